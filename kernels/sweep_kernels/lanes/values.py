@@ -1,0 +1,212 @@
+"""Python stand-ins for run-time values. Operating on them emits LLVM instructions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+
+DOUBLE, INT32, INT64, BIT = ir.DoubleType(), ir.IntType(32), ir.IntType(64), ir.IntType(1)
+
+
+@dataclass
+class _Emitting:
+    builder: Any = None
+    width: int = 0
+
+
+now = _Emitting()  # one compilation runs at a time: see native.kernel
+
+
+@contextmanager
+def emitting(builder: ir.IRBuilder | None = None, width: int | None = None) -> Iterator[None]:
+    before = now.builder, now.width
+    now.builder, now.width = builder or now.builder, width or now.width
+    try:
+        yield
+    finally:
+        now.builder, now.width = before
+
+
+def vector(element: ir.Type = DOUBLE) -> ir.VectorType:
+    return ir.VectorType(element, now.width)
+
+
+def call(name: str, result: ir.Type, *arguments: ir.Value) -> ir.Value:
+    module = now.builder.module
+    function = module.globals.get(name) or ir.Function(
+        module, ir.FunctionType(result, [argument.type for argument in arguments]), name
+    )
+    return now.builder.call(function, arguments)
+
+
+def broadcast(scalar: ir.Value) -> ir.Value:
+    first = now.builder.insert_element(vector(scalar.type)(None), scalar, INT32(0))
+    return now.builder.shuffle_vector(first, first, vector(INT32)(None))
+
+
+class Value:
+    def __init__(self, value: ir.Value) -> None:
+        self.ir = value
+
+    def __bool__(self) -> bool:
+        raise TypeError("a formula cannot branch on a run-time value with `if`: use `when` or `where`")
+
+
+class Flag(Value):
+    """One truth value."""
+
+
+class Mask(Value):
+    """A truth value a lane."""
+
+    def __and__(self, other: Mask) -> Mask:
+        return Mask(now.builder.and_(self.ir, other.ir))
+
+    def __or__(self, other: Mask) -> Mask:
+        return Mask(now.builder.or_(self.ir, other.ir))
+
+    def __xor__(self, other: Mask) -> Mask:
+        return Mask(now.builder.xor(self.ir, other.ir))
+
+    def __invert__(self) -> Mask:
+        return Mask(now.builder.xor(self.ir, vector(BIT)([1] * now.width)))
+
+
+class Index(Value):
+    """One 64-bit integer."""
+
+    def _apply(self, instruction: str, other: Integer) -> Index:
+        if not isinstance(other, Index | int):
+            return NotImplemented
+        return Index(getattr(now.builder, instruction)(self.ir, index(other).ir))
+
+    def __add__(self, other: Integer) -> Index:
+        return self._apply("add", other)
+
+    def __sub__(self, other: Integer) -> Index:
+        return self._apply("sub", other)
+
+    def __mul__(self, other: Integer) -> Index:
+        return self._apply("mul", other)
+
+    def __lt__(self, other: Integer) -> Flag:
+        return Flag(now.builder.icmp_signed("<", self.ir, index(other).ir))
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+class Lanes(Value):
+    """A float64 a lane.
+
+    A product that is then added is fused here, not by the optimiser. So the bits of a result are fixed by
+    the source, whatever the lane width and whatever else the kernel computes.
+    """
+
+    def intrinsic(self, name: str, *others: Number) -> Lanes:
+        return Lanes(call(f"llvm.{name}.v{now.width}f64", vector(), self.ir, *(lanes(x).ir for x in others)))
+
+    def _factors(self) -> list[Lanes]:
+        return [Lanes(x) for x in self.ir.operands] if getattr(self.ir, "opname", None) == "fmul" else []
+
+    def __add__(self, other: Number) -> Lanes:
+        other = lanes(other)
+        for product, addend in ((other, self), (self, other)):
+            if factors := product._factors():
+                return factors[0].intrinsic("fmuladd", factors[1], addend)
+        return Lanes(now.builder.fadd(self.ir, other.ir))
+
+    def __neg__(self) -> Lanes:
+        if factors := self._factors():
+            return -factors[0] * factors[1]
+        return Lanes(now.builder.fneg(self.ir))
+
+    def __sub__(self, other: Number) -> Lanes:
+        return self + -lanes(other)
+
+    def __rsub__(self, other: Number) -> Lanes:
+        return lanes(other) - self
+
+    def __mul__(self, other: Number) -> Lanes:
+        return Lanes(now.builder.fmul(self.ir, lanes(other).ir))
+
+    def __truediv__(self, other: Number) -> Lanes:
+        return Lanes(now.builder.fdiv(self.ir, lanes(other).ir))
+
+    def __rtruediv__(self, other: Number) -> Lanes:
+        return lanes(other) / self
+
+    def __abs__(self) -> Lanes:
+        return self.intrinsic("fabs")
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def compare(self, sign: str, other: Number) -> Mask:
+        """False in a lane where either side is NaN."""
+        return Mask(now.builder.fcmp_ordered(sign, self.ir, lanes(other).ir))
+
+    def __lt__(self, other: Number) -> Mask:
+        return self.compare("<", other)
+
+    def __le__(self, other: Number) -> Mask:
+        return self.compare("<=", other)
+
+    def __gt__(self, other: Number) -> Mask:
+        return self.compare(">", other)
+
+    def __ge__(self, other: Number) -> Mask:
+        return self.compare(">=", other)
+
+
+class Rows(Value):
+    """A pointer to consecutive lane vectors. `rows + k` starts k rows later."""
+
+    def __add__(self, offset: Integer) -> Rows:
+        return Rows(now.builder.gep(self.ir, [index(offset).ir], inbounds=True))
+
+    def __getitem__(self, row: Integer) -> Lanes:
+        return Lanes(now.builder.load((self + row).ir, align=8))
+
+    def __setitem__(self, row: Integer, value: Number) -> None:
+        now.builder.store(lanes(value).ir, (self + row).ir, align=8)
+
+
+class Array(Value):
+    """A pointer to the data of a contiguous NumPy array. Indexing is flat and unchecked."""
+
+    def address(self, position: Integer) -> ir.Value:
+        return now.builder.gep(self.ir, [index(position).ir], inbounds=True)
+
+    def __getitem__(self, position: Any) -> Any:
+        """In a formula an integer comes back as an Index, and a float in every lane."""
+        value = now.builder.load(self.address(position))
+        return Lanes(broadcast(value)) if value.type == DOUBLE else Index(now.builder.sext(value, INT64))
+
+    def __setitem__(self, position: Any, value: Any) -> None:
+        raise TypeError("a formula writes to an array with `put`")
+
+
+# The element types of kernel arguments: see native.loader.ARRAYS.
+Floats: TypeAlias = Array
+Ints: TypeAlias = Array
+Shorts: TypeAlias = Array
+Codes: TypeAlias = Array
+
+Integer: TypeAlias = Index | int
+Number: TypeAlias = Lanes | Index | float
+
+
+def index(value: Integer) -> Index:
+    return value if isinstance(value, Index) else Index(INT64(int(value)))
+
+
+def lanes(value: Number) -> Lanes:
+    """The same number in every lane, unless it has lanes already."""
+    if isinstance(value, Lanes):
+        return value
+    if isinstance(value, Index):
+        return Lanes(broadcast(now.builder.sitofp(value.ir, DOUBLE)))
+    return Lanes(vector()([float(value)] * now.width))

@@ -1,0 +1,40 @@
+"""From a kernel's description to a callable: compile once with Numba, then load the machine code from disk.
+
+Numba's own cache cannot hold closures and trusts whatever it reads. Kernels here use no Numba run-time
+support, so their object code stands alone, and a process that finds it cached never imports Numba.
+"""
+
+from __future__ import annotations
+
+import importlib
+import threading
+from collections.abc import Hashable
+
+from sweep_kernels.native import cache
+from sweep_kernels.native.loader import Kernel
+from sweep_kernels.native.target import host
+
+_loaded: dict[Hashable, Kernel] = {}
+_lock = threading.Lock()
+
+
+def kernel(module: str, *recipe: Hashable, vectors: int = 2) -> Kernel:
+    """The kernel that `module.build(*recipe)` returns, with lanes that span `vectors` hardware vectors.
+
+    The `repr` of the recipe must describe it completely: it goes into the cache key.
+    """
+    identity = (module, recipe, vectors)
+    if (ready := _loaded.get(identity)) is not None:
+        return ready
+    with _lock:
+        if identity not in _loaded:
+            width = host().doubles * vectors
+            key = cache.key(repr((module, recipe, width, host())))
+            code = cache.read(key)
+            if code is None:
+                from sweep_kernels.native.compiler import compile_kernel
+
+                code = compile_kernel(lambda: importlib.import_module(module).build(*recipe), width)
+                cache.write(key, code)
+            _loaded[identity] = Kernel(code, width)
+        return _loaded[identity]

@@ -1,0 +1,71 @@
+"""Machine code on disk: one checksummed file a kernel, named by a hash of all it depends on.
+
+The cache only ever saves time. An entry that is damaged or cannot be read or written counts as missing.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import sys
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import llvmlite
+
+from sweep_kernels.native.loader import MachineCode
+
+_DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+def folder() -> Path:
+    if chosen := os.environ.get("SWEEP_CACHE_DIR"):
+        return Path(chosen)
+    usual = {"darwin": "~/Library/Caches", "win32": "~/AppData/Local"}.get(sys.platform, "~/.cache")
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(usual)) / "sweep-engine"
+
+
+@cache
+def _source_digest() -> bytes:
+    digest = hashlib.sha256(llvmlite.__version__.encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.digest()
+
+
+def key(description: str) -> str:
+    return hashlib.sha256(_source_digest() + description.encode()).hexdigest()
+
+
+def _checksum(key: str, payload: bytes) -> bytes:
+    # The key is included, so that a sound entry under the wrong name is refused too.
+    return hashlib.sha256(key.encode() + payload).digest()
+
+
+def read(key: str) -> MachineCode | None:
+    try:
+        content = (folder() / f"{key}.kernel").read_bytes()
+    except OSError:
+        return None
+    payload = content[_DIGEST_BYTES:]
+    if content[:_DIGEST_BYTES] != _checksum(key, payload):
+        return None
+    header, _, binary = payload.partition(b"\n")
+    symbol, arguments = json.loads(header)
+    return MachineCode(symbol, arguments, binary)
+
+
+def write(key: str, code: MachineCode) -> None:
+    payload = json.dumps([code.symbol, code.arguments]).encode() + b"\n" + code.binary
+    with suppress(OSError):
+        folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        handle, draft = tempfile.mkstemp(dir=folder(), suffix=".draft")
+        try:
+            with os.fdopen(handle, "wb") as file:
+                file.write(_checksum(key, payload) + payload)
+            os.replace(draft, folder() / f"{key}.kernel")
+        finally:
+            Path(draft).unlink(missing_ok=True)
