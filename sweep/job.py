@@ -1,0 +1,58 @@
+"""What is to be computed, in the terms that execution and storage need. They know nothing of models or analyses."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+Box = tuple[slice, ...]  # a block of points: one slice, with start and stop, for each of a part's dimensions
+
+
+class Variable(NamedTuple):
+    """An array of results. Its dimensions are those of its part, then `trailing`."""
+
+    name: str
+    dtype: str  # floats are NaN where not computed, and category codes 0
+    trailing: Mapping[str, int]
+    attrs: Mapping[str, Any]
+    is_coordinate: bool = False
+
+    @property
+    def fill(self) -> float:
+        return np.nan if np.dtype(self.dtype).kind == "f" else 0
+
+
+class Part(Protocol):
+    """Results that are computed together, block by block. A part is picklable, and safe to share between threads."""
+
+    name: str
+    dims: Mapping[str, int]  # empty for a single point
+    variables: tuple[Variable, ...]
+    uneven: tuple[str, ...]  # dimensions, such as a family's size, along which the cost changes by orders
+
+    def cost(self, box: Box) -> float:
+        """A rough guess at the seconds that `box` takes on one core. It depends on the study alone."""
+
+    def compute(self, box: Box, out: Mapping[str, np.ndarray], stop: np.ndarray) -> None:
+        """Write every element of `out`: for each variable a contiguous array (points in C order, *trailing).
+
+        A point's results do not depend on its box. Once another thread sets `stop[0]` (int8), this returns
+        promptly and `out` is worthless.
+        """
+
+
+class Coordinate(NamedTuple):
+    """The labels of the dimension with the same name: numbers, or text in an object array."""
+
+    values: np.ndarray
+    attrs: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    parts: tuple[Part, ...]
+    coordinates: Mapping[str, Coordinate]
+    study: Mapping[str, Any]  # nested plain JSON. Two jobs give the same results if and only if these are equal.
