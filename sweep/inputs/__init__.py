@@ -1,0 +1,1 @@
+"""Reading what users give: values, axes, samples, tables and study files."""

@@ -1,0 +1,196 @@
+"""Parameter sets that are not a grid: drawn from ranges, or listed in a table."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sweep.errors import InputError, within
+from sweep.inputs.axes import span
+from sweep.inputs.checks import choice, numbers, shown, table_of, whole
+from sweep.inputs.designs import Design, LatinHypercube, Random, Sobol
+from sweep.inputs.table import read_table
+
+MOST_SAMPLES = 10**9
+_DESIGNS: dict[str, Callable[[int, int, int], Design]] = {"sobol": Sobol, "lhs": LatinHypercube, "random": Random}
+
+
+class Samples(ABC):
+    """`count` sets of values for `names`. It can be pickled, and shared between threads."""
+
+    names: tuple[str, ...]
+    count: int
+    scales: dict[str, str]  # how to draw each: "log" only where every value is positive
+
+    def take(self, start: int, stop: int) -> dict[str, np.ndarray]:
+        """New float64 arrays with the sets `start` to `stop`, as a slice would select them."""
+        start, stop, _ = slice(start, stop).indices(self.count)
+        return {name: self._column(name, start, max(start, stop)) for name in self.names}
+
+    @abstractmethod
+    def bounds(self, name: str) -> tuple[float, float]:
+        """The least and the greatest value that `name` can take."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Plain JSON that determines the samples."""
+
+    @abstractmethod
+    def _column(self, name: str, start: int, stop: int) -> np.ndarray: ...
+
+
+def samples(spec: Any, folder: str | os.PathLike[str] | None = None) -> Samples:
+    """The samples for a `[samples]` section, the path of a CSV file, a DataFrame or a mapping of arrays."""
+    if isinstance(spec, Samples):
+        return spec
+    if isinstance(spec, str | os.PathLike):
+        return _Listed(read_table(Path(folder or "", os.path.expanduser(spec))).items())
+    if hasattr(spec, "columns") and hasattr(spec, "items"):
+        return _Listed(spec.items())
+    if isinstance(spec, np.ndarray) and spec.dtype.names:
+        return _Listed((name, spec[name]) for name in spec.dtype.names)
+    if not isinstance(spec, Mapping):
+        raise InputError(
+            f"Expected 'count' and 'ranges', a CSV file, a DataFrame or a dict of arrays, not {shown(spec)}."
+        )
+    # Settings are never arrays, so a column may be called `count` or `file`.
+    settings = ("count", "method", "seed", "ranges", "file")
+    if any(map(_is_column, spec.values())) and all(_is_column(spec[key]) for key in settings if key in spec):
+        return _Listed(spec.items())
+    spec = table_of(spec, settings)
+    if "file" not in spec:
+        return _Drawn(spec)
+    for key in spec:
+        if key != "file":
+            raise InputError(f"'{key}' has no use with 'file': every row of the file is a sample.", key=(key,))
+    with within("file"):
+        if not isinstance(spec["file"], str | os.PathLike):
+            raise InputError(f"Expected the path of a CSV file, not {shown(spec['file'])}.")
+        return samples(spec["file"], folder)
+
+
+def _is_column(value: object) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+class _Range(NamedTuple):
+    low: float
+    high: float
+    scale: str
+    integer: bool
+
+    def spread(self, unit: np.ndarray) -> np.ndarray:
+        """Map [0, 1] onto the range."""
+        negative = self.scale == "log" and self.high < 0
+        low, high = (-self.high, -self.low) if negative else (self.low, self.high)
+        end = high + 1 if self.integer else high  # the integer k owns the stretch from k to k + 1
+        if self.scale == "log":
+            values = np.exp(math.log(low) + unit * (math.log(end) - math.log(low)))
+        else:
+            values = low + unit * (end - low)
+        values = np.clip(np.floor(values) if self.integer else values, low, high)
+        return -values if negative else values
+
+    def describe(self) -> dict[str, Any]:
+        return {"from": self.low, "to": self.high, "scale": self.scale, **({"integer": True} if self.integer else {})}
+
+
+def _range(spec: object) -> _Range:
+    if not isinstance(spec, Mapping):
+        if not _is_column(spec) or len(ends := numbers(spec)) != 2:
+            raise InputError(f"Expected a range such as {{ from = 0, to = 1 }}, not {shown(spec)}.")
+        spec = {"from": ends[0], "to": ends[1]}
+    if "points" in spec:
+        raise InputError("A sampled range has no 'points': 'count' gives the number of samples.", key=("points",))
+    spec = table_of(spec, ("from", "to", "scale", "integer"))
+    first, last, scale = span(spec)
+    if first == last:
+        raise InputError(f"This range holds only {first:g}. Give a fixed value with the parameters.")
+    integer = spec.get("integer", False)
+    if not isinstance(integer, bool | np.bool_):
+        raise InputError(f"Expected true or false, not {shown(integer)}.", key=("integer",))
+    for key in ("from", "to") if integer else ():
+        with within(key):
+            whole(spec[key], least=-(2**52), most=2**52)
+    return _Range(min(first, last), max(first, last), scale, bool(integer))
+
+
+class _Drawn(Samples):
+    def __init__(self, spec: Mapping[str, Any]) -> None:
+        for key in ("count", "ranges"):
+            if key not in spec:
+                raise InputError(f"Samples need 'count' and 'ranges', or else a 'file'. '{key}' is missing.")
+        with within("count"):
+            self.count = whole(spec["count"], least=1, most=MOST_SAMPLES)
+        with within("method"):
+            self._method = choice(spec.get("method", "sobol"), _DESIGNS)
+        with within("seed"):
+            self._seed = whole(spec.get("seed", 0), least=0)
+        self._ranges: dict[str, _Range] = {}
+        with within("ranges"):
+            for name, entry in table_of(spec["ranges"]).items():
+                with within(name):
+                    self._ranges[name] = _range(entry)
+            if not self._ranges:
+                raise InputError("Give at least one range, such as d = { from = 0, to = 1 }.")
+            if self._method == "sobol" and len(self._ranges) > Sobol.MOST_DIMENSIONS:
+                raise InputError(f"Sobol samples have at most {Sobol.MOST_DIMENSIONS:,} ranges. Use the method 'lhs'.")
+        self.names = tuple(self._ranges)
+        self.scales = {name: entry.scale if entry.low > 0 else "linear" for name, entry in self._ranges.items()}
+        # By name, so that the order in which the ranges are written changes nothing.
+        self._dimensions = {name: dimension for dimension, name in enumerate(sorted(self.names))}
+        self._design = _DESIGNS[self._method](len(self.names), self.count, self._seed)
+
+    def bounds(self, name: str) -> tuple[float, float]:
+        return self._ranges[name].low, self._ranges[name].high
+
+    def describe(self) -> dict[str, Any]:
+        ranges = {name: self._ranges[name].describe() for name in self._dimensions}
+        return {"count": self.count, "method": self._method, "seed": self._seed, "ranges": ranges}
+
+    def _column(self, name: str, start: int, stop: int) -> np.ndarray:
+        return self._ranges[name].spread(self._design.column(self._dimensions[name], start, stop))
+
+
+class _Listed(Samples):
+    def __init__(self, columns: Iterable[tuple[Any, Any]]) -> None:
+        self._columns: dict[str, np.ndarray] = {}
+        for label, values in columns:
+            if not isinstance(label, str) or not (name := label.strip()):
+                raise InputError(f"Every column must be named after a parameter or a state, not {shown(label)}.")
+            with within(name):
+                if name in self._columns:
+                    raise InputError(f"There are two columns named '{name}'.")
+                column = numbers(values) + 0.0  # turns -0.0 into 0.0
+                if self._columns and len(column) != self.count:
+                    raise InputError(f"'{name}' has {len(column)} values, but the column before it has {self.count}.")
+            self._columns[name], self.count = column, len(column)
+        if not self._columns:
+            raise InputError("The table of samples has no columns.")
+        self.names = tuple(self._columns)
+        self.scales = {name: _apparent_scale(column) for name, column in self._columns.items()}
+
+    def bounds(self, name: str) -> tuple[float, float]:
+        return float(self._columns[name].min()), float(self._columns[name].max())
+
+    def describe(self) -> dict[str, Any]:
+        names, digest = sorted(self.names), hashlib.sha256()
+        for name in names:
+            digest.update(self._columns[name].astype("<f8", copy=False).data)
+        return {"names": names, "count": self.count, "sha256": digest.hexdigest()}
+
+    def _column(self, name: str, start: int, stop: int) -> np.ndarray:
+        return self._columns[name][start:stop].copy()
+
+
+def _apparent_scale(column: np.ndarray) -> str:
+    """Log, if the values span two decades and a linear scale would crowd half of them into its first tenth."""
+    low, high = float(column.min()), float(column.max())
+    return "log" if low > 0 and high >= 100 * low and np.median(column / high) < 0.1 else "linear"

@@ -1,0 +1,121 @@
+"""A study's TOML file: its contents, and the place in it that an error is about."""
+
+from __future__ import annotations
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sweep.errors import InputError, Place
+from sweep.inputs.text import place_at, read_text, tidy
+from sweep.inputs.toml_scan import Scan
+
+LIMIT_BYTES = 16_000_000
+_EQUATIONS = ("model", "equations")
+_POSITION = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
+
+# A slip is recognised by a pattern that touches the place of the syntax error. The first that fits wins.
+_SLIPS = {
+    r"[“”„‘’]": 'Use straight quotes, like "this".',
+    r"[−–—]": "Use the plain minus sign, -.",
+    r"^\s*(?:\w+(?:\[\w+\])?['’′]|d\w+/dt|\w+\([\w, ]*\))\s*=": 'Equations go in [model], in equations = """...""".',
+    r"(?<![\w.])\d+,\d+(?![\w.]|\s*=)": "Write numbers with a decimal point, like 0.5, and no thousands separator.",
+    r"(?<![\w.])[+-]?\.\d": "A number needs a digit before its point, like 0.5.",
+    r"(?<![\w.])\d+\.(?!\d)": "A number needs a digit after its point, like 5.0.",
+    r"(?<![\w.])0\d+": "A number cannot start with extra zeros.",
+    r"\b(?:True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r"\d\s*[-+*/^×·]+\s*[\w(]": "A value is a plain number, like 0.25 or 1e-6. Arithmetic belongs in the equations.",
+    r"^\s*(?:;|//|%)|\s(?://|%)": "A comment starts with #.",
+    r";": "Put each setting on its own line, with no semicolon. In a list, use commas.",
+    r"[\w\"']\s*:": "Write name = value, not name: value.",
+    r"(?<==)\s*(?:#|$)": "The value is missing.",
+    r"(?<=[=\[,])\s*[^\W\d]\w*(?![\w\s]*=)": 'Text needs quotes, like "this".',
+    r",\s*$": "A setting does not end with a comma.",
+}
+
+
+class StudyFile:
+    """`data` holds the file's tables. Paths in them are relative to `folder`."""
+
+    data: dict[str, Any]
+    folder: Path
+    name: str
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._load(read_text(path, LIMIT_BYTES), os.fspath(path), Path(path).parent)
+
+    @classmethod
+    def from_text(cls, text: str, name: str) -> StudyFile:
+        """A study that messages call `name`. Its folder is the current one."""
+        if len(text) > LIMIT_BYTES:
+            raise InputError(f"'{name}' is too large: the limit is {LIMIT_BYTES / 1e6:g} MB.")
+        study = cls.__new__(cls)
+        study._load(tidy(text), name, Path())
+        return study
+
+    @contextmanager
+    def locating(self) -> Iterator[None]:
+        """Give any InputError raised inside its place in this file."""
+        try:
+            yield
+        except InputError as error:
+            if error.place is None:
+                self._locate_key(error)
+            elif not error.place.file and _EQUATIONS in self._scan.strings:
+                error.place = self._place_in_equations(error.place)
+            raise
+
+    def _load(self, text: str, name: str, folder: Path) -> None:
+        self.name, self.folder = name or "study", folder
+        self._scan = Scan(text, self.name)
+        try:
+            self.data = tomllib.loads(self._scan.repaired)
+        except tomllib.TOMLDecodeError as error:
+            raise self._syntax_error(str(error)) from None
+
+    def _place(self, offset: int) -> Place:
+        return place_at(self._scan.text, offset, self.name)
+
+    def _locate_key(self, error: InputError) -> None:
+        key = error.key
+        while key and key not in self._scan.keys:
+            key = key[:-1]
+        if key:
+            error.place = self._place(self._scan.keys[key])
+            if key != error.key:  # the caret alone would not say which setting is meant
+                error.cause = f"{'.'.join(error.key)}: {error.cause}"
+
+    def _place_in_equations(self, place: Place) -> Place:
+        index = _offset(self.data["model"]["equations"], place.line, place.column)
+        return self._place(self._scan.offset_in_string(_EQUATIONS, index))
+
+    def _syntax_error(self, message: str) -> InputError:
+        repaired = self._scan.repaired
+        match = _POSITION.fullmatch(message)
+        complaint = match[1] if match else message
+        offset = _offset(repaired, int(match[2]), int(match[3])) if match and match[2] else len(repaired.rstrip())
+        place = self._place(self._scan.original_offset(offset))
+        return InputError(_explain(complaint, place), place)
+
+
+def _offset(text: str, line: int, column: int) -> int:
+    return sum(len(before) + 1 for before in text.split("\n")[: line - 1]) + column - 1
+
+
+def _explain(complaint: str, place: Place) -> str:
+    if re.match("Cannot (overwrite|declare|mutate|redefine)|Duplicate", complaint):
+        return "This is given twice. Each section, and each name in a section, may appear only once."
+    if re.match(r"Unescaped '\\'|Invalid hex value|Escaped character", complaint):
+        return "In double quotes a backslash starts an escape. Write a path with /, or use single quotes."
+    if re.match(r"Illegal character '\\n'|Found invalid character '\\n'|Unterminated string|Expected \"'\"", complaint):
+        return 'The closing quote is missing. Text of several lines goes between three quotes, """like this""".'
+    start = max(0, place.column - 100)
+    nearby, caret = place.text[start : place.column + 100], place.column - 1 - start
+    for pattern, hint in _SLIPS.items():
+        if any(slip.start() <= caret <= slip.end() for slip in re.finditer(pattern, nearby)):
+            return hint
+    return f"This is not valid TOML: {complaint[:1].lower()}{complaint[1:200]}."
