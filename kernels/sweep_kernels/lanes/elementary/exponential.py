@@ -1,0 +1,62 @@
+"""exp, from exp(k ln 2 + r) = 2^k (1 + expm1(r)) with whole k and |r| ≤ ln(2) / 2. It has no branch."""
+
+from __future__ import annotations
+
+import math
+
+from sweep_kernels.lanes.bridge import formula
+from sweep_kernels.lanes.elementary.arithmetic import EXPONENT_BIAS, FRACTION_BITS, ROUNDER, Bits, pair_up, polynomial
+from sweep_kernels.lanes.ops import larger, smaller
+from sweep_kernels.lanes.values import Lanes
+
+# The high part has 40 bits, so that its product with any exponent is exact even without FMA.
+LN2_HIGH, LN2_LOW = float.fromhex("0x1.62e42fefa2000p-1"), 7.371002565167799e-13
+
+NORMAL_RANGE = 708.0  # up to here exp(x) and exp(-x) are both normal floats
+_SURELY_ZERO, _SURELY_INFINITE = -746.0, 710.0
+
+# (expm1(r) - r) / r² on [-0.3466, 0.3466]
+_EXPM1 = (
+    0.5000000000000001, 0.16666666666666669, 0.041666666666624136, 0.008333333333330063,
+    0.001388888891720967, 0.00019841269863050506, 2.4801521302241082e-05, 2.7557268464831627e-06,
+    2.7620085455018414e-07, 2.510038319586702e-08,
+)  # fmt: skip
+
+
+def nearest_multiple_of_ln2(x: Lanes, bias: int) -> tuple[Lanes, Bits]:
+    """The whole number k nearest to x / ln 2, and an integer whose low bits are k + bias."""
+    shifted = x * (1 / math.log(2)) + (ROUNDER + bias)
+    return shifted - (ROUNDER + bias), Bits.of(shifted)
+
+
+def reduce_by_ln2(x: Lanes, bias: int = EXPONENT_BIAS) -> tuple[Lanes, Bits]:
+    """r, and an integer whose low bits are k + bias."""
+    k, exponent = nearest_multiple_of_ln2(x, bias)
+    return x - k * LN2_HIGH - k * LN2_LOW, exponent
+
+
+def power_of_two(biased_exponent: Bits) -> Lanes:
+    return (biased_exponent << FRACTION_BITS).as_float()
+
+
+def reduced_expm1(r: Lanes) -> Lanes:
+    return polynomial(r * r, [r, *pair_up(r, _EXPM1)])
+
+
+def scaled_exp(r: Lanes, biased_exponent: Bits) -> Lanes:
+    """2^k exp(r), where 2^k is a normal float."""
+    scale = power_of_two(biased_exponent)
+    return scale + scale * reduced_expm1(r)
+
+
+@formula
+def exp_in_range(x: Lanes) -> Lanes:
+    """exp(x) for x in [-708, 709] or NaN. Anything else gives a meaningless result."""
+    return scaled_exp(*reduce_by_ln2(x))
+
+
+def exp(x: Lanes) -> Lanes:
+    r, exponent = reduce_by_ln2(smaller(_SURELY_INFINITE, larger(_SURELY_ZERO, x)), 2 * EXPONENT_BIAS)
+    # 2^k may not be a normal float, but its two halves are. The last product overflows or underflows as it should.
+    half = exponent >> 1
+    return scaled_exp(r, half) * power_of_two(exponent - half)

@@ -1,0 +1,48 @@
+"""Slow paths, for the rare lanes that the straight vector code does not cover."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from llvmlite import ir
+
+from sweep_kernels.lanes.flow import Cell, each_lane
+from sweep_kernels.lanes.ops import any_lane, where
+from sweep_kernels.lanes.values import DOUBLE, Index, Lanes, Mask, call, emitting, now, vector
+
+
+def slowly_where(rare: Mask, name: str, slow: Callable[..., Lanes], *arguments: Lanes, otherwise: Lanes) -> Lanes:
+    """`slow(rare, *arguments)` in the rare lanes, and only in those, so that no lane affects another.
+
+    It is emitted once for each name and then called, since a right-hand side is copied into every integrator stage.
+    """
+    operands = [value.ir for value in (rare, otherwise, *arguments)]
+    module, symbol = now.builder.module, f"{name}_in_rare_lanes"
+    if symbol not in module.globals:
+        function = ir.Function(module, ir.FunctionType(vector(), [x.type for x in operands]), symbol)
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        function.attributes.add("cold")
+        chosen, (usual, *inputs) = Mask(function.args[0]), map(Lanes, function.args[1:])
+        with emitting(ir.IRBuilder(function.append_basic_block())):
+            now.builder.ret(where(chosen, slow(chosen, *inputs), usual).ir)
+    result = Cell(otherwise)
+    with now.builder.if_then(any_lane(rare).ir, likely=False):  # the hint keeps register spills inside the branch
+        result.value = Lanes(now.builder.call(module.globals[symbol], operands))
+    return result.value
+
+
+def set_lane(cell: Cell, lane: Index, value: ir.Value) -> None:
+    cell.value = Lanes(now.builder.insert_element(cell.value.ir, value, lane.ir))
+
+
+def from_libm_where(rare: Mask, name: str, *arguments: Lanes, otherwise: Lanes) -> Lanes:
+    """The C library's function in the rare lanes."""
+
+    def lane_by_lane(chosen: Mask, *inputs: Lanes) -> Lanes:
+        result = Cell(0.0)
+        for lane in each_lane(chosen):
+            set_lane(result, lane, call(name, DOUBLE, *(now.builder.extract_element(x.ir, lane.ir) for x in inputs)))
+        return result.value
+
+    return slowly_where(rare, name, lane_by_lane, *arguments, otherwise=otherwise)
