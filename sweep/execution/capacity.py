@@ -1,0 +1,71 @@
+"""How large a result will be, and whether there is room for it."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from pathlib import Path
+
+from sweep.errors import InputError
+from sweep.execution.plan import CHUNK_BYTES, point_bytes, point_count
+from sweep.job import Job
+
+_ALWAYS_FITS = 64 * 2**20  # not worth asking the system about
+_BEST_COMPRESSION = 10  # what is hoped for at best; a result that then still does not fit is refused
+_LARGEST_STORE = 2**22 * CHUNK_BYTES  # the list of chunks has to fit in memory
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_SMALLER = "Use fewer points or record less"
+
+
+def result_bytes(job: Job) -> int:
+    return sum(point_count(part) * point_bytes(part) for part in job.parts)
+
+
+def format_bytes(count: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:.3g} PB"
+
+
+def describe(job: Job) -> str:
+    points = max(map(point_count, job.parts))
+    return f"{points:,} point{'s' * (points != 1)}, {format_bytes(result_bytes(job))}"
+
+
+def available_memory() -> int:
+    import psutil
+
+    limits = [psutil.virtual_memory().available]
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):  # no container, or no limit
+            limits.append(int(Path(path).read_text()))
+    return int(min(limits))
+
+
+def too_large_for_memory(job: Job) -> InputError:
+    return InputError(
+        f"The result ({describe(job)}) does not fit in memory, of which {format_bytes(available_memory())} is "
+        'available. Write it to disk with store="results.zarr".'
+    )
+
+
+def check_memory(job: Job) -> None:
+    if result_bytes(job) > _ALWAYS_FITS and result_bytes(job) > available_memory():
+        raise too_large_for_memory(job)
+
+
+def check_store_size(job: Job) -> None:
+    if result_bytes(job) > _LARGEST_STORE:
+        raise InputError(
+            f"The result ({describe(job)}) does not fit on disk: a store holds at most "
+            f"{format_bytes(_LARGEST_STORE)}. {_SMALLER}."
+        )
+
+
+def check_disk(store: object, needed: int, free: int | None) -> None:
+    if free is not None and needed > _ALWAYS_FITS and needed > free * _BEST_COMPRESSION:
+        raise InputError(
+            f"The result does not fit on disk: {format_bytes(needed)} is to be written, before compression, and "
+            f"{format_bytes(free)} is free at {store}. {_SMALLER}, or make room."
+        )

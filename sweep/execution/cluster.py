@@ -1,0 +1,107 @@
+"""Running chunks on dask.distributed."""
+
+from __future__ import annotations
+
+import pickle
+import uuid
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import CancelledError, wait
+from functools import lru_cache
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from distributed import Client, Future, KilledWorker, as_completed
+from distributed.client import ClosedClientError
+from distributed.comm import CommClosedError
+from distributed.protocol.pickle import dumps
+
+from sweep.errors import InputError, RunError
+from sweep.execution.plan import Chunk
+from sweep.execution.tasks import Arrays, Receiver, Task
+from sweep.execution.threads import GRACE_SECONDS, in_background
+
+_WINDOW = 2048  # the most chunks that the scheduler knows of at a time
+
+_stop_flags: dict[str, np.ndarray] = {}  # on a worker, by run
+
+
+def check_client(client: object) -> None:
+    if not isinstance(client, Client):
+        raise InputError(f"expected a dask.distributed.Client, not {client!r:.80}.", key=("client",))
+    if client.asynchronous:
+        raise InputError("expected a blocking client, not an asynchronous one.", key=("client",))
+    if client.status != "running":
+        raise InputError(f"this client is {client.status}.", key=("client",))
+
+
+def run_on_cluster(task: Task, chunks: Sequence[Chunk], receive: Receiver, client: Client) -> None:
+    run = uuid.uuid4().hex
+    ranked = enumerate(chunks)
+    submitted: dict[Future, Chunk] = {}
+    try:
+        shipment = _ship(task, client, run)
+        finishing = as_completed(loop=client.loop)
+
+        def submit(count: int) -> None:
+            for rank, chunk in islice(ranked, count):
+                key: Any = (f"sweep-chunk-{run}", rank)
+                future = client.submit(_run_chunk, shipment, run, *chunk, key=key, priority=-rank)
+                submitted[future] = chunk
+                finishing.add(future)
+
+        submit(_WINDOW)
+        for future in finishing:
+            receive(submitted[future], future.result())
+            del submitted[future]
+            future.release()
+            submit(1)
+    except BaseException as error:
+        wait([in_background(_abandon, client, run, list(submitted))], GRACE_SECONDS)
+        if isinstance(error, KilledWorker):
+            raise RunError("Several workers died on the same chunk. Their logs say why; it may be memory.") from error
+        if isinstance(error, CancelledError | CommClosedError | ClosedClientError):
+            raise RunError("The cluster dropped the run: its scheduler is gone, or the work was cancelled.") from error
+        raise
+
+
+def _ship(task: Task, client: Client, run: str) -> Future:
+    """The task as a result that each worker fetches once. Unlike scattered data, it outlives the workers."""
+    try:
+        pickled = dumps(task)
+    except Exception as error:  # pickling runs the user's code
+        raise InputError(f"The model cannot be sent to the workers: {error}") from error
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(bytes, pickled, key=f"sweep-job-{run}")
+
+
+def _abandon(client: Client, run: str, futures: list[Future]) -> None:
+    client.cancel(futures)
+    client.run(_stop, run, on_error="ignore")
+
+
+def _stop_flag(run: str) -> np.ndarray:
+    return _stop_flags.setdefault(run, np.zeros(1, np.int8))
+
+
+def _stop(run: str) -> None:
+    _stop_flag(run)[0] = 1
+
+
+@lru_cache(maxsize=2)
+def _unpack(pickled: bytes) -> Task:
+    try:
+        task: Task = pickle.loads(pickled)
+    except (ImportError, AttributeError) as error:
+        raise RunError(f"A worker cannot load the model: {error}. Workers need the same packages.") from error
+    return task
+
+
+def _run_chunk(pickled: bytes, run: str, part: int, number: int, cost: float) -> Arrays:
+    stop = _stop_flag(run)
+    arrays = _unpack(pickled)(Chunk(part, number, cost), stop)
+    if stop[0]:
+        raise RunError("The run was stopped.")
+    return arrays

@@ -1,0 +1,179 @@
+"""From a job to its dataset."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from sweep.errors import InputError, RunError
+from sweep.execution import capacity
+from sweep.execution.plan import Chunk, chunk_grid, dearest_first, point_bytes
+from sweep.execution.progress import Progress
+from sweep.execution.tasks import Arrays, ComputeChunk, Receiver, StoreChunk, Task
+from sweep.execution.threads import run_on_threads
+from sweep.job import Job
+from sweep.storage.dataset import in_memory_dataset
+from sweep.storage.folder import Folder, locate
+from sweep.storage.grid import view_of
+from sweep.storage.reading import open_folder
+from sweep.storage.writer import ChunkWriter
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from sweep.storage.destination import Survey
+
+
+def execute(
+    job: Job,
+    *,
+    store: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    client: Client | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+    announce: Callable[[str], object] | None = None,
+) -> xr.Dataset:
+    """Compute `job` into memory, or compute what `store` lacks of it and open that lazily.
+
+    Chunks run on `workers` threads, by default one for each usable core, or on the cluster of `client`.
+    `announce` is given one line about the size of the result before the work starts.
+    """
+    if not isinstance(overwrite, bool | np.bool_):
+        raise InputError(f"expected True or False, not {overwrite!r:.80}.", key=("overwrite",))
+    runner = _Runner(workers, client, progress, announce)
+    if store is None:
+        return _into_memory(job, runner)
+    folder = locate(store)
+    _into_store(job, folder, overwrite, runner)
+    return open_folder(folder)
+
+
+@dataclass(frozen=True)
+class _Runner:
+    """Where chunks run, and what the user is told."""
+
+    workers: int | None
+    client: Client | None
+    progress: bool | None
+    announce: Callable[[str], object] | None
+
+    def __post_init__(self) -> None:
+        workers = self.workers
+        if workers is not None and (isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1):
+            raise InputError(f"expected a whole number of at least 1, not {workers!r:.80}.", key=("workers",))
+        if self.progress is not None and not isinstance(self.progress, bool | np.bool_):
+            raise InputError(f"expected True, False or None, not {self.progress!r:.80}.", key=("progress",))
+        if self.client is not None:
+            from sweep.execution.cluster import check_client
+
+            check_client(self.client)
+            if workers is not None:
+                raise InputError(
+                    "a cluster has its own workers. Give workers or a cluster, not both.", key=("workers",)
+                )
+
+    def tell(self, line: str) -> None:
+        if self.announce is not None:
+            is_waiting = self.client is not None and not self.client.nthreads()
+            self.announce(line + (" The cluster has no workers yet." if is_waiting else ""))
+
+    def run(self, task: Task, chunks: Sequence[Chunk], remaining: Sequence[Chunk], keep: Receiver | None) -> None:
+        with Progress(self.progress, chunks, remaining) as progress:
+
+            def receive(chunk: Chunk, arrays: Arrays) -> None:
+                if keep is not None:
+                    keep(chunk, arrays)
+                progress.advance(chunk)
+
+            if self.client is None:
+                run_on_threads(task, remaining, receive, self.workers and int(self.workers))
+            else:
+                from sweep.execution.cluster import run_on_cluster
+
+                run_on_cluster(task, remaining, receive, self.client)
+
+
+def _into_memory(job: Job, runner: _Runner) -> xr.Dataset:
+    capacity.check_memory(job)
+    try:
+        results = {
+            variable.name: np.empty((*part.dims.values(), *variable.trailing.values()), variable.dtype)
+            for part in job.parts
+            for variable in part.variables
+        }
+    except MemoryError:
+        raise capacity.too_large_for_memory(job) from None
+    grids = [chunk_grid(part) for part in job.parts]
+
+    def keep(chunk: Chunk, arrays: Arrays) -> None:
+        box = grids[chunk.part].box(chunk.number)
+        for name, values in arrays.items():
+            view = view_of(results[name], box)
+            view[...] = values.reshape(view.shape)
+
+    runner.tell(f"{capacity.describe(job)} in memory.")
+    chunks = dearest_first(job.parts, grids)
+    runner.run(ComputeChunk(job.parts, grids, results if runner.client is None else None), chunks, chunks, keep)
+    return in_memory_dataset(job, results)
+
+
+def _into_store(job: Job, folder: Folder, overwrite: bool, runner: _Runner) -> None:
+    from sweep.storage.destination import Destination
+
+    capacity.check_store_size(job)
+    destination = Destination(folder, job, [chunk_grid(part) for part in job.parts])
+    # A first look without the lock, so that a refusal writes nothing and a finished store may be read-only.
+    survey = destination.survey(overwrite)
+    if survey.is_complete:
+        runner.tell(_announcement(job, survey, None))
+        return
+    free = destination.free_bytes(survey)
+    capacity.check_disk(folder, _missing_bytes(job, survey), free)
+
+    with destination.locked():
+        survey = destination.survey(overwrite)
+        runner.tell(_announcement(job, survey, free))
+        destination.prepare(survey)
+        header = survey.header
+        chunks = dearest_first(job.parts, [part.grid for part in header.parts])
+        remaining = [chunk for chunk in chunks if chunk.number not in survey.finished[chunk.part]]
+        runner.run(
+            StoreChunk(job.parts, header.parts, ChunkWriter(folder, header.fingerprint)), chunks, remaining, None
+        )
+
+        try:
+            survey = destination.survey()
+        except InputError as error:
+            raise RunError(f"The store changed during the run. {error}") from error
+        if not survey.has_all_chunks:
+            raise RunError(
+                f"Chunks that the workers wrote are not in {folder}. Either files were removed during the run, or "
+                "some workers see another folder under that name. Run again to compute what is missing."
+            )
+        destination.prepare(survey)  # a worker that was killed may have left a temporary file
+
+
+def _missing_bytes(job: Job, survey: Survey) -> int:
+    return capacity.result_bytes(job) - sum(
+        point_bytes(part) * sum(map(stored.grid.points, finished))
+        for part, stored, finished in zip(job.parts, survey.header.parts, survey.finished, strict=True)
+    )
+
+
+def _announcement(job: Job, survey: Survey, free: int | None) -> str:
+    total, missing = capacity.result_bytes(job), _missing_bytes(job, survey)
+    line = f"{capacity.describe(job)} before compression."
+    if missing == 0:
+        return f"{line} All of it is already done."
+    if missing < total:
+        line += f" Resuming: {100 * (total - missing) // total}% is already done."
+    if free is not None and missing > free:
+        line += f" Only {capacity.format_bytes(free)} is free, so the disk may fill up."
+    return line

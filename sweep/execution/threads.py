@@ -1,0 +1,74 @@
+"""Running chunks on this machine."""
+
+from __future__ import annotations
+
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
+from typing import Any
+
+import numpy as np
+
+from sweep.execution.plan import Chunk
+from sweep.execution.tasks import Receiver, Task
+
+GRACE_SECONDS = 1.0  # how long a stopped run waits for its chunks
+
+
+def in_background(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    """Call `function` in a daemon thread: one that is compiling cannot be stopped, and must not delay the exit."""
+    future: Future[Any] = Future()
+
+    def call() -> None:
+        try:
+            future.set_result(function(*arguments))
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=call, name="sweep", daemon=True).start()
+    return future
+
+
+def run_on_threads(task: Task, chunks: Sequence[Chunk], receive: Receiver, workers: int | None) -> None:
+    """Each worker is one dask task that takes the next chunk until none is left, so the graph never grows.
+
+    Even a single chunk runs outside the calling thread, which has to stay free to notice Ctrl-C.
+    """
+    stop = np.zeros(1, np.int8)
+    waiting = deque(chunks)
+    started: list[Future[Any]] = []
+
+    def work() -> None:
+        while not stop[0]:
+            try:
+                chunk = waiting.popleft()
+            except IndexError:
+                return
+            arrays = task(chunk, stop)
+            if not stop[0]:
+                receive(chunk, arrays)
+
+    def submit(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        started.append(in_background(function, *arguments))
+        return started[-1]
+
+    count = 1 if len(chunks) <= 1 else min(len(chunks), workers or _usable_cores())
+    try:
+        if count == 1:
+            submit(work).result()
+        else:
+            from dask.local import get_async
+
+            graph = {f"sweep-worker-{index}": (work,) for index in range(count)}
+            get_async(submit, count, graph, list(graph), chunksize=1)
+    except BaseException:
+        stop[0] = 1
+        wait(started, GRACE_SECONDS)
+        raise
+
+
+def _usable_cores() -> int:
+    from dask.system import cpu_count
+
+    return int(cpu_count())

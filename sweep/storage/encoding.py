@@ -1,0 +1,58 @@
+"""The names and bytes of chunk files.
+
+Chunks are encoded here, in the calling thread, as the arrays' metadata declares. Zarr's own writer would add a copy
+and a trip through its event loop to every file, and would not say how many bytes it wrote.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+MAX_CHUNK_BYTES = 2**31 - 2**10  # Blosc's limit
+KEY_ENCODING: Any = {"name": "default", "separator": "."}  # one directory an array, however many chunks
+CHECKSUM: dict[str, Any] = {"name": "crc32c"}
+_COMPRESSOR, _LEVEL = "lz4", 5
+
+
+def chunk_name(position: Iterable[int]) -> str:
+    return ".".join(["c", *map(str, position)])
+
+
+def _is_shuffled(dtype: np.dtype) -> bool:
+    # Float results repeat whole (NaN, zero, an equilibrium that a parameter does not move). Shuffling hides that.
+    return dtype.kind in "iu" and dtype.itemsize > 1
+
+
+def compressors(dtype: np.dtype) -> list[dict[str, Any]]:
+    """The Zarr codecs that `compress` applies."""
+    shuffle = "shuffle" if _is_shuffled(dtype) else "noshuffle"
+    blosc = {"cname": _COMPRESSOR, "clevel": _LEVEL, "shuffle": shuffle, "typesize": dtype.itemsize, "blocksize": 0}
+    return [{"name": "blosc", "configuration": blosc}, CHECKSUM]
+
+
+def compress(values: np.ndarray) -> memoryview:
+    import numcodecs.blosc  # type: ignore[import-untyped]
+
+    numcodecs.blosc.use_threads = False  # threads would order the blocks by chance
+    shuffle = numcodecs.Blosc.SHUFFLE if _is_shuffled(values.dtype) else numcodecs.Blosc.NOSHUFFLE
+    little_endian = values.astype(values.dtype.newbyteorder("<"), copy=False).reshape(-1)
+    return with_checksum(numcodecs.Blosc(_COMPRESSOR, _LEVEL, shuffle).encode(little_endian))
+
+
+def with_checksum(data: bytes) -> memoryview:
+    from numcodecs.checksum32 import CRC32C  # type: ignore[import-untyped]
+
+    return memoryview(CRC32C(location="end").encode(data))
+
+
+def checked(data: bytes | None) -> bytes | None:
+    """What comes before the checksum, or None if the file is missing or damaged."""
+    from numcodecs.checksum32 import CRC32C
+
+    if data is None or len(data) <= 4:
+        return None
+    content = data[:-4]
+    return content if CRC32C.checksum(content) == int.from_bytes(data[-4:], "little") else None

@@ -1,0 +1,211 @@
+"""The files of a store, on a local disk or behind an fsspec URL. Every failure is an OSError."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from sweep.errors import InputError, RunError
+
+_URL = re.compile(r"([A-Za-z][\w+.-]*::)*[A-Za-z][\w+.-]+://")
+_TEMPORARY = re.compile(r"\.[0-9a-f]{32}\.partial")
+_ABSENT = (FileNotFoundError, NotADirectoryError)
+
+
+class Folder(Protocol):
+    """Keys are paths below the folder, joined by "/". A folder is picklable, and `str` gives its name."""
+
+    def exists(self, key: str = "") -> bool: ...
+
+    def sizes(self, directory: str = "") -> dict[str, int]:
+        """The size of each entry, by name. A missing directory is empty."""
+
+    def read(self, key: str) -> bytes | None: ...
+
+    def read_many(self, keys: Sequence[str]) -> list[bytes | None]: ...
+
+    def write(self, key: str, data: bytes | memoryview) -> None:
+        """Replace a file in an existing directory."""
+
+    def make_directory(self, directory: str) -> None: ...
+
+    def remove(self, key: str) -> None:
+        """Remove a file or a directory, if it is there."""
+
+    def lock(self, key: str) -> AbstractContextManager[None]:
+        """Keep other runs out, where the file system can. Raises RunError if one is in."""
+
+    def free_bytes(self) -> int | None: ...
+
+
+def locate(store: object) -> Folder:
+    """The folder that a user's path or URL names. It need not exist."""
+    name = os.fspath(store) if isinstance(store, str | os.PathLike) else None
+    if not isinstance(name, str) or not name.strip() or "\0" in name:
+        raise InputError(f"expected a path or a URL, not {store!r:.80}.", key=("store",))
+    if not _URL.match(name):
+        # Absolute, because workers have working directories of their own.
+        return LocalFolder(Path(os.path.expanduser(name)).absolute())
+
+    import fsspec
+    from fsspec.implementations.local import LocalFileSystem
+
+    try:
+        system, path = fsspec.url_to_fs(name)
+    except Exception as error:  # each file system has errors of its own
+        raise InputError(f"cannot use {_without_secrets(name)}: {error}", key=("store",)) from error
+    if isinstance(system, LocalFileSystem):
+        return LocalFolder(Path(path))
+    return RemoteFolder(system, path.rstrip("/"), _without_secrets(name))
+
+
+def _without_secrets(url: str) -> str:
+    return re.sub(r"://[^/]*@", "://", url).partition("?")[0]
+
+
+def temporary_name() -> str:
+    return f".{uuid.uuid4().hex}.partial"
+
+
+def is_temporary(name: str) -> bool:
+    return _TEMPORARY.fullmatch(name) is not None
+
+
+@dataclass(frozen=True)
+class LocalFolder:
+    path: Path
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    def exists(self, key: str = "") -> bool:
+        return (self.path / key).exists()
+
+    def sizes(self, directory: str = "") -> dict[str, int]:
+        sizes = {}
+        with suppress(FileNotFoundError), os.scandir(self.path / directory) as entries:
+            for entry in entries:
+                with suppress(FileNotFoundError):  # a running sweep has renamed it
+                    sizes[entry.name] = entry.stat().st_size
+        return sizes
+
+    def read(self, key: str) -> bytes | None:
+        try:
+            return (self.path / key).read_bytes()
+        except _ABSENT:
+            return None
+
+    def read_many(self, keys: Sequence[str]) -> list[bytes | None]:
+        return [self.read(key) for key in keys]
+
+    def write(self, key: str, data: bytes | memoryview) -> None:
+        target = self.path / key
+        temporary = target.with_name(temporary_name())
+        try:
+            temporary.write_bytes(data)
+            temporary.replace(target)
+        except BaseException:
+            with suppress(OSError):
+                temporary.unlink()
+            raise
+
+    def make_directory(self, directory: str) -> None:
+        (self.path / directory).mkdir(parents=True, exist_ok=True)
+
+    def remove(self, key: str) -> None:
+        target = self.path / key
+        if target.is_dir() and not target.is_symlink():
+            shutil.rmtree(target)
+        else:
+            target.unlink(missing_ok=True)
+
+    @contextmanager
+    def lock(self, key: str) -> Iterator[None]:
+        import filelock
+
+        lock = filelock.FileLock(self.path / key)
+        try:
+            lock.acquire(blocking=False)
+        except filelock.Timeout:
+            raise RunError(f"Another run is writing to {self}. Wait until it ends, or choose another store.") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def free_bytes(self) -> int | None:
+        usage = shutil.disk_usage(next(path for path in (self.path, *self.path.parents) if path.exists()))
+        return usage.free if usage.total else None  # some network file systems report nothing
+
+
+@dataclass(frozen=True)
+class RemoteFolder:
+    """Avoids fsspec's `cat`, `pipe` and `rm`, which would take a name such as `A[1,2]` for a pattern."""
+
+    system: Any
+    path: str
+    url: str
+
+    def __str__(self) -> str:
+        return self.url
+
+    def _call(self, method: str, *arguments: Any, **options: Any) -> Any:
+        try:
+            return getattr(self.system, method)(*arguments, **options)
+        except OSError:
+            raise
+        except Exception as error:
+            raise OSError(f"{type(error).__name__}: {error}") from error
+
+    def _path(self, key: str) -> str:
+        return f"{self.path}/{key}" if key else self.path
+
+    def exists(self, key: str = "") -> bool:
+        return bool(self._call("exists", self._path(key)))
+
+    def sizes(self, directory: str = "") -> dict[str, int]:
+        self.system.invalidate_cache()  # other processes write here too
+        try:
+            entries = self._call("ls", self._path(directory), detail=True)
+        except FileNotFoundError:
+            return {}
+        return {entry["name"].rstrip("/").rpartition("/")[2]: entry["size"] or 0 for entry in entries}
+
+    def read(self, key: str) -> bytes | None:
+        try:
+            return bytes(self._call("cat_file", self._path(key)))
+        except _ABSENT:
+            return None
+
+    def read_many(self, keys: Sequence[str]) -> list[bytes | None]:
+        whole = [None] * len(keys)
+        results = self._call("cat_ranges", [self._path(key) for key in keys], whole, whole) if keys else []
+        return [
+            self.read(key) if isinstance(result, Exception) else result
+            for key, result in zip(keys, results, strict=True)
+        ]
+
+    def write(self, key: str, data: bytes | memoryview) -> None:
+        self._call("pipe_file", self._path(key), bytes(data))
+
+    def make_directory(self, directory: str) -> None:
+        self._call("makedirs", self._path(directory), exist_ok=True)
+
+    def remove(self, key: str) -> None:
+        for path in self._call("find", self._path(key)):
+            self._call("rm_file", path)
+        with suppress(OSError):  # object stores have no directories
+            self._call("rmdir", self._path(key))
+
+    def lock(self, key: str) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def free_bytes(self) -> int | None:
+        return None

@@ -1,0 +1,62 @@
+"""The regular division of a block of points into chunks."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sweep.job import Box
+
+
+def box_shape(box: Box) -> tuple[int, ...]:
+    return tuple(side.stop - side.start for side in box)
+
+
+def view_of(array: np.ndarray, box: Box) -> np.ndarray:
+    return array[box] if box else array  # an empty index would copy a single number out
+
+
+@dataclass(frozen=True)
+class ChunkGrid:
+    """Chunks are numbered in C order. The last one along a dimension may be short."""
+
+    shape: tuple[int, ...]
+    chunk_shape: tuple[int, ...]
+
+    @classmethod
+    def of_at_most(cls, points: int, shape: tuple[int, ...]) -> ChunkGrid:
+        """The fewest chunks, of nearly equal size, that are contiguous in C order and hold at most `points` each."""
+        chunk_shape = []
+        for length in reversed(shape):
+            length = max(length, 1)
+            pieces = -(-length // max(points, 1))
+            chunk_shape.append(-(-length // pieces))
+            points //= length
+        return cls(shape, tuple(reversed(chunk_shape)))
+
+    @cached_property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(-(-length // step) for length, step in zip(self.shape, self.chunk_shape, strict=True))
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.counts)
+
+    def position(self, number: int) -> tuple[int, ...]:
+        indices = []
+        for count in reversed(self.counts):
+            number, index = divmod(number, count)
+            indices.append(index)
+        return tuple(reversed(indices))
+
+    def box(self, number: int) -> Box:
+        return tuple(
+            slice(index * step, min((index + 1) * step, length))
+            for index, step, length in zip(self.position(number), self.chunk_shape, self.shape, strict=True)
+        )
+
+    def points(self, number: int) -> int:
+        return math.prod(box_shape(self.box(number)))

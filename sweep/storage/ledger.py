@@ -1,0 +1,40 @@
+"""The record of finished chunks: for each the sizes of its files, written after them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sweep.storage.encoding import checked, chunk_name, with_checksum
+from sweep.storage.folder import Folder
+from sweep.storage.header import StoredPart
+
+ENTRY_DTYPE = np.dtype("<i8")
+
+
+def _entry_name(number: int) -> str:
+    return chunk_name((number, 0))
+
+
+def _entry(sizes: Sequence[int] | np.ndarray) -> bytes:
+    return np.array(sizes, ENTRY_DTYPE).tobytes()
+
+
+def record(folder: Folder, part: StoredPart, number: int, sizes: Sequence[int]) -> None:
+    folder.write(f"{part.ledger}/{_entry_name(number)}", with_checksum(_entry(sizes)))
+
+
+def finished_chunks(folder: Folder, part: StoredPart) -> frozenset[int]:
+    """The chunks that are recorded, and whose files all have the recorded sizes."""
+    # The ledger is listed first, so that the files of a chunk which finishes meanwhile are not missed.
+    listed = folder.sizes(part.ledger)
+    numbers = [number for number in range(part.grid.count) if _entry_name(number) in listed]
+    entries = folder.read_many([f"{part.ledger}/{_entry_name(number)}" for number in numbers])
+    found = np.empty((len(numbers), len(part.variables)), ENTRY_DTYPE)
+    for column, variable in enumerate(part.variables):
+        sizes = folder.sizes(variable)
+        found[:, column] = [sizes.get(part.file_name(variable, number), -1) for number in numbers]
+    return frozenset(
+        number for number, entry, row in zip(numbers, entries, found, strict=True) if checked(entry) == _entry(row)
+    )
