@@ -16,6 +16,7 @@ _PLAIN_SIGNS = {
     **dict.fromkeys("−–‐‑", "-"),
     **dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u200a\u202f\u3000\u200b\u200e\u200f\u2060", " "),
     **dict.fromkeys("“”„", '"'),
+    **dict(zip("０１２３４５６７８９．，－＋", "0123456789.,-+", strict=True)),
 }
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '’])[0-9]{3}(?:\1[0-9]{3})*+(?:(?!\1)[.,][0-9]++)?")
@@ -28,7 +29,7 @@ class Cell(NamedTuple):
 
 
 def plain(text: str) -> str:
-    """The text with typographic minus signs, spaces and quotes made plain. Every character keeps its place."""
+    """The text with typographic signs, spaces, quotes and digits made plain. Every character keeps its place."""
     for sign, replacement in () if text.isascii() else _PLAIN_SIGNS.items():
         text = text.replace(sign, replacement)
     return text
@@ -74,8 +75,9 @@ class Notation:
         if not ambiguous and (grouped := _GROUPED.fullmatch(text)):
             digits = text.replace(grouped[1], "")
         if not _DECIMAL.fullmatch(digits := digits.replace(",", ".")):
-            hint = " Write a percentage as a fraction, like 0.05." if text.endswith("%") else ""
-            raise InputError(f"Expected a number, not '{text[:40]}'.{hint}")
+            hint = "Every column must hold the values of a parameter or a state: remove any notes, labels and units."
+            hint = "Write a percentage as a fraction, like 0.05." if text.endswith("%") else hint
+            raise InputError(f"Expected a number, not '{text[:40]}'. {hint}")
         if math.isinf(value := float(digits)):
             raise InputError("This number is too large: the largest is about 1.8e308.")
         return value

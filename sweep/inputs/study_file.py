@@ -20,9 +20,10 @@ _POSITION = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\
 
 # A slip is recognised by a pattern that touches the place of the syntax error. The first that fits wins.
 _SLIPS = {
+    r"^\s*(?:\w+(?:\[\w+\])?['’′]|d\w+/dt|\w+\([\w, ]*\))\s*=": 'Equations go in [model], in equations = """...""".',
+    r"^```": "Remove this line: it belongs to the page that the study was copied from.",
     r"[“”„‘’]": 'Use straight quotes, like "this".',
     r"[−–—]": "Use the plain minus sign, -.",
-    r"^\s*(?:\w+(?:\[\w+\])?['’′]|d\w+/dt|\w+\([\w, ]*\))\s*=": 'Equations go in [model], in equations = """...""".',
     r"(?<![\w.])\d+,\d+(?![\w.]|\s*=)": "Write numbers with a decimal point, like 0.5, and no thousands separator.",
     r"(?<![\w.])[+-]?\.\d": "A number needs a digit before its point, like 0.5.",
     r"(?<![\w.])\d+\.(?!\d)": "A number needs a digit after its point, like 5.0.",
