@@ -1,0 +1,1 @@
+"""The equation language: text -> tokens -> syntax tree -> System. Nothing in the text is ever run."""

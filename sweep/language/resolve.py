@@ -1,0 +1,303 @@
+"""Give each name in the syntax tree its meaning, and write helpers and named expressions out."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+import sympy
+
+from sweep.errors import InputError, suggest
+from sweep.language import declarations, limits, syntax
+from sweep.language import symbolic as sym
+from sweep.language.symbolic import Expr
+from sweep.language.syntax import Loop, Statement, Tree
+from sweep.language.system import Equation, Name, Range, Reference, System
+from sweep.language.tokens import Token
+
+_FUNCTIONS = {name: name for name in (*sym.UNARY, "min", "max", "if")} | {"ln": "log", "arctan": "atan"}
+_MOST_UNROLLED = 8  # equations, and terms of one sum
+
+
+@lru_cache(maxsize=64)
+def read(text: str) -> System:
+    declared = declarations.by_name(syntax.parse(text))
+    with sym.as_typed():
+        resolver = _Resolver(declared)
+        system = resolver.system()
+        if system.ranges and not system.sizes:
+            # A small family of a fixed size runs faster written out. The loops still serve to check its subscripts.
+            try:
+                equations = _Resolver(declared, system.parameters, unroll=True).system().equations
+                if 0 < len(equations) <= _MOST_UNROLLED:
+                    return dataclasses.replace(system, equations=equations, ranges={})
+            except InputError:
+                pass
+        return system
+
+
+class _Scope(NamedTuple):
+    local: Mapping[str, Expr]  # indices, and a function's arguments
+    loops: tuple[Range, ...] = ()
+    guard: Expr = sym.TRUE
+
+
+class _Resolver:
+    def __init__(
+        self, declared: dict[str, list[Statement]], parameters: Mapping[str, Name] | None = None, unroll: bool = False
+    ) -> None:
+        self.declared, self.unroll, self.parameters = declared, unroll, dict(parameters or {})
+        firsts = [first for first, *_ in declared.values() if first.kind == "equation"]
+        self.states = {
+            first.name.text: Name(sym.symbol(sym.STATE, k), len(first.arguments), first.name.place)
+            for k, first in enumerate(firsts)
+        }
+        self.references: list[Reference] = []
+        self.ranges: dict[Expr, Range] = {}
+        self.sizes: set[Expr] = set()
+        self.expanded: dict[tuple, Expr] = {}
+        self.open: list[Statement] = []  # the definitions being written out
+        self.depth = self.work = 0
+
+    def system(self) -> System:
+        for statement in declarations.plain_definitions_in_order(self.declared):
+            self.expand(statement, {}, _Scope({}))
+        equations, size = [], 0
+        for name, state in self.states.items():
+            for statement in self.declared[name]:
+                for scope in self.enter(statement.loops, _Scope({})):
+                    subscripts = [self.whole(tree, scope) for tree in statement.arguments]
+                    slope = self.number(statement.body, scope)
+                    size += sym.extent(slope)[0]
+                    self.check_size(size, statement.name)
+                    equations.append(
+                        Equation(sym.member(state.symbol, *subscripts), scope.loops, slope, statement.name.place)
+                    )
+        sizes = tuple(name for name, parameter in self.parameters.items() if parameter.symbol in self.sizes)
+        return System(self.states, self.parameters, tuple(equations), tuple(self.references), self.ranges, sizes)
+
+    def check_size(self, size: int, token: Token) -> None:
+        if size > limits.EXPANDED_SIZE:
+            cause = f"written out, the model is larger than the limit of {limits.EXPANDED_SIZE:,} operations"
+            raise InputError(cause, token.place)
+
+    def enter(self, loops: tuple[Loop, ...], scope: _Scope) -> Iterator[_Scope]:
+        """The scope inside the loops; when unrolling, one for each turn."""
+        if not loops:
+            yield scope
+            return
+        index, first, last = loops[0].index, self.whole(loops[0].first, scope), self.whole(loops[0].last, scope)
+        if self.unroll:
+            if last - first >= _MOST_UNROLLED:
+                raise InputError("too long to write out")
+            turns = [scope._replace(local={**scope.local, index.text: sympy.Integer(k)}) for k in range(first, last + 1)]
+        else:
+            if len(scope.loops) == limits.LOOPS:
+                raise InputError(f"more than the limit of {limits.LOOPS} indices run at once", index.place)
+            counter = sym.symbol(sym.INDEX, len(self.ranges))
+            self.ranges[counter] = Range(counter, first, last)
+            turns = [_Scope({**scope.local, index.text: counter}, (*scope.loops, self.ranges[counter]), scope.guard)]
+        for turn in turns:
+            yield from self.enter(loops[1:], turn)
+
+    def whole(self, tree: Tree, scope: _Scope) -> Expr:
+        expr = self.number(tree, scope)
+        for part in sympy.preorder_traversal(expr):
+            is_power = part.is_Pow and 0 < part.exp <= 3
+            is_name = part.is_Symbol and sym.role(part) in (sym.PARAMETER, sym.INDEX)
+            if not (part.is_Add or part.is_Mul or is_power or is_name or (part.is_Integer and abs(part) < 10**9)):
+                cause = "a subscript or a range takes whole numbers, indices and sizes, with + - and *"
+                raise InputError(f"{cause}. To multiply by a bracket, write '*'", tree.token.place)
+        self.sizes |= sym.symbols_in(expr)
+        return expr
+
+    def number(self, tree: Tree, scope: _Scope) -> Expr:
+        if tree.kind in ("compare", "and", "or", "not"):
+            raise InputError("a condition is not a number: write if(condition, 1, 0)", tree.token.place)
+        return self.visit(tree, scope)
+
+    def condition(self, tree: Tree, scope: _Scope) -> Expr:
+        if tree.kind not in ("compare", "and", "or", "not"):
+            raise InputError("expected a condition, such as x > 0", tree.token.place)
+        return self.visit(tree, scope)
+
+    def visit(self, tree: Tree, scope: _Scope) -> Expr:
+        self.depth += 1
+        try:
+            expr = None if self.depth > limits.EXPANDED_NESTING else getattr(self, f"visit_{tree.kind}")(tree, scope)
+        except InputError:
+            raise
+        except OverflowError:
+            raise InputError("this number is beyond the range of float64", tree.token.place) from None
+        except (ArithmeticError, ValueError):
+            cause = "this has no real value: a division by zero, or a function outside its domain"
+            raise InputError(cause, tree.token.place) from None
+        if expr is None or sym.extent(expr)[1] > limits.EXPANDED_NESTING:
+            cause = f"written out, this is nested deeper than the limit of {limits.EXPANDED_NESTING} levels"
+            raise InputError(cause, tree.token.place)
+        self.depth -= 1
+        self.work += 1 + (len(expr.args) if tree.kind in ("add", "multiply") else 0)
+        self.check_size(max(sym.extent(expr)[0], self.work), tree.token)
+        return expr
+
+    def visit_number(self, tree: Tree, scope: _Scope) -> Expr:
+        digits, _, exponent = tree.token.text.lower().partition("e")
+        if Fraction(digits) == 0:
+            return sym.ZERO
+        if abs(int(exponent or 0)) > 500:
+            raise OverflowError
+        return sym.product(sympy.Rational(*Fraction(tree.token.text).as_integer_ratio()))
+
+    def visit_negate(self, tree: Tree, scope: _Scope) -> Expr:
+        return -self.number(tree.children[0], scope)
+
+    def visit_add(self, tree: Tree, scope: _Scope) -> Expr:
+        first, *rest = (self.number(child, scope) for child in tree.children)
+        return sym.addition(first, *(x if sign.text == "+" else -x for sign, x in zip(tree.signs, rest, strict=True)))
+
+    def visit_multiply(self, tree: Tree, scope: _Scope) -> Expr:
+        first, *rest = (self.number(child, scope) for child in tree.children)
+        factors = [x if sign.text == "*" else sym.power(x, -sym.ONE) for sign, x in zip(tree.signs, rest, strict=True)]
+        for start in range(0, len(factors), 64):  # in pieces, so that a runaway coefficient is caught early
+            first = sym.product(first, *factors[start : start + 64])
+        return first
+
+    def visit_power(self, tree: Tree, scope: _Scope) -> Expr:
+        return sym.power(self.number(tree.children[0], scope), self.number(tree.children[1], scope))
+
+    def visit_compare(self, tree: Tree, scope: _Scope) -> Expr:
+        tests = []
+        sides = [self.number(child, scope) for child in tree.children]
+        for sign, (left, right) in zip(tree.signs, itertools.pairwise(sides), strict=True):
+            name = {"<": "less", ">": "less", "<=": "at_most", ">=": "at_most"}.get(sign.text, "equal")
+            test = sym.compare(name, right, left) if sign.text[0] == ">" else sym.compare(name, left, right)
+            tests.append(sym.negation(test) if sign.text == "!=" else test)
+        return sym.connect("and", *tests)
+
+    def visit_and(self, tree: Tree, scope: _Scope) -> Expr:
+        return sym.connect(tree.kind, *[self.condition(child, scope) for child in tree.children])
+
+    visit_or = visit_and
+
+    def visit_not(self, tree: Tree, scope: _Scope) -> Expr:
+        return sym.negation(self.condition(tree.children[0], scope))
+
+    def visit_sum(self, tree: Tree, scope: _Scope) -> Expr:
+        terms = []
+        for inner in self.enter(tree.loops, scope):
+            term = self.number(tree.children[0], inner)
+            for loop in reversed(inner.loops[len(scope.loops) :]):
+                term = sym.total(term, *loop)
+            terms.append(term)
+        return sym.addition(*terms)
+
+    def visit_call(self, tree: Tree, scope: _Scope) -> Expr:
+        name, place, count = tree.token.text, tree.token.place, len(tree.children)
+        helpers = self.declared.get(name, [])[:1]
+        if helpers and helpers[0].kind == "function":
+            formal = [argument.token.text for argument in helpers[0].arguments]
+            self.check_count(tree, len(formal))
+            actual = [self.number(child, scope) for child in tree.children]
+            return self.expand(helpers[0], dict(zip(formal, actual, strict=True)), scope)
+        if name not in _FUNCTIONS:
+            known = [*_FUNCTIONS, *(name for name, (first, *_) in self.declared.items() if first.kind == "function")]
+            if name == "sum":
+                raise InputError("a sum needs its range, as in sum(x[i] for i in 1..n)", place)
+            near = suggest(name, known) if len(name) > 2 else ""
+            hint = f"To multiply, write {name}*(...).{near if 'mean' in near else ''}"
+            raise InputError(f"'{name}' is not a function. {hint}", place)
+        if name == "if":
+            self.check_count(tree, 3)
+            condition = self.condition(tree.children[0], scope)
+            branches = [
+                sym.ZERO if guard == sym.FALSE else self.number(child, self.guarded(scope, guard))
+                for child, guard in zip(tree.children[1:], (condition, sym.negation(condition)), strict=True)
+            ]
+            return sym.where(condition, *branches)
+        self.check_count(tree, max(2, count) if name in ("min", "max") else 1)
+        values = [self.number(child, scope) for child in tree.children]
+        if count == 1:
+            return sym.call(_FUNCTIONS[name], *values)
+        while len(values) > 1:  # pairwise, to keep the tree shallow
+            values = [sym.call(name, *values[k : k + 2]) for k in range(0, len(values) - 1, 2)] + values[len(values) & ~1 :]
+        return values[0]
+
+    @staticmethod
+    def guarded(scope: _Scope, condition: Expr) -> _Scope:
+        """Only a condition on indices and sizes can keep a subscript in range; Shape ignores any other."""
+        if not sym.is_constant(condition):
+            return scope
+        return scope._replace(guard=sym.connect("and", scope.guard, condition))
+
+    @staticmethod
+    def check_count(tree: Tree, wanted: int) -> None:
+        if len(tree.children) != wanted:
+            cause = f"'{tree.token.text}' takes {wanted} argument{'s' * (wanted > 1)}, not {len(tree.children)}"
+            raise InputError(cause, tree.token.place)
+
+    def visit_name(self, tree: Tree, scope: _Scope) -> Expr:
+        name, place, rank = tree.token.text, tree.token.place, len(tree.children)
+        if name in scope.local or name == "t":
+            self.check_rank(tree, 0)
+            return scope.local.get(name, sym.TIME)
+        subscripts = tuple(self.whole(child, scope) for child in tree.children)
+        reference = Reference(name, subscripts, scope.loops, scope.guard, place)
+        if name in self.declared and name not in self.states:
+            first = self.declared[name][0]
+            if first.kind == "function":
+                raise InputError(f"'{name}' is a function: give its arguments, as in {name}(...)", place)
+            self.check_rank(tree, len(first.arguments))
+            return self.defined_member(reference, scope) if rank else self.expand(first, {}, _Scope({}))
+        if name not in self.states and name not in self.parameters:
+            if rank > 2:
+                raise InputError("a family takes one or two subscripts", place)
+            self.parameters[name] = Name(sym.symbol(sym.PARAMETER, len(self.parameters)), rank, place)
+        entry = self.states.get(name) or self.parameters[name]
+        self.check_rank(tree, entry.rank)
+        if rank:
+            self.references.append(reference)
+        return sym.member(entry.symbol, *subscripts)
+
+    @staticmethod
+    def check_rank(tree: Tree, rank: int) -> None:
+        if len(tree.children) != rank:
+            wanted = ("no subscript. To multiply, write '*'", "one subscript", "two subscripts")[rank]
+            raise InputError(f"'{tree.token.text}' elsewhere takes {wanted}", tree.token.place)
+
+    def defined_member(self, reference: Reference, scope: _Scope) -> Expr:
+        """A member of a family of named expressions, each of whose lines defines some of the members."""
+        pieces = []
+        for statement in self.declared[reference.name]:
+            counters = [loop.index.text for loop in statement.loops]
+            pairs = list(zip(statement.arguments, reference.subscripts, strict=True))
+            local = {tree.token.text: actual for tree, actual in pairs if tree.token.text in counters}
+            inner = scope._replace(local=local)
+            tests = [sym.compare("equal", self.whole(tree, inner), actual) for tree, actual in pairs]
+            for index, first, last in statement.loops:
+                tests.append(sym.compare("at_most", self.whole(first, inner), local[index.text]))
+                tests.append(sym.compare("at_most", local[index.text], self.whole(last, inner)))
+            self.work += 1
+            if (applies := sym.connect("and", *tests)) != sym.FALSE:
+                pieces.append((applies, self.expand(statement, local, self.guarded(scope, applies))))
+        definitions = sym.addition(*(sym.where(applies, sym.ONE, sym.ZERO) for applies, _ in pieces))
+        self.references.append(reference._replace(definitions=definitions))
+        # The last needs no test: the reference makes sure that one line applies.
+        value = pieces.pop()[1] if pieces else sym.ZERO
+        for applies, other in pieces:
+            value = sym.where(applies, other, value)
+        return value
+
+    def expand(self, statement: Statement, local: dict[str, Expr], scope: _Scope) -> Expr:
+        key = (id(statement), tuple(local.values()), scope.loops, scope.guard)
+        if key not in self.expanded:
+            for position, other in enumerate(self.open):
+                if other is statement:
+                    raise declarations.circular([s.name.text for s in (*self.open[position:], statement)], statement)
+            self.open.append(statement)
+            self.expanded[key] = self.number(statement.body, scope._replace(local=local))
+            self.open.pop()
+        return self.expanded[key]

@@ -1,0 +1,194 @@
+"""The SymPy vocabulary of a model.
+
+Symbols are numbered, never named by the user. Functions are inert, so SymPy computes nothing behind our back:
+it neither evaluates `9^9^9` nor rewrites `sqrt(x)^2` as `x`. Only sums, products and small whole powers are its own.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import sympy
+from sympy.core.parameters import distribute
+
+Expr: TypeAlias = Any  # a sympy.Expr; SymPy has no usable types
+
+ZERO, ONE, TIME = sympy.S.Zero, sympy.S.One, sympy.Symbol("t")
+STATE, PARAMETER, INDEX = "x", "p", "i"
+FALSE, TRUE = ZERO, ONE
+UNARY = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "abs", "sign")
+COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
+
+_LARGEST_WHOLE_POWER = 64
+_EXACT_BITS = 2200  # enough for any float64
+_AT_ZERO = {**dict.fromkeys(("sin", "tan", "sinh", "tanh", "atan", "sqrt"), 0), "exp": 1, "cos": 1, "cosh": 1}
+_inert = lru_cache(maxsize=None)(sympy.Function)
+_remember = lru_cache(maxsize=2**17)
+
+
+def as_typed() -> AbstractContextManager[None]:
+    """Inside this, SymPy does not multiply out `0.1*(V + 40)`, which would cost both time and digits."""
+    return distribute(False)
+
+
+def symbol(role: str, number: int) -> Expr:
+    return sympy.Symbol(f"{role}{number:06}")
+
+
+def role(atom: Expr) -> str:
+    """STATE, PARAMETER, INDEX or "t", of a symbol or a member."""
+    return base(atom).name[0]
+
+
+def head(expr: Expr) -> str:
+    """One of: number, symbol, add, multiply, whole_power, or the name of an inert function."""
+    if expr.is_Atom:
+        return "symbol" if expr.is_Symbol else "number"
+    return "add" if expr.is_Add else "multiply" if expr.is_Mul else "whole_power" if expr.is_Pow else expr.func.__name__
+
+
+def member(family: Expr, *subscripts: Expr) -> Expr:
+    return _inert("member")(family, *subscripts) if subscripts else family
+
+
+def base(atom: Expr) -> Expr:
+    return atom if atom.is_Symbol else atom.args[0]
+
+
+def subscripts(atom: Expr) -> tuple[Expr, ...]:
+    return atom.args[1:]
+
+
+def total(term: Expr, index: Expr, first: Expr, last: Expr) -> Expr:
+    return ZERO if term == 0 else _inert("total")(term, index, first, last)
+
+
+def product(*factors: Expr) -> Expr:
+    return _tame(sympy.Mul(*factors))
+
+
+def addition(*terms: Expr) -> Expr:
+    return _tame(sympy.Add(*terms))
+
+
+def _tame(expr: Expr) -> Expr:
+    """Round a coefficient whose exact digits are running away. Raises OverflowError beyond float64."""
+    number, rest = expr.as_coeff_Add() if expr.is_Add else expr.as_coeff_Mul()
+    if max(number.p.bit_length(), number.q.bit_length()) < 1000:
+        return expr
+    if (rounded := number.p / number.q) == 0:
+        raise OverflowError
+    if max(number.p.bit_length(), number.q.bit_length()) < _EXACT_BITS:
+        return expr
+    return sympy.Rational(rounded) + rest if expr.is_Add else sympy.Rational(rounded) * rest
+
+
+def power(x: Expr, exponent: Expr) -> Expr:
+    """Raises ArithmeticError or ValueError for numbers whose power is no float64."""
+    if x.is_Rational and exponent.is_Rational:
+        if x == 0:
+            return ONE if exponent == 0 else sympy.Integer(int(0.0 ** float(exponent)))
+        if math.pow(x, exponent) == 0:
+            raise OverflowError
+    if exponent.is_Integer and abs(exponent) <= _LARGEST_WHOLE_POWER:
+        return _tame(sympy.Pow(x, exponent))
+    return call("sqrt", x) if exponent == sympy.S.Half else _inert("pow")(x, exponent)
+
+
+def call(name: str, *arguments: Expr) -> Expr:
+    """A function in UNARY, min or max. Raises ArithmeticError or ValueError for a number outside its domain."""
+    if all(argument.is_Rational for argument in arguments):
+        exact: dict[str, Callable[..., Expr]] = {"min": min, "max": max, "abs": abs, "sign": sympy.sign}
+        if name in exact:
+            return exact[name](*arguments)
+        if arguments[0] == 0 and name in _AT_ZERO:
+            return sympy.Integer(_AT_ZERO[name])
+        if getattr(math, name)(arguments[0]) == 0 and name == "log" and arguments[0] == 1:
+            return ZERO
+    return _inert(name)(*arguments)
+
+
+def compare(name: str, left: Expr, right: Expr) -> Expr:
+    if left == right or (left.is_Rational and right.is_Rational):
+        holds = name != "less" if left == right else name != "equal" and left < right
+        return TRUE if holds else FALSE
+    return _inert(name)(left, right)
+
+
+def negation(condition: Expr) -> Expr:
+    return ONE - condition if condition.is_Integer else _inert("not")(condition)
+
+
+def connect(name: str, *conditions: Expr) -> Expr:
+    """The "and" or the "or" of conditions."""
+    decisive = FALSE if name == "and" else TRUE
+    if decisive in conditions:
+        return decisive
+    undecided = [condition for condition in conditions if not condition.is_Integer]
+    return _inert(name)(*undecided) if len(undecided) > 1 else undecided[0] if undecided else ONE - decisive
+
+
+def where(condition: Expr, if_true: Expr, if_false: Expr) -> Expr:
+    if condition.is_Integer or if_true == if_false:
+        return if_true if condition == TRUE else if_false
+    return _inert("if")(condition, if_true, if_false)
+
+
+def substitute(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    """Replace atoms, and fold what becomes exact. Raises ArithmeticError or ValueError at a pole."""
+    done = dict(values)
+
+    def visit(expr: Expr) -> Expr:
+        if expr not in done:
+            done[expr] = _rebuild(expr, [visit(argument) for argument in expr.args])
+        return done[expr]
+
+    return visit(expr)
+
+
+def _rebuild(expr: Expr, arguments: list[Expr]) -> Expr:
+    if tuple(arguments) == expr.args:
+        return expr
+    name = head(expr)
+    builders: dict[str, Callable[..., Expr]] = {"add": addition, "multiply": product, "whole_power": power, "pow": power}
+    builders |= {"member": member, "total": total, "not": negation, "if": where}
+    if name in builders:
+        return builders[name](*arguments)
+    return (compare if name in COMPARISONS else connect if name in ("and", "or") else call)(name, *arguments)
+
+
+@_remember
+def symbols_in(expr: Expr) -> frozenset[Expr]:
+    """Without the indices that its own sums bind."""
+    if expr.is_Symbol:
+        return frozenset([expr])
+    found = frozenset().union(*map(symbols_in, expr.args))
+    return found - {expr.args[1]} if head(expr) == "total" else found
+
+
+@_remember
+def roles_in(expr: Expr) -> frozenset[str]:
+    return frozenset([role(expr)]) if expr.is_Symbol else frozenset().union(*map(roles_in, expr.args))
+
+
+def is_constant(expr: Expr) -> bool:
+    """Whether it stays the same along a trajectory."""
+    return roles_in(expr) <= {PARAMETER, INDEX}
+
+
+def indices_in(expr: Expr) -> list[Expr]:
+    """Its free indices, the outermost first."""
+    if INDEX not in roles_in(expr):
+        return []
+    return sorted((atom for atom in symbols_in(expr) if role(atom) == INDEX), key=lambda atom: atom.name)
+
+
+@_remember
+def extent(expr: Expr) -> tuple[int, int]:
+    """Its size and depth as a tree, in which a shared subexpression counts every time."""
+    sizes, depths = zip((1, 0), *map(extent, expr.args), strict=True)
+    return sum(sizes), max(depths) + 1

@@ -1,0 +1,191 @@
+"""The grammar. No word is reserved: `for`, `in`, `and` and the functions count only where they could be nothing else."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple, NoReturn
+
+from sweep.errors import InputError
+from sweep.language import limits
+from sweep.language.tokens import Token, statements
+
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_LEVELS = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5}
+_KINDS = {1: "or", 2: "and", 3: "compare", 4: "add", 5: "multiply"}
+_CLOSING = {"(": ")", "[": "]"}
+
+
+class Tree(NamedTuple):
+    """Kinds: number, name (children are subscripts), call, sum, negate, power, not, and those in _KINDS.
+
+    A chain such as a + b - c is one tree, with the `signs` that stand between its children.
+    """
+
+    kind: str
+    token: Token
+    children: tuple[Tree, ...] = ()
+    signs: tuple[Token, ...] = ()
+    loops: tuple[Loop, ...] = ()
+
+
+class Loop(NamedTuple):
+    index: Token
+    first: Tree
+    last: Tree
+
+
+class Statement(NamedTuple):
+    kind: str  # "equation", "definition" or "function"
+    name: Token
+    arguments: tuple[Tree, ...]  # subscripts, or a function's arguments
+    body: Tree
+    loops: tuple[Loop, ...]
+
+
+def parse(text: str) -> list[Statement]:
+    return [_Parser(tokens).statement() for tokens in statements(text)]
+
+
+class _Parser:
+    def __init__(self, tokens: list[Token]) -> None:
+        self.tokens, self.position, self.depth = tokens, 0, 0
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.position]
+
+    def take(self) -> Token:
+        self.position += 1
+        return self.tokens[self.position - 1]
+
+    def accept(self, text: str) -> bool:
+        found = self.next.text == text
+        self.position += found
+        return found
+
+    def expect(self, text: str, wanted: str = "") -> None:
+        if not self.accept(text):
+            self.unexpected(wanted or f"'{text}'")
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        token, before = self.next, self.tokens[self.position - 1]
+        if token.text == "," and before.kind == self.tokens[self.position + 1].kind == "number":
+            raise _comma_in_number(before, self.tokens[self.position + 1])
+        if token.text == "'":
+            raise InputError("a derivative can stand only on the left of '=', and only a first one", token.place)
+        found = f"'{token.text}'" if token.text else "the end of the line"
+        raise InputError(f"expected {wanted}, but found {found}", token.place)
+
+    def name(self, wanted: str) -> Token:
+        return self.take() if self.next.kind == "name" else self.unexpected(wanted)
+
+    def statement(self) -> Statement:
+        name, kind = self.name("a line like `x' = ...` or `name = ...`"), "definition"
+        arguments: tuple[Tree, ...] = ()
+        if self.accept("["):
+            arguments = self.listed("]", self.expression)
+        elif self.accept("("):
+            kind, arguments = "function", self.listed(")", lambda: Tree("name", self.name("an argument's name")))
+        if kind == "definition" and self.accept("'"):
+            kind = "equation"
+        elif kind == "definition" and name.text[0] == "d" and name.text[1:2].isidentifier() and self.accept("/"):
+            self.expect("dt")
+            kind, name = "equation", name._replace(text=name.text[1:])
+        self.expect("=", "'=', as in `x' = ...` or `name = ...`")
+        body, loops = self.expression(), self.loops()
+        if self.next.kind != "end":
+            self.unexpected("an operator or the end of the line")
+        return Statement(kind, name, arguments, body, loops)
+
+    def listed(self, closing: str, item: Callable[[], Tree]) -> tuple[Tree, ...]:
+        items = [item()]
+        while self.accept(","):
+            items.append(item())
+        self.expect(closing)
+        return tuple(items)
+
+    def loops(self) -> tuple[Loop, ...]:
+        loops: list[Loop] = []
+        if self.next.text == "," and self.tokens[self.position + 1].text == "for":
+            self.take()
+        while self.accept("for") or (loops and self.accept(",")):
+            index = self.name("an index, as in `for i in 1..n`")
+            self.expect("in")
+            first = self.expression(_LEVELS["+"])
+            self.expect("..", "'..', as in `for i in 1..n`")
+            loops.append(Loop(index, first, self.expression(_LEVELS["+"])))
+            if len(loops) > limits.LOOPS:
+                raise InputError(f"more than the limit of {limits.LOOPS} indices run at once", index.place)
+        return tuple(loops)
+
+    def expression(self, lowest: int = 1) -> Tree:
+        """Operators of level `lowest` and tighter."""
+        tree = self.operand()
+        while (level := _LEVELS.get(self.next.text, 0)) >= lowest:
+            children, signs = [tree], []
+            while _LEVELS.get(self.next.text) == level:
+                signs.append(self.take())
+                children.append(self.expression(level + 1))
+            tree = Tree(_KINDS[level], signs[0], tuple(children), tuple(signs))
+        return tree
+
+    def operand(self) -> Tree:
+        token = self.next
+        self.depth += 1
+        if self.depth > limits.NESTING:
+            raise InputError(f"this is nested deeper than the limit of {limits.NESTING} levels", token.place)
+        if self.accept("-"):
+            tree = Tree("negate", token, (self.operand(),))
+        elif self.accept("+"):
+            tree = self.operand()
+        elif token.text == "not" and _starts_a_value(self.tokens[self.position + 1]):
+            tree = Tree("not", self.take(), (self.expression(_LEVELS["<"]),))
+        else:
+            tree = self.atom()
+            if self.next.text == "^":
+                tree = Tree("power", self.take(), (tree, self.operand()))
+        if _starts_a_value(self.next):
+            before = self.tokens[self.position - 1].text
+            cause = f"an operator is missing between '{before}' and '{self.next.text}': write '*' to multiply"
+            raise InputError(cause, self.next.place)
+        self.depth -= 1
+        return tree
+
+    def atom(self) -> Tree:
+        if self.next.kind == "number":
+            return Tree("number", self.take())
+        if self.next.text in _CLOSING:
+            closing, tree = _CLOSING[self.take().text], self.expression()
+            self.expect(closing)
+            return tree
+        name = self.name("a number, a name or '('")
+        if self.accept("["):
+            return Tree("name", name, self.listed("]", self.expression))
+        if not self.accept("("):
+            return Tree("name", name)
+        start, first = self.position, self.expression()
+        if loops := self.loops():
+            if name.text != "sum":
+                raise InputError("only sum(...) can hold a `for`", name.place)
+            self.expect(")")
+            return Tree("sum", name, (first,), loops=loops)
+        if not self.accept(","):
+            self.expect(")")
+            return Tree("call", name, (first,))
+        arguments = (first, *self.listed(")", self.expression))
+        if name.text in ("min", "max") and len(arguments) > 2:  # elsewhere the count of arguments gives it away
+            inside = self.tokens[start : self.position]
+            for left, comma, right in zip(inside, inside[1:], inside[2:], strict=False):
+                touching = right.place.column == comma.place.column + 1
+                if comma.text == "," and left.text.isdigit() and right.text.isdigit() and touching:
+                    raise _comma_in_number(left, right)
+        return Tree("call", name, arguments)
+
+
+def _starts_a_value(token: Token) -> bool:
+    return token.text not in ("for", "and", "or") and (token.kind in ("name", "number") or token.text in _CLOSING)
+
+
+def _comma_in_number(left: Token, right: Token) -> InputError:
+    a, b = left.text, right.text
+    return InputError(f"'{a},{b}' is ambiguous: write {a}.{b} or {a}{b}, or a space after the comma", left.place)
