@@ -3,42 +3,22 @@
 from __future__ import annotations
 
 import importlib
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any
 
-_lock = threading.Lock()
-_users = 0
-_original_counts: list[int] = []
-
 
 @cache
-def _libraries() -> list[Any]:
+def _blas() -> Any:
     from threadpoolctl import ThreadpoolController
 
     # The scan is slow, so it is done once. SciPy has a BLAS of its own, which Numba would load only afterwards.
     importlib.import_module("scipy.linalg")
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+    return ThreadpoolController().select(user_api="blas")
 
 
-@contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    """The setting belongs to the process, so the last thread to leave restores it."""
-    global _users, _original_counts
-    with _lock:
-        libraries = _libraries()
-        if _users == 0:
-            _original_counts = [library.num_threads for library in libraries]
-        for library in libraries:
-            library.set_num_threads(1)
-        _users += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _users -= 1
-            if _users == 0:
-                for library, count in zip(libraries, _original_counts, strict=True):
-                    library.set_num_threads(count)
+def single_threaded_blas() -> AbstractContextManager[object]:
+    """Use it around the run and around each chunk: some libraries keep the limit by process, and some by thread."""
+    if all(library.num_threads == 1 for library in _blas().lib_controllers):
+        return nullcontext()
+    return _blas().limit(limits=1)

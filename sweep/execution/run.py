@@ -13,6 +13,7 @@ import xarray as xr
 
 from sweep.errors import InputError, RunError
 from sweep.execution import capacity
+from sweep.execution.blas import single_threaded_blas
 from sweep.execution.plan import Chunk, chunk_grid, dearest_first, point_bytes
 from sweep.execution.progress import Progress
 from sweep.execution.tasks import Arrays, ComputeChunk, Receiver, StoreChunk, Task
@@ -85,7 +86,7 @@ class _Runner:
             self.announce(line + (" The cluster has no workers yet." if is_waiting else ""))
 
     def run(self, task: Task, chunks: Sequence[Chunk], remaining: Sequence[Chunk], keep: Receiver | None) -> None:
-        with Progress(self.progress, chunks, remaining) as progress:
+        with single_threaded_blas(), Progress(self.progress, chunks, remaining) as progress:
 
             def receive(chunk: Chunk, arrays: Arrays) -> None:
                 if keep is not None:
