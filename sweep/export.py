@@ -141,7 +141,7 @@ def _cells(values: np.ndarray, words: Mapping[int, str]) -> np.ndarray:
     cells = values.astype(object)
     if values.dtype.kind == "f":
         cells[np.isnan(values)] = "NaN"
-        cells[np.isneginf(values)] = " -inf"  # without the space a spreadsheet takes it for a formula
+        cells[np.isneginf(values)] = "-1e999"  # reads as -inf, which a spreadsheet would take for a formula
     elif values.dtype.kind not in "iub":
         cells = np.frompyfunc(_as_text, 1, 1)(cells)
     return cells

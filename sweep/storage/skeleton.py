@@ -21,7 +21,8 @@ from sweep.storage.header import LEDGER, METADATA
 from sweep.storage.ledger import ENTRY_DTYPE
 
 _COORDINATE_CHUNK = 2**20
-_ARRAY_NAME = re.compile(r"\w[\w\[\],+-]{0,99}")  # Zarr makes a directory of it
+_DIRECTORY_NAME = re.compile(r'(?!\.)[^\x00-\x1f/\\:*?"<>|]+')  # Zarr names a directory after each array
+_NAME_BYTES = 255
 
 
 def skeleton(job: Job, grids: Sequence[ChunkGrid]) -> dict[str, bytes]:
@@ -59,7 +60,7 @@ def _add_array(
     dtype: np.dtype,
     attrs: Mapping[str, Any],
 ) -> zarr.Array:
-    if name in (LEDGER, METADATA) or not _ARRAY_NAME.fullmatch(name):
+    if name in (LEDGER, METADATA) or not _DIRECTORY_NAME.fullmatch(name) or len(name.encode()) > _NAME_BYTES:
         raise InputError(f"A store cannot hold an array named {name!r:.120}. Choose another name for it.")
     if math.prod(chunks) * dtype.itemsize > MAX_CHUNK_BYTES:
         raise InputError(f"'{name}' takes more than 2 GB for one point, which a store cannot hold. Record less of it.")
