@@ -10,6 +10,10 @@ class Status(IntEnum):
     NOT_FINITE = 3
     STEP_UNDERFLOW = 4
     STEP_LIMIT = 5
+    CROSSED_ZERO = 6  # a fixed step took a population below zero
+
+
+STIFF = -1  # in place of a status, while a point waits for the Rosenbrock kernel. Never stored.
 
 
 class Kind(IntEnum):
@@ -47,9 +51,29 @@ class Search(IntEnum):
 
 
 class Regime(IntEnum):
-    """The regimes that name no equilibrium. Slot k has the code `len(Regime) + k`."""
+    """The regimes that name no equilibrium. The k-th set of states has the code `len(Regime) + k`."""
 
     NOT_COMPUTED = 0
     NONE = 1
     SEVERAL = 2
     UNDECIDED = 3
+
+
+class Attractor(IntEnum):
+    NOT_COMPUTED = 0
+    EQUILIBRIUM = 1
+    CYCLE = 2
+    TORUS = 3
+    CHAOS = 4
+    TRANSIENT = 5
+    FAILED = 6
+
+
+class Event(IntEnum):
+    """A kind of bifurcation."""
+
+    NOT_COMPUTED = 0
+    ABSENT = 1
+    FOLD = 2
+    BRANCH = 3
+    HOPF = 4

@@ -1,18 +1,61 @@
-"""A model's right-hand side as data, and the lane code that is generated from it."""
+"""A model's right-hand side as data, the lane code that is generated from it, and its derivatives at given states."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from sweep_kernels import native
-from sweep_kernels.equations.program import CONSTANTS, STATES, TEMPORARIES, Inputs, Program
+from sweep_kernels.equations.program import POPULATIONS, STATES, Program
+from sweep_kernels.equations.workspace import offsets
+from sweep_kernels.table import Table
+
+PROBE_MEMORY = {1: (1, 1, 1), 3: (1, 6, 0)}  # by order: the arguments of `offsets`
 
 
-def slope_and_jacobian(program: Program, inputs: Inputs, t: float) -> tuple[np.ndarray, np.ndarray]:
-    """The right-hand side (states,) and its exact Jacobian (states, states) at the state in `inputs.fixed`."""
-    kernel = native.kernel("sweep_kernels.equations.probe", program)
-    layout, size = inputs.layout, inputs.layout[STATES]
-    slope, jacobian = np.empty(size), np.empty((size, size))
-    memory = kernel.rows(layout[CONSTANTS] + 4 * size + 2 * layout[TEMPORARIES])
-    kernel(layout=layout, fixed=inputs.fixed, t=t, memory=memory, slope=slope, jacobian=jacobian)
-    return slope, jacobian
+class Field(NamedTuple):
+    """A right-hand side at each point of a batch. States and directions are (points, states)."""
+
+    program: Program
+    layout: np.ndarray
+    constants: Table
+
+    @property
+    def size(self) -> int:
+        return int(self.layout[STATES])
+
+    @property
+    def populations(self) -> np.ndarray:
+        return self.layout[self.layout[POPULATIONS] :][: self.size] > 0
+
+    def take(self, points: np.ndarray) -> Field:
+        return self._replace(constants=self.constants.take(points))
+
+    def rates(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rates, which for populations are per capita, and their Jacobians."""
+        both = self._probe(1, [x], (self.size, self.size + 1))
+        return both[..., -1], both[..., :-1]
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        """Of the slopes themselves."""
+        return self.slope_jacobian(x, *self.rates(x))
+
+    def slope_jacobian(self, x: np.ndarray, rates: np.ndarray, derivatives: np.ndarray) -> np.ndarray:
+        factors, diagonal = np.where(self.populations, x, 1)[..., None], np.flatnonzero(self.populations)
+        jacobian = np.where(factors == 0, 0, derivatives) * factors
+        jacobian[:, diagonal, diagonal] += rates[:, diagonal]
+        return jacobian
+
+    def forms(self, x: np.ndarray, u: np.ndarray, v: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The slopes' second derivative along u and v, and their third along u, v and w."""
+        both = self._probe(3, [x, u, v, w], (2, self.size))
+        return both[:, 0], both[:, 1]
+
+    def _probe(self, order: int, vectors: list[np.ndarray], shape: tuple[int, int]) -> np.ndarray:
+        out = np.empty((self.constants.points, *shape))
+        if len(out):
+            kernel = native.kernel("sweep_kernels.equations.probe", self.program, order, vectors=1)
+            heap = kernel.rows(offsets(self.layout, *PROBE_MEMORY[order])[-1])
+            kernel(**self.constants.joined(np.hstack(vectors).T).arguments(), layout=self.layout, heap=heap, out=out)
+        return out

@@ -1,66 +1,104 @@
-"""Generate lane code from a Program."""
+"""Generate lane code from a Program, in any kind of number."""
 
 from __future__ import annotations
 
+import operator
 from collections import ChainMap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from llvmlite import ir
+from sweep_kernels.arithmetic.algebra import Algebra
+from sweep_kernels.arithmetic.dual import Dual, Duals
+from sweep_kernels.equations.program import POPULATIONS, STATES, Assignment, Loop, Node, Program
+from sweep_kernels.lanes.flow import choose, each, span
+from sweep_kernels.lanes.numbers import Numbers, pick
+from sweep_kernels.lanes.values import Array, Index, Integer, Rows, index
 
-from sweep_kernels.equations import dual
-from sweep_kernels.equations.dual import Dual
-from sweep_kernels.equations.program import STATES, TEMPORARIES, Assignment, Loop, Node, Program
-from sweep_kernels.lanes.flow import Cell, choose, each
-from sweep_kernels.lanes.values import Array, Index, Lanes, Rows, emitting, index, lanes, now
+UNROLLED_STATES = 4  # up to here, linear algebra is straight code and a Jacobian takes one pass
 
-_INLINE_NODES = 160  # a larger right-hand side is called: copying it into every stage only slows compiling
+Seeds = Callable[[Any], dict[int, Any]]  # a state's slopes, by direction
+Writer = Callable[[Integer, Any], None]
+
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "reciprocal": lambda x: 1 / x,
+    "negate": operator.neg,
+}
 
 
-class Model(NamedTuple):
-    """What a program reads besides the time and the state."""
+class Source(NamedTuple):
+    """What a program reads. `constant` and `state` take an address."""
 
     layout: Array
-    constants: Rows
-    temporaries: Rows  # one block for values, and one more for their derivatives if those are wanted
+    temporaries: Rows  # room for as many numbers as the layout says
+    time: Any
+    constant: Callable[[Integer], Any]
+    state: Callable[[Integer], Any]
+
+    def differentiated(self, seeds: Seeds, time_slopes: dict[int, Any] | None = None) -> Source:
+        """The same as duals, with these slopes for each state."""
+        return self._replace(
+            time=Dual(self.time, time_slopes or {}),
+            constant=lambda k: Dual(self.constant(k), {}),
+            state=lambda j: Dual(self.state(j), seeds(j)),
+        )
 
 
-def right_hand_side(program: Program, model: Model, t: Lanes, state: Rows, slope: Rows) -> None:
-    """slope = f(t, state)."""
-    arguments = [value.ir for value in (*model, t, state, slope)]
-    module, name = now.builder.module, f"right_hand_side_{id(program)}"
-    if name not in module.globals:
-        function = ir.Function(module, ir.FunctionType(ir.VoidType(), [x.type for x in arguments]), name)
-        function.linkage = "internal"
-        function.attributes.add("alwaysinline" if program.states and len(program.nodes) < _INLINE_NODES else "noinline")
-        for argument in function.args:
-            if isinstance(argument.type, ir.PointerType):
-                argument.add_attribute("noalias")
-        layout, constants, temporaries, time, y, dy = function.args
-        with emitting(ir.IRBuilder(function.append_basic_block())):
-            inner = Model(Array(layout), Rows(constants), Rows(temporaries))
-            _Emitter(program, inner, Lanes(time), [Rows(y)], [Rows(dy)]).run()
-            now.builder.ret_void()
-    now.builder.call(module.globals[name], arguments)
+def small_size(program: Program, layout: Array) -> Integer:
+    """The number of states: a Python int, which unrolls loops, if it is small."""
+    return program.states if program.states and program.states <= UNROLLED_STATES else layout[STATES]
 
 
-def with_derivative(program: Program, model: Model, t: Lanes, state: Sequence[Rows], slope: Sequence[Rows]) -> None:
-    """slope[0] = f(t, state[0]) and slope[1] = Jacobian @ state[1], sharing their subexpressions."""
-    _Emitter(program, model, t, state, slope).run()
+def if_population(program: Program, layout: Array, algebra: Algebra, j: Integer, yes: Callable[[], Any], no: Any) -> Any:
+    if isinstance(j, int) and program.populations is not None:
+        return yes() if program.populations[j] else no
+    if not program.has_populations:
+        return no
+    return pick(algebra, (layout[layout[POPULATIONS] + j] > 0).in_every_lane(), yes(), no)
+
+
+def rates(program: Program, algebra: Algebra, source: Source, write: Writer) -> None:
+    """Call `write(state, rate)` for each state."""
+    _Emitter(program, algebra, source, write).run()
+
+
+def fill_jacobian(matrix: Numbers, size: Integer, evaluate: Callable[[Duals, Seeds, Writer], None]) -> None:
+    """Fill `matrix`, (size, size + 1), with a function's derivatives by the states and then its values."""
+    algebra, duals = matrix.algebra, Duals(matrix.algebra)
+    one, zero = algebra.exact(1.0), algebra.exact(0.0)
+
+    def fill(columns: list[Integer], seeds: Seeds) -> None:
+        def write(i: Integer, result: Dual) -> None:
+            matrix[i, size] = result.value
+            for direction, column in enumerate(columns):
+                matrix[i, column] = duals.slope(result, direction)
+
+        evaluate(duals, seeds, write)
+
+    def unit_vector(column: Integer) -> Seeds:
+        return lambda j: {0: pick(algebra, index(j).equals(column).in_every_lane(), one, zero)}
+
+    if isinstance(size, int):
+        fill(list(range(size)), lambda j: {j: one})
+    else:
+        for column in each(size):
+            fill([column], unit_vector(column))
+
+
+def rates_and_jacobian(program: Program, source: Source, size: Integer, matrix: Numbers) -> None:
+    fill_jacobian(matrix, size, lambda duals, seeds, write: rates(program, duals, source.differentiated(seeds), write))
 
 
 class _Emitter:
-    def __init__(self, program: Program, model: Model, t: Lanes, state: Sequence[Rows], slope: Sequence[Rows]) -> None:
-        self.program, self.model, self.t = program, model, t
-        # Each is the values, then one block a direction of differentiation.
-        self.memory = {
-            "state": state,
-            "slope": slope,
-            "constant": [model.constants],
-            "temporary": [model.temporaries + model.layout[TEMPORARIES] * k for k in range(len(state))],
-        }
+    def __init__(self, program: Program, algebra: Algebra, source: Source, write: Writer) -> None:
+        self.program, self.algebra, self.source = program, algebra, source
+        temporaries = Numbers(algebra, source.temporaries)
+        self.readers = {"state": source.state, "constant": source.constant, "temporary": temporaries.__getitem__}
+        self.writers = {"rate": write, "temporary": temporaries.__setitem__}
         self.known: ChainMap[int, Any] = ChainMap()  # one map for each open loop
-        self.counters: dict[int, Index] = {}
+        self.counters: dict[int, Integer] = {}
         self.needs: list[frozenset[int]] = []  # the counters that each node depends on
         for node in program.nodes:
             needs = frozenset().union(*(self.needs[operand] for operand in node.operands))
@@ -74,18 +112,13 @@ class _Emitter:
         if loops:
             for _ in self._loop(loops[0], assignment.value):
                 self._assign(assignment, loops[1:])
-            return
-        address, result = self._value(assignment.address), self._number(assignment.value)
-        values, *derivatives = self.memory[assignment.target]
-        values[address] = result.value
-        for direction, rows in enumerate(derivatives):
-            rows[address] = result.slopes.get(direction, 0.0)
+        else:
+            self.writers[assignment.target](self._value(assignment.address), self._value(assignment.value))
 
     def _loop(self, loop: Loop, body: int) -> Iterator[None]:
         self._emit_ready(body)  # what does not depend on the loop is computed before it
-        first, last = index(self._value(loop.first)), index(self._value(loop.last))
-        for turn in each(last - first + 1):
-            self.known, self.counters[loop.counter] = self.known.new_child(), first + turn
+        for counter in span(index(self._value(loop.first)), index(self._value(loop.last)) + 1):
+            self.known, self.counters[loop.counter] = self.known.new_child(), counter
             yield
             self.known = self.known.parents
             del self.counters[loop.counter]
@@ -106,44 +139,38 @@ class _Emitter:
             self._emit_ready(position)
         return self.known[position]
 
-    def _number(self, position: int) -> Dual:
-        value = self._value(position)
-        return value if isinstance(value, Dual) else Dual(lanes(value), {})
-
     def _emit(self, node: Node) -> Any:
         op, operands, detail = node
-        if op in dual.ARITHMETIC:
-            return dual.ARITHMETIC[op](*map(self._number, operands))
-        if op in self.memory:
-            value, *slopes = (rows[self._value(operands[0])] for rows in self.memory[op])
-            return Dual(value, dict(enumerate(slopes)))
-        if op == "call":
-            return dual.apply(detail, *map(self._number, operands))
-        if op == "if":
-            return dual.select(self._value(operands[0]), *map(self._number, operands[1:]))
-        if op == "compare":
-            return self._number(operands[0]).value.compare(detail, self._number(operands[1]).value)
         if op == "sum":
             return self._sum(Loop(detail, *operands[:2]), operands[2])
-        plain: dict[str, Callable[..., Any]] = {
-            "number": lambda: lanes(detail),
+        algebra, layout = self.algebra, self.source.layout
+        emitters: dict[str, Callable[..., Any]] = {
+            **_OPERATORS,
+            **self.readers,
+            "number": lambda: algebra.exact(detail),
             "integer": lambda: detail,
-            "time": lambda: self.t,
+            "time": lambda: self.source.time,
             "index": lambda: self.counters[detail],
-            "layout": lambda position: self.model.layout[position],
+            "layout": layout.__getitem__,
             "offset": lambda a, b, c: a + b * c,
-            "clamp": lambda a: choose(index(a) < 0, 0, choose(index(a) < self.model.layout[STATES], a, 0)),
-            "and": lambda a, b: a & b,
-            "or": lambda a, b: a | b,
-            "not": lambda a: ~a,
+            "clamp": lambda a: _clamped(index(a), layout[STATES]),
+            "call": lambda *arguments: algebra.call(detail, *arguments),
+            "compare": lambda a, b: algebra.compare(detail, a, b),
+            "flag": lambda a: algebra.condition(algebra.split(a)[0] > 0),
+            "if": algebra.select,
+            "and": operator.and_,
+            "or": operator.or_,
+            "not": operator.invert,
         }
-        return plain[op](*map(self._value, operands))
+        return emitters[op](*map(self._value, operands))
 
-    def _sum(self, loop: Loop, term: int) -> Dual:
-        total, *slopes = (Cell(0.0) for _ in self.memory["state"])
+    def _sum(self, loop: Loop, term: int) -> Any:
+        total = Numbers.on_stack(self.algebra, 1)
+        total[0] = self.algebra.exact(0.0)
         for _ in self._loop(loop, term):
-            result = self._number(term)
-            total.value += result.value
-            for direction, slope in result.slopes.items():
-                slopes[direction].value += slope
-        return Dual(total.value, {direction: cell.value for direction, cell in enumerate(slopes)})
+            total[0] = total[0] + self._value(term)
+        return total[0]
+
+
+def _clamped(address: Index, count: Index) -> Index:
+    return choose(address < 0, 0, choose(address < count, address, 0))

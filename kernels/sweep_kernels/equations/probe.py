@@ -1,38 +1,58 @@
-"""The kernel that evaluates a right-hand side and its Jacobian at one state, a column of the Jacobian a lane."""
+"""Kernels that evaluate a model's derivatives at given states, at time 0."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 
-from sweep_kernels.equations.emit import Model, with_derivative
-from sweep_kernels.equations.program import CONSTANTS, STATES, Program
+from sweep_kernels.arithmetic.algebra import Algebra
+from sweep_kernels.arithmetic.dual import Duals
+from sweep_kernels.equations import PROBE_MEMORY
+from sweep_kernels.equations.emit import Source, if_population, rates, rates_and_jacobian, small_size
+from sweep_kernels.equations.program import Program
+from sweep_kernels.equations.workspace import offsets
 from sweep_kernels.lanes.bridge import formula
-from sweep_kernels.lanes.ops import as_rows, lane_count, only_lane, put, where
-from sweep_kernels.lanes.values import Floats, Ints, Lanes, Rows
+from sweep_kernels.lanes.groups import groups
+from sweep_kernels.lanes.numbers import PLAIN, Numbers
+from sweep_kernels.lanes.ops import as_rows
+from sweep_kernels.lanes.values import Floats, Integer, Ints, lanes
 
 
-def build(program: Program) -> Callable[..., None]:
+def build(program: Program, order: int) -> Callable[..., None]:
     @formula
-    def differentiate(layout: Ints, work: Rows, t: Lanes) -> None:
-        state, direction, slope, column, temporaries = (
-            work + layout[CONSTANTS] + layout[STATES] * block for block in range(5)
-        )
-        with_derivative(program, Model(layout, work, temporaries), t, [state, direction], [slope, column])
+    def body(points: tuple, layout: Ints, heap: Floats, out: Floats) -> None:
+        starts, size = offsets(layout, *PROBE_MEMORY[order]), small_size(program, layout)
+        constants, x, *others, temporaries, _ = (as_rows(heap, 0) + start for start in starts)
+        source = Source(layout, temporaries, lanes(0.0), constants.__getitem__, x.__getitem__)
+        for group in groups(points, constants, starts[2 if order == 1 else 5]):
+            if order == 1:
+                rates_and_jacobian(program, source, size, Numbers(PLAIN, others[0], size + 1))
+                group.write_rows(out, size * (size + 1), 0, others[0], size * (size + 1))
+                continue
+            deeper, algebra = source, PLAIN
+            for direction in others[:3]:
+                deeper, algebra = _along(deeper, algebra, direction.__getitem__), Duals(algebra)  # type: ignore[assignment]
 
-    def probe(layout: Ints, fixed: Floats, t: float, memory: Floats, slope: Floats, jacobian: Floats) -> None:
-        size, work = layout[STATES], as_rows(memory, 0)
-        for row in range(layout[CONSTANTS] + size):
-            work[row] = fixed[row]
-        direction = work + layout[CONSTANTS] + size
-        first = 0
-        while first < size:
-            for j in range(size):
-                direction[j] = where(only_lane(j - first), 1.0, 0.0)
-            differentiate(layout, work, t)
-            for i in range(size):
-                put(slope, i, direction[size + i], 0)
-                for lane in range(min(lane_count(), size - first)):
-                    put(jacobian, i * size + first + lane, direction[2 * size + i], lane)
-            first += lane_count()
+            def write(j: Integer, rate: object, algebra: Algebra = algebra, source: Source = deeper) -> None:
+                parts = algebra.split(if_population(program, layout, algebra, j, lambda: source.state(j) * rate, rate))
+                others[3][j], others[4][j] = parts[0b011], parts[0b111]
+
+            rates(program, algebra, deeper, write)
+            group.write_rows(out, 2 * size, 0, others[3], 2 * size)
+
+    def probe(
+        count: int,
+        fixed: Floats,
+        varying_count: int,
+        varying_rows: Ints,
+        varying: Floats,
+        layout: Ints,
+        heap: Floats,
+        out: Floats,
+    ) -> None:
+        body((count, fixed, varying_count, varying_rows, varying), layout, heap, out)
 
     return probe
+
+
+def _along(source: Source, algebra: Algebra, direction: Callable) -> Source:
+    return source.differentiated(lambda j: {0: algebra.exact(direction(j))})

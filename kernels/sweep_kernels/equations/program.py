@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 
 class Node(NamedTuple):
     """One operation. Equal subexpressions are one node, so each is computed once.
@@ -19,9 +17,10 @@ class Node(NamedTuple):
     | state, constant, temporary | address | |
     | offset | integers a, b, c: a + b*c | |
     | clamp | an address, kept within the states | |
-    | add, subtract, multiply, divide, negate | numbers | |
+    | add, subtract, multiply, reciprocal, negate | numbers | |
     | call | numbers | a name in lanes.elementary.FUNCTIONS |
     | compare | two numbers | one of < <= == |
+    | flag | a constant that is 1 where a condition holds | |
     | and, or, not | conditions | |
     | if | a condition, two numbers | |
     | sum | first, last, term | which loop |
@@ -39,28 +38,30 @@ class Loop(NamedTuple):
 
 
 class Assignment(NamedTuple):
-    target: str  # "slope" or "temporary"
+    target: str  # "rate" or "temporary"
     address: int  # nodes
     value: int
     loops: tuple[Loop, ...] = ()
 
 
 class Program(NamedTuple):
+    """It computes a rate for each state: the slope, or for a population the slope divided by the state."""
+
     nodes: tuple[Node, ...]
     assignments: tuple[Assignment, ...]
-    states: int | None  # None for families, whose sizes are read from the layout at run time
+    populations: tuple[bool, ...] | None  # None for families, whose sizes are read from the layout at run time
     constants: int | None
+    has_populations: bool
+
+    @property
+    def states(self) -> int | None:
+        return None if self.populations is None else len(self.populations)
+
+    def uses(self, *ops: str) -> bool:
+        return any(node.op in ops for node in self.nodes)
 
 
-# The first entries of every layout. The rest mean what a program's `layout` nodes make of them.
-STATES, CONSTANTS, TEMPORARIES = range(3)
-LAYOUT_HEADER = 3
-
-
-class Inputs(NamedTuple):
-    """What a program reads, for a batch of points. The rows are its constants, then the initial state."""
-
-    layout: np.ndarray  # (entries,) int64
-    fixed: np.ndarray  # (rows,) the values that all points share
-    varying_rows: np.ndarray  # (varying,) int64
-    varying: np.ndarray  # (varying, points)
+# The first entries of every layout, an int64 array. The rest mean what a program's `layout` nodes make of them.
+# POPULATIONS tells where a run of flags starts, one for each state.
+STATES, CONSTANTS, TEMPORARIES, POPULATIONS = range(4)
+LAYOUT_HEADER = 4

@@ -5,85 +5,94 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sweep_kernels.equations.emit import Model, right_hand_side
-from sweep_kernels.equations.program import CONSTANTS, STATES, TEMPORARIES
-from sweep_kernels.integration.memory import Memory
-from sweep_kernels.integration.recipe import Outputs, Recipe, Settings
-from sweep_kernels.lanes.flow import each, stack_rows
+from sweep_kernels.equations.program import STATES
+from sweep_kernels.integration.recipe import MOST_BLOCKS, Outputs, Recipe, Settings
+from sweep_kernels.lanes.flow import each, zeroed_rows
+from sweep_kernels.lanes.numbers import PLAIN, Numbers
 from sweep_kernels.lanes.ops import as_rows, where
 from sweep_kernels.lanes.values import Floats, Integer, Ints, Lanes, Mask, Number, Rows, lanes
 
-REGISTERS = (
-    "point",  # its row in the outputs
-    "t",
-    "h",  # the next adaptive step to try
-    "growth_limit",  # 1 after a rejected step
-    "steps",
-    "attempts",
-    "largest_error",
-    "poison",  # NaN once an interpolant that was used is not finite
-    "sample",  # the next entry of the trajectory, and its time
-    "sample_time",
-)
-
-
-def allocate(recipe: Recipe, layout: Ints, heap: Floats) -> tuple[Rows, Rows, Rows]:
-    """Zeroed rows for the inputs, the blocks and the registers."""
-    memory, program = Memory(recipe), recipe.program
-    registers = _zeroed(len(REGISTERS))
-    if memory.unrolled:
-        assert program.states is not None and program.constants is not None
-        return _zeroed(program.constants + program.states), _zeroed(program.states * len(memory.blocks)), registers
-    inputs = as_rows(heap, 0)
-    return inputs, inputs + layout[CONSTANTS] + layout[STATES] + layout[TEMPORARIES], registers
-
-
-def _zeroed(count: int) -> Rows:
-    rows = stack_rows(count)
-    for row in range(count):
-        rows[row] = 0.0
-    return rows
-
 
 class Frame:
-    """A formula's view of that memory. `frame["t"]` is a register, `frame.block("y")` a row for each state."""
+    """`frame["t"]` is a register and `frame.block("y")` a row for each state. Each exists from its first mention.
 
-    def __init__(self, recipe: Recipe, parts: tuple[Any, ...]) -> None:
-        layout, settings, self.times, outputs, (inputs, self._blocks, self._registers) = parts
-        self.recipe, self.tableau, self._memory = recipe, recipe.tableau, Memory(recipe)
+    A small model's memory is all on the stack, from where LLVM lifts it into hardware registers.
+    """
+
+    def __init__(self, recipe: Recipe, layout: Ints, heap: Floats, settings: Floats, times: Floats, outputs: Any) -> None:
+        self.recipe, self.tableau, self.program = recipe, recipe.tableau, recipe.program
+        self.layout, self.times, self.outputs = layout, times, Outputs(*outputs)
         self.settings = Settings(*(settings[k] for k in range(len(Settings._fields))))
-        self.outputs = Outputs(*outputs)
-        program = recipe.program
-        self.size: Integer = program.states if self._memory.unrolled else layout[STATES]
-        self.initial = inputs + (layout[CONSTANTS] if program.constants is None else program.constants)
-        self.model = Model(layout, inputs, self.initial + self.size)
-        self.y, self.trial = self.block("y"), self.block("trial")
+        self._registers: dict[str, Rows] = {}
+        self._blocks: dict[str, Any] = {}  # rows on the stack, or a position among the heap's blocks
+        self._heap_blocks = 0
+        self.size: Any = self.program.states if recipe.unrolled else layout[STATES]
+        if recipe.unrolled:
+            constants = self.program.constants or 0
+            self.inputs, self.temporaries = zeroed_rows(constants + self.size), zeroed_rows(1)
+            self.initial, matrices = self.inputs + constants, zeroed_rows(2 * self.size * (self.size + 1))
+        else:
+            self.inputs = as_rows(heap, 0)
+            self.initial, self.temporaries, matrices, self._heap = (self.inputs + k for k in recipe.heap_offsets(layout))
+        self.matrices = [Numbers(PLAIN, matrices + k * self.size * (self.size + 1), self.size + 1) for k in range(2)]
+        self.y, self.trial, self.spare = (self.block(name, whole=True) for name in ("y", "trial", "spare"))
+        # The states themselves, where y and trial may hold logarithms.
+        self.x = self.block("x") if recipe.has_logarithms else self.y
+        self.trial_x = self.block("trial_x") if recipe.has_logarithms else self.trial
+
+    def _register(self, name: str) -> Rows:
+        if name not in self._registers:
+            self._registers[name] = zeroed_rows(1)
+        return self._registers[name]
 
     def __getitem__(self, register: str) -> Lanes:
-        return self._registers[REGISTERS.index(register)]
+        return self._register(register)[0]
 
     def __setitem__(self, register: str, value: Number) -> None:
-        self._registers[REGISTERS.index(register)] = value
+        self._register(register)[0] = value
 
     def assign(self, mask: Mask, **registers: Number) -> None:
         for register, value in registers.items():
             self[register] = where(mask, value, self[register])
 
-    def block(self, name: str) -> Rows:
-        return self._blocks + self.size * self._memory.blocks.index(name)
+    def assign_state(self, mask: Mask, state: Integer, **blocks: Number) -> None:
+        for name, value in blocks.items():
+            self.block(name)[state] = where(mask, value, self.block(name)[state])
+
+    def block(self, name: str, whole: bool = False) -> Rows:
+        """A `whole` block goes on with the tangent's rows, if there is one."""
+        if name not in self._blocks:
+            length = 2 if whole and self.recipe.has_tangent else 1
+            self._blocks[name] = zeroed_rows(length * self.size) if self.recipe.unrolled else self._heap_blocks
+            self._heap_blocks += length
+            if self._heap_blocks > MOST_BLOCKS:
+                raise MemoryError("this recipe needs more than MOST_BLOCKS")
+        return self._blocks[name] if self.recipe.unrolled else self._heap + self.size * self._blocks[name]
 
     def stage(self, number: int) -> Rows:
-        return self.block(f"stage{number}")
+        return self.block(f"stage{number}", whole=True)
 
     def states(self) -> Iterable[Integer]:
         return each(self.size)
 
-    def slope(self, t: Lanes, state: Rows, into: Rows) -> None:
-        right_hand_side(self.recipe.program, self.model, t, state, into)
+    def components(self) -> Iterable[Integer]:
+        """The rows of a whole block."""
+        return each(self.size * (2 if self.recipe.has_tangent else 1))
+
+    def may_be_population(self, state: Integer) -> bool:
+        populations = self.program.populations
+        return populations[state] if populations and isinstance(state, int) else self.program.has_populations
+
+    def populations(self) -> Iterable[Integer]:
+        """At least the populations. A run-time loop visits every state."""
+        return filter(self.may_be_population, self.states()) if self.program.has_populations else ()
 
     def weighted(self, weights: Sequence[float], state: Integer) -> Lanes:
         """One state's slopes, summed over the stages."""
         return combine(weights, [self.stage(k)[state] for k in range(len(weights))])
+
+    def tolerance(self, value: Lanes) -> Lanes:
+        return self.settings.atol + self.settings.rtol * abs(value)
 
 
 def combine(weights: Iterable[float], values: Iterable[Lanes]) -> Lanes:

@@ -26,12 +26,15 @@ def _to_powers(degree: int) -> np.ndarray:
 
 
 class Interpolant:
-    def __init__(self, frame: Frame, h: Lanes, state: Integer) -> None:
+    def __init__(self, frame: Frame, h: Lanes, state: Integer, degree: int | None = None) -> None:
         tableau = frame.tableau
         change = h * frame.weighted(tableau.stages[tableau.last - 1], state)
-        bend = h * frame.stage(0)[state] - change
-        self.terms = [change, bend, change - bend - h * frame.stage(tableau.last)[state]]
+        self.terms = [change]
+        if not tableau.coupling:
+            bend = h * frame.stage(0)[state] - change
+            self.terms += [bend, change - bend - h * frame.stage(tableau.last)[state]]
         self.terms += [h * frame.weighted(weights, state) for weights in tableau.corrections]
+        self.terms = self.terms[:degree]  # a cubic needs none of the stages after `last`
         self.degree = len(self.terms)
 
     def _linear(self, of_powers: Sequence[float]) -> Lanes:
@@ -42,6 +45,9 @@ class Interpolant:
     def powers(self) -> list[Lanes]:
         """The coefficients of θ, θ², ..."""
         return [self._linear(row) for row in np.eye(self.degree)]
+
+    def end_slopes(self) -> tuple[Lanes, Lanes]:
+        return self._linear([1] + [0] * (self.degree - 1)), self._linear(range(1, self.degree + 1))
 
     def average(self) -> Lanes:
         return self._linear([1 / (power + 2) for power in range(self.degree)])
@@ -69,6 +75,11 @@ def change_at(powers: Sequence[Lanes], theta: Lanes) -> Lanes:
     return theta * horner(powers, theta)
 
 
+def derivative(powers: Sequence[Lanes]) -> list[Lanes]:
+    """The coefficients of 1, θ, ..."""
+    return [(k + 1) * c for k, c in enumerate(powers)]
+
+
 def highest(powers: Sequence[Lanes], start: Lanes) -> Lanes:
     """The polynomial's largest value from `start` to 1: the best of a few samples, then Newton's method."""
     intervals = len(powers) + 2
@@ -79,8 +90,8 @@ def highest(powers: Sequence[Lanes], start: Lanes) -> Lanes:
         value = change_at(powers, sample)
         theta, best = where(value > best, sample, theta), larger(value, best)
     low, high = larger(theta - gap, start), smaller(theta + gap, lanes(1.0))
-    slopes = [(k + 1) * c for k, c in enumerate(powers)]
-    curvatures = [k * c for k, c in enumerate(slopes)][1:]
+    slopes = derivative(powers)
+    curvatures = derivative(slopes[1:])
     for _ in range(_NEWTON_STEPS):
         slope, curvature = horner(slopes, theta), horner(curvatures, theta)
         move = where(curvature < 0, -slope / curvature, copysign(0.5 * gap, slope))

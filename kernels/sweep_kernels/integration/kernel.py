@@ -1,55 +1,97 @@
-"""The integration kernel: every lane steps its own point, and takes the next one as soon as that ends."""
+"""The integration kernel: every lane steps its own point, and takes the next one as soon as that ends.
+
+The inner loop only steps. It pauses when any lane needs something rarer, which the outer loop then sees to.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
-from sweep_kernels.equations.program import CONSTANTS, STATES
-from sweep_kernels.integration import records, stepper
-from sweep_kernels.integration.frame import Frame, allocate
+from sweep_kernels.equations.program import CONSTANTS
+from sweep_kernels.integration import outcome, populations, records, recurrence, stepper
+from sweep_kernels.integration.frame import Frame
 from sweep_kernels.integration.recipe import Recipe
 from sweep_kernels.lanes.bridge import formula
-from sweep_kernels.lanes.ops import any_lane, first_lane, is_raised, no_lanes, only_lane, where
-from sweep_kernels.lanes.values import Codes, Floats, Integer, Ints, Mask, Rows
+from sweep_kernels.lanes.flow import Cell, each, repeat_while, when
+from sweep_kernels.lanes.ops import any_lane, equal, first_lane, is_raised, no_lanes, only_lane, where
+from sweep_kernels.lanes.values import Codes, Floats, Ints, Mask, index
+
+
+def _run(frame: Frame, points: Any, stop: Codes) -> None:
+    count, fixed = points[:2]
+    for row in each(frame.layout[CONSTANTS] + frame.size):
+        frame.inputs[row] = fixed[row]
+    busy, changed, taken = Cell(no_lanes()), Cell(no_lanes()), Cell(index(0))
+    with repeat_while(lambda: ~(~(taken.value < count) & ~any_lane(busy.value)) & ~is_raised(stop)):
+        fresh = _refill(frame, points, busy, taken)
+        with when(any_lane(fresh)):
+            for part in (stepper, populations, outcome, records):
+                part.start(frame, fresh)
+        outside = busy.value & populations.needs_change(frame)
+        with when(any_lane(outside)):
+            populations.change_forms(frame, outside)
+        with when(any_lane(changed.value | fresh | outside)):
+            stepper.refresh(frame, changed.value | fresh | outside, fresh)
+
+        paused = _step_until_needed(frame, busy.value, stop)
+
+        changed.value = no_lanes()
+        if frame.recipe.has_tangent:
+            with repeat_while(lambda: any_lane(paused & (frame["t"] >= frame["mark"]))):
+                changed.value |= recurrence.pass_mark(frame, paused & (frame["t"] >= frame["mark"]))
+        status = outcome.status(frame, paused)
+        with when(any_lane(~equal(status, 0))):
+            records.finish(frame, ~equal(status, 0), status)
+        busy.value &= equal(status, 0)
+
+
+def _refill(frame: Frame, points: Any, busy: Cell, taken: Cell) -> Mask:
+    """With fixed steps all points take equally long, so lanes start together and stay in step."""
+    count, _, varying_count, varying_rows, varying = points
+    fresh = Cell(no_lanes())
+    idle = ~busy.value if frame.recipe.adaptive else (~any_lane(busy.value)).in_every_lane()
+    with repeat_while(lambda: (taken.value < count) & any_lane(idle & ~fresh.value)):
+        lane = only_lane(first_lane(idle & ~fresh.value))
+        for k in each(varying_count):
+            row = varying_rows[k]
+            frame.inputs[row] = where(lane, varying[k * count + taken.value], frame.inputs[row])
+        frame.assign(lane, point=taken.value)
+        fresh.value |= lane
+        taken.value += 1
+    busy.value |= fresh.value
+    return fresh.value
+
+
+def _step_until_needed(frame: Frame, busy: Mask, stop: Codes) -> Mask:
+    mark = frame["mark"] if frame.recipe.has_tangent else frame.settings.t_end
+    paused = Cell(busy & (frame["t"] >= mark))
+    with repeat_while(lambda: ~any_lane(paused.value) & ~is_raised(stop)):
+        if not frame.recipe.adaptive and (unwatched := records.unwatched_steps(frame)) is not None:
+            stepper.bursts(frame, busy, unwatched, stop)
+        step = stepper.attempt(frame, busy)
+        records.observe(frame, step)
+        stepper.commit(frame, step)
+        due = (frame["t"] >= mark) | (frame["attempts"] >= frame["checkpoint"])
+        paused.value = busy & (due | stepper.is_stuck(frame) | populations.needs_change(frame))
+    return paused.value
 
 
 def build(recipe: Recipe) -> Callable[..., None]:
     @formula
-    def working_memory(layout: Ints, heap: Floats) -> tuple[Rows, Rows, Rows]:
-        return allocate(recipe, layout, heap)
-
-    @formula
-    def take(parts: tuple, lane: Mask, point: Integer) -> None:
-        Frame(recipe, parts).assign(lane, point=point)
-
-    @formula
-    def start(parts: tuple, fresh: Mask) -> None:
-        frame = Frame(recipe, parts)
-        stepper.start(frame, fresh)
-        records.start(frame, fresh)
-
-    @formula
-    def advance(parts: tuple, busy: Mask) -> tuple[Mask, Mask]:
-        frame = Frame(recipe, parts)
-        step = stepper.attempt(frame, busy)
-        records.observe(frame, step)
-        return busy & stepper.commit(frame, step), step.sound
-
-    @formula
-    def finish(parts: tuple, ended: Mask, sound: Mask) -> None:
-        frame = Frame(recipe, parts)
-        records.finish(frame, ended, stepper.status(frame, sound))
+    def body(points: tuple, memory: tuple, stop: Codes, outputs: tuple) -> None:
+        _run(Frame(recipe, *memory, outputs), points, stop)  # type: ignore[call-arg]
 
     def integrate(
         count: int,
-        layout: Ints,
         fixed: Floats,
         varying_count: int,
         varying_rows: Ints,
         varying: Floats,
+        layout: Ints,
+        heap: Floats,
         settings: Floats,
         times: Floats,
-        heap: Floats,
         stop: Codes,
         status: Codes,
         steps: Floats,
@@ -59,32 +101,11 @@ def build(recipe: Recipe) -> Callable[..., None]:
         mean: Floats,
         trajectory: Floats,
         error_estimate: Floats,
+        peaks: Floats,
+        marks: Floats,
+        returns: Floats,
     ) -> None:
-        memory = working_memory(layout, heap)
-        outputs = (status, steps, final, minimum, maximum, mean, trajectory, error_estimate)
-        parts, inputs = (layout, settings, times, outputs, memory), memory[0]
-        for row in range(layout[CONSTANTS] + layout[STATES]):
-            inputs[row] = fixed[row]
-
-        busy, point = no_lanes(), 0
-        while True:
-            fresh = no_lanes()
-            while point < count and any_lane(~busy):
-                lane = only_lane(first_lane(~busy))
-                for k in range(varying_count):
-                    inputs[varying_rows[k]] = where(lane, varying[k * count + point], inputs[varying_rows[k]])
-                take(parts, lane, point)
-                busy, fresh, point = busy | lane, fresh | lane, point + 1
-            if not any_lane(busy):
-                return
-            start(parts, fresh)
-            while True:
-                ended, sound = advance(parts, busy)
-                if any_lane(ended):
-                    break
-                if is_raised(stop):
-                    return
-            finish(parts, ended, sound)
-            busy = busy & ~ended
+        outputs = (status, steps, final, minimum, maximum, mean, trajectory, error_estimate, peaks, marks, returns)
+        body((count, fixed, varying_count, varying_rows, varying), (layout, heap, settings, times), stop, outputs)
 
     return integrate

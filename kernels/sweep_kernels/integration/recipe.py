@@ -1,24 +1,56 @@
-"""What an integration kernel is compiled for, and what it is told at run time."""
+"""What an integration kernel is compiled for, what it is told at run time, and how much memory it needs."""
 
 from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from sweep_kernels.equations.program import Program
+from sweep_kernels.equations.program import CONSTANTS, STATES, TEMPORARIES, Program
 from sweep_kernels.integration.tableaux import METHODS, Tableau
 
-RECORDS = ("final", "minimum", "maximum", "mean", "trajectory", "error_estimate")
+_UNROLLED_STATES = 8  # beyond this, unrolling lengthens compiling and no longer shortens a step
+
+# What the long-run observer hands over. See `recurrence` for their meaning.
+MARKS = 5  # the ends of the window's quarters
+MARK_SCALARS, MARK_VECTORS = ("time", "stretching"), ("level", "least", "most")
+RETURN_SCALARS = ("returns", "period", "earlier_period", "return_time", "first_move", "last_move", "separation")
+RETURN_SCALARS += ("crossings", "irregular_gaps", "weighted_stretching", "weighted_time")  # type: ignore[assignment]
+RETURN_VECTORS = ("greatest", "drift")
 
 
 class Recipe(NamedTuple):
     program: Program
     method: str
     adaptive: bool
-    records: tuple[str, ...]
+    records: tuple[str, ...]  # fields of Outputs
+    detects_stiffness: bool = False
+    has_extinction: bool = False
 
     @property
     def tableau(self) -> Tableau:
         return METHODS[self.method]
+
+    @property
+    def unrolled(self) -> bool:
+        return self.program.states is not None and self.program.states <= _UNROLLED_STATES
+
+    @property
+    def has_tangent(self) -> bool:
+        """Whether the variational equation is integrated too, as a second half of the state."""
+        return "returns" in self.records
+
+    @property
+    def has_logarithms(self) -> bool:
+        return self.adaptive and self.program.has_populations
+
+    def heap_offsets(self, layout: Any) -> list[Any]:
+        """Where these start, in rows: initial state, temporaries, matrices, blocks. The constants come first."""
+        size = layout[STATES]
+        temporaries = layout[CONSTANTS] + size
+        matrices = temporaries + 4 * layout[TEMPORARIES]
+        return [layout[CONSTANTS], temporaries, matrices, matrices + size * (size + 1) * (2 * bool(self.tableau.coupling))]
+
+
+MOST_BLOCKS = 96  # of a row for each state. Memory that a recipe does not use is never touched.
 
 
 class Settings(NamedTuple):
@@ -32,6 +64,8 @@ class Settings(NamedTuple):
     atol: Any
     transient: Any
     samples: Any  # how many times a trajectory holds
+    peaks: Any  # how many are kept
+    extinction: Any
 
 
 class Outputs(NamedTuple):
@@ -45,3 +79,6 @@ class Outputs(NamedTuple):
     mean: Any = None
     trajectory: Any = None
     error_estimate: Any = None
+    peaks: Any = None  # (states, peaks + 1): a ring, and then how many went into it
+    marks: Any = None  # (MARKS, scalars + vectors * states)
+    returns: Any = None  # (scalars + vectors * states)

@@ -1,134 +1,171 @@
-"""One explicit Runge-Kutta step in every lane, for any tableau, with a fixed or an adaptive step size."""
+"""Choose each lane's step, judge it, and take it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import NamedTuple
+import math
 
-from sweep_kernels.codes import Status
+from sweep_kernels.integration import dynamics, populations, stages, tangent
 from sweep_kernels.integration.frame import Frame
-from sweep_kernels.lanes.flow import Cell
-from sweep_kernels.lanes.ops import equal, finite, larger, rough_inverse_root, smaller, where
-from sweep_kernels.lanes.values import Lanes, Mask, lanes
+from sweep_kernels.integration.interpolant import Interpolant
+from sweep_kernels.integration.stages import Step
+from sweep_kernels.lanes.flow import Cell, choose, repeat_while, span, when
+from sweep_kernels.lanes.ops import any_lane, equal, is_raised, larger, no_lanes, rough_inverse_root, smaller, where, whole_number
+from sweep_kernels.lanes.values import Codes, Integer, Lanes, Mask, Rows, lanes
 
 _SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.87, 0.2, 10.0  # rough_inverse_root reads 3% high on average
-_TIME_RESOLUTION = 2.0**-50  # a step below this share of t cannot be told from no step
+TIME_RESOLUTION = 2.0**-50  # a step below this share of t cannot be told from no step
 _TINY = 1e-300
-
-
-class Step(NamedTuple):
-    """An attempt to go from `frame.y` at `t` to `frame.trial` at `t_next`."""
-
-    t: Lanes
-    h: Lanes
-    t_next: Lanes
-    accepted: Mask
-    sound: Mask  # whether all it computed is finite
+_BURST = 16  # fixed steps between checks
 
 
 def start(frame: Frame, fresh: Mask) -> None:
     """Put the lanes in `fresh` at the start of the points whose inputs they hold."""
-    settings, first, spare = frame.settings, frame.stage(0), frame.block("spare")
-    frame.assign(fresh, t=0, steps=0, attempts=0, largest_error=0, growth_limit=_MOST_GROWTH)
-    frame.slope(lanes(0.0), frame.initial, spare)
-    size, speed = Cell(1.0), Cell(0.0)  # in units of the tolerance
+    frame.assign(fresh, t=0, steps=0, attempts=0, growth_limit=_MOST_GROWTH, careful_until=0, fault=0)
+    frame.assign(fresh, mark=frame.settings.t_end, checkpoint=frame.settings.max_steps)
+    for j in frame.components() if frame.recipe.has_tangent else ():
+        frame.assign_state(fresh, j, y=0)
     for j in frame.states():
-        frame.y[j], first[j] = where(fresh, frame.initial[j], frame.y[j]), where(fresh, spare[j], first[j])
-        if frame.recipe.adaptive:
-            weight = 1 / (settings.atol + settings.rtol * abs(frame.y[j]))
-            size.value = larger(abs(frame.y[j]) * weight, size.value)
-            speed.value = larger(abs(first[j]) * weight, speed.value)
+        frame.assign_state(fresh, j, y=frame.initial[j])
+
+
+def refresh(frame: Frame, changed: Mask, fresh: Mask) -> None:
+    """Compute the first stage where the state has been changed from outside, and a first step where it is new."""
+    settings, first = frame.settings, frame.stage(0)
+    dynamics.slope(frame, frame["t"], frame.y, frame.spare)
+    for j in frame.components():
+        first[j] = where(changed, frame.spare[j], first[j])
+    for j in frame.states() if frame.recipe.has_logarithms else ():
+        frame.assign_state(changed, j, x=frame.block("values")[j])
     if frame.recipe.adaptive:
-        # A hundredth of the time in which the state changes by its own size. Too small costs few steps.
-        frame.assign(fresh, h=smaller(0.01 * size.value / speed.value, smaller(1e-3 * settings.t_end, settings.step)))
-
-
-def evaluate_stages(frame: Frame, step: Step, stages: Iterable[int]) -> None:
-    tableau = frame.tableau
-    for stage in stages:
-        weights, node = tableau.stages[stage - 1], tableau.nodes[stage - 1]
-        state = frame.trial if stage == tableau.last else frame.block("spare")
-        # The newest slope comes last and alone, since everything else can be summed while it is being computed.
-        *earlier, newest = weights
+        size, speed = Cell(1.0), Cell(0.0)  # in units of the tolerance
         for j in frame.states():
-            if any(earlier):
-                known = frame.y[j] + step.h * frame.weighted(earlier, j)
-            else:
-                known = frame.y[j]
-            state[j] = known + (step.h * newest) * frame.stage(len(earlier))[j]
-        frame.slope(step.t_next if node == 1 else step.t + node * step.h, state, frame.stage(stage))
+            magnitude = where(populations.is_logarithm(frame, j), 1, abs(frame.y[j]))
+            weight = 1 / (populations.tolerance(frame, j, magnitude) + _TINY)
+            size.value = larger(magnitude * weight, size.value)
+            speed.value = larger(abs(first[j]) * weight, speed.value)
+        # A hundredth of the time in which the state changes by its own size. Too small costs few steps.
+        h = smaller(0.01 * size.value / speed.value, smaller(1e-3 * settings.t_end, settings.step))
+        frame.assign(fresh, h=larger(h, 1e-200))
 
 
 def attempt(frame: Frame, busy: Mask) -> Step:
-    settings, t, adaptive = frame.settings, frame["t"], frame.recipe.adaptive
-    if adaptive:
-        t_next = smaller(t + frame["h"], settings.t_end)
-    else:  # a product, so that no rounding error builds up in t
+    """Leaves NaN in the register "fault" if anything that it computed is not finite."""
+    settings, t = frame.settings, frame["t"]
+    if not frame.recipe.adaptive:
         count = frame["steps"] + 1
-        t_next = where(count < settings.fixed_steps, count * settings.step, settings.t_end)
-    step = Step(t, t_next - t, t_next, busy, busy)
-    evaluate_stages(frame, step, range(1, frame.tableau.last + 1))
+        is_whole = count < settings.fixed_steps  # a product for t, so that no rounding error builds up in it
+        h, t_next = where(is_whole, settings.step, settings.t_end - t), where(is_whole, count * settings.step, settings.t_end)
+        stages.take(frame, Step(t, h, t_next, busy))
+        frame["fault"] = fault = _zero_or_nan(frame, frame.trial) + where(populations.crosses_zero(frame), 1, 0)
+        return Step(t, h, t_next, busy & equal(fault, 0))
 
-    zero_or_nan = Cell(0.0)
-    for j in frame.states():
-        zero_or_nan.value += 0.0 * (frame.trial[j] + frame.stage(frame.tableau.last)[j] if adaptive else frame.trial[j])
-    sound = equal(zero_or_nan.value, 0)
-    if not adaptive:
-        return step._replace(accepted=busy & sound, sound=sound)
-
-    error = _squared_error(frame, step.h, zero_or_nan.value)
+    goal = frame["mark"] if frame.recipe.has_tangent else settings.t_end
+    t_next = smaller(t + frame["h"], goal)
+    step = Step(t, t_next - t, t_next, busy)
+    stages.take(frame, step)
+    frame["fault"] = _zero_or_nan(frame, frame.trial)
+    error = _squared_error(frame, step.h)
+    if frame.program.has_populations:
+        error = where(populations.crosses_zero(frame), math.inf, error)
     accepted = error <= 1
-    growth = _SAFETY * rough_inverse_root(error, 2 * frame.tableau.order)
-    frame["h"] = smaller(step.h * smaller(larger(growth, _LEAST_GROWTH), frame["growth_limit"]), settings.step)
-    frame["growth_limit"] = where(accepted, _MOST_GROWTH, 1)
-    return step._replace(accepted=busy & accepted, sound=sound)
+    growth = larger(_SAFETY * rough_inverse_root(error, 2 * frame.tableau.order), _LEAST_GROWTH)
+    growth = smaller(growth, frame["growth_limit"])
+    if frame.recipe.has_extinction:
+        share = _share_before_extinction(frame, step)
+        accepted, growth = accepted & (share > 1), smaller(share, growth)
+    h = smaller(step.h * growth, settings.step)
+    if frame.recipe.has_tangent:  # a step that was cut short at a mark says nothing about the next
+        h = where(accepted & equal(t_next, goal), larger(h, frame["h"]), h)
+    frame["h"], frame["growth_limit"] = h, where(accepted, _MOST_GROWTH, 1)
+    return step._replace(accepted=busy & accepted)
 
 
-def _squared_error(frame: Frame, h: Lanes, zero_or_nan: Lanes) -> Lanes:
-    """The mean square of the local error in units of the tolerance, as Hairer and SciPy define it."""
-    sums = [Cell(zero_or_nan) for _ in frame.tableau.errors]
+def _zero_or_nan(frame: Frame, state: Rows) -> Lanes:
+    total = Cell(0.0)
     for j in frame.states():
-        weight = h / (frame.settings.atol + frame.settings.rtol * larger(abs(frame.y[j]), abs(frame.trial[j])))
+        end = state[j]
+        total.value += 0.0 * (end + frame.stage(frame.tableau.last)[j] if frame.recipe.adaptive else end)
+    return total.value
+
+
+def _squared_error(frame: Frame, h: Lanes) -> Lanes:
+    """The mean square of the local error in units of the tolerance, as Hairer and SciPy define it."""
+    sums = [Cell(frame["fault"]) for _ in frame.tableau.errors]
+
+    def add(j: Integer, weight: Lanes) -> None:
         for total, weights in zip(sums, frame.tableau.errors, strict=True):
             error = frame.weighted(weights, j) * weight
             total.value += error * error
+
+    for j in frame.states():
+        add(j, h / populations.tolerance(frame, j, larger(abs(frame.y[j]), abs(frame.trial[j]))))
+    for row, weight in tangent.error_weights(frame) if frame.recipe.has_tangent else ():
+        add(row, h * weight)
     error = sums[0].value
     if len(sums) == 2:
         error = error * (error / (error + 0.01 * sums[1].value + _TINY))
     return error * (1 / lanes(frame.size))
 
 
-def commit(frame: Frame, step: Step) -> Mask:
-    """Move the lanes whose step was accepted. Returns the lanes that can go no further."""
+def _share_before_extinction(frame: Frame, step: Step) -> Lanes:
+    """How much of the step to try again so as to end just below the threshold. Infinite if it can stand."""
+    share = Cell(math.inf)
+    for j in frame.populations():
+        y, death = frame.y[j], frame.block("death")[j]
+        slack = 10 * populations.tolerance(frame, j, abs(death))
+        lowest = smaller(y + Interpolant(frame, step.h, j, degree=3).hull()[0], frame.trial[j])
+        aimed = smaller(larger((y - (death - 0.5 * slack)) / (y - lowest), 0.01), 0.999)
+        share.value = where(lowest < death - slack, smaller(aimed, share.value), share.value)
+    return share.value
+
+
+def commit(frame: Frame, step: Step) -> None:
+    """Move the lanes whose step was accepted."""
     first, last = frame.stage(0), frame.stage(frame.tableau.last)
-    for j in frame.states():
+    for j in frame.components():
         frame.y[j] = where(step.accepted, frame.trial[j], frame.y[j])
         first[j] = where(step.accepted, last[j], first[j])
+    if frame.recipe.has_logarithms and (frame.recipe.has_tangent or frame.tableau.coupling):
+        for j in frame.states():
+            frame.assign_state(step.accepted, j, x=frame.trial_x[j])
     frame["attempts"] += 1
     if frame.recipe.adaptive:
         frame.assign(step.accepted, t=step.t_next, steps=frame["steps"] + 1)
     else:  # a fixed step is accepted, or else the point has failed
         frame["t"], frame["steps"] = step.t_next, frame["attempts"]
-    return (frame["t"] >= frame.settings.t_end) | (frame["attempts"] >= frame.settings.max_steps) | _stuck(frame, step.sound)
 
 
-def _stuck(frame: Frame, sound: Mask) -> Mask:
-    return ~(frame["h"] > _TIME_RESOLUTION * frame["t"] + _TINY) if frame.recipe.adaptive else ~sound
+def is_stuck(frame: Frame) -> Mask:
+    if frame.recipe.adaptive:
+        return ~(frame["h"] > TIME_RESOLUTION * frame["t"] + _TINY)
+    return ~equal(frame["fault"], 0)
 
 
-def status(frame: Frame, sound: Mask) -> Lanes:
-    """Why a lane ended. `sound` is from its last attempt."""
-    adaptive, slope = frame.recipe.adaptive, frame.stage(0)
-    reach = 1e4 * _TIME_RESOLUTION * frame["t"] if adaptive else frame.settings.step
-    largest_at_start, exploding = Cell(0.0), Cell(0.0)
-    for j in frame.states():
-        largest_at_start.value = larger(abs(frame.initial[j]), largest_at_start.value)
-    for j in frame.states():
-        # A state diverges if it is near overflow, or has outgrown the start and doubles faster than steps can follow.
-        size = abs(frame.y[j])
-        outruns = (size > 10 * largest_at_start.value) & (reach * abs(slope[j]) > size)
-        exploding.value = where(finite(size) & ((size > 1e100) | outruns), 1, exploding.value)
-    failure = where(exploding.value > 0, Status.DIVERGED, where(sound, Status.STEP_UNDERFLOW, Status.NOT_FINITE))
-    arrived = (frame["t"] >= frame.settings.t_end) & sound
-    done = where(finite(frame["poison"]), Status.OK, Status.NOT_FINITE)
-    return where(arrived, done, where(_stuck(frame, sound), failure, Status.STEP_LIMIT))
+def bursts(frame: Frame, busy: Mask, unwatched: Lanes, stop: Codes) -> None:
+    """Take the fixed steps that nothing watches, up to step `unwatched`, with a check only now and then.
+
+    If a point has failed since the last check, those steps are undone and left to `attempt`, which gives the same
+    bits. All lanes of a fixed-step kernel are at the same step.
+    """
+    settings, first = frame.settings, frame.stage(0)
+    limit = whole_number(smaller(unwatched, smaller(settings.fixed_steps, settings.max_steps) - 1), 0)
+    done, careful_until = Cell(whole_number(frame["steps"], 0)), Cell(whole_number(frame["careful_until"], 0))
+    with repeat_while(lambda: (done.value < limit) & ~(done.value < careful_until.value) & ~is_raised(stop)):
+        end = choose(done.value + _BURST < limit, done.value + _BURST, limit)
+        saved, saved_first, crossed = frame.block("saved"), frame.block("saved_first"), Cell(no_lanes())
+        for j in frame.states():
+            saved[j], saved_first[j] = frame.y[j], first[j]
+        for number in span(done.value, end):
+            t, t_next = lanes(number) * settings.step, lanes(number + 1) * settings.step
+            stages.take(frame, Step(t, settings.step, t_next, busy))
+            crossed.value |= populations.crosses_zero(frame)
+            for j in frame.states():
+                frame.y[j], first[j] = frame.trial[j], frame.stage(frame.tableau.last)[j]
+        failed = any_lane(busy & (crossed.value | ~equal(_zero_or_nan(frame, frame.y), 0)))
+        with when(failed):
+            careful_until.value = end
+            for j in frame.states():
+                frame.y[j], first[j] = saved[j], saved_first[j]
+        done.value = choose(failed, done.value, end)
+    frame["steps"] = frame["attempts"] = lanes(done.value)
+    frame["careful_until"], frame["t"] = lanes(careful_until.value), lanes(done.value) * settings.step

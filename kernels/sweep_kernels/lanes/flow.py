@@ -4,11 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from typing import Any
 
+from llvmlite import ir
 from numba.core import cgutils
 
-from sweep_kernels.lanes.ops import as_bits
-from sweep_kernels.lanes.values import BIT, INT64, Flag, Index, Integer, Lanes, Mask, Number, call, Rows, index, now, vector
+from sweep_kernels.lanes.ops import any_lane, as_bits
+from sweep_kernels.lanes.values import (
+    BIT,
+    INT64,
+    Flag,
+    Index,
+    Integer,
+    Mask,
+    Rows,
+    Value,
+    call,
+    emitting,
+    index,
+    lanes,
+    now,
+    vector,
+)
 
 
 def each(count: Integer) -> Iterator[Integer]:
@@ -21,6 +38,19 @@ def each(count: Integer) -> Iterator[Integer]:
     else:
         with cgutils.for_range(now.builder, count.ir) as loop:
             yield Index(loop.index)
+
+
+def span(first: Integer, stop: Integer) -> Iterator[Integer]:
+    for turn in each(stop - first):
+        yield first + turn
+
+
+def while_any(most: Integer, active: Cell) -> Iterator[Index]:
+    """Loop at run time, at most `most` times, while any lane of the mask in `active` is set."""
+    turn = Cell(index(0))
+    with repeat_while(lambda: (turn.value < most) & any_lane(active.value)):
+        yield turn.value
+        turn.value += 1
 
 
 def when(condition: Flag) -> AbstractContextManager[None]:
@@ -59,17 +89,47 @@ def stack_rows(count: int) -> Rows:
     return Rows(cgutils.alloca_once(now.builder, vector(), size=max(count, 1)))
 
 
-class Cell:
-    """A variable that survives run-time loops and branches."""
+def zeroed_rows(count: int) -> Rows:
+    """Rows on the stack that are zero when the kernel starts, wherever in it they are first mentioned."""
+    with now.builder.goto_entry_block():
+        block = now.builder.alloca(ir.ArrayType(vector(), max(count, 1)))
+        rows = Rows(now.builder.bitcast(block, vector().as_pointer()))
+        for row in range(count):
+            rows[row] = 0.0
+    return rows
 
-    def __init__(self, initial: Number) -> None:
-        self._row = stack_rows(1)
-        self._row[0] = initial
+
+class Cell:
+    """A variable that survives run-time loops and branches. It keeps the type it starts with; floats are Lanes."""
+
+    def __init__(self, initial: Any) -> None:
+        initial = initial if isinstance(initial, Value) else lanes(initial)
+        self._type, self._slot = type(initial), cgutils.alloca_once(now.builder, initial.ir.type)
+        self.value = initial
 
     @property
-    def value(self) -> Lanes:
-        return self._row[0]
+    def value(self) -> Any:
+        return self._type(now.builder.load(self._slot))
 
     @value.setter
-    def value(self, new: Lanes) -> None:
-        self._row[0] = new
+    def value(self, new: Any) -> None:
+        now.builder.store((new if isinstance(new, Value) else lanes(new)).ir, self._slot)
+
+
+def subroutine(name: str, inline: bool, body: Callable[..., None], *arguments: Value) -> None:
+    """Call `body(*arguments)`, which is emitted only the first time that a kernel uses `name`.
+
+    The body may use no run-time value but its arguments, and what it writes must not overlap another argument.
+    """
+    module = now.builder.module
+    if name not in module.globals:
+        function = ir.Function(module, ir.FunctionType(ir.VoidType(), [x.ir.type for x in arguments]), name)
+        function.linkage = "internal"
+        function.attributes.add("alwaysinline" if inline else "noinline")
+        for argument in function.args:
+            if isinstance(argument.type, ir.PointerType):
+                argument.add_attribute("noalias")
+        with emitting(ir.IRBuilder(function.append_basic_block())):
+            body(*(type(outer)(inner) for outer, inner in zip(arguments, function.args, strict=True)))
+            now.builder.ret_void()
+    now.builder.call(module.globals[name], [x.ir for x in arguments])

@@ -92,6 +92,15 @@ def no_lanes() -> Mask:
     return Mask(vector(BIT)(None))
 
 
+def all_lanes() -> Mask:
+    return ~no_lanes()
+
+
+def first_lanes(count: Integer) -> Mask:
+    limit = broadcast(now.builder.trunc(index(count).ir, INT32))
+    return Mask(now.builder.icmp_signed("<", vector(INT32)(list(range(now.width))), limit))
+
+
 @formula
 def only_lane(lane: Integer) -> Mask:
     chosen = broadcast(now.builder.trunc(index(lane).ir, INT32))
@@ -127,8 +136,22 @@ def whole_number(x: Lanes, lane: Integer) -> Index:
 @formula
 def put(array: Array, position: Integer, x: Number, lane: Integer) -> None:
     """Write one lane's value, converted to the array's element type."""
-    value, element = now.builder.extract_element(lanes(x).ir, index(lane).ir), array.ir.type.pointee
+    _store(array, position, now.builder.extract_element(lanes(x).ir, index(lane).ir))
+
+
+def copy_out(array: Array, position: Integer, row: Rows, lane: Integer) -> None:
+    """As `put`, from a row in memory. That is faster in a loop over lanes."""
+    _store(array, position, now.builder.load(Array(now.builder.bitcast(row.ir, DOUBLE.as_pointer())).address(lane)))
+
+
+def _store(array: Array, position: Integer, value: ir.Value) -> None:
+    element = array.ir.type.pointee
     now.builder.store(value if element == DOUBLE else now.builder.fptosi(value, element), array.address(position))
+
+
+def is_given(array: Array) -> Flag:
+    """Whether the caller passed an array, and not None."""
+    return Flag(now.builder.icmp_unsigned("!=", array.ir, array.ir.type(None)))
 
 
 @formula

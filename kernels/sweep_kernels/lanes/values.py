@@ -59,6 +59,15 @@ class Value:
 class Flag(Value):
     """One truth value."""
 
+    def __and__(self, other: Flag) -> Flag:
+        return Flag(now.builder.and_(self.ir, other.ir))
+
+    def __invert__(self) -> Flag:
+        return Flag(now.builder.not_(self.ir))
+
+    def in_every_lane(self) -> Mask:
+        return Mask(broadcast(self.ir))
+
 
 class Mask(Value):
     """A truth value a lane."""
@@ -95,6 +104,15 @@ class Index(Value):
 
     def __lt__(self, other: Integer) -> Flag:
         return Flag(now.builder.icmp_signed("<", self.ir, index(other).ir))
+
+    def __gt__(self, other: Integer) -> Flag:
+        return index(other) < self
+
+    def __rsub__(self, other: int) -> Index:
+        return index(other) - self
+
+    def equals(self, other: Integer) -> Flag:
+        return Flag(now.builder.icmp_signed("==", self.ir, index(other).ir))
 
     __radd__, __rmul__ = __add__, __mul__
 

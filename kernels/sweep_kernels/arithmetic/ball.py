@@ -1,0 +1,151 @@
+"""Balls: a value, and a radius that bounds its error from the inputs and from every rounding since."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sweep_kernels.arithmetic.algebra import PIECEWISE, Algebra, partial, piecewise
+
+EPSILON = 2.0**-52  # twice a rounding error, which leaves room for the rounding of the radius itself
+TINY = 1e-300  # stands for what underflow may have lost
+TIGHT = 2.0**-33  # a part of an eigenvalue may count as zero only if it is known to this share of the modulus
+
+
+@dataclass(frozen=True)
+class Ball:
+    value: Any
+    radius: Any = 0.0  # the Python float 0.0 costs nothing in a kernel
+
+    __array_ufunc__ = None  # so that `array * ball` comes here
+
+    @property
+    def is_exact(self) -> bool:
+        return isinstance(self.radius, float) and self.radius == 0
+
+    @property
+    def positive(self) -> Any:
+        return self.value > self.radius
+
+    @property
+    def negative(self) -> Any:
+        return -self.value > self.radius
+
+    @property
+    def holds_zero(self) -> Any:
+        return abs(self.value) <= self.radius
+
+    @property
+    def finite(self) -> Any:
+        return abs(self.value) + self.radius < math.inf
+
+    def __getitem__(self, key: Any) -> Ball:
+        return Ball(self.value[key], self.radius[key])
+
+    def __neg__(self) -> Ball:
+        return Ball(-self.value, self.radius)
+
+    def __add__(self, other: Any) -> Ball:
+        other = _ball(other)
+        return _rounded(self.value + other.value, *(x.radius for x in (self, other) if not x.is_exact))
+
+    def __sub__(self, other: Any) -> Ball:
+        return self + -_ball(other)
+
+    def __rsub__(self, other: Any) -> Ball:
+        return -self + other
+
+    def __mul__(self, other: Any) -> Ball:
+        other = _ball(other)
+        errors = [] if self.is_exact else [self.radius * abs(other.value)]
+        if not other.is_exact:
+            errors.append(other.radius * (abs(self.value) if self.is_exact else abs(self.value) + self.radius))
+        return _rounded(self.value * other.value, *errors)
+
+    def __truediv__(self, other: Any) -> Ball:
+        other = _ball(other)
+        quotient, room = self.value / other.value, abs(other.value) - other.radius
+        # room + |room| is 0 if the divisor holds zero, and the radius is then not finite.
+        return _rounded(quotient, 2 * (self.radius + abs(quotient) * other.radius) / (room + abs(room)))
+
+    def __rtruediv__(self, other: Any) -> Ball:
+        return _ball(other) / self
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+def _ball(number: Any) -> Ball:
+    return number if isinstance(number, Ball) else Ball(number)
+
+
+def _rounded(value: Any, *errors: Any) -> Ball:
+    return Ball(value, sum(errors, EPSILON * abs(value)))
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A condition on balls: how it comes out for their values, and whether their errors could change that."""
+
+    holds: Any
+    doubtful: Any = None
+
+    def _merged(self, other: Doubt) -> Any:
+        doubts = [x.doubtful for x in (self, other) if x.doubtful is not None]
+        return doubts[0] | doubts[-1] if doubts else None
+
+    def __and__(self, other: Doubt) -> Doubt:
+        return Doubt(self.holds & other.holds, self._merged(other))
+
+    def __or__(self, other: Doubt) -> Doubt:
+        return Doubt(self.holds | other.holds, self._merged(other))
+
+    def __invert__(self) -> Doubt:
+        return Doubt(~self.holds, self.doubtful)
+
+
+class Balls(Algebra):
+    """With `wary`, a doubtful choice between branches that differ has an infinite radius: it is a jump or a kink."""
+
+    parts = 2
+
+    def __init__(self, plain: Algebra, wary: bool = True) -> None:
+        self.plain, self.wary = plain, wary
+
+    def exact(self, value: Any) -> Ball:
+        return Ball(self.plain.exact(value))
+
+    def condition(self, mask: Any) -> Doubt:
+        return Doubt(mask)
+
+    def split(self, number: Ball) -> list[Any]:
+        return [number.value, self.plain.exact(number.radius)]
+
+    def join(self, parts: Sequence[Any]) -> Ball:
+        return Ball(*parts)
+
+    def compare(self, sign: str, left: Ball, right: Ball) -> Doubt:
+        return Doubt(self.plain.compare(sign, left.value, right.value), (left - right).holds_zero if self.wary else None)
+
+    def select(self, condition: Doubt, if_true: Ball, if_false: Ball) -> Ball:
+        choose = self.plain.select
+        value, radius = (choose(condition.holds, *pair) for pair in zip(*map(self.split, (if_true, if_false)), strict=True))
+        if condition.doubtful is not None:
+            gap = if_true - if_false
+            radius = choose(condition.doubtful, choose(gap.holds_zero, 2 * gap.radius, math.inf), radius)
+        return Ball(value, radius)
+
+    def call(self, name: str, *arguments: Ball) -> Ball:
+        if name in PIECEWISE:
+            return piecewise(self, name, *arguments)
+        values = [x.value for x in arguments]
+        value = self.plain.call(name, *values)
+        radius = 4 * EPSILON * abs(value) + (TINY if name == "exp" else 0.0)
+        for position, x in enumerate(arguments):
+            if not x.is_exact:  # radii are minute, so twice the first-order term covers the rest
+                slope = abs(partial(self.plain, name, values, value, position))
+                if position:  # a power of a negative number has a whole exponent, which is exact
+                    slope = self.plain.select(values[0] < 0, 0.0, slope)
+                radius = radius + self.plain.select(x.radius <= 0, 0.0, 2 * slope * x.radius)
+        return Ball(value, radius)

@@ -1,0 +1,108 @@
+"""The equations as the steppers see them: with rare populations as logarithms, and perhaps with their tangent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sweep_kernels.arithmetic.algebra import Algebra
+from sweep_kernels.arithmetic.dual import Dual, Duals
+from sweep_kernels.equations.emit import Seeds, Source, Writer, fill_jacobian, if_population, rates
+from sweep_kernels.equations.program import STATES
+from sweep_kernels.integration import populations
+from sweep_kernels.integration.frame import Frame
+from sweep_kernels.lanes.flow import each, subroutine
+from sweep_kernels.lanes.numbers import PLAIN, pick
+from sweep_kernels.lanes.values import Array, Integer, Lanes, Rows, lanes
+
+_INLINE_NODES = 160  # a larger right-hand side is called: copying it into every stage only slows compiling
+
+
+def _evaluate(frame: Frame, source: Source, form: Rows, values: Rows, algebra: Algebra, write: Writer) -> None:
+    """`source.state` gives what the lanes hold, and `values` the plain states that this stands for."""
+    program, has_logarithms = frame.program, frame.recipe.has_logarithms
+
+    def lifted(algebra: Algebra, held: Any, j: Integer) -> Any:
+        if not isinstance(algebra, Duals):
+            return values[j]
+        x = lifted(algebra.base, held.value, j)
+        return Dual(x, held.scaled(pick(algebra.base, form[j] > 0, x, algebra.base.exact(1.0))))
+
+    def state(j: Integer) -> Any:
+        return lifted(algebra, source.state(j), j) if populations.may_be_logarithm(frame, j) else source.state(j)
+
+    def slope(j: Integer, rate: Any) -> Any:
+        result = pick(algebra, form[j] > 0, rate, state(j) * rate) if has_logarithms else state(j) * rate
+        if program.uses("reciprocal", "call"):  # the rate of an absent population may be infinite
+            result = pick(algebra, form[j] < 0, algebra.exact(0.0), result)
+        return result
+
+    def write_slope(j: Integer, rate: Any) -> None:
+        write(j, if_population(program, source.layout, algebra, j, lambda: slope(j, rate), rate))
+
+    rates(program, algebra, source._replace(state=state), write_slope)
+
+
+def _call(frame: Frame, name: str, body: Callable[..., None], t: Lanes, state: Rows, *others: Any) -> None:
+    """Run `body(source, size, form, state, *others)` as a subroutine."""
+
+    def inner(layout: Array, constants: Rows, temporaries: Rows, form: Rows, t: Lanes, y: Rows, *others: Any) -> None:
+        size = frame.program.states if frame.recipe.unrolled else layout[STATES]
+        body(Source(layout, temporaries, t, constants.__getitem__, y.__getitem__), size, form, y, *others)
+
+    inline = frame.recipe.unrolled and len(frame.program.nodes) < _INLINE_NODES
+    shared = frame.layout, frame.inputs, frame.temporaries, frame.block("form")
+    subroutine(name, inline, inner, *shared, t, state, *others)
+
+
+def slope(frame: Frame, t: Lanes, state: Rows, into: Rows, values: Rows | None = None) -> None:
+    """The slope of a whole block. Where there are logarithms, the states themselves are left in `values`."""
+
+    def body(source: Source, size: Integer, form: Rows, y: Rows, into: Rows, values: Rows) -> None:
+        for j in each(size) if frame.recipe.has_logarithms else ():
+            values[j] = populations.natural(form, j, y[j]) if frame.may_be_population(j) else y[j]
+        if not frame.recipe.has_tangent:
+            _evaluate(frame, source, form, values, PLAIN, into.__setitem__)
+            return
+        duals = Duals(PLAIN)
+
+        def write(j: Integer, result: Dual) -> None:
+            into[j], into[size + j] = duals.split(result)
+
+        _evaluate(frame, source.differentiated(lambda j: {0: y[size + j]}), form, values, duals, write)
+
+    _call(frame, "slope", body, t, state, into, values if values is not None and frame.recipe.has_logarithms else frame.block("values"))
+
+
+def _at_step_start(frame: Frame) -> Source:
+    return Source(frame.layout, frame.temporaries, frame["t"], frame.inputs.__getitem__, frame.y.__getitem__)
+
+
+def jacobian(frame: Frame) -> None:
+    """Into the frame's first matrix, at the start of the step."""
+
+    def evaluate(duals: Duals, seeds: Seeds, write: Writer) -> None:
+        _evaluate(frame, _at_step_start(frame).differentiated(seeds), frame.block("form"), frame.x, duals, write)
+
+    fill_jacobian(frame.matrices[0], frame.size, evaluate)
+
+
+def time_derivative(frame: Frame, into: Rows) -> None:
+    duals, source = Duals(PLAIN), _at_step_start(frame).differentiated(lambda j: {}, {0: lanes(1.0)})
+    _evaluate(frame, source, frame.block("form"), frame.x, duals, lambda j, x: into.__setitem__(j, duals.slope(x)))
+
+
+def add_tangent_curvature(frame: Frame, direction: Sequence[Any], into: Rows) -> None:
+    """Add the derivative of the tangent's slope along `direction`: a change of the states, and one of the time."""
+
+    def body(source: Source, size: Integer, form: Rows, y: Rows, values: Rows, by: Rows, time: Lanes, into: Rows) -> None:
+        inner = Duals(PLAIN)
+        source = source.differentiated(lambda j: {0: y[size + j]})
+        source = source.differentiated(lambda j: {0: inner.exact(by[j])}, {0: inner.exact(time)})
+
+        def write(j: Integer, result: Dual) -> None:
+            into[j] += Duals(inner).split(result)[-1]
+
+        _evaluate(frame, source, form, values, Duals(inner), write)
+
+    _call(frame, "curvature", body, frame["t"], frame.y, frame.x, *direction, into)

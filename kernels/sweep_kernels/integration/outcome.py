@@ -1,0 +1,79 @@
+"""Decide when a lane's point is over, and why."""
+
+from __future__ import annotations
+
+from sweep_kernels.codes import STIFF, Status
+from sweep_kernels.integration import dynamics, populations, stepper
+from sweep_kernels.integration.frame import Frame
+from sweep_kernels.lanes.flow import Cell, each, when
+from sweep_kernels.lanes.ops import any_lane, equal, finite, larger, no_lanes, smaller, where
+from sweep_kernels.lanes.values import Lanes, Mask, index, lanes
+
+_FIRST_CHECKPOINT = 128  # attempts; each later one doubles
+_POWER_ITERATIONS, _UNCOUNTED = 8, 4
+_NUDGE = 1e-7  # relative to a state's size
+
+
+def start(frame: Frame, fresh: Mask) -> None:
+    if frame.recipe.detects_stiffness:
+        frame.assign(fresh, checkpoint=smaller(_FIRST_CHECKPOINT, frame.settings.max_steps))
+
+
+def status(frame: Frame, paused: Mask) -> Lanes:
+    """Why each paused lane has ended, or NOT_COMPUTED if it goes on."""
+    settings, sound = frame.settings, finite(frame["fault"])
+    stuck, at_limit = stepper.is_stuck(frame), frame["attempts"] >= settings.max_steps
+    arrived = (frame["t"] >= settings.t_end) & (sound if frame.recipe.adaptive else ~stuck)
+    done = where(finite(frame["poison"]), Status.OK, Status.NOT_FINITE)
+    result = Cell(where(arrived, done, where(at_limit, Status.STEP_LIMIT, Status.NOT_COMPUTED)))
+    with when(any_lane(paused & stuck & ~arrived)):
+        stalled = Status.STEP_UNDERFLOW if frame.recipe.adaptive else Status.CROSSED_ZERO
+        failure = where(_is_exploding(frame), Status.DIVERGED, where(sound, stalled, Status.NOT_FINITE))
+        result.value = where(stuck & ~arrived, failure, result.value)
+    if frame.recipe.detects_stiffness:
+        due = paused & ~arrived & ~stuck & (frame["attempts"] >= frame["checkpoint"])
+        frame.assign(due, checkpoint=smaller(2 * frame["checkpoint"], settings.max_steps))
+        # Starting again must pay: a Rosenbrock step costs a few explicit ones, or for a large model hundreds.
+        worth = (3000 + 10 * frame["attempts"]) * (1 + 0.002 * lanes(frame.size * frame.size))
+        slow = due & ((settings.t_end - frame["t"]) > frame["h"] * smaller(worth, settings.max_steps - frame["attempts"]))
+        with when(any_lane(slow)):
+            result.value = where(slow & _is_stiff(frame), STIFF, result.value)
+        result.value = where(equal(result.value, Status.STEP_UNDERFLOW), STIFF, result.value)
+    return where(paused, result.value, Status.NOT_COMPUTED)
+
+
+def _is_exploding(frame: Frame) -> Mask:
+    """Whether a state is near overflow, or has outgrown the start and doubles faster than steps can follow."""
+    reach = 1e4 * stepper.TIME_RESOLUTION * frame["t"] if frame.recipe.adaptive else frame.settings.step
+    largest_at_start, exploding = Cell(0.0), Cell(no_lanes())
+    for j in frame.states():
+        largest_at_start.value = larger(abs(frame.initial[j]), largest_at_start.value)
+    for j in frame.states():
+        size = where(populations.is_logarithm(frame, j), 0, abs(frame.y[j]))
+        outruns = (size > 10 * largest_at_start.value) & (reach * abs(frame.stage(0)[j]) > size)
+        exploding.value |= finite(size) & ((size > 1e100) | outruns)
+    return exploding.value
+
+
+def _is_stiff(frame: Frame) -> Mask:
+    """Whether stability, and not accuracy, is what limits the step: by power iteration on differences of slopes."""
+    direction, nudges, moved = frame.block("direction"), frame.block("nudges"), frame.block("moved", whole=True)
+    for j in frame.components():
+        frame.spare[j] = frame.y[j]
+    for j in frame.states():
+        nudges[j] = populations.tolerance(frame, j, abs(frame.y[j])) * (_NUDGE / frame.settings.rtol)
+        is_absent = frame.block("form")[j] < 0
+        direction[j] = where(is_absent, 0, 1 / (1 + 0.618 * lanes(j)) - 0.3)
+    growth = Cell(1.0)
+    for turn in each(index(_POWER_ITERATIONS)):
+        for j in frame.states():
+            frame.spare[j] = frame.y[j] + nudges[j] * direction[j]
+        dynamics.slope(frame, frame["t"], frame.spare, moved)
+        length = Cell(1e-100)
+        for j in frame.states():
+            direction[j] = frame["h"] * (moved[j] - frame.stage(0)[j]) / nudges[j]
+            length.value = larger(abs(direction[j]), length.value)
+        for j in frame.states():
+            direction[j] /= length.value
+        growth.value *= where((index(turn) < _UNCOUNTED).in_every_lane(), 1, length.value)
+    return growth.value > (0.3 * frame.tableau.stability_limit) ** (_POWER_ITERATIONS - _UNCOUNTED)

@@ -1,0 +1,140 @@
+"""Keep populations positive and accurate however rare they get.
+
+A population is a state whose slope is itself times a rate. While it is positive its error is measured against its
+own size, with no atol. While it is rare, its lane holds its logarithm, whose slope is the rate: it then cannot
+cross zero or underflow, and a steady decline costs no steps.
+"""
+
+from __future__ import annotations
+
+import math
+
+from sweep_kernels.equations.emit import if_population
+from sweep_kernels.integration.frame import Frame
+from sweep_kernels.lanes.elementary import FUNCTIONS, exp_in_range
+from sweep_kernels.lanes.flow import Cell, when
+from sweep_kernels.lanes.numbers import PLAIN
+from sweep_kernels.lanes.ops import any_lane, equal, finite, larger, no_lanes, smaller, where
+from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows, lanes
+
+# The block "form".
+ZERO, ORDINARY, LOGARITHM = -1.0, 0.0, 1.0
+
+LEAST_LOGARITHM = -700.0  # anything rarer acts on the equations, and is reported, as e^-700
+_RARE, _COMMON = 1e-4, 1e-3  # where a population enters and leaves logarithms. Only the cost depends on these.
+_TINY = 1e-300
+
+
+def exponential(logarithm: Lanes) -> Lanes:
+    return exp_in_range(smaller(-LEAST_LOGARITHM, larger(LEAST_LOGARITHM, logarithm)))
+
+
+def natural(form: Rows, state: Integer, held: Lanes) -> Lanes:
+    """A state's value, from what its lane holds."""
+    is_logarithm, value = form[state] > 0, Cell(held)
+    with when(any_lane(is_logarithm)):
+        value.value = where(is_logarithm, exponential(held), held)
+    return value.value
+
+
+def value_of(frame: Frame, state: Integer, held: Lanes) -> Lanes:
+    return natural(frame.block("form"), state, held) if may_be_logarithm(frame, state) else held
+
+
+def may_be_logarithm(frame: Frame, state: Integer) -> bool:
+    return frame.recipe.has_logarithms and frame.may_be_population(state)
+
+
+def is_logarithm(frame: Frame, state: Integer) -> Mask:
+    return frame.block("form")[state] > 0 if may_be_logarithm(frame, state) else no_lanes()
+
+
+def stretch(frame: Frame, state: Integer, value: Lanes) -> Lanes:
+    """The derivative of a state's value by what its lane holds."""
+    return where(is_logarithm(frame, state), value, 1)
+
+
+def is_alive(frame: Frame, state: Integer) -> Mask:
+    return (frame.block("floor")[state] > 0) | is_logarithm(frame, state) if frame.may_be_population(state) else no_lanes()
+
+
+def level(frame: Frame, state: Integer, held: Lanes) -> Lanes:
+    """The logarithm of a living population, and NaN for any other state."""
+    if not frame.may_be_population(state):
+        return lanes(math.nan)
+    return where(is_logarithm(frame, state), held, where(is_alive(frame, state), FUNCTIONS["log"](held), math.nan))
+
+
+def tolerance(frame: Frame, state: Integer, size: Lanes) -> Lanes:
+    if not may_be_logarithm(frame, state):
+        return frame.tolerance(size)
+    return frame.block("absolute")[state] + frame.block("relative")[state] * size
+
+
+def start(frame: Frame, fresh: Mask) -> None:
+    for j in frame.populations():
+        y, settings = frame.y[j], frame.settings
+        is_population = if_population(frame.program, frame.layout, PLAIN, j, lambda: lanes(1.0), lanes(0.0)) > 0
+        form = where(is_population & equal(y, 0), ZERO, ORDINARY)
+        frame.assign_state(fresh, j, form=form, floor=-math.inf, ceiling=math.inf, death=-math.inf)
+        frame.assign_state(fresh, j, absolute=settings.atol, relative=settings.rtol)
+        _hold_plainly(frame, j, fresh & is_population & (y > 0))
+
+
+def _hold_plainly(frame: Frame, j: Integer, mask: Mask) -> None:
+    death = frame.settings.extinction if frame.recipe.has_extinction else lanes(-math.inf)
+    floor = larger(death, _RARE if frame.recipe.has_logarithms else 5e-324)
+    frame.assign_state(mask, j, form=ORDINARY, floor=floor, ceiling=math.inf, death=death)
+    frame.assign_state(mask, j, absolute=_TINY, relative=frame.settings.rtol)
+
+
+def crosses_zero(frame: Frame) -> Mask:
+    crossed = Cell(no_lanes())
+    for j in frame.populations():
+        trial = frame.trial[j]
+        crossed.value |= (frame.block("floor")[j] > 0) & (trial <= 0 if frame.recipe.adaptive else trial < 0)
+    return crossed.value
+
+
+def needs_change(frame: Frame) -> Mask:
+    """The lanes in which some population has left the range of its form."""
+    outside = Cell(no_lanes())
+    for j in frame.populations() if frame.recipe.has_logarithms or frame.recipe.has_extinction else ():
+        outside.value |= (frame.y[j] < frame.block("floor")[j]) | (frame.y[j] > frame.block("ceiling")[j])
+    return outside.value
+
+
+def change_forms(frame: Frame, lanes_due: Mask) -> None:
+    """Afterwards, the first stage is out of date."""
+    for j in frame.populations():
+        if frame.recipe.has_extinction:
+            dies = lanes_due & (frame.y[j] < frame.block("death")[j])
+            _convert(frame, j, dies & is_logarithm(frame, j), to_logarithm=False)
+            frame.assign_state(dies, j, y=0, form=ZERO, floor=-math.inf, ceiling=math.inf, death=-math.inf)
+            frame.assign_state(dies, j, absolute=frame.settings.atol)
+            if frame.recipe.has_tangent:
+                frame.assign_state(dies, frame.size + j, y=0)
+        if frame.recipe.has_logarithms:
+            _convert(frame, j, lanes_due & (frame.y[j] < frame.block("floor")[j]), to_logarithm=True)
+            _convert(frame, j, lanes_due & (frame.y[j] > frame.block("ceiling")[j]), to_logarithm=False)
+
+
+def _convert(frame: Frame, j: Integer, mask: Mask, to_logarithm: bool) -> None:
+    if not frame.recipe.has_logarithms:
+        return
+    function, before = FUNCTIONS["log"] if to_logarithm else exponential, frame.y[j]
+    with when(any_lane(mask)):
+        frame.assign_state(mask, j, y=function(before))
+        for name in {"minimum", "maximum"}.intersection(frame.recipe.records) and ("minimum", "maximum"):
+            extreme = frame.block(name)[j]  # kept in the same form as the state
+            frame.assign_state(mask & finite(extreme), j, **{name: function(extreme)})
+        if frame.recipe.has_tangent:
+            tangent = frame.y[frame.size + j]
+            frame.assign_state(mask, frame.size + j, y=tangent / before if to_logarithm else tangent * frame.y[j])
+        if not to_logarithm:
+            _hold_plainly(frame, j, mask)
+            return
+        # An extinction threshold that applies here is below _RARE, so its logarithm is negative, as a floor must be.
+        death = FUNCTIONS["log"](frame.settings.extinction) if frame.recipe.has_extinction else lanes(-math.inf)
+        frame.assign_state(mask, j, form=LOGARITHM, floor=death, ceiling=math.log(_COMMON), death=death)
+        frame.assign_state(mask, j, absolute=frame.settings.rtol, relative=0)

@@ -1,0 +1,75 @@
+"""The variational equation: how a small disturbance grows over the window. It is kept at length 1.
+
+Its length is measured on the states themselves, each in the unit of the largest value it had before the window.
+A population that is exactly zero is not disturbed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from sweep_kernels.integration import populations
+from sweep_kernels.integration.frame import Frame
+from sweep_kernels.integration.stages import Step
+from sweep_kernels.lanes.elementary import FUNCTIONS
+from sweep_kernels.lanes.flow import Cell
+from sweep_kernels.lanes.ops import larger, smaller, where
+from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows, lanes
+
+_LOOSENING, _LOOSEST = 100.0, 1e-3  # its tolerance, as a multiple of rtol
+
+
+def disturb(frame: Frame, opening: Mask) -> None:
+    for j in frame.states():
+        unit = frame.block("greatest")[j] + frame.settings.atol
+        frame.assign_state(opening, j, per_unit=1 / unit)
+        size = where(populations.is_logarithm(frame, j), 1, where(frame.block("form")[j] < 0, 0, unit))
+        # No two alike, so that it does not lie in a symmetric subspace.
+        frame.assign_state(opening, frame.size + j, y=size * (1.4 / (1 + 0.618 * lanes(j)) - 0.4))
+
+
+def _weight(frame: Frame, j: Integer, values: Rows) -> Lanes:
+    per_unit = frame.block("per_unit")[j]
+    return populations.stretch(frame, j, values[j]) * per_unit if populations.may_be_logarithm(frame, j) else per_unit
+
+
+def error_weights(frame: Frame) -> Iterator[tuple[Integer, Lanes]]:
+    """Its rows, and the inverse of each one's tolerance."""
+    strictness = 1 / smaller(_LOOSENING * frame.settings.rtol, larger(frame.settings.rtol, _LOOSEST))
+    length = Cell(1e-30)
+    for j in frame.states():
+        length.value = larger(abs(frame.trial[frame.size + j]) * _weight(frame, j, frame.trial_x), length.value)
+    strictness /= length.value  # that at the end: a disturbance must shrink accurately too
+    for j in frame.states():
+        yield frame.size + j, _weight(frame, j, frame.trial_x) * strictness
+
+
+def observe(frame: Frame, step: Step, counted: Mask) -> None:
+    """Add up the logarithm of its growth, plainly and under a smooth weight that fades at the window's ends.
+
+    The weighted average converges much faster on a cycle, and forgets the direction in which it started.
+    """
+    squares, size, last = Cell(0.0), frame.size, frame.stage(frame.tableau.last)
+    for j in frame.states():
+        if populations.may_be_logarithm(frame, j):  # below this, its value no longer follows its logarithm
+            is_gone = populations.is_logarithm(frame, j) & (frame.trial[j] < populations.LEAST_LOGARITHM + 100)
+            frame.trial[size + j] = where(is_gone, 0, frame.trial[size + j])
+        part = frame.trial[size + j] * _weight(frame, j, frame.trial_x)
+        squares.value += part * part
+    counted &= squares.value > 0
+    stretching = 0.5 * FUNCTIONS["log"](squares.value)
+    shrink = where(counted, 1 / FUNCTIONS["sqrt"](squares.value), 1)
+    for j in frame.states():
+        frame.trial[size + j] *= shrink
+        last[size + j] *= shrink
+    settings = frame.settings
+    share = (step.t + 0.5 * step.h - settings.transient) * (1 / (settings.t_end - settings.transient))
+    weight = share * (1 - share)
+    weight = where(frame["normalised"] > 0, weight * weight, 0)  # the first step only brings it to length 1
+    frame.assign(
+        counted,
+        stretching=frame["stretching"] + stretching * frame["normalised"],
+        weighted_stretching=frame["weighted_stretching"] + weight * stretching,
+        weighted_time=frame["weighted_time"] + weight * step.h,
+        normalised=1,
+    )

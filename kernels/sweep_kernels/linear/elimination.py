@@ -1,0 +1,57 @@
+"""Gauss-Jordan elimination that carries on past a singular column, in plain numbers or in balls."""
+
+from __future__ import annotations
+
+from contextlib import nullcontext
+from itertools import chain
+from typing import Any
+
+from sweep_kernels.arithmetic.ball import Ball
+from sweep_kernels.lanes.flow import each, span, when
+from sweep_kernels.lanes.numbers import Numbers, pick
+from sweep_kernels.lanes.ops import any_lane, equal, where
+from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows
+
+_CANCELLED = 2.0**-44  # a plain difference this far below its terms is rounding error
+
+
+def eliminate(matrix: Numbers, size: Integer, free: Rows) -> None:
+    """Solve the (size, size + 1) system in place: the last column becomes the solution.
+
+    `free[c]` is 1 where column c has no pivot that differs from zero. That unknown is then taken as 0, and its
+    place in the last column holds the residual of an equation that is left over.
+    """
+    algebra = matrix.algebra
+    zero, one = algebra.exact(0.0), algebra.exact(1.0)
+    for c in each(size):
+        for r in span(c + 1, size):
+            swap_rows(matrix, r, c, span(c, size + 1), _strength(matrix[r, c]) > _strength(matrix[c, c]), size)
+        for r in each(c):  # a row that was passed over may serve now
+            better = (free[r] > 0) & (_strength(matrix[r, c]) > _strength(matrix[c, c]))
+            swap_rows(matrix, r, c, span(c, size + 1), better)
+        singular = equal(_strength(matrix[c, c]), 0)
+        free[c] = where(singular, 1, 0)
+        inverse = 1 / pick(algebra, singular, one, matrix[c, c])
+        for k in span(c + 1, size + 1):
+            matrix[c, k] = matrix[c, k] * inverse
+        for r in chain(each(c), span(c + 1, size)):
+            factor = pick(algebra, singular, zero, matrix[r, c])
+            for k in span(c + 1, size + 1):
+                matrix[r, k] = _difference(matrix[r, k], factor * matrix[c, k])
+
+
+def swap_rows(matrix: Numbers, first: Integer, second: Integer, columns: Any, mask: Mask, size: Any = None) -> None:
+    """In straight code, which an int `size` stands for, swapping in no lane is cheaper than a branch."""
+    with nullcontext() if isinstance(size, int) else when(any_lane(mask)):
+        for k in columns:
+            a, b = matrix[first, k], matrix[second, k]
+            matrix[first, k], matrix[second, k] = pick(matrix.algebra, mask, b, a), pick(matrix.algebra, mask, a, b)
+
+
+def _strength(entry: Any) -> Lanes:
+    return where(entry.holds_zero, 0, abs(entry.value)) if isinstance(entry, Ball) else abs(entry)
+
+
+def _difference(a: Any, b: Any) -> Any:
+    result = a - b
+    return result if isinstance(result, Ball) else where(abs(result) < _CANCELLED * abs(a), 0, result)

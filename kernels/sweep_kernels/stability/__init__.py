@@ -1,0 +1,130 @@
+"""Equilibria and their labels, in lanes. These functions call the kernels; what they leave open is NOT_COMPUTED."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sweep_kernels import native
+from sweep_kernels.equations import Field
+from sweep_kernels.equations.workspace import offsets
+from sweep_kernels.stability.sizes import LARGEST, UNROLLED
+from sweep_kernels.table import Table
+
+SEARCH_MEMORY, VERIFY_MEMORY = (1, 3, 1), (2, 5, 2)  # the arguments of `offsets`
+
+
+class Proof(IntEnum):
+    NO_ROOT = 0
+    REGULAR = 1  # proven: exactly one root lies within the radius
+    UNPROVEN = 2  # the residual is rounding error, but nothing more is known
+    SINGULAR = 3  # so is the Jacobian's determinant
+    FLAT = 4  # so is a whole row of the Jacobian: a multiple root, or a function that has saturated
+
+
+class Labelled(NamedTuple):
+    """Arrays with the same leading dimensions, an entry an equilibrium."""
+
+    position: Any  # has the states as a last dimension. None if nobody needs it.
+    kind: np.ndarray
+    verdict: np.ndarray
+    resilience: np.ndarray
+    directions: np.ndarray  # how many are unstable
+
+    @classmethod
+    def empty(cls, shape: tuple[int, ...], states: int) -> Labelled:
+        return cls(np.empty((*shape, states)), *(np.empty(shape, dtype) for dtype in ("i1", "i1", "f8", "i2")))
+
+    def take(self, key: Any) -> Labelled:
+        return Labelled(*(None if array is None else array[key] for array in self))
+
+    def put(self, key: Any, other: Labelled) -> None:
+        for array, values in zip(self, other, strict=True):
+            if array is not None and values is not None:
+                array[key] = values
+
+
+def _members_first(present: np.ndarray) -> np.ndarray:
+    return np.argsort(~present, axis=-1, kind="stable")
+
+
+def lotka_volterra(coefficients: Table, sets: np.ndarray, low: np.ndarray, high: np.ndarray, out: Labelled) -> None:
+    """`coefficients` has the rows (species, species + 1, value and radius); `sets` is (slots, species) of bool."""
+    slots, species = sets.shape
+    kernel = native.kernel("sweep_kernels.stability.lotka_volterra", UNROLLED if species <= UNROLLED else LARGEST)
+    table = np.column_stack([sets.sum(axis=1), _members_first(sets)]).astype(np.int64, order="C")
+    high, low = np.minimum(high, 1e300), np.maximum(low, -1e300)  # balls have no infinity
+    kernel(**coefficients.arguments(), species=species, slots=slots, sets=table, low=low, high=high, **out._asdict())
+
+
+def summarise(labelled: Labelled, names: np.ndarray, regime: np.ndarray, stable_count: np.ndarray) -> None:
+    """`names` is each slot's regime, the same at all points or for each."""
+    count, slots = labelled.kind.shape
+    native.kernel("sweep_kernels.stability.summary")(
+        count=count,
+        slots=slots,
+        kind=labelled.kind,
+        directions=labelled.directions,
+        names=names,
+        names_stride=slots if names.ndim == 2 else 0,
+        regime=regime,
+        stable_count=stable_count,
+    )
+
+
+def propose(
+    field: Field, present: np.ndarray, scales: np.ndarray, starts: np.ndarray, enough: int, places: int, stop: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Distinct limits of Newton's method, (points, places, states), and their counts: places + 1 if there are more.
+
+    A point's search ends early once it has `enough` with a regular Jacobian.
+    """
+    kernel = native.kernel("sweep_kernels.stability.newton", field.program)
+    roots, found = np.empty((field.constants.points, places, field.size)), np.empty(field.constants.points, np.int16)
+    kernel(
+        **field.constants.arguments(),
+        layout=field.layout,
+        heap=kernel.rows(offsets(field.layout, *SEARCH_MEMORY)[-1] + places * field.size),
+        present=present.astype(np.int64),
+        scales=scales,
+        starts=starts * present,
+        start_count=len(starts),
+        enough=enough,
+        places=places,
+        stop=stop,
+        roots=roots,
+        found=found,
+    )
+    return roots, found
+
+
+class Verified(NamedTuple):
+    labelled: Labelled
+    radius: np.ndarray  # (points, states)
+    proof: np.ndarray
+    nullity: np.ndarray
+    jacobian: Any  # on request (points, states, states + 1, value and radius). Absent states have a diagonal only.
+
+
+def verify(field: Field, present: np.ndarray, scales: np.ndarray, x: np.ndarray, jacobians: bool = False) -> Verified:
+    """`field.constants` holds balls, and `x` one proposal for each of its points."""
+    count, size = x.shape
+    jacobian = np.empty((count, size, size + 1, 2)) if jacobians else None
+    out = Verified(Labelled.empty((count,), size), np.empty(x.shape), np.empty(count, "i1"), np.empty(count, "i2"), jacobian)
+    if count:
+        kernel = native.kernel("sweep_kernels.stability.verification", field.program)
+        arrays = out._asdict()
+        kernel(
+            **field.constants.joined(x.T).arguments(),
+            layout=field.layout,
+            heap=kernel.rows(offsets(field.layout, *VERIFY_MEMORY)[-1]),
+            present=present.astype(np.int64),
+            order=_members_first(present),
+            block_size=int(present.sum()),
+            scales=scales,
+            **arrays.pop("labelled")._asdict(),
+            **arrays,
+        )
+    return out

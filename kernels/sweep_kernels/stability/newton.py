@@ -1,0 +1,156 @@
+"""The kernel that looks for the equilibria on one face, by Newton's method from a fixed list of starts.
+
+It only proposes. `verification` decides what is a root.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from sweep_kernels.arithmetic.algebra import Algebra
+from sweep_kernels.equations.emit import Source, rates_and_jacobian, small_size
+from sweep_kernels.equations.program import Program
+from sweep_kernels.equations.workspace import offsets
+from sweep_kernels.lanes.bridge import formula
+from sweep_kernels.lanes.flow import Cell, each, when, while_any
+from sweep_kernels.lanes.groups import groups
+from sweep_kernels.lanes.numbers import PLAIN, Numbers
+from sweep_kernels.lanes.ops import all_lanes, any_lane, as_rows, equal, finite, is_raised, larger, no_lanes, where
+from sweep_kernels.lanes.values import Codes, Floats, Integer, Ints, Lanes, Mask, Rows, Shorts, index, lanes
+from sweep_kernels.linear.elimination import eliminate
+from sweep_kernels.stability import SEARCH_MEMORY
+
+_MOST_ITERATIONS = 64
+_CONVERGED, _SAME_ROOT, _FLOOR = 1e-7, 2e-6, 1e-8  # shares of |x| + _FLOOR*scale
+_LONGEST_STEP = 100.0  # in units of |x| + scale
+_ESCAPED = 1e30
+_MOST_SINGULAR = 3  # a continuum would otherwise fill every place
+
+
+def hold_absent(matrix: Numbers, size: Integer, present: Ints) -> None:
+    """Make a Newton system leave the states alone that the face holds at 0."""
+    algebra: Algebra = matrix.algebra
+    for i in each(size):
+        with when(present[i].equals(0)):
+            for k in each(size):
+                matrix[i, k] = matrix[k, i] = algebra.exact(0.0)
+            matrix[i, i], matrix[i, size] = algebra.exact(1.0), algebra.exact(0.0)
+
+
+def build(program: Program) -> Callable[..., None]:
+    @formula
+    def body(points: tuple, layout: Ints, heap: Floats, plan: tuple, stop: Codes, roots: Floats, found: Shorts) -> None:
+        present, scales, starts, start_count, enough, places = plan
+        rows, size = offsets(layout, *SEARCH_MEMORY), small_size(program, layout)
+        constants, *vectors, matrix, temporaries, kept = (as_rows(heap, 0) + start for start in rows)
+        if isinstance(size, int):
+            vectors = [Numbers.on_stack(PLAIN, size).rows for _ in vectors]
+            matrix = Numbers.on_stack(PLAIN, size, size + 1).rows
+        x = vectors[0]
+        source = Source(layout, temporaries, lanes(0.0), constants.__getitem__, x.__getitem__)
+        newton = _Newton(program, source, size, present, scales, vectors, Numbers(PLAIN, matrix, size + 1))
+        for group in groups(points, constants, rows[1]):
+            count, regular, used = Cell(0.0), Cell(0.0), Cell(index(0))
+            searching = Cell(group.live)
+            for start in while_any(start_count, searching):
+                for j in each(size):
+                    x[j] = starts[start * size + j]
+                new, singular = newton.converge(searching.value)
+                new = Cell(new & (~singular | (count.value - regular.value < _MOST_SINGULAR)))
+                for place in each(used.value):
+                    same = Cell(count.value > lanes(place))
+                    for j in each(size):
+                        same.value &= abs(x[j] - kept[place * size + j]) <= _SAME_ROOT * newton.magnitude(j)
+                    new.value &= ~same.value
+                with when(any_lane(new.value)):
+                    with when(any_lane(new.value & equal(count.value, lanes(used.value))) & (used.value < places)):
+                        used.value += 1
+                    for place in each(used.value):
+                        here = new.value & equal(count.value, lanes(place))
+                        for j in each(size):
+                            kept[place * size + j] = where(here, x[j], kept[place * size + j])
+                    count.value += where(new.value, 1, 0)
+                    regular.value += where(new.value & ~singular, 1, 0)
+                searching.value &= (regular.value < lanes(enough)) & (count.value <= lanes(places))
+                searching.value &= (~is_raised(stop)).in_every_lane()
+            group.write_rows(roots, places * size, 0, kept, used.value * size)
+            group.write((found, 1, 0, count.value))
+
+    def search(
+        count: int,
+        fixed: Floats,
+        varying_count: int,
+        varying_rows: Ints,
+        varying: Floats,
+        layout: Ints,
+        heap: Floats,
+        present: Ints,
+        scales: Floats,
+        starts: Floats,
+        start_count: int,
+        enough: int,
+        places: int,
+        stop: Codes,
+        roots: Floats,
+        found: Shorts,
+    ) -> None:
+        plan = (present, scales, starts, start_count, enough, places)
+        body((count, fixed, varying_count, varying_rows, varying), layout, heap, plan, stop, roots, found)
+
+    return search
+
+
+class _Newton:
+    def __init__(
+        self,
+        program: Program,
+        source: Source,
+        size: Integer,
+        present: Ints,
+        scales: Floats,
+        vectors: list[Rows],
+        matrix: Numbers,
+    ) -> None:
+        self.program, self.source, self.size, self.present, self.scales = program, source, size, present, scales
+        (self.x, self.step, self.free), self.matrix = vectors, matrix
+
+    def magnitude(self, j: Integer) -> Lanes:
+        return abs(self.x[j]) + _FLOOR * self.scales[j]
+
+    def converge(self, wanted: Mask) -> tuple[Mask, Mask]:
+        """Iterate on x. Returns the lanes that converged, and those whose Jacobian was singular there."""
+        x, step, matrix, size = self.x, self.step, self.matrix, self.size
+        active, converged, singular = Cell(wanted), Cell(no_lanes()), Cell(no_lanes())
+        for j in each(size):
+            step[j] = 0.0
+        for turn in while_any(_MOST_ITERATIONS, active):
+            rates_and_jacobian(self.program, self.source, size, matrix)
+            hold_absent(matrix, size, self.present)
+            terms = Cell(0.0)  # the size of what cancels in a residual
+            for i in each(size):
+                for j in each(size):
+                    terms.value += abs(matrix[i, j] * x[j])
+            eliminate(matrix, size, self.free)
+
+            sound, small, consistent = Cell(finite(terms.value)), Cell(all_lanes()), Cell(all_lanes())
+            deficient, length = Cell(no_lanes()), Cell(1.0)
+            # Near a triple root, rounding noise keeps the steps from ever getting small.
+            tolerance = where((turn < _MOST_ITERATIONS - 1).in_every_lane(), _CONVERGED, 1e-4)
+            for j in each(size):
+                is_free = self.free[j] > 0
+                consistent.value &= ~is_free | (abs(matrix[j, size]) <= _CONVERGED * terms.value)
+                deficient.value |= is_free
+                matrix[j, size] = change = where(is_free, 0, matrix[j, size])
+                sound.value &= finite(change)
+                small.value &= abs(change) <= tolerance * self.magnitude(j)
+                length.value = larger(abs(change) / (_LONGEST_STEP * (abs(x[j]) + self.scales[j])), length.value)
+            shortening, bounded = 1 / length.value, Cell(all_lanes())
+            for j in each(size):  # a step that left the equations' domain is taken back by half
+                step[j] = where(sound.value, matrix[j, size] * shortening, 0.5 * step[j])
+                x[j] = where(active.value, where(sound.value, x[j] - step[j], x[j] + step[j]), x[j])
+                bounded.value &= abs(x[j]) < _ESCAPED * self.scales[j]
+            arrived = active.value & sound.value & small.value
+            converged.value |= arrived & consistent.value
+            singular.value |= arrived & deficient.value
+            active.value &= ~arrived & bounded.value & (sound.value | (turn > 0).in_every_lane())
+        return converged.value, singular.value

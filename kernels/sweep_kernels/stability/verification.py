@@ -1,0 +1,176 @@
+"""The kernel that refines a proposed equilibrium, proves it a root by an interval Newton step, and labels it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from sweep_kernels.arithmetic.ball import EPSILON, Ball
+from sweep_kernels.codes import Kind
+from sweep_kernels.equations.emit import Source, if_population, rates_and_jacobian, small_size
+from sweep_kernels.equations.program import Program
+from sweep_kernels.equations.workspace import offsets
+from sweep_kernels.lanes.bridge import formula
+from sweep_kernels.lanes.flow import Cell, each, subroutine, when, while_any
+from sweep_kernels.lanes.groups import groups
+from sweep_kernels.lanes.numbers import BALLS, Numbers
+from sweep_kernels.lanes.ops import all_lanes, as_rows, is_given, larger, no_lanes, smaller, where
+from sweep_kernels.lanes.values import Codes, Floats, Index, Integer, Ints, Lanes, Mask, Rows, Shorts
+from sweep_kernels.linear.elimination import eliminate
+from sweep_kernels.stability import VERIFY_MEMORY, Proof
+from sweep_kernels.stability.newton import hold_absent
+from sweep_kernels.stability.polynomial import capacity
+from sweep_kernels.stability.sizes import LARGEST
+from sweep_kernels.stability.tally import Labels, Tally, by_size
+
+_MOST_ITERATIONS = 80  # at a double root, each gains one bit
+_WIDEST = 1e-6  # of the box around a root, as a share of its size or scale
+
+
+def build(program: Program) -> Callable[..., None]:
+    @formula
+    def body(points: tuple, layout: Ints, heap: Floats, face: tuple, outputs: tuple) -> None:
+        present, order, block_size, scales = face
+        position, radius, proof, nullity, jacobian, *label_arrays = outputs
+        root = _Root(program, layout, heap, present)
+        size = root.size
+        for group in groups(points, root.constants, offsets(layout, *VERIFY_MEMORY)[2]):
+            settled = root.refine(group.live)
+            outcome, deficiency = root.enclose(settled, scales)
+            group.write_rows(position, size, 0, root.x, size)
+            group.write_rows(radius, size, 0, root.width, size)
+            labels = root.label(order, block_size, settled)
+            labels = labels._replace(kind=where(outcome > Proof.REGULAR, Kind.NOT_COMPUTED, labels.kind))
+            items = zip((proof, nullity, *label_arrays), (outcome, deficiency, *labels), strict=True)
+            group.write(*((array, 1, 0, value) for array, value in items))
+            with when(is_given(jacobian)):
+                group.write_rows(jacobian, 2 * size * (size + 1), 0, root.matrix.rows, 2 * size * (size + 1))
+
+    def verify(
+        count: int,
+        fixed: Floats,
+        varying_count: int,
+        varying_rows: Ints,
+        varying: Floats,
+        layout: Ints,
+        heap: Floats,
+        present: Ints,
+        order: Ints,
+        block_size: int,
+        scales: Floats,
+        position: Floats,
+        radius: Floats,
+        proof: Codes,
+        nullity: Shorts,
+        jacobian: Floats,
+        kind: Codes,
+        verdict: Codes,
+        resilience: Floats,
+        directions: Shorts,
+    ) -> None:
+        outputs = (position, radius, proof, nullity, jacobian, kind, verdict, resilience, directions)
+        face = (present, order, block_size, scales)
+        body((count, fixed, varying_count, varying_rows, varying), layout, heap, face, outputs)
+
+    return verify
+
+
+class _Root:
+    def __init__(self, program: Program, layout: Ints, heap: Floats, present: Ints) -> None:
+        self.program, self.layout, self.present, self.size = program, layout, present, small_size(program, layout)
+        rows = [as_rows(heap, 0) + start for start in offsets(layout, *VERIFY_MEMORY)]
+        self.constants, self.x, self.width, self.free, residual, _, matrix, system, self.temporaries, _ = rows
+        self.residual = Numbers(BALLS, residual)
+        self.matrix, self.system = Numbers(BALLS, matrix, self.size + 1), Numbers(BALLS, system, self.size + 1)
+
+    def linearise(self) -> None:
+        """Fill `matrix` with the rates and their Jacobian over the box x ± width."""
+
+        def body(layout: Ints, constants: Rows, temporaries: Rows, x: Rows, width: Rows, matrix: Rows) -> None:
+            size, read = small_size(self.program, layout), Numbers(BALLS, constants).__getitem__
+            source = Source(layout, temporaries, BALLS.exact(0.0), read, lambda j: Ball(x[j], width[j]))
+            rates_and_jacobian(self.program, source, size, Numbers(BALLS, matrix, size + 1))
+
+        rows = self.constants, self.temporaries, self.x, self.width, self.matrix.rows
+        subroutine("linearise", False, body, self.layout, *rows)
+
+    def solve(self) -> None:
+        """Solve matrix * step = residual on the face, into the last column of `system`."""
+
+        def body(layout: Ints, present: Ints, matrix: Rows, residual: Rows, into: Rows, free: Rows) -> None:
+            size = small_size(self.program, layout)
+            system = Numbers(BALLS, into, size + 1)
+            for i in each(size):
+                for j in each(size):
+                    system[i, j] = Numbers(BALLS, matrix, size + 1)[i, j]
+                system[i, size] = Numbers(BALLS, residual)[i]
+            hold_absent(system, size, present)
+            eliminate(system, size, free)
+
+        rows = self.matrix.rows, self.residual.rows, self.system.rows, self.free
+        subroutine("solve", False, body, self.layout, self.present, *rows)
+
+    def is_present(self, j: Integer) -> Mask:
+        return (self.present[j] > 0).in_every_lane()
+
+    def refine(self, live: Mask) -> Mask:
+        """Newton's method, until every residual is within its own rounding error. Returns where that happened."""
+        x, size, active, settled = self.x, self.size, Cell(live), Cell(no_lanes())
+        for _ in while_any(_MOST_ITERATIONS, active):
+            for j in each(size):
+                self.width[j] = EPSILON * abs(x[j])
+            self.linearise()
+            vanishes, sound = Cell(all_lanes()), Cell(all_lanes())
+            for i in each(size):
+                self.residual[i] = residual = self.matrix[i, size]
+                vanishes.value &= ~self.is_present(i) | residual.holds_zero
+                sound.value &= ~self.is_present(i) | residual.finite
+            self.solve()
+            settled.value |= active.value & vanishes.value & sound.value
+            active.value &= ~vanishes.value & sound.value
+            for j in each(size):
+                moved = x[j] - self.system[j, size]
+                x[j] = where(active.value & ~(self.free[j] > 0), where(moved.holds_zero, 0, moved.value), x[j])
+        return settled.value
+
+    def enclose(self, settled: Mask, scales: Floats) -> tuple[Lanes, Lanes]:
+        """If the Newton step for every Jacobian over a box stays in that box, the box holds exactly one root."""
+        size = self.size
+        for j in each(size):
+            step, magnitude = self.system[j, size], abs(self.x[j])
+            needed = where(self.free[j] > 0, 0, 2 * (abs(step.value) + step.radius)) + EPSILON * magnitude
+            self.width[j] = where(self.is_present(j), smaller(needed, _WIDEST * larger(magnitude, scales[j])), 0)
+        self.linearise()
+        self.solve()
+        inside, nullity, flat = Cell(all_lanes()), Cell(0.0), Cell(no_lanes())
+        for i in each(size):
+            step, vanishes = self.system[i, size], Cell(self.is_present(i) & (self.residual[i].radius > 0))
+            inside.value &= abs(step.value) + step.radius <= self.width[i]
+            nullity.value += self.free[i]
+            for j in each(size):
+                vanishes.value &= ~self.is_present(j) | self.matrix[i, j].holds_zero
+            flat.value |= vanishes.value
+        singular = where(flat.value, Proof.FLAT, Proof.SINGULAR)
+        outcome = where(nullity.value > 0, singular, where(inside.value, Proof.REGULAR, Proof.UNPROVEN))
+        return where(settled, outcome, Proof.NO_ROOT), nullity.value
+
+    def label(self, order: Ints, block_size: Index, wanted: Mask) -> Labels:
+        """Turn `matrix` into the Jacobian of the slopes, as far as its eigenvalues go, and label that."""
+        matrix, size, tally = self.matrix, self.size, Tally()
+        for i in each(size):
+            density, rate = Ball(self.x[i], self.width[i]), matrix[i, size]
+            with when(self.present[i] > 0):
+                for j in each(size):
+                    entry = matrix[i, j]
+                    matrix[i, j] = if_population(self.program, self.layout, BALLS, i, lambda: density * entry, entry)  # noqa: B023
+            with when(self.present[i].equals(0)):
+                matrix[i, i] = if_population(self.program, self.layout, BALLS, i, lambda: rate, matrix[i, i])  # noqa: B023
+                tally.add_real(matrix[i, i])
+        tally.doubtful.value |= (block_size > LARGEST).in_every_lane()
+        with when(block_size < LARGEST + 1):
+            for count in by_size(block_size, self.program.states or LARGEST):
+                block = Numbers.on_stack(BALLS, capacity(count), capacity(count))
+                for i in each(count):
+                    for j in each(count):
+                        block[i, j] = matrix[order[i], order[j]]
+                tally.add_block(block, count, wanted)
+        return tally.labels()

@@ -1,0 +1,53 @@
+"""How a batch of points is handed to a kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_WIDEST = 32  # lanes
+
+
+class Table(NamedTuple):
+    """A (rows, points) array, in which most rows are the same at every point."""
+
+    fixed: np.ndarray  # (rows,)
+    varying_rows: np.ndarray  # (varying,) int64
+    varying: np.ndarray  # (varying, points)
+
+    @classmethod
+    def of(cls, blocks: Iterable[np.ndarray], points: int) -> Table:
+        """From blocks of rows, each (rows, points) or (rows, 1)."""
+        fixed, varying_rows, varying, start = [np.empty(0)], [np.empty(0, np.int64)], [np.empty((0, points))], 0
+        for block in blocks:
+            fixed.append(block[:, 0])
+            if block.shape[1] > 1:
+                rows = np.flatnonzero((block != block[:, :1]).any(axis=1)) if len(block) > 1 else np.arange(len(block))
+                varying_rows.append(start + rows)
+                varying.append(block if len(rows) == len(block) else block[rows])
+            start += len(block)
+        return cls(np.concatenate(fixed), np.concatenate(varying_rows), np.concatenate(varying))
+
+    @property
+    def points(self) -> int:
+        return self.varying.shape[1]
+
+    def take(self, points: np.ndarray) -> Table:
+        return self._replace(varying=self.varying[:, points])
+
+    def joined(self, rows: np.ndarray) -> Table:
+        """With more (rows, points) at the end."""
+        numbers = len(self.fixed) + np.arange(len(rows))
+        return Table(np.append(self.fixed, rows[:, 0]), np.append(self.varying_rows, numbers), np.vstack([self.varying, rows]))
+
+    def dense(self) -> np.ndarray:
+        """(points, rows)"""
+        full = np.tile(self.fixed, (self.points, 1))
+        full[:, self.varying_rows] = self.varying.T
+        return full
+
+    def arguments(self) -> dict[str, Any]:
+        padded = np.concatenate([self.varying.reshape(-1), np.ones(_WIDEST)])  # the last group reads past the end
+        return {"count": self.points, "varying_count": len(self.varying_rows), **self._asdict(), "varying": padded}
