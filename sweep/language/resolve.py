@@ -78,7 +78,8 @@ class _Resolver:
                         Equation(sym.member(state.symbol, *subscripts), scope.loops, slope, statement.name.place)
                     )
         sizes = tuple(name for name, parameter in self.parameters.items() if parameter.symbol in self.sizes)
-        return System(self.states, self.parameters, tuple(equations), tuple(self.references), self.ranges, sizes)
+        definitions = tuple(name for name in self.declared if name not in self.states)
+        return System(self.states, self.parameters, definitions, tuple(equations), tuple(self.references), self.ranges, sizes)
 
     def check_size(self, size: int, token: Token) -> None:
         if size > limits.EXPANDED_SIZE:

@@ -7,8 +7,9 @@ it neither evaluates `9^9^9` nor rewrites `sqrt(x)^2` as `x`. Only sums, product
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -26,13 +27,19 @@ COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
 _LARGEST_WHOLE_POWER = 64
 _EXACT_BITS = 2200  # enough for any float64
 _AT_ZERO = {**dict.fromkeys(("sin", "tan", "sinh", "tanh", "atan", "sqrt"), 0), "exp": 1, "cos": 1, "cosh": 1}
+_lock = threading.RLock()
 _inert = lru_cache(maxsize=None)(sympy.Function)
 _remember = lru_cache(maxsize=2**17)
 
 
-def as_typed() -> AbstractContextManager[None]:
-    """Inside this, SymPy does not multiply out `0.1*(V + 40)`, which would cost both time and digits."""
-    return distribute(False)
+@contextmanager
+def as_typed() -> Iterator[None]:
+    """Inside this, SymPy does not multiply out `0.1*(V + 40)`, which would cost both time and digits.
+
+    All symbolic work happens inside it, one thread at a time, since SymPy's cache does not know of the setting.
+    """
+    with _lock, distribute(False):
+        yield
 
 
 def symbol(role: str, number: int) -> Expr:

@@ -44,6 +44,7 @@ class Reference(NamedTuple):
 class System:
     states: dict[str, Name]
     parameters: dict[str, Name]
+    definitions: tuple[str, ...]  # the names of helpers and named expressions
     equations: tuple[Equation, ...]
     references: tuple[Reference, ...]
     ranges: dict[Expr, Range]  # by counter

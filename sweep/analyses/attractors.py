@@ -1,0 +1,147 @@
+"""Name what a trajectory does in the long run, from the evidence that `recurrence` gathers in the kernel.
+
+Each rule asks for positive evidence, and what meets none is `transient`. docs/attractors.md gives them in words.
+Arrays have the points last: a record is (points,), or (states, points), with the marks or quarters in front.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sweep_kernels.codes import Attractor
+from sweep_kernels.integration.recipe import MARK_SCALARS, MARK_VECTORS, MARKS, RETURN_SCALARS, RETURN_VECTORS, Settings
+
+RECORDS = ("attractor", "period", "lyapunov", "survivors")
+
+_NOISE = 10.0  # tolerances: motion below this may be the solver's
+_SETTLED = 1e-3  # the share of its size or range by which a state may yet move
+_NEGLIGIBLE = 1e-4  # of its greatest value, for a population to count as gone
+_CHAOTIC_STRETCHING = 8.0  # e-folds over the window
+_CHAOTIC_LOOPS, _TORUS_LOOPS = 8, 40
+
+
+def evidence_arrays(points: int, states: int) -> dict[str, np.ndarray]:
+    return {
+        "marks": np.zeros((points, MARKS, len(MARK_SCALARS) + len(MARK_VECTORS) * states)),
+        "returns": np.zeros((points, len(RETURN_SCALARS) + len(RETURN_VECTORS) * states)),
+    }
+
+
+class Evidence:
+    """Has an attribute for each name that the kernel writes."""
+
+    def __init__(self, marks: np.ndarray, returns: np.ndarray, settings: Settings) -> None:
+        self.settings, self._named = settings, {}
+        for array, scalars, vectors in ((marks, MARK_SCALARS, MARK_VECTORS), (returns, RETURN_SCALARS, RETURN_VECTORS)):
+            array = np.ascontiguousarray(np.moveaxis(array, 0, -1))
+            self._named |= {name: array[..., k, :] for k, name in enumerate(scalars)}
+            self._named |= dict(zip(vectors, np.split(array[..., len(scalars) :, :], len(vectors), axis=-2), strict=True))
+        self.is_alive = np.isfinite(self.level[-1])  # a population, and not zero
+        self.size = np.maximum(self.most[-1], -self.least[-1])
+        self.noise = _NOISE * (settings.rtol * self.size + np.where(self.is_alive, 0, settings.atol))
+        self.ranges = self.most[1:] - self.least[1:]  # over each quarter
+
+    def __getattr__(self, name: str) -> Any:
+        return self._named[name]
+
+    def half(self, second: bool) -> tuple[np.ndarray, np.ndarray]:
+        quarters = slice(3, 5) if second else slice(1, 3)
+        return self.least[quarters].min(axis=0), self.most[quarters].max(axis=0)
+
+    def growth(self, first: int, last: int) -> np.ndarray:
+        """Each population's mean rate of growth between two marks."""
+        return (self.level[last] - self.level[first]) / (self.time[last] - self.time[first])
+
+
+def conclude(e: Evidence, ok: np.ndarray) -> dict[str, np.ndarray]:
+    dying = _dying(e)
+    measured = np.where(e.weighted_time > 0, e.weighted_stretching / e.weighted_time, np.nan)
+    # The tangent loses sight of a population that is far gone, but that one's exponent is its rate of decline.
+    lyapunov = np.fmax(measured, _slowest(e, dying))
+    rules = {
+        Attractor.FAILED: ~ok,
+        Attractor.EQUILIBRIUM: _is_equilibrium(e, dying),
+        Attractor.CYCLE: _is_cycle(e, dying),
+        Attractor.CHAOS: _is_chaos(e, dying, measured),
+        Attractor.TORUS: _is_torus(e, dying, measured),
+    }
+    attractor = np.select(list(rules.values()), list(rules), Attractor.TRANSIENT)
+
+    least, most = e.half(second=True)
+    is_zero = ~e.is_alive & (least == 0) & (most == 0)
+    fades = ~e.is_alive & (e.size <= e.noise + np.where(attractor == Attractor.EQUILIBRIUM, 3 * e.ranges[-1], 0))
+    survivors = np.where(attractor < Attractor.TRANSIENT, ~(dying | fades), np.where(is_zero & ok, 0, np.nan))
+    return {
+        "attractor": attractor,
+        "period": np.where(attractor == Attractor.CYCLE, e.period, np.nan),
+        "lyapunov": np.where(ok, lyapunov, np.nan),
+        "survivors": survivors.T,
+    }
+
+
+def _slowest(e: Evidence, dying: np.ndarray) -> np.ndarray:
+    return np.fmax.reduce(np.where(dying, e.growth(0, 4), np.nan), axis=0)
+
+
+def _dying(e: Evidence) -> np.ndarray:
+    """Populations that are negligible, and whose highest value falls from quarter to quarter without slowing."""
+    highest = np.log(e.most[1:])
+    is_far_gone = highest[-1] < -690  # where values stop following their logarithms
+    falls = np.where(is_far_gone, np.diff(e.level[1:], axis=0), np.diff(highest, axis=0))
+    steady = (falls < 0).all(axis=0) & ((falls[-1] < -1) | (falls[-1] < 0.9 * falls[-2])) & (falls[-1] < -_SETTLED)
+    # One that is waiting its turn in a heteroclinic cycle has started to climb again.
+    return e.is_alive & (e.most[-1] < _NEGLIGIBLE * e.greatest) & steady & (e.growth(3, 4) < 0)
+
+
+def _is_equilibrium(e: Evidence, dying: np.ndarray) -> np.ndarray:
+    stretching = e.stretching[4] - e.stretching[2]
+    before, last = e.ranges[-2], e.ranges[-1]
+    still = last <= e.noise
+    # If its range at least halves each quarter, a state has no further to go than it went in the last one.
+    scale = np.where(e.is_alive, e.size, e.greatest)
+    closing = (last <= 0.5 * before) & (last <= _SETTLED * scale) & (stretching < 0)
+    never_moved = (e.ranges == 0).all(axis=(0, 1)) & (e.least[0] == e.most[0]).all(axis=0)
+    is_climbing = e.is_alive & (e.level[4] - e.level[3] > _SETTLED)
+    return never_moved | ((still | closing | dying) & ~is_climbing).all(axis=0) & ~(stretching > 0.1 + _wobble(e))
+
+
+def _wobble(e: Evidence) -> np.ndarray:
+    """A spiralling tangent can be longer at one mark than at an earlier one, though it shrinks on average."""
+    return np.where(e.weighted_stretching < 0, np.inf, 0)
+
+
+def _moves(e: Evidence, dying: np.ndarray) -> np.ndarray:
+    least, most = e.half(second=True)
+    return (~dying & (most - least > 100 * e.noise)).any(axis=0)
+
+
+def _is_cycle(e: Evidence, dying: np.ndarray) -> np.ndarray:
+    repeats = (e.returns >= 2) & (abs(e.period - e.earlier_period) <= _SETTLED * e.period)
+    to_the_end = e.time[-1] - e.return_time <= 1.01 * e.period
+    ratio = (e.last_move / e.first_move) ** (1 / (e.returns - 1))
+    still_to_go = e.last_move * ratio / (1 - ratio)
+    # A slow approach from alternate sides must not pass for a doubled period.
+    closing = (e.last_move <= 0.5 * e.first_move) & (still_to_go <= np.minimum(_SETTLED, 0.05 * e.separation))
+    levels_repeat = (~e.is_alive | dying | (abs(e.drift) <= 10 * _SETTLED)).all(axis=0)
+    return repeats & to_the_end & ((e.last_move == 0) | closing) & levels_repeat & _moves(e, dying)
+
+
+def _is_stationary(e: Evidence, dying: np.ndarray, share: float) -> np.ndarray:
+    """Whether each state spans the same range in both halves of the window, to within this share of it."""
+    (least, most), (later_least, later_most) = e.half(second=False), e.half(second=True)
+    room = share * np.maximum(most - least, later_most - later_least) + e.noise
+    return (dying | ((abs(later_least - least) <= room) & (abs(later_most - most) <= room))).all(axis=0)
+
+
+def _is_chaos(e: Evidence, dying: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+    halves = np.diff(e.stretching[::2], axis=0)
+    stretches = (exponent * (e.time[-1] - e.time[0]) >= _CHAOTIC_STRETCHING) & (halves >= _CHAOTIC_STRETCHING / 4).all(axis=0)
+    return stretches & (e.crossings >= _CHAOTIC_LOOPS) & _is_stationary(e, dying, 0.5) & _moves(e, dying)
+
+
+def _is_torus(e: Evidence, dying: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+    is_neutral = abs(exponent) * (e.time[-1] - e.time[0]) <= 0.5
+    wanders = (e.crossings >= _TORUS_LOOPS) & (e.irregular_gaps >= 4)
+    return is_neutral & wanders & _is_stationary(e, dying, 0.02) & _moves(e, dying)

@@ -1,0 +1,183 @@
+"""Integrate every point from t = 0 to `t_end`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from sweep import schema
+from sweep.analyses import attractors
+from sweep.analyses.part import AnalysisPart, Arrays, read_records
+from sweep.analyses.settings import Analysis
+from sweep.errors import InputError
+from sweep.inputs import checks
+from sweep.inputs.axes import axis
+from sweep.numeric import validation
+from sweep.numeric.batch import Batch
+from sweep.numeric.binding import bind
+from sweep.numeric.lowering import lower
+from sweep.numeric.shape import Shape
+from sweep.space import Space
+from sweep_kernels.codes import Status
+from sweep_kernels.integration import integrate
+from sweep_kernels.integration.recipe import Outputs, Recipe, Settings
+from sweep_kernels.integration.tableaux import METHODS
+
+_DOP853_BELOW = 1e-7  # the rtol under which its higher order pays
+_ADAPTIVE_STEPS = 1_000_000
+_MOST_STEPS = 2**50
+
+
+@dataclass(frozen=True, repr=False)
+class Integration(Analysis):
+    """Integrate from t = 0 to `t_end`.
+
+    method: "rk4", "rk45", "dop853", "rosenbrock", or "auto", which suits the tolerance and moves stiff points to
+        Rosenbrock.
+    step: a fixed step. Left out, steps adapt to `rtol` and `atol`, up to `largest_step`.
+    transient: statistics and attractors cover the time after this; by default t_end / 2.
+    times: where "trajectory" is sampled; by default 501 even times.
+    record: any of final, minimum, maximum, mean, trajectory, error_estimate, stiff, attractor, period, lyapunov,
+        peaks and survivors.
+    max_steps: the attempts after which a point gets the status step_limit; by default a million, if steps adapt.
+    extinction: a population that falls below this is set to 0 for good.
+    peaks: how many local maxima the record "peaks" keeps.
+    """
+
+    section = "integration"
+
+    t_end: float
+    _: KW_ONLY
+    method: str = "auto"
+    step: float | None = None
+    rtol: float = 1e-6
+    atol: float = 1e-9
+    transient: float | None = None
+    times: Any = None
+    record: Sequence[str] = ("final", "minimum", "maximum", "mean")
+    max_steps: int | None = None
+    largest_step: float | None = None
+    extinction: float | None = None
+    peaks: int = 32
+
+    def check(self) -> None:
+        self.read("t_end", checks.number, above=0)
+        self.read("method", checks.choice, ["auto", *METHODS])
+        for name in ("step", "largest_step", "extinction"):
+            self.read(name, checks.number, above=0, optional=True)
+        self.read("rtol", checks.number, least=1e-15)
+        self.read("atol", checks.number, least=0)
+        self.read("transient", checks.number, least=0, optional=True)
+        self.read("max_steps", checks.whole, least=1, most=_MOST_STEPS, optional=True)
+        self.read("peaks", checks.whole, least=1, most=100_000)
+        self.read("times", _read_times, self.t_end, optional=True)
+        self.put("record", read_records(self.record, schema.INTEGRATION, always=("status", "steps")))
+
+        is_fixed, estimates = self.step is not None, "error_estimate" in self.record
+        refusals = {
+            "rtol": self.rtol >= 1 and "a relative tolerance must be below 1.",
+            "transient": (self.transient or 0) >= self.t_end and f"this must be below t_end, which is {self.t_end:g}.",
+            "method": self.method == "rk4" and not is_fixed and "rk4 takes fixed steps: give a step, or use rk45.",
+            "step": is_fixed and self.t_end / (self.step or 1) > _MOST_STEPS and "this is too small to reach t_end.",
+            "largest_step": is_fixed and self.largest_step and "this limits adaptive steps: leave out step, or this.",
+            "record": estimates
+            and not (is_fixed and self.method in ("auto", "rk45"))
+            and 'error_estimate comes from fixed steps of rk45: give a step, and method = "rk45".',
+            "times": self.times is not None and "trajectory" not in self.record and 'add "trajectory" to record.',
+        }
+        for key, cause in refusals.items():
+            if cause:
+                raise InputError(str(cause), key=(key,))
+
+    def part(self, space: Space, others: Sequence[Analysis]) -> IntegrationPart:
+        return IntegrationPart(self, space)
+
+
+def _read_times(times: Any, t_end: float) -> Any:
+    read = axis(times)
+    if (np.diff(read.values) <= 0).any() or read.values[0] < 0 or read.values[-1] > t_end:
+        raise InputError(f"times must rise, and lie between 0 and t_end, which is {t_end:g}.")
+    return read.describe()
+
+
+class IntegrationPart(AnalysisPart):
+    name = "integration"
+
+    def __init__(self, options: Integration, space: Space) -> None:
+        self.options, t_end, step = options, options.t_end, options.step
+        for shape in space.shapes:
+            validation.check_initial(space.example(shape))
+        if options.extinction and not lower(space.model._system).program.has_populations:
+            raise InputError("no state is a population: none has itself as a factor.", key=("integration", "extinction"))
+        self.times = np.linspace(0, t_end, 501) if options.times is None else axis(options.times).values
+        super().__init__(space, options.record, {"time": self.times, "peak": np.arange(1, options.peaks + 1)})
+
+        if options.method != "auto":
+            self.method = options.method
+        elif step:
+            self.method = "rk45" if "error_estimate" in options.record else "rk4"
+        else:
+            self.method = "dop853" if options.rtol < _DOP853_BELOW else "rk45"
+        self.has_attractors = not set(attractors.RECORDS).isdisjoint(options.record)
+        self.settings = Settings(
+            t_end=t_end,
+            step=step or options.largest_step or math.inf,
+            fixed_steps=max(1, math.ceil(t_end / step * (1 - 1e-14))) if step else 0,  # no last step of rounding error
+            max_steps=options.max_steps or (2 * _MOST_STEPS if step else _ADAPTIVE_STEPS),
+            rtol=options.rtol,
+            atol=max(options.atol, 1e-290),
+            transient=t_end / 2 if options.transient is None else options.transient,
+            samples=len(self.times),
+            peaks=options.peaks,
+            extinction=options.extinction or 0,
+        )
+
+    def point_cost(self, shape: Shape) -> float:
+        # Adaptive steps are unknown. Time is usually scaled so that things happen at a rate near 1.
+        steps = self.settings.fixed_steps or min(50 + 2 * self.options.t_end, 20_000)
+        work = shape.count * (1.5 + shape.constants / shape.count / 10) * (3 if self.has_attractors else 1)
+        return 1.5e-9 * steps * work + 1e-9 * self.working_numbers(shape)
+
+    def working_numbers(self, shape: Shape) -> int:
+        per_state = 8 + 40 * self.has_attractors + 3 * self.options.peaks * ("peaks" in self.options.record)
+        return 2 * shape.constants + shape.count * (per_state + len(self.times) * ("trajectory" in self.options.record))
+
+    def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
+        options, field, size = self.options, bind(batch, with_initial=True), batch.shape.count
+        arrays = {name: out[name] for name in Outputs._fields if name in out}
+        if "peaks" in out:
+            arrays["peaks"] = np.zeros((batch.count, size, options.peaks + 1))
+        if self.has_attractors:
+            arrays |= attractors.evidence_arrays(batch.count, size)
+        recipe = Recipe(
+            field.program,
+            self.method,
+            adaptive=not options.step,
+            records=tuple(name for name in Outputs._fields[2:] if name in arrays),
+            detects_stiffness=options.method == "auto" and not options.step,
+            has_extinction=bool(options.extinction),
+        )
+        stiff = integrate(recipe, field.layout, field.constants, self.settings, self.times, Outputs(**arrays), stop)
+        if stop[0]:
+            return
+        if "stiff" in out:
+            out["stiff"][:] = self.method == "rosenbrock"
+            out["stiff"][stiff] = 1
+        if "peaks" in out:
+            out["peaks"][:] = _unwound(arrays["peaks"])
+        if self.has_attractors:
+            evidence = attractors.Evidence(arrays["marks"], arrays["returns"], self.settings)
+            for name, values in attractors.conclude(evidence, out["status"] == Status.OK).items():
+                if name in out:
+                    out[name][:] = values
+
+
+def _unwound(rings: np.ndarray) -> np.ndarray:
+    """The latest last, and NaN in front where there were too few."""
+    length = rings.shape[-1] - 1
+    numbers = rings[..., -1:].astype(int) - length + np.arange(length)
+    return np.where(numbers >= 0, np.take_along_axis(rings, numbers % length, axis=-1), np.nan)

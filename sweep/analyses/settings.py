@@ -1,0 +1,67 @@
+"""The base of an analysis's settings: a frozen dataclass that checks itself, and is a section of a study file."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from sweep.errors import InputError, suggest, within
+from sweep.inputs import checks
+
+if TYPE_CHECKING:
+    from sweep.analyses.part import AnalysisPart
+    from sweep.space import Space
+
+
+class UnknownSetting(InputError, TypeError):
+    """Bad input, and also what Python raises for a keyword that is unknown or missing."""
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Analysis(ABC):
+    section: ClassVar[str]
+
+    def __new__(cls, *positional: Any, **settings: Any) -> Self:
+        known = [field.name for field in dataclasses.fields(cls)]
+        for name in settings:
+            if name not in known:
+                raise UnknownSetting(f"there is no such setting.{suggest(name, known)}", key=(cls.section, name))
+        return super().__new__(cls)
+
+    @classmethod
+    def from_section(cls, table: Any) -> Self:
+        with within(cls.section):
+            table = checks.table_of(table, [field.name for field in dataclasses.fields(cls)])
+            for field in dataclasses.fields(cls):
+                if field.default is dataclasses.MISSING and field.name not in table:
+                    raise InputError(f"'{field.name}' is missing.")
+        return cls(**table)
+
+    def __post_init__(self) -> None:
+        with within(self.section):
+            self.check()
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self.describe().items())})"
+
+    @abstractmethod
+    def check(self) -> None:
+        """Refuse what is wrong, and bring the rest into one plain form."""
+
+    @abstractmethod
+    def part(self, space: Space, others: Sequence[Analysis]) -> AnalysisPart: ...
+
+    def read(self, name: str, reader: Callable[..., Any], *arguments: Any, optional: bool = False, **limits: Any) -> None:
+        if not (optional and getattr(self, name) is None):
+            with within(name):
+                self.put(name, reader(getattr(self, name), *arguments, **limits))
+
+    def put(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def describe(self) -> dict[str, Any]:
+        """Its section of a study file, as plain JSON."""
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {name: list(x) if isinstance(x, tuple) else x for name, x in values.items() if x is not None}

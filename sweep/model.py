@@ -1,0 +1,195 @@
+"""A model: equations, with values for their parameters and initial states."""
+
+from __future__ import annotations
+
+import copy
+import math
+import tomllib
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sweep import library
+from sweep.errors import InputError, suggest, within
+from sweep.inputs import checks
+from sweep.language import limits, names, resolve
+from sweep.language.system import System
+from sweep.numeric import validation
+from sweep.numeric.batch import Batch
+from sweep.numeric.binding import bind
+from sweep.numeric.scope import Key
+from sweep.numeric.shape import shape_of
+
+
+class Model:
+    """An ODE model, written in the equation language. Nothing in it is ever run as Python.
+
+    `parameters` and `initial` map names to numbers. A family takes one number for all members or a list, and
+    "A[1,2]" names one member. `initial` may also be one number for all states, or a list in their order. A value
+    that a grid or samples supply can be left out.
+    """
+
+    def __init__(self, equations: str, parameters: Mapping[str, Any] | None = None, initial: Any = None) -> None:
+        if not isinstance(equations, str):
+            hint = " For a function, use Model.from_function." if callable(equations) else ""
+            raise InputError(f"expected text, not {checks.shown(equations)}.{hint}", key=("model", "equations"))
+        self._equations = equations
+        self._values: dict[Key, np.ndarray] = {
+            (name, ()): np.array([math.pi])
+            for name in ("pi", "π")
+            if name in self._system.parameters and not self._system.parameters[name].rank
+        }
+        self._set(parameters, initial, known_only=False)
+
+    @classmethod
+    def builtin(cls, name: str, parameters: Mapping[str, Any] | None = None, initial: Any = None) -> Model:
+        """A model that comes with the package, with any of its values replaced."""
+        with within("model", "name"):
+            data = tomllib.loads(library.text("models", name))
+        model = cls(data["equations"], data["parameters"], data["initial"])
+        model._set(parameters, initial, known_only=True)
+        return model
+
+    @classmethod
+    def from_function(
+        cls, f: Callable[..., Any], states: Sequence[str], parameters: Mapping[str, Any] | None = None, initial: Any = None
+    ) -> Model:
+        """Trace `f(t, y, **parameters)`, a right-hand side as `solve_ivp` takes it, into equations."""
+        from sweep.tracing import defaults, trace
+
+        with within("parameters"):
+            given = checks.table_of({} if parameters is None else parameters)
+        return cls(trace(f, states, given), defaults(f) | given, initial)
+
+    @classmethod
+    def lotka_volterra(cls, r: Any, A: Any, initial: Any = None) -> Model:
+        """x' = x*(r + A @ x). The states are "x[1]", "x[2]", ..., and entries sweep as "r[1]" and "A[1,2]"."""
+        with within("r"):
+            r = checks.numbers(r)
+        with within("A"):
+            A = checks.numbers(A.toarray() if hasattr(A, "toarray") else A, dimensions=(2,))
+            if A.shape != (len(r), len(r)):
+                raise InputError(f"expected {len(r)} rows of {len(r)}, to go with r, not {len(A)} of {A.shape[1]}.")
+        equations = f"x[i]' = x[i]*(r[i] + sum(A[i,j]*x[j] for j in 1..{len(r)}))  for i in 1..{len(r)}"
+        return cls(equations, {"r": r, "A": A}, initial)
+
+    @property
+    def equations(self) -> str:
+        return self._equations
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """A copy. To change a value, use `with_values`."""
+        return self._listed(states=False)
+
+    @property
+    def initial(self) -> dict[str, Any]:
+        return self._listed(states=True)
+
+    @property
+    def states(self) -> list[str]:
+        """The states' labels, such as "x" and "y[2]", at the model's own sizes."""
+        return list(shape_of(self._system, self._sizes()).labels)
+
+    @property
+    def is_autonomous(self) -> bool:
+        return self._system.is_autonomous
+
+    def with_values(self, values: Mapping[str, Any]) -> Model:
+        """A copy with other values. A state's name sets its initial value."""
+        model, table = copy.copy(self), checks.table_of(values)
+        model._values = dict(self._values)
+        for label, value in table.items():
+            with within(label):
+                model._put(self._known_key(label), value)
+        return model
+
+    def slope(self, x: Any) -> np.ndarray:
+        """The right-hand side at t = 0, for states along the last axis of `x`."""
+        flat = self._flat(x)
+        field = bind(self._batch(len(flat)))
+        return (field.rates(flat)[0] * np.where(field.populations, flat, 1)).reshape(np.shape(x))
+
+    def jacobian(self, x: Any) -> np.ndarray:
+        """The exact derivatives of `slope`: an equation a row, on the last two axes."""
+        flat = self._flat(x)
+        return bind(self._batch(len(flat))).jacobian(flat).reshape(*np.shape(x), flat.shape[1])
+
+    def __repr__(self) -> str:
+        return f"Model({self._equations!r}, parameters={self.parameters!r}, initial={self.initial!r})"
+
+    # What follows is for the package. Only the text and the values are kept, so a model pickles small.
+
+    @property
+    def _system(self) -> System:
+        return resolve.read(self._equations)
+
+    def _listed(self, states: bool) -> dict[str, Any]:
+        chosen = {key: x for key, x in self._values.items() if (key[0] in self._system.states) == states}
+        return {names.join(*key): x[..., 0].tolist() for key, x in chosen.items()}
+
+    def _known_key(self, label: str) -> Key:
+        key, system = names.split(label), self._system
+        known = [*system.parameters, *system.states, *(name for name, _ in self._values)]
+        validation.check_form(system, key, 0)
+        if key[0] not in known:
+            raise InputError(f"the model has no parameter or state '{key[0]}'.{suggest(key[0], dict.fromkeys(known))}")
+        return key
+
+    def _set(self, parameters: Any, initial: Any, known_only: bool) -> None:
+        states = self._system.states
+        with within("parameters"):
+            for label, value in checks.table_of({} if parameters is None else parameters).items():
+                with within(label):
+                    key = self._known_key(label) if known_only else names.split(label)
+                    if key[0] in states:
+                        raise InputError(f"'{key[0]}' is a state: give its value among the initial values.")
+                    self._put(key, value)
+        with within("initial"):
+            for label, value in self._by_state(initial).items():
+                with within(label):
+                    if (key := names.split(label))[0] not in states:
+                        raise InputError(f"the model has no state '{key[0]}'.{suggest(key[0], states)}")
+                    self._put(key, value)
+
+    def _by_state(self, initial: Any) -> dict[str, Any]:
+        states = self._system.states
+        if initial is None or hasattr(initial, "keys"):
+            return checks.table_of({} if initial is None else dict(initial))
+        if not _is_list(initial):
+            return dict.fromkeys(states, initial)
+        values, labels = checks.numbers(initial), self.states
+        if len(values) != len(labels):
+            raise InputError(f"expected {len(labels)} values, one for each state, not {len(values)}.")
+        families = shape_of(self._system, self._sizes()).families
+        return {name: values[f.start :][: math.prod(f.lengths)].reshape(f.lengths)[()] for name, f in families.items()}
+
+    def _put(self, key: Key, value: Any) -> None:
+        array = checks.numbers(value, dimensions=(1, 2)) if _is_list(value) else np.array(checks.number(value))
+        validation.check_form(self._system, key, array.ndim)
+        if key[0] in self._system.sizes:
+            checks.whole(value, least=-limits.TERMS, most=limits.TERMS)
+        self._values[key] = array[..., None]
+
+    def _sizes(self) -> tuple[int, ...]:
+        for name in self._system.sizes:
+            if (name, ()) not in self._values:
+                raise InputError(f"the size '{name}' has no value.", self._system.parameters[name].place)
+        return tuple(int(self._values[name, ()][0]) for name in self._system.sizes)
+
+    def _batch(self, count: int) -> Batch:
+        validation.check_all_given(self._system, {name for name, _ in self._values})
+        shape = shape_of(self._system, self._sizes())
+        validation.check_parameters([shape], self._values)
+        return Batch(shape, self._values, count)
+
+    def _flat(self, x: Any) -> np.ndarray:
+        x, count = np.asarray(x, dtype=float), len(self.states)
+        if x.shape[-1:] != (count,):
+            raise InputError(f"expected the model's {count} states along the last axis, but the shape is {x.shape}.")
+        return x.reshape(-1, count)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0

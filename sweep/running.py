@@ -1,0 +1,72 @@
+"""Run a study: the one way from a model and its analyses to a dataset."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from sweep.analyses.settings import Analysis
+from sweep.errors import InputError
+from sweep.execution import execute
+from sweep.inputs import checks
+from sweep.job import Job, Part
+from sweep.model import Model
+from sweep.space import SampledValues, Space
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_ORDER = ("stability", "integration", "bifurcations")
+
+
+def run(
+    model: Model,
+    grid: Mapping[str, Any] | None = None,
+    analyses: Sequence[Analysis] | Analysis | None = None,
+    store: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    *,
+    samples: Any = None,
+    client: Client | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Analyse a model at every point of a grid, of samples, or of both.
+
+    grid: maps a parameter's or a state's name to its values, or to {"from", "to", "points", "scale"}.
+    analyses: Stability, Integration and Bifurcations, at most one of each. By default, Stability().
+    store: a folder or URL for a Zarr store. The same call resumes it, and the result is then lazy.
+    workers: how many threads; by default one for each core.
+    samples: {"count", "ranges", "method", "seed"}, a CSV file, a DataFrame, or a dict of arrays.
+    client: a dask.distributed client, to run on its cluster.
+    overwrite: replace a store that exists.
+    progress: show a bar; by default in a terminal or a notebook.
+    """
+    job = plan(Space(model, grid, samples), analyses)
+    return execute(job, store=store, workers=workers, client=client, overwrite=overwrite, progress=progress)
+
+
+def plan(space: Space, analyses: Any) -> Job:
+    """Check everything that can be checked beforehand, and say what is to be computed."""
+    if analyses is None:
+        from sweep.analyses.stability import Stability
+
+        analyses = Stability()
+    listed = list(analyses) if isinstance(analyses, list | tuple) else [analyses]
+    for analysis in listed:
+        if not isinstance(analysis, Analysis):
+            cause = f"expected such as sweep.Stability() or sweep.Integration(t_end=100), not {checks.shown(analysis)}."
+            raise InputError(cause, key=("analyses",))
+    if not listed or len({analysis.section for analysis in listed}) < len(listed):
+        raise InputError("expected one or more analyses, and at most one of each kind.", key=("analyses",))
+    listed.sort(key=lambda analysis: _ORDER.index(analysis.section))
+
+    parts = [analysis.part(space, listed) for analysis in listed]
+    coordinates = space.coordinates()
+    for part in parts:
+        coordinates |= part.coordinates
+    extra: list[Part] = [SampledValues(space)] if space.samples else []
+    return Job((*parts, *extra), coordinates, space.describe() | {item.section: item.describe() for item in listed})

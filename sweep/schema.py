@@ -1,0 +1,92 @@
+"""Every variable and dimension that a result can have, declared once."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sweep.job import Variable
+from sweep_kernels.codes import Attractor, Event, Kind, Regime, Search, Status, Verdict
+
+
+class Record(NamedTuple):
+    long_name: str
+    trailing: tuple[str, ...] = ()  # dimensions after the swept ones
+    categories: type[IntEnum] | None = None
+
+    @property
+    def dtype(self) -> str:
+        return "float64" if self.categories is None else "int16" if self.categories is Regime else "int8"
+
+    @property
+    def absent(self) -> float:
+        """What stands in a place that a point of a smaller size does not have."""
+        return np.nan if self.categories is None else self.categories.__members__.get("ABSENT", 0)
+
+
+_EQUILIBRIUM, _STATE, _EVENT = ("equilibrium",), ("state",), ("event",)
+
+STABILITY = {
+    "position": Record("position of the equilibrium", ("equilibrium", "state")),
+    "kind": Record("kind of equilibrium", _EQUILIBRIUM, Kind),
+    "routh_hurwitz": Record("Routh-Hurwitz outcome", _EQUILIBRIUM, Verdict),
+    "resilience": Record("resilience", _EQUILIBRIUM),
+    "stable_count": Record("number of stable equilibria"),
+    "regime": Record("states present at the stable equilibrium", (), Regime),
+    "search": Record("completeness of the search for equilibria", (), Search),
+    "eigenvalue_real": Record("real part of the eigenvalue", ("equilibrium", "eigenvalue")),
+    "eigenvalue_imag": Record("imaginary part of the eigenvalue", ("equilibrium", "eigenvalue")),
+    "unstable_directions": Record("number of eigenvalues with a positive real part", _EQUILIBRIUM),
+    "reactivity": Record("reactivity", _EQUILIBRIUM),
+    "characteristic": Record("coefficient of the characteristic polynomial", ("equilibrium", "power")),
+}
+INTEGRATION = {
+    "final": Record("final state", _STATE),
+    "minimum": Record("minimum after the transient", _STATE),
+    "maximum": Record("maximum after the transient", _STATE),
+    "mean": Record("time average after the transient", _STATE),
+    "status": Record("outcome of the integration", (), Status),
+    "steps": Record("number of steps"),
+    "trajectory": Record("trajectory", ("time", "state")),
+    "error_estimate": Record("largest embedded local error"),
+    "stiff": Record("whether the Rosenbrock method was used"),
+    "attractor": Record("attractor", (), Attractor),
+    "period": Record("period of the cycle"),
+    "lyapunov": Record("largest Lyapunov exponent"),
+    "peaks": Record("last local maxima", ("state", "peak")),
+    "survivors": Record("whether the state persists", _STATE),
+}
+BIFURCATIONS = {
+    "bifurcation_kind": Record("kind of bifurcation", _EVENT, Event),
+    "bifurcation_at": Record("parameter value at the bifurcation", _EVENT),
+    "bifurcation_frequency": Record("angular frequency at the Hopf point", _EVENT),
+    "first_lyapunov": Record("first Lyapunov coefficient", _EVENT),
+    "bifurcation_position": Record("position of the bifurcation", ("event", "state")),
+    "bifurcation_search": Record("completeness of the search for bifurcations", (), Search),
+}
+RECORDS = STABILITY | INTEGRATION | BIFURCATIONS
+
+DIMENSIONS = {
+    "equilibrium": "equilibrium",
+    "state": "state",
+    "eigenvalue": "eigenvalue, by falling real part",
+    "power": "power of the eigenvalue",
+    "time": "time",
+    "peak": "peak, the latest last",
+    "event": "bifurcation, by rising parameter value",
+}
+
+# A swept dimension with one of these names gets an underscore. Stores keep their ledger under "ledger".
+RESERVED = frozenset({*RECORDS, *DIMENSIONS, "sample", "ledger"})
+
+
+def variable(name: str, lengths: Mapping[str, int], regimes: Sequence[str] = (), **attrs: Any) -> Variable:
+    record = RECORDS[name]
+    attrs = {"long_name": record.long_name, **attrs}
+    if record.categories is not None:
+        words = [code.name.lower() for code in record.categories] + list(regimes if record.categories is Regime else ())
+        attrs |= {"flag_values": list(range(len(words))), "flag_meanings": " ".join(words)}
+    return Variable(name, record.dtype, {dim: lengths[dim] for dim in record.trailing}, attrs)

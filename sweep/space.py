@@ -1,0 +1,190 @@
+"""The points of a study: a model's values, varied over a grid and over samples."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sweep import schema
+from sweep.errors import InputError, within
+from sweep.inputs import checks
+from sweep.inputs.axes import Axis, axis
+from sweep.inputs.samples import Samples
+from sweep.inputs.samples import samples as read_samples
+from sweep.job import Box, Coordinate, Variable
+from sweep.language import limits, names
+from sweep.model import Model
+from sweep.numeric import validation
+from sweep.numeric.batch import Batch
+from sweep.numeric.scope import Key
+from sweep.numeric.shape import Shape, shape_of
+
+SAMPLE = "sample"
+_MOST_SHAPES = 100_000
+
+
+class Space:
+    def __init__(self, model: Model, grid: Any = None, samples: Any = None) -> None:
+        if not isinstance(model, Model):
+            raise InputError(f"expected a sweep.Model, not {checks.shown(model)}.", key=("model",))
+        self.model = model
+        self.keys: dict[str, Key] = {}  # what each axis and each sampled coordinate sweeps, by its name in results
+        self.axes: dict[str, Axis] = {}
+        self.columns: dict[str, str] = {}  # a sampled coordinate's name among the samples
+        with within("grid"):
+            for label, spec in checks.table_of({} if grid is None else grid).items():
+                with within(label):
+                    self.axes[self._add(label)] = axis(spec)
+        with within("samples"):
+            self.samples = samples if samples is None or isinstance(samples, Samples) else read_samples(samples)
+            for label in self.samples.names if self.samples else ():
+                with within("ranges", label):
+                    self.columns[self._add(label)] = label
+        self.dims = {dim: len(entry.values) for dim, entry in self.axes.items()}
+        self.dims |= {SAMPLE: self.samples.count} if self.samples else {}
+
+        validation.check_all_given(model._system, {name for name, _ in (*model._values, *self.keys.values())})
+        self._size_values = [self._values_of_size(name) for name in model._system.sizes]
+        if math.prod(map(len, self._size_values)) > _MOST_SHAPES:
+            raise InputError(f"the sizes have more than the limit of {_MOST_SHAPES:,} combinations.", key=("grid",))
+        validation.check_parameters(self.shapes, self.example(self.shapes[0]).values)
+
+    def _add(self, label: str) -> str:
+        key, system = self.model._known_key(label), self.model._system
+        dim = names.join(*key)
+        if key in self.keys.values():
+            raise InputError(f"'{dim}' is swept twice.")
+        if key[0] not in system.states and not system.uses(key[0]):
+            warnings.warn(f"'{dim}' is swept, but no equation uses it.", stacklevel=5)
+        while dim in schema.RESERVED or dim in self.keys:
+            dim += "_"
+        self.keys[dim] = key
+        return dim
+
+    def dim_of(self, key: Key) -> str | None:
+        return next((dim for dim, swept in self.keys.items() if swept == key), None)
+
+    def _values_of_size(self, name: str) -> list[int]:
+        dim = self.dim_of((name, ()))
+        if dim is None:
+            return [int(self.model._values[name, ()][0])]
+        if dim in self.axes:
+            values, key = self.axes[dim].values, ("grid", name)
+        else:
+            pieces = (self.sampled(slice(k, min(k + 2**20, self.dims[SAMPLE]))) for k in range(0, self.dims[SAMPLE], 2**20))
+            values, key = np.concatenate([np.unique(piece[dim])[: _MOST_SHAPES + 1] for piece in pieces]), ("samples",)
+        if (wrong := (values != np.round(values)) | (abs(values) > limits.TERMS)).any():
+            hint = "" if dim in self.axes else " In a range, write integer = true."
+            raise InputError(f"'{name}' is a size, and takes whole numbers, not {values[wrong][0]:g}.{hint}", key=key)
+        return np.unique(values).astype(int).tolist()
+
+    @property
+    def shapes(self) -> list[Shape]:
+        """One for each combination of sizes. Not kept, so that a space pickles without any SymPy."""
+        return [shape_of(self.model._system, sizes) for sizes in itertools.product(*self._size_values)]
+
+    @property
+    def size_dims(self) -> tuple[str, ...]:
+        return tuple(dim for dim in self.axes if self.keys[dim][0] in self.model._system.sizes)
+
+    @cached_property
+    def state_keys(self) -> list[Key]:
+        """Every state that some point has."""
+        order = {name: k for k, name in enumerate(self.model._system.states)}
+        return sorted({key for shape in self.shapes for key in shape.keys}, key=lambda key: (order[key[0]], key[1]))
+
+    @property
+    def states(self) -> list[str]:
+        return [names.join(*key) for key in self.state_keys]
+
+    def state_places(self, shape: Shape) -> np.ndarray:
+        places = {key: k for k, key in enumerate(self.state_keys)}
+        return np.array([places[key] for key in shape.keys])
+
+    def example(self, shape: Shape) -> Batch:
+        """One point of this shape, for checks. Each swept value is at its least."""
+        values = {key: np.array([self.extent(dim)[0]]) for dim, key in self.keys.items()}
+        return Batch(shape, {**self.model._values, **values, **shape.scope.values}, 1)
+
+    def extent(self, dim: str) -> tuple[float, float]:
+        if dim in self.axes:
+            return float(self.axes[dim].values.min()), float(self.axes[dim].values.max())
+        assert self.samples
+        return self.samples.bounds(self.columns[dim])
+
+    def sampled(self, part: slice) -> dict[str, np.ndarray]:
+        assert self.samples
+        drawn = self.samples.take(part.start, part.stop)
+        return {dim: drawn[column] for dim, column in self.columns.items()}
+
+    def largest_shape(self, dims: Mapping[str, int], box: Box) -> Shape:
+        parts = {self.keys[dim][0]: self.axes[dim].values[part] for dim, part in zip(dims, box, strict=True) if dim in self.axes}
+        sizes = (int(np.max(parts.get(name, every))) for name, every in zip(self.model._system.sizes, self._size_values, strict=True))
+        return shape_of(self.model._system, tuple(sizes))
+
+    def batches(self, dims: Mapping[str, int], box: Box) -> Iterator[tuple[slice | np.ndarray, Batch]]:
+        """The points of a box, by size, with their positions in it."""
+        lengths, values = [part.stop - part.start for part in box], dict(self.model._values)
+        for k, (dim, part) in enumerate(zip(dims, box, strict=True)):
+            for name, column in (self.sampled(part) if dim == SAMPLE else {dim: self.axes[dim].values[part]}).items():
+                spread = np.broadcast_to(column.reshape(-1, *[1] * (len(box) - k - 1)), lengths)
+                values[self.keys[name]] = spread.reshape(-1)
+        system, count = self.model._system, math.prod(lengths)
+        if all(np.ptp(values[name, ()]) == 0 for name in system.sizes):
+            shape = shape_of(system, tuple(int(values[name, ()][0]) for name in system.sizes))
+            yield slice(0, count), Batch(shape, {**values, **shape.scope.values}, count)
+            return
+        sizes = np.column_stack([np.broadcast_to(values[name, ()], count) for name in system.sizes]).astype(int)
+        distinct, which = np.unique(sizes, axis=0, return_inverse=True)
+        for k, row in enumerate(distinct.tolist()):
+            shape, points = shape_of(system, tuple(row)), np.flatnonzero(which == k)
+            yield points, Batch(shape, {**values, **shape.scope.values}, count).take(points)
+
+    def _attrs(self, dim: str, scale: str) -> dict[str, str]:
+        system, name = self.model._system, self.keys[dim][0]
+        role = "initial" if name in system.states else "size" if name in system.sizes else "parameter"
+        return {"long_name": names.join(*self.keys[dim]), "scale": scale, "role": role}
+
+    def coordinates(self) -> dict[str, Coordinate]:
+        return {
+            dim: Coordinate(entry.values.astype(int if dim in self.size_dims else float), self._attrs(dim, entry.scale))
+            for dim, entry in self.axes.items()
+        }
+
+    def describe(self) -> dict[str, Any]:
+        model, swept = self.model, {names.join(*key) for key in self.keys.values()}
+        return {
+            "model": {"equations": model.equations},
+            "parameters": {label: value for label, value in sorted(model.parameters.items()) if label not in swept},
+            "initial": {label: value for label, value in sorted(model.initial.items()) if label not in swept},
+            "grid": {names.join(*self.keys[dim]): entry.describe() for dim, entry in self.axes.items()},
+            "dimensions": list(self.dims),
+            **({"samples": self.samples.describe()} if self.samples else {}),
+        }
+
+
+class SampledValues:
+    """The part of a job that stores the samples themselves, as coordinates."""
+
+    name, uneven = "samples", ()
+
+    def __init__(self, space: Space) -> None:
+        assert space.samples
+        self.space, self.dims = space, {SAMPLE: space.samples.count}
+        self.variables = tuple(
+            Variable(dim, "float64", {}, space._attrs(dim, space.samples.scales[column]), is_coordinate=True)
+            for dim, column in space.columns.items()
+        )
+
+    def cost(self, box: Box) -> float:
+        return 3e-8 * len(self.variables) * (box[0].stop - box[0].start)
+
+    def compute(self, box: Box, out: Mapping[str, np.ndarray], stop: np.ndarray) -> None:
+        for dim, values in self.space.sampled(box[0]).items():
+            out[dim][:] = values

@@ -1,0 +1,126 @@
+"""Which states cannot leave zero or cross it."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import sympy
+
+from sweep.language import symbolic as sym
+from sweep.language.symbolic import Expr
+from sweep.language.system import System
+from sweep.structure.rational import cancelled, may_vanish
+
+_TINY = sympy.Rational(1, 10**290)
+
+
+class Rate(NamedTuple):
+    """What kernels compute for one equation."""
+
+    expr: Expr  # the slope; for a population, the slope divided by the state
+    is_population: bool
+
+
+@lru_cache(maxsize=64)
+def rates(system: System) -> tuple[Rate, ...]:
+    with sym.as_typed():
+        quotients = [_divided(equation.slope, equation.state) for equation in system.equations]
+    return tuple(
+        Rate(equation.slope if quotient is None else quotient, quotient is not None)
+        for equation, quotient in zip(system.equations, quotients, strict=True)
+    )
+
+
+def _divided(expr: Expr, x: Expr) -> Expr | None:
+    """expr / x, if x is a factor of it."""
+    if expr in (x, 0):
+        return sym.ONE if expr == x else sym.ZERO
+    if sym.base(x) not in sym.symbols_in(expr):
+        return None
+    name, arguments = sym.head(expr), expr.args
+    if name == "multiply":
+        for k, factor in enumerate(arguments):
+            if (quotient := _divided(factor, x)) is not None:
+                return sym.product(*arguments[:k], quotient, *arguments[k + 1 :])
+    elif name == "add":
+        quotients = [_divided(term, x) for term in arguments]
+        rest = sympy.Add(*(term for term, quotient in zip(arguments, quotients, strict=True) if quotient is None))
+        if (quotient := _divided_exactly(rest, x)) is not None:
+            return sym.addition(quotient, *(quotient for quotient in quotients if quotient is not None))
+    elif name in ("whole_power", "pow") and arguments[1].is_Rational and arguments[1] > 1:
+        if (quotient := _divided(arguments[0], x)) is not None:
+            return sym.product(quotient, sym.power(arguments[0], arguments[1] - 1))
+    elif name == "total":
+        if (quotient := _divided(arguments[0], x)) is not None:
+            return sym.total(quotient, *arguments[1:])
+    elif name in ("if", "min", "max"):
+        first, second = (_divided(branch, x) for branch in arguments[-2:])
+        if first is not None and second is not None:
+            if name == "if":
+                return sym.where(arguments[0], first, second)
+            # Dividing by a negative state turns min into max. The test is not on 0 itself, where it would be in doubt.
+            other = sym.call("max" if name == "min" else "min", first, second)
+            return sym.where(sym.compare("less", x, -_TINY), other, sym.call(name, first, second))
+    return None
+
+
+def _divided_exactly(expr: Expr, x: Expr) -> Expr | None:
+    if expr == 0:
+        return sym.ZERO
+    if not may_vanish(expr, x) or (fraction := cancelled(expr)) is None:
+        return None
+    terms = sympy.Add.make_args(fraction[0])
+    if not all(term == 0 or term.as_powers_dict().get(x, 0) > 0 for term in terms):
+        return None
+    return sym.addition(*(term / x for term in terms)) / fraction[1]
+
+
+def _at_zero(slope: Expr, state: Expr) -> Expr | None:
+    try:
+        return sym.substitute(slope, {state: sym.ZERO})
+    except (ArithmeticError, ValueError):
+        return None
+
+
+@lru_cache(maxsize=64)
+def stays_zero(system: System) -> tuple[bool, ...]:
+    """For each equation, whether its slope vanishes with its state. So does `1 - exp(-x)`, with no factor x."""
+    with sym.as_typed():
+        return tuple(
+            rate.is_population or _at_zero(equation.slope, equation.state) == 0
+            for equation, rate in zip(system.equations, rates(system), strict=True)
+        )
+
+
+@lru_cache(maxsize=64)
+def stays_positive(system: System, negative: frozenset[str]) -> frozenset[str]:
+    """The states that provably cannot turn negative, if no value is negative but those of the names given."""
+    names = {entry.symbol: name for name, entry in (system.states | system.parameters).items() if name not in negative}
+    with sym.as_typed():
+        edges = [
+            (sym.base(equation.state), sym.ZERO if zero else _at_zero(equation.slope, equation.state))
+            for equation, zero in zip(system.equations, stays_zero(system), strict=True)
+        ]
+    while leaking := {state for state, slope in edges if state in names and _sign(slope, names) != 1}:
+        names = {symbol: name for symbol, name in names.items() if symbol not in leaking}
+    return frozenset(system.states.keys() & names.values())
+
+
+def _sign(expr: Expr | None, positive: dict[Expr, str]) -> int:
+    """1 if it cannot be negative, -1 if it cannot be positive, and 0 if that is not plain."""
+    if expr is None:
+        return 0
+    name = sym.head(expr)
+    if name in ("number", "symbol", "member"):
+        return (1 if expr >= 0 else -1) if name == "number" else int(sym.base(expr) in positive)
+    if name in ("exp", "sqrt", "abs", "cosh") or (name == "whole_power" and expr.exp % 2 == 0):
+        return 1
+    signs = [_sign(argument, positive) for argument in (expr.args[1:] if name == "if" else expr.args)]
+    if name == "multiply":
+        return int(sympy.prod(signs))
+    if name in ("whole_power", "total", "tanh", "sinh", "atan", "sign"):
+        return signs[0]
+    if name in ("pow", "max"):
+        return int(signs[0] == 1 or (name == "max" and signs[1] == 1))
+    return signs[0] if name in ("add", "if", "min") and len(set(signs)) == 1 else 0
