@@ -1,0 +1,201 @@
+"""Basins of attraction: grouping the points of a sweep by where their runs end."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from sweep.errors import InputError
+from sweep.figures import colours, maps
+from sweep.figures.colours import Swatch
+from sweep.figures.layout import Picture
+from sweep.figures.records import labels_of, role, sampled, values_of
+from sweep.figures.shading import UNSHADED, Shading, has, with_failures
+from sweep.figures.view import load, plane_of
+
+# Distances are shares of each state's greatest size.
+_BIN = {"equilibrium": 0.002, "cycle": 0.02, "": 0.002}
+_COMPACT, _SETTLED, _SAME = 0.02, 1e-3, 1e-5
+_MOST_BINS, _MOST_GROUPS, _MOST_COORDINATES = 20_000, 6, 4
+_UNSETTLED = Swatch("no shared end point: still moving", colours.GREY)
+_TYPES = colours.CATEGORIES["attractor"]
+
+Group = tuple[str, str, np.ndarray]  # the type of attractor if known, words, and the points' indices
+
+
+def basins(ds: xr.Dataset) -> Picture:
+    place = next((name for name in ("final", "mean", "maximum") if name in ds), None)
+    known = [name for name in ("attractor", "survivors", place) if name in ds]
+    if not known:
+        raise InputError("Basins need an integration that records 'final', 'mean', 'attractor' or 'survivors'.")
+    starts = [
+        str(dim) for dim in ds[known[0]].dims if dim not in ("state", "sample") and role(ds, str(dim)) == "initial"
+    ]
+    plane = plane_of(ds[known[0]], including=starts)
+    cycle_marks = ["minimum", "maximum"] if "minimum" in ds and "maximum" in ds else ["mean"]
+    names = ["status", "attractor", "survivors", *filter(None, [place]), *(cycle_marks if "attractor" in ds else [])]
+    view = load(ds, list(dict.fromkeys(names)), plane, reduce=_single_precision)
+    like = view.data[known[0]]
+    like = like.isel(state=0, drop=True) if "state" in like.dims else like
+    codes = np.full(like.size, UNSHADED, np.int16)
+    swatches: list[Swatch] = []
+    spare = list(colours.SPARE)
+    for kind, words, members in _Ends(view.data, [str(dim) for dim in like.dims], place, cycle_marks).groups():
+        if kind == "transient":
+            swatch = Swatch(words, colours.GREY)
+        elif (own := _TYPES[kind or "equilibrium"].colour) not in {swatch.colour for swatch in swatches}:
+            swatch = Swatch(words, own)
+        else:
+            swatch = Swatch(words, spare.pop(0)) if spare else Swatch("other attractors", colours.CREAM)
+        swatches += [] if swatch in swatches else [swatch]
+        codes[members] = swatches.index(swatch)
+    shading = Shading(like.copy(data=codes.reshape(like.shape)), swatches)
+    unknown = shading.codes == UNSHADED
+    shading = with_failures(shading.over(unknown, colours.FAILED), view.data, "final", unknown)
+    if "attractor" not in ds:
+        view = view.noting(
+            "Grouped by where the runs end. Record 'attractor' to tell equilibria, cycles and transients apart."
+        )
+    is_basins = any(role(ds, dim) == "initial" for dim in plane)
+    return maps.category_map("Basins of attraction" if is_basins else "Attractor reached", view, shading)
+
+
+def _single_precision(block: xr.Dataset) -> xr.Dataset:
+    floats = [
+        name
+        for name, array in block.data_vars.items()
+        if array.dtype == np.float64 and "flag_meanings" not in array.attrs
+    ]
+    return block.assign({name: block[name].clip(-1e30, 1e30).astype(np.float32) for name in floats})
+
+
+class _Ends:
+    """What was recorded of each run's end, with one row a point."""
+
+    def __init__(self, data: xr.Dataset, dims: list[str], place: str | None, cycle_marks: list[str]) -> None:
+        self.data, self.dims, self.states = data, dims, labels_of(data, "state")
+        self.place, self.survivors = self._rows(place), self._rows("survivors")
+        self.place_name = place
+        self.cycle_marks = [rows for name in cycle_marks if (rows := self._rows(name)) is not None]
+        sizes = np.zeros(len(self.states))
+        for rows in (self.place, *self.cycle_marks):
+            if rows is not None:
+                sizes = np.fmax(sizes, np.fmax.reduce(np.abs(rows), axis=0))
+        # A state that dies out everywhere must not be measured against its own remains.
+        starts = [data[name] for name in (*data.dims, *sampled(data)) if data[name].attrs.get("role") == "initial"]
+        for start in starts:
+            if (label := start.attrs.get("long_name")) in self.states:
+                sizes[self.states.index(label)] = max(sizes[self.states.index(label)], 0.1 * float(abs(start).max()))
+        self.sizes = np.maximum(sizes, 1e-4 * sizes.max() or 1).astype(np.float32)
+
+    def _rows(self, name: str | None) -> np.ndarray | None:
+        if name not in self.data:
+            return None
+        return values_of(self.data[name], *self.dims, "state").reshape(-1, len(self.states))
+
+    def _where(self, name: str, word: str) -> np.ndarray:
+        return np.flatnonzero(values_of(has(self.data[name], word), *self.dims))
+
+    def groups(self) -> Iterator[Group]:
+        if "attractor" in self.data:
+            typed = [(kind, self._where("attractor", kind)) for kind in _TYPES]
+        elif self.place is not None:
+            typed = [("", np.flatnonzero(np.isfinite(self.place).any(1)))]
+        else:
+            typed = [("", np.flatnonzero(np.ones(len(self.survivors), bool)))] if self.survivors is not None else []
+        for kind, members in typed:
+            if kind == "transient" and members.size:
+                yield kind, _TYPES[kind].words, members
+            elif members.size:
+                for alive, part in self._by_survivors(members):
+                    yield from self._by_place(kind, alive, part)
+
+    def _by_survivors(self, members: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+        if self.survivors is None:
+            yield "", members
+            return
+        patterns, which = _distinct_rows(np.nan_to_num(self.survivors[members], nan=2).astype(np.int8))
+        for index, pattern in enumerate(patterns):
+            names = [state + "?" * int(fate == 2) for state, fate in zip(self.states, pattern, strict=True) if fate]
+            yield " + ".join(names) if names else "no survivors", members[which == index]
+
+    def _by_place(self, kind: str, alive: str, members: np.ndarray) -> Iterator[Group]:
+        heading = f"{kind or 'ends'} with {alive}" if alive else kind
+        marks = self.cycle_marks if kind == "cycle" else [] if self.place is None else [self.place]
+        if kind not in _BIN or not marks:  # no statistic of a finite run pins down a torus or chaos
+            yield kind, heading, members
+            return
+        points = np.nan_to_num(np.concatenate([rows[members] / self.sizes for rows in marks], axis=1))
+        labels = _clusters(points, _BIN[kind])
+        if not kind:
+            yield from self._unverified(heading, members, points, labels)
+        elif labels.max() >= _MOST_GROUPS:
+            yield kind, f"{heading}: many different ones", members
+        else:
+            for label in range(labels.max() + 1):
+                inside = points[labels == label]
+                if kind == "cycle":
+                    detail = self._cycle_words(inside) if labels.max() else ""
+                elif np.ptp(inside, axis=0).max() <= _COMPACT:
+                    detail = f" at {self._point_words(np.median(inside, axis=0), label)}"
+                else:
+                    detail = f", moving with the axes (branch {label + 1})" if labels.max() else ", position varies"
+                yield kind, heading + detail, members[labels == label]
+
+    def _unverified(self, heading: str, members: np.ndarray, points: np.ndarray, labels: np.ndarray) -> Iterator[Group]:
+        """Runs that end on a cycle, or have yet to settle, end all over the place. Only a tight crowd counts."""
+        counts, rest = np.bincount(labels), np.ones(len(members), bool)
+        for label in sorted(np.argsort(-counts, kind="stable")[: len(colours.SPARE)]):
+            centre = np.median(points[labels == label], axis=0)
+            distances = np.abs(points - centre).max(1)
+            near = (labels == label) & (distances <= _COMPACT)
+            is_crowd = (distances <= _SETTLED).sum() >= max(5, 0.002 * len(members), (distances <= _COMPACT).sum() / 2)
+            is_exact = (distances <= _SAME).sum() >= max(min(2, len(members)), 0.002 * len(members))
+            if is_crowd or is_exact:
+                rest &= ~near
+                verb = {"final": "ends near", "mean": "averages", "maximum": "peaks at"}[str(self.place_name)]
+                words = f"{verb} {self._point_words(centre, label)}"
+                yield "", f"{words} ({heading.removeprefix('ends ')})" if heading else words, members[near]
+        if rest.any():
+            yield "transient", _UNSETTLED.words, members[rest]
+
+    def _point_words(self, point: np.ndarray, label: int) -> str:
+        if len(self.states) > _MOST_COORDINATES:
+            return f"point {label + 1}"
+        values = np.where(np.abs(point) < 1e-4, 0, point * self.sizes)
+        return ", ".join(
+            f"{state}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{v:.3g}" for state, v in zip(self.states, values, strict=True)
+        )
+
+    def _cycle_words(self, points: np.ndarray) -> str:
+        marks = np.median(points, axis=0).reshape(-1, len(self.states)) * self.sizes
+        if len(marks) == 1:
+            return f" about {self._point_words(marks[0] / self.sizes, 0)}"
+        ranges = [
+            f"{state} from {low:.3g} to {high:.3g}" for state, (low, high) in zip(self.states, marks.T, strict=True)
+        ]
+        return f" ({', '.join(ranges[:_MOST_COORDINATES])})"
+
+
+def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `np.unique` along the first axis, which takes many seconds on a million rows."""
+    which = np.zeros(len(rows), np.int64)
+    for column in rows.T.astype(np.int64):
+        _, first, which = np.unique(
+            which * (np.ptp(column) + 1) + column - column.min(), return_index=True, return_inverse=True
+        )
+    return rows[first], which
+
+
+def _clusters(points: np.ndarray, width: float) -> np.ndarray:
+    """A label for each point. Points in bins that touch, directly or through others, share one."""
+    bins, which = _distinct_rows(np.round(points / width).astype(np.int32))
+    crowded = np.sort(np.argsort(-np.bincount(which), kind="stable")[:_MOST_BINS])
+    pairs = crowded[KDTree(bins[crowded]).query_pairs(1.5, p=np.inf, output_type="ndarray")]
+    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(bins), len(bins)))
+    return connected_components(links, directed=False)[1][which]

@@ -1,0 +1,111 @@
+"""Bifurcation curves in the plane of two parameters."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.transforms import blended_transform_factory
+
+from sweep.figures import colours, events, linking, variables
+from sweep.figures.axis import Axis
+from sweep.figures.layout import Picture
+from sweep.figures.records import sampled, values_of
+from sweep.figures.shading import has
+from sweep.figures.view import load, plane_of
+
+
+def curves(ds: xr.Dataset, along: str) -> Picture:
+    """Over the regime map, if there is one."""
+    spanned = ds["bifurcation_at"].expand_dims({along: ds.sizes[along]})
+    background = next((name for name in ("regime", "stable_count", "attractor") if name in ds), None)
+    plane = plane_of(ds[background] if background else spanned, including=[along])
+    across = next(dim for dim in plane if dim != along)
+    if background and across != "sample":
+        base = variables.categories(ds, background, plane, along_with=events.VARIABLES)
+    else:
+        view = load(ds, events.VARIABLES, [across])
+        base = Picture("", view, lambda ax, data: _paint_frame(ax, ds, data, plane))
+
+    def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
+        return [*base.paint(ax, data), *_paint_curves(ax, data, Axis.of(ds, along), across, plane[0] == along)]
+
+    return replace(base, title=f"{base.title}, and bifurcations" if base.title else "Bifurcations", paint=paint)
+
+
+def _across(data: xr.Dataset, dim: str) -> Axis:
+    return Axis.of(data, (sampled(data) or [dim])[0] if dim == "sample" else dim)
+
+
+def _paint_frame(ax: Axes, ds: xr.Dataset, data: xr.Dataset, plane: tuple[str, ...]) -> list[Artist]:
+    x, y = (_across(data, dim) if dim in data.dims else Axis.of(ds, dim) for dim in plane)
+    x.apply(ax, "x")
+    y.apply(ax, "y")
+    ax.set(xlim=(x.values.min(), x.values.max()), ylim=(y.values.min(), y.values.max()))
+    return []
+
+
+def _paint_curves(ax: Axes, data: xr.Dataset, along: Axis, dim: str, along_is_x: bool) -> list[Artist]:
+    across, order = _across(data, dim), slice(None, None, 1 if along_is_x else -1)
+    sorts, at = events.sorts(data, dim, "event"), values_of(data["bifurcation_at"], dim, "event")
+    sorts = np.where((at >= along.values.min()) & (at <= along.values.max()), sorts, -1)
+    fixed: dict[str, Any] = {"scalex": False, "scaley": False}
+    entries: dict[int, Artist] = {}
+    if dim == "sample":  # other quantities change from one to the next, so they lie on no curve
+        for sort in np.unique(sorts[sorts >= 0]):
+            points = (at[sorts == sort], across.values[np.nonzero(sorts == sort)[0]])
+            (entries[sort],) = ax.plot(*points[order], rasterized=True, **fixed, **events.marker_style(sort))
+    else:
+        for sort, others, values in _pieces(data, dim, along, sorts, at):
+            words, _, _, linestyle, linewidth = events.SORTS[sort]
+            style: dict[str, Any] = {"color": colours.BLACK, "linestyle": linestyle, "linewidth": linewidth}
+            # A white edge keeps the line legible on dark regions.
+            ax.plot(*(values, others)[order], color="white", linewidth=linewidth + 1, zorder=2, **fixed)
+            ax.plot(
+                *(values, others)[order],
+                label=words,
+                marker="." if len(values) == 1 else "",
+                zorder=3,
+                **style,
+                **fixed,
+            )
+            entries[sort] = Line2D([], [], label=words, **style)
+    return [*(entries[sort] for sort in sorted(entries)), *_paint_doubts(ax, data, across, dim, along_is_x)]
+
+
+def _pieces(
+    data: xr.Dataset, dim: str, along: Axis, sorts: np.ndarray, at: np.ndarray
+) -> list[tuple[int, np.ndarray, np.ndarray]]:
+    across = Axis.of(data, dim)
+    # Offset, since a coordinate of exactly zero would count as a face of the state space.
+    points = 1 + along.share(np.where(sorts >= 0, at, along.values[0]))[..., None]
+    if "bifurcation_position" in data:
+        position = linking.normalised(values_of(data["bifurcation_position"], dim, "event", "state"))
+        points = np.concatenate([points, position], axis=-1)
+    pieces = []
+    # A Hopf curve is one curve, though its criticality may change.
+    for indices, slots in linking.link(across.share(across.values), points, np.minimum(sorts, events.HOPF)):
+        pieces += linking.runs(across.values[indices], at[indices, slots], sorts[indices, slots])
+    return pieces
+
+
+def _paint_doubts(ax: Axes, data: xr.Dataset, across: Axis, dim: str, along_is_x: bool) -> list[Artist]:
+    """Mark, on the panel's edge, the lines whose events may be missing."""
+    if "bifurcation_search" not in data:
+        return []
+    order = slice(None, None, 1 if along_is_x else -1)
+    transform = blended_transform_factory(*(ax.transAxes, ax.transData)[order])
+    entries: list[Artist] = []
+    for (case, words), colour in zip(events.DOUBTS.items(), (colours.GREY, colours.BLACK, colours.ORANGE), strict=True):
+        if (lines := across.values[values_of(has(data["bifurcation_search"], case), dim)]).size:
+            style: dict[str, Any] = {"color": colour, "markersize": 4, "transform": transform, "clip_on": False}
+            label = f"bifurcation search {words}"
+            entries += ax.plot(
+                *[np.ones(len(lines)), lines][order], "x", label=label, scalex=False, scaley=False, **style
+            )
+    return entries

@@ -1,0 +1,139 @@
+"""Which pictures to draw: for a name, and for the overview of a run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import xarray as xr
+
+from sweep.errors import InputError, suggest
+from sweep.figures import basins, boundaries, coexistence, diagram, events, lines, orbits, phase, variables
+from sweep.figures.layout import Picture
+from sweep.figures.records import labels_of, role, searched_interior_only, swept_dims
+from sweep.figures.view import load, plane_of
+
+_FEW_RUNS = 6  # whose time series are worth a panel each
+
+
+def named(ds: xr.Dataset, name: str) -> Picture:
+    composed = {"basins": basins.basins, "phase": phase.portrait, "bifurcations": _bifurcations}
+    if not isinstance(name, str) or (name not in ds.data_vars and name not in composed):
+        raise InputError(f"There is no '{name}' to plot.{suggest(name, [*map(str, ds.data_vars), *composed])}")
+    if name not in ds.data_vars:
+        return composed[name](ds)
+    dims = swept_dims(ds[name])
+    if name in ("bifurcation_at", "bifurcation_kind") and events.along(ds):
+        return _bifurcations(ds)
+    if name == "trajectory" and "time" in ds.dims:
+        return _time_series(ds)
+    if name == "position" and len(dims) == 1 and dims != ["sample"]:
+        return diagram.diagram(ds, dims[0])
+    if name == "peaks" and "peak" in ds.dims and dims:
+        if dims == ["sample"]:
+            raise InputError("An orbit diagram needs an axis. Choose one of the maxima, as in at={'peak': 0}.")
+        return orbits.orbit_diagram(ds, plane_of(ds[name], most=1)[0])
+    if ds[name].dtype.kind not in "biuf":
+        raise InputError(f"'{name}' holds no real numbers or category codes, so it cannot be plotted.")
+    return variables.picture(ds, name)
+
+
+def overview(ds: xr.Dataset) -> Iterator[Picture]:
+    """The most telling picture first. Each is loaded only when it is asked for."""
+    dims = swept_dims(ds)
+    is_over_starts = bool(dims) and all(role(ds, dim) == "initial" for dim in dims)
+    is_empty = True
+    integration_first = is_over_starts or (not dims and "trajectory" in ds)
+    for analysis in (_integration, _stability) if integration_first else (_stability, _integration):
+        for picture in analysis(ds, dims):
+            is_empty = False
+            yield picture
+        if integration_first and not is_empty:  # the equilibria are the same at every point, and in the portrait
+            return
+    if is_empty:
+        outcomes = ("search", "status", "steps", "bifurcation_search")
+        yield named(ds, str(min(ds.data_vars, key=lambda name: name in outcomes)))
+
+
+def _stability(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
+    sizes = [dim for dim in dims if role(ds, dim) == "size" and dim != "sample"]
+    if not dims:
+        if "position" in ds:
+            yield phase.portrait(ds) if len(labels_of(ds, "state")) <= 2 else named(ds, "position")
+        yield from (named(ds, name) for name in ("kind",) if name in ds)
+        return
+    along = events.along(ds)
+    if sizes and "resilience" in ds and "sample" not in dims:
+        yield variables.resilience_against(ds, sizes[0])
+        if len(dims) > 1:
+            yield named(ds, "resilience")
+        yield from [_bifurcations(ds)] if along else []
+        return
+    is_line = len(dims) == 1 and dims != ["sample"]
+    if along:
+        yield _bifurcations(ds)
+    elif is_line and "position" in ds:
+        yield named(ds, "position")
+    if "regime" in ds and (is_line or not along) and not (searched_interior_only(ds) and "kind" in ds):
+        yield named(ds, "regime")
+    if is_line and "position" in ds and not searched_interior_only(ds):
+        return
+    plane = plane_of(ds, including=[along] if along and "sample" not in dims else [])
+    if interior := coexistence.coexistence(ds, plane):
+        yield interior
+    else:
+        yield from [named(ds, name) for name in ("stable_count", "resilience", "kind") if name in ds][:1]
+
+
+def _integration(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
+    is_line = len(dims) == 1 and dims != ["sample"]
+    has_paths = "trajectory" in ds and "time" in ds.dims
+    has_ends = any(name in ds for name in ("final", "mean", "attractor", "survivors"))
+    is_few = math.prod(ds.sizes[dim] for dim in dims) <= _FEW_RUNS
+    is_over_starts = bool(dims) and all(role(ds, dim) == "initial" for dim in dims)
+    if has_paths and (is_few or not (has_ends or is_over_starts)):
+        yield _time_series(ds)
+        if len(labels_of(ds, "state")) > 1:
+            yield phase.portrait(ds)
+    elif is_over_starts:
+        yield from [basins.basins(ds)] if has_ends else []
+        yield from [phase.portrait(ds)] if has_paths else []
+    elif is_line and "peaks" in ds and "peak" in ds.dims:
+        yield named(ds.isel(state=-1) if "state" in ds.dims else ds, "peaks")
+        yield from [named(ds, "lyapunov")] if "lyapunov" in ds else []
+    elif dims and ("attractor" in ds or "lyapunov" in ds):
+        if is_line and "position" not in ds:
+            yield from _levels(ds, dims)
+        if is_line and "lyapunov" in ds:
+            yield named(ds, "lyapunov")
+        yield from [named(ds, "attractor")] if "attractor" in ds else []
+        if not is_line and "lyapunov" in ds:
+            yield named(ds, "lyapunov")
+    elif "position" not in ds or not (is_line and "minimum" in ds and "maximum" in ds):
+        yield from _levels(ds, dims)
+
+
+def _levels(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
+    spread = ["mean", "minimum", "maximum"]
+    if len(dims) == 1 and dims != ["sample"] and all(name in ds for name in spread):
+        yield lines.ranges(load(ds, spread, dims), dims[0])
+    # On a cycle the final value depends on the phase, and its map shows stripes that mean nothing.
+    elif name := next((name for name in ("mean", "final")[:: 1 if dims else -1] if name in ds), None):
+        yield named(ds, name)
+
+
+def _time_series(ds: xr.Dataset) -> Picture:
+    view = load(ds, ["trajectory"], ["time"], side=200_000)
+    return lines.curves("Time series", view, "trajectory", "time", "state" if "state" in ds.dims else None)
+
+
+def _bifurcations(ds: xr.Dataset) -> Picture:
+    dims, along = swept_dims(ds), events.along(ds)
+    if along:
+        return boundaries.curves(ds, along) if set(dims) - {along} else diagram.diagram(ds, along)
+    if "bifurcation_at" in ds:
+        searched = ds["bifurcation_at"].attrs.get("along")
+        raise InputError(f"The bifurcations lie along '{searched}', so keep that axis and 'bifurcation_kind'.")
+    if "position" in ds and len(dims) == 1 and dims != ["sample"]:
+        return diagram.diagram(ds, dims[0])
+    raise InputError("This run did not search for bifurcations. Add a [bifurcations] section or sweep.Bifurcations.")

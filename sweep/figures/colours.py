@@ -1,0 +1,104 @@
+"""What each colour means. The hues are Okabe and Ito's and Paul Tol's, which colour-blind readers can tell apart."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
+
+BLUE, SKY, GREEN, YELLOW = "#0072B2", "#56B4E9", "#009E73", "#F0E442"
+ORANGE, VERMILION, PINK, WINE = "#E69F00", "#D55E00", "#CC79A7", "#882255"
+INDIGO, TEAL, SAND, FOREST = "#332288", "#44AA99", "#DDCC77", "#0B5226"
+LAVENDER, CREAM, PEACH, OLIVE = "#C3B5F5", "#FFF6CC", "#F7BE96", "#999933"
+BLACK, CHARCOAL, GREY, PALE = "#000000", "#444444", "#8C8C8C", "#E2E2E2"
+CLEAR = "none"  # lets a hatched background show
+
+
+class Swatch(NamedTuple):
+    words: str
+    colour: str
+
+
+NOT_COMPUTED = Swatch("not computed", CLEAR)
+FAILED = Swatch("failed", BLACK)
+ABSENT = Swatch("absent", PALE)
+UNDECIDED = Swatch("undecided", GREY)
+CONTINUUM = Swatch("not isolated: a continuum of equilibria exists", CHARCOAL)
+
+SHARED = {"not_computed": NOT_COMPUTED, "failed": FAILED, "absent": ABSENT, "undecided": UNDECIDED}
+_SEARCH = {
+    "complete": Swatch("complete", BLUE),
+    "heuristic": Swatch("heuristic: some may be missed", SKY),
+    "degenerate": Swatch("degenerate: a continuum exists", CHARCOAL),
+    "overflow": Swatch("overflow: more found than stored", ORANGE),
+}
+CATEGORIES = {
+    "kind": {
+        "stable_node": Swatch("stable node", BLUE),
+        "stable_focus": Swatch("stable focus", SKY),
+        "saddle": Swatch("saddle", ORANGE),
+        "saddle_focus": Swatch("saddle-focus", VERMILION),
+        "unstable_node": Swatch("unstable node", WINE),
+        "unstable_focus": Swatch("unstable focus", PINK),
+        "center": Swatch("center", GREEN),
+        "non_hyperbolic": Swatch("non-hyperbolic", YELLOW),
+    },
+    "routh_hurwitz": {
+        "stable": Swatch("stable", BLUE),
+        "unstable": Swatch("unstable", VERMILION),
+        "marginal": Swatch("marginal", GREEN),
+    },
+    "regime": {
+        "none": Swatch("no attracting equilibrium", VERMILION),
+        "several": Swatch("several stable equilibria", WINE),
+        "origin": Swatch("none (origin)", CREAM),
+        "boundary": Swatch("some, not all (boundary)", SAND),
+        "interior": Swatch("all (interior)", BLUE),
+    },
+    "status": {
+        "ok": Swatch("ok", BLUE),
+        "diverged": Swatch("diverged", VERMILION),
+        "not_finite": Swatch("not finite", BLACK),
+        "step_underflow": Swatch("step underflow", WINE),
+        "step_limit": Swatch("step limit reached", YELLOW),
+        "crossed_zero": Swatch("a step crossed zero", PINK),
+    },
+    "attractor": {
+        "equilibrium": Swatch("equilibrium", BLUE),
+        "cycle": Swatch("cycle", ORANGE),
+        "torus": Swatch("torus", YELLOW),
+        "chaos": Swatch("chaos", WINE),
+        "transient": Swatch("transient: too short to tell", GREY),
+    },
+    "search": _SEARCH,
+    "bifurcation_search": _SEARCH,
+}
+# Floats that hold whole numbers, by value.
+COUNTS = {
+    "stable_count": [Swatch("none", VERMILION), Swatch("1", BLUE), Swatch("2", WINE)],
+    "unstable_directions": [Swatch("none", BLUE), Swatch("1", ORANGE), Swatch("2", VERMILION)],
+    "survivors": [Swatch("dies out", SAND), Swatch("persists", BLUE)],
+    "stiff": [Swatch("not stiff", BLUE), Swatch("stiff", ORANGE)],
+}
+
+# For what has no colour of its own. None of these is an attractor's or a named regime's but SAND, since `boundary`
+# takes the place of the sets of states.
+SPARE = (SAND, PINK, INDIGO, TEAL, LAVENDER, FOREST, OLIVE, PEACH)
+_LINES = (BLUE, ORANGE, GREEN, PINK, INDIGO, VERMILION, SKY, OLIVE)
+
+# Neither map comes near the black of failure or the grey of absence.
+SEQUENTIAL = ListedColormap(colormaps["viridis"](np.linspace(0.18, 1, 256)))
+DIVERGING = colormaps["RdYlBu"]
+
+
+def line_colours(count: int) -> list[str]:
+    """Distinct colours for a few lines, and a gradient for many."""
+    return list(_LINES[:count]) if count <= len(_LINES) else gradient(count)
+
+
+def gradient(count: int) -> list[str]:
+    """Colours in order, all dark enough for lines on white."""
+    rows = colormaps["viridis"](np.linspace(0, 0.85, count), bytes=True)
+    return [f"#{red:02X}{green:02X}{blue:02X}" for red, green, blue, _ in rows]

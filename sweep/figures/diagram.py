@@ -1,0 +1,182 @@
+"""The one-parameter bifurcation diagram: branches of equilibria, their bifurcations, and the range of oscillations."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from sweep.figures import colours, events, linking
+from sweep.figures.axis import Axis
+from sweep.figures.layout import Picture
+from sweep.figures.lines import paint_gaps
+from sweep.figures.records import is_numbered, labels_of, values_of
+from sweep.figures.shading import has, search_notes
+from sweep.figures.view import load
+
+_STYLES: tuple[dict[str, Any], ...] = (
+    {"label": "stable equilibrium", "color": colours.BLUE, "linewidth": 2, "zorder": 3},
+    # White gaps, since dashed branches that lie on one another would add up to a solid line.
+    {"label": "unstable equilibrium", "color": colours.VERMILION, "linewidth": 1.1, "ls": "--", "gapcolor": "white"},
+    {"label": "center", "color": colours.GREEN, "linewidth": 1.6, "ls": "-.", "zorder": 2.5},
+    {"label": "non-hyperbolic or undecided", "color": colours.GREY, "linewidth": 1.6, "ls": ":", "zorder": 2.5},
+    {"label": "equilibrium, stability not recorded", "color": colours.GREY, "linewidth": 1.1},
+)
+_STABLE, _UNSTABLE, _CENTER, _NEITHER, _UNKNOWN = range(len(_STYLES))
+_AT_EVENT = -1
+_MOST_POINTS, _MOST_STATES = 2000, 6
+_STILL = 1e-3  # a range within this share of a state's size is no oscillation
+
+
+def diagram(ds: xr.Dataset, along: str) -> Picture:
+    has_events = events.along(ds) == along
+    names = ["position", "kind", "routh_hurwitz", "resilience", "minimum", "maximum", "attractor"]
+    view = load(ds, names + list(events.VARIABLES) * has_events, [along], ["state"], side=_MOST_POINTS)
+    everything = view.data  # branches are told apart by all the states, not only by those shown
+    view = view.noting(*search_notes(everything), *_doubts(everything)).keeping(xr.DataArray(True), _MOST_STATES)
+    sliced = [dim for dim in view.split if dim != "state"]
+
+    def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
+        x, state = Axis.of(data, along), labels_of(data, "state")[0]
+        whole, j = everything.sel({dim: data[dim] for dim in sliced}), labels_of(everything, "state").index(state)
+        x.apply(ax, "x")
+        ax.set_ylabel(state, parse_math=False)
+        sorts, at, where = _events(whole, x)
+        entries = _paint_branches(ax, whole, along, j, at, where) if "position" in data else []
+        if "minimum" in data and "maximum" in data:
+            entries += _paint_ranges(ax, whole, along, j)
+        for sort in np.unique(sorts):
+            entries += ax.plot(at[sorts == sort], where[sorts == sort, j], **events.marker_style(sort))
+        if "position" in data:
+            entries += paint_gaps(ax, data, "position", along, data["position"].isnull())
+        elif not entries:
+            ax.text(0.5, 0.5, "no bifurcations", transform=ax.transAxes, ha="center")
+        ax.set_xlim(x.values[0], x.values[-1])
+        return entries
+
+    return Picture("Bifurcation diagram" if has_events else "Equilibria", view, paint)
+
+
+def _doubts(data: xr.Dataset) -> list[str]:
+    if "bifurcation_search" not in data:
+        return []
+    cases = [words for case, words in events.DOUBTS.items() if has(data["bifurcation_search"], case).any()]
+    return [f"Bifurcations may be missing (search {words})." for words in cases]
+
+
+def _events(data: xr.Dataset, x: Axis) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The sorts, parameter values and positions of the events on this stretch of the axis."""
+    if "bifurcation_at" not in data or "bifurcation_position" not in data:
+        return np.empty(0, int), np.empty(0), np.empty((0, len(labels_of(data, "state"))))
+    sorts, at, edges = events.sorts(data, "event"), values_of(data["bifurcation_at"], "event"), x.edges()
+    shown = (sorts >= 0) & (at >= edges[0]) & (at <= edges[-1])
+    return sorts[shown], at[shown], values_of(data["bifurcation_position"], "event", "state")[shown]
+
+
+def _stability(data: xr.Dataset, along: str) -> np.ndarray:
+    """Indices into _STYLES, by axis value and slot."""
+    dims = (along, "equilibrium")
+
+    def is_(name: str, *words: str) -> np.ndarray:
+        return values_of(has(data[name], *words), *dims) if name in data else np.array(False)
+
+    if "kind" not in data and "routh_hurwitz" not in data:
+        if "resilience" not in data:
+            return np.full(values_of(data["position"], *dims, "state").shape[:2], _UNKNOWN)
+        resilience = values_of(data["resilience"], *dims)
+        return np.select([resilience > 0, resilience < 0], [_STABLE, _UNSTABLE], _NEITHER)
+    stable = is_("kind", "stable_node", "stable_focus") | is_("routh_hurwitz", "stable")
+    unstable = is_("kind", "saddle", "saddle_focus", "unstable_node", "unstable_focus") | is_(
+        "routh_hurwitz", "unstable"
+    )
+    return np.select([stable, unstable, is_("kind", "center")], [_STABLE, _UNSTABLE, _CENTER], _NEITHER)
+
+
+def _paint_branches(ax: Axes, data: xr.Dataset, along: str, j: int, at: np.ndarray, where: np.ndarray) -> list[Artist]:
+    x, position = Axis.of(data, along), values_of(data["position"], along, "equilibrium", "state")
+    styles, is_named = _stability(data, along), not is_numbered(data)
+    groups = np.where(np.isfinite(position).any(-1), np.arange(position.shape[1]) * is_named, -1)
+    scaled = linking.normalised(np.concatenate([position.reshape(-1, position.shape[-1]), where]))
+    points, event_points = scaled[: groups.size].reshape(position.shape), scaled[groups.size :]
+    entries: dict[int, Artist] = {}
+    for indices, slots in linking.link(x.share(x.values), points, groups, is_named):
+        own = styles[indices, slots]
+        if len(own) > 1:  # a lone neutral point is a bifurcation that fell on the grid
+            is_clear = np.r_[True, own <= _UNSTABLE, True]
+            own = np.where(
+                (own == _NEITHER) | (own == _CENTER), np.where(is_clear[:-2] & is_clear[2:], _AT_EVENT, own), own
+            )
+        met = _events_on(x.values, indices, points[indices, slots], at, event_points)
+        xs, ys = np.r_[x.values[indices], at[met]], np.r_[position[indices, slots, j], where[met, j]]
+        order, own = np.argsort(xs, kind="stable"), np.r_[own, np.full(len(met), _AT_EVENT)]
+        for style, run_x, run_y in linking.runs(xs[order], ys[order], own[order]):
+            if style != _AT_EVENT and np.isfinite(run_y).any():
+                (line,) = ax.plot(run_x, run_y, marker="." if len(run_x) == 1 else "", **_STYLES[style])
+                if style not in entries or len(run_x) > 1:
+                    entries[style] = line
+    _limit_height(ax, position[..., j], np.r_[where[:, j], position[..., j][styles == _STABLE]], data)
+    return [entries[style] for style in sorted(entries)]
+
+
+def _events_on(
+    grid: np.ndarray, indices: np.ndarray, points: np.ndarray, at: np.ndarray, where: np.ndarray
+) -> list[int]:
+    """The events that a branch passes through, or ends at within the next cell."""
+    met = []
+    moves = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    for event, (value, point) in enumerate(zip(at, where, strict=True)):
+        after = int(np.searchsorted(grid, value)) - indices[0]  # the branch's first point past the event
+        if not len(moves) or not 0 <= after <= len(points):
+            continue
+        if 0 < after < len(points):
+            reach, near = moves[after - 1], points[after - 1 : after + 1]
+        else:  # a branch that ends at a fold covers up to 2.4 of its last moves in the last cell
+            reach, near = (3 * moves[0], points[:1]) if after == 0 else (3 * moves[-1], points[-1:])
+        if np.linalg.norm(near - point, axis=1).max() <= reach + 1e-6:
+            met.append(event)
+    return met
+
+
+def _limit_height(ax: Axes, values: np.ndarray, essential: np.ndarray, data: xr.Dataset) -> None:
+    """Let an unstable branch that runs off to infinity leave the panel, or it would flatten the others."""
+    finite, essential = values[np.isfinite(values)], essential[np.isfinite(essential)]
+    if not finite.size or "maximum" in data:
+        return
+    usual = np.r_[np.quantile(finite, [0.05, 0.95]), essential]
+    if (height := np.ptp(usual)) > 0 and np.ptp(finite) > 5 * height:
+        low, high = max(finite.min(), usual.min() - height), min(finite.max(), usual.max() + height)
+        ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+
+
+def _paint_ranges(ax: Axes, data: xr.Dataset, along: str, j: int) -> list[Artist]:
+    """As dots, because neighbouring runs can reach different attractors."""
+    x = data[along].values
+    low, high = (values_of(data[name], along, "state") for name in ("minimum", "maximum"))
+    if "attractor" in data:
+        cases = [
+            (
+                values_of(has(data["attractor"], word), along),
+                f"{word}: minimum and maximum",
+                colours.CATEGORIES["attractor"][word].colour,
+            )
+            for word in ("cycle", "torus", "chaos", "transient")
+        ]
+    else:
+        size = np.fmax.reduce(np.fmax(abs(low), abs(high)), axis=0)
+        cases = [((high - low > _STILL * size).any(1), "minimum and maximum of the run", colours.TEAL)]
+    entries: list[Artist] = []
+    for shown, words, colour in cases:
+        if shown.any():
+            style: dict[str, Any] = {"color": colour, "markersize": 2.5, "markeredgewidth": 0, "zorder": 2.2}
+            entries += ax.plot(np.tile(x[shown], 2), np.r_[low[shown, j], high[shown, j]], "o", label=words, **style)
+    if "status" in data:
+        pending = values_of(has(data["status"], "not_computed"), along)
+        failed = ~pending & ~values_of(has(data["status"], "ok"), along)
+        for shown, words, colour in ((failed, "failed", colours.BLACK), (pending, "not computed", colours.GREY)):
+            if shown.any():
+                style = {"color": colour, "markersize": 4, "transform": ax.get_xaxis_transform(), "clip_on": False}
+                entries += ax.plot(x[shown], np.ones(shown.sum()), "x", label=f"integration {words}", **style)
+    return entries

@@ -1,0 +1,124 @@
+"""Values against one axis, and the values of a single point."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from sweep.figures import cells, colours
+from sweep.figures.axis import Axis
+from sweep.figures.layout import Picture
+from sweep.figures.records import INNER_DIMS, is_numbered, labels_of, record, role, values_of
+from sweep.figures.scales import Scale
+from sweep.figures.shading import blank, with_gaps
+from sweep.figures.view import View, describe, spaced
+
+_MOST_MARKED, _MOST_NAMED = 40, 8
+
+
+def curves(title: str, view: View, name: str, along: str, series: str | None = None, joined: bool = True) -> Picture:
+    """A line for each value of `series`. Slots that are not branches get dots instead."""
+    view = view.keeping(view.data[name].notnull())
+    is_slots = series in ("event", "peak") or (series == "equilibrium" and is_numbered(view.data))
+    prefer_log = name == "resilience" and role(view.data, along) == "size"
+    apart = [dim for dim in view.split if dim in ("state", "power")]
+
+    def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
+        x, values = Axis.of(data, along), values_of(data[name], series or "no series", along)
+        x.apply(ax, "x")
+        entries: list[Artist] = []
+        if is_slots or not series:
+            for row in values:
+                draw_line(ax, x.values, row, colours.BLUE, joined and not is_slots)
+        else:
+            palette = (colours.line_colours if series in INNER_DIMS else colours.gradient)(len(values))
+            for index, (row, colour) in enumerate(zip(values, palette, strict=True)):
+                entries.append(draw_line(ax, x.values, row, colour, joined, describe(data, series, index)))
+            entries = [entries[index] for index in spaced(len(entries), _MOST_NAMED)]
+        Scale.of(view.data[name].sel({dim: data[dim] for dim in apart}).values, name, prefer_log).apply(ax)
+        ax.set_ylabel("state" if name == "trajectory" else record(name).title, parse_math=False)
+        return entries + paint_gaps(ax, data, name, along, data[name].isnull())
+
+    if series and not is_slots and view.data.sizes[series] > _MOST_NAMED:
+        view = view.noting(f"The legend names {_MOST_NAMED} of the {view.data.sizes[series]} lines.")
+    return Picture(title, view, paint)
+
+
+def ranges(view: View, along: str) -> Picture:
+    """Each state's time average, inside a band from its minimum to its maximum."""
+
+    def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
+        x, states = Axis.of(data, along), labels_of(data, "state")
+        x.apply(ax, "x")
+        mean, low, high = (values_of(data[name], "state", along) for name in ("mean", "minimum", "maximum"))
+        entries: list[Artist] = []
+        for j, colour in enumerate(colours.line_colours(len(states))):
+            ax.fill_between(x.values, low[j], high[j], color=colour, alpha=0.22, linewidth=0)
+            entries.append(draw_line(ax, x.values, mean[j], colour, label=states[j]))
+        Scale.of(view.data[["minimum", "maximum"]].to_dataarray().values, "mean").apply(ax)
+        ax.set_ylabel("state")
+        named = [entries[j] for j in spaced(len(entries), _MOST_NAMED)]
+        return named + paint_gaps(ax, data, "mean", along, data["mean"].isnull())
+
+    return Picture("Time average, and range (shaded)", view, paint)
+
+
+def dots(title: str, view: View, name: str, dims: Sequence[str]) -> Picture:
+    """One point's values, against the last of `dims`, in a colour for each value of the one before."""
+    view = view.keeping(view.data[name].notnull())
+    series, across = ["no series", "no axis", *dims][-2:] if dims else ("no series", "no axis")
+
+    def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
+        x = Axis.named(labels_of(data, across), across if dims else "")
+        values = values_of(data[name], series, across)
+        x.apply(ax, "x")
+        offsets = np.linspace(-0.3, 0.3, len(values) + 2)[1:-1]
+        entries: list[Artist] = []
+        for index, colour in enumerate(colours.line_colours(len(values))):
+            (line,) = ax.plot(x.values + offsets[index], values[index], "o", color=colour, markersize=5)
+            if series in data.dims:
+                line.set_label(describe(data, series, index))
+                entries.append(line)
+        if values.size <= _MOST_NAMED and len(values) == 1:
+            for place, value in zip(x.values, values[0], strict=True):
+                ax.annotate(f"{value:.4g}", (place, value), (6, 0), textcoords="offset points", va="center")
+        Scale.of(values, name).apply(ax)
+        ax.set_xlim(-0.5, len(x.values) - 0.3)
+        ax.set_ylabel(record(name).title, parse_math=False)
+        say_if_empty(ax, data, name)
+        return entries
+
+    return Picture(title, view, paint)
+
+
+def draw_line(ax: Axes, x: np.ndarray, y: np.ndarray, colour: str, joined: bool = True, label: str = "") -> Artist:
+    """Points are marked if they are few, or have no neighbour to be joined to."""
+    known = np.r_[False, np.isfinite(y), False]
+    is_few = len(x) <= _MOST_MARKED
+    marked = known[1:-1] if is_few or not joined else known[1:-1] & ~known[:-2] & ~known[2:]
+    (line,) = ax.plot(x, y, color=colour, linewidth=1.4, linestyle="-" if joined else "none", label=label)
+    if marked.any():
+        line.set(marker="o", markersize=3.5 if is_few else 2, markeredgewidth=0, markevery=marked.tolist())
+    return line
+
+
+def paint_gaps(ax: Axes, data: xr.Dataset, name: str, along: str, missing: xr.DataArray) -> list[Artist]:
+    """Bands where nothing is drawn, and wherever a line is broken by a failure or an unfinished point."""
+    x = Axis.of(data, along)
+    gaps = with_gaps(blank(missing), data, name, missing)
+    codes = gaps.codes.transpose(along, ...).values.reshape(len(x.values), -1)
+    # The graver reasons have the higher codes, and plain absence has 0.
+    gravest = codes.max(axis=1)
+    return cells.paint_bands(ax, x, np.where(gravest > 0, gravest, codes.min(axis=1)), gaps.swatches)
+
+
+def say_if_empty(ax: Axes, data: xr.Dataset, name: str) -> None:
+    missing = data[name].isnull()
+    if missing.all():
+        reasons = ", ".join(swatch.words for swatch in with_gaps(blank(missing), data, name, missing).occurring())
+        ax.text(0.5, 0.5, reasons, transform=ax.transAxes, ha="center", va="center")
+        ax.set_yticks([])

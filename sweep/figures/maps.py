@@ -1,0 +1,122 @@
+"""Pictures in which colour carries the result: maps, strips along one axis, and scatter plots of samples."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+
+from sweep.figures import cells
+from sweep.figures.axis import Axis
+from sweep.figures.layout import Picture
+from sweep.figures.records import INNER_DIMS, display_name, labels_of, record, sampled, values_of
+from sweep.figures.scales import Scale
+from sweep.figures.shading import Shading, blank, with_gaps
+from sweep.figures.view import View
+
+_CODES = "shading codes"  # no model can have this name
+_BINS = 8
+
+
+def is_flat(plane: Sequence[str]) -> bool:
+    """Whether the swept dimensions take up both axes of a panel."""
+    return len(plane) == 2 or tuple(plane) == ("sample",)
+
+
+def category_map(title: str, view: View, shading: Shading, occupied: xr.DataArray | None = None) -> Picture:
+    """With fewer than two swept dimensions it is a strip, with a row for each equilibrium or state."""
+    view = replace(view, data=view.data.assign({_CODES: shading.codes}))
+    if occupied is not None:
+        view = view.keeping(occupied)
+    codes = view.data[_CODES]
+    entries = Shading(codes, shading.swatches).occurring()
+    view, names = _panel_axes(view, codes, is_category=True)
+    rows = next((str(dim) for dim in codes.dims if dim not in (*view.plane, *view.split)), None)
+
+    def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
+        if is_flat(view.plane):
+            _paint_shading(ax, data, view.plane, names, Shading(data[_CODES], shading.swatches))
+        else:
+            x = Axis.of(data, names[0]) if names else Axis.named([""])
+            y = Axis.named(labels_of(data, rows), rows) if rows else Axis.named([""])
+            grid = values_of(data[_CODES], names[0] if names else "no axis", rows or "no rows")
+            cells.paint_cells(ax, x, y, grid, shading.swatches)
+        return cells.key(entries)
+
+    return Picture(title, view, paint, strip_rows=0 if is_flat(view.plane) else codes.sizes[rows] if rows else 1)
+
+
+def value_map(title: str, view: View, name: str) -> Picture:
+    """Panels of one quantity share a colour scale. Different states or coefficients have a scale each."""
+    view = view.keeping(view.data[name].notnull())
+    whole = view.data[name]
+    view, names = _panel_axes(view, whole, is_category=False)
+    apart = [dim for dim in view.split if dim in INNER_DIMS and dim != "equilibrium"]
+
+    def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
+        values = data[name].transpose(*view.plane)
+        gaps = with_gaps(blank(values), data, name, ~values.copy(data=np.isfinite(values.values)))
+        x, y = _paint_shading(ax, data, view.plane, names, gaps)
+        if np.isfinite(values.values).any():
+            scale = Scale.of(whole.sel({dim: data[dim] for dim in apart}).values, name)
+            colour_map, norm = scale.colour_map(), scale.norm()
+            painted: ScalarMappable
+            if view.plane == ("sample",):
+                area = cells.dot_area(values.size)
+                painted = ax.scatter(x.values, y.values, area, values, cmap=colour_map, norm=norm, linewidths=0)
+            else:
+                painted = ax.pcolormesh(x.edges(), y.edges(), values.values.T, cmap=colour_map, norm=norm)
+            painted.set_rasterized(True)
+            bar = ax.figure.colorbar(painted, ax=ax, ticks=scale.colour_ticks())
+            bar.set_label(record(name).title, parse_math=False)
+            if scale.linear_within:
+                bar.minorticks_off()
+        return cells.key(gaps.occurring())
+
+    return Picture(title, view, paint, has_colour_bar=True)
+
+
+def _paint_shading(
+    ax: Axes, data: xr.Dataset, plane: tuple[str, ...], names: Sequence[str], shading: Shading
+) -> tuple[Axis, Axis]:
+    x = Axis.of(data, names[0])
+    y = Axis.of(data, names[1]) if len(names) > 1 else Axis("", np.zeros_like(x.values))
+    paint = cells.paint_dots if plane == ("sample",) else cells.paint_cells
+    paint(ax, x, y, values_of(shading.codes, *plane), shading.swatches)
+    return x, y
+
+
+def _panel_axes(view: View, result: xr.DataArray, is_category: bool) -> tuple[View, list[str]]:
+    """The coordinates on a panel's axes. Of many sampled quantities, they are the two that matter most."""
+    if view.plane != ("sample",):
+        return view, list(view.plane)
+    names = sampled(view.data) or ["sample"]
+    if len(names) <= 2:
+        return view, names
+    values = result.transpose("sample", ...).values.reshape(result.sizes["sample"], -1)
+    groups = np.stack(
+        [np.unique(column, return_inverse=True)[1] if is_category else _bins(column) for column in values.T]
+    )
+    ranked = sorted(names, key=lambda name: -sum(_association(_bins(view.data[name].values), g) for g in groups))
+    hidden = [display_name(view.data, name) for name in names if name not in ranked[:2]]
+    listed = ", ".join(hidden) if len(hidden) <= 8 else f"{len(hidden)} other quantities"
+    return view.noting(f"The samples also differ in {listed}."), [name for name in names if name in ranked[:2]]
+
+
+def _bins(values: np.ndarray) -> np.ndarray:
+    """Of equal counts, with one more for NaN."""
+    finite = np.isfinite(values)
+    limits = np.quantile(values[finite], np.arange(1, _BINS) / _BINS) if finite.any() else []
+    return np.where(finite, np.searchsorted(limits, values), _BINS)
+
+
+def _association(first: np.ndarray, second: np.ndarray) -> float:
+    """Pearson's chi-squared between two groupings, up to constants."""
+    table = np.zeros((first.max() + 1, second.max() + 1))
+    np.add.at(table, (first, second), 1)
+    return float((table**2 / np.maximum(1, np.outer(table.sum(1), table.sum(0)))).sum())

@@ -1,0 +1,112 @@
+"""What figures need to know about a dataset's variables and dimensions."""
+
+from __future__ import annotations
+
+import json
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from sweep import schema
+
+INNER_DIMS = ("equilibrium", "event", "time", "peak", "eigenvalue", "power", "state")
+
+
+class Record(NamedTuple):
+    title: str
+    witnesses: tuple[str, ...]  # the variables that say whether a point was computed, and whether it failed
+    inner: tuple[str, ...]  # its dimensions after the swept ones, before any selection
+    missing: str  # what NaN means at a point that did not fail
+
+
+_WITNESSES = {
+    **dict.fromkeys(schema.STABILITY, "search"),
+    **dict.fromkeys(schema.INTEGRATION, "status"),
+    **dict.fromkeys(schema.BIFURCATIONS, "bifurcation_search"),
+}
+# Where a variable's long name is too long for a panel.
+_TITLES = {
+    "position": "Position",
+    "unstable_directions": "Unstable directions",
+    "eigenvalue_real": "Real part of eigenvalue",
+    "eigenvalue_imag": "Imaginary part of eigenvalue",
+    "characteristic": "Characteristic coefficient",
+    "search": "Search for equilibria",
+    "minimum": "Minimum",
+    "maximum": "Maximum",
+    "mean": "Time average",
+    "survivors": "Persistence",
+    "stiff": "Stiffness",
+    "bifurcation_search": "Search for bifurcations",
+    "bifurcation_frequency": "Hopf angular frequency",
+}
+_MISSING = {
+    "stable_count": "undecided",
+    "survivors": "cannot tell",
+    "period": "no cycle",
+    "peaks": "no maxima",
+    "bifurcation_frequency": "no Hopf point",
+}
+_MISSING_BY_DIM = {"equilibrium": "no such equilibrium", "state": "no such state"}
+
+
+def record(name: str) -> Record:
+    """Also for a variable that the user has added."""
+    if name not in schema.RECORDS:
+        return Record(name, ("search", "status"), ("state", *INNER_DIMS), "no value")
+    long_name, inner, _ = schema.RECORDS[name]
+    by_dim = next((_MISSING_BY_DIM[dim] for dim in inner if dim in _MISSING_BY_DIM), "no value")
+    title = _TITLES.get(name, long_name[0].upper() + long_name[1:])
+    return Record(title, (_WITNESSES[name],), inner, _MISSING.get(name, by_dim))
+
+
+def swept_dims(data: xr.Dataset | xr.DataArray) -> list[str]:
+    """In the order of the grid, which a dataset's own `dims` need not keep."""
+    arrays = [data] if isinstance(data, xr.DataArray) else list(data.data_vars.values())
+    per_array = sorted(([str(dim) for dim in a.dims if dim not in INNER_DIMS] for a in arrays), key=len, reverse=True)
+    return list(dict.fromkeys(dim for dims in per_array for dim in dims))
+
+
+def inner_dims(array: xr.DataArray) -> list[str]:
+    return [dim for dim in INNER_DIMS if dim in array.dims]
+
+
+def sampled(ds: xr.Dataset) -> list[str]:
+    """The coordinates that vary from sample to sample."""
+    return [str(name) for name, c in ds.coords.items() if c.dims == ("sample",) and name != "sample"]
+
+
+def role(ds: xr.Dataset, dim: str) -> str:
+    """One of "parameter", "initial" and "size". Samples are "initial" only if all that they vary is."""
+    roles = {ds[name].attrs.get("role", "parameter") for name in (sampled(ds) if dim == "sample" else [dim])}
+    return roles.pop() if len(roles) == 1 else "parameter"
+
+
+def display_name(ds: xr.Dataset, name: str) -> str:
+    if name in INNER_DIMS or name == "sample":
+        return name
+    own = str(ds[name].attrs.get("long_name", name))
+    return f"initial {own}" if role(ds, name) == "initial" else own
+
+
+def labels_of(ds: xr.Dataset, dim: str) -> list[str]:
+    """The labels of a dimension, even of one that has been selected away."""
+    if dim not in ds.coords and dim not in ds.dims:
+        return [""]
+    return [f"{v:.6g}" if isinstance(v, float) else str(v) for v in np.atleast_1d(ds[dim].values).tolist()]
+
+
+def is_numbered(ds: xr.Dataset) -> bool:
+    """Whether equilibria are just counted off at each point, so that one slot can hold different branches."""
+    return all(label.isdigit() or not label for label in labels_of(ds, "equilibrium"))
+
+
+def searched_interior_only(ds: xr.Dataset) -> bool:
+    study = json.loads(ds.attrs.get("study", "{}"))
+    return study.get("stability", {}).get("equilibria") == "interior"
+
+
+def values_of(array: xr.DataArray, *dims: str) -> np.ndarray:
+    """With exactly these dimensions. One that the array lacks has length 1."""
+    return array.variable.set_dims(dims).values

@@ -1,0 +1,100 @@
+"""Choosing a scale for values: linear, logarithmic, or diverging about zero."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap, LogNorm, Normalize, SymLogNorm, TwoSlopeNorm
+from matplotlib.ticker import MaxNLocator
+
+from sweep.figures import colours
+
+# Values whose sign decides stability, and the sign that means growth.
+_GROWTH_SIGNS = {"resilience": -1, "lyapunov": 1, "eigenvalue_real": 1, "reactivity": 1, "first_lyapunov": 1}
+_FLAT = 1e-6  # a smaller relative range is solver noise, which a tight scale would blow up into a pattern
+_MOST_DECADES = 16  # beyond which the small values are populations on their way to zero
+
+
+@dataclass(frozen=True)
+class Scale:
+    low: float
+    high: float
+    is_log: bool = False
+    linear_within: float = 0  # of zero, on a scale that is logarithmic for both signs
+    growth_sign: int = 0
+
+    @classmethod
+    def of(cls, values: np.ndarray, name: str, prefer_log: bool = False) -> Scale:
+        finite, sign = values[np.isfinite(values)], _GROWTH_SIGNS.get(name, 0)
+        if not finite.size:
+            return cls(0, 1)
+        low, high, sizes = float(finite.min()), float(finite.max()), np.abs(finite[finite != 0])
+        largest = max(-low, high)
+        if high - low <= _FLAT * largest:
+            margin = 0.05 * largest or 1
+            return cls(low - margin, high + margin, growth_sign=sign)
+        # A quantile, since anything that crosses zero has a few tiny values. An exponent near zero is only noise.
+        is_wide = name != "lyapunov" and largest > 100 * np.quantile(sizes, 0.25 if sign else 0.5)
+        if low > 0 and (is_wide or prefer_log) and (sign or high < low * 10**_MOST_DECADES):
+            return cls(low, high, is_log=True, growth_sign=sign)
+        if sign and is_wide:
+            smallest = max(float(np.quantile(sizes, 0.02)), largest * 1e-12)
+            return cls(low, high, linear_within=10 ** math.floor(math.log10(smallest)), growth_sign=sign)
+        return cls(low, high, growth_sign=sign)
+
+    @property
+    def _diverges(self) -> bool:
+        if not self.growth_sign:
+            return self.low < 0 < self.high and min(-self.low, self.high) > 0.01 * (self.high - self.low)
+        return not self.is_log and (self.low <= 0 or self.growth_sign > 0)
+
+    @property
+    def _limits(self) -> tuple[float, float]:
+        """Of a diverging scale, which has both halves even if the data do not."""
+        return self.low if self.low < 0 else -self.high, self.high if self.high > 0 else -self.low
+
+    def colour_map(self) -> Colormap:
+        """Where it diverges, red is growth and blue decay."""
+        if not self._diverges:
+            return colours.SEQUENTIAL
+        return colours.DIVERGING if self.growth_sign < 0 else colours.DIVERGING.reversed()
+
+    def norm(self) -> Normalize:
+        if self.is_log:
+            return LogNorm(self.low, self.high)
+        if self.linear_within:
+            largest = max(-self.low, self.high)
+            return SymLogNorm(self.linear_within, vmin=-largest, vmax=largest)
+        return TwoSlopeNorm(0, *self._limits) if self._diverges else Normalize(self.low, self.high)
+
+    def colour_ticks(self) -> list[float] | None:
+        """Ticks for both halves of a diverging scale, however unequal they are."""
+        if self.linear_within:
+            return self._decades(-max(-self.low, self.high), max(-self.low, self.high))
+        if not self._diverges:
+            return None
+        (low, high), locator = self._limits, MaxNLocator(3, steps=[1, 2, 5, 10])
+        return sorted({t for t in (*locator.tick_values(low, 0), *locator.tick_values(0, high)) if low <= t <= high})
+
+    def apply(self, ax: Axes) -> None:
+        """To the vertical axis, once the data are drawn."""
+        if self.is_log:
+            ax.set_yscale("log")
+        elif self.linear_within:
+            ax.set_yscale("symlog", linthresh=self.linear_within)
+            ax.set_yticks(self._decades(self.low, self.high))
+            ax.set_yticks([], minor=True)
+        else:
+            ax.ticklabel_format(axis="y", useOffset=False, useMathText=True)
+        if self.growth_sign and self.low <= 0 <= self.high:
+            ax.axhline(0, color=colours.GREY, linewidth=0.6, zorder=1)
+        ax.update_datalim([(1, self.low), (1, self.high)], updatex=False)  # the same in every panel
+        ax.autoscale(axis="y")
+
+    def _decades(self, low: float, high: float) -> list[float]:
+        first, last = round(math.log10(self.linear_within)), math.floor(math.log10(max(-low, high)))
+        sizes = [10.0**power for power in range(last, first - 1, -max(1, -(-(last - first) // 4)))]
+        return sorted(tick for tick in (0, *sizes, *(-size for size in sizes)) if low <= tick <= high)

@@ -1,0 +1,126 @@
+"""Giving each point a colour and words: for its category, or for the reason that it has no value."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from sweep.categories import meanings
+from sweep.figures import colours
+from sweep.figures.colours import Swatch
+from sweep.figures.records import record
+
+UNSHADED = -1
+_SOUND = ("ok", "complete", "heuristic", "degenerate", "overflow")  # outcomes that leave results
+_MOST_COUNTS = 8
+
+
+class Shading(NamedTuple):
+    codes: xr.DataArray  # indices into `swatches`, or UNSHADED
+    swatches: list[Swatch]
+
+    def over(self, where: xr.DataArray, swatch: Swatch) -> Shading:
+        """With `swatch` painted over the points `where`."""
+        swatches = self.swatches if swatch in self.swatches else [*self.swatches, swatch]
+        return Shading(self.codes.where(~where, swatches.index(swatch)), swatches)
+
+    def showing(self, *swatches: Swatch) -> xr.DataArray:
+        return self.codes.isin([code for code, swatch in enumerate(self.swatches) if swatch in swatches])
+
+    def occurring(self) -> list[Swatch]:
+        return [self.swatches[code] for code in np.unique(self.codes.values) if code != UNSHADED]
+
+
+def blank(like: xr.DataArray) -> Shading:
+    return Shading(xr.full_like(like, UNSHADED, np.int16), [])
+
+
+def has(array: xr.DataArray, *words: str) -> xr.DataArray:
+    """Where a category is one of `words`."""
+    return array.isin([code for code, meaning in enumerate(meanings(array)) if meaning in words])
+
+
+def is_category(array: xr.DataArray) -> bool:
+    return "flag_meanings" in array.attrs or array.name in colours.COUNTS or array.dtype == bool
+
+
+def shade(data: xr.Dataset, name: str) -> Shading:
+    array = data[name]
+    if "flag_meanings" not in array.attrs:
+        return with_gaps(_counts(array), data, name, array.isnull())
+    # xarray's `where` leaves floats, with NaN at the points that the user has masked.
+    codes = array.fillna(UNSHADED).astype(np.int16)
+    shading = _regimes(codes, meanings(array)) if name == "regime" else _categories(codes, meanings(array), name)
+    shading = shading.over(array.isnull(), Swatch("masked", "#FFFFFF"))
+    if name in record(name).witnesses:
+        return shading
+    return with_failures(shading, data, name, shading.showing(colours.ABSENT))
+
+
+def with_gaps(shading: Shading, data: xr.Dataset, name: str, missing: xr.DataArray) -> Shading:
+    """Say why the variable `name` has no value at the points `missing`."""
+    words = record(name).missing
+    shading = shading.over(
+        missing, Swatch(words, colours.GREY if words in ("cannot tell", "undecided") else colours.PALE)
+    )
+    return with_failures(shading, data, name, missing, only_missing=True)
+
+
+def with_failures(
+    shading: Shading, data: xr.Dataset, name: str, missing: xr.DataArray, only_missing: bool = False
+) -> Shading:
+    """Paint over the points that failed or were not computed, so that neither passes for absence."""
+    for witness in (data[w] for w in record(name).witnesses if w in data and set(data[w].dims) <= set(missing.dims)):
+        if witness.name == "search" and "equilibrium" in record(name).inner:
+            shading = shading.over(missing & has(witness, "degenerate"), colours.CONTINUUM)
+        pending = has(witness, "not_computed")
+        failed = witness.notnull() & ~pending & ~has(witness, *_SOUND)
+        for where, swatch in ((failed, colours.FAILED), (pending, colours.NOT_COMPUTED)):
+            shading = shading.over(where & missing if only_missing else where, swatch)
+    return shading
+
+
+def search_notes(data: xr.Dataset) -> list[str]:
+    """What a reader must know about points whose list of equilibria is not the whole story."""
+    if "search" not in data:
+        return []
+    cases = {"degenerate": "A continuum of equilibria exists", "overflow": "There are more equilibria than were stored"}
+    counts = {words: int(has(data["search"], case).sum()) for case, words in cases.items()}
+    size = data["search"].size
+    return [
+        f"{words} at {count:,} of {size:,} points." if size > 1 else f"{words}."
+        for words, count in counts.items()
+        if count
+    ]
+
+
+def _categories(codes: xr.DataArray, words: Sequence[str], name: str) -> Shading:
+    known = colours.SHARED | colours.CATEGORIES.get(name, {})
+    spare = iter(colours.line_colours(sum(word not in known for word in words)))
+    return Shading(codes, [known.get(word) or Swatch(word.replace("_", " "), next(spare)) for word in words])
+
+
+def _regimes(codes: xr.DataArray, words: Sequence[str]) -> Shading:
+    """A set of states has one colour for its model, unless there are more sets than colours: then the commonest do."""
+    known = colours.SHARED | colours.CATEGORIES["regime"]
+    sets = [code for code, word in enumerate(words) if word not in known]
+    if len(sets) > len(colours.SPARE):
+        counts = np.bincount(codes.values[codes.values >= 0], minlength=len(words))
+        sets = sorted(sorted((c for c in sets if counts[c]), key=lambda c: -counts[c])[: len(colours.SPARE)])
+    spare = [colour for colour in colours.SPARE if "boundary" not in words or colour != known["boundary"].colour]
+    chosen = {
+        code: Swatch(words[code].replace("+", " + ") if "+" in words[code] else f"{words[code]} only", colour)
+        for code, colour in zip(sets, spare, strict=False)
+    }
+    others = Swatch("other sets of states", colours.YELLOW)
+    return Shading(codes, [known.get(word) or chosen.get(code, others) for code, word in enumerate(words)])
+
+
+def _counts(array: xr.DataArray) -> Shading:
+    swatches = list(colours.COUNTS.get(str(array.name), [Swatch("no", colours.SAND), Swatch("yes", colours.BLUE)]))
+    swatches += [Swatch(str(count), colours.SPARE[count - 1]) for count in range(len(swatches), _MOST_COUNTS)]
+    swatches.append(Swatch(f"{_MOST_COUNTS} or more", colours.SPARE[0]))
+    return Shading(array.astype(np.float32).clip(max=_MOST_COUNTS).fillna(UNSHADED).astype(np.int16), swatches)

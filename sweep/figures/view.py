@@ -1,0 +1,166 @@
+"""Loading as much of a dataset as one picture can show, in bounded memory, and dividing it into panels."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from sweep.figures.records import INNER_DIMS, display_name, is_numbered, labels_of, record, swept_dims
+
+MOST_PANELS = 12
+_MOST_SLICES = 6  # of a swept dimension that does not fit in the plane
+_MAP_SIDE, _LINE_POINTS, _SAMPLES = 1250, 5000, 100_000
+_MOST_CELLS = 1_600_000  # in all panels. Matplotlib needs some 70 bytes for each.
+_KEPT_BYTES, _BLOCK_BYTES = 64 * 2**20, 24 * 2**20
+
+Reduction = Callable[[xr.Dataset], xr.Dataset]
+
+
+@dataclass(frozen=True)
+class View:
+    data: xr.Dataset  # in memory, and ascending along the plane
+    plane: tuple[str, ...]  # the swept dimensions that one panel shows
+    split: tuple[str, ...]  # the dimensions that go across panels
+    caption: str  # the values that are held fixed
+    notes: tuple[str, ...]
+
+    def panels(self) -> Iterator[tuple[str, xr.Dataset]]:
+        for indices in itertools.product(*(range(self.data.sizes[dim]) for dim in self.split)):
+            place = dict(zip(self.split, indices, strict=True))
+            yield ", ".join(describe(self.data, dim, i) for dim, i in place.items()), self.data.isel(place)
+
+    def noting(self, *notes: str) -> View:
+        return replace(self, notes=(*self.notes, *notes))
+
+    def keeping(self, occupied: xr.DataArray, most_panels: int = MOST_PANELS) -> View:
+        """Without the slots that are empty throughout, and with no more panels than fit."""
+        data, notes, room = self.data, list(self.notes), most_panels
+        for dim in ("equilibrium", "event", "state"):
+            if dim in occupied.dims:
+                used = np.flatnonzero(occupied.any([other for other in occupied.dims if other != dim]).values)
+                data = data.isel({dim: used if len(used) else [-1]})
+        for dim in (dim for dim in self.split if dim in INNER_DIMS):
+            if (length := data.sizes[dim]) > room:
+                # The last equilibrium is the interior one, and the last state the top of a food chain.
+                data = data.isel({dim: [*range(room - 1), length - 1] if room > 1 else [0]})
+                notes.append(f"Showing {room} of the {length} values of '{dim}'.")
+            room //= data.sizes[dim]
+        return replace(self, data=data, notes=tuple(notes))
+
+
+def describe(ds: xr.Dataset, name: str, index: int = 0) -> str:
+    label = labels_of(ds, name)[index]
+    if name == "state":
+        return label
+    if name == "equilibrium":
+        return f"equilibrium {label}" if is_numbered(ds) else f"{label} equilibrium"
+    if (name in INNER_DIMS and name != "time") or name == "sample":
+        return f"{name} {label}"
+    return f"{display_name(ds, name)} = {label}"
+
+
+def plane_of(data: xr.Dataset | xr.DataArray, most: int = 2, including: Sequence[str] = ()) -> tuple[str, ...]:
+    """The longest swept dimensions, in the grid's order. Samples fill a plane alone."""
+    dims = swept_dims(data)
+    if "sample" in dims and most == 2 and not including:
+        return ("sample",)
+    ranked = sorted(dims, key=lambda dim: (dim not in including, dim == "sample", -data.sizes[dim]))
+    return tuple(dim for dim in dims if dim in ranked[:most])
+
+
+def load(
+    ds: xr.Dataset,
+    names: Sequence[str],
+    plane: Sequence[str],
+    split: Sequence[str] = (),
+    reduce: Reduction = lambda block: block,
+    side: int | None = None,
+) -> View:
+    """Load those of `names` that exist, with their witnesses.
+
+    The inner dimensions in `split`, and swept ones outside the plane, go across panels. `reduce` shrinks each block
+    of points as it is read. `side` is the most points to keep along a dimension of the plane.
+    """
+    present = [name for name in names if name in ds.data_vars]
+    dims = {dim for name in present for dim in ds[name].dims}
+    witnesses = [w for name in present for w in record(name).witnesses if w in ds and dims >= set(ds[w].dims)]
+    data = ds[list(dict.fromkeys(present + witnesses))]
+    data = data.assign_coords({dim: data[dim] for dim in data.dims if dim not in data.coords and dim != "sample"})
+    split = [dim for dim in split if dim in data.dims]
+    inner_panels = min(MOST_PANELS, math.prod(data.sizes[dim] for dim in split))
+    slices, notes = _slices(data, [dim for dim in swept_dims(data) if dim not in plane], MOST_PANELS // inner_panels)
+    if "sample" in slices:
+        data = data.assign_coords(sample=data["sample"])
+    sliced = [dim for dim, index in slices.items() if isinstance(index, list)]
+
+    point = _read(data.isel(dict.fromkeys(plane, slice(1))).isel(slices))
+    panels = inner_panels * math.prod(point.sizes[dim] for dim in sliced)
+    most_points = min(_MOST_CELLS // panels, _KEPT_BYTES // _bytes(reduce(point), plane))
+    side = side or (_SAMPLES if tuple(plane) == ("sample",) else _LINE_POINTS if len(plane) == 1 else _MAP_SIDE)
+    strides = _strides({dim: data.sizes[dim] for dim in plane}, side, max(2 ** len(plane), most_points))
+    if thinned := [f"1 in {step} values of {display_name(data, dim)}" for dim, step in strides.items() if step > 1]:
+        notes.append(f"Thinned to {' and '.join(thinned).replace('values of sample', 'samples')}.")
+
+    data = data.isel({dim: slice(None, None, step) for dim, step in strides.items()}).isel(slices)
+    data = _read_in_blocks(data, plane, _bytes(point, plane), reduce)
+    for dim in (*plane, "time"):
+        if dim in data.indexes and not data.indexes[dim].is_monotonic_increasing:
+            data = data.sortby(dim)
+    return View(data, tuple(plane), (*split, *sliced), _caption(data, present), tuple(notes))
+
+
+def spaced(length: int, most: int) -> list[int]:
+    """Indices that include both ends."""
+    return np.linspace(0, length - 1, min(length, most)).round().astype(int).tolist()
+
+
+def _slices(data: xr.Dataset, dims: Iterable[str], room: int) -> tuple[dict[str, int | list[int]], list[str]]:
+    """A few values of each dimension while there is room for panels, and after that the middle one."""
+    slices: dict[str, int | list[int]] = {}
+    notes = []
+    for dim in dims:
+        length, order = data.sizes[dim], np.argsort(data[dim].values, kind="stable")
+        count = min(length, _MOST_SLICES, room)
+        slices[dim] = order[spaced(length, count)].tolist() if count > 1 else int(order[length // 2])
+        room //= count
+        if count < length:
+            notes.append(f"Showing {count} of the {length} values of {display_name(data, dim)}.")
+    return slices, notes
+
+
+def _strides(lengths: Mapping[str, int], side: int, most_points: int) -> dict[str, int]:
+    while True:
+        strides = {dim: -(-length // side) for dim, length in lengths.items()}
+        kept = [-(-length // strides[dim]) for dim, length in lengths.items()]
+        if math.prod(kept) <= most_points:
+            return strides
+        side = max(kept) - 1
+
+
+def _bytes(point: xr.Dataset, plane: Sequence[str]) -> int:
+    return max(1, sum(array.nbytes for array in point.data_vars.values() if set(array.dims) >= set(plane)))
+
+
+def _read(data: xr.Dataset) -> xr.Dataset:
+    return data.compute(scheduler="synchronous")  # one chunk at a time, and never on a cluster
+
+
+def _read_in_blocks(data: xr.Dataset, plane: Sequence[str], point_bytes: int, reduce: Reduction) -> xr.Dataset:
+    if not plane:
+        return reduce(_read(data))
+    lead = next(dim for dim in (*swept_dims(data), *plane) if dim in plane)  # chunks are cut along the first dimensions
+    rows = max(1, _BLOCK_BYTES // (point_bytes * math.prod(data.sizes[dim] for dim in plane if dim != lead)))
+    blocks = [reduce(_read(data.isel({lead: slice(i, i + rows)}))) for i in range(0, data.sizes[lead], rows)]
+    return xr.concat(blocks, lead, data_vars="minimal", coords="minimal", compat="override", join="override")
+
+
+def _caption(data: xr.Dataset, names: Sequence[str]) -> str:
+    """A selected state or time stays on every variable as a coordinate, but says nothing about most of them."""
+    inner = {dim for name in names[:1] for dim in record(name).inner}
+    fixed = [str(n) for n, c in data.coords.items() if c.ndim == 0 and (n in inner or n not in INNER_DIMS)]
+    return ", ".join(describe(data, name) for name in sorted(fixed, key=lambda name: name not in INNER_DIMS))
