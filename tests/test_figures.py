@@ -322,7 +322,7 @@ def test_orbit_diagram_shows_an_equilibrium_and_not_the_way_to_it():
         status=["ok", "ok", "ok", "diverged"],
     )
     ax = plot(ds)
-    assert words(ax) == ["equilibrium", "cycle", "chaos", "failed"]
+    assert words(ax) == ["equilibrium", "cycle", "chaos", "failed: diverged"]
     assert lines(ax, "equilibrium")[0].tolist() == [[1, 5]]
     assert lines(ax, "cycle")[0].tolist() == [[2, 2], [2, 3]]
 
@@ -337,8 +337,8 @@ def test_basins_separate_attractors_with_the_same_survivors():
     assert [words_at(ax, x, 0.5) for x in (0.2, 0.6, 0.9, 1)] == [
         "equilibrium with x + y at x = 0.25, y = 0.5",
         "equilibrium with x + y at x = 1, y = 1",
-        "transient: too short to tell",
-        "failed",
+        "transient (run too short)",
+        "failed: diverged",
     ]
 
 
@@ -347,7 +347,7 @@ def test_basins_from_final_values_do_not_take_a_cycle_for_many_attractors():
     final = 2 + np.stack([np.cos(phase), np.sin(phase)], -1)
     final[:4] = [1, 1e-9]
     ax = plot(starts(final=final, status="ok"), "basins")
-    assert words(ax) == ["ends near x = 1, y = 0", "no shared end point: still moving"]
+    assert words(ax) == ["ends near x = 1, y = 0", "no shared end point: cycling or still settling"]
 
 
 def test_samples_are_scattered_over_the_quantities_that_matter():

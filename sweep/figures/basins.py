@@ -20,9 +20,9 @@ from sweep.figures.view import load, plane_of
 
 # Distances are shares of each state's greatest size.
 _BIN = {"equilibrium": 0.002, "cycle": 0.02, "": 0.002}
-_COMPACT, _SETTLED, _SAME = 0.02, 1e-3, 1e-5
+_COMPACT, _SETTLED, _SAME = 0.02, 1e-3, 1e-6
 _MOST_BINS, _MOST_GROUPS, _MOST_COORDINATES = 20_000, 6, 4
-_UNSETTLED = Swatch("no shared end point: still moving", colours.GREY)
+_UNSETTLED = Swatch("no shared end point: cycling or still settling", colours.GREY)
 _TYPES = colours.CATEGORIES["attractor"]
 
 Group = tuple[str, str, np.ndarray]  # the type of attractor if known, words, and the points' indices
@@ -81,6 +81,7 @@ class _Ends:
         self.data, self.dims, self.states = data, dims, labels_of(data, "state")
         self.place, self.survivors = self._rows(place), self._rows("survivors")
         self.place_name = place
+        self.is_one_system = all(role(data, dim) == "initial" for dim in dims)  # or else attractors move
         self.cycle_marks = [rows for name in cycle_marks if (rows := self._rows(name)) is not None]
         sizes = np.zeros(len(self.states))
         for rows in (self.place, *self.cycle_marks):
@@ -131,11 +132,11 @@ class _Ends:
             yield kind, heading, members
             return
         points = np.nan_to_num(np.concatenate([rows[members] / self.sizes for rows in marks], axis=1))
-        labels = _clusters(points, _BIN[kind])
+        labels = _clusters(points, _BIN[kind] if self.is_one_system else _COMPACT)
         if not kind:
             yield from self._unverified(heading, members, points, labels)
         elif labels.max() >= _MOST_GROUPS:
-            yield kind, f"{heading}: many different ones", members
+            yield kind, f"{heading}, position varies", members
         else:
             for label in range(labels.max() + 1):
                 inside = points[labels == label]
@@ -144,19 +145,18 @@ class _Ends:
                 elif np.ptp(inside, axis=0).max() <= _COMPACT:
                     detail = f" at {self._point_words(np.median(inside, axis=0), label)}"
                 else:
-                    detail = f", moving with the axes (branch {label + 1})" if labels.max() else ", position varies"
+                    detail = f", position varies (group {label + 1})" if labels.max() else ", position varies"
                 yield kind, heading + detail, members[labels == label]
 
     def _unverified(self, heading: str, members: np.ndarray, points: np.ndarray, labels: np.ndarray) -> Iterator[Group]:
         """Runs that end on a cycle, or have yet to settle, end all over the place. Only a tight crowd counts."""
-        counts, rest = np.bincount(labels), np.ones(len(members), bool)
+        counts, rest, pair = np.bincount(labels), np.ones(len(members), bool), min(2, len(members))
         for label in sorted(np.argsort(-counts, kind="stable")[: len(colours.SPARE)]):
             centre = np.median(points[labels == label], axis=0)
             distances = np.abs(points - centre).max(1)
             near = (labels == label) & (distances <= _COMPACT)
-            is_crowd = (distances <= _SETTLED).sum() >= max(5, 0.002 * len(members), (distances <= _COMPACT).sum() / 2)
-            is_exact = (distances <= _SAME).sum() >= max(min(2, len(members)), 0.002 * len(members))
-            if is_crowd or is_exact:
+            half = (distances <= _COMPACT).sum() / 2
+            if (distances <= _SETTLED).sum() >= max(6, half) or (distances <= _SAME).sum() >= max(pair, half):
                 rest &= ~near
                 verb = {"final": "ends near", "mean": "averages", "maximum": "peaks at"}[str(self.place_name)]
                 words = f"{verb} {self._point_words(centre, label)}"

@@ -30,12 +30,12 @@ def curves(ds: xr.Dataset, along: str) -> Picture:
         base = variables.categories(ds, background, plane, along_with=events.VARIABLES)
     else:
         view = load(ds, events.VARIABLES, [across])
-        base = Picture("", view, lambda ax, data: _paint_frame(ax, ds, data, plane))
+        base = Picture("Bifurcations", view, lambda ax, data: _paint_frame(ax, ds, data, plane))
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         return [*base.paint(ax, data), *_paint_curves(ax, data, Axis.of(ds, along), across, plane[0] == along)]
 
-    return replace(base, title=f"{base.title}, and bifurcations" if base.title else "Bifurcations", paint=paint)
+    return replace(base, paint=paint)
 
 
 def _across(data: xr.Dataset, dim: str) -> Axis:
@@ -65,7 +65,7 @@ def _paint_curves(ax: Axes, data: xr.Dataset, along: Axis, dim: str, along_is_x:
             words, _, _, linestyle, linewidth = events.SORTS[sort]
             style: dict[str, Any] = {"color": colours.BLACK, "linestyle": linestyle, "linewidth": linewidth}
             # A white edge keeps the line legible on dark regions.
-            ax.plot(*(values, others)[order], color="white", linewidth=linewidth + 1, zorder=2, **fixed)
+            ax.plot(*(values, others)[order], color="white", linewidth=linewidth + 0.8, zorder=2, **fixed)
             ax.plot(
                 *(values, others)[order],
                 label=words,

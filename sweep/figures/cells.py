@@ -79,7 +79,7 @@ def paint_bands(ax: Axes, x: Axis, codes: np.ndarray, swatches: Sequence[Swatch]
             "linewidth": 0.5,
         }
         ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), zorder=0, **style)
-        ax.update_datalim([(x.values[0], 1), (x.values[-1], 1)], updatey=False)
+        ax.set_xlim(edges[0], edges[-1])
         entries.append(Patch(label=words, **style))
     return entries
 

@@ -60,7 +60,10 @@ def _stability(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
     if not dims:
         if "position" in ds:
             yield phase.portrait(ds) if len(labels_of(ds, "state")) <= 2 else named(ds, "position")
-        yield from (named(ds, name) for name in ("kind",) if name in ds)
+        if "eigenvalue_real" in ds:
+            yield named(ds, "eigenvalue_real")
+        elif "kind" in ds and "position" not in ds:
+            yield named(ds, "kind")
         return
     along = events.along(ds)
     if sizes and "resilience" in ds and "sample" not in dims:

@@ -1,4 +1,4 @@
-"""What each colour means. The hues are Okabe and Ito's and Paul Tol's, which colour-blind readers can tell apart."""
+"""What each colour means. Most hues are Okabe and Ito's or Paul Tol's, made for colour-blind readers."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from matplotlib.colors import ListedColormap
 
 BLUE, SKY, GREEN, YELLOW = "#0072B2", "#56B4E9", "#009E73", "#F0E442"
 ORANGE, VERMILION, PINK, WINE = "#E69F00", "#D55E00", "#CC79A7", "#882255"
-INDIGO, TEAL, SAND, FOREST = "#332288", "#44AA99", "#DDCC77", "#0B5226"
+INDIGO, TEAL, SAND, FOREST = "#332288", "#44AA99", "#DDCC77", "#225522"
 LAVENDER, CREAM, PEACH, OLIVE = "#C3B5F5", "#FFF6CC", "#F7BE96", "#999933"
-BLACK, CHARCOAL, GREY, PALE = "#000000", "#444444", "#8C8C8C", "#E2E2E2"
+BLACK, CHARCOAL, GREY, PALE = "#000000", "#444444", "#A6A6A6", "#E6E6E6"
+VIOLET, MAGENTA = "#7B52E0", "#D4249C"
 CLEAR = "none"  # lets a hatched background show
 
 
@@ -41,7 +42,7 @@ CATEGORIES = {
         "saddle": Swatch("saddle", ORANGE),
         "saddle_focus": Swatch("saddle-focus", VERMILION),
         "unstable_node": Swatch("unstable node", WINE),
-        "unstable_focus": Swatch("unstable focus", PINK),
+        "unstable_focus": Swatch("unstable focus", MAGENTA),
         "center": Swatch("center", GREEN),
         "non_hyperbolic": Swatch("non-hyperbolic", YELLOW),
     },
@@ -63,14 +64,14 @@ CATEGORIES = {
         "not_finite": Swatch("not finite", BLACK),
         "step_underflow": Swatch("step underflow", WINE),
         "step_limit": Swatch("step limit reached", YELLOW),
-        "crossed_zero": Swatch("a step crossed zero", PINK),
+        "crossed_zero": Swatch("a step crossed zero", INDIGO),
     },
     "attractor": {
         "equilibrium": Swatch("equilibrium", BLUE),
         "cycle": Swatch("cycle", ORANGE),
-        "torus": Swatch("torus", YELLOW),
+        "torus": Swatch("torus", SKY),
         "chaos": Swatch("chaos", WINE),
-        "transient": Swatch("transient: too short to tell", GREY),
+        "transient": Swatch("transient (run too short)", GREY),
     },
     "search": _SEARCH,
     "bifurcation_search": _SEARCH,
@@ -83,9 +84,9 @@ COUNTS = {
     "stiff": [Swatch("not stiff", BLUE), Swatch("stiff", ORANGE)],
 }
 
-# For what has no colour of its own. None of these is an attractor's or a named regime's but SAND, since `boundary`
-# takes the place of the sets of states.
-SPARE = (SAND, PINK, INDIGO, TEAL, LAVENDER, FOREST, OLIVE, PEACH)
+# For what has no colour of its own. The first six stay apart from each other, and from the colours of regimes,
+# under simulated protanopia and deuteranopia.
+SPARE = (SAND, INDIGO, VIOLET, LAVENDER, YELLOW, FOREST, TEAL, PEACH)
 _LINES = (BLUE, ORANGE, GREEN, PINK, INDIGO, VERMILION, SKY, OLIVE)
 
 # Neither map comes near the black of failure or the grey of absence.

@@ -41,7 +41,10 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         x, state = Axis.of(data, along), labels_of(data, "state")[0]
-        whole, j = everything.sel({dim: data[dim] for dim in sliced}), labels_of(everything, "state").index(state)
+        whole, j = (
+            everything.sel({dim: data[dim].item() for dim in sliced}),
+            labels_of(everything, "state").index(state),
+        )
         x.apply(ax, "x")
         ax.set_ylabel(state, parse_math=False)
         sorts, at, where = _events(whole, x)

@@ -25,10 +25,10 @@ class Sort(NamedTuple):
 
 SORTS = (
     Sort("fold", "s", colours.BLACK, (0, (5, 1.3, 1, 1.3)), 1.6),
-    Sort("branch point", "D", "white", "solid", 0.7),
+    Sort("branch point", "D", "white", "solid", 0.9),
     Sort("Hopf", "o", colours.GREY, (0, (1, 1.3)), 1.8),
-    Sort("supercritical Hopf", "o", colours.BLACK, "solid", 2.0),
-    Sort("subcritical Hopf", "o", "white", (0, (3, 1.5)), 2.0),
+    Sort("supercritical Hopf", "o", colours.BLACK, "solid", 2.2),
+    Sort("subcritical Hopf", "o", "white", (0, (3, 1.5)), 2.2),
 )
 FOLD, BRANCH, HOPF, SUPERCRITICAL, SUBCRITICAL = range(len(SORTS))
 

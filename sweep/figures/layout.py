@@ -23,7 +23,8 @@ Painter = Callable[[Axes, xr.Dataset], Sequence[Artist]]  # draws one panel, and
 
 # In inches, with room for ticks and labels.
 _ALONE, _AMONG_OTHERS = (4.6, 4.1), (3.3, 2.9)
-_LEGEND_WIDTH, _COLOUR_BAR_WIDTH, _LINE_HEIGHT = 2.2, 0.9, 0.19
+_LEGEND_WIDTH, _COLOUR_BAR_WIDTH, _LINE_HEIGHT = 2.4, 0.9, 0.19
+_LEGEND_LETTERS = 30
 _STRIP_ROW, _STRIP_MARGIN = 0.3, 1.1
 
 
@@ -79,7 +80,7 @@ def draw_on(figure: Figure, pictures: Sequence[Picture]) -> Axes:
             bands.append([picture])
         elif picture is singles[0]:
             bands.append(singles)
-    figure.set_layout_engine("constrained")
+    figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.06)
     grid = figure.add_gridspec(len(bands), 1)
     sizes = []
     for row, band in enumerate(bands):
@@ -109,7 +110,8 @@ def _draw_side_by_side(area: FigureBase, pictures: Sequence[Picture]) -> tuple[f
 def _draw_alone(ax: Axes, picture: Picture) -> Sequence[Artist]:
     label, data = next(picture.view.panels())
     entries = picture.paint(ax, data)
-    ax.set_title(_heading(picture.title, label, picture.view.caption), loc="left", fontsize="medium", parse_math=False)
+    details = [part for part in (label, *picture.view.caption) if part != ax.get_ylabel()]
+    ax.set_title(_heading(picture.title, *details), loc="left", fontsize="medium", parse_math=False)
     return entries
 
 
@@ -121,11 +123,11 @@ def _draw_panels(area: FigureBase, picture: Picture) -> tuple[float, float]:
         entries += picture.paint(ax, data)
         if label != ax.get_ylabel():
             ax.set_title(textwrap.fill(label, 36), loc="left", fontsize="medium", parse_math=False)
-    heading = _heading(picture.title, picture.view.caption, width=int(10 * width))
+    heading = _heading(picture.title, *picture.view.caption, width=int(10 * width))
     area.suptitle(heading, x=0.01, ha="left", fontsize="large", parse_math=False)
     if not entries:
         return width, height
-    lines = _fill_legend(area.legend, entries, 26, loc="outside center right")
+    lines = _fill_legend(area.legend, entries, _LEGEND_LETTERS, loc="outside center right")
     return width + _LEGEND_WIDTH, max(height, _LINE_HEIGHT * lines + 0.5)
 
 
@@ -140,10 +142,10 @@ def _legend(ax: Axes, entries: Sequence[Artist], is_below: bool) -> int:
     if not entries:
         return 0
     if not is_below:
-        return _fill_legend(ax.legend, entries, 26, loc="upper left", bbox_to_anchor=(1.03, 1))
+        return _fill_legend(ax.legend, entries, _LEGEND_LETTERS, loc="upper left", bbox_to_anchor=(1.03, 1))
     under_label = ax.transAxes + ScaledTranslation(0, -0.55, ax.figure.dpi_scale_trans)
     labels = {str(entry.get_label()) for entry in entries}
-    columns = 2 if len(labels) > 3 and max(map(len, labels)) <= 26 else 1
+    columns = 2 if len(labels) > 3 and max(map(len, labels)) <= 27 else 1
     place = {"loc": "upper left", "bbox_to_anchor": (0, 0), "bbox_transform": under_label, "ncols": columns}
     return -(-_fill_legend(ax.legend, entries, 52, **place) // columns)
 

@@ -14,10 +14,11 @@ from sweep.figures.axis import Axis
 from sweep.figures.layout import Picture
 from sweep.figures.records import INNER_DIMS, is_numbered, labels_of, record, role, values_of
 from sweep.figures.scales import Scale
-from sweep.figures.shading import blank, with_gaps
+from sweep.figures.shading import blank, shade, with_gaps
 from sweep.figures.view import View, describe, spaced
 
 _MOST_MARKED, _MOST_NAMED = 40, 8
+_MARKERS = "os^Dv<>PX*ph"
 
 
 def curves(title: str, view: View, name: str, along: str, series: str | None = None, joined: bool = True) -> Picture:
@@ -39,7 +40,7 @@ def curves(title: str, view: View, name: str, along: str, series: str | None = N
             for index, (row, colour) in enumerate(zip(values, palette, strict=True)):
                 entries.append(draw_line(ax, x.values, row, colour, joined, describe(data, series, index)))
             entries = [entries[index] for index in spaced(len(entries), _MOST_NAMED)]
-        Scale.of(view.data[name].sel({dim: data[dim] for dim in apart}).values, name, prefer_log).apply(ax)
+        Scale.of(view.data[name].sel({dim: data[dim].item() for dim in apart}).values, name, prefer_log).apply(ax)
         ax.set_ylabel("state" if name == "trajectory" else record(name).title, parse_math=False)
         return entries + paint_gaps(ax, data, name, along, data[name].isnull())
 
@@ -68,9 +69,11 @@ def ranges(view: View, along: str) -> Picture:
 
 
 def dots(title: str, view: View, name: str, dims: Sequence[str]) -> Picture:
-    """One point's values, against the last of `dims`, in a colour for each value of the one before."""
+    """One point's values, against the last of `dims`, with a marker for each value of the one before."""
     view = view.keeping(view.data[name].notnull())
-    series, across = ["no series", "no axis", *dims][-2:] if dims else ("no series", "no axis")
+    series, across = ["no series", *dims][-2:] if dims else ("no series", "no axis")
+    if view.data.sizes.get(series, 0) > len(_MARKERS):
+        view = view.noting(f"The legend names {len(_MARKERS)} of the {view.data.sizes[series]} values of '{series}'.")
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         x = Axis.named(labels_of(data, across), across if dims else "")
@@ -79,18 +82,21 @@ def dots(title: str, view: View, name: str, dims: Sequence[str]) -> Picture:
         offsets = np.linspace(-0.3, 0.3, len(values) + 2)[1:-1]
         entries: list[Artist] = []
         for index, colour in enumerate(colours.line_colours(len(values))):
-            (line,) = ax.plot(x.values + offsets[index], values[index], "o", color=colour, markersize=5)
-            if series in data.dims:
-                line.set_label(describe(data, series, index))
-                entries.append(line)
+            label = describe(data, series, index) if series in data.dims else ""
+            if series == "equilibrium" and "kind" in data:
+                ((words, colour),) = shade(data.isel(equilibrium=index), "kind").occurring()
+                label = f"{label}: {words}"
+            style = _MARKERS[index % len(_MARKERS)]
+            drawn = ax.plot(x.values + offsets[index], values[index], style, color=colour, markersize=6, label=label)
+            entries += drawn if label else []
         if values.size <= _MOST_NAMED and len(values) == 1:
             for place, value in zip(x.values, values[0], strict=True):
                 ax.annotate(f"{value:.4g}", (place, value), (6, 0), textcoords="offset points", va="center")
         Scale.of(values, name).apply(ax)
         ax.set_xlim(-0.5, len(x.values) - 0.3)
         ax.set_ylabel(record(name).title, parse_math=False)
-        say_if_empty(ax, data, name)
-        return entries
+        _say_if_empty(ax, data, name)
+        return [entries[index] for index in spaced(len(entries), len(_MARKERS))]
 
     return Picture(title, view, paint)
 
@@ -116,7 +122,7 @@ def paint_gaps(ax: Axes, data: xr.Dataset, name: str, along: str, missing: xr.Da
     return cells.paint_bands(ax, x, np.where(gravest > 0, gravest, codes.min(axis=1)), gaps.swatches)
 
 
-def say_if_empty(ax: Axes, data: xr.Dataset, name: str) -> None:
+def _say_if_empty(ax: Axes, data: xr.Dataset, name: str) -> None:
     missing = data[name].isnull()
     if missing.all():
         reasons = ", ".join(swatch.words for swatch in with_gaps(blank(missing), data, name, missing).occurring())

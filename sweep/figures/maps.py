@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
+from matplotlib.collections import Collection
+from matplotlib.lines import Line2D
 
-from sweep.figures import cells
+from sweep.figures import cells, colours
 from sweep.figures.axis import Axis
 from sweep.figures.layout import Picture
 from sweep.figures.records import INNER_DIMS, display_name, labels_of, record, sampled, values_of
@@ -20,6 +21,7 @@ from sweep.figures.shading import Shading, blank, with_gaps
 from sweep.figures.view import View
 
 _CODES = "shading codes"  # no model can have this name
+_THRESHOLDS = ("resilience", "eigenvalue_real", "reactivity")  # not `lyapunov`, whose sign on a cycle is noise
 _BINS = 8
 
 
@@ -62,23 +64,33 @@ def value_map(title: str, view: View, name: str) -> Picture:
         values = data[name].transpose(*view.plane)
         gaps = with_gaps(blank(values), data, name, ~values.copy(data=np.isfinite(values.values)))
         x, y = _paint_shading(ax, data, view.plane, names, gaps)
+        entries = cells.key(gaps.occurring())
         if np.isfinite(values.values).any():
-            scale = Scale.of(whole.sel({dim: data[dim] for dim in apart}).values, name)
+            scale = Scale.of(whole.sel({dim: data[dim].item() for dim in apart}).values, name)
             colour_map, norm = scale.colour_map(), scale.norm()
-            painted: ScalarMappable
+            painted: Collection
             if view.plane == ("sample",):
                 area = cells.dot_area(values.size)
-                painted = ax.scatter(x.values, y.values, area, values, cmap=colour_map, norm=norm, linewidths=0)
+                painted = ax.scatter(x.values, y.values, area, values, cmap=colour_map, norm=norm)
+                painted.set(edgecolor=colours.GREY, linewidth=0.15 if area > 2 else 0)  # pale dots would vanish
             else:
                 painted = ax.pcolormesh(x.edges(), y.edges(), values.values.T, cmap=colour_map, norm=norm)
+                entries += _paint_zero(ax, x, y, values.values) if name in _THRESHOLDS else []
             painted.set_rasterized(True)
-            bar = ax.figure.colorbar(painted, ax=ax, ticks=scale.colour_ticks())
+            bar = ax.figure.colorbar(painted, ax=ax)
             bar.set_label(record(name).title, parse_math=False)
-            if scale.linear_within:
-                bar.minorticks_off()
-        return cells.key(gaps.occurring())
+            scale.mark(bar)
+        return entries
 
     return Picture(title, view, paint, has_colour_bar=True)
+
+
+def _paint_zero(ax: Axes, x: Axis, y: Axis, values: np.ndarray) -> list[Artist]:
+    """The change of sign is what matters most, and it is where the colours differ least."""
+    if not ((values > 0).any() and (values < 0).any()):
+        return []
+    ax.contour(x.values, y.values, values.T, [0], colors=colours.BLACK, linewidths=0.7)
+    return [Line2D([], [], color=colours.BLACK, linewidth=0.7, label="zero")]
 
 
 def _paint_shading(

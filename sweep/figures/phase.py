@@ -126,5 +126,5 @@ def _paint_flow(ax: Axes, point: xr.Dataset, states: list[str]) -> None:
     valid = np.isfinite(arrows).all(-1)
     if valid.any():
         style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "width": 0.004}
-        ax.quiver(*places[valid].T, *arrows[valid].T, color="#B0B0B0", zorder=1, **style)
+        ax.quiver(*places[valid].T, *arrows[valid].T, color=colours.GREY, zorder=1, **style)
     ax.set(xlim=limits[0], ylim=limits[1])

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, LogNorm, Normalize, SymLogNorm, TwoSlopeNorm
 from matplotlib.ticker import MaxNLocator
 
@@ -15,6 +16,7 @@ from sweep.figures import colours
 # Values whose sign decides stability, and the sign that means growth.
 _GROWTH_SIGNS = {"resilience": -1, "lyapunov": 1, "eigenvalue_real": 1, "reactivity": 1, "first_lyapunov": 1}
 _FLAT = 1e-6  # a smaller relative range is solver noise, which a tight scale would blow up into a pattern
+_MOST_LOPSIDED = 10
 _MOST_DECADES = 16  # beyond which the small values are populations on their way to zero
 
 
@@ -53,8 +55,9 @@ class Scale:
 
     @property
     def _limits(self) -> tuple[float, float]:
-        """Of a diverging scale, which has both halves even if the data do not."""
-        return self.low if self.low < 0 else -self.high, self.high if self.high > 0 else -self.low
+        """Of a diverging scale. Neither half is stretched so far that noise about zero gets a strong colour."""
+        least = max(-self.low, self.high) / _MOST_LOPSIDED
+        return min(self.low, -least), max(self.high, least)
 
     def colour_map(self) -> Colormap:
         """Where it diverges, red is growth and blue decay."""
@@ -70,14 +73,15 @@ class Scale:
             return SymLogNorm(self.linear_within, vmin=-largest, vmax=largest)
         return TwoSlopeNorm(0, *self._limits) if self._diverges else Normalize(self.low, self.high)
 
-    def colour_ticks(self) -> list[float] | None:
+    def mark(self, bar: Colorbar) -> None:
         """Ticks for both halves of a diverging scale, however unequal they are."""
         if self.linear_within:
-            return self._decades(-max(-self.low, self.high), max(-self.low, self.high))
-        if not self._diverges:
-            return None
-        (low, high), locator = self._limits, MaxNLocator(3, steps=[1, 2, 5, 10])
-        return sorted({t for t in (*locator.tick_values(low, 0), *locator.tick_values(0, high)) if low <= t <= high})
+            bar.set_ticks(self._decades(-max(-self.low, self.high), max(-self.low, self.high)))
+            bar.minorticks_off()
+        elif self._diverges:
+            (low, high), locator = self._limits, MaxNLocator(4, steps=[1, 2, 5, 10])
+            ticks = sorted(t for t in {*locator.tick_values(low, 0), *locator.tick_values(0, high)} if low <= t <= high)
+            bar.set_ticks(ticks, labels=[f"{tick + 0:g}".replace("-", "−") for tick in ticks])
 
     def apply(self, ax: Axes) -> None:
         """To the vertical axis, once the data are drawn."""

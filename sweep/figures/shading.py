@@ -78,7 +78,13 @@ def with_failures(
             shading = shading.over(missing & has(witness, "degenerate"), colours.CONTINUUM)
         pending = has(witness, "not_computed")
         failed = witness.notnull() & ~pending & ~has(witness, *_SOUND)
-        for where, swatch in ((failed, colours.FAILED), (pending, colours.NOT_COMPUTED)):
+        failure = colours.FAILED
+        if witness.name == "status":
+            causes = [
+                s.words for word, s in colours.CATEGORIES["status"].items() if (failed & has(witness, word)).any()
+            ]
+            failure = failure._replace(words=f"failed: {', '.join(causes)}")
+        for where, swatch in ((failed, failure), (pending, colours.NOT_COMPUTED)):
             shading = shading.over(where & missing if only_missing else where, swatch)
     return shading
 
@@ -115,7 +121,7 @@ def _regimes(codes: xr.DataArray, words: Sequence[str]) -> Shading:
         code: Swatch(words[code].replace("+", " + ") if "+" in words[code] else f"{words[code]} only", colour)
         for code, colour in zip(sets, spare, strict=False)
     }
-    others = Swatch("other sets of states", colours.YELLOW)
+    others = Swatch("other sets of states", colours.OLIVE)
     return Shading(codes, [known.get(word) or chosen.get(code, others) for code, word in enumerate(words)])
 
 

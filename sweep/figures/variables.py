@@ -25,7 +25,8 @@ def picture(ds: xr.Dataset, name: str) -> Picture:
         view, title = _resilience(ds, plane)
         inner = []
     else:
-        view = _load(ds, name, plane, inner if maps.is_flat(plane) else inner[: -1 if plane else -2])
+        kinds = ["kind"] if not plane and "equilibrium" in inner else []
+        view = _load(ds, name, plane, inner if maps.is_flat(plane) else inner[: -1 if plane else -2], kinds)
     if maps.is_flat(plane):
         return maps.value_map(title, view, name)
     if not plane:

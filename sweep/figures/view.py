@@ -26,7 +26,7 @@ class View:
     data: xr.Dataset  # in memory, and ascending along the plane
     plane: tuple[str, ...]  # the swept dimensions that one panel shows
     split: tuple[str, ...]  # the dimensions that go across panels
-    caption: str  # the values that are held fixed
+    caption: tuple[str, ...]  # the values that are held fixed
     notes: tuple[str, ...]
 
     def panels(self) -> Iterator[tuple[str, xr.Dataset]]:
@@ -90,7 +90,9 @@ def load(
     dims = {dim for name in present for dim in ds[name].dims}
     witnesses = [w for name in present for w in record(name).witnesses if w in ds and dims >= set(ds[w].dims)]
     data = ds[list(dict.fromkeys(present + witnesses))]
-    data = data.assign_coords({dim: data[dim] for dim in data.dims if dim not in data.coords and dim != "sample"})
+    data = data.assign_coords(
+        {dim: data[dim].item() for dim in data.dims if dim not in data.coords and dim != "sample"}
+    )
     split = [dim for dim in split if dim in data.dims]
     inner_panels = min(MOST_PANELS, math.prod(data.sizes[dim] for dim in split))
     slices, notes = _slices(data, [dim for dim in swept_dims(data) if dim not in plane], MOST_PANELS // inner_panels)
@@ -159,8 +161,8 @@ def _read_in_blocks(data: xr.Dataset, plane: Sequence[str], point_bytes: int, re
     return xr.concat(blocks, lead, data_vars="minimal", coords="minimal", compat="override", join="override")
 
 
-def _caption(data: xr.Dataset, names: Sequence[str]) -> str:
+def _caption(data: xr.Dataset, names: Sequence[str]) -> tuple[str, ...]:
     """A selected state or time stays on every variable as a coordinate, but says nothing about most of them."""
     inner = {dim for name in names[:1] for dim in record(name).inner}
     fixed = [str(n) for n, c in data.coords.items() if c.ndim == 0 and (n in inner or n not in INNER_DIMS)]
-    return ", ".join(describe(data, name) for name in sorted(fixed, key=lambda name: name not in INNER_DIMS))
+    return tuple(describe(data, name) for name in sorted(fixed, key=lambda name: name not in INNER_DIMS))
