@@ -14,6 +14,7 @@ from sweep.figures.axis import Axis
 from sweep.figures.layout import Picture
 from sweep.figures.lines import paint_gaps
 from sweep.figures.records import is_numbered, labels_of, values_of
+from sweep.figures.scales import flat_limits
 from sweep.figures.shading import has, search_notes
 from sweep.figures.view import load
 
@@ -58,6 +59,9 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
         elif not entries:
             ax.text(0.5, 0.5, "no bifurcations", transform=ax.transAxes, ha="center")
         ax.set_xlim(x.values[0], x.values[-1])
+        ax.ticklabel_format(axis="y", useOffset=False)
+        if np.isfinite(ax.dataLim.intervaly).all() and (flat := flat_limits(*ax.dataLim.intervaly)):
+            ax.set_ylim(flat)
         return entries
 
     return Picture("Bifurcation diagram" if has_events else "Equilibria", view, paint)

@@ -38,7 +38,8 @@ def curves(title: str, view: View, name: str, along: str, series: str | None = N
         else:
             palette = (colours.line_colours if series in INNER_DIMS else colours.gradient)(len(values))
             for index, (row, colour) in enumerate(zip(values, palette, strict=True)):
-                entries.append(draw_line(ax, x.values, row, colour, joined, describe(data, series, index)))
+                if np.isfinite(row).any():
+                    entries.append(draw_line(ax, x.values, row, colour, joined, describe(data, series, index)))
             entries = [entries[index] for index in spaced(len(entries), _MOST_NAMED)]
         Scale.of(view.data[name].sel({dim: data[dim].item() for dim in apart}).values, name, prefer_log).apply(ax)
         ax.set_ylabel("state" if name == "trajectory" else record(name).title, parse_math=False)

@@ -64,7 +64,7 @@ def _jumps(points: np.ndarray, steps: np.ndarray, is_one_branch: bool) -> np.nda
     lengths = np.linalg.norm(moves, axis=1)
     if len(moves) < 2:
         return (lengths > _LONG) & (not is_one_branch)
-    turns_back = (moves[1:] * moves[:-1]).sum(1) < 0
+    turns_back = (moves[1:] * moves[:-1]).sum(1) < -0.5 * lengths[1:] * lengths[:-1]
     through_pole = np.r_[True, turns_back] & np.r_[turns_back, True] & (lengths > _LONG)
     if is_one_branch:
         return through_pole

@@ -42,6 +42,7 @@ _TITLES = {
     "bifurcation_frequency": "Hopf angular frequency",
 }
 _MISSING = {
+    "position": "absent",  # the equilibrium, or in a family the state
     "stable_count": "undecided",
     "survivors": "cannot tell",
     "period": "no cycle",

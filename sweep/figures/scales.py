@@ -20,6 +20,13 @@ _MOST_LOPSIDED = 10
 _MOST_DECADES = 16  # beyond which the small values are populations on their way to zero
 
 
+def flat_limits(low: float, high: float) -> tuple[float, float] | None:
+    """Wider limits, if the values are constant but for noise."""
+    largest = max(-low, high)
+    margin = 0.05 * largest or 1
+    return (low - margin, high + margin) if high - low <= _FLAT * largest else None
+
+
 @dataclass(frozen=True)
 class Scale:
     low: float
@@ -35,9 +42,8 @@ class Scale:
             return cls(0, 1)
         low, high, sizes = float(finite.min()), float(finite.max()), np.abs(finite[finite != 0])
         largest = max(-low, high)
-        if high - low <= _FLAT * largest:
-            margin = 0.05 * largest or 1
-            return cls(low - margin, high + margin, growth_sign=sign)
+        if flat := flat_limits(low, high):
+            return cls(*flat, growth_sign=sign)
         # A quantile, since anything that crosses zero has a few tiny values. An exponent near zero is only noise.
         is_wide = name != "lyapunov" and largest > 100 * np.quantile(sizes, 0.25 if sign else 0.5)
         if low > 0 and (is_wide or prefer_log) and (sign or high < low * 10**_MOST_DECADES):

@@ -91,7 +91,7 @@ def load(
     witnesses = [w for name in present for w in record(name).witnesses if w in ds and dims >= set(ds[w].dims)]
     data = ds[list(dict.fromkeys(present + witnesses))]
     data = data.assign_coords(
-        {dim: data[dim].item() for dim in data.dims if dim not in data.coords and dim != "sample"}
+        {dim: data[dim] for dim in data.dims if dim not in data.coords and dim != "sample"}
     )
     split = [dim for dim in split if dim in data.dims]
     inner_panels = min(MOST_PANELS, math.prod(data.sizes[dim] for dim in split))
