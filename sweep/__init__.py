@@ -1,8 +1,8 @@
 """Learn what an ODE model does across its parameter space.
 
-    model = sweep.Model("x' = r*x*(1 - x/K)", parameters={"K": 10})
-    ds = sweep.run(model, grid={"r": [-1, 1]}, analyses=[sweep.Stability()])
-    sweep.labels(ds.regime)
+model = sweep.Model("x' = r*x*(1 - x/K)", parameters={"K": 10})
+ds = sweep.run(model, grid={"r": [-1, 1]}, analyses=[sweep.Stability()])
+sweep.labels(ds.regime)
 """
 
 from __future__ import annotations

@@ -53,7 +53,11 @@ class Model:
 
     @classmethod
     def from_function(
-        cls, f: Callable[..., Any], states: Sequence[str], parameters: Mapping[str, Any] | None = None, initial: Any = None
+        cls,
+        f: Callable[..., Any],
+        states: Sequence[str],
+        parameters: Mapping[str, Any] | None = None,
+        initial: Any = None,
     ) -> Model:
         """Trace `f(t, y, **parameters)`, a right-hand side as `solve_ivp` takes it, into equations."""
         from sweep.tracing import defaults, trace

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sweep import schema
-from sweep.errors import InputError, within
+from sweep.errors import InputError, suggest, within
 from sweep.inputs import checks
 from sweep.inputs.axes import Axis, axis
 from sweep.inputs.samples import Samples
@@ -77,7 +77,9 @@ class Space:
         if dim in self.axes:
             values, key = self.axes[dim].values, ("grid", name)
         else:
-            pieces = (self.sampled(slice(k, min(k + 2**20, self.dims[SAMPLE]))) for k in range(0, self.dims[SAMPLE], 2**20))
+            pieces = (
+                self.sampled(slice(k, min(k + 2**20, self.dims[SAMPLE]))) for k in range(0, self.dims[SAMPLE], 2**20)
+            )
             values, key = np.concatenate([np.unique(piece[dim])[: _MOST_SHAPES + 1] for piece in pieces]), ("samples",)
         if (wrong := (values != np.round(values)) | (abs(values) > limits.TERMS)).any():
             hint = "" if dim in self.axes else " In a range, write integer = true."
@@ -103,6 +105,11 @@ class Space:
     def states(self) -> list[str]:
         return [names.join(*key) for key in self.state_keys]
 
+    def check_state(self, label: str) -> None:
+        choices = dict.fromkeys([*self.model._system.states, *self.states])
+        if label not in choices:
+            raise InputError(f"the model has no state '{label}'.{suggest(label, choices)}")
+
     def state_places(self, shape: Shape) -> np.ndarray:
         places = {key: k for k, key in enumerate(self.state_keys)}
         return np.array([places[key] for key in shape.keys])
@@ -124,8 +131,15 @@ class Space:
         return {dim: drawn[column] for dim, column in self.columns.items()}
 
     def largest_shape(self, dims: Mapping[str, int], box: Box) -> Shape:
-        parts = {self.keys[dim][0]: self.axes[dim].values[part] for dim, part in zip(dims, box, strict=True) if dim in self.axes}
-        sizes = (int(np.max(parts.get(name, every))) for name, every in zip(self.model._system.sizes, self._size_values, strict=True))
+        parts = {
+            self.keys[dim][0]: self.axes[dim].values[part]
+            for dim, part in zip(dims, box, strict=True)
+            if dim in self.axes
+        }
+        sizes = (
+            int(np.max(parts.get(name, every)))
+            for name, every in zip(self.model._system.sizes, self._size_values, strict=True)
+        )
         return shape_of(self.model._system, tuple(sizes))
 
     def batches(self, dims: Mapping[str, int], box: Box) -> Iterator[tuple[slice | np.ndarray, Batch]]:

@@ -40,7 +40,9 @@ class Table(NamedTuple):
     def joined(self, rows: np.ndarray) -> Table:
         """With more (rows, points) at the end."""
         numbers = len(self.fixed) + np.arange(len(rows))
-        return Table(np.append(self.fixed, rows[:, 0]), np.append(self.varying_rows, numbers), np.vstack([self.varying, rows]))
+        return Table(
+            np.append(self.fixed, rows[:, 0]), np.append(self.varying_rows, numbers), np.vstack([self.varying, rows])
+        )
 
     def dense(self) -> np.ndarray:
         """(points, rows)"""

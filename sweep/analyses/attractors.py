@@ -37,7 +37,9 @@ class Evidence:
         for array, scalars, vectors in ((marks, MARK_SCALARS, MARK_VECTORS), (returns, RETURN_SCALARS, RETURN_VECTORS)):
             array = np.ascontiguousarray(np.moveaxis(array, 0, -1))
             self._named |= {name: array[..., k, :] for k, name in enumerate(scalars)}
-            self._named |= dict(zip(vectors, np.split(array[..., len(scalars) :, :], len(vectors), axis=-2), strict=True))
+            self._named |= dict(
+                zip(vectors, np.split(array[..., len(scalars) :, :], len(vectors), axis=-2), strict=True)
+            )
         self.is_alive = np.isfinite(self.level[-1])  # a population, and not zero
         self.size = np.maximum(self.most[-1], -self.least[-1])
         self.noise = _NOISE * (settings.rtol * self.size + np.where(self.is_alive, 0, settings.atol))
@@ -137,7 +139,9 @@ def _is_stationary(e: Evidence, dying: np.ndarray, share: float) -> np.ndarray:
 
 def _is_chaos(e: Evidence, dying: np.ndarray, exponent: np.ndarray) -> np.ndarray:
     halves = np.diff(e.stretching[::2], axis=0)
-    stretches = (exponent * (e.time[-1] - e.time[0]) >= _CHAOTIC_STRETCHING) & (halves >= _CHAOTIC_STRETCHING / 4).all(axis=0)
+    stretches = (exponent * (e.time[-1] - e.time[0]) >= _CHAOTIC_STRETCHING) & (halves >= _CHAOTIC_STRETCHING / 4).all(
+        axis=0
+    )
     return stretches & (e.crossings >= _CHAOTIC_LOOPS) & _is_stationary(e, dying, 0.5) & _moves(e, dying)
 
 

@@ -112,7 +112,9 @@ class IntegrationPart(AnalysisPart):
         for shape in space.shapes:
             validation.check_initial(space.example(shape))
         if options.extinction and not lower(space.model._system).program.has_populations:
-            raise InputError("no state is a population: none has itself as a factor.", key=("integration", "extinction"))
+            raise InputError(
+                "no state is a population: none has itself as a factor.", key=("integration", "extinction")
+            )
         self.times = np.linspace(0, t_end, 501) if options.times is None else axis(options.times).values
         super().__init__(space, options.record, {"time": self.times, "peak": np.arange(1, options.peaks + 1)})
 

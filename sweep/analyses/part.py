@@ -37,15 +37,23 @@ class AnalysisPart(ABC):
     name: str
 
     def __init__(
-        self, space: Space, records: Sequence[str], labels: Mapping[str, Any], without: str | None = None, **details: Any
+        self,
+        space: Space,
+        records: Sequence[str],
+        labels: Mapping[str, Any],
+        attrs: Mapping[str, Mapping[str, str]] | None = None,
+        regimes: Sequence[str] = (),
+        without: str | None = None,
     ) -> None:
-        """`labels` are those of the trailing dimensions. `details` go to `schema.variable`."""
+        """`labels` are those of the trailing dimensions, and `attrs` what some records carry besides the schema's."""
         self.space = space
         self.dims = {dim: length for dim, length in space.dims.items() if dim != without}
         self.uneven = space.size_dims
         labels = {"state": space.states, **labels}
         lengths = {dim: len(values) for dim, values in labels.items()}
-        self.variables = tuple(schema.variable(name, lengths, **details) for name in records)
+        self.variables = tuple(
+            schema.variable(name, lengths, regimes, **(attrs or {}).get(name, {})) for name in records
+        )
         self.coordinates = {
             dim: Coordinate(_array(labels[dim]), {"long_name": schema.DIMENSIONS[dim]})
             for variable in self.variables

@@ -53,7 +53,9 @@ class Analysis(ABC):
     @abstractmethod
     def part(self, space: Space, others: Sequence[Analysis]) -> AnalysisPart: ...
 
-    def read(self, name: str, reader: Callable[..., Any], *arguments: Any, optional: bool = False, **limits: Any) -> None:
+    def read(
+        self, name: str, reader: Callable[..., Any], *arguments: Any, optional: bool = False, **limits: Any
+    ) -> None:
         if not (optional and getattr(self, name) is None):
             with within(name):
                 self.put(name, reader(getattr(self, name), *arguments, **limits))

@@ -70,7 +70,9 @@ def _names(tree: Tree) -> Iterator[str]:
 
 def plain_definitions_in_order(declared: dict[str, list[Statement]]) -> list[Statement]:
     """Named expressions without subscripts, each after those it uses, so that a long chain needs no deep recursion."""
-    plain = {name: first for name, (first, *_) in declared.items() if first.kind == "definition" and not first.arguments}
+    plain = {
+        name: first for name, (first, *_) in declared.items() if first.kind == "definition" and not first.arguments
+    }
     uses = {name: [used for used in _names(statement.body) if used in plain] for name, statement in plain.items()}
     try:
         return [plain[name] for name in graphlib.TopologicalSorter(uses).static_order()]

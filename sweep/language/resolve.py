@@ -79,7 +79,9 @@ class _Resolver:
                     )
         sizes = tuple(name for name, parameter in self.parameters.items() if parameter.symbol in self.sizes)
         definitions = tuple(name for name in self.declared if name not in self.states)
-        return System(self.states, self.parameters, definitions, tuple(equations), tuple(self.references), self.ranges, sizes)
+        return System(
+            self.states, self.parameters, definitions, tuple(equations), tuple(self.references), self.ranges, sizes
+        )
 
     def check_size(self, size: int, token: Token) -> None:
         if size > limits.EXPANDED_SIZE:
@@ -95,7 +97,9 @@ class _Resolver:
         if self.unroll:
             if last - first >= _MOST_UNROLLED:
                 raise InputError("too long to write out")
-            turns = [scope._replace(local={**scope.local, index.text: sympy.Integer(k)}) for k in range(first, last + 1)]
+            turns = [
+                scope._replace(local={**scope.local, index.text: sympy.Integer(k)}) for k in range(first, last + 1)
+            ]
         else:
             if len(scope.loops) == limits.LOOPS:
                 raise InputError(f"more than the limit of {limits.LOOPS} indices run at once", index.place)
@@ -224,7 +228,9 @@ class _Resolver:
         if count == 1:
             return sym.call(_FUNCTIONS[name], *values)
         while len(values) > 1:  # pairwise, to keep the tree shallow
-            values = [sym.call(name, *values[k : k + 2]) for k in range(0, len(values) - 1, 2)] + values[len(values) & ~1 :]
+            values = [sym.call(name, *values[k : k + 2]) for k in range(0, len(values) - 1, 2)] + values[
+                len(values) & ~1 :
+            ]
         return values[0]
 
     @staticmethod

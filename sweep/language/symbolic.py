@@ -161,7 +161,12 @@ def _rebuild(expr: Expr, arguments: list[Expr]) -> Expr:
     if tuple(arguments) == expr.args:
         return expr
     name = head(expr)
-    builders: dict[str, Callable[..., Expr]] = {"add": addition, "multiply": product, "whole_power": power, "pow": power}
+    builders: dict[str, Callable[..., Expr]] = {
+        "add": addition,
+        "multiply": product,
+        "whole_power": power,
+        "pow": power,
+    }
     builders |= {"member": member, "total": total, "not": negation, "if": where}
     if name in builders:
         return builders[name](*arguments)

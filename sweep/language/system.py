@@ -67,6 +67,9 @@ class System:
         """Whether every state has an equation of its own, with no loop or size anywhere."""
         return not self.ranges and not self.sizes
 
+    def knows(self, name: str) -> bool:
+        return name in self.states or name in self.parameters
+
     def uses(self, parameter: str) -> bool:
         return parameter in self.sizes or (
             parameter in self.parameters and self.parameters[parameter].symbol in self._symbols

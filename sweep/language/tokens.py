@@ -121,7 +121,13 @@ def _tokens(line: str, number: int) -> Iterator[Token]:
 
 
 def _stray(character: str) -> str:
-    hints = {"|": "abs(...) or `or`", "&": "`and`", "∑": "sum(... for i in 1..n)", ":": "'=' or '..'", "″": "two states"}
+    hints = {
+        "|": "abs(...) or `or`",
+        "&": "`and`",
+        "∑": "sum(... for i in 1..n)",
+        ":": "'=' or '..'",
+        "″": "two states",
+    }
     shown = f"'{character}'" if character.isprintable() else f"U+{ord(character):04X}"
     hint = "'^' for a power" if re.match(f"[{_MODIFIERS}]", character) else hints.get(character)
     cause = f"{shown} ({unicodedata.name(character, 'unnamed').lower()}) has no meaning in an equation"

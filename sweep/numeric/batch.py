@@ -39,7 +39,9 @@ class Batch:
         """A block of (members, points or 1) for each family. NaN where no value is given."""
         blocks = []
         for name, family in self.shape.families.items():
-            members = np.array(list(family.members()), dtype=int).reshape(math.prod(family.lengths), len(family.lengths))
+            members = np.array(list(family.members()), dtype=int).reshape(
+                math.prod(family.lengths), len(family.lengths)
+            )
             values = {key: x for key, x in self.values.items() if key[0] == name} if family.lengths else self.values
             if (name, ()) in values and (listed := values[name, ()]).ndim > 1:
                 # A list starts with the family's first member, whatever its number.

@@ -65,14 +65,18 @@ def bind(batch: Batch, algebra: Algebra = ARRAYS, with_initial: bool = False) ->
     header = [shape.count, sum(map(len, rows)), temporaries, LAYOUT_HEADER + len(lowered.entries)]
     entries = [shape.scope.whole(entry[1])[0] if entry[0] == "whole" else meanings[entry] for entry in lowered.entries]
     blocks = [block.reshape(-1, block.shape[-1]) for block in rows] + (batch.initial() if with_initial else [])
-    return Field(lowered.program, np.concatenate([header + entries, *tail], dtype=np.int64), Table.of(blocks, batch.count))
+    return Field(
+        lowered.program, np.concatenate([header + entries, *tail], dtype=np.int64), Table.of(blocks, batch.count)
+    )
 
 
 def _rows(scope: Scope, expr: Any) -> np.ndarray:
     number = scope(expr)
     if scope.algebra is ARRAYS and not scope.indices:
         return number[None, None]
-    *parts, _ = np.broadcast_arrays(*scope.algebra.split(number if scope.algebra is ARRAYS else settled(number)), scope.mask)
+    *parts, _ = np.broadcast_arrays(
+        *scope.algebra.split(number if scope.algebra is ARRAYS else settled(number)), scope.mask
+    )
     # The index that was entered last leads in a scope, and trails in memory.
     stacked = np.stack(parts, axis=-2).transpose(*reversed(range(len(scope.indices))), -2, -1)
     return stacked.reshape(-1, *stacked.shape[-2:])

@@ -184,7 +184,9 @@ class _Lowering:
 
         outer = dict(self.counters)
         weight, moving = _apart(term, sympy.Mul)
-        inside = sym.connect("and", *(sym.compare("at_most", *pair) for pair in itertools.pairwise(over[1::-1] + over[2:])))
+        inside = sym.connect(
+            "and", *(sym.compare("at_most", *pair) for pair in itertools.pairwise(over[1::-1] + over[2:]))
+        )
         weight = sym.where(inside, weight, sym.ZERO) if len(sym.indices_in(weight)) == 2 else weight
         if len(counters := sym.indices_in(weight)) == 2 and counters[1] == over.counter:
             number = self.blocks.setdefault(Block(weight, tuple(counters), is_sparse=True), len(self.blocks))
@@ -208,7 +210,9 @@ class _Lowering:
             self.counters = {counter: index}
             value = self.value(total)
             number = self.temporaries.setdefault(total, len(self.temporaries))
-            self.assignments.append(Assignment("temporary", self.element(("temporary", number), [index]), value, (loop,)))
+            self.assignments.append(
+                Assignment("temporary", self.element(("temporary", number), [index]), value, (loop,))
+            )
             self.counters = outer
         return self.node("temporary", self.element(("temporary", self.temporaries[total]), [self.counters[counter]]))
 

@@ -46,7 +46,9 @@ def shape_of(system: System, sizes: tuple[int, ...]) -> Shape:
 class Shape:
     def __init__(self, system: System, sizes: tuple[int, ...]) -> None:
         self.system, self.sizes = system, sizes
-        self.scope = Scope(system, {(name, ()): np.array([float(n)]) for name, n in zip(system.sizes, sizes, strict=True)})
+        self.scope = Scope(
+            system, {(name, ()): np.array([float(n)]) for name, n in zip(system.sizes, sizes, strict=True)}
+        )
         self.families: dict[str, Family] = {}
         self.count = 0
         for name, equations in itertools.groupby(system.equations, lambda e: system.name_of[sym.base(e.state)]):

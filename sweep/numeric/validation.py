@@ -68,7 +68,9 @@ def _has_member(shape: Shape, name: str, member: names.Subscripts, values: Value
 def check_all_given(system: System, given: Collection[str]) -> None:
     for name, entry in system.parameters.items():
         if name not in given:
-            others = [other for other in (*given, *system.states, *system.definitions) if other not in system.parameters]
+            others = [
+                other for other in (*given, *system.states, *system.definitions) if other not in system.parameters
+            ]
             near = suggest(name, others)
             hint = near if "mean" in near else " Give it one among the parameters, or define it."
             raise InputError(f"'{name}' has no value.{hint}", entry.place)

@@ -126,11 +126,15 @@ class Balls(Algebra):
         return Ball(*parts)
 
     def compare(self, sign: str, left: Ball, right: Ball) -> Doubt:
-        return Doubt(self.plain.compare(sign, left.value, right.value), (left - right).holds_zero if self.wary else None)
+        return Doubt(
+            self.plain.compare(sign, left.value, right.value), (left - right).holds_zero if self.wary else None
+        )
 
     def select(self, condition: Doubt, if_true: Ball, if_false: Ball) -> Ball:
         choose = self.plain.select
-        value, radius = (choose(condition.holds, *pair) for pair in zip(*map(self.split, (if_true, if_false)), strict=True))
+        value, radius = (
+            choose(condition.holds, *pair) for pair in zip(*map(self.split, (if_true, if_false)), strict=True)
+        )
         if condition.doubtful is not None:
             gap = if_true - if_false
             radius = choose(condition.doubtful, choose(gap.holds_zero, 2 * gap.radius, math.inf), radius)

@@ -51,7 +51,9 @@ def small_size(program: Program, layout: Array) -> Integer:
     return program.states if program.states and program.states <= UNROLLED_STATES else layout[STATES]
 
 
-def if_population(program: Program, layout: Array, algebra: Algebra, j: Integer, yes: Callable[[], Any], no: Any) -> Any:
+def if_population(
+    program: Program, layout: Array, algebra: Algebra, j: Integer, yes: Callable[[], Any], no: Any
+) -> Any:
     if isinstance(j, int) and program.populations is not None:
         return yes() if program.populations[j] else no
     if not program.has_populations:

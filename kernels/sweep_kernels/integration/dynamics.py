@@ -71,7 +71,15 @@ def slope(frame: Frame, t: Lanes, state: Rows, into: Rows, values: Rows | None =
 
         _evaluate(frame, source.differentiated(lambda j: {0: y[size + j]}), form, values, duals, write)
 
-    _call(frame, "slope", body, t, state, into, values if values is not None and frame.recipe.has_logarithms else frame.block("values"))
+    _call(
+        frame,
+        "slope",
+        body,
+        t,
+        state,
+        into,
+        values if values is not None and frame.recipe.has_logarithms else frame.block("values"),
+    )
 
 
 def _at_step_start(frame: Frame) -> Source:
@@ -95,7 +103,9 @@ def time_derivative(frame: Frame, into: Rows) -> None:
 def add_tangent_curvature(frame: Frame, direction: Sequence[Any], into: Rows) -> None:
     """Add the derivative of the tangent's slope along `direction`: a change of the states, and one of the time."""
 
-    def body(source: Source, size: Integer, form: Rows, y: Rows, values: Rows, by: Rows, time: Lanes, into: Rows) -> None:
+    def body(
+        source: Source, size: Integer, form: Rows, y: Rows, values: Rows, by: Rows, time: Lanes, into: Rows
+    ) -> None:
         inner = Duals(PLAIN)
         source = source.differentiated(lambda j: {0: y[size + j]})
         source = source.differentiated(lambda j: {0: inner.exact(by[j])}, {0: inner.exact(time)})

@@ -19,7 +19,9 @@ class Frame:
     A small model's memory is all on the stack, from where LLVM lifts it into hardware registers.
     """
 
-    def __init__(self, recipe: Recipe, layout: Ints, heap: Floats, settings: Floats, times: Floats, outputs: Any) -> None:
+    def __init__(
+        self, recipe: Recipe, layout: Ints, heap: Floats, settings: Floats, times: Floats, outputs: Any
+    ) -> None:
         self.recipe, self.tableau, self.program = recipe, recipe.tableau, recipe.program
         self.layout, self.times, self.outputs = layout, times, Outputs(*outputs)
         self.settings = Settings(*(settings[k] for k in range(len(Settings._fields))))
@@ -33,7 +35,9 @@ class Frame:
             self.initial, matrices = self.inputs + constants, zeroed_rows(2 * self.size * (self.size + 1))
         else:
             self.inputs = as_rows(heap, 0)
-            self.initial, self.temporaries, matrices, self._heap = (self.inputs + k for k in recipe.heap_offsets(layout))
+            self.initial, self.temporaries, matrices, self._heap = (
+                self.inputs + k for k in recipe.heap_offsets(layout)
+            )
         self.matrices = [Numbers(PLAIN, matrices + k * self.size * (self.size + 1), self.size + 1) for k in range(2)]
         self.y, self.trial, self.spare = (self.block(name, whole=True) for name in ("y", "trial", "spare"))
         # The states themselves, where y and trial may hold logarithms.

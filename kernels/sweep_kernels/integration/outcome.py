@@ -35,7 +35,9 @@ def status(frame: Frame, paused: Mask) -> Lanes:
         frame.assign(due, checkpoint=smaller(2 * frame["checkpoint"], settings.max_steps))
         # Starting again must pay: a Rosenbrock step costs a few explicit ones, or for a large model hundreds.
         worth = (3000 + 10 * frame["attempts"]) * (1 + 0.002 * lanes(frame.size * frame.size))
-        slow = due & ((settings.t_end - frame["t"]) > frame["h"] * smaller(worth, settings.max_steps - frame["attempts"]))
+        slow = due & (
+            (settings.t_end - frame["t"]) > frame["h"] * smaller(worth, settings.max_steps - frame["attempts"])
+        )
         with when(any_lane(slow)):
             result.value = where(slow & _is_stiff(frame), STIFF, result.value)
         result.value = where(equal(result.value, Status.STEP_UNDERFLOW), STIFF, result.value)

@@ -55,7 +55,9 @@ def stretch(frame: Frame, state: Integer, value: Lanes) -> Lanes:
 
 
 def is_alive(frame: Frame, state: Integer) -> Mask:
-    return (frame.block("floor")[state] > 0) | is_logarithm(frame, state) if frame.may_be_population(state) else no_lanes()
+    return (
+        (frame.block("floor")[state] > 0) | is_logarithm(frame, state) if frame.may_be_population(state) else no_lanes()
+    )
 
 
 def level(frame: Frame, state: Integer, held: Lanes) -> Lanes:

@@ -47,7 +47,12 @@ class Recipe(NamedTuple):
         size = layout[STATES]
         temporaries = layout[CONSTANTS] + size
         matrices = temporaries + 4 * layout[TEMPORARIES]
-        return [layout[CONSTANTS], temporaries, matrices, matrices + size * (size + 1) * (2 * bool(self.tableau.coupling))]
+        return [
+            layout[CONSTANTS],
+            temporaries,
+            matrices,
+            matrices + size * (size + 1) * (2 * bool(self.tableau.coupling)),
+        ]
 
 
 MOST_BLOCKS = 96  # of a row for each state. Memory that a recipe does not use is never touched.

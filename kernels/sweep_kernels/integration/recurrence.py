@@ -52,7 +52,9 @@ def pass_mark(frame: Frame, due: Mask) -> Mask:
     tangent.disturb(frame, opening)
     marks = frame["marks"] + 1
     next_mark = settings.transient + marks * ((settings.t_end - settings.transient) * (1 / (MARKS - 1)))
-    frame.assign(due, marks=marks, mark=where(marks < MARKS - 1, next_mark, where(marks < MARKS, settings.t_end, math.inf)))
+    frame.assign(
+        due, marks=marks, mark=where(marks < MARKS - 1, next_mark, where(marks < MARKS, settings.t_end, math.inf))
+    )
     # An anchor that was set before the trajectory had settled is never reached again: look for a new one.
     is_locked = (frame["returns"] > 0) & (frame["t"] - frame["return_time"] < 1.01 * frame["period"])
     frame.assign(due & ~is_locked & (marks > 2) & (marks < MARKS), anchor_speed=0)
@@ -147,7 +149,9 @@ def measure(frame: Frame, step: Step, close: Mask) -> None:
     with when(any_lane(returned)):
         for j in frame.states():
             level = populations.level(frame, j, held[j])
-            frame.assign_state(returned, j, previous=point[j], drift=level - block("return_level")[j], return_level=level)
+            frame.assign_state(
+                returned, j, previous=point[j], drift=level - block("return_level")[j], return_level=level
+            )
         frame.assign(returned & equal(frame["returns"], 0), first_move=move.value)
         frame.assign(returned, earlier_period=frame["period"], period=time - frame["return_time"], return_time=time)
         frame.assign(returned, returns=frame["returns"] + 1, return_steps=frame["steps"], last_move=move.value)
@@ -158,7 +162,9 @@ def finish(frame: Frame, ended: Mask) -> None:
     _write(frame, ended, frame.outputs.returns, frame["point"], RETURN_SCALARS, RETURN_VECTORS)
 
 
-def _write(frame: Frame, mask: Mask, array: Array, row: Lanes, scalars: tuple[str, ...], vectors: tuple[str, ...]) -> None:
+def _write(
+    frame: Frame, mask: Mask, array: Array, row: Lanes, scalars: tuple[str, ...], vectors: tuple[str, ...]
+) -> None:
     for lane in each_lane(mask):
         start = whole_number(row, lane) * (len(scalars) + len(vectors) * frame.size)
         for k, name in enumerate(scalars):

@@ -140,7 +140,11 @@ def finish(frame: Frame, j: Integer, lane: Integer, ok: Mask) -> None:
 
 def prepare_results(frame: Frame) -> None:
     for j in frame.states():
-        for name, held in {"final": frame.y, "minimum": frame.block("minimum"), "maximum": frame.block("maximum")}.items():
+        for name, held in {
+            "final": frame.y,
+            "minimum": frame.block("minimum"),
+            "maximum": frame.block("maximum"),
+        }.items():
             if name in frame.recipe.records:
                 frame.block(f"result_{name}")[j] = populations.value_of(frame, j, held[j])
         if "mean" in frame.recipe.records:

@@ -9,7 +9,17 @@ from sweep_kernels.integration.frame import Frame
 from sweep_kernels.integration.interpolant import Interpolant
 from sweep_kernels.integration.stages import Step
 from sweep_kernels.lanes.flow import Cell, choose, repeat_while, span, when
-from sweep_kernels.lanes.ops import any_lane, equal, is_raised, larger, no_lanes, rough_inverse_root, smaller, where, whole_number
+from sweep_kernels.lanes.ops import (
+    any_lane,
+    equal,
+    is_raised,
+    larger,
+    no_lanes,
+    rough_inverse_root,
+    smaller,
+    where,
+    whole_number,
+)
 from sweep_kernels.lanes.values import Codes, Integer, Lanes, Mask, Rows, lanes
 
 _SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.87, 0.2, 10.0  # rough_inverse_root reads 3% high on average
@@ -54,7 +64,10 @@ def attempt(frame: Frame, busy: Mask) -> Step:
     if not frame.recipe.adaptive:
         count = frame["steps"] + 1
         is_whole = count < settings.fixed_steps  # a product for t, so that no rounding error builds up in it
-        h, t_next = where(is_whole, settings.step, settings.t_end - t), where(is_whole, count * settings.step, settings.t_end)
+        h, t_next = (
+            where(is_whole, settings.step, settings.t_end - t),
+            where(is_whole, count * settings.step, settings.t_end),
+        )
         stages.take(frame, Step(t, h, t_next, busy))
         frame["fault"] = fault = _zero_or_nan(frame, frame.trial) + where(populations.crosses_zero(frame), 1, 0)
         return Step(t, h, t_next, busy & equal(fault, 0))

@@ -50,7 +50,7 @@ def _members_first(present: np.ndarray) -> np.ndarray:
     return np.argsort(~present, axis=-1, kind="stable")
 
 
-def lotka_volterra(coefficients: Table, sets: np.ndarray, low: np.ndarray, high: np.ndarray, out: Labelled) -> None:
+def solve_webs(coefficients: Table, sets: np.ndarray, low: np.ndarray, high: np.ndarray, out: Labelled) -> None:
     """`coefficients` has the rows (species, species + 1, value and radius); `sets` is (slots, species) of bool."""
     slots, species = sets.shape
     kernel = native.kernel("sweep_kernels.stability.lotka_volterra", UNROLLED if species <= UNROLLED else LARGEST)
@@ -75,7 +75,13 @@ def summarise(labelled: Labelled, names: np.ndarray, regime: np.ndarray, stable_
 
 
 def propose(
-    field: Field, present: np.ndarray, scales: np.ndarray, starts: np.ndarray, enough: int, places: int, stop: np.ndarray
+    field: Field,
+    present: np.ndarray,
+    scales: np.ndarray,
+    starts: np.ndarray,
+    enough: int,
+    places: int,
+    stop: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Distinct limits of Newton's method, (points, places, states), and their counts: places + 1 if there are more.
 
@@ -112,7 +118,9 @@ def verify(field: Field, present: np.ndarray, scales: np.ndarray, x: np.ndarray,
     """`field.constants` holds balls, and `x` one proposal for each of its points."""
     count, size = x.shape
     jacobian = np.empty((count, size, size + 1, 2)) if jacobians else None
-    out = Verified(Labelled.empty((count,), size), np.empty(x.shape), np.empty(count, "i1"), np.empty(count, "i2"), jacobian)
+    out = Verified(
+        Labelled.empty((count,), size), np.empty(x.shape), np.empty(count, "i1"), np.empty(count, "i2"), jacobian
+    )
     if count:
         kernel = native.kernel("sweep_kernels.stability.verification", field.program)
         arrays = out._asdict()

@@ -137,7 +137,9 @@ def _label(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ba
     return tally.labels()
 
 
-def _write(group: Group, outputs: tuple, slots: Index, slot: Any, labels: Labels, position: Rows, species: Index) -> None:
+def _write(
+    group: Group, outputs: tuple, slots: Index, slot: Any, labels: Labels, position: Rows, species: Index
+) -> None:
     group.write(*((array, slots, slot, value) for array, value in zip(outputs[1:], labels, strict=True)))
     with when(is_given(outputs[0])):
         for k in each(species):

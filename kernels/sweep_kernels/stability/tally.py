@@ -92,7 +92,9 @@ class Tally:
 
     def labels(self) -> Labels:
         growing, neutral = self.growing.value > 0, self.zero.value | self.imaginary.value
-        kind = naming.kind(where, growing, self.decaying.value, self.zero.value, self.imaginary.value, self.complex.value)
+        kind = naming.kind(
+            where, growing, self.decaying.value, self.zero.value, self.imaginary.value, self.complex.value
+        )
         unstable, marginal = self.table_unstable.value, self.table_marginal.value
         verdict = where(unstable, Verdict.UNSTABLE, where(marginal, Verdict.MARGINAL, Verdict.STABLE))
         doubtful = self.doubtful.value | (growing ^ unstable) | (~growing & (neutral ^ marginal))

@@ -128,7 +128,7 @@ class _Root:
             settled.value |= active.value & vanishes.value & sound.value
             active.value &= ~vanishes.value & sound.value
             for j in each(size):
-                moved = x[j] - self.system[j, size]
+                moved = Ball(x[j]) - self.system[j, size]
                 x[j] = where(active.value & ~(self.free[j] > 0), where(moved.holds_zero, 0, moved.value), x[j])
         return settled.value
 

@@ -1,0 +1,20 @@
+# Sourced by the other scripts. Makes .venv and installs into it, unless that is done and pyproject.toml is unchanged.
+# `prepare EXTRA` also installs one of the optional groups.
+root=$(cd "$(dirname "$0")/.." && pwd)
+venv="$root/.venv"
+
+prepare() {
+    stamp="$venv/installed${1:+-$1}"
+    if [ -x "$venv/bin/sweep" ] && cmp -s "$root/pyproject.toml" "$stamp"; then
+        return
+    fi
+    if ! "${PYTHON:-python3}" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
+        echo "sweep needs Python 3.11 or newer. Set PYTHON to one." >&2
+        exit 1
+    fi
+    echo "Installing into $venv ..." >&2
+    [ -x "$venv/bin/pip" ] || "${PYTHON:-python3}" -m venv "$venv"
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root${1:+[$1]}" >&2
+    cp "$root/pyproject.toml" "$stamp"
+    cp "$root/pyproject.toml" "$venv/installed"
+}

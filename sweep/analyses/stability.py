@@ -1,0 +1,136 @@
+"""Find every point's equilibria, and label them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from sweep import schema
+from sweep.analyses.part import AnalysisPart, Arrays, read_records
+from sweep.analyses.settings import Analysis
+from sweep.equilibria import faces, linearisation
+from sweep.equilibria.finder import Finder, Wishes
+from sweep.errors import InputError, within
+from sweep.inputs import checks
+from sweep.language import names
+from sweep.numeric.batch import Batch
+from sweep.numeric.shape import Shape
+from sweep.space import Space
+from sweep_kernels.codes import Kind, Verdict
+from sweep_kernels.stability import Labelled
+
+
+@dataclass(frozen=True, repr=False)
+class Stability(Analysis):
+    """Find the equilibria, and label each by its kind and its Routh-Hurwitz outcome.
+
+    equilibria: "all", or "interior" for those at which every population is present.
+    bounds: maps a state to [low, high], where to search. Populations are otherwise searched from 0 up.
+    record: any of position, kind, routh_hurwitz, resilience, stable_count, regime, eigenvalue_real,
+        eigenvalue_imag, unstable_directions, reactivity and characteristic.
+    max_degree: with more states than this, routh_hurwitz is `undecided`. Its cost grows as the fourth power.
+    slots, starts: for a model that is not Lotka-Volterra, how many equilibria a point can hold, and from how many
+        starts each face is searched.
+    """
+
+    section = "stability"
+
+    equilibria: str = "all"
+    _: KW_ONLY
+    bounds: Mapping[str, Sequence[float]] | None = None
+    record: Sequence[str] = ("position", "kind", "routh_hurwitz", "resilience", "stable_count", "regime")
+    max_degree: int = 101
+    slots: int | None = None
+    starts: int | None = None
+
+    def check(self) -> None:
+        self.read("equilibria", checks.choice, ["all", "interior"])
+        self.read("bounds", _read_bounds, optional=True)
+        self.read("max_degree", checks.whole, least=0, most=10**6)
+        self.read("slots", checks.whole, least=1, most=10_000, optional=True)
+        self.read("starts", checks.whole, least=2, most=100_000, optional=True)
+        self.put("record", read_records(self.record, schema.STABILITY, always=("search",)))
+
+    def finder(self, space: Space, section: str = "stability") -> Finder:
+        degree = self.max_degree if "routh_hurwitz" in self.record and section == self.section else 0
+        wishes = Wishes(self.equilibria == "interior", self.bounds or {}, self.slots, self.starts, degree)
+        return Finder(space, wishes, section)
+
+    def part(self, space: Space, others: Sequence[Analysis]) -> StabilityPart:
+        return StabilityPart(self, space)
+
+
+def _read_bounds(table: Any) -> dict[str, list[float]]:
+    bounds = {}
+    for label, ends in checks.table_of(table).items():
+        with within(label):
+            if not isinstance(ends, list | tuple | np.ndarray) or len(ends) != 2:
+                raise InputError(f"expected [low, high], not {checks.shown(ends)}.")
+            # The largest float stands for infinity, which JSON does not have.
+            low, high = (
+                float(np.sign(end) * np.finfo(float).max)
+                if isinstance(end, float) and np.isinf(end)
+                else checks.number(end)
+                for end in ends
+            )
+            if low >= high:
+                raise InputError(f"the lower bound, {low:g}, must be below the upper, {high:g}.")
+            bounds[names.canonical(label)] = [low, high]
+    return dict(sorted(bounds.items()))
+
+
+class StabilityPart(AnalysisPart):
+    name = "stability"
+
+    def __init__(self, options: Stability, space: Space) -> None:
+        self.finder, size = options.finder(space), len(space.state_keys)
+        labels = {
+            "equilibrium": self.finder.slots,
+            "eigenvalue": np.arange(1, size + 1),
+            "power": np.arange(size, -1, -1),
+        }
+        attrs = {"search": {"searched": self.finder.describe_box()}}
+        super().__init__(space, options.record, labels, attrs, regimes=self.finder.regimes)
+        self.linearises = not linearisation.RECORDS.isdisjoint(options.record)
+
+    def places(self, shape: Shape) -> dict[str, np.ndarray]:
+        size = len(self.space.state_keys)
+        own = {"eigenvalue": np.arange(shape.count), "power": np.arange(size - shape.count, size + 1)}
+        return super().places(shape) | own | {"equilibrium": self.finder.slot_places(shape)}
+
+    def lane_width(self, shape: Shape) -> int:
+        return 1 if self.finder.is_linear and shape.count > faces.MOST_SPECIES else super().lane_width(shape)
+
+    def point_cost(self, shape: Shape) -> float:
+        return self.finder.point_cost(shape) + self.linearises * 1e-6 * len(self.finder.slots) * shape.count
+
+    def working_numbers(self, shape: Shape) -> int:
+        size, slots = shape.count, len(self.finder.slots)
+        per_slot = 1 + (0 if self.finder.is_linear else 10 * size + 10) + self.linearises * 4 * size**2
+        return 6 * shape.constants + slots * per_slot
+
+    def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
+        size = batch.shape.count
+        spare = Labelled.empty((batch.count, len(self.finder.slot_places(batch.shape))), size)
+        needs_position = self.linearises or not self.finder.is_linear
+        found = Labelled(
+            position=out.get("position", spare.position if needs_position else None),
+            kind=out.get("kind", spare.kind),
+            verdict=out.get("routh_hurwitz", spare.verdict),
+            resilience=out.get("resilience", spare.resilience),
+            directions=spare.directions,
+        )
+        regime = out.get("regime", np.empty(batch.count, np.int16))
+        out["search"][:] = self.finder.find(batch, found, regime, out.get("stable_count", np.empty(batch.count)), stop)
+        if stop[0]:
+            return
+        if size > self.finder.wishes.max_degree and "routh_hurwitz" in out:
+            found.verdict[found.kind != Kind.ABSENT] = Verdict.UNDECIDED
+        if "unstable_directions" in out:
+            is_known = (found.kind != Kind.ABSENT) & (found.kind != Kind.UNDECIDED)
+            out["unstable_directions"][:] = np.where(is_known, found.directions, np.nan)
+        if self.linearises:
+            linearisation.fill(batch, found, out)

@@ -1,0 +1,42 @@
+"""The first Lyapunov coefficient: negative at a supercritical Hopf point, and positive at a subcritical one."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from sweep.bifurcation.curves import solve
+from sweep_kernels.equations import Field
+
+_CANCELLED = 1e-9  # a coefficient this far below its terms has no sign that can be trusted
+
+
+def first_lyapunov(field: Field, x: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    """Kuznetsov's formula, in MatCont's convention: a unit eigenvector, and no division by the frequency."""
+    jacobian = field.jacobian(x)
+    q, p = _eigenvector(jacobian, frequency), _eigenvector(jacobian.swapaxes(1, 2), frequency)
+    p /= (p * q).sum(axis=1, keepdims=True)  # already conjugated: a left eigenvector
+
+    def forms(*vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Second derivative along the first two, third along all three, from their real and imaginary parts."""
+        second = third = np.zeros_like(q)
+        for choice in itertools.product((0, 1), repeat=3):
+            both = field.forms(x, *(v.imag if k else v.real for v, k in zip(vectors, choice, strict=True)))
+            second, third = (
+                second + (1 - choice[2]) * 1j ** sum(choice[:2]) * both[0],
+                third + 1j ** sum(choice) * both[1],
+            )
+        return second, third
+
+    doubled, cubic = forms(q, q, q.conj())
+    mean_shift = -solve(jacobian + 0j, forms(q, q.conj(), q)[0][..., None])[..., 0]
+    overtone = solve(2j * frequency[:, None, None] * np.eye(x.shape[1]) - jacobian, doubled[..., None])[..., 0]
+    terms = p * np.stack([cubic, 2 * forms(q, mean_shift, q)[0], forms(q.conj(), overtone, q)[0]])
+    total = terms.real.sum(axis=0).sum(axis=1) / 2
+    return np.where(abs(total) <= _CANCELLED * abs(terms).sum(axis=0).sum(axis=1), 0, total)
+
+
+def _eigenvector(matrices: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eig(matrices)
+    return vectors[np.arange(len(values)), :, abs(values - 1j * frequency[:, None]).argmin(axis=1)].astype(complex)

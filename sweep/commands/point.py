@@ -1,0 +1,117 @@
+"""sweep point"""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import click
+import numpy as np
+import xarray as xr
+
+from sweep import schema
+from sweep.analyses.integration import Integration
+from sweep.analyses.settings import Analysis
+from sweep.analyses.stability import Stability
+from sweep.categories import labels
+from sweep.equilibria import exact, linearisation
+from sweep.language import names
+from sweep.model import Model
+from sweep.running import run
+from sweep.space import Space
+from sweep.study import Study
+
+_MOST_SHOWN = 12  # numbers on a line of the table; JSON has them all
+
+
+def main(study: str, changes: Sequence[str], as_json: bool) -> None:
+    loaded = Study(study, changes)
+    with loaded.file.locating():
+        model = _one_point(loaded)
+        analyses: list[Analysis] = [x for x in loaded.analyses if isinstance(x, Integration)]
+        stability = next((x for x in loaded.analyses if isinstance(x, Stability)), None)
+        if stability or not analyses or (model.is_autonomous and len(model.states) <= 12):
+            stability = dataclasses.replace(stability or Stability(), record=list(schema.STABILITY))
+        ds = run(model, analyses=[*analyses, *filter(None, [stability])], progress=False)
+    report: dict[str, Any] = {"parameters": model.parameters, "states": model.states}
+    if stability:
+        report |= {name: _plain(ds[name]) for name in ("regime", "stable_count", "search")}
+        report["equilibria"] = list(_equilibria(model, ds, stability.max_degree))
+    if analyses:
+        shown = [name for name in schema.INTEGRATION if name in ds and ds[name].ndim < 2]
+        report["integration"] = {"initial": model.initial} | {name: _plain(ds[name]) for name in shown}
+    click.echo(json.dumps(_finite(report), indent=2, ensure_ascii=False) if as_json else "\n".join(_table(report)))
+
+
+def _one_point(study: Study) -> Model:
+    """What is swept takes the model's own value, or without one the first of its axis or samples."""
+    space, given = Space(study.model, study.grid, study.samples), study.model._values
+    first = {dim: axis.values[0] for dim, axis in space.axes.items()}
+    first |= {dim: column[0] for dim, column in space.sampled(slice(0, 1)).items()} if space.samples else {}
+    missing = {dim: key for dim, key in space.keys.items() if key not in given and (key[0], ()) not in given}
+    return study.model.with_values({names.join(*key): first[dim] for dim, key in missing.items()})
+
+
+def _plain(array: xr.DataArray) -> Any:
+    return (labels(array) if "flag_meanings" in array.attrs else array).values.tolist()
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _equilibria(model: Model, ds: xr.Dataset, max_degree: int) -> Iterator[dict[str, Any]]:
+    for slot in np.flatnonzero(labels(ds.kind) != "absent"):
+        one = ds.isel(equilibrium=slot)
+        entry = {"equilibrium": one.equilibrium.item()}
+        entry |= {
+            name: _plain(one[name]) for name, record in schema.STABILITY.items() if "equilibrium" in record.trailing
+        }
+        if ds.sizes["state"] <= max_degree and np.isfinite(one.characteristic).all():
+            jacobian = linearisation.jacobians(model._batch(1), np.zeros(1, int), one.position.values[None])[0]
+            entry["hurwitz_determinants"] = exact.hurwitz_determinants(jacobian)
+        yield entry
+
+
+def _numbers(values: Any, style: str = "{:.6g}") -> str:
+    if not isinstance(values, list):
+        return values if isinstance(values, str) else style.format(values)
+    shown = [f"[{_numbers(x)}]" if isinstance(x, list) else _numbers(x) for x in values[:_MOST_SHOWN]]
+    return ", ".join(shown) + (f", ... ({len(values)} in all)" if len(values) > _MOST_SHOWN else "")
+
+
+def _named(values: dict[str, Any]) -> str:
+    return ", ".join(f"{name} = {_numbers([value])}" for name, value in values.items())
+
+
+def _table(report: dict[str, Any]) -> Iterator[str]:
+    yield f"parameters: {_named(report['parameters']) or 'none'}"
+    yield f"states: {_numbers(report['states'])}"
+    if "equilibria" in report:
+        yield f"regime: {report['regime']}   search: {report['search']}"
+    for entry in report.get("equilibria", ()):
+        pairs = zip(entry["eigenvalue_real"], entry["eigenvalue_imag"], strict=True)
+        rows = {
+            "position": _numbers(entry["position"]),
+            "eigenvalues": _numbers([f"{a:.6g} ± {b:.6g}i" if b else a for a, b in pairs if not b < 0]),
+            "resilience": _numbers(entry["resilience"]),
+            "Routh-Hurwitz": entry["routh_hurwitz"],
+            "polynomial": _numbers(entry["characteristic"]),
+        }
+        if "hurwitz_determinants" in entry:
+            rows["conditions"] = _numbers([f"D{k} = {d:.6g}" for k, d in enumerate(entry["hurwitz_determinants"], 1)])
+        yield f"\nequilibrium {entry['equilibrium']}: {entry['kind']}"
+        yield from (f"  {name:14} {text}" for name, text in rows.items())
+    if report.get("equilibria"):
+        yield "\nAn equilibrium is stable if all its Hurwitz determinants D are positive."
+    if "integration" in report:
+        yield f"\nintegration from {_named(report['integration']['initial'])}"
+        yield from (f"  {name:14} {_numbers(x)}" for name, x in report["integration"].items() if name != "initial")

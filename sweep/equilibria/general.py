@@ -1,0 +1,161 @@
+"""The equilibria of any autonomous model: Newton's method from many starts on each invariant face, then proof."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.equilibria import faces, labelling, starts
+from sweep.numeric.batch import Batch
+from sweep.numeric.binding import bind, settled
+from sweep.numeric.scope import ARRAY_BALLS
+from sweep.numeric.shape import Shape
+from sweep.structure.root_count import RootCount, root_count
+from sweep_kernels import stability
+from sweep_kernels.arithmetic.ball import Ball
+from sweep_kernels.codes import Kind, Search, Verdict
+from sweep_kernels.equations import Field
+from sweep_kernels.stability import Labelled, Proof, Verified
+from sweep_kernels.stability.sizes import NO_DIRECTIONS
+
+_COUNTED_STATES = 8  # beyond this a count of roots is hardly ever reached
+_SPARE_PLACES = 16  # for roots outside the box
+_SAME_SINGULAR = 1e-4  # a multiple root is known only to a root of the rounding error
+
+
+class Survey(NamedTuple):
+    """How and where to search."""
+
+    faces: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    scales: np.ndarray
+    starts: int
+    max_degree: int
+
+
+class Outcome(NamedTuple):
+    search: np.ndarray
+    borderline: np.ndarray  # whether an equilibrium was just merging with one of fewer populations
+
+
+def counts(shape: Shape, present: np.ndarray) -> list[RootCount]:
+    system = shape.system
+    if not system.is_written_out or shape.count > _COUNTED_STATES:
+        return [RootCount()] * len(present)
+    states = [(equation.state, int(shape.address(equation.state)[0])) for equation in system.equations]
+    return [root_count(system, frozenset(state for state, k in states if face[k])) for face in present]
+
+
+def find(batch: Batch, survey: Survey, out: Labelled, stop: np.ndarray) -> Outcome:
+    """Fill `out`, (points, slots): by face, and within a face by position."""
+    plain, balls, slots = bind(batch), bind(batch, ARRAY_BALLS), out.kind.shape[1]
+    out.put(slice(None), Labelled(np.nan, Kind.ABSENT, Verdict.ABSENT, np.nan, NO_DIRECTIONS))  # type: ignore[arg-type]
+    sound = np.isfinite(plain.constants.varying).all(axis=0) & np.isfinite(np.delete(*plain.constants[:2])).all()
+    search = np.where(sound, Search.COMPLETE, Search.FAILED).astype(np.int8)
+    filled, borderline = np.zeros(batch.count, int), np.zeros(batch.count, bool)
+    for present, count in zip(survey.faces, counts(batch.shape, survey.faces), strict=True):
+        possible = sound.copy()
+        for obstacle in count.obstacles:
+            possible &= settled(batch.scope(ARRAY_BALLS)(obstacle)).value == 0
+        if stop[0] or not len(points := np.flatnonzero(possible)):
+            continue
+        face = _Face(batch.shape, plain.take(points), balls.take(points), present, survey)
+        face.search(count.most, slots, stop)
+        search[points] = np.maximum(search[points], face.outcome)
+        borderline[points] |= face.borderline
+        owners = points[face.owners]
+        places = filled[owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)
+        fits = places < slots
+        out.put((owners[fits], places[fits]), face.found if fits.all() else face.found.take(fits))
+        filled += np.bincount(owners, minlength=batch.count)
+    search[filled > slots] = Search.OVERFLOW
+    out.kind[~sound], out.verdict[~sound] = Kind.UNDECIDED, Verdict.UNDECIDED
+    return Outcome(search, borderline)
+
+
+class _Face:
+    """After `search`: the equilibria `found`, the point that `owners` says each belongs to, and each point's `outcome`."""
+
+    def __init__(self, shape: Shape, plain: Field, balls: Field, present: np.ndarray, survey: Survey) -> None:
+        self.plain, self.balls, self.present, self.survey = plain, balls, present, survey
+        self.invariant, self.count = faces.invariant(shape), plain.constants.points
+
+    def verify(self, owners: np.ndarray, x: np.ndarray, jacobians: bool = False) -> Verified:
+        return stability.verify(self.balls.take(owners), self.present, self.survey.scales, x, jacobians)
+
+    def any_of(self, owners: np.ndarray) -> np.ndarray:
+        return np.bincount(owners, minlength=self.count) > 0
+
+    def search(self, most: int | None, slots: int, stop: np.ndarray) -> None:
+        survey, present = self.survey, self.present
+        most = most if present.any() else 1
+        places = min(slots + _SPARE_PLACES, (most or slots + _SPARE_PLACES) + 3)
+        if present.any():
+            table = starts.starts(survey.starts, survey.scales, survey.low, survey.high, anywhere=most is not None)
+            roots, found = stability.propose(
+                self.plain, present, survey.scales, table, most or places + 1, places, stop
+            )
+        else:
+            roots, found = np.zeros((self.count, 1, len(present))), np.ones(self.count, int)
+        owners, columns = np.nonzero(np.arange(min(found.max(), places)) < found[:, None])
+        proposals = roots[owners, columns]
+        checked = self.verify(owners, proposals)
+        x, radius, proof = checked.labelled.position, checked.radius, checked.proof
+
+        is_root, on_continuum = proof != Proof.NO_ROOT, np.zeros(len(owners), bool)
+        if len(singular := np.flatnonzero(proof >= Proof.SINGULAR)):
+            on_continuum[singular] = self.slides(owners[singular], x[singular])
+            is_root &= ~(on_continuum & (proof == Proof.FLAT))  # a function that has saturated, and no root
+        reach = np.where((proof > Proof.REGULAR)[:, None], _SAME_SINGULAR * (abs(x) + 1e-4 * survey.scales), radius)
+        is_root &= ~_repeats(owners, is_root & ~on_continuum, x, reach)
+        proven = np.bincount(owners[is_root & (proof == Proof.REGULAR)], minlength=self.count)
+
+        is_zero = abs(x) <= np.where(
+            (proof > Proof.REGULAR)[:, None], np.maximum(radius, 1e-12 * survey.scales), radius
+        )
+        x[is_zero] = 0
+        is_root &= ((x + radius >= survey.low) & (x - radius <= survey.high)).all(axis=1)
+        self.borderline = self.any_of(owners[is_root & is_zero[:, present & self.plain.populations].any(axis=1)])
+        is_root &= ~is_zero[:, present & self.invariant].any(axis=1)  # it belongs to a smaller face
+        is_root &= ~_repeats(owners, is_root & on_continuum, x, np.full_like(x, np.inf))  # one stands for a continuum
+        causes = [found > places, self.any_of(owners[is_root & on_continuum]), proven == most]
+        self.outcome = np.select(causes, [Search.OVERFLOW, Search.DEGENERATE, Search.COMPLETE], Search.HEURISTIC)
+
+        kept = np.flatnonzero(is_root)
+        if (np.diff(owners[kept]) == 0).any():  # rounded, so that coordinates which are equal but for rounding tie
+            kept = kept[np.lexsort([*x[kept].astype(np.float32).T[::-1], owners[kept]])]
+        self.owners, self.found = owners[kept], checked.labelled.take(kept)
+        if len(pending := np.flatnonzero(self.found.kind == Kind.NOT_COMPUTED)):
+            self.found.put(pending, self.label_slowly(self.owners[pending], proposals[kept[pending]]))
+
+    def slides(self, owners: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Whether a singular root, once nudged, settles on another singular root, and not on itself again."""
+        size = abs(x) + 0.1 * self.survey.scales
+        nudge = 0.01 * size * self.present / (1 + 0.618 * np.arange(len(self.present)))
+        again = self.verify(owners, x + nudge)
+        return (again.proof >= Proof.SINGULAR) & (abs(again.labelled.position - x) > 3 * _SAME_SINGULAR * size).any(
+            axis=1
+        )
+
+    def label_slowly(self, owners: np.ndarray, proposals: np.ndarray) -> Labelled:
+        checked = self.verify(owners, proposals, jacobians=True)
+        jacobian = Ball(checked.jacobian[..., 0], checked.jacobian[..., 1])
+        inside, outside = np.flatnonzero(self.present), np.flatnonzero(~self.present)
+        block, invasion = jacobian[np.ix_(range(len(owners)), inside, inside)], jacobian[:, outside, outside]
+        # Without a proof there is no bound on the position, and so none on the Jacobian.
+        block.radius[checked.proof == Proof.UNPROVEN] = np.inf
+        return labelling.label(block, invasion, checked.nullity, checked.labelled.verdict, self.survey.max_degree)
+
+
+def _repeats(owners: np.ndarray, counted: np.ndarray, x: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Those that are within reach of an earlier one of the same point. `owners` is sorted."""
+    repeats, chosen = np.zeros(len(owners), bool), np.flatnonzero(counted)
+    for gap in range(1, len(chosen)):
+        same = np.flatnonzero(owners[chosen[gap:]] == owners[chosen[:-gap]])
+        if not len(same):
+            break
+        first, second = chosen[same], chosen[same + gap]
+        repeats[second] |= (abs(x[first] - x[second]) <= reach[first] + reach[second]).all(axis=1)
+    return repeats
