@@ -13,6 +13,7 @@ import xarray as xr
 from matplotlib import pyplot
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm, SymLogNorm, to_hex
+from matplotlib.patches import Patch
 
 from sweep import schema
 from sweep.errors import InputError
@@ -127,8 +128,10 @@ def colour_at(ax, x, y):
 
 def words_at(ax, x, y):
     colour = colour_at(ax, x, y)
-    faces = [to_hex(handle.get_facecolor(), keep_alpha=True).upper() for handle in ax.get_legend().legend_handles]
-    (found,) = [text for text, face in zip(words(ax), faces, strict=True) if face == colour + "FF"]
+    entries = zip(words(ax), ax.get_legend().legend_handles, strict=True)
+    (found,) = [
+        w for w, h in entries if isinstance(h, Patch) and to_hex(h.get_facecolor(), True).upper() == colour + "FF"
+    ]
     return found
 
 
@@ -422,5 +425,5 @@ def test_a_huge_map_is_thinned_in_bounded_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 150e6
-    assert notes(ax) == "Thinned to 1 in 8 values of a and 1 in 8 values of b."
+    assert notes(ax) == "Thinned to 1 in 10 values of a and 1 in 10 values of b."
     assert words(ax) == ["no attracting equilibrium", "several stable equilibria"]

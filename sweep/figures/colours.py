@@ -13,7 +13,7 @@ ORANGE, VERMILION, PINK, WINE = "#E69F00", "#D55E00", "#CC79A7", "#882255"
 INDIGO, TEAL, SAND, FOREST = "#332288", "#44AA99", "#DDCC77", "#225522"
 LAVENDER, CREAM, PEACH, OLIVE = "#C3B5F5", "#FFF6CC", "#F7BE96", "#999933"
 BLACK, CHARCOAL, GREY, PALE = "#000000", "#444444", "#A6A6A6", "#E6E6E6"
-VIOLET, MAGENTA = "#7B52E0", "#D4249C"
+VIOLET, CRIMSON = "#7B52E0", "#A50F15"
 CLEAR = "none"  # lets a hatched background show
 
 
@@ -42,7 +42,7 @@ CATEGORIES = {
         "saddle": Swatch("saddle", ORANGE),
         "saddle_focus": Swatch("saddle-focus", VERMILION),
         "unstable_node": Swatch("unstable node", WINE),
-        "unstable_focus": Swatch("unstable focus", MAGENTA),
+        "unstable_focus": Swatch("unstable focus", CRIMSON),
         "center": Swatch("center", GREEN),
         "non_hyperbolic": Swatch("non-hyperbolic", YELLOW),
     },

@@ -28,18 +28,19 @@ def figure_file(path: str | os.PathLike[str]) -> Iterator[Figure]:
         raise InputError(f"Cannot write the figure '{name}': the name must end in .png, .svg or .pdf.")
     target = Path(os.path.realpath(os.path.expanduser(name)))
     temporary = target.parent / temporary_name()
+    figure = Figure()
     try:
         with _explained(name):
             if target.exists() and not target.is_file():
                 raise InputError(f"Cannot write the figure '{name}': it exists and is not a file.")
             temporary.touch()
-        figure = Figure()
         yield figure
         # Many journals refuse the Type 3 fonts that Matplotlib embeds by default.
         with _explained(name), matplotlib.rc_context({"pdf.fonttype": 42}):
             figure.savefig(temporary, format=suffix, dpi=_DPI)
             temporary.replace(target)
     finally:
+        figure.clear()  # or its meshes wait for the cycle collector
         with suppress(OSError):
             temporary.unlink()
 

@@ -75,7 +75,7 @@ def value_map(title: str, view: View, name: str) -> Picture:
                 painted.set(edgecolor=colours.GREY, linewidth=0.15 if area > 2 else 0)  # pale dots would vanish
             else:
                 painted = ax.pcolormesh(x.edges(), y.edges(), values.values.T, cmap=colour_map, norm=norm)
-                entries += _paint_zero(ax, x, y, values.values) if name in _THRESHOLDS else []
+                entries[:0] = _paint_zero(ax, x, y, values.values) if name in _THRESHOLDS else []
             painted.set_rasterized(True)
             bar = ax.figure.colorbar(painted, ax=ax)
             bar.set_label(record(name).title, parse_math=False)

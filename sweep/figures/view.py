@@ -15,7 +15,7 @@ from sweep.figures.records import INNER_DIMS, display_name, is_numbered, labels_
 MOST_PANELS = 12
 _MOST_SLICES = 6  # of a swept dimension that does not fit in the plane
 _MAP_SIDE, _LINE_POINTS, _SAMPLES = 1250, 5000, 100_000
-_MOST_CELLS = 1_600_000  # in all panels. Matplotlib needs some 70 bytes for each.
+_MOST_CELLS = 1_100_000  # in all panels. Matplotlib needs some 100 bytes for each.
 _KEPT_BYTES, _BLOCK_BYTES = 64 * 2**20, 24 * 2**20
 
 Reduction = Callable[[xr.Dataset], xr.Dataset]
@@ -90,9 +90,7 @@ def load(
     dims = {dim for name in present for dim in ds[name].dims}
     witnesses = [w for name in present for w in record(name).witnesses if w in ds and dims >= set(ds[w].dims)]
     data = ds[list(dict.fromkeys(present + witnesses))]
-    data = data.assign_coords(
-        {dim: data[dim] for dim in data.dims if dim not in data.coords and dim != "sample"}
-    )
+    data = data.assign_coords({dim: data[dim] for dim in data.dims if dim not in data.coords and dim != "sample"})
     split = [dim for dim in split if dim in data.dims]
     inner_panels = min(MOST_PANELS, math.prod(data.sizes[dim] for dim in split))
     slices, notes = _slices(data, [dim for dim in swept_dims(data) if dim not in plane], MOST_PANELS // inner_panels)
