@@ -23,7 +23,7 @@ _changes = click.option(
 )
 
 
-def _do(command: str, **arguments: Any) -> None:
+def _do(command: str, *positional: Any, function: str = "main", **arguments: Any) -> None:
     from sweep.errors import InputError, RunError
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -32,7 +32,7 @@ def _do(command: str, **arguments: Any) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show
-            importlib.import_module(f"sweep.commands.{command}").main(**arguments)
+            getattr(importlib.import_module(f"sweep.commands.{command}"), function)(*positional, **arguments)
             sys.stdout.flush()
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -106,3 +106,19 @@ def plot(**arguments: Any) -> None:
 def export(**arguments: Any) -> None:
     """Write a store as CSV or NetCDF."""
     _do("export", **arguments)
+
+
+@main.command()
+@click.argument("study")
+@_changes
+@click.option("--error", type=float, default=1e-6, show_default=True, metavar="FLOAT", help="The error to aim for.")
+@click.option(
+    "--points", type=click.IntRange(min=1), default=256, show_default=True, metavar="N", help="How many points to try."
+)
+@click.option("-o", "--output", metavar="FILE", help="The figure: a .png, .svg or .pdf file.")
+@click.option("--no-plot", is_flag=True, help="Draw no figure.")
+@click.option("--no-scipy", is_flag=True, help="Leave out SciPy's solvers.")
+@click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
+def compare(study: str, changes: tuple[str, ...], no_plot: bool, no_scipy: bool, **arguments: Any) -> None:
+    """Measure the solvers' error and cost on a study's own model."""
+    _do("compare", study, changes, function="compare", plot=not no_plot, scipy=not no_scipy, **arguments)
