@@ -14,6 +14,7 @@ from matplotlib import pyplot
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm, SymLogNorm, to_hex
 from matplotlib.patches import Patch
+from scipy.stats import qmc
 
 from sweep import schema
 from sweep.errors import InputError
@@ -359,7 +360,18 @@ def test_samples_are_scattered_over_the_quantities_that_matter():
     ax = plot(dataset(axes, regime=np.where(a > c, "x", "interior")))
     assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_yscale()) == ("a", "c", "log")
     np.testing.assert_allclose(ax.collections[0].get_offsets(), np.c_[a, c])
-    assert "also differ in b" in notes(ax)
+    assert "differ in 3 quantities" in notes(ax)
+    assert words(ax)[0] == f"x only: {(a > c).mean():.1%}"
+
+
+@pytest.mark.parametrize("names", ["a", "ab"])
+def test_thinning_does_not_pick_a_corner_of_a_sobol_design(names):
+    values = qmc.Sobol(2, seed=0).random_base2(19).T[:, :400_000]
+    axes = [axis(name, column, dim="sample") for name, column in zip(names, values, strict=False)]
+    ax = plot(dataset(axes, steps=values[0]))
+    shown = ax.lines[0].get_xdata() if names == "a" else ax.collections[0].get_offsets()[:, 0]
+    assert np.histogram(shown, 8, (0, 1), density=True)[0] == pytest.approx(1, abs=0.15)
+    assert "100,000 of the 400,000 samples" in notes(ax)
 
 
 def test_names_are_never_mathtext_and_never_dropped():

@@ -77,6 +77,8 @@ def _stability(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
         yield _bifurcations(ds)
     elif is_line and "position" in ds:
         yield named(ds, "position")
+    if is_line and "position" in ds and "status" in ds:  # the integration has more to add than a strip of regimes
+        return
     if "regime" in ds and (is_line or not along) and not (searched_interior_only(ds) and "kind" in ds):
         yield named(ds, "regime")
     if is_line and "position" in ds and not searched_interior_only(ds):
@@ -94,6 +96,7 @@ def _integration(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
     has_ends = any(name in ds for name in ("final", "mean", "attractor", "survivors"))
     is_few = math.prod(ds.sizes[dim] for dim in dims) <= _FEW_RUNS
     is_over_starts = bool(dims) and all(role(ds, dim) == "initial" for dim in dims)
+    is_in_diagram = is_line and not is_over_starts and all(name in ds for name in ("position", "minimum", "maximum"))
     if has_paths and (is_few or not (has_ends or is_over_starts)):
         yield _time_series(ds)
         if len(labels_of(ds, "state")) > 1:
@@ -109,10 +112,10 @@ def _integration(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
             yield from _levels(ds, dims)
         if is_line and "lyapunov" in ds:
             yield named(ds, "lyapunov")
-        yield from [named(ds, "attractor")] if "attractor" in ds else []
+        yield from [named(ds, "attractor")] if "attractor" in ds and not is_in_diagram else []
         if not is_line and "lyapunov" in ds:
             yield named(ds, "lyapunov")
-    elif "position" not in ds or not (is_line and "minimum" in ds and "maximum" in ds):
+    elif not is_in_diagram:
         yield from _levels(ds, dims)
 
 

@@ -53,7 +53,7 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
         if "minimum" in data and "maximum" in data:
             entries += _paint_ranges(ax, whole, along, j)
         for sort in np.unique(sorts):
-            entries += ax.plot(at[sorts == sort], where[sorts == sort, j], **events.marker_style(sort))
+            entries += ax.plot(at[sorts == sort], where[sorts == sort, j], clip_on=False, **events.marker_style(sort))
         if "position" in data:
             entries += paint_gaps(ax, data, "position", along, data["position"].isnull())
         elif not entries:
@@ -78,8 +78,8 @@ def _events(data: xr.Dataset, x: Axis) -> tuple[np.ndarray, np.ndarray, np.ndarr
     """The sorts, parameter values and positions of the events on this stretch of the axis."""
     if "bifurcation_at" not in data or "bifurcation_position" not in data:
         return np.empty(0, int), np.empty(0), np.empty((0, len(labels_of(data, "state"))))
-    sorts, at, edges = events.sorts(data, "event"), values_of(data["bifurcation_at"], "event"), x.edges()
-    shown = (sorts >= 0) & (at >= edges[0]) & (at <= edges[-1])
+    sorts, at = events.sorts(data, "event"), values_of(data["bifurcation_at"], "event")
+    shown = (sorts >= 0) & (at >= x.values[0]) & (at <= x.values[-1])
     return sorts[shown], at[shown], values_of(data["bifurcation_position"], "event", "state")[shown]
 
 

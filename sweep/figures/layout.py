@@ -22,7 +22,7 @@ from sweep.figures.view import View
 Painter = Callable[[Axes, xr.Dataset], Sequence[Artist]]  # draws one panel, and returns what its legend must explain
 
 # In inches, with room for ticks and labels.
-_ALONE, _AMONG_OTHERS = (4.6, 4.1), (3.3, 2.9)
+_ALONE, _IN_A_PAIR, _AMONG_OTHERS = (4.6, 4.1), (4.1, 3.6), (3.3, 2.9)
 _LEGEND_WIDTH, _COLOUR_BAR_WIDTH, _LINE_HEIGHT = 2.4, 0.9, 0.19
 _LEGEND_LETTERS = 30
 _STRIP_ROW, _STRIP_MARGIN = 0.3, 1.1
@@ -51,7 +51,7 @@ class Picture:
     @property
     def size(self) -> tuple[float, float]:
         (rows, columns), is_alone = self.shape, self.panel_count == 1
-        width, height = _ALONE if is_alone else _AMONG_OTHERS
+        width, height = _ALONE if is_alone else _IN_A_PAIR if self.panel_count == 2 else _AMONG_OTHERS
         if self.strip_rows:
             height = min(height, _STRIP_MARGIN + _STRIP_ROW * self.strip_rows)
         return columns * (width + _COLOUR_BAR_WIDTH * self.has_colour_bar), rows * height + 0.3 * (not is_alone)

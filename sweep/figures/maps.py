@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from sweep.figures import cells, colours
 from sweep.figures.axis import Axis
 from sweep.figures.layout import Picture
-from sweep.figures.records import INNER_DIMS, display_name, labels_of, record, sampled, values_of
+from sweep.figures.records import INNER_DIMS, labels_of, record, sampled, values_of
 from sweep.figures.scales import Scale
 from sweep.figures.shading import Shading, blank, with_gaps
 from sweep.figures.view import View
@@ -37,6 +37,8 @@ def category_map(title: str, view: View, shading: Shading, occupied: xr.DataArra
         view = view.keeping(occupied)
     codes = view.data[_CODES]
     entries = Shading(codes, shading.swatches).occurring()
+    if codes.dims == ("sample",):
+        entries = [_with_share(swatch, Shading(codes, shading.swatches)) for swatch in entries]
     view, names = _panel_axes(view, codes, is_category=True)
     rows = next((str(dim) for dim in codes.dims if dim not in (*view.plane, *view.split)), None)
 
@@ -115,9 +117,14 @@ def _panel_axes(view: View, result: xr.DataArray, is_category: bool) -> tuple[Vi
         [np.unique(column, return_inverse=True)[1] if is_category else _bins(column) for column in values.T]
     )
     ranked = sorted(names, key=lambda name: -sum(_association(_bins(view.data[name].values), g) for g in groups))
-    hidden = [display_name(view.data, name) for name in names if name not in ranked[:2]]
-    listed = ", ".join(hidden) if len(hidden) <= 8 else f"{len(hidden)} other quantities"
-    return view.noting(f"The samples also differ in {listed}."), [name for name in names if name in ranked[:2]]
+    note = f"The samples differ in {len(names)} quantities. The axes are the two most associated with the result."
+    return view.noting(note), [name for name in names if name in ranked[:2]]
+
+
+def _with_share(swatch: colours.Swatch, shading: Shading) -> colours.Swatch:
+    """Dots that overlap give no fair impression of how common each category is."""
+    percent = 100 * float(shading.showing(swatch).mean())
+    return swatch._replace(words=f"{swatch.words}: {percent:.1f}%" if percent >= 0.1 else f"{swatch.words}: < 0.1%")
 
 
 def _bins(values: np.ndarray) -> np.ndarray:

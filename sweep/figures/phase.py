@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from sweep.errors import InputError
 from sweep.figures import colours
 from sweep.figures.layout import Picture
-from sweep.figures.records import labels_of, role, swept_dims, values_of
+from sweep.figures.records import knows_parameters, labels_of, role, swept_dims, values_of
 from sweep.figures.shading import has, search_notes
 from sweep.figures.view import load, spaced
 
@@ -46,7 +46,7 @@ def portrait(ds: xr.Dataset) -> Picture:
         if "position" in data:
             entries += _paint_equilibria(ax, first)
         ax.margins(0.06 if "trajectory" in data else 0.25)
-        if "study" in ds.attrs and len(states) <= 2:
+        if len(states) <= 2 and knows_parameters(first):
             _paint_flow(ax, first, states)
         return entries
 
@@ -125,6 +125,6 @@ def _paint_flow(ax: Axes, point: xr.Dataset, states: list[str]) -> None:
         arrows = slopes / np.linalg.norm(slopes / np.ptp(limits, axis=1), axis=-1, keepdims=True) * 0.65 / _ARROWS
     valid = np.isfinite(arrows).all(-1)
     if valid.any():
-        style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "width": 0.004}
+        style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "width": 0.003}
         ax.quiver(*places[valid].T, *arrows[valid].T, color=colours.GREY, zorder=1, **style)
     ax.set(xlim=limits[0], ylim=limits[1])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -104,8 +104,19 @@ def is_numbered(ds: xr.Dataset) -> bool:
 
 
 def searched_interior_only(ds: xr.Dataset) -> bool:
-    study = json.loads(ds.attrs.get("study", "{}"))
-    return study.get("stability", {}).get("equilibria") == "interior"
+    return _study(ds).get("stability", {}).get("equilibria") == "interior"
+
+
+def knows_parameters(point: xr.Dataset) -> bool:
+    """Whether a selected point still has its study and its swept values, which `drop=True` would lose."""
+    study = _study(point)
+    swept = [dim for dim in study.get("dimensions", ()) if dim != "sample"]
+    has_sample = "samples" not in study or sum("role" in c.attrs for c in point.coords.values()) > len(swept)
+    return "model" in study and has_sample and all(dim in point.coords for dim in swept)
+
+
+def _study(ds: xr.Dataset) -> dict[str, Any]:
+    return json.loads(ds.attrs.get("study", "{}"))
 
 
 def values_of(array: xr.DataArray, *dims: str) -> np.ndarray:

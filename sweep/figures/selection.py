@@ -11,6 +11,7 @@ import xarray as xr
 
 from sweep.errors import InputError, suggest
 from sweep.figures.records import INNER_DIMS, labels_of, sampled, swept_dims
+from sweep.figures.view import MOST_SAMPLES, NOTE, scattered
 
 _LABELLED = ("state", "equilibrium")
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\])")
@@ -35,6 +36,10 @@ def select(ds: xr.Dataset | xr.DataArray, at: Mapping[str, object] | None) -> xr
         raise InputError("There is nothing to draw: the dataset has no variables.")
     single = [dim for dim in (*swept_dims(ds), *_LABELLED) if ds.sizes.get(dim) == 1]
     ds = ds.isel(dict.fromkeys(single, 0))
+    if (count := ds.sizes.get("sample", 0)) > MOST_SAMPLES:
+        kept = scattered(count, -(-count // MOST_SAMPLES))
+        note = f"Showing a random {len(kept):,} of the {count:,} samples."
+        ds = ds.isel(sample=kept).assign_coords(sample=kept).assign_attrs({NOTE: note})
     # Samples of one quantity are an axis like any other.
     return ds.swap_dims(sample=names[0]) if len(names := sampled(ds)) == 1 else ds
 

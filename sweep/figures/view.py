@@ -12,9 +12,10 @@ import xarray as xr
 
 from sweep.figures.records import INNER_DIMS, display_name, is_numbered, labels_of, record, swept_dims
 
-MOST_PANELS = 12
+MOST_PANELS, MOST_SAMPLES = 12, 100_000
+NOTE = "figure note"  # an attribute, for what was left out before loading
 _MOST_SLICES = 6  # of a swept dimension that does not fit in the plane
-_MAP_SIDE, _LINE_POINTS, _SAMPLES = 1250, 5000, 100_000
+_MAP_SIDE, _LINE_POINTS = 1250, 5000
 _MOST_CELLS = 1_100_000  # in all panels. Matplotlib needs some 100 bytes for each.
 _KEPT_BYTES, _BLOCK_BYTES = 64 * 2**20, 24 * 2**20
 
@@ -94,6 +95,7 @@ def load(
     split = [dim for dim in split if dim in data.dims]
     inner_panels = min(MOST_PANELS, math.prod(data.sizes[dim] for dim in split))
     slices, notes = _slices(data, [dim for dim in swept_dims(data) if dim not in plane], MOST_PANELS // inner_panels)
+    notes += [ds.attrs[NOTE]] if NOTE in ds.attrs and "sample" in data.coords else []
     if "sample" in slices:
         data = data.assign_coords(sample=data["sample"])
     sliced = [dim for dim, index in slices.items() if isinstance(index, list)]
@@ -101,12 +103,12 @@ def load(
     point = _read(data.isel(dict.fromkeys(plane, slice(1))).isel(slices))
     panels = inner_panels * math.prod(point.sizes[dim] for dim in sliced)
     most_points = min(_MOST_CELLS // panels, _KEPT_BYTES // _bytes(reduce(point), plane))
-    side = side or (_SAMPLES if tuple(plane) == ("sample",) else _LINE_POINTS if len(plane) == 1 else _MAP_SIDE)
+    side = side or (MOST_SAMPLES if tuple(plane) == ("sample",) else _LINE_POINTS if len(plane) == 1 else _MAP_SIDE)
     strides = _strides({dim: data.sizes[dim] for dim in plane}, side, max(2 ** len(plane), most_points))
     if thinned := [f"1 in {step} values of {display_name(data, dim)}" for dim, step in strides.items() if step > 1]:
         notes.append(f"Thinned to {' and '.join(thinned).replace('values of sample', 'samples')}.")
 
-    data = data.isel({dim: slice(None, None, step) for dim, step in strides.items()}).isel(slices)
+    data = data.isel({dim: _thinning(data, dim, step) for dim, step in strides.items() if step > 1}).isel(slices)
     data = _read_in_blocks(data, plane, _bytes(point, plane), reduce)
     for dim in (*plane, "time"):
         if dim in data.indexes and not data.indexes[dim].is_monotonic_increasing:
@@ -117,6 +119,18 @@ def load(
 def spaced(length: int, most: int) -> list[int]:
     """Indices that include both ends."""
     return np.linspace(0, length - 1, min(length, most)).round().astype(int).tolist()
+
+
+def scattered(length: int, step: int) -> np.ndarray:
+    """One index in each stretch of `step`. Evenly spaced ones would take a Sobol sequence's points from one corner."""
+    starts = np.arange(0, length, step)
+    return starts + np.random.default_rng(0).integers(np.minimum(step, length - starts))
+
+
+def _thinning(data: xr.Dataset, dim: str, step: int) -> slice | np.ndarray:
+    index = None if dim == "sample" else data.indexes[dim]
+    is_ordered = index is not None and (index.is_monotonic_increasing or index.is_monotonic_decreasing)
+    return slice(None, None, step) if is_ordered else scattered(data.sizes[dim], step)
 
 
 def _slices(data: xr.Dataset, dims: Iterable[str], room: int) -> tuple[dict[str, int | list[int]], list[str]]:
