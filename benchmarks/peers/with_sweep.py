@@ -1,0 +1,23 @@
+"""sweep itself: all of `sweep.run`, from the grid to the dataset."""
+
+from __future__ import annotations
+
+from benchmarks.peers import Solve
+from benchmarks.problems import Problem
+from benchmarks.processes import empty_kernel_cache
+
+uncached = empty_kernel_cache
+
+
+def side(problem: Problem) -> int:
+    return problem.side
+
+
+def methods(problem: Problem) -> list[str]:
+    return ["auto", "rosenbrock"] if problem.is_stiff else ["auto", "rk45", "dop853"]
+
+
+def prepare(problem: Problem, method: str, tolerance: float, side: int) -> Solve:
+    return lambda: (
+        problem.integrate(side, method=method, rtol=tolerance, atol=tolerance * problem.atol_share)["final"].values
+    )
