@@ -14,6 +14,7 @@ import pytest
 import xarray as xr
 from distributed import Client
 
+import sweep
 from sweep.errors import InputError, RunError
 from sweep.execution import cluster as cluster_module
 from sweep.execution import execute
@@ -31,7 +32,7 @@ class Cluster:
         command = [sys.executable, "-m", "dask", role, "--scheduler-file", str(self.file), *options]
         command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         environment = os.environ | {
-            "PYTHONPATH": str(Path(__file__).parent),
+            "PYTHONPATH": os.pathsep.join([str(Path(__file__).parent), *sys.path]),
             "DASK_TEMPORARY_DIRECTORY": str(self.folder),
             "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1",
         }
@@ -99,6 +100,19 @@ def test_a_cluster_fills_memory_through_a_bounded_window(client, monkeypatch, di
     job = toy_job(dims, uneven=tuple(dims)[1:])
     xr.testing.assert_identical(execute(job, client=client), execute(job))
     wait_until(lambda: not client.who_has())
+
+
+def test_workers_compile_a_real_model_for_themselves(client, tmp_path):
+    def decay(t, y, k):
+        return -k * y * y
+
+    model = sweep.Model.from_function(decay, states=["x"], parameters={"k": 1}, initial={"x": 1})
+    grid, analysis = {"k": {"from": 0, "to": 3, "points": 40_000}}, sweep.Integration(t_end=100, record=["final"])
+    ds = sweep.run(model, grid, analysis, tmp_path / "cluster.zarr", client=client)
+    assert ds.final.data.npartitions > 1
+    assert abs(ds.final * (1 + 100 * ds.k) - 1).max() < 1e-4
+    sweep.run(model, grid, analysis, tmp_path / "threads.zarr")
+    assert files_of(tmp_path / "cluster.zarr") == files_of(tmp_path / "threads.zarr")
 
 
 def test_a_lazy_result_computes_on_the_cluster(client, tmp_path):

@@ -147,7 +147,7 @@ def test_largest_step_finds_a_pulse():
     ("settings", "message"),
     [
         ({"t_end": -1}, "t_end"),
-        ({"t_end": 1, "method": "dop835"}, "rk45"),
+        ({"t_end": 1, "method": "dop835"}, "dop853"),
         ({"t_end": 1, "method": "rk4"}, "give a step"),
         ({"t_end": 1, "transient": 1}, "below t_end"),
         ({"t_end": 1, "rtoll": 1e-3}, "rtol"),

@@ -18,7 +18,8 @@ RECORDS = ("attractor", "period", "lyapunov", "survivors")
 _NOISE = 10.0  # tolerances: motion below this may be the solver's
 _SETTLED = 1e-3  # the share of its size or range by which a state may yet move
 _NEGLIGIBLE = 1e-4  # of its greatest value, for a population to count as gone
-_CHAOTIC_STRETCHING = 8.0  # e-folds over the window
+_CHAOTIC_STRETCHING, _NEUTRAL_STRETCHING = 8.0, 1e-3  # e-folds over the window
+_OBLIQUE = 1e-3  # a squared sine
 _CHAOTIC_LOOPS, _TORUS_LOOPS = 8, 40
 
 
@@ -33,7 +34,8 @@ class Evidence:
     """Has an attribute for each name that the kernel writes."""
 
     def __init__(self, marks: np.ndarray, returns: np.ndarray, settings: Settings) -> None:
-        self.settings, self._named = settings, {}
+        self.settings = settings
+        self._named: dict[str, np.ndarray] = {}
         for array, scalars, vectors in ((marks, MARK_SCALARS, MARK_VECTORS), (returns, RETURN_SCALARS, RETURN_VECTORS)):
             array = np.ascontiguousarray(np.moveaxis(array, 0, -1))
             self._named |= {name: array[..., k, :] for k, name in enumerate(scalars)}
@@ -44,6 +46,7 @@ class Evidence:
         self.size = np.maximum(self.most[-1], -self.least[-1])
         self.noise = _NOISE * (settings.rtol * self.size + np.where(self.is_alive, 0, settings.atol))
         self.ranges = self.most[1:] - self.least[1:]  # over each quarter
+        self.window = self.time[-1] - self.time[0]
 
     def __getattr__(self, name: str) -> Any:
         return self._named[name]
@@ -61,13 +64,13 @@ def conclude(e: Evidence, ok: np.ndarray) -> dict[str, np.ndarray]:
     dying = _dying(e)
     measured = np.where(e.weighted_time > 0, e.weighted_stretching / e.weighted_time, np.nan)
     # The tangent loses sight of a population that is far gone, but that one's exponent is its rate of decline.
-    lyapunov = np.fmax(measured, _slowest(e, dying))
+    lyapunov = np.fmax(measured, np.fmax.reduce(np.where(dying, e.growth(0, 4), np.nan), axis=0))
     rules = {
         Attractor.FAILED: ~ok,
         Attractor.EQUILIBRIUM: _is_equilibrium(e, dying),
         Attractor.CYCLE: _is_cycle(e, dying),
         Attractor.CHAOS: _is_chaos(e, dying, measured),
-        Attractor.TORUS: _is_torus(e, dying, measured),
+        Attractor.TORUS: _is_torus(e, dying),
     }
     attractor = np.select(list(rules.values()), list(rules), Attractor.TRANSIENT)
 
@@ -81,10 +84,6 @@ def conclude(e: Evidence, ok: np.ndarray) -> dict[str, np.ndarray]:
         "lyapunov": np.where(ok, lyapunov, np.nan),
         "survivors": survivors.T,
     }
-
-
-def _slowest(e: Evidence, dying: np.ndarray) -> np.ndarray:
-    return np.fmax.reduce(np.where(dying, e.growth(0, 4), np.nan), axis=0)
 
 
 def _dying(e: Evidence) -> np.ndarray:
@@ -106,12 +105,9 @@ def _is_equilibrium(e: Evidence, dying: np.ndarray) -> np.ndarray:
     closing = (last <= 0.5 * before) & (last <= _SETTLED * scale) & (stretching < 0)
     never_moved = (e.ranges == 0).all(axis=(0, 1)) & (e.least[0] == e.most[0]).all(axis=0)
     is_climbing = e.is_alive & (e.level[4] - e.level[3] > _SETTLED)
-    return never_moved | ((still | closing | dying) & ~is_climbing).all(axis=0) & ~(stretching > 0.1 + _wobble(e))
-
-
-def _wobble(e: Evidence) -> np.ndarray:
-    """A spiralling tangent can be longer at one mark than at an earlier one, though it shrinks on average."""
-    return np.where(e.weighted_stretching < 0, np.inf, 0)
+    # A spiralling tangent can be longer at one mark than at an earlier one, though it shrinks on average.
+    repels = (stretching > 0.1) & (e.weighted_stretching >= 0)
+    return never_moved | ((still | closing | dying) & ~is_climbing).all(axis=0) & ~repels
 
 
 def _moves(e: Evidence, dying: np.ndarray) -> np.ndarray:
@@ -138,14 +134,17 @@ def _is_stationary(e: Evidence, dying: np.ndarray, share: float) -> np.ndarray:
 
 
 def _is_chaos(e: Evidence, dying: np.ndarray, exponent: np.ndarray) -> np.ndarray:
-    halves = np.diff(e.stretching[::2], axis=0)
-    stretches = (exponent * (e.time[-1] - e.time[0]) >= _CHAOTIC_STRETCHING) & (halves >= _CHAOTIC_STRETCHING / 4).all(
-        axis=0
-    )
+    in_both_halves = (np.diff(e.stretching[::2], axis=0) >= _CHAOTIC_STRETCHING / 4).all(axis=0)
+    stretches = (exponent * e.window >= _CHAOTIC_STRETCHING) & in_both_halves
     return stretches & (e.crossings >= _CHAOTIC_LOOPS) & _is_stationary(e, dying, 0.5) & _moves(e, dying)
 
 
-def _is_torus(e: Evidence, dying: np.ndarray, exponent: np.ndarray) -> np.ndarray:
-    is_neutral = abs(exponent) * (e.time[-1] - e.time[0]) <= 0.5
+def _is_torus(e: Evidence, dying: np.ndarray) -> np.ndarray:
+    """Two neutral directions: the flow's, and that of a tangent which neither stretches nor turns into the flow."""
+    # Smooth averages converge fast on a torus. Near the onset of chaos one may be small by chance, but hardly both.
+    plain, skewed = (abs(total) / e.weighted_time * e.window for total in (e.weighted_stretching, e.skewed_stretching))
+    bias = 0.1 * e.steps * e.settings.rtol  # the solver's, which cancels in the skewed average
+    is_neutral = np.maximum(plain - bias, skewed) <= _NEUTRAL_STRETCHING
+    is_neutral &= e.obliqueness[3:].max(axis=0) >= np.maximum(_OBLIQUE, 0.25 * e.obliqueness[1:3].max(axis=0))
     wanders = (e.crossings >= _TORUS_LOOPS) & (e.irregular_gaps >= 4)
     return is_neutral & wanders & _is_stationary(e, dying, 0.02) & _moves(e, dying)

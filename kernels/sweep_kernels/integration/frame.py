@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 from sweep_kernels.equations.program import STATES
 from sweep_kernels.integration.recipe import MOST_BLOCKS, Outputs, Recipe, Settings
@@ -28,7 +28,7 @@ class Frame:
         self._registers: dict[str, Rows] = {}
         self._blocks: dict[str, Any] = {}  # rows on the stack, or a position among the heap's blocks
         self._heap_blocks = 0
-        self.size: Any = self.program.states if recipe.unrolled else layout[STATES]
+        self.size = cast(Any, self.program.states if recipe.unrolled else layout[STATES])
         if recipe.unrolled:
             constants = self.program.constants or 0
             self.inputs, self.temporaries = zeroed_rows(constants + self.size), zeroed_rows(1)

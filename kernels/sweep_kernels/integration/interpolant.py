@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sweep_kernels.integration.frame import Frame, combine
 from sweep_kernels.lanes.ops import copysign, larger, smaller, where
@@ -37,7 +38,7 @@ class Interpolant:
         self.terms = self.terms[:degree]  # a cubic needs none of the stages after `last`
         self.degree = len(self.terms)
 
-    def _linear(self, of_powers: Sequence[float]) -> Lanes:
+    def _linear(self, of_powers: ArrayLike) -> Lanes:
         """A linear function of the polynomial, given by what it makes of θ, θ², ..."""
         weights = np.asarray(of_powers) @ _to_powers(self.degree)
         return combine([0 if abs(weight) < 1e-13 else float(weight) for weight in weights], self.terms)

@@ -11,9 +11,11 @@ _UNROLLED_STATES = 8  # beyond this, unrolling lengthens compiling and no longer
 
 # What the long-run observer hands over. See `recurrence` for their meaning.
 MARKS = 5  # the ends of the window's quarters
-MARK_SCALARS, MARK_VECTORS = ("time", "stretching"), ("level", "least", "most")
-RETURN_SCALARS = ("returns", "period", "earlier_period", "return_time", "first_move", "last_move", "separation")
-RETURN_SCALARS += ("crossings", "irregular_gaps", "weighted_stretching", "weighted_time")  # type: ignore[assignment]
+MARK_SCALARS, MARK_VECTORS = ("time", "stretching", "obliqueness"), ("level", "least", "most")
+RETURN_SCALARS = (
+    *("returns", "period", "earlier_period", "return_time", "first_move", "last_move", "separation"),
+    *("steps", "crossings", "irregular_gaps", "weighted_stretching", "skewed_stretching", "weighted_time"),
+)
 RETURN_VECTORS = ("greatest", "drift")
 
 

@@ -1,7 +1,7 @@
 """Gather evidence of what a trajectory does in the long run, without keeping it. `sweep` draws the conclusions.
 
-At each *mark*, the ends of the window's quarters, it notes the time, the tangent's stretching so far, each
-population's level (its logarithm), and each state's least and most since the mark before.
+At each *mark*, the ends of the window's quarters, it notes the time, the tangent's stretching so far and its
+obliqueness, each population's level (its logarithm), and each state's least and most since the mark before.
 
 An *anchor* is set where the trajectory moves fastest, with a plane across it. A crossing of that plane within
 _RETURN of the anchor is a *return*, and its *move* is how far it lies, beyond the solver's noise, from the return
@@ -40,7 +40,7 @@ def start(frame: Frame, fresh: Mask) -> None:
 def pass_mark(frame: Frame, due: Mask) -> Mask:
     """Returns the lanes whose tangent has been set."""
     settings, opening = frame.settings, due & equal(frame["marks"], 0)
-    frame["time"] = frame["t"]
+    frame["time"], frame["obliqueness"] = frame["t"], tangent.obliqueness(frame)
     for j in frame.states():
         frame.block("level")[j] = populations.level(frame, j, frame.y[j])
     _write(frame, due, frame.outputs.marks, frame["point"] * MARKS + frame["marks"], MARK_SCALARS, MARK_VECTORS)

@@ -169,8 +169,8 @@ def bursts(frame: Frame, busy: Mask, unwatched: Lanes, stop: Codes) -> None:
         for j in frame.states():
             saved[j], saved_first[j] = frame.y[j], first[j]
         for number in span(done.value, end):
-            t, t_next = lanes(number) * settings.step, lanes(number + 1) * settings.step
-            stages.take(frame, Step(t, settings.step, t_next, busy))
+            frame["t"], t_next = lanes(number) * settings.step, lanes(number + 1) * settings.step
+            stages.take(frame, Step(frame["t"], settings.step, t_next, busy))
             crossed.value |= populations.crosses_zero(frame)
             for j in frame.states():
                 frame.y[j], first[j] = frame.trial[j], frame.stage(frame.tableau.last)[j]

@@ -33,6 +33,20 @@ def _weight(frame: Frame, j: Integer, values: Rows) -> Lanes:
     return populations.stretch(frame, j, values[j]) * per_unit if populations.may_be_logarithm(frame, j) else per_unit
 
 
+def obliqueness(frame: Frame) -> Lanes:
+    """The squared sine of its angle to the flow. On a cycle it tends to 0; on a torus it does not."""
+    if frame.program.uses("time"):  # the flow then has a component in time, and the tangent has none
+        return lanes(1.0)
+    product, tangent_squares, flow_squares = Cell(0.0), Cell(0.0), Cell(0.0)
+    for j in frame.states():
+        weight = _weight(frame, j, frame.x)
+        tangent, flow = frame.y[frame.size + j] * weight, frame.stage(0)[j] * weight
+        product.value += tangent * flow
+        tangent_squares.value += tangent * tangent
+        flow_squares.value += flow * flow
+    return 1 - product.value * product.value / (tangent_squares.value * flow_squares.value)
+
+
 def error_weights(frame: Frame) -> Iterator[tuple[Integer, Lanes]]:
     """Its rows, and the inverse of each one's tolerance."""
     strictness = 1 / smaller(_LOOSENING * frame.settings.rtol, larger(frame.settings.rtol, _LOOSEST))
@@ -48,6 +62,7 @@ def observe(frame: Frame, step: Step, counted: Mask) -> None:
     """Add up the logarithm of its growth, plainly and under a smooth weight that fades at the window's ends.
 
     The weighted average converges much faster on a cycle, and forgets the direction in which it started.
+    The skewed one sets the first half against the second.
     """
     squares, size, last = Cell(0.0), frame.size, frame.stage(frame.tableau.last)
     for j in frame.states():
@@ -70,6 +85,7 @@ def observe(frame: Frame, step: Step, counted: Mask) -> None:
         counted,
         stretching=frame["stretching"] + stretching * frame["normalised"],
         weighted_stretching=frame["weighted_stretching"] + weight * stretching,
+        skewed_stretching=frame["skewed_stretching"] + weight * stretching * (1 - 2 * share),
         weighted_time=frame["weighted_time"] + weight * step.h,
         normalised=1,
     )

@@ -1,4 +1,4 @@
-"""Lane operations that have no operator. All can be called from Numba code and from formulas."""
+"""Lane operations that have no operator."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import math
 
 from llvmlite import ir
 
-from sweep_kernels.lanes.bridge import formula
 from sweep_kernels.lanes.values import (
     BIT,
     DOUBLE,
@@ -31,39 +30,32 @@ from sweep_kernels.lanes.values import (
 _BITS_OF_ONE = 0x3FF << 52
 
 
-@formula
 def where(mask: Mask, if_true: Number, if_false: Number) -> Lanes:
     return Lanes(now.builder.select(mask.ir, lanes(if_true).ir, lanes(if_false).ir))
 
 
-@formula
 def larger(first: Number, second: Number) -> Lanes:
     """The larger one; `second` if either is NaN."""
     return where(lanes(first) > second, first, second)
 
 
-@formula
 def smaller(first: Number, second: Number) -> Lanes:
     """The smaller one; `second` if either is NaN."""
     return where(lanes(first) < second, first, second)
 
 
-@formula
 def equal(first: Lanes, second: Number) -> Mask:
     return first.compare("==", second)
 
 
-@formula
 def finite(x: Lanes) -> Mask:
     return abs(x) < math.inf
 
 
-@formula
 def sqrt(x: Lanes) -> Lanes:
     return x.intrinsic("sqrt")
 
 
-@formula
 def copysign(size: Number, sign: Lanes) -> Lanes:
     return lanes(size).intrinsic("copysign", sign)
 
@@ -72,7 +64,6 @@ def _integers(value: int) -> ir.Constant:
     return vector(INT64)([value] * now.width)
 
 
-@formula
 def power_of_two_below(x: Lanes) -> Lanes:
     """The largest power of two that is at most |x|; 0 for 0 and subnormals. Scaling by it is exact."""
     exponent = now.builder.and_(now.builder.bitcast(x.ir, vector(INT64)), _integers(0x7FF << 52))
@@ -87,7 +78,6 @@ def rough_inverse_root(x: Lanes, degree: int) -> Lanes:
     return Lanes(builder.bitcast(builder.sub(offset, builder.mul(logarithm, _integers(scale))), vector()))
 
 
-@formula
 def no_lanes() -> Mask:
     return Mask(vector(BIT)(None))
 
@@ -101,7 +91,6 @@ def first_lanes(count: Integer) -> Mask:
     return Mask(now.builder.icmp_signed("<", vector(INT32)(list(range(now.width))), limit))
 
 
-@formula
 def only_lane(lane: Integer) -> Mask:
     chosen = broadcast(now.builder.trunc(index(lane).ir, INT32))
     return Mask(now.builder.icmp_signed("==", vector(INT32)(list(range(now.width))), chosen))
@@ -111,29 +100,20 @@ def as_bits(mask: Mask) -> ir.Value:
     return now.builder.zext(now.builder.bitcast(mask.ir, ir.IntType(now.width)), INT64)
 
 
-@formula
 def any_lane(mask: Mask) -> Flag:
     return Flag(now.builder.icmp_unsigned("!=", as_bits(mask), INT64(0)))
 
 
-@formula
 def first_lane(mask: Mask) -> Index:
     """The lowest lane that is set. There must be one."""
     return Index(call("llvm.cttz.i64", INT64, as_bits(mask), BIT(0)))
 
 
-@formula
-def lane_count() -> int:
-    return now.width
-
-
-@formula
 def whole_number(x: Lanes, lane: Integer) -> Index:
     """One lane's value, which is a whole number, as an integer."""
     return Index(now.builder.fptosi(now.builder.extract_element(x.ir, index(lane).ir), INT64))
 
 
-@formula
 def put(array: Array, position: Integer, x: Number, lane: Integer) -> None:
     """Write one lane's value, converted to the array's element type."""
     _store(array, position, now.builder.extract_element(lanes(x).ir, index(lane).ir))
@@ -154,13 +134,11 @@ def is_given(array: Array) -> Flag:
     return Flag(now.builder.icmp_unsigned("!=", array.ir, array.ir.type(None)))
 
 
-@formula
 def as_rows(array: Array, position: Integer) -> Rows:
     """A float64 array from `position` on, read as lane vectors."""
     return Rows(now.builder.bitcast(array.address(position), vector().as_pointer()))
 
 
-@formula
 def is_raised(flag: Array) -> Flag:
     """Whether another thread has set a one-byte flag. Never optimised out of a loop."""
     value = now.builder.load_atomic(flag.ir, "monotonic", 1)

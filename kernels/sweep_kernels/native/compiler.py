@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
@@ -13,19 +12,11 @@ from sweep_kernels.lanes.values import emitting
 from sweep_kernels.native.loader import ARRAYS, MachineCode
 from sweep_kernels.native.target import host
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
 # No fastmath: it makes NaN tests false, and lets results depend on what the optimiser happens to do.
 _FLAGS = {"error_model": "numpy", "boundscheck": False, "_nrt": False}
 _TYPES = {"int": types.int64, "float": types.float64} | {
     name: types.CPointer(numba.from_dtype(dtype)) for name, dtype in ARRAYS.items()
 }
-
-
-def helper(function: Function) -> Function:
-    """Make a Numba function that kernels can call. It may not allocate or raise."""
-    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FLAGS)(function)
-    return cast(Function, compiled)
 
 
 def compile_kernel(build: Callable[[], Callable[..., None]], width: int) -> MachineCode:

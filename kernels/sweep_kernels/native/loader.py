@@ -10,7 +10,7 @@ import numpy as np
 
 from sweep_kernels.native.target import host
 
-SCALARS = {"int": ctypes.c_int64, "float": ctypes.c_double}
+SCALARS: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double}
 ARRAYS = {"Floats": np.float64, "Ints": np.int64, "Shorts": np.int16, "Codes": np.int8}
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from sweep_kernels.lanes.bridge import formula
 from sweep_kernels.lanes.elementary.arithmetic import EXPONENT_BIAS, FRACTION_BITS, ROUNDER, Bits, pair_up, polynomial
 from sweep_kernels.lanes.ops import larger, smaller
 from sweep_kernels.lanes.values import Lanes
@@ -49,7 +48,6 @@ def scaled_exp(r: Lanes, biased_exponent: Bits) -> Lanes:
     return scale + scale * reduced_expm1(r)
 
 
-@formula
 def exp_in_range(x: Lanes) -> Lanes:
     """exp(x) for x in [-708, 709] or NaN. Anything else gives a meaningless result."""
     return scaled_exp(*reduce_by_ln2(x))
