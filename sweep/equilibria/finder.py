@@ -106,19 +106,19 @@ class Finder:
         shape, max_degree = batch.shape, self.wishes.max_degree
         if self.is_linear:
             search = lotka_volterra.find(batch, self.faces(shape), self.box(shape), max_degree, out, stop)
-            stability.summarise(out, (len(Regime) + self.slot_places(shape)).astype(np.int16), regime, stable_count)
+            # With two species, a center has a conserved quantity. With more it may be a weak attractor.
+            regimes, pairs = len(Regime) + self.slot_places(shape), self.faces(shape).sum(axis=1) == 2
+            stability.summarise(out, regimes.astype(np.int16), pairs, regime, stable_count)
             return search
         survey = general.Survey(
             self.faces(shape), *self.box(shape), self.scales(shape), self.start_count(shape), max_degree
         )
         search, borderline = general.find(batch, survey, out, stop)
-        stability.summarise(
-            out, (len(Regime) + self._regimes_at(shape, out.position)).astype(np.int16), regime, stable_count
-        )
-        regime[(borderline & (regime == Regime.NONE)) | ((search == Search.OVERFLOW) & (regime != Regime.SEVERAL))] = (
-            Regime.UNDECIDED
-        )
-        stable_count[search == Search.OVERFLOW] = np.nan
+        regimes = len(Regime) + self._regimes_at(shape, out.position)
+        stability.summarise(out, regimes.astype(np.int16), np.zeros(out.kind.shape[1], bool), regime, stable_count)
+        cut_short = search >= Search.OVERFLOW
+        regime[(borderline & (regime == Regime.NONE)) | (cut_short & (regime != Regime.SEVERAL))] = Regime.UNDECIDED
+        stable_count[cut_short] = np.nan
         return search
 
     def _regimes_at(self, shape: Shape, position: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from sweep_kernels.stability.sizes import NO_DIRECTIONS
 _COUNTED_STATES = 8  # beyond this a count of roots is hardly ever reached
 _SPARE_PLACES = 16  # for roots outside the box
 _SAME_SINGULAR = 1e-4  # a multiple root is known only to a root of the rounding error
+_FLOOR = 1e-8  # of a state's scale, as in the search
+_SLOW, _PAST_TWIN = 1e-12, 1e-5  # shares of |x| + _FLOOR*scale
 
 
 class Survey(NamedTuple):
@@ -37,7 +40,7 @@ class Survey(NamedTuple):
 
 class Outcome(NamedTuple):
     search: np.ndarray
-    borderline: np.ndarray  # whether an equilibrium was just merging with one of fewer populations
+    borderline: np.ndarray  # whether an equilibrium was just merging with one of fewer populations, or was too vague
 
 
 def counts(shape: Shape, present: np.ndarray) -> list[RootCount]:
@@ -76,7 +79,7 @@ def find(batch: Batch, survey: Survey, out: Labelled, stop: np.ndarray) -> Outco
 
 
 class _Face:
-    """After `search`: the equilibria `found`, the point that `owners` says each belongs to, and each point's `outcome`."""
+    """After `search`: the equilibria `found`, the points that are their `owners`, and each point's `outcome`."""
 
     def __init__(self, shape: Shape, plain: Field, balls: Field, present: np.ndarray, survey: Survey) -> None:
         self.plain, self.balls, self.present, self.survey = plain, balls, present, survey
@@ -94,18 +97,20 @@ class _Face:
         places = min(slots + _SPARE_PLACES, (most or slots + _SPARE_PLACES) + 3)
         if present.any():
             table = starts.starts(survey.starts, survey.scales, survey.low, survey.high, anywhere=most is not None)
+            # Roots outside the box matter only where they can complete a count.
+            box = (survey.low - np.inf, survey.high + np.inf) if most else (survey.low, survey.high)
             roots, found = stability.propose(
-                self.plain, present, survey.scales, table, most or places + 1, places, stop
+                self.plain, present, survey.scales, table, box, most or places + 1, places, stop
             )
         else:
             roots, found = np.zeros((self.count, 1, len(present))), np.ones(self.count, int)
         owners, columns = np.nonzero(np.arange(min(found.max(), places)) < found[:, None])
         proposals = roots[owners, columns]
-        checked = self.verify(owners, proposals)
+        owners, proposals, checked = self.verify_with_twins(owners, proposals)
         x, radius, proof = checked.labelled.position, checked.radius, checked.proof
 
-        is_root, on_continuum = proof != Proof.NO_ROOT, np.zeros(len(owners), bool)
-        if len(singular := np.flatnonzero(proof >= Proof.SINGULAR)):
+        is_root, on_continuum = (proof != Proof.NO_ROOT) & (proof != Proof.VAGUE), np.zeros(len(owners), bool)
+        if len(singular := np.flatnonzero(_is_singular(proof))):
             on_continuum[singular] = self.slides(owners[singular], x[singular])
             is_root &= ~(on_continuum & (proof == Proof.FLAT))  # a function that has saturated, and no root
         reach = np.where((proof > Proof.REGULAR)[:, None], _SAME_SINGULAR * (abs(x) + 1e-4 * survey.scales), radius)
@@ -116,12 +121,20 @@ class _Face:
             (proof > Proof.REGULAR)[:, None], np.maximum(radius, 1e-12 * survey.scales), radius
         )
         x[is_zero] = 0
-        is_root &= ((x + radius >= survey.low) & (x - radius <= survey.high)).all(axis=1)
-        self.borderline = self.any_of(owners[is_root & is_zero[:, present & self.plain.populations].any(axis=1)])
+        distinct = np.bincount(owners[is_root], minlength=self.count)
+        in_box = ((x + radius >= survey.low) & (x - radius <= survey.high)).all(axis=1)
+        is_root &= in_box
+        is_merging = is_root & is_zero[:, present & self.plain.populations].any(axis=1)
+        self.borderline = self.any_of(owners[is_merging | (in_box & (proof == Proof.VAGUE))])
         is_root &= ~is_zero[:, present & self.invariant].any(axis=1)  # it belongs to a smaller face
         is_root &= ~_repeats(owners, is_root & on_continuum, x, np.full_like(x, np.inf))  # one stands for a continuum
-        causes = [found > places, self.any_of(owners[is_root & on_continuum]), proven == most]
-        self.outcome = np.select(causes, [Search.OVERFLOW, Search.DEGENERATE, Search.COMPLETE], Search.HEURISTIC)
+        causes = {
+            Search.COMPLETE: proven == most,
+            Search.OVERFLOW: (found > places) & (distinct > slots),
+            Search.DEGENERATE: self.any_of(owners[is_root & on_continuum]),
+            Search.FAILED: found > places,  # the places filled up with what were not distinct roots
+        }
+        self.outcome = np.select(list(causes.values()), list(causes), Search.HEURISTIC)
 
         kept = np.flatnonzero(is_root)
         if (np.diff(owners[kept]) == 0).any():  # rounded, so that coordinates which are equal but for rounding tie
@@ -130,23 +143,50 @@ class _Face:
         if len(pending := np.flatnonzero(self.found.kind == Kind.NOT_COMPUTED)):
             self.found.put(pending, self.label_slowly(self.owners[pending], proposals[kept[pending]]))
 
+    def verify_with_twins(self, owners: np.ndarray, proposals: np.ndarray) -> tuple[np.ndarray, np.ndarray, Verified]:
+        """Newton's method is slow near a multiple root or two close ones, and the search takes those for one.
+
+        So wherever a proposal was still off, this also tries both sides of it, and exactly 0 for what is nearly so.
+        """
+        checked = self.verify(owners, proposals)
+        size = abs(proposals) + _FLOOR * self.survey.scales
+        error = proposals - checked.labelled.position
+        error = np.where(error.any(axis=1, keepdims=True), error, checked.radius)  # a start may be a root by luck
+        share = (abs(error) / size).max(axis=1)
+        if not len(slow := np.flatnonzero((share > _SLOW) | (checked.proof == Proof.NO_ROOT))):
+            return owners, proposals, checked
+        x, offset = proposals[slow], error[slow] * (_PAST_TWIN / np.maximum(share[slow, None], 1e-300))
+        proposals = np.vstack([proposals, np.where(abs(x) < _FLOOR * self.survey.scales, 0, x), x + offset, x - offset])
+        owners, first = np.concatenate([owners, np.tile(owners[slow], 3)]), len(owners)
+        more = self.verify(owners[first:], proposals[first:])
+        more.proof[len(slow) :][more.proof[len(slow) :] != Proof.REGULAR] = Proof.NO_ROOT
+        order = np.argsort(owners, kind="stable")
+
+        def joined(before: Sequence[np.ndarray], after: Sequence[np.ndarray]) -> list[np.ndarray]:
+            return [np.concatenate(pair)[order] for pair in zip(before, after, strict=True)]
+
+        labelled, (radius, proof, nullity) = joined(checked.labelled, more.labelled), joined(checked[1:4], more[1:4])
+        return owners[order], proposals[order], Verified(Labelled(*labelled), radius, proof, nullity, None)
+
     def slides(self, owners: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Whether a singular root, once nudged, settles on another singular root, and not on itself again."""
         size = abs(x) + 0.1 * self.survey.scales
         nudge = 0.01 * size * self.present / (1 + 0.618 * np.arange(len(self.present)))
         again = self.verify(owners, x + nudge)
-        return (again.proof >= Proof.SINGULAR) & (abs(again.labelled.position - x) > 3 * _SAME_SINGULAR * size).any(
-            axis=1
-        )
+        return _is_singular(again.proof) & (abs(again.labelled.position - x) > 3 * _SAME_SINGULAR * size).any(axis=1)
 
     def label_slowly(self, owners: np.ndarray, proposals: np.ndarray) -> Labelled:
         checked = self.verify(owners, proposals, jacobians=True)
         jacobian = Ball(checked.jacobian[..., 0], checked.jacobian[..., 1])
         inside, outside = np.flatnonzero(self.present), np.flatnonzero(~self.present)
-        block, invasion = jacobian[np.ix_(range(len(owners)), inside, inside)], jacobian[:, outside, outside]
+        block, invasion = jacobian[np.ix_(np.arange(len(owners)), inside, inside)], jacobian[:, outside, outside]
         # Without a proof there is no bound on the position, and so none on the Jacobian.
         block.radius[checked.proof == Proof.UNPROVEN] = np.inf
         return labelling.label(block, invasion, checked.nullity, checked.labelled.verdict, self.survey.max_degree)
+
+
+def _is_singular(proof: np.ndarray) -> np.ndarray:
+    return (proof == Proof.SINGULAR) | (proof == Proof.FLAT)
 
 
 def _repeats(owners: np.ndarray, counted: np.ndarray, x: np.ndarray, reach: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ def label(block: Ball, invasion: Ball, nullity: np.ndarray, hint: np.ndarray, ma
     outer = Spectrum(np.where(invasion.holds_zero, 0, invasion.value) + 0j, invasion.radius, known, known)
     whole = Spectrum(*map(np.hstack, zip(inner, outer, strict=True)))
     real, is_complex = np.where(whole.sign_known, whole.values.real, np.nan), whole.values.imag != 0
-    directions = (real > 0).sum(axis=1)
+    directions = (real > 0).sum(axis=1) + (invasion.value == np.inf).sum(axis=1)  # as for -log(x) at 0
     sorts = (real > 0, real < 0, (real == 0) & ~is_complex, (real == 0) & is_complex, is_complex & whole.type_known)
     decided = whole.is_decided & ((inner.values == 0).any(axis=1) | (nullity == 0))
     kind = np.where(decided, naming.kind(np.where, *(sort.any(axis=1) for sort in sorts)), Kind.UNDECIDED)
@@ -33,7 +33,8 @@ def label(block: Ball, invasion: Ball, nullity: np.ndarray, hint: np.ndarray, ma
     verdict = np.where(decided | (directions > 0), expected, Verdict.UNDECIDED)
     if real.shape[1] > max_degree:
         verdict[:] = Verdict.UNDECIDED
-    invaded = (invasion.positive & known).any(axis=1)  # a linear factor of the polynomial: its table is its sign
+    # A rate of invasion is a linear factor of the polynomial: its table is its sign.
+    invaded = (invasion.positive | (invasion.value == np.inf)).any(axis=1)
     for k in np.flatnonzero((verdict != Verdict.UNDECIDED) & (hint != expected) & ~invaded):
         verdict[k] = _by_table(block.value[k], inner.values[k], inner.radius[k], invasion[k].holds_zero.any())
         if verdict[k] not in (expected[k], Verdict.UNDECIDED):
@@ -44,6 +45,8 @@ def label(block: Ball, invasion: Ball, nullity: np.ndarray, hint: np.ndarray, ma
 
 def _by_table(block: np.ndarray, values: np.ndarray, radius: np.ndarray, has_neutral_invader: bool) -> Verdict:
     verdict = Verdict.STABLE
+    if not np.isfinite(values).all():
+        return Verdict.UNDECIDED
     if len(block):
         rightmost = np.nanmax(values.real)
         width = radius[values.real == rightmost].max() + 2.0**-200 * abs(block).max() + 1e-300

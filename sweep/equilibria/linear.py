@@ -9,11 +9,33 @@ import numpy as np
 from sweep_kernels.arithmetic.ball import EPSILON, Ball
 
 UNKNOWN, NO_SOLUTION = -2, -1  # in place of a nullity
+SHARP = 2.0**-30  # a density or a rate counts as zero only if it is known to this share of its equation's terms
 
 
 class Solutions(NamedTuple):
     x: Ball  # (systems, unknowns). Of a continuum, one point well inside the box.
     nullity: np.ndarray
+    drift: np.ndarray  # (systems, unknowns, unknowns): x is off by a sum of these columns, each times -1..1
+
+    def take(self, key: np.ndarray) -> Solutions:
+        return Solutions(self.x[key], self.nullity[key], self.drift[key])
+
+    def rates(self, a: Ball, r: Ball) -> Ball:
+        """a @ x + r. The errors of x often cancel in it. One that holds zero but is not sharp has no bound."""
+        rates = affine(a, Ball(self.x.value, np.zeros_like(self.x.value)), r)
+        second_order = _apply(a.radius + EPSILON * abs(a.value), self.x.radius)
+        rates = Ball(rates.value, rates.radius + abs(a.value @ self.drift).sum(axis=2) + second_order)
+        is_blurred = rates.holds_zero & (rates.radius > SHARP * self._terms(a, r))
+        return Ball(rates.value, np.where(is_blurred, np.inf, rates.radius))
+
+    def has_blurred_zero(self, a: Ball, r: Ball) -> np.ndarray:
+        """Whether an unknown holds zero only because the system, a @ x + r = 0, is ill conditioned."""
+        terms = self._terms(a, r)
+        effects = _apply(abs(a.value), np.where(self.x.holds_zero, self.x.radius, 0))
+        return ((terms > 0) & (effects > SHARP * terms)).any(axis=1)
+
+    def _terms(self, a: Ball, r: Ball) -> np.ndarray:
+        return _apply(abs(a.value), np.where(self.x.holds_zero, 0, abs(self.x.value))) + abs(r.value)
 
 
 def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -33,7 +55,7 @@ def solve(a: Ball, r: Ball, low: np.ndarray, high: np.ndarray) -> Solutions:
     """a @ x + r = 0. The box matters only to a continuum, which counts if it passes through its inside."""
     count, size = r.value.shape
     if size == 0:
-        return Solutions(r, np.zeros(count, int))
+        return Solutions(r, np.zeros(count, int), a.value)
     rows, columns = _equilibrating(a.value)
     factors = rows[:, :, None] * columns[:, None, :]
     a, r = Ball(a.value * factors, a.radius * factors), Ball(r.value * rows, r.radius * rows)
@@ -49,10 +71,12 @@ def solve(a: Ball, r: Ball, low: np.ndarray, high: np.ndarray) -> Solutions:
     radius = _apply(spread, abs(residual.value) + residual.radius)
     radius = 2 * (radius + _apply(spread, _apply(errors, radius)))
     nullity = np.zeros(count, int)
+    drift = inverse * (abs(residual.value) + residual.radius + 2 * _apply(errors, radius))[:, None, :]
     if len(singular := np.flatnonzero(~((weights < 0.05 * before).all(axis=1) & np.isfinite(radius).all(axis=1)))):
         scaled_box = low / columns[singular], high / columns[singular]
         x[singular], radius[singular], nullity[singular] = _singular(a[singular], r[singular], *scaled_box)
-    return Solutions(Ball(x * columns, radius * columns), nullity)
+        drift[singular] = radius[singular, None] * np.eye(size)
+    return Solutions(Ball(x * columns, radius * columns), nullity, drift * columns[:, :, None])
 
 
 def _equilibrating(a: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -73,13 +97,14 @@ def _inverses(a: np.ndarray) -> np.ndarray:
 def _singular(a: Ball, r: Ball, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     left, values, right = np.linalg.svd(a.value)
     size = values.shape[1]
-    noise = 32 * (np.linalg.norm(a.radius, axis=(1, 2)) + size * EPSILON * values[:, 0])
+    noise = 2 * (np.linalg.norm(a.radius, axis=(1, 2)) + size * EPSILON * values[:, 0])
     is_null, projected = values <= noise[:, None], _apply(left.swapaxes(1, 2), -r.value)
     x = _apply(right.swapaxes(1, 2), np.where(is_null, 0, projected / values))
-    blur = noise / np.where(is_null, np.inf, values).min(axis=1) + size * EPSILON  # of the singular vectors
+    blur = 16 * noise / np.where(is_null, np.inf, values).min(axis=1) + size * EPSILON  # of the singular vectors
     slack = blur * np.linalg.norm(r.value, axis=1) + 4 * np.linalg.norm(r.radius, axis=1)
     consistent = np.linalg.norm(np.where(is_null, projected, 0), axis=1) <= slack
-    nullity = np.where(is_null.any(axis=1), np.where(consistent, is_null.sum(axis=1), NO_SOLUTION), UNKNOWN)
+    is_clear = is_null.any(axis=1) & (blur < SHARP)  # its rank is, by a wide gap in the singular values
+    nullity = np.where(is_clear, np.where(consistent, is_null.sum(axis=1), NO_SOLUTION), UNKNOWN)
     for k in np.flatnonzero(nullity > 0):
         inside = _inner_point(x[k], right[k, is_null[k]].T, low[k], high[k], blur[k])
         x[k], nullity[k] = (x[k], NO_SOLUTION) if inside is None else (inside, nullity[k])

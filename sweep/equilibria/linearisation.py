@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 
-from sweep.equilibria import exact
+from sweep.equilibria import exact, spectrum
 from sweep.numeric.batch import Batch
 from sweep.numeric.binding import bind
 from sweep_kernels.codes import Kind
@@ -14,6 +15,9 @@ from sweep_kernels.stability import Labelled
 
 RECORDS = frozenset({"eigenvalue_real", "eigenvalue_imag", "reactivity", "characteristic"})
 _FROM_EIGENVALUES = 6  # above this degree, multiplying out the eigenvalues loses too many digits
+_NEUTRAL = [Kind.CENTER, Kind.NON_HYPERBOLIC]
+_LAPACK_NOISE, _ENTRY_NOISE = 2.0**-44, 2.0**-46
+_CLOSE = 0.1  # a defective eigenvalue is known to few digits by any means
 
 
 def jacobians(batch: Batch, points: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -28,23 +32,43 @@ def fill(batch: Batch, found: Labelled, out: Mapping[str, np.ndarray]) -> None:
     matrices = jacobians(batch, points, found.position[points, slots])
     finite = np.isfinite(matrices).all(axis=(1, 2))
     key, matrices = (points[finite], slots[finite]), matrices[finite]
-    values = _eigenvalues(matrices, found.take(key))
-    results = {"eigenvalue_real": lambda: values.real, "eigenvalue_imag": lambda: values.imag}
+    values = cache(lambda: _eigenvalues(matrices, found.take(key)))
+    results = {"eigenvalue_real": lambda: values().real, "eigenvalue_imag": lambda: values().imag}
     # Neubert and Caswell (1997): the fastest that a small disturbance can grow at first.
     results["reactivity"] = lambda: np.linalg.eigvalsh((matrices + matrices.swapaxes(1, 2)) / 2)[:, -1]
-    results["characteristic"] = lambda: _characteristic(matrices, values)
+    results["characteristic"] = lambda: _characteristic(matrices, values())
     for name in RECORDS.intersection(out):
         out[name][:] = np.nan
         out[name][key] = results[name]()
 
 
 def _eigenvalues(matrices: np.ndarray, labels: Labelled) -> np.ndarray:
-    """By falling real part, and with the zeros that the labels found, so that the two cannot seem to disagree."""
-    values = np.linalg.eigvals(matrices).astype(complex)
+    """By falling real part. They never contradict the labels: where LAPACK's do, they are redone exactly, or NaN."""
+    values = _snapped(np.linalg.eigvals(matrices).astype(complex), labels, _LAPACK_NOISE)
+    for k in np.flatnonzero(~_agree(values, labels)):
+        own, is_small = labels.take(slice(k, k + 1)), matrices.shape[1] <= spectrum.EXACT
+        if is_small:
+            roots, radius = exact.eigenvalues(matrices[k], _ENTRY_NOISE * abs(matrices[k]))
+            values[k] = _snapped(roots[None], own, 0.0, radius)[0]
+        if not _agree(values[k : k + 1], own, _CLOSE if is_small else np.inf)[0]:
+            values[k] = complex(np.nan, np.nan)
+    return values
+
+
+def _agree(values: np.ndarray, labels: Labelled, tolerance: float = 1e-6) -> np.ndarray:
+    real, has_pair = values.real, (values.imag != 0).any(axis=1)
+    is_focus = np.isin(labels.kind, [Kind.STABLE_FOCUS, Kind.SADDLE_FOCUS, Kind.UNSTABLE_FOCUS, Kind.CENTER])
+    signs = ((real > 0).sum(axis=1) == labels.directions) & ((real == 0).any(axis=1) == np.isin(labels.kind, _NEUTRAL))
+    is_far = abs(real[:, 0] + labels.resilience) > tolerance * abs(labels.resilience)
+    return (labels.kind == Kind.UNDECIDED) | (signs & ~is_far & (has_pair | ~is_focus))
+
+
+def _snapped(values: np.ndarray, labels: Labelled, share: float, radius: np.ndarray | float = 0.0) -> np.ndarray:
+    """With the zeros that the labels found. `share` is of the largest modulus."""
     is_real = np.isin(labels.kind, [Kind.STABLE_NODE, Kind.SADDLE, Kind.UNSTABLE_NODE])[:, None]
-    is_neutral = np.isin(labels.kind, [Kind.CENTER, Kind.NON_HYPERBOLIC])[:, None]
+    is_neutral = np.isin(labels.kind, _NEUTRAL)[:, None]
     nearest = abs(values.real).min(axis=1, keepdims=True, initial=np.inf)
-    noise = np.maximum(nearest, 2.0**-44 * abs(values).max(axis=1, keepdims=True, initial=0))
+    noise = np.maximum(nearest, radius + share * abs(values).max(axis=1, keepdims=True, initial=0))
     real = np.where(is_neutral & (abs(values.real) <= noise), 0, values.real)
     return np.sort(real + 1j * np.where(is_real, 0, values.imag), axis=1)[:, ::-1]
 

@@ -98,16 +98,19 @@ def _one_set(
         return found, np.full(count, Search.COMPLETE)
 
     members, others = np.flatnonzero(present), np.flatnonzero(~present)
-    a, r = web[np.ix_(finite, members, members)], web[np.ix_(finite, members, [size])][..., 0]
-    x, nullity[finite] = linear.solve(a, r, low[present], high[present])
+    a, r = web[np.ix_(finite, members, members)], web[np.ix_(finite, members, np.array([size]))][..., 0]
+    solutions = linear.solve(a, r, low[present], high[present])
+    x, nullity[finite] = solutions.x, solutions.nullity
     inside = (nullity[finite] >= 0) & (
         (x.value + x.radius >= low[present]) & (x.value - x.radius <= high[present])
     ).all(axis=1)
     is_edge = x.holds_zero.any(axis=1)
-    found.directions[finite[inside & is_edge]] = BORDERLINE
+    is_blurred = inside & solutions.has_blurred_zero(a, r)
+    nullity[finite[is_blurred]] = linear.UNKNOWN
+    found.directions[finite[inside & is_edge & ~is_blurred]] = BORDERLINE
     if len(points := finite[exists := inside & ~is_edge]):
         x, outside = x[exists], web[np.ix_(points, others)]
-        invasion = linear.affine(outside[..., members], x, outside[..., size])
+        invasion = solutions.take(exists).rates(outside[..., members], outside[..., size])
         labels = labelling.label(x[..., None] * a[exists], invasion, nullity[points], hint[points], max_degree)
         position = np.zeros((len(points), size))
         position[:, present] = x.value

@@ -6,7 +6,7 @@ after balancing. A part of an eigenvalue is zero if it is within the radius, and
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -16,7 +16,7 @@ from sweep.equilibria import exact, schur
 from sweep_kernels.arithmetic.ball import EPSILON, TIGHT, Ball
 
 _BATCHED = 16  # up to this size, calling LAPACK costs more than its work
-_EXACT = 40  # above it, exact eigenvalues take too long
+EXACT = 40  # above it, exact eigenvalues take too long
 _TIGHT_WHEN_LARGE = 2.0**-26
 _RESOLVED = 1e-4  # the share of the resilience that its radius may be, before exact arithmetic is asked
 
@@ -35,9 +35,9 @@ class Spectrum(NamedTuple):
             np.full(shape, np.nan, complex), np.full(shape, np.inf), np.zeros(shape, bool), np.zeros(shape, bool)
         )
 
-    def put(self, key: object, other: Spectrum) -> None:
+    def put(self, key: Any, other: Spectrum) -> None:
         for array, values in zip(self, other, strict=True):
-            array[key] = values  # type: ignore[index]
+            array[key] = values
 
     @property
     def is_decided(self) -> np.ndarray:
@@ -51,9 +51,9 @@ def spectrum(matrices: Ball, nullity: np.ndarray) -> Spectrum:
     result, finite = Spectrum.unknown((count, size)), np.flatnonzero(matrices.finite.all(axis=(1, 2)))
     links = (matrices.value != 0) | (matrices.radius != 0)
     groups: dict[bytes, list[int]] = {}
-    for k in finite:
+    for k in finite.tolist():
         groups.setdefault(np.packbits(links[k]).tobytes(), []).append(k)
-    for members in groups.values():
+    for members in map(np.array, groups.values()):
         # The eigenvalues are those of the strongly connected blocks, whatever the entries between them.
         block_count, blocks = csgraph.connected_components(csr_array(links[members[0]]), connection="strong")
         for block in (np.flatnonzero(blocks == k) for k in range(block_count)):
@@ -76,11 +76,11 @@ def _irreducible(matrices: Ball, nullity: np.ndarray) -> Spectrum:
     values, conditions = _with_conditions(balanced)
     noise = np.linalg.norm(errors, axis=(1, 2)) + 4 * EPSILON * np.linalg.norm(balanced, axis=(1, 2))
     radius = conditions * noise[:, None]
-    result = _judged(values, radius, nullity, TIGHT if size <= _EXACT else _TIGHT_WHEN_LARGE)
+    result = _judged(values, radius, nullity, TIGHT if size <= EXACT else _TIGHT_WHEN_LARGE)
 
     rightmost = np.take_along_axis(np.stack([result.values.real, radius]), values.real.argmax(axis=1)[None, :, None], 2)
     is_blurred = (rightmost[0] != 0) & (rightmost[1] > _RESOLVED * abs(rightmost[0]))
-    for k in np.flatnonzero(~result.is_decided | is_blurred[:, 0]) if size <= _EXACT else ():
+    for k in np.flatnonzero(~result.is_decided | is_blurred[:, 0]) if size <= EXACT else ():
         values, radius = exact.eigenvalues(balanced[k], errors[k])
         result.put(slice(k, k + 1), _judged(values[None], radius[None], nullity[k : k + 1], 1e-2, sampled=True))
     return result._replace(values=result.values * unit[:, 0], radius=result.radius * unit[:, 0])
@@ -114,6 +114,6 @@ def _judged(
     )
     has_real, has_imag = abs(values.real) > radius, abs(values.imag) > radius
     # A defective pair on the axis is known only to the root of the rounding error, but never worse.
-    sign_known = has_real | (is_sharp & (is_null | (radius <= 1e-4 * modulus)))
+    sign_known = has_real | (is_sharp & (is_null | (radius <= np.where(is_alone, _TIGHT_WHEN_LARGE, 1e-4) * modulus)))
     snapped = np.where(has_real, values.real, 0) + 1j * np.where(has_imag, values.imag, 0)
     return Spectrum(snapped, radius, sign_known, has_imag | is_sharp | (is_alone & (values.imag == 0)))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from sweep_kernels.stability import Starts
+
 _NEAR, _FAR = 2.0, 9.0  # decades around a state's scale
 
 
@@ -13,8 +15,8 @@ def scales(typical: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray
     return np.where(np.isfinite(reach), reach / 4, np.where(abs(typical) > 0, abs(typical), 1))
 
 
-def starts(count: int, scale: np.ndarray, low: np.ndarray, high: np.ndarray, anywhere: bool) -> np.ndarray:
-    """(count, states). With `anywhere`, some lie outside the box, where the roots may be that complete a count."""
+def starts(count: int, scale: np.ndarray, low: np.ndarray, high: np.ndarray, anywhere: bool) -> Starts:
+    """With `anywhere`, some lie outside the box, where the roots may be that complete a count."""
     size, number = len(scale), np.arange(count)[:, None]
     ratio = 2.0  # Roberts's sequence: powers of the root of x^(d+1) = x + 1 spread points evenly in d dimensions
     for _ in range(50):
@@ -30,4 +32,5 @@ def starts(count: int, scale: np.ndarray, low: np.ndarray, high: np.ndarray, any
     boxed = np.where((width > 0) & ((number % 2 == 0) | (boxed > high)), low + width * (own + 1) / 2, boxed)
     points = np.where(anywhere & (number % 3 == 2), free, boxed)
     points[:2] = np.clip([scale, 0 * scale], low, high)[:count]
-    return points
+    # The scale may be far off, and the roots already found are the best hint of the true one.
+    return Starts(points, np.where((number % 8 == 6) & (width == 0), 10.0**own, 0))

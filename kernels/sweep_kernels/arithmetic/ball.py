@@ -12,6 +12,7 @@ from sweep_kernels.arithmetic.algebra import PIECEWISE, Algebra, partial, piecew
 EPSILON = 2.0**-52  # twice a rounding error, which leaves room for the rounding of the radius itself
 TINY = 1e-300  # stands for what underflow may have lost
 TIGHT = 2.0**-33  # a part of an eigenvalue may count as zero only if it is known to this share of the modulus
+_CLEARANCE = 1024.0  # within this many radii of a pole, a value is unknown. Its radius could make it pass for zero.
 
 
 @dataclass(frozen=True)
@@ -66,12 +67,16 @@ class Ball:
 
     def __truediv__(self, other: Any) -> Ball:
         other = _ball(other)
-        quotient, room = self.value / other.value, abs(other.value) - other.radius
-        # room + |room| is 0 if the divisor holds zero, and the radius is then not finite.
-        return _rounded(quotient, 2 * (self.radius + abs(quotient) * other.radius) / (room + abs(room)))
+        return self._over(other, abs(other.value) - other.radius)
 
     def __rtruediv__(self, other: Any) -> Ball:
-        return _ball(other) / self
+        """A plain number over a ball, which is how a model's equations divide."""
+        return _ball(other)._over(self, abs(self.value) - _CLEARANCE * self.radius)
+
+    def _over(self, divisor: Ball, room: Any) -> Ball:
+        # room + |room| is 0 if the divisor is too near zero, and the radius is then not finite.
+        quotient = self.value / divisor.value
+        return _rounded(quotient, 2 * (self.radius + abs(quotient) * divisor.radius) / (room + abs(room)))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -140,6 +145,12 @@ class Balls(Algebra):
             radius = choose(condition.doubtful, choose(gap.holds_zero, 2 * gap.radius, math.inf), radius)
         return Ball(value, radius)
 
+    def _near_pole(self, name: str, x: Ball, values: Sequence[Any], value: Any) -> Any:
+        if name == "tan":
+            return _CLEARANCE * x.radius * abs(value) > 1
+        near_zero = _CLEARANCE * x.radius > abs(x.value)
+        return near_zero & (values[1] < 0) if name == "pow" else near_zero
+
     def call(self, name: str, *arguments: Ball) -> Ball:
         if name in PIECEWISE:
             return piecewise(self, name, *arguments)
@@ -152,4 +163,6 @@ class Balls(Algebra):
                 if position:  # a power of a negative number has a whole exponent, which is exact
                     slope = self.plain.select(values[0] < 0, 0.0, slope)
                 radius = radius + self.plain.select(x.radius <= 0, 0.0, 2 * slope * x.radius)
+        if name in ("tan", "log", "pow") and not arguments[0].is_exact:
+            radius = self.plain.select(self._near_pole(name, arguments[0], values, value), math.inf, radius)
         return Ball(value, radius)

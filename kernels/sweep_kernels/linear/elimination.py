@@ -31,7 +31,7 @@ def eliminate(matrix: Numbers, size: Integer, free: Rows) -> None:
             swap_rows(matrix, r, c, span(c, size + 1), better)
         singular = equal(_strength(matrix[c, c]), 0)
         free[c] = where(singular, 1, 0)
-        inverse = 1 / pick(algebra, singular, one, matrix[c, c])
+        inverse = one / pick(algebra, singular, one, matrix[c, c])
         for k in span(c + 1, size + 1):
             matrix[c, k] = matrix[c, k] * inverse
         for r in chain(each(c), span(c + 1, size)):

@@ -13,7 +13,7 @@ from sweep_kernels.equations.workspace import offsets
 from sweep_kernels.stability.sizes import LARGEST, UNROLLED
 from sweep_kernels.table import Table
 
-SEARCH_MEMORY, VERIFY_MEMORY = (1, 3, 1), (2, 5, 2)  # the arguments of `offsets`
+SEARCH_MEMORY, VERIFY_MEMORY = (1, 4, 1), (2, 5, 2)  # the arguments of `offsets`
 
 
 class Proof(IntEnum):
@@ -22,6 +22,7 @@ class Proof(IntEnum):
     UNPROVEN = 2  # the residual is rounding error, but nothing more is known
     SINGULAR = 3  # so is the Jacobian's determinant
     FLAT = 4  # so is a whole row of the Jacobian: a multiple root, or a function that has saturated
+    VAGUE = 5  # the residual is rounding error, but a root could be far away, or nowhere
 
 
 class Labelled(NamedTuple):
@@ -38,7 +39,7 @@ class Labelled(NamedTuple):
         return cls(np.empty((*shape, states)), *(np.empty(shape, dtype) for dtype in ("i1", "i1", "f8", "i2")))
 
     def take(self, key: Any) -> Labelled:
-        return Labelled(*(None if array is None else array[key] for array in self))
+        return Labelled(None if self.position is None else self.position[key], *(array[key] for array in self[1:]))
 
     def put(self, key: Any, other: Labelled) -> None:
         for array, values in zip(self, other, strict=True):
@@ -59,8 +60,10 @@ def solve_webs(coefficients: Table, sets: np.ndarray, low: np.ndarray, high: np.
     kernel(**coefficients.arguments(), species=species, slots=slots, sets=table, low=low, high=high, **out._asdict())
 
 
-def summarise(labelled: Labelled, names: np.ndarray, regime: np.ndarray, stable_count: np.ndarray) -> None:
-    """`names` is each slot's regime, the same at all points or for each."""
+def summarise(
+    labelled: Labelled, names: np.ndarray, conservative: np.ndarray, regime: np.ndarray, stable_count: np.ndarray
+) -> None:
+    """`names` is each slot's regime, the same at all points or for each. A `conservative` slot's center is a true one."""
     count, slots = labelled.kind.shape
     native.kernel("sweep_kernels.stability.summary")(
         count=count,
@@ -69,21 +72,30 @@ def summarise(labelled: Labelled, names: np.ndarray, regime: np.ndarray, stable_
         directions=labelled.directions,
         names=names,
         names_stride=slots if names.ndim == 2 else 0,
+        conservative=conservative.astype(np.int8),
         regime=regime,
         stable_count=stable_count,
     )
+
+
+class Starts(NamedTuple):
+    """(starts, states). Once a root is known, a factor other than 0 puts the start at that multiple of the root."""
+
+    points: np.ndarray
+    factors: np.ndarray
 
 
 def propose(
     field: Field,
     present: np.ndarray,
     scales: np.ndarray,
-    starts: np.ndarray,
+    starts: Starts,
+    box: tuple[np.ndarray, np.ndarray],
     enough: int,
     places: int,
     stop: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Distinct limits of Newton's method, (points, places, states), and their counts: places + 1 if there are more.
+    """Distinct limits of Newton's method in the box, (points, places, states), and their counts, up to places + 1.
 
     A point's search ends early once it has `enough` with a regular Jacobian.
     """
@@ -95,8 +107,11 @@ def propose(
         heap=kernel.rows(offsets(field.layout, *SEARCH_MEMORY)[-1] + places * field.size),
         present=present.astype(np.int64),
         scales=scales,
-        starts=starts * present,
-        start_count=len(starts),
+        starts=starts.points * present,
+        factors=starts.factors,
+        start_count=len(starts.points),
+        low=box[0],
+        high=box[1],
         enough=enough,
         places=places,
         stop=stop,

@@ -17,13 +17,14 @@ from sweep_kernels.lanes.flow import Cell, each, span, stack_rows, when
 from sweep_kernels.lanes.groups import Group, groups
 from sweep_kernels.lanes.numbers import BALLS, Numbers
 from sweep_kernels.lanes.ops import all_lanes, any_lane, equal, is_given, no_lanes, where
-from sweep_kernels.lanes.values import Codes, Floats, Index, Integer, Ints, Mask, Rows, Shorts
+from sweep_kernels.lanes.values import Codes, Floats, Index, Integer, Ints, Lanes, Mask, Rows, Shorts
 from sweep_kernels.linear.elimination import eliminate
 from sweep_kernels.stability.polynomial import capacity
 from sweep_kernels.stability.sizes import BORDERLINE, NO_DIRECTIONS
 from sweep_kernels.stability.tally import Labels, Tally, by_size
 
 _SAFE_RANGE = 1e-40, 1e40  # of coefficients: within it, nothing that counts as zero can be an underflow
+_SHARP = 2.0**-44  # a density or a rate counts as zero here only if it is known to this share of its equation's terms
 
 
 class _Web(NamedTuple):
@@ -39,7 +40,7 @@ def build(largest: int) -> Callable[..., None]:
     """For webs of up to `largest` species. A row of `sets` is its size, its members, and then the other species."""
 
     @formula
-    def body(points: tuple, species: Index, slots: Index, sets: Ints, box: tuple, outputs: tuple) -> None:
+    def body(points: tuple, species: Any, slots: Any, sets: Ints, box: tuple, outputs: tuple) -> None:
         web = _Web(Numbers(BALLS, stack_rows(2 * largest * (largest + 1)), species + 1), species, *box)
         position = stack_rows(largest)
         for group in groups(points, web.coefficients.rows, 2 * species * (species + 1)):
@@ -102,6 +103,9 @@ def _examine(web: _Web, order: Any, size: Integer, live: Mask, position: Rows, l
         doubtful.value |= ~x.finite
         if not isinstance(size, int):  # after many steps, radii are too loose to call a pivot zero
             doubtful.value |= is_free & (system[i, i].radius > 0)
+    on_edge = borderline.value & ~outside.value & ~singular.value
+    with when(any_lane(on_edge)):
+        doubtful.value |= on_edge & _has_blurred_zero(web, order, size, lambda i: system[i, size])
     excluded = Cell(no_lanes())
     for k in span(size, web.species):
         excluded.value |= (web.low[order(k)] > 0) | (web.high[order(k)] < 0)
@@ -122,6 +126,27 @@ def _examine(web: _Web, order: Any, size: Integer, live: Mask, position: Rows, l
             cell.value = where(exists, value, cell.value)
 
 
+def _terms(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ball], k: Integer) -> Lanes:
+    """The size of what cancels in the k-th rate."""
+    total = Cell(abs(web.coefficients[order(k), web.species].value))
+    for j in each(size):
+        total.value += where(
+            density(j).holds_zero, 0, abs(web.coefficients[order(k), order(j)].value * density(j).value)
+        )
+    return total.value
+
+
+def _has_blurred_zero(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ball]) -> Mask:
+    """Whether a density holds zero only because the system is ill conditioned."""
+    blurred = Cell(no_lanes())
+    for k in each(size):
+        terms = _terms(web, order, size, density, k)
+        for j in each(size):
+            effect = abs(web.coefficients[order(k), order(j)].value) * density(j).radius
+            blurred.value |= density(j).holds_zero & (terms > 0) & (effect > _SHARP * terms)
+    return blurred.value
+
+
 def _label(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ball], wanted: Mask) -> Labels:
     tally, block = Tally(), Numbers.on_stack(BALLS, capacity(size), capacity(size))
     invasion = Numbers.on_stack(BALLS, 1)
@@ -130,6 +155,9 @@ def _label(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ba
         for j in each(size):
             invasion[0] += web.coefficients[order(k), order(j)] * density(j)
         tally.add_real(invasion[0])
+        with when(any_lane(invasion[0].holds_zero & wanted)):
+            is_blurred = invasion[0].radius > _SHARP * _terms(web, order, size, density, k)
+            tally.doubtful.value |= invasion[0].holds_zero & is_blurred
     for i in each(size):
         for j in each(size):
             block[i, j] = density(i) * web.coefficients[order(i), order(j)]

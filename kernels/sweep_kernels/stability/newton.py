@@ -24,6 +24,7 @@ _MOST_ITERATIONS = 64
 _CONVERGED, _SAME_ROOT, _FLOOR = 1e-7, 2e-6, 1e-8  # shares of |x| + _FLOOR*scale
 _LONGEST_STEP = 100.0  # in units of |x| + scale
 _ESCAPED = 1e30
+_MARGIN = 1e-4  # around the box, for proposals that refinement may yet bring inside
 _MOST_SINGULAR = 3  # a continuum would otherwise fill every place
 
 
@@ -40,23 +41,29 @@ def hold_absent(matrix: Numbers, size: Integer, present: Ints) -> None:
 def build(program: Program) -> Callable[..., None]:
     @formula
     def body(points: tuple, layout: Ints, heap: Floats, plan: tuple, stop: Codes, roots: Floats, found: Shorts) -> None:
-        present, scales, starts, start_count, enough, places = plan
+        present, scales, starts, factors, start_count, low, high, enough, places = plan
         rows, size = offsets(layout, *SEARCH_MEMORY), small_size(program, layout)
         constants, *vectors, matrix, temporaries, kept = (as_rows(heap, 0) + start for start in rows)
         if isinstance(size, int):
             vectors = [Numbers.on_stack(PLAIN, size).rows for _ in vectors]
             matrix = Numbers.on_stack(PLAIN, size, size + 1).rows
-        x = vectors[0]
+        x, latest = vectors[0], vectors.pop()
         source = Source(layout, temporaries, lanes(0.0), constants.__getitem__, x.__getitem__)
         newton = _Newton(program, source, size, present, scales, vectors, Numbers(PLAIN, matrix, size + 1))
         for group in groups(points, constants, rows[1]):
             count, regular, used = Cell(0.0), Cell(0.0), Cell(index(0))
             searching = Cell(group.live)
+            for j in each(size):
+                latest[j] = 0.0
             for start in while_any(start_count, searching):
                 for j in each(size):
-                    x[j] = starts[start * size + j]
-                new, singular = newton.converge(searching.value)
-                new = Cell(new & (~singular | (count.value - regular.value < _MOST_SINGULAR)))
+                    beside = latest[j] * factors[start * size + j]
+                    x[j] = where(equal(beside, 0), starts[start * size + j], beside)
+                converged, singular = newton.converge(searching.value)
+                new = Cell(converged & (~singular | (count.value - regular.value < _MOST_SINGULAR)))
+                for j in each(size):
+                    margin = _MARGIN * (abs(x[j]) + scales[j])
+                    new.value &= (x[j] + margin > low[j]) & (x[j] - margin < high[j])
                 for place in each(used.value):
                     same = Cell(count.value > lanes(place))
                     for j in each(size):
@@ -69,6 +76,8 @@ def build(program: Program) -> Callable[..., None]:
                         here = new.value & equal(count.value, lanes(place))
                         for j in each(size):
                             kept[place * size + j] = where(here, x[j], kept[place * size + j])
+                    for j in each(size):
+                        latest[j] = where(new.value & (abs(x[j]) > 0), x[j], latest[j])
                     count.value += where(new.value, 1, 0)
                     regular.value += where(new.value & ~singular, 1, 0)
                 searching.value &= (regular.value < lanes(enough)) & (count.value <= lanes(places))
@@ -87,14 +96,17 @@ def build(program: Program) -> Callable[..., None]:
         present: Ints,
         scales: Floats,
         starts: Floats,
+        factors: Floats,
         start_count: int,
+        low: Floats,
+        high: Floats,
         enough: int,
         places: int,
         stop: Codes,
         roots: Floats,
         found: Shorts,
     ) -> None:
-        plan = (present, scales, starts, start_count, enough, places)
+        plan = (present, scales, starts, factors, start_count, low, high, enough, places)
         body((count, fixed, varying_count, varying_rows, varying), layout, heap, plan, stop, roots, found)
 
     return search
@@ -133,7 +145,7 @@ class _Newton:
             eliminate(matrix, size, self.free)
 
             sound, small, consistent = Cell(finite(terms.value)), Cell(all_lanes()), Cell(all_lanes())
-            deficient, length = Cell(no_lanes()), Cell(1.0)
+            deficient, length, growth = Cell(no_lanes()), Cell(1.0), Cell(0.0)
             # Near a triple root, rounding noise keeps the steps from ever getting small.
             tolerance = where((turn < _MOST_ITERATIONS - 1).in_every_lane(), _CONVERGED, 1e-4)
             for j in each(size):
@@ -143,13 +155,14 @@ class _Newton:
                 matrix[j, size] = change = where(is_free, 0, matrix[j, size])
                 sound.value &= finite(change)
                 small.value &= abs(change) <= tolerance * self.magnitude(j)
+                growth.value += abs(change) - abs(step[j])
                 length.value = larger(abs(change) / (_LONGEST_STEP * (abs(x[j]) + self.scales[j])), length.value)
             shortening, bounded = 1 / length.value, Cell(all_lanes())
             for j in each(size):  # a step that left the equations' domain is taken back by half
                 step[j] = where(sound.value, matrix[j, size] * shortening, 0.5 * step[j])
                 x[j] = where(active.value, where(sound.value, x[j] - step[j], x[j] + step[j]), x[j])
                 bounded.value &= abs(x[j]) < _ESCAPED * self.scales[j]
-            arrived = active.value & sound.value & small.value
+            arrived = active.value & sound.value & small.value & (growth.value <= 0)  # beside a pole, steps grow
             converged.value |= arrived & consistent.value
             singular.value |= arrived & deficient.value
             active.value &= ~arrived & bounded.value & (sound.value | (turn > 0).in_every_lane())

@@ -13,6 +13,7 @@ from sweep_kernels.stability.sizes import BORDERLINE
 def build() -> Callable[..., None]:
     pending, node, focus = int(Kind.NOT_COMPUTED), int(Kind.STABLE_NODE), int(Kind.STABLE_FOCUS)
     neutral, unknown = int(Kind.NON_HYPERBOLIC), int(Kind.UNDECIDED)
+    center = int(Kind.CENTER)
     none, several, undecided = int(Regime.NONE), int(Regime.SEVERAL), int(Regime.UNDECIDED)
 
     def summarise(
@@ -22,6 +23,7 @@ def build() -> Callable[..., None]:
         directions: Shorts,
         names: Shorts,  # the regime if that slot alone is stable
         names_stride: int,
+        conservative: Codes,  # for each slot, whether a center there is known not to attract
         regime: Shorts,
         stable_count: Floats,
     ) -> None:
@@ -34,7 +36,8 @@ def build() -> Callable[..., None]:
                 name += is_stable * names[point * names_stride + slot]
                 unfinished |= code == pending
                 unlabelled |= (code == unknown) & (unstable <= 0)
-                may_attract |= (code == neutral) & (unstable == 0)  # its nonlinear terms decide
+                # Where the linearisation is neutral, the nonlinear terms decide.
+                may_attract |= ((code == neutral) & (unstable == 0)) | ((code == center) & (conservative[slot] == 0))
                 borderline |= unstable == BORDERLINE
             if unfinished:
                 name = pending

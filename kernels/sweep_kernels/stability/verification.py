@@ -13,7 +13,7 @@ from sweep_kernels.lanes.bridge import formula
 from sweep_kernels.lanes.flow import Cell, each, subroutine, when, while_any
 from sweep_kernels.lanes.groups import groups
 from sweep_kernels.lanes.numbers import BALLS, Numbers
-from sweep_kernels.lanes.ops import all_lanes, as_rows, is_given, larger, no_lanes, smaller, where
+from sweep_kernels.lanes.ops import all_lanes, as_rows, equal, is_given, larger, no_lanes, smaller, where
 from sweep_kernels.lanes.values import Codes, Floats, Index, Integer, Ints, Lanes, Mask, Rows, Shorts
 from sweep_kernels.linear.elimination import eliminate
 from sweep_kernels.stability import VERIFY_MEMORY, Proof
@@ -24,6 +24,7 @@ from sweep_kernels.stability.tally import Labels, Tally, by_size
 
 _MOST_ITERATIONS = 80  # at a double root, each gains one bit
 _WIDEST = 1e-6  # of the box around a root, as a share of its size or scale
+_VAGUE = 1e-2  # a root that rounding could move by this share is not reported
 
 
 def build(program: Program) -> Callable[..., None]:
@@ -134,10 +135,11 @@ class _Root:
 
     def enclose(self, settled: Mask, scales: Floats) -> tuple[Lanes, Lanes]:
         """If the Newton step for every Jacobian over a box stays in that box, the box holds exactly one root."""
-        size = self.size
+        size, vague = self.size, Cell(no_lanes())
         for j in each(size):
             step, magnitude = self.system[j, size], abs(self.x[j])
             needed = where(self.free[j] > 0, 0, 2 * (abs(step.value) + step.radius)) + EPSILON * magnitude
+            vague.value |= self.is_present(j) & (needed > _VAGUE * larger(magnitude, scales[j]))
             self.width[j] = where(self.is_present(j), smaller(needed, _WIDEST * larger(magnitude, scales[j])), 0)
         self.linearise()
         self.solve()
@@ -147,10 +149,12 @@ class _Root:
             inside.value &= abs(step.value) + step.radius <= self.width[i]
             nullity.value += self.free[i]
             for j in each(size):
-                vanishes.value &= ~self.is_present(j) | self.matrix[i, j].holds_zero
+                slope = self.matrix[i, j]  # one that has underflowed may have no radius
+                vanishes.value &= ~self.is_present(j) | slope.holds_zero | equal(slope.value, 0)
             flat.value |= vanishes.value
         singular = where(flat.value, Proof.FLAT, Proof.SINGULAR)
-        outcome = where(nullity.value > 0, singular, where(inside.value, Proof.REGULAR, Proof.UNPROVEN))
+        unproven = where(vague.value, Proof.VAGUE, Proof.UNPROVEN)
+        outcome = where(nullity.value > 0, singular, where(inside.value, Proof.REGULAR, unproven))
         return where(settled, outcome, Proof.NO_ROOT), nullity.value
 
     def label(self, order: Ints, block_size: Index, wanted: Mask) -> Labels:
