@@ -10,7 +10,6 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.transforms import blended_transform_factory
 
 from sweep.figures import colours, events, linking, variables
 from sweep.figures.axis import Axis
@@ -98,14 +97,12 @@ def _paint_doubts(ax: Axes, data: xr.Dataset, across: Axis, dim: str, along_is_x
     """Mark, on the panel's edge, the lines whose events may be missing."""
     if "bifurcation_search" not in data:
         return []
-    order = slice(None, None, 1 if along_is_x else -1)
-    transform = blended_transform_factory(*(ax.transAxes, ax.transData)[order])
+    transform = ax.get_yaxis_transform() if along_is_x else ax.get_xaxis_transform()
     entries: list[Artist] = []
     for (case, words), colour in zip(events.DOUBTS.items(), (colours.GREY, colours.BLACK, colours.ORANGE), strict=True):
         if (lines := across.values[values_of(has(data["bifurcation_search"], case), dim)]).size:
             style: dict[str, Any] = {"color": colour, "markersize": 4, "transform": transform, "clip_on": False}
             label = f"bifurcation search {words}"
-            entries += ax.plot(
-                *[np.ones(len(lines)), lines][order], "x", label=label, scalex=False, scaley=False, **style
-            )
+            x, y = (np.ones(len(lines)), lines) if along_is_x else (lines, np.ones(len(lines)))
+            entries += ax.plot(x, y, "x", label=label, scalex=False, scaley=False, **style)
     return entries

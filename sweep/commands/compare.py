@@ -1,0 +1,50 @@
+"""sweep compare"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+
+import click
+
+from sweep import comparison
+from sweep.analyses.integration import Integration
+from sweep.errors import InputError
+from sweep.figures import files, precision
+from sweep.study import Study
+
+
+def compare(
+    study: str,
+    settings: Sequence[str],
+    *,
+    error: float,
+    points: int,
+    output: str | None,
+    plot: bool,
+    scipy: bool,
+    quiet: bool,
+) -> None:
+    loaded = Study(study, settings)
+    if not any(isinstance(analysis, Integration) for analysis in loaded.analyses):
+        raise InputError("the study has no [integration] to compare. Add one, or use --set integration.t_end=100.")
+    if output and not plot:
+        raise InputError("--output names a figure, but --no-plot asks for none.")
+    loaded.job()  # reports bad input with its place in the file
+    path = output or f"{loaded.stem}_compare.png"
+    with files.figure_file(path) if plot else nullcontext() as figure:
+        result = comparison.compare(
+            loaded.model,
+            loaded.grid,
+            loaded.analyses,
+            samples=loaded.samples,
+            error=error,
+            points=points,
+            scipy=scipy,
+            progress=False if quiet else None,
+        )
+        click.echo(result)
+        if figure is not None:
+            result.plot(precision.axes_on(figure))
+    if plot and not quiet:
+        click.echo(f"\nFigure: {path}", err=True)

@@ -1,0 +1,95 @@
+"""Try each method at ever finer settings, until it is accurate enough or out of time."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from sweep.analyses.integration import Integration
+from sweep.comparison import lanes
+from sweep.comparison.reference import Reference
+from sweep.comparison.trial import Budget, OutOfTime, Setting, differences
+
+_ADAPTIVE, _FIXED = ("auto", "rk45", "dop853", "rosenbrock"), ("rk4", "rk45")
+_PEERS = ("RK45", "DOP853", "LSODA", "Radau")
+_IMPLICIT, _MOST_IMPLICIT_STATES = ("rosenbrock", "LSODA", "Radau"), 1000  # beyond, one step outlasts any deadline
+_TOLERANCES = [float(f"1e-{digits}") for digits in range(3, 13)]
+_FIXED_RUNGS, _PEER_POINTS = 9, 3
+
+
+class Trial(NamedTuple):
+    setting: Setting
+    points: int
+    finished: bool = False  # within its time
+    median_error: float = math.nan
+    worst_error: float = math.nan
+    seconds: float = math.nan
+    steps: float = math.nan
+    failures: float = math.nan
+    bound: float = math.nan  # the worst error, if the reference is off by all its uncertainty
+
+
+def climb_all(
+    truth: Reference, study: Integration, error: float, scipy: bool, budget: Budget, progress: bool | None
+) -> list[Trial]:
+    """The study's own setting comes first. Each ladder may spend an equal part of the time that is left."""
+    if not truth.trusted.any():
+        return []
+    ladders = [[Setting.of(study)], *_ladders(truth, study, scipy)]
+    enough = max(min(error, 1e-6) / 100, truth.uncertainty[truth.trusted].max())
+    trials: dict[Setting, Trial] = {}
+    hidden = None if progress is None else not progress
+    for done, ladder in enumerate(tqdm(ladders, "Comparing", leave=False, disable=hidden, unit="method")):
+        with budget.lending(1 / (len(ladders) - done)) as allowance:
+            for setting in ladder:
+                trial = trials[setting] = trials.get(setting) or _try(setting, truth, study, allowance)
+                is_hopeless = trial.failures == trial.points and not setting.step
+                if not trial.finished or is_hopeless or (not trial.failures and trial.worst_error <= enough):
+                    break
+    return list(trials.values())
+
+
+def _ladders(truth: Reference, study: Integration, scipy: bool) -> Iterator[list[Setting]]:
+    left_out = _IMPLICIT if max(map(len, truth.final)) > _MOST_IMPLICIT_STATES else ()
+    for method in _ADAPTIVE:
+        if method not in left_out:
+            yield [Setting("sweep", method, rtol) for rtol in _TOLERANCES]
+    longest = min(2 * study.t_end / max(2, np.median(truth.steps[truth.trusted])), study.largest_step or math.inf)
+    for method in _FIXED:
+        yield [Setting("sweep", method, step=step) for step in itertools.islice(_round_steps(longest), _FIXED_RUNGS)]
+    for method in _PEERS if scipy and not study.extinction else ():
+        if method not in left_out:
+            yield [Setting("scipy", method, rtol) for rtol in _TOLERANCES[::2]]
+
+
+def _round_steps(longest: float) -> Iterator[float]:
+    """..., 0.5, 0.2, 0.1, 0.05, ..."""
+    steps = (float(f"{k}e{power}") for power in itertools.count(math.ceil(math.log10(longest)), -1) for k in (5, 2, 1))
+    return (step for step in steps if step <= longest)
+
+
+def _try(setting: Setting, truth: Reference, study: Integration, budget: Budget) -> Trial:
+    is_ours = setting.solver == "sweep"
+    chosen = np.flatnonzero(~truth.failed) if is_ours else np.flatnonzero(truth.trusted)[:_PEER_POINTS]
+    points = truth.points.take(chosen)
+    try:
+        if is_ours:
+            solution = lanes.solve_timed(points, setting.applied_to(study), budget)
+        else:
+            from sweep.comparison import peers
+
+            solution = peers.solve(points, setting, study, budget)
+    except OutOfTime:
+        return Trial(setting, points.count)
+    failures, steps = int(solution.failed.sum()), float(solution.steps.mean())
+    trial = Trial(setting, points.count, True, seconds=solution.seconds, steps=steps, failures=failures)
+    if not (counted := truth.trusted[chosen] & ~solution.failed).any():
+        return trial
+    errors = differences(solution.final, [truth.final[k] for k in chosen], study)[counted]
+    bound = (errors + truth.uncertainty[chosen][counted]).max()
+    return trial._replace(median_error=np.median(errors), worst_error=errors.max(), bound=bound)

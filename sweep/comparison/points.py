@@ -1,0 +1,50 @@
+"""A fixed sample of a study's points."""
+
+from __future__ import annotations
+
+import math
+import random
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sweep.language import names
+from sweep.model import Model
+from sweep.space import SAMPLE, Space
+
+
+@dataclass(frozen=True)
+class Points:
+    model: Model
+    values: dict[str, np.ndarray]  # a column for each swept name; none if the study is a single point
+    count: int
+    total: int  # in the whole study
+
+    @classmethod
+    def drawn(cls, space: Space, most: int) -> Points:
+        """One point from each of `most` equal stretches of the study, shuffled so that any first few are fair."""
+        total, chance = math.prod(space.dims.values()), random.Random(0)
+        count = min(most, total)
+        flat = [chance.randrange(k * total // count, (k + 1) * total // count) for k in range(count)]
+        chance.shuffle(flat)
+        columns: dict[str, np.ndarray] = {}
+        stride = total
+        for dim, length in space.dims.items():
+            stride //= length
+            indices = [index // stride % length for index in flat]
+            if dim == SAMPLE:
+                rows = [space.sampled(slice(index, index + 1)) for index in indices]
+                columns |= {name: np.concatenate([row[name] for row in rows]) for name in space.columns}
+            else:
+                columns[dim] = space.axes[dim].values[indices]
+        return cls(space.model, {names.join(*space.keys[dim]): x for dim, x in columns.items()}, count, total)
+
+    def take(self, positions: Any) -> Points:
+        chosen = np.arange(self.count)[positions]
+        return replace(self, values={name: x[chosen] for name, x in self.values.items()}, count=len(chosen))
+
+    def space(self) -> Space:
+        with warnings.catch_warnings(action="ignore"):  # the study's own space has given them
+            return Space(self.model, None, self.values or None)

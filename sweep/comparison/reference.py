@@ -1,0 +1,84 @@
+"""Final states to measure errors against, and how far each can be trusted."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.analyses.integration import Integration
+from sweep.comparison import lanes
+from sweep.comparison.points import Points
+from sweep.comparison.trial import Budget, OutOfTime, Setting, differences
+from sweep.errors import RunError
+
+_RTOL, _CHECK_RTOL = 1e-13, 1e-12
+_FIRST_POINTS = 16
+_MOST_STEPS = 10_000_000
+_MOST_OF_BUDGET, _ENOUGH_OF_BUDGET = 0.5, 0.04  # the ladders cost about ten times as much as the reference
+_LEAST_DOUBT, _MOST_DOUBT = 1e-9, 1e-4
+
+
+class Reference(NamedTuple):
+    """A row for each point."""
+
+    points: Points
+    final: list[dict[str, float]]
+    failed: np.ndarray
+    steps: np.ndarray
+    uncertainty: np.ndarray  # the difference from a second solution; infinite if only that one failed
+    trusted: np.ndarray
+
+    @property
+    def sensitive(self) -> np.ndarray:
+        return ~self.failed & ~self.trusted
+
+
+def solve(points: Points, study: Integration, error: float, budget: Budget) -> Reference:
+    """In groups that double, for as long as the ladders could still afford that many points."""
+    groups: list[tuple] = []
+    done, enough = 0, budget.left * _ENOUGH_OF_BUDGET
+    with budget.lending(_MOST_OF_BUDGET) as allowance:
+        granted = allowance.left
+        while done < points.count and granted - allowance.left < enough:
+            group = points.take(slice(done, done + max(done, _FIRST_POINTS)))
+            try:
+                groups.append(_checked(group, study, allowance))
+            except OutOfTime:
+                break
+            done += group.count
+    if not groups:
+        raise RunError(f"The reference solution took more than its {granted:.2g} s. Compare over a shorter t_end.")
+    final = [state for group in groups for state in group[0]]
+    failed, steps, uncertainty = (np.concatenate([group[k] for group in groups]) for k in (1, 2, 3))
+    trusted = ~failed & (uncertainty <= np.clip(error / 10, _LEAST_DOUBT, _MOST_DOUBT))
+    return Reference(points.take(slice(done)), final, failed, steps, uncertainty, trusted)
+
+
+def horizon(truth: Reference, study: Integration, error: float, budget: Budget) -> float | None:
+    """A shorter t_end at which most of the sensitive points can be trusted."""
+    few = truth.points.take(np.flatnonzero(truth.sensitive)[:_FIRST_POINTS])
+    with budget.lending(_MOST_OF_BUDGET / 2) as allowance:
+        for shrink in 3.0 ** np.arange(1, 9):
+            t_end = float(f"{study.t_end / shrink:.1g}")
+            shorter = replace(study, t_end=t_end, transient=None, times=None)
+            try:
+                if solve(few, shorter, error, allowance).trusted.mean() > 0.5:
+                    return t_end
+            except RunError:
+                break
+    return None
+
+
+def _checked(points: Points, study: Integration, budget: Budget) -> tuple:
+    """The check takes other steps, and another method wherever there is a choice."""
+    study = replace(study, max_steps=max(study.max_steps or 0, _MOST_STEPS))
+    first = lanes.solve(points, Setting("sweep", "auto", _RTOL).applied_to(study), budget)
+    uncertainty = np.full(points.count, np.nan)
+    for method, where in (("rk45", ~first.stiff), ("rosenbrock", first.stiff)):
+        if len(chosen := np.flatnonzero(where & ~first.failed)):
+            second = lanes.solve(points.take(chosen), Setting("sweep", method, _CHECK_RTOL).applied_to(study), budget)
+            apart = differences(second.final, [first.final[k] for k in chosen], study)
+            uncertainty[chosen] = np.where(second.failed, np.inf, apart)
+    return first.final, first.failed, first.steps, uncertainty

@@ -1,0 +1,92 @@
+"""A solver's setting, what came of running it, and the time that runs may take."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.analyses.integration import Integration
+
+
+class Setting(NamedTuple):
+    """Either `rtol` or `step` is given."""
+
+    solver: str  # "sweep" or "scipy"
+    method: str
+    rtol: float | None = None
+    step: float | None = None
+
+    @classmethod
+    def of(cls, study: Integration) -> Setting:
+        return cls("sweep", study.method, None if study.step else study.rtol, study.step)
+
+    @property
+    def name(self) -> str:
+        return f"SciPy {self.method}" if self.solver == "scipy" else self.method + " fixed" * bool(self.step)
+
+    def atol(self, study: Integration) -> float | None:
+        """In the study's own proportion to rtol."""
+        return self.rtol and float(f"{self.rtol * study.atol / study.rtol:.12g}")
+
+    def applied_to(self, study: Integration) -> Integration:
+        estimates = bool(self.step) and self.method in ("auto", "rk45")
+        record = [name for name in study.record if name != "error_estimate" or estimates]
+        if self.rtol is None:
+            return replace(study, method=self.method, step=self.step, largest_step=None, record=record)
+        atol = self.atol(study) or 0
+        return replace(study, method=self.method, step=None, rtol=self.rtol, atol=atol, record=record)
+
+
+class Solution(NamedTuple):
+    """A row for each point."""
+
+    final: list[dict[str, float]]  # by state, since the points of a family differ in size
+    failed: np.ndarray
+    steps: np.ndarray
+    stiff: np.ndarray
+    seconds: float  # of one core, for a point
+
+
+class OutOfTime(Exception):
+    pass
+
+
+@dataclass
+class Budget:
+    """Seconds that are left for solving."""
+
+    left: float
+
+    @contextmanager
+    def spending(self) -> Iterator[float]:
+        """Gives the deadline, on the clock `time.monotonic`."""
+        if self.left <= 0:
+            raise OutOfTime
+        started = time.monotonic()
+        try:
+            yield started + self.left
+        finally:
+            self.left -= time.monotonic() - started
+
+    @contextmanager
+    def lending(self, fraction: float) -> Iterator[Budget]:
+        """A part of the budget. What it does not spend comes back."""
+        part = Budget(self.left * fraction)
+        self.left -= part.left
+        try:
+            yield part
+        finally:
+            self.left += part.left
+
+
+def differences(final: list[dict[str, float]], truth: list[dict[str, float]], study: Integration) -> np.ndarray:
+    """Each point's largest relative difference. Below atol/rtol, where the tolerance turns absolute, so does this."""
+    floor = max(study.atol / study.rtol, np.finfo(float).tiny)
+    with np.errstate(all="ignore"):
+        pairs = (np.array([(found[s], x) for s, x in true.items()]).T for found, true in zip(final, truth, strict=True))
+        return np.array([np.max(abs(found - true) / (abs(true) + floor)) for found, true in pairs])
