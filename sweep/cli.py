@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import io
 import os
 import sys
 import warnings
@@ -29,6 +30,8 @@ def _do(command: str, *positional: Any, function: str = "main", **arguments: Any
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         click.echo(f"warning: {message}", err=True)
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name such as β, piped in a legacy code page
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show
@@ -37,7 +40,7 @@ def _do(command: str, *positional: Any, function: str = "main", **arguments: Any
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (InputError, RunError, OSError, MemoryError) as error:
-        click.echo(f"error: {error or 'out of memory.'}", err=True)
+        click.echo(f"error: {str(error) or 'out of memory.'}", err=True)
         sys.exit(_BAD_INPUT if isinstance(error, InputError) else _UNFINISHED)
     except KeyboardInterrupt:
         click.echo("\nInterrupted." + " Run the same command again to resume." * (command == "run"), err=True)

@@ -41,7 +41,8 @@ class InputError(ValueError):
     def __str__(self) -> str:
         if self.place:
             return f"{self.place.heading()}: {self.cause}\n{self.place.excerpt()}"
-        return f"{'.'.join(self.key)}: {self.cause}" if self.key else self.cause
+        key = ".".join(self.key).replace("--set.", "--set ", 1)
+        return f"{key}: {self.cause}" if key else self.cause
 
 
 class RunError(RuntimeError):

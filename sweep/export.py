@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import itertools
-import json
 import math
 import os
 import shutil
@@ -123,13 +122,9 @@ def _blocks(
 
 def _words(variable: xr.Variable) -> dict[int, str]:
     attrs = variable.attrs
-    if "flag_labels" in attrs:
-        words = json.loads(attrs["flag_labels"])
-    elif "flag_values" in attrs and "flag_meanings" in attrs:
-        words = attrs["flag_meanings"].split()
-    else:
+    if "flag_values" not in attrs or "flag_meanings" not in attrs:
         return {}
-    codes = np.atleast_1d(attrs.get("flag_values", range(len(words)))).tolist()
+    codes, words = np.atleast_1d(attrs["flag_values"]).tolist(), attrs["flag_meanings"].split()
     return dict(zip(codes, map(_as_text, words), strict=False))
 
 

@@ -21,6 +21,8 @@ from sweep.numeric.binding import bind
 from sweep.numeric.scope import Key
 from sweep.numeric.shape import shape_of
 
+_PI = {"pi", "π"}
+
 
 class Model:
     """An ODE model, written in the equation language. Nothing in it is ever run as Python.
@@ -37,7 +39,7 @@ class Model:
         self._equations = equations
         self._values: dict[Key, np.ndarray] = {
             (name, ()): np.array([math.pi])
-            for name in ("pi", "π")
+            for name in sorted(_PI)
             if name in self._system.parameters and not self._system.parameters[name].rank
         }
         self._set(parameters, initial, known_only=False)
@@ -64,7 +66,11 @@ class Model:
 
         with within("parameters"):
             given = checks.table_of({} if parameters is None else parameters)
-        return cls(trace(f, states, given), defaults(f) | given, initial)
+        values = defaults(f) | given
+        model = cls(trace(f, states, given), values, initial)
+        for name in _PI - values.keys() - set(model._system.states):  # a trace has the constant as a number
+            model._values.pop((name, ()), None)
+        return model
 
     @classmethod
     def lotka_volterra(cls, r: Any, A: Any, initial: Any = None) -> Model:
@@ -101,12 +107,12 @@ class Model:
         return self._system.is_autonomous
 
     def with_values(self, values: Mapping[str, Any]) -> Model:
-        """A copy with other values. A state's name sets its initial value."""
-        model, table = copy.copy(self), checks.table_of(values)
-        model._values = dict(self._values)
-        for label, value in table.items():
-            with within(label):
-                model._put(self._known_key(label), value)
+        """A copy with other values. A state's name sets its initial value.
+
+        One number for a family leaves the members that have values of their own, as sweeping it does. A list does not.
+        """
+        model = copy.copy(self)
+        model._put_all(checks.table_of(values), self._known_key)
         return model
 
     def slope(self, x: Any) -> np.ndarray:
@@ -135,27 +141,30 @@ class Model:
 
     def _known_key(self, label: str) -> Key:
         key, system = names.split(label), self._system
-        known = [*system.parameters, *system.states, *(name for name, _ in self._values)]
         validation.check_form(system, key, 0)
-        if key[0] not in known:
+        if not system.knows(key[0]) and all(name != key[0] for name, _ in self._values):
+            known = [*system.parameters, *system.states, *(name for name, _ in self._values)]
             raise InputError(f"the model has no parameter or state '{key[0]}'.{suggest(key[0], dict.fromkeys(known))}")
         return key
 
     def _set(self, parameters: Any, initial: Any, known_only: bool) -> None:
         states = self._system.states
+
+        def parameter_key(label: str) -> Key:
+            key = self._known_key(label) if known_only else names.split(label)
+            if key[0] in states:
+                raise InputError(f"'{key[0]}' is a state: give its value among the initial values.")
+            return key
+
+        def state_key(label: str) -> Key:
+            if (key := names.split(label))[0] not in states:
+                raise InputError(f"the model has no state '{key[0]}'.{suggest(key[0], states)}")
+            return key
+
         with within("parameters"):
-            for label, value in checks.table_of({} if parameters is None else parameters).items():
-                with within(label):
-                    key = self._known_key(label) if known_only else names.split(label)
-                    if key[0] in states:
-                        raise InputError(f"'{key[0]}' is a state: give its value among the initial values.")
-                    self._put(key, value)
+            self._put_all(checks.table_of({} if parameters is None else parameters), parameter_key)
         with within("initial"):
-            for label, value in self._by_state(initial).items():
-                with within(label):
-                    if (key := names.split(label))[0] not in states:
-                        raise InputError(f"the model has no state '{key[0]}'.{suggest(key[0], states)}")
-                    self._put(key, value)
+            self._put_all(self._by_state(initial), state_key)
 
     def _by_state(self, initial: Any) -> dict[str, Any]:
         states = self._system.states
@@ -169,17 +178,25 @@ class Model:
         families = shape_of(self._system, self._sizes()).families
         return {name: values[f.start :][: math.prod(f.lengths)].reshape(f.lengths)[()] for name, f in families.items()}
 
-    def _put(self, key: Key, value: Any) -> None:
+    def _put_all(self, table: Mapping[str, Any], key_of: Callable[[str], Key]) -> None:
+        new: dict[Key, np.ndarray] = {}
+        for label, value in table.items():
+            with within(label):
+                if (key := key_of(label)) in new:
+                    raise InputError(f"'{names.join(*key)}' is given twice, in two spellings.")
+                new[key] = self._checked(key, value)
+        listed = {name for (name, _), x in new.items() if x.ndim > 1}
+        self._values = {key: x for key, x in self._values.items() if key[0] not in listed} | new
+
+    def _checked(self, key: Key, value: Any) -> np.ndarray:
         array = checks.numbers(value, dimensions=(1, 2)) if _is_list(value) else np.array(checks.number(value))
         validation.check_form(self._system, key, array.ndim)
         if key[0] in self._system.sizes:
             checks.whole(value, least=-limits.TERMS, most=limits.TERMS)
-        self._values[key] = array[..., None]
+        return array[..., None]
 
     def _sizes(self) -> tuple[int, ...]:
-        for name in self._system.sizes:
-            if (name, ()) not in self._values:
-                raise InputError(f"the size '{name}' has no value.", self._system.parameters[name].place)
+        validation.check_all_given(self._system, {name for name, _ in self._values}, only_sizes=True)
         return tuple(int(self._values[name, ()][0]) for name in self._system.sizes)
 
     def _batch(self, count: int) -> Batch:

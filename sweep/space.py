@@ -44,7 +44,7 @@ class Space:
         with within("samples"):
             self.samples = samples if samples is None or isinstance(samples, Samples) else read_samples(samples)
             for label in self.samples.names if self.samples else ():
-                with within("ranges", label):
+                with within(*self.samples.key_of(label)):
                     self.columns[self._add(label)] = label
         self.dims = {dim: len(entry.values) for dim, entry in self.axes.items()}
         self.dims |= {SAMPLE: self.samples.count} if self.samples else {}
@@ -75,13 +75,14 @@ class Space:
         if dim is None:
             return [int(self.model._values[name, ()][0])]
         if dim in self.axes:
-            values, key = self.axes[dim].values, ("grid", name)
+            values = self.axes[dim].values
         else:
             pieces = (
                 self.sampled(slice(k, min(k + 2**20, self.dims[SAMPLE]))) for k in range(0, self.dims[SAMPLE], 2**20)
             )
-            values, key = np.concatenate([np.unique(piece[dim])[: _MOST_SHAPES + 1] for piece in pieces]), ("samples",)
+            values = np.concatenate([np.unique(piece[dim])[: _MOST_SHAPES + 1] for piece in pieces])
         if (wrong := (values != np.round(values)) | (abs(values) > limits.TERMS)).any():
+            key = ("grid", name) if dim in self.axes else ("samples",)
             hint = "" if dim in self.axes else " In a range, write integer = true."
             raise InputError(f"'{name}' is a size, and takes whole numbers, not {values[wrong][0]:g}.{hint}", key=key)
         return np.unique(values).astype(int).tolist()
@@ -186,11 +187,13 @@ class Space:
 class SampledValues:
     """The part of a job that stores the samples themselves, as coordinates."""
 
-    name, uneven = "samples", ()
+    name = "samples"
+    uneven: tuple[str, ...] = ()
 
     def __init__(self, space: Space) -> None:
         assert space.samples
-        self.space, self.dims = space, {SAMPLE: space.samples.count}
+        self.space = space
+        self.dims: Mapping[str, int] = {SAMPLE: space.samples.count}
         self.variables = tuple(
             Variable(dim, "float64", {}, space._attrs(dim, space.samples.scales[column]), is_coordinate=True)
             for dim, column in space.columns.items()

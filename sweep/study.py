@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import tomllib
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -38,7 +39,8 @@ class Study:
         pairs = [_split(change) for change in changes]
         for path, value in (pair for pair in pairs if len(pair[0]) > 1):
             with within("--set", *path):
-                _replace(self.file.data, path, value)
+                checks.choice(path[0], _SECTIONS)
+                self.file.replace(path, value)
         with self.file.locating():
             data = checks.table_of(self.file.data, _SECTIONS)
             self.model = _model(data)
@@ -62,7 +64,17 @@ class Study:
             if names.canonical(label) in self.pinned:
                 raise InputError(f"'{label}' is sampled, so a value for it would have no effect.", key=("--set", label))
         with self.file.locating():
-            return Space(self.model, self.grid, self.samples)
+            space = Space(self.model, self.grid, self.samples)
+        self.warn_of_unused_values(space)
+        return space
+
+    def warn_of_unused_values(self, space: Space) -> None:
+        """Such a value is likely misspelt, as k2 for k[2]. Those that are swept have had their warning."""
+        system, swept = self.model._system, {name for name, _ in space.keys.values()}
+        for name in dict.fromkeys(name for name, _ in self.model._values):
+            if not system.knows(name) and name not in swept:
+                near = suggest(name, system.parameters)
+                warnings.warn(f"'{name}' has a value, but no equation uses it.{near * ('mean' in near)}", stacklevel=2)
 
     def job(self) -> Job:
         space = self.space()
@@ -76,7 +88,8 @@ def _open(source: str) -> StudyFile:
         return StudyFile.from_text(library.text("examples", source), f"example {source}")
     if source.isidentifier() and len(source) < 100 and not Path(source).exists():
         nearby = [path.name for path in Path().glob("*.toml")]
-        raise InputError(f"'{source}' is neither a file nor an example.{suggest(source, examples + nearby)}")
+        hint = suggest(f"{source}.toml" if f"{source}.toml" in nearby else source, examples + nearby)
+        raise InputError(f"'{source}' is neither a file nor an example.{hint}")
     return StudyFile(source)
 
 
@@ -93,15 +106,6 @@ def _split(change: str) -> tuple[list[str], Any]:
             return path, float(text.replace("−", "-"))
         except ValueError:
             return path, text
-
-
-def _replace(table: Any, path: list[str], value: Any) -> None:
-    checks.choice(path[0], _SECTIONS)
-    for key in path[:-1]:
-        table = table.setdefault(key, {})
-        if not isinstance(table, dict):
-            raise InputError(f"'{key}' is not a table in this study.")
-    table[path[-1]] = value
 
 
 def _model(data: dict[str, Any]) -> Model:

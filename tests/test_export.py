@@ -1,6 +1,5 @@
 import csv
 import errno
-import json
 import os
 import shutil
 import tracemalloc
@@ -74,16 +73,15 @@ def test_floats_come_back_exactly(tmp_path):
     assert all(row[1][1].isdigit() for row in rows if row[1].startswith("-"))
 
 
-def test_display_labels_win_and_no_text_is_a_formula(tmp_path):
-    words = ["not computed", "x, y", "=1+1", " @a", "-b"]
-    attrs = {"flag_values": [0, 1, 2, 3, 4], "flag_meanings": "a b c d e", "flag_labels": json.dumps(words)}
+def test_no_text_is_a_formula(tmp_path):
+    attrs = {"flag_values": [0, 1, 2, 3, 4], "flag_meanings": "not_computed x,y =1+1 @a -b"}
     ds = xr.Dataset({"=v": ("+d", np.arange(6, dtype="int8"), attrs)}, {"+d": ["=a", "b\r=c", "\td", "e", "f", "g"]})
     assert table(ds, tmp_path) == [
         ["'+d", "'=v"],
-        ["'=a", "not computed"],
-        ["b =c", "x, y"],
+        ["'=a", "not_computed"],
+        ["b =c", "x,y"],
         ["'\td", "'=1+1"],
-        ["e", "' @a"],
+        ["e", "'@a"],
         ["f", "'-b"],
         ["g", "5"],
     ]

@@ -43,12 +43,13 @@ def main(study: str, changes: Sequence[str], as_json: bool) -> None:
     if analyses:
         shown = [name for name in schema.INTEGRATION if name in ds and ds[name].ndim < 2]
         report["integration"] = {"initial": model.initial} | {name: _plain(ds[name]) for name in shown}
-    click.echo(json.dumps(_finite(report), indent=2, ensure_ascii=False) if as_json else "\n".join(_table(report)))
+    click.echo(json.dumps(_finite(report), indent=2) if as_json else "\n".join(_table(report)))
 
 
 def _one_point(study: Study) -> Model:
     """What is swept takes the model's own value, or without one the first of its axis or samples."""
     space, given = Space(study.model, study.grid, study.samples), study.model._values
+    study.warn_of_unused_values(space)
     first = {dim: axis.values[0] for dim, axis in space.axes.items()}
     first |= {dim: column[0] for dim, column in space.sampled(slice(0, 1)).items()} if space.samples else {}
     missing = {dim: key for dim, key in space.keys.items() if key not in given and (key[0], ()) not in given}
@@ -108,6 +109,7 @@ def _table(report: dict[str, Any]) -> Iterator[str]:
         }
         if "hurwitz_determinants" in entry:
             rows["conditions"] = _numbers([f"D{k} = {d:.6g}" for k, d in enumerate(entry["hurwitz_determinants"], 1)])
+            rows["conditions"] += "   (not all are beyond rounding error)" * (entry["routh_hurwitz"] == "marginal")
         yield f"\nequilibrium {entry['equilibrium']}: {entry['kind']}"
         yield from (f"  {name:14} {text}" for name, text in rows.items())
     if report.get("equilibria"):

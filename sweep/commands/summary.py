@@ -33,7 +33,8 @@ def count(array: xr.DataArray) -> dict[str, int]:
     if array.chunks:
         import dask
 
-        totals = sum(dask.compute(*map(dask.delayed(tally), array.data.to_delayed().flat), scheduler="sync"))
+        tallies = dask.compute(*map(dask.delayed(tally), array.data.to_delayed().flat), scheduler="sync")
+        totals = np.sum(tallies, axis=0)
     else:
         totals = tally(array.values)
     return {words[code]: int(totals[code]) for code in np.argsort(-totals, kind="stable") if totals[code]}
@@ -81,8 +82,10 @@ def _kinds(ds: xr.Dataset) -> Iterator[str]:
     yield f"interior equilibrium: {_shares(counts)}"
     feasible = sum(n for word, n in counts.items() if Kind[word.upper()] > Kind.ABSENT)
     if feasible > 1:
-        stable, unstable = (sum(counts.get(word, 0) for word in words) for words in (_STABLE, _UNSTABLE))
-        yield f"where it exists, it is stable at {_percent(stable, feasible)} and unstable at {_percent(unstable, feasible)}"
+        stable, unstable = (
+            _percent(sum(counts.get(word, 0) for word in words), feasible) for words in (_STABLE, _UNSTABLE)
+        )
+        yield f"where it exists, it is stable at {stable} and unstable at {unstable}"
 
 
 def _events(ds: xr.Dataset) -> Iterator[str]:

@@ -34,6 +34,10 @@ class Samples(ABC):
         start, stop, _ = slice(start, stop).indices(self.count)
         return {name: self._column(name, start, max(start, stop)) for name in self.names}
 
+    def key_of(self, name: str) -> tuple[str, ...]:
+        """Where in the settings an error about `name` belongs."""
+        return (name,)
+
     @abstractmethod
     def bounds(self, name: str) -> tuple[float, float]:
         """The least and the greatest value that `name` can take."""
@@ -147,6 +151,9 @@ class _Drawn(Samples):
         # By name, so that the order in which the ranges are written changes nothing.
         self._dimensions = {name: dimension for dimension, name in enumerate(sorted(self.names))}
         self._design = _DESIGNS[self._method](len(self.names), self.count, self._seed)
+
+    def key_of(self, name: str) -> tuple[str, ...]:
+        return ("ranges", name)
 
     def bounds(self, name: str) -> tuple[float, float]:
         return self._ranges[name].low, self._ranges[name].high

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -58,20 +58,36 @@ class StudyFile:
         study._load(tidy(text), name, Path())
         return study
 
+    def replace(self, path: Sequence[str], value: Any) -> None:
+        """Change a setting, as `--set` does. Errors about it then blame that, and not the line it replaced."""
+        table = self.data
+        for key in path[:-1]:
+            table = table.setdefault(key, {})
+            if not isinstance(table, dict):
+                raise InputError(f"'{key}' is not a table in this study.")
+        table[path[-1]] = value
+        self._replaced.append(tuple(path))
+
     @contextmanager
     def locating(self) -> Iterator[None]:
         """Give any InputError raised inside its place in this file."""
         try:
             yield
         except InputError as error:
-            if error.place is None:
+            if error.place is None and self._is_replaced(error.key):
+                error.key = ("--set", *error.key)
+            elif error.place is None:
                 self._locate_key(error)
-            elif not error.place.file and _EQUATIONS in self._scan.strings:
+            elif not error.place.file and _EQUATIONS in self._scan.strings and not self._is_replaced(_EQUATIONS):
                 error.place = self._place_in_equations(error.place)
             raise
 
+    def _is_replaced(self, key: tuple[str, ...]) -> bool:
+        return any(key[: len(path)] == path for path in self._replaced)
+
     def _load(self, text: str, name: str, folder: Path) -> None:
         self.name, self.folder = name or "study", folder
+        self._replaced: list[tuple[str, ...]] = []
         self._scan = Scan(text, self.name)
         try:
             self.data = tomllib.loads(self._scan.repaired)

@@ -51,12 +51,12 @@ def _check_left_side(statement: Statement) -> None:
         return
     if len(statement.arguments) > 2:
         raise InputError("a family takes one or two subscripts", name.place)
-    counters = [loop.index.text for loop in statement.loops]
+    counters = [loop.counter.text for loop in statement.loops]
     for loop in statement.loops:
-        index = loop.index.text
+        index = loop.counter.text
         uses = [used for tree in statement.arguments for used in _names(tree) if used == index]
         if index not in plain or len(uses) > 1 or counters.count(index) > 1:
-            raise InputError(f"'{index}' must stand once and alone on the left, as in x[{index}]", loop.index.place)
+            raise InputError(f"'{index}' must stand once and alone on the left, as in x[{index}]", loop.counter.place)
 
 
 def _names(tree: Tree) -> Iterator[str]:

@@ -8,4 +8,5 @@ EXPANDED_NESTING = 120  # the same, once helpers and named expressions are writt
 EXPANDED_SIZE = 500_000  # operations in all equations, written out
 STATES = 10_000
 TERMS = 25_000_000  # members of a family times the terms of their sums
+USES = 200_000_000  # turns of all loops, and members read in them
 LOOPS = 6  # indices that run at once

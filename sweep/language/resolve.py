@@ -16,10 +16,17 @@ from sweep.language import declarations, limits, syntax
 from sweep.language import symbolic as sym
 from sweep.language.symbolic import Expr
 from sweep.language.syntax import Loop, Statement, Tree
-from sweep.language.system import Equation, Name, Range, Reference, System
+from sweep.language.system import Equation, Name, Nest, Range, Reference, System
 from sweep.language.tokens import Token
 
 _FUNCTIONS = {name: name for name in (*sym.UNARY, "min", "max", "if")} | {"ln": "log", "arctan": "atan"}
+_MISSING_FUNCTIONS = {
+    "sum": "a sum needs its range, as in sum(x[i] for i in 1..n)",
+    "log10": "there is no log10: write log(x)/log(10)",
+    "log2": "there is no log2: write log(x)/log(2)",
+    "pow": "there is no pow: write x^y",
+    "heaviside": "there is no heaviside: write if(x > 0, 1, 0)",
+}
 _MOST_UNROLLED = 8  # equations, and terms of one sum
 
 
@@ -58,6 +65,7 @@ class _Resolver:
         }
         self.references: list[Reference] = []
         self.ranges: dict[Expr, Range] = {}
+        self.nests: list[Nest] = []
         self.sizes: set[Expr] = set()
         self.expanded: dict[tuple, Expr] = {}
         self.open: list[Statement] = []  # the definitions being written out
@@ -79,8 +87,9 @@ class _Resolver:
                     )
         sizes = tuple(name for name, parameter in self.parameters.items() if parameter.symbol in self.sizes)
         definitions = tuple(name for name in self.declared if name not in self.states)
+        references, nests = tuple(self.references), tuple(self.nests)
         return System(
-            self.states, self.parameters, definitions, tuple(equations), tuple(self.references), self.ranges, sizes
+            self.states, self.parameters, definitions, tuple(equations), references, nests, self.ranges, sizes
         )
 
     def check_size(self, size: int, token: Token) -> None:
@@ -93,7 +102,7 @@ class _Resolver:
         if not loops:
             yield scope
             return
-        index, first, last = loops[0].index, self.whole(loops[0].first, scope), self.whole(loops[0].last, scope)
+        index, first, last = loops[0].counter, self.whole(loops[0].first, scope), self.whole(loops[0].last, scope)
         if self.unroll:
             if last - first >= _MOST_UNROLLED:
                 raise InputError("too long to write out")
@@ -106,6 +115,7 @@ class _Resolver:
             counter = sym.symbol(sym.INDEX, len(self.ranges))
             self.ranges[counter] = Range(counter, first, last)
             turns = [_Scope({**scope.local, index.text: counter}, (*scope.loops, self.ranges[counter]), scope.guard)]
+            self.nests.append(Nest(turns[0].loops, index.place))
         for turn in turns:
             yield from self.enter(loops[1:], turn)
 
@@ -210,8 +220,10 @@ class _Resolver:
             return self.expand(helpers[0], dict(zip(formal, actual, strict=True)), scope)
         if name not in _FUNCTIONS:
             known = [*_FUNCTIONS, *(name for name, (first, *_) in self.declared.items() if first.kind == "function")]
-            if name == "sum":
-                raise InputError("a sum needs its range, as in sum(x[i] for i in 1..n)", place)
+            if name in self.states and [child.token.text for child in tree.children] == ["t"]:
+                raise InputError(f"a state takes no argument: write {name} for {name}(t)", place)
+            if name in _MISSING_FUNCTIONS:
+                raise InputError(_MISSING_FUNCTIONS[name], place)
             near = suggest(name, known) if len(name) > 2 else ""
             hint = f"To multiply, write {name}*(...).{near if 'mean' in near else ''}"
             raise InputError(f"'{name}' is not a function. {hint}", place)
@@ -228,9 +240,8 @@ class _Resolver:
         if count == 1:
             return sym.call(_FUNCTIONS[name], *values)
         while len(values) > 1:  # pairwise, to keep the tree shallow
-            values = [sym.call(name, *values[k : k + 2]) for k in range(0, len(values) - 1, 2)] + values[
-                len(values) & ~1 :
-            ]
+            pairs = [values[k : k + 2] for k in range(0, len(values), 2)]
+            values = [sym.call(name, *pair) if len(pair) == 2 else pair[0] for pair in pairs]
         return values[0]
 
     @staticmethod
@@ -279,7 +290,7 @@ class _Resolver:
         """A member of a family of named expressions, each of whose lines defines some of the members."""
         pieces = []
         for statement in self.declared[reference.name]:
-            counters = [loop.index.text for loop in statement.loops]
+            counters = [loop.counter.text for loop in statement.loops]
             pairs = list(zip(statement.arguments, reference.subscripts, strict=True))
             local = {tree.token.text: actual for tree, actual in pairs if tree.token.text in counters}
             inner = scope._replace(local=local)

@@ -1,7 +1,8 @@
-"""The grammar. No word is reserved: `for`, `in`, `and` and the functions count only where they could be nothing else."""
+"""The grammar. No word is reserved: `for`, `in`, `and` and the functions count only where they can be nothing else."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
@@ -13,6 +14,7 @@ _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _LEVELS = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5}
 _KINDS = {1: "or", 2: "and", 3: "compare", 4: "add", 5: "multiply"}
 _CLOSING = {"(": ")", "[": "]"}
+_AFTER_COMMA = re.compile(r"\d+(?:[eE].*)?|\d{3}\.\d*")  # could be the rest of a number: 0,5 or 1,5e3 or 1,500.5
 
 
 class Tree(NamedTuple):
@@ -29,7 +31,7 @@ class Tree(NamedTuple):
 
 
 class Loop(NamedTuple):
-    index: Token
+    counter: Token
     first: Tree
     last: Tree
 
@@ -71,6 +73,8 @@ class _Parser:
         token, before = self.next, self.tokens[self.position - 1]
         if token.text == "," and before.kind == self.tokens[self.position + 1].kind == "number":
             raise _comma_in_number(before, self.tokens[self.position + 1])
+        if token.text == "(" and before.text == "'":
+            raise InputError("a state takes no argument: write x' for x'(t)", token.place)
         if token.text == "'":
             raise InputError("a derivative can stand only on the left of '=', and only a first one", token.place)
         found = f"'{token.text}'" if token.text else "the end of the line"
@@ -85,6 +89,8 @@ class _Parser:
         if self.accept("["):
             arguments = self.listed("]", self.expression)
         elif self.accept("("):
+            if self.next.text == "0":
+                raise InputError("an initial value does not go in the equations: give it under `initial`", name.place)
             kind, arguments = "function", self.listed(")", lambda: Tree("name", self.name("an argument's name")))
         if kind == "definition" and self.accept("'"):
             kind = "equation"
@@ -138,7 +144,7 @@ class _Parser:
             tree = Tree("negate", token, (self.operand(),))
         elif self.accept("+"):
             tree = self.operand()
-        elif token.text == "not" and _starts_a_value(self.tokens[self.position + 1]):
+        elif token.text == "not" and (_starts_a_value(after := self.tokens[self.position + 1]) or after.text == "-"):
             tree = Tree("not", self.take(), (self.expression(_LEVELS["<"]),))
         else:
             tree = self.atom()
@@ -177,7 +183,7 @@ class _Parser:
             inside = self.tokens[start : self.position]
             for left, comma, right in zip(inside, inside[1:], inside[2:], strict=False):
                 touching = right.place.column == comma.place.column + 1
-                if comma.text == "," and left.text.isdigit() and right.text.isdigit() and touching:
+                if comma.text == "," and left.text.isdigit() and _AFTER_COMMA.fullmatch(right.text) and touching:
                     raise _comma_in_number(left, right)
         return Tree("call", name, arguments)
 

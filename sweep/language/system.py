@@ -22,6 +22,13 @@ class Range(NamedTuple):
     last: Expr
 
 
+class Nest(NamedTuple):
+    """A loop, after those that it lies in."""
+
+    loops: tuple[Range, ...]
+    place: Place
+
+
 class Equation(NamedTuple):
     state: Expr  # a symbol, or a member of a family
     loops: tuple[Range, ...]
@@ -47,6 +54,7 @@ class System:
     definitions: tuple[str, ...]  # the names of helpers and named expressions
     equations: tuple[Equation, ...]
     references: tuple[Reference, ...]
+    nests: tuple[Nest, ...]
     ranges: dict[Expr, Range]  # by counter
     sizes: tuple[str, ...]  # the parameters that appear in ranges and subscripts
 
@@ -66,6 +74,10 @@ class System:
     def is_written_out(self) -> bool:
         """Whether every state has an equation of its own, with no loop or size anywhere."""
         return not self.ranges and not self.sizes
+
+    def bounds_a_range(self, parameter: str) -> bool:
+        ends = (end for nest in self.nests for end in nest.loops[-1][1:])
+        return any(self.parameters[parameter].symbol in symbols_in(end) for end in ends)
 
     def knows(self, name: str) -> bool:
         return name in self.states or name in self.parameters

@@ -38,6 +38,9 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _OPERATORS = {"+", "-", "*", "/", "^", "="}
+_LOOP = re.compile(r"\s*for\s+\w")
+_RAISED_POINT = re.compile(rf"[·⋅∙•](?!10\s*(?:\^|\*\*|[{_RAISED}]))([0-9]+)")  # as in 0·5, but not in 2·10³
+_POWER = re.compile(r"\s*(?:\^|\*\*)")
 
 
 class Token(NamedTuple):
@@ -89,7 +92,7 @@ def statements(text: str) -> Iterator[list[Token]]:
 
 
 def _continues(last: Token, first: Token) -> bool:
-    return last.text in _OPERATORS or first.text in _OPERATORS or first.text == "for"
+    return last.text in _OPERATORS or first.text in _OPERATORS or bool(_LOOP.match(first.place.text))
 
 
 def _closed(tokens: list[Token]) -> list[Token]:
@@ -111,7 +114,12 @@ def _tokens(line: str, number: int) -> Iterator[Token]:
             continue
         if len(text) > limits.NAME_CHARACTERS:
             raise InputError(f"this is longer than the limit of {limits.NAME_CHARACTERS} characters", place)
+        if kind == "number" and text.isdigit() and (point := _RAISED_POINT.match(line, column)):
+            a, b = text, point[1][: limits.NAME_CHARACTERS]
+            raise InputError(f"'{a}{line[column]}{b}' is ambiguous: write {a}.{b} or {a}*{b}", place)
         if kind == "raised":
+            if _POWER.match(plain, column):
+                raise InputError("a power of a raised power is ambiguous: add brackets", place)
             yield Token("sign", "^", place)
             yield Token("number", text.translate(_LOWERED), place)
         elif kind == "name":

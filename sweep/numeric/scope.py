@@ -58,12 +58,17 @@ class Scope:
     ) -> None:
         self.system, self.values, self.algebra, self.indices = system, values, algebra, indices or {}
         self.mask = np.ones(1, bool) if mask is None else mask
-        self.plain: Scope = self if algebra is ARRAYS else Scope(system, values, ARRAYS, indices, mask)
+        self._plain = None if algebra is ARRAYS else Scope(system, values, ARRAYS, indices, mask)
         self._known: dict[Expr, Any] = {}
+
+    @property
+    def plain(self) -> Scope:
+        """The same in plain arrays. A scope that held itself would keep its arrays until a garbage collection."""
+        return self._plain or self
 
     def over(self, counter: Expr, first: int, last: int, inside: Any = True) -> Scope:
         if (last - first + 1) * self.mask.size > limits.TERMS:
-            raise InputError(f"at this size, a family or a sum has more than the limit of {limits.TERMS:,} terms")
+            raise InputError(f"this family or sum has more than the limit of {limits.TERMS:,} terms")
         index = np.arange(first, last + 1.0).reshape(-1, *[1] * self.mask.ndim)
         mask = self.mask & np.ones(index.shape, bool) & (inside(index) if callable(inside) else inside)
         return Scope(self.system, self.values, self.algebra, {**self.indices, counter: index}, mask)

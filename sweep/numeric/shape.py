@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -51,6 +52,7 @@ class Shape:
         )
         self.families: dict[str, Family] = {}
         self.count = 0
+        self._check_loops()
         for name, equations in itertools.groupby(system.equations, lambda e: system.name_of[sym.base(e.state)]):
             self.families[name] = self._family(name, list(equations))
             self.count += math.prod(self.families[name].lengths)
@@ -67,6 +69,16 @@ class Shape:
         sizes = ", ".join(f"{name} = {n}" for name, n in zip(self.system.sizes, self.sizes, strict=True))
         place = self.system.states[place].place if isinstance(place, str) else place
         return InputError(f"with {sizes}, {cause}" if sizes else cause, place)
+
+    def _check_loops(self) -> None:
+        reads, uses = Counter(reference.loops for reference in self.system.references), 0
+        for loops, place in self.system.nests:
+            try:
+                uses += self.scope.enter(loops).mask.size * (1 + reads[loops])
+            except InputError as error:
+                raise self.error(error.cause, place) from None
+            if uses > limits.USES:
+                raise self.error(f"all families and sums come to more than the limit of {limits.USES:,} terms", place)
 
     def _family(self, name: str, equations: list[Equation]) -> Family:
         if not self.system.states[name].rank:

@@ -8,7 +8,8 @@ import numpy as np
 
 from sweep.errors import InputError, suggest
 from sweep.language import names
-from sweep.language.system import System
+from sweep.language import symbolic as sym
+from sweep.language.system import Reference, System
 from sweep.numeric.batch import Batch
 from sweep.numeric.scope import Key, Values
 from sweep.numeric.shape import Shape
@@ -39,6 +40,7 @@ def check_parameters(shapes: Sequence[Shape], values: Values) -> None:
                 continue
             given = values.get((reference.name, ()))
             if given is not None and given.ndim == 1:
+                _check_is_no_product(system, reference, values)
                 continue
             members = shape.members_used(reference)
             if given is not None:
@@ -53,6 +55,20 @@ def check_parameters(shapes: Sequence[Shape], values: Values) -> None:
             raise InputError(f"{names.join(name, member)} is out of range: the model has no such member.")
 
 
+def _check_is_no_product(system: System, reference: Reference, values: Values) -> None:
+    """Papers write r[1 - d] for a product. Read as a member of r, which is one number, d would have no effect."""
+    name = reference.name
+    atoms = {atom for subscript in reference.subscripts for atom in sym.symbols_in(subscript)}
+    if not atoms or any(sym.role(atom) == sym.INDEX or system.bounds_a_range(system.name_of[atom]) for atom in atoms):
+        return
+    is_family = any(other == name and member for other, member in values) or any(
+        other.name == name and any(map(sym.indices_in, other.subscripts)) for other in system.references
+    )
+    if not is_family:
+        cause = f"'{name}' is one number, so this subscript picks nothing. To multiply, write {name}*[...]"
+        raise InputError(cause, reference.place)
+
+
 def _has_member(shape: Shape, name: str, member: names.Subscripts, values: Values) -> bool:
     if name in shape.families:
         return (name, member) in shape.keys
@@ -65,14 +81,19 @@ def _has_member(shape: Shape, name: str, member: names.Subscripts, values: Value
     return any((shape.members_used(reference) == member).all(axis=1).any() for reference in references)
 
 
-def check_all_given(system: System, given: Collection[str]) -> None:
+def check_all_given(system: System, given: Collection[str], only_sizes: bool = False) -> None:
     for name, entry in system.parameters.items():
-        if name not in given:
+        if name not in given and (name in system.sizes or not only_sizes):
             others = [
                 other for other in (*given, *system.states, *system.definitions) if other not in system.parameters
             ]
-            near = suggest(name, others)
-            hint = near if "mean" in near else " Give it one among the parameters, or define it."
+            hint = " Give it one among the parameters, or define it."
+            if name in system.sizes and not system.bounds_a_range(name):
+                hint = f" If it is an index, end the line with `for {name} in 1..n`."
+            elif name == "e":
+                hint += " For a power of Euler's number, write exp(...)."
+            elif "mean" in (near := suggest(name, others)):
+                hint = near
             raise InputError(f"'{name}' has no value.{hint}", entry.place)
 
 
@@ -80,9 +101,11 @@ def check_initial(batch: Batch) -> None:
     shape = batch.shape
     for (name, family), block in zip(shape.families.items(), batch.initial(), strict=True):
         given = batch.values.get((name, ()))
-        if given is not None and given.ndim > 1 and (np.array(given.shape[:-1]) < family.lengths).any():
-            counts = [" x ".join(map(str, lengths)) for lengths in (family.lengths, given.shape[:-1])]
-            raise shape.error(f"'{name}' has {counts[0]} members, but {counts[1]} initial values", name)
+        if given is not None and given.ndim > 1:
+            spare = np.subtract(given.shape[:-1], family.lengths)
+            if (spare < 0).any() or (spare.any() and not shape.sizes):  # a list may be meant for a larger size
+                counts = [" x ".join(map(str, lengths)) for lengths in (family.lengths, given.shape[:-1])]
+                raise shape.error(f"'{name}' has {counts[0]} members, but {counts[1]} initial values", name)
         if np.isnan(block).any():
             label = shape.labels[family.start + np.isnan(block).any(axis=1).argmax()]
             raise shape.error(f"'{label}' has no initial value, which an integration needs", name)

@@ -25,11 +25,27 @@ class Rate(NamedTuple):
 @lru_cache(maxsize=64)
 def rates(system: System) -> tuple[Rate, ...]:
     with sym.as_typed():
-        quotients = [_divided(equation.slope, equation.state) for equation in system.equations]
+        quotients = [_rate(equation.slope, equation.state) for equation in system.equations]
     return tuple(
         Rate(equation.slope if quotient is None else quotient, quotient is not None)
         for equation, quotient in zip(system.equations, quotients, strict=True)
     )
+
+
+def _rate(slope: Expr, x: Expr) -> Expr | None:
+    quotient = _divided(slope, x)
+    return None if quotient is None or _has_pole(quotient, x) else quotient
+
+
+def _has_pole(expr: Expr, x: Expr) -> bool:
+    """Whether it divides by something that vanishes with x, so that x*expr need not: x*(a/x - 1) is a - x."""
+    name = sym.head(expr)
+    if sym.base(x) not in sym.symbols_in(expr):
+        return False
+    if name in ("whole_power", "pow") and expr.args[1].could_extract_minus_sign():
+        return _at_zero(expr.args[0], x) == 0
+    passes_it_on = name in ("add", "multiply", "whole_power", "pow", "total", "if", "min", "max", "abs", "sqrt")
+    return passes_it_on and any(_has_pole(argument, x) for argument in expr.args)
 
 
 def _divided(expr: Expr, x: Expr) -> Expr | None:
