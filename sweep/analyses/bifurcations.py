@@ -12,9 +12,9 @@ from sweep.analyses.part import AnalysisPart, Arrays
 from sweep.analyses.settings import Analysis
 from sweep.analyses.stability import Stability
 from sweep.bifurcation import hopf, seeding
-from sweep.bifurcation.curves import Lines
-from sweep.bifurcation.following import Seeds, follow
-from sweep.bifurcation.locating import Events, distinct, locate
+from sweep.bifurcation.curves import Lines, take
+from sweep.bifurcation.events import Events
+from sweep.bifurcation.searching import search
 from sweep.errors import InputError, suggest
 from sweep.inputs import checks
 from sweep.language import names
@@ -22,8 +22,6 @@ from sweep.numeric.batch import Batch
 from sweep.numeric.shape import Shape
 from sweep.space import Space
 from sweep_kernels.codes import Event, Search
-
-_AT_THE_END = 1e-11  # of the axis: an event this far outside it still counts
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,7 +64,7 @@ def _choose_axis(space: Space, along: str | None) -> str:
         cause += suggest(along or "", fit)
     elif dim not in fit:
         cause = f"'{along}' is {'a size' if dim in space.size_dims else 'a state'}: choose a continuous parameter."
-    elif space.dims[dim] < 2:
+    elif len(np.unique(space.axes[dim].values)) < 2:
         cause = f"the axis '{dim}' needs at least two values, to span a range."
     else:
         return dim
@@ -80,54 +78,39 @@ class BifurcationPart(AnalysisPart):
         self.along, self.finder = _choose_axis(space, options.along), stability.finder(space, self.name)
         labels, attrs = {"event": np.arange(1, options.events + 1)}, {"bifurcation_at": {"along": self.along}}
         super().__init__(space, list(schema.BIFURCATIONS), labels, attrs, without=self.along)
-        self.nodes = min(max(space.dims[self.along], 128), seeding.MOST_NODES)
+        self.nodes = seeding.nodes(space.axes[self.along].values)
 
     def lane_width(self, shape: Shape) -> int:
         return 16 if shape.count <= 12 else 1
 
     def point_cost(self, shape: Shape) -> float:
-        return self.nodes * self.finder.point_cost(shape) + 5e-3 + 1e-6 * shape.count**3
+        return len(self.nodes) * self.finder.point_cost(shape) + 5e-3 + 1e-6 * shape.count**3
 
     def working_numbers(self, shape: Shape) -> int:
-        return len(self.finder.slots) * (3 * self.nodes * shape.count + 100 * shape.count**2)
+        return len(self.finder.slots) * (3 * len(self.nodes) * shape.count + 100 * shape.count**2)
 
     def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
-        axis, box = self.space.axes[self.along], self.finder.box(batch.shape)
-        lines = Lines(batch, self.space.keys[self.along], *self.space.extent(self.along), axis.scale == "log")
-        seeder = seeding.Seeder(self.finder, lines, seeding.nodes(lines.share(axis.values)), stop)
-        if stop[0]:
-            return
-        search = out["bifurcation_search"]
-        search[:] = seeder.search
-
-        def explore(seeds: Seeds) -> Events:
-            brackets, lost = follow(lines, seeds, box, stop)
-            search[lost] = Search.FAILED
-            events = locate(lines, brackets)
-            x, slack = events.z[:, :-1], 1e-8 * events.scale[:, :-1]
-            inside = ((x >= box[0] - slack) & (x <= box[1] + slack)).all(axis=1)
-            return events.take(inside & (abs(events.z[:, -1] - 0.5) <= 0.5 + _AT_THE_END))
-
-        events = distinct(explore(seeder.everywhere()))
-        if len((branches := events.take(events.kind == Event.BRANCH)).line):
-            events = distinct(events.joined(explore(seeder.beside(branches.line, branches.z[:, -1]))))
-        _write(lines, events, out)
+        lines = Lines(batch, self.space.keys[self.along], *self.space.extent(self.along), self.finder.box(batch.shape))
+        seeder = seeding.Seeder(self.finder, lines, self.nodes, stop)
+        if not stop[0]:
+            events, out["bifurcation_search"][:] = search(lines, seeder, stop)
+            _write(lines, events, out)
 
 
 def _write(lines: Lines, events: Events, out: Arrays) -> None:
     place = np.arange(len(events.line)) - np.searchsorted(events.line, events.line)
     fits = place < out["bifurcation_kind"].shape[1]
-    out["bifurcation_search"][events.line[~fits]] = Search.OVERFLOW
-    events, place = events.take(fits), place[fits]
+    np.maximum.at(out["bifurcation_search"], events.line[~fits], Search.OVERFLOW)
+    events, place = take(events, fits), place[fits]
     coefficient, is_hopf = np.full(len(place), np.nan), events.kind == Event.HOPF
     if is_hopf.any():
-        points = events.take(is_hopf)
+        points = take(events, is_hopf)
         coefficient[is_hopf] = hopf.first_lyapunov(
             lines.field(points.line, points.z[:, -1]), points.z[:, :-1], points.frequency
         )
     results = {
         "bifurcation_kind": events.kind,
-        "bifurcation_at": np.clip(lines.value(events.z[:, -1]), lines.low, lines.high),
+        "bifurcation_at": np.clip(events.z[:, -1], lines.low, lines.high),
         "bifurcation_frequency": events.frequency,
         "first_lyapunov": coefficient,
         "bifurcation_position": events.z[:, :-1],

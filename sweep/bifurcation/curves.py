@@ -1,45 +1,80 @@
-"""Branches of equilibria, many at once, as curves in (states, q). q runs from 0 to 1 along the chosen axis."""
+"""Branches of equilibria, many at once, as curves in z: the states, and then the parameter."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from sweep.bifurcation import eigenvalues
+from sweep.bifurcation.eigenvalues import Eigenvalues
 from sweep.numeric.batch import Batch
-from sweep.numeric.binding import bind
+from sweep.numeric.binding import bind, populations
 from sweep.numeric.scope import Key
 from sweep_kernels.equations import Field
 
-_NEWTON_STEPS, _CONVERGED = 10, 1e-9
-_NUDGE = 1e-7  # of q. The derivative by q only steers; what is solved is the residual.
-_NOISE = 2.0**-42  # of the largest eigenvalue: a real part below this has no sign
+_NEWTON_STEPS = 10
+_CONVERGED, _STALLED = 1e-9, 1e-7  # corrections, in units of the scale. One that stops shrinking is rounding error.
+_DIFFERENCE = 1e-6  # of the parameter. The derivative by it only steers; what is solved is the residual.
+_NOISE = 2.0**-40  # of the terms of a sum, below which it has no sign
+
+Rows = TypeVar("Rows", bound=tuple)
+
+
+def take(rows: Rows, key: Any) -> Rows:
+    """Index every array in a named tuple, and in those within it."""
+    return type(rows)(*(take(part, key) if isinstance(part, tuple) else part[key] for part in rows))
+
+
+def put(rows: tuple, key: Any, values: tuple) -> None:
+    for part, new in zip(rows, values, strict=True):
+        if isinstance(part, tuple):
+            put(part, key, new)
+        else:
+            part[key] = new
+
+
+def join(*tables: Rows) -> Rows:
+    columns = zip(*tables, strict=True)
+    return type(tables[0])(*(join(*part) if isinstance(part[0], tuple) else np.concatenate(part) for part in columns))
 
 
 @dataclass(frozen=True)
 class Lines:
-    """The lines of a grid that run along one axis."""
+    """The lines of a grid that run along one axis, and the box in which their equilibria count."""
 
     batch: Batch  # a point for each line
     key: Key
     low: float
     high: float
-    is_log: bool
+    box: tuple[np.ndarray, np.ndarray]
 
-    def value(self, q: np.ndarray) -> np.ndarray:
-        return self.low * (self.high / self.low) ** q if self.is_log else self.low + (self.high - self.low) * q
+    @property
+    def populations(self) -> np.ndarray:
+        return populations(self.batch.shape)
 
-    def share(self, value: np.ndarray) -> np.ndarray:
-        if self.is_log:
-            return np.log(value / self.low) / np.log(self.high / self.low)
-        return (value - self.low) / (self.high - self.low)
+    def at(self, line: np.ndarray, value: np.ndarray) -> Batch:
+        return self.batch.take(line).setting(self.key, np.ascontiguousarray(value))
 
-    def at(self, line: np.ndarray, q: np.ndarray) -> Batch:
-        return self.batch.take(line).setting(self.key, self.value(q))
+    def field(self, line: np.ndarray, value: np.ndarray) -> Field:
+        return bind(self.at(line, value))
 
-    def field(self, line: np.ndarray, q: np.ndarray) -> Field:
-        return bind(self.at(line, q))
+    def rates(self, line: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With their derivatives by the states. `z` is (..., len(line), states + 1)."""
+        flat, shape = z.reshape(-1, z.shape[-1]), (*z.shape[:-1], z.shape[-1] - 1)
+        rates, derivatives = self.field(np.resize(line, len(flat)), flat[:, -1]).rates(flat[:, :-1])
+        return rates.reshape(shape), derivatives.reshape(*shape, -1)
+
+    def in_box(self, z: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        x, slack = z[:, :-1], 1e-10 * scale[:, :-1]
+        return ((x >= self.box[0] - slack) & (x <= self.box[1] + slack)).all(axis=1)
+
+
+class Places(NamedTuple):
+    line: np.ndarray
+    z: np.ndarray
+    scale: np.ndarray  # the units in which distances from z are measured
 
 
 class Arcs(NamedTuple):
@@ -47,24 +82,28 @@ class Arcs(NamedTuple):
 
     line: np.ndarray
     present: np.ndarray  # (arcs, states): the others are held at 0, which keeps a face's branch regular
-    z: np.ndarray  # (arcs, states + 1)
+    z: np.ndarray
     scale: np.ndarray
     tangent: np.ndarray
+    bends: np.ndarray  # (arcs, 2, states + 1): the quadratic and cubic terms, as far as they are known
 
-    def take(self, key: Any) -> Arcs:
-        return Arcs(*(array[key] for array in self))
+    def predicted(self, distance: np.ndarray) -> np.ndarray:
+        s = distance[:, None]
+        return self.z + s * (self.tangent * self.scale + s * (self.bends[:, 0] + s * self.bends[:, 1]))
+
+    def places(self, distance: np.ndarray) -> Places:
+        return Places(self.line, self.predicted(distance), self.scale)
 
 
 class Points(NamedTuple):
-    """NaN where Newton's method failed."""
+    """On branches. `z` is NaN where Newton's method failed."""
 
     z: np.ndarray
-    direction: np.ndarray  # of the branch, unscaled, the way that the arc's tangent points
-    eigenvalues: np.ndarray  # by falling real part
-    tests: np.ndarray  # their real parts, and then a number with the determinant's sign
-
-    def take(self, key: Any) -> Points:
-        return Points(*(array[key] for array in self))
+    direction: np.ndarray  # unscaled, the way that the arc's tangent points
+    orientation: np.ndarray  # the sign of the bordered determinant, which changes where branches cross in a face
+    invasion: np.ndarray  # the eigenvalue of each state that is absent
+    invasion_noise: np.ndarray
+    inner: Eigenvalues  # the others
 
 
 def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -77,53 +116,52 @@ def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
         return solution
 
 
-def point_at(lines: Lines, arcs: Arcs, distance: np.ndarray, guess: np.ndarray | None = None) -> Points:
+def shifted(z: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """Copies of z with the parameter changed by each row of `changes`."""
+    copies = np.tile(z, (len(changes), *[1] * z.ndim))
+    copies[..., -1] += changes
+    return copies
+
+
+def on_face(present: np.ndarray, by_states: np.ndarray, by_parameter: np.ndarray) -> np.ndarray:
+    """The derivative by z of the equations of a face: the rate of a state that is present, and any other itself."""
+    square = np.where(present[:, None] & present[..., None], by_states, np.eye(present.shape[1]))
+    return np.concatenate([square, np.where(present, by_parameter, 0)[..., None]], axis=-1)
+
+
+def point_at(lines: Lines, arcs: Arcs, distance: np.ndarray) -> Points:
     """Where each branch crosses the plane that stands across its tangent at this distance (pseudo-arclength)."""
     count, size = arcs.present.shape
-    z = arcs.z + distance[:, None] * arcs.tangent * arcs.scale if guess is None else guess.copy()
-    direction, converged, active = np.full_like(z, np.nan), np.zeros(count, bool), np.arange(count)
+    z, bordered = arcs.predicted(distance), np.zeros((count, size + 1, size + 1))
+    direction, converged, last = np.full_like(z, np.nan), np.zeros(count, bool), np.full(count, np.inf)
+    active = np.flatnonzero(np.isfinite(z).all(axis=1))
     for _ in range(_NEWTON_STEPS):
         if not len(active):
             break
-        arc, here = arcs.take(active), z[active]
-        field = lines.field(np.tile(arc.line, 2), np.concatenate([here[:, -1], here[:, -1] + _NUDGE]))
-        rates, derivatives = field.rates(np.tile(here[:, :-1], (2, 1)))
-        residual = np.where(arc.present, rates[: len(active)], 0)
-        matrix, right = np.zeros((len(active), size + 1, size + 1)), np.zeros((len(active), size + 1, 2))
-        matrix[:, :-1, :-1] = np.where(
-            arc.present[:, None] & arc.present[..., None], derivatives[: len(active)], np.eye(size)
-        )
-        matrix[:, :-1, -1] = np.where(arc.present, rates[len(active) :] - residual, 0) / _NUDGE
-        matrix *= arc.scale[:, None]
-        rows = abs(matrix[:, :-1]).max(axis=2) + 1e-300
-        matrix[:, :-1], matrix[:, -1] = matrix[:, :-1] / rows[..., None], arc.tangent
-        right[:, :-1, 0], right[:, -1, 1] = residual / rows, 1
+        arc, here = take(arcs, active), z[active]
+        h = _DIFFERENCE * np.maximum(abs(here[:, -1]), arc.scale[:, -1])
+        rates, derivatives = lines.rates(arc.line, shifted(here, np.outer([0, -1, 1], h)))
+        matrix = on_face(arc.present, derivatives[0], (rates[2] - rates[1]) / (2 * h[:, None])) * arc.scale[:, None]
+        rows, right = abs(matrix).max(axis=2) + 1e-300, np.zeros((len(active), size + 1, 2))
+        bordered[active] = matrix = np.concatenate([matrix / rows[..., None], arc.tangent[:, None]], axis=1)
+        right[:, :-1, 0], right[:, -1, 1] = np.where(arc.present, rates[0], 0) / rows, 1
         right[:, -1, 0] = ((here - arc.z) / arc.scale * arc.tangent).sum(axis=1) - distance[active]
         solution = solve(matrix, right)
         z[active], direction[active] = here - solution[..., 0] * arc.scale, solution[..., 1] * arc.scale
         change = abs(solution[..., 0]).max(axis=1)
-        converged[active] = change <= _CONVERGED
-        active = active[(change > _CONVERGED) & (change < 10)]
+        is_stalled = change >= 0.7 * last[active]
+        converged[active], last[active] = change <= np.where(is_stalled, _STALLED, _CONVERGED), change
+        active = active[~converged[active] & ~is_stalled & (change < 10)]
 
-    z[:, :-1][~arcs.present] = 0
-    eigenvalues, good = np.full((count, size), np.nan, complex), np.flatnonzero(converged)
-    if len(good):
-        jacobian = lines.field(arcs.line[good], z[good, -1]).jacobian(z[good, :-1])
-        finite = np.isfinite(jacobian).all(axis=(1, 2))
-        eigenvalues[good[finite]] = np.sort(np.linalg.eigvals(jacobian[finite]), axis=1)[:, ::-1]
-    z[np.isnan(eigenvalues[:, 0])] = np.nan
-    return Points(z, direction, eigenvalues, _tests(eigenvalues))
-
-
-def _tests(eigenvalues: np.ndarray) -> np.ndarray:
-    """Each changes sign where eigenvalues cross the axis, and so never at a neutral saddle.
-
-    The last is for a model without friction, whose eigenvalues reach zero along the imaginary axis.
-    """
-    is_odd = ((eigenvalues.imag == 0) & (eigenvalues.real < 0)).sum(axis=1) % 2
-    return np.column_stack([eigenvalues.real, (1 - 2 * is_odd) * abs(eigenvalues).min(axis=1)])
-
-
-def signs(points: Points) -> np.ndarray:
-    noise = _NOISE * abs(points.eigenvalues).max(axis=1, keepdims=True)
-    return np.where(abs(points.tests) > noise, np.sign(points.tests), 0)
+    z[:, :-1][~arcs.present] = direction[:, :-1][~arcs.present] = 0
+    jacobian, terms = np.full((count, size, size), np.nan), np.zeros((count, size))
+    if converged.any():
+        x, field = z[converged, :-1], lines.field(arcs.line[converged], z[converged, -1])
+        rates, derivatives = field.rates(x)
+        jacobian[converged] = field.slope_jacobian(x, np.where(arcs.present[converged], 0, rates), derivatives)
+        terms[converged] = np.nansum(abs(derivatives * x[:, None]), axis=2)
+    inner, invasion = eigenvalues.within(jacobian, arcs.present), np.einsum("kii->ki", jacobian)
+    z[~converged | (np.isfinite(inner.values) != np.sort(arcs.present, axis=1)[:, ::-1]).any(axis=1)] = np.nan
+    terms = np.where(lines.populations, terms, np.nan_to_num(abs(invasion)).max(axis=1, keepdims=True))
+    orientation = np.linalg.slogdet(bordered)[0]
+    return Points(z, direction, orientation, np.where(arcs.present, np.nan, invasion), _NOISE * terms, inner)

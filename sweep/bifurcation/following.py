@@ -1,101 +1,76 @@
-"""Follow branches from seeds, round any folds, until they leave their stretch of the axis. Note each change of sign."""
+"""Follow branches from seeds, round any folds, until they leave their stretch of the axis."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from sweep.bifurcation.curves import Arcs, Lines, Points, point_at, signs
+from sweep.bifurcation.curves import Arcs, Lines, Places, join, point_at, put, take
+from sweep.bifurcation.signals import signals
+from sweep.bifurcation.stepping import Brackets, try_step
 
-_LONGEST, _SHORTEST, _HOPELESS = 0.6, 1e-5, 1e-9  # steps, in units of the stretch and of the states' sizes
-_BEND = 0.15  # how far a step may end from its tangent, as a share of its length
-_MOST_STEPS = 600
-_ESCAPED = 1e6  # times its usual size: the branch is on its way to infinity
+_LONGEST, _HOPELESS = 0.6, 1e-9  # steps, in units of the scale
+_MOST_STEPS = 400
+_ESCAPING, _ESCAPED = 1e3, 1e6  # times its size at the seed: the branch is on its way to infinity
 
 
 class Seeds(NamedTuple):
     line: np.ndarray
     present: np.ndarray
     z: np.ndarray
-    goal: np.ndarray  # the q at the other end of the stretch
-    usual: np.ndarray  # (seeds, states): each state's usual size on this line
+    goal: np.ndarray  # the parameter at the other end of the stretch
+    usual: np.ndarray  # each state's usual size on this line, and then the length of a stretch here
 
 
-class Brackets(NamedTuple):
-    """Between two distances along an arc, one of the tests changes its sign."""
-
-    arcs: Arcs
-    test: np.ndarray
-    ends: np.ndarray  # (brackets, 2)
-    values: np.ndarray  # (brackets, 2)
-
-    def take(self, key: Any) -> Brackets:
-        return Brackets(self.arcs.take(key), *(array[key] for array in self[1:]))
+class Followed(NamedTuple):
+    brackets: Brackets
+    crossings: Places
+    doubts: Places  # where a branch was lost, or a signal changed its sign unseen
 
 
-def follow(
-    lines: Lines, seeds: Seeds, box: tuple[np.ndarray, np.ndarray], stop: np.ndarray
-) -> tuple[Brackets, np.ndarray]:
-    """Also returns the lines on which a branch was lost."""
-    origin, count = seeds.z[:, -1], len(seeds.line)
-    width, along = abs(seeds.goal - origin), np.zeros_like(seeds.z)
-    along[:, -1] = np.sign(seeds.goal - origin)
-
-    def arcs_at(points: Points, which: np.ndarray) -> Arcs:
-        scale = np.column_stack([abs(points.z[:, :-1]) + seeds.usual[which], width[which]])
-        tangent = points.direction / scale
-        unit = tangent / np.linalg.norm(tangent, axis=1, keepdims=True)
-        return Arcs(seeds.line[which], seeds.present[which], points.z, scale, unit)
-
-    everything = np.arange(count)
-    here = point_at(lines, arcs_at(Points(seeds.z, along, along, along), everything), np.zeros(count))
-    active, step = everything[np.isfinite(here.z[:, 0])], np.full(count, _LONGEST)  # a continuum has no tangent
-    found, lost = [], []
+def follow(lines: Lines, seeds: Seeds, stop: np.ndarray) -> Followed:
+    """There must be a seed."""
+    count, origin, heading = len(seeds.line), seeds.z[:, -1], np.sign(seeds.goal - seeds.z[:, -1])
+    along = np.zeros_like(seeds.z)
+    along[:, -1] = heading
+    first = _arcs(seeds, seeds.z, along)
+    here, step = point_at(lines, first, np.zeros(count)), np.full(count, _LONGEST)
+    known, started = signals(lines, first, here).signs, np.isfinite(here.z[:, 0])  # each signal's latest sign
+    hidden = np.zeros(known.shape, bool)  # signals that have had a sign, and now have none
+    active, brackets, crossings, doubts = np.arange(count), [], [], [take(first.places(0 * step), ~started)]
     for _ in range(_MOST_STEPS):
-        start, h = here.take(active), step[active]
-        arcs = arcs_at(start, active)
-        middle = point_at(lines, arcs, h / 2)
-        bend = middle.z - (arcs.z + h[:, None] / 2 * arcs.tangent * arcs.scale)
-        end = point_at(lines, arcs, h, np.nan_to_num(arcs.z + h[:, None] * arcs.tangent * arcs.scale + 4 * bend))
-        stray = np.linalg.norm((end.z - arcs.z) / arcs.scale - h[:, None] * arcs.tangent, axis=1) + 0 * middle.z[:, 0]
-        accepted = (stray <= _BEND * h) & (_is_resolved(start, middle, end) | (h <= _SHORTEST))
-        found.append(_brackets(arcs.take(accepted), h[accepted], *(p.take(accepted) for p in (start, middle, end))))
+        own, start, h = take(seeds, active), take(here, active), step[active]
+        arcs = _arcs(own, start.z, start.direction)
+        accepted, end, crossing, found = try_step(lines, arcs, start, h)
+        brackets.append(found)
+        crossings.append(take(Places(arcs.line, crossing, arcs.scale), np.isfinite(crossing[:, 0])))
 
-        for array, values in zip(here, end, strict=True):
-            array[active[accepted]] = values[accepted]
+        moved, signs = active[accepted], signals(lines, arcs, end).signs[accepted]
+        slipped = (hidden[moved] & (signs * known[moved] < 0)).any(axis=1)
+        doubts.append(take(Places(arcs.line, arcs.z, arcs.scale), np.flatnonzero(accepted)[slipped]))
+        known[moved] = np.where(signs == 0, known[moved], signs)
+        hidden[moved] = (signs == 0) & (known[moved] != 0)
+        put(here, moved, take(end, accepted))
         step[active] = np.where(accepted, np.minimum(1.7 * h, _LONGEST), 0.4 * h)
-        x, q = here.z[active, :-1], here.z[active, -1]
-        slack = 1e-9 * arcs.scale[:, :-1]
-        inside = ((x >= box[0] - slack) & (x <= box[1] + slack) & (abs(x) < _ESCAPED * seeds.usual[active])).all(axis=1)
-        goes_on = inside & ((q - origin[active]) * (seeds.goal[active] - q) >= -1e-12 * width[active] ** 2)
+
+        z = here.z[active]
+        growth = (abs(z) / (abs(own.z) + own.usual))[:, :-1].max(axis=1)
+        overshoot = np.maximum((origin[active] - z[:, -1]) * heading[active], (z[:, -1] - own.goal) * heading[active])
+        goes_on = overshoot <= np.where(hidden[active].any(axis=1), 1, 1e-9) * own.usual[:, -1]
+        goes_on &= lines.in_box(z, arcs.scale) & (growth < _ESCAPED)
         gives_up = goes_on & (step[active] < _HOPELESS)
-        lost.append(seeds.line[active[gives_up & (q > 1e-6) & (q < 1 - 1e-6)]])  # an axis may end at a pole
+        doubts.append(take(Places(arcs.line, z, arcs.scale), gives_up & (growth < _ESCAPING)))
         active = active[goes_on & ~gives_up]
         if stop[0] or not len(active):
             break
-    arcs = Arcs(*map(np.concatenate, zip(*(brackets.arcs for brackets in found), strict=True)))
-    others = (np.concatenate(parts) for parts in list(zip(*found, strict=True))[1:])
-    return Brackets(arcs, *others), np.concatenate([*lost, seeds.line[active]])
+    doubts.append(take(Places(seeds.line, here.z, first.scale), active))
+    return Followed(join(*brackets), join(*crossings), join(*doubts))
 
 
-def _is_resolved(start: Points, middle: Points, end: Points) -> np.ndarray:
-    """Whether each test is straight enough that two changes of sign cannot hide between these three points."""
-    a, m, b = (points.tests[:, :-1] for points in (start, middle, end))
-    curvature = abs(m - (a + b) / 2)
-    room = np.where(a * b > 0, 0.5 * np.minimum(abs(a), abs(b)), 0.1 * abs(b - a))
-    is_zero = sum(signs(points)[:, :-1] == 0 for points in (start, middle, end)) >= 2
-    return ((curvature <= room) | is_zero).all(axis=1)
-
-
-def _brackets(arcs: Arcs, h: np.ndarray, *points: Points) -> Brackets:
-    tests, sign = np.stack([p.tests for p in points], axis=-1), np.stack([signs(p) for p in points], axis=-1)
-    pairs = np.array([[0, 1], [1, 2], [0, 2]])
-    changes = sign[..., pairs].prod(axis=-1) < 0  # (arcs, tests, pairs)
-    changes[..., 2] &= sign[..., 1] == 0
-    changes[:, -1] &= ~changes[:, :-1].any(axis=1)
-    changes[:, 1:-1] &= (tests[:, 1:-1] != tests[:, :-2]).any(axis=-1, keepdims=True)  # a complex pair counts once
-    arc, test, pair = np.nonzero(changes)
-    return Brackets(
-        arcs.take(arc), test, h[arc, None] * pairs[pair] / 2, tests[arc[:, None], test[:, None], pairs[pair]]
-    )
+def _arcs(seeds: Seeds, z: np.ndarray, direction: np.ndarray) -> Arcs:
+    scale, size, stretch = abs(z) + seeds.usual, abs(z[:, -1]), seeds.usual[:, -1]
+    scale[:, -1] = np.maximum(np.minimum(stretch, size + 0.2 * stretch), 1e-3 * size)
+    tangent = direction / scale
+    tangent /= np.linalg.norm(tangent, axis=1, keepdims=True)
+    return Arcs(seeds.line, seeds.present, z, scale, tangent, np.zeros((len(z), 2, z.shape[1])))

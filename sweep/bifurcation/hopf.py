@@ -10,10 +10,14 @@ from sweep.bifurcation.curves import solve
 from sweep_kernels.equations import Field
 
 _CANCELLED = 1e-9  # a coefficient this far below its terms has no sign that can be trusted
+_ON_AXIS = 1e-9
 
 
 def first_lyapunov(field: Field, x: np.ndarray, frequency: np.ndarray) -> np.ndarray:
-    """Kuznetsov's formula, in MatCont's convention: a unit eigenvector, and no division by the frequency."""
+    """Kuznetsov's formula, in MatCont's convention: a unit eigenvector, and no division by the frequency.
+
+    NaN where further eigenvalues are on the axis, since one pair then does not decide what happens.
+    """
     jacobian = field.jacobian(x)
     q, p = _eigenvector(jacobian, frequency), _eigenvector(jacobian.swapaxes(1, 2), frequency)
     p /= (p * q).sum(axis=1, keepdims=True)  # already conjugated: a left eigenvector
@@ -34,7 +38,10 @@ def first_lyapunov(field: Field, x: np.ndarray, frequency: np.ndarray) -> np.nda
     overtone = solve(2j * frequency[:, None, None] * np.eye(x.shape[1]) - jacobian, doubled[..., None])[..., 0]
     terms = p * np.stack([cubic, 2 * forms(q, mean_shift, q)[0], forms(q.conj(), overtone, q)[0]])
     total = terms.real.sum(axis=0).sum(axis=1) / 2
-    return np.where(abs(total) <= _CANCELLED * abs(terms).sum(axis=0).sum(axis=1), 0, total)
+    total[abs(total) <= _CANCELLED * abs(terms).sum(axis=0).sum(axis=1)] = 0
+    values = np.linalg.eigvals(jacobian)
+    on_axis = abs(values.real) <= _ON_AXIS * np.maximum(abs(values), frequency[:, None])
+    return np.where(on_axis.sum(axis=1) > 2, np.nan, total)
 
 
 def _eigenvector(matrices: np.ndarray, frequency: np.ndarray) -> np.ndarray:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
-from sweep.bifurcation.curves import Lines
+from sweep.bifurcation.curves import Lines, take
+from sweep.bifurcation.events import Events
 from sweep.bifurcation.following import Seeds
 from sweep.equilibria import faces
 from sweep.equilibria.finder import Finder
@@ -12,61 +15,81 @@ from sweep_kernels.codes import Kind, Search
 from sweep_kernels.stability import Labelled
 
 _STRETCHES = 16  # of a line, at least
-_LEAST_NODES, MOST_NODES = 64, 2048
-_BEYOND = 1.7e-5  # so that an event at an end of the axis is bracketed too
-_OFF_GRID = (3 - 5**0.5) / 2  # users' grids often land exactly on a bifurcation, where no branch can be picked up
+_LEAST_CELLS, _MOST_CELLS = 64, 2048
+_WIDEST_RATIO = 2.0  # between the ends of a cell, unless it reaches zero
+_OFF_GRID = 3.82e-4  # of a cell: grids often land exactly on a bifurcation, where no branch can be picked up
+_BESIDE, _NEAREST = 1.3e-3, 8  # how far from a branch point its branches are sought, in cells, and how many
 
 
-def nodes(shares: np.ndarray) -> np.ndarray:
-    """Where each line is scanned: once in every cell of the user's axis, within limits."""
-    cells = len(shares) - 1
-    count = min(cells * -(-_LEAST_NODES // cells), MOST_NODES)
-    inner = np.interp((np.arange(count) + _OFF_GRID) * cells / count, np.arange(cells + 1), np.sort(shares))
-    return np.concatenate([[-_BEYOND], inner, [1 + _BEYOND]])
+def nodes(values: np.ndarray) -> np.ndarray:
+    """Where each line is scanned: next to the axis's values, between those far apart, and just beyond both ends."""
+    values = np.unique(values)
+    values = values[np.linspace(0, len(values) - 1, min(len(values), _MOST_CELLS + 1)).round().astype(int)]
+    widest, cuts = (values[-1] - values[0]) / _LEAST_CELLS, [values]
+    for low, high in itertools.pairwise(values):
+        ratios = abs(np.log(high / low)) / np.log(_WIDEST_RATIO) if np.sign(low) == np.sign(high) else 0
+        edges = np.geomspace(low, high, int(ratios) + 2) if ratios > 1 else np.array([low, high])
+        cuts += [np.linspace(a, b, int((b - a) / widest) + 1, endpoint=False) for a, b in itertools.pairwise(edges)]
+    edges = np.unique(np.concatenate(cuts))
+    shifts = _OFF_GRID * np.diff(edges)
+    return np.unique([edges[0] - shifts[0], *(edges[:-1] + shifts), edges[-1] - shifts[-1], edges[-1] + shifts[-1]])
 
 
 class Seeder:
+    """`search` is the worst that the search for equilibria says on each line."""
+
     def __init__(self, finder: Finder, lines: Lines, scan: np.ndarray, stop: np.ndarray) -> None:
         self.finder, self.lines, self.scan, self.stop = finder, lines, scan, stop
         count, shape = lines.batch.count, lines.batch.shape
         self.found, search = self._equilibria(np.repeat(np.arange(count), len(scan)), np.tile(scan, count))
         self.search = np.maximum(search.reshape(count, -1)[:, 1:-1].max(axis=1), Search.HEURISTIC)
-        sizes = np.sort(
-            np.where(self.found.position == 0, np.nan, abs(self.found.position)).reshape(count, -1, shape.count), 1
-        )
+        position = self.found.position.reshape(count, -1, shape.count)
+        sizes = np.sort(np.where(position == 0, np.nan, abs(position)), axis=1)
         median = np.take_along_axis(sizes, np.isfinite(sizes).sum(axis=1, keepdims=True) // 2, axis=1)[:, 0]
         self.usual = np.where(np.isfinite(median), median, finder.scales(shape))
+        self.cells = np.gradient(scan)
 
-    def _equilibria(self, line: np.ndarray, q: np.ndarray) -> tuple[Labelled, np.ndarray]:
-        batch = self.lines.at(line, q)
+    def _equilibria(self, line: np.ndarray, value: np.ndarray) -> tuple[Labelled, np.ndarray]:
+        """Without those on a continuum, which is no curve."""
+        batch = self.lines.at(line, value)
         found = Labelled.empty((batch.count, len(self.finder.slot_places(batch.shape))), batch.shape.count)
-        return found, self.finder.find(batch, found, np.empty(batch.count, np.int16), np.empty(batch.count), self.stop)
+        search = self.finder.find(batch, found, np.empty(batch.count, np.int16), np.empty(batch.count), self.stop)
+        is_singular = np.isin(found.kind, [Kind.NON_HYPERBOLIC, Kind.UNDECIDED])
+        found.position[is_singular & (search == Search.DEGENERATE)[:, None]] = np.nan
+        return found, search
 
-    def _seeds(self, line: np.ndarray, q: np.ndarray, goal: np.ndarray, position: np.ndarray) -> Seeds:
+    def _seeds(
+        self, line: np.ndarray, value: np.ndarray, goal: np.ndarray, cell: np.ndarray, position: np.ndarray
+    ) -> Seeds:
         node, slot = np.nonzero(np.isfinite(position[..., 0]))
-        x = position[node, slot]
+        x, stretch = position[node, slot], np.maximum(abs(goal - value), cell)
         present = (x != 0) | ~faces.invariant(self.lines.batch.shape)
-        return Seeds(line[node], present, np.column_stack([x, q[node]]), goal[node], self.usual[line[node]])
+        usual = np.column_stack([self.usual[line[node]], stretch[node]])
+        return Seeds(line[node], present, np.column_stack([x, value[node]]), goal[node], usual)
 
     def everywhere(self) -> Seeds:
         """From both ends of every stretch, since a fold shows its two branches to one end only."""
-        length = len(self.scan)
-        census = np.where(self.found.kind == Kind.ABSENT, 0, (self.found.directions + 3.0) ** 3).sum(axis=1)
-        changes = np.diff(census.reshape(-1, length), axis=1) != 0
+        length, found = len(self.scan), self.found
+        census = np.sort(np.where(found.kind == Kind.ABSENT, -9, found.directions), axis=1)
+        changes = np.diff(census.reshape(-1, length, census.shape[1]), axis=1).any(axis=2)
         kept = np.zeros((len(changes), length), bool)
-        kept[:, :: length // _STRETCHES] = kept[:, -1] = True
+        kept[:, :: max(1, length // _STRETCHES)] = kept[:, -1] = True
         kept[:, 1:] |= changes
         kept[:, :-1] |= changes
         flat = np.flatnonzero(kept)
         inner = flat[:-1] // length == flat[1:] // length
         start, goal = (np.concatenate([a[inner], b[inner]]) for a, b in ((flat[:-1], flat[1:]), (flat[1:], flat[:-1])))
-        return self._seeds(
-            start // length, self.scan[start % length], self.scan[goal % length], self.found.position[start]
-        )
+        line, node = np.divmod(start, length)
+        cell = np.maximum(self.cells[node], self.cells[goal % length])
+        return self._seeds(line, self.scan[node], self.scan[goal % length], cell, found.position[start])
 
-    def beside(self, line: np.ndarray, q: np.ndarray) -> Seeds:
-        """On both sides of branch points, as far as the next node: a new branch may be too short to reach that."""
-        after = np.clip(np.searchsorted(self.scan, q), 1, len(self.scan) - 1)
-        line, q, goal = np.tile(line, 2), np.tile(q, 2), self.scan[np.concatenate([after - 1, after])]
-        start = q + 1e-4 * (goal - q)
-        return self._seeds(line, start, goal, self._equilibria(line, start)[0].position)
+    def beside(self, branch_points: Events) -> Seeds:
+        """On both sides of each, as far as the next node: a new branch may be too short to reach that."""
+        events = take(branch_points, np.repeat(np.arange(len(branch_points.line)), 2))
+        after = np.clip(np.searchsorted(self.scan, events.z[:, -1]), 1, len(self.scan) - 1)
+        cell, side = np.maximum(self.cells[after - 1], self.cells[after]), np.resize([-1, 1], len(after))
+        value = events.z[:, -1] + side * _BESIDE * np.maximum(cell, events.scale[:, -1])
+        position = self._equilibria(events.line, value)[0].position
+        distance = (abs(position - events.z[:, None, :-1]) / events.scale[:, None, :-1]).max(axis=2)
+        nearest = np.take_along_axis(position, distance.argsort(axis=1, kind="stable")[:, :_NEAREST, None], axis=1)
+        return self._seeds(events.line, value, value + side * cell, cell, nearest)

@@ -1,0 +1,49 @@
+"""Find every event on some lines, and say on which of them one may have been lost."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sweep.bifurcation.curves import Lines, Places, join, take
+from sweep.bifurcation.events import Events, distinct, is_near
+from sweep.bifurcation.following import follow
+from sweep.bifurcation.locating import locate
+from sweep.bifurcation.seeding import Seeder
+from sweep_kernels.codes import Event, Search
+
+_MOST_ROUNDS = 12  # of branches that lead to further branch points
+_AT_THE_END = 1e-11  # in units of the scale: an event this far outside the axis still counts
+_ZERO = 1e-12  # a state that is rounding error
+_SINGULAR = 1e-3  # this near a branch point, a branch may be lost without harm: it is picked up beyond
+_POLE = 1e-5  # and so it may this near an end, where a model is often undefined
+
+
+def search(lines: Lines, seeder: Seeder, stop: np.ndarray) -> tuple[Events, np.ndarray]:
+    """Returns the events in order, and each line's `bifurcation_search`."""
+    seeds, outcome = seeder.everywhere(), seeder.search.copy()
+    doubts = take(Places(seeds.line, seeds.z, seeds.usual), slice(0))
+    events = branch_points = Events.branch_points(doubts)
+    for _ in range(_MOST_ROUNDS):
+        if stop[0] or not len(seeds.line):
+            break
+        brackets, crossings, lost = follow(lines, seeds, stop)
+        found = Events.branch_points(crossings)
+        if len(brackets.column):
+            located, jumps = locate(lines, brackets)
+            found, lost = join(found, located), join(lost, jumps)
+        found.z[:, :-1][abs(found.z[:, :-1]) < _ZERO * found.scale[:, :-1]] = 0
+        found = take(found, _is_inside(lines, Places(*found[:3]), -_AT_THE_END))
+        events, doubts = distinct(join(events, found)), join(doubts, lost)
+
+        known, branch_points = branch_points, take(events, events.kind == Event.BRANCH)
+        new = take(branch_points, ~is_near(Places(*branch_points[:3]), known, 1e-6))
+        seeds = seeder.beside(new) if len(new.line) else take(seeds, slice(0))
+    doubts = take(doubts, _is_inside(lines, doubts, _POLE) & ~is_near(doubts, branch_points, _SINGULAR))
+    outcome[doubts.line] = outcome[seeds.line] = Search.FAILED
+    return events, outcome
+
+
+def _is_inside(lines: Lines, places: Places, margin: float) -> np.ndarray:
+    value = places.z[:, -1]
+    room = margin * (places.scale[:, -1] + abs(value) * (margin < 0))
+    return lines.in_box(places.z, places.scale) & (value >= lines.low + room) & (value <= lines.high - room)
