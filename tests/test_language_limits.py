@@ -22,6 +22,7 @@ def tower(step, levels):
 REFUSED = {
     "power tower": "x' = 9^9^9^9",
     "powers of powers": "x' = " + "(" * 30 + "3*x" + ")^64" * 30,
+    "sum past float64": "x' = 1e308*x + 1e308*x",
     "exponent": "x' = 1e999999999",
     "digits": "x' = " + "9" * 10_000,
     "brackets": "x' = " + "(" * 10_000 + "x" + ")" * 10_000,
@@ -50,7 +51,7 @@ ACCEPTED = {
     "deepest brackets": "x' = " + "sin(1 + 2*" * 28 + "x" + ")" * 28,
     "high power": "x' = (x + y + 1)^60 - (y + 1)^60\ny' = y*((x + y)^64)^64",
     "many factors": "x' = x*" + "*".join(f"(x + y + {k})" for k in range(300)) + "\ny' = -y",
-    "sum past float64": "x' = 1e308*x + 1e308*x*y/y\ny' = 1e200*y*(1e200*x + 1)",
+    "rate past float64": "x' = sum(0.5 + x*(x - 1e-200)*(1e-200 - 1e308) for k in 1..2)\ny' = 1e200*y*(1e200*x + 1)",
     "hidden pole": "x' = x/((x + 1)^2 - x^2 - 2*x - 1)",
 }
 CAPPED = """

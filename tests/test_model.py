@@ -82,6 +82,11 @@ def test_lotka_volterra_is_recognised_however_it_is_typed(slope):
     np.testing.assert_allclose(ds.position.sel(equilibrium="interior"), [1, 3])
 
 
+def test_a_coefficient_beyond_float64_is_a_failed_point():
+    ds = sweep.run(Model("x' = 1e200*x*(1e200*x + 1 - y)\ny' = x*y - y"), analyses=sweep.Stability())
+    assert sweep.labels(ds.search) != "complete"
+
+
 def test_a_state_that_cancels_is_no_factor():
     ds = sweep.run(Model("x' = x*(a/x - 1)", {"a": -1}, 1), analyses=sweep.Integration(t_end=2, record="final"))
     assert ds.final.item() == pytest.approx(2 * np.exp(-2) - 1, rel=1e-4)

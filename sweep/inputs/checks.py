@@ -35,6 +35,8 @@ def shown(value: object) -> str:
         return "a list"
     if isinstance(value, np.ndarray):
         return f"an array of shape {value.shape}"
+    if isinstance(value, type):
+        return f"the class {value.__name__} itself"
     return f"a value of type {type(value).__name__}"
 
 

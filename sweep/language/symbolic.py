@@ -94,6 +94,14 @@ def _tame(expr: Expr) -> Expr:
     return sympy.Rational(rounded) + rest if expr.is_Add else sympy.Rational(rounded) * rest
 
 
+def as_float(number: Expr) -> float:
+    """Infinite where numbers that were each in range have been multiplied beyond it."""
+    try:
+        return number.p / number.q
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
+
+
 def power(x: Expr, exponent: Expr) -> Expr:
     """Raises ArithmeticError or ValueError for numbers whose power is no float64."""
     if x.is_Rational and exponent.is_Rational:

@@ -118,7 +118,7 @@ class _Lowering:
 
     def constant(self, expr: Expr) -> int:
         if expr.is_Rational:
-            return self.node("number", detail=expr.p / expr.q)
+            return self.node("number", detail=sym.as_float(expr))
         if not (counters := tuple(sym.indices_in(expr))):
             return self.node("constant", self.integer(self.scalars.setdefault(expr, len(self.scalars))))
         number = self.blocks.setdefault(Block(expr, counters), len(self.blocks))

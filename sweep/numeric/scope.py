@@ -108,7 +108,7 @@ class Scope:
     def _evaluate(self, expr: Expr) -> Any:
         name, algebra = sym.head(expr), self.algebra
         if name == "number":
-            value = ARRAYS.exact(expr.p / expr.q)
+            value = ARRAYS.exact(sym.as_float(expr))
             return algebra.exact(value) if expr.is_Integer and abs(expr.p) < 2**53 else self._rounded(value)
         if expr in self.indices:
             return algebra.exact(self.indices[expr])

@@ -33,7 +33,10 @@ def rates(system: System) -> tuple[Rate, ...]:
 
 
 def _rate(slope: Expr, x: Expr) -> Expr | None:
-    quotient = _divided(slope, x)
+    try:
+        quotient = _divided(slope, x)
+    except OverflowError:  # its numbers, once multiplied together
+        return None
     return None if quotient is None or _has_pole(quotient, x) else quotient
 
 
