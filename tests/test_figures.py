@@ -439,3 +439,32 @@ def test_a_huge_map_is_thinned_in_bounded_memory():
     assert peak < 150e6
     assert notes(ax) == "Thinned to 1 in 10 values of a and 1 in 10 values of b."
     assert words(ax) == ["no attracting equilibrium", "several stable equilibria"]
+
+
+def test_a_basin_has_the_colour_of_its_regime():
+    ends = np.where(np.arange(10)[:, None] < 5, [0, 1], [1, 0])
+    basins = plot(starts(status="ok", attractor="equilibrium", survivors=ends, final=ends), "basins")
+    regimes = plot(dataset([axis("K", [1.0, 2.0])], regime=["x", "y"], search="complete"), "regime")
+
+    def colours_of(ax):
+        return {to_hex(patch.get_facecolor()) for patch in ax.get_legend().legend_handles}
+
+    assert colours_of(basins) == colours_of(regimes)
+
+
+@pytest.mark.parametrize(("path", "is_logarithmic"), [([1, 1e-40, 1], True), ([1, 1e-20, 1e-40], False)])
+def test_a_recovery_from_near_extinction_is_made_visible(tmp_path, path, is_logarithmic):
+    ds = dataset([], {"state": ["x"], "time": [0.0, 1.0, 2.0]}, status="ok", trajectory=np.array(path)[:, None])
+    assert ("logarithmic" in overview(ds, tmp_path)) == is_logarithmic
+    assert plot(ds, "trajectory").get_ylabel() == "x"
+
+
+def test_doubling_periods_get_a_logarithmic_scale():
+    ds = dataset([axis("r", np.arange(6.0))], status="ok", period=2.0 ** np.arange(6))
+    assert plot(ds, "period").get_yscale() == "log"
+
+
+def test_panels_show_every_family():
+    states = ["x", *(f"{name}[{i}]" for name in "yz" for i in range(1, 10))]
+    ds = dataset([axis("K", [1.0, 2.0])], {"state": states, "equilibrium": ["interior"]}, position=1.0)
+    assert {"x", "y[1]", "z[1]"} <= {ax.get_ylabel() for ax in plot(ds, "position").figure.axes}

@@ -44,14 +44,14 @@ def basins(ds: xr.Dataset) -> Picture:
     like = like.isel(state=0, drop=True) if "state" in like.dims else like
     codes = np.full(like.size, UNSHADED, np.int16)
     swatches: list[Swatch] = []
-    spare = list(colours.SPARE)
-    for kind, words, members in _Ends(view.data, [str(dim) for dim in like.dims], place, cycle_marks).groups():
+    ends = _Ends(view.data, [str(dim) for dim in like.dims], place, cycle_marks)
+    for kind, words, members in ends.groups():
         if kind == "transient":
             swatch = Swatch(words, colours.GREY)
-        elif (own := _TYPES[kind or "equilibrium"].colour) not in {swatch.colour for swatch in swatches}:
-            swatch = Swatch(words, own)
         else:
-            swatch = Swatch(words, spare.pop(0)) if spare else Swatch("other attractors", colours.CREAM)
+            used = {swatch.colour for swatch in swatches}
+            free = [colour for colour in (ends.colour(kind, members), *colours.SPARE) if colour not in used]
+            swatch = Swatch(words, free[0]) if free else Swatch("other attractors", colours.OLIVE)
         swatches += [] if swatch in swatches else [swatch]
         codes[members] = swatches.index(swatch)
     shading = Shading(like.copy(data=codes.reshape(like.shape)), swatches)
@@ -101,6 +101,16 @@ class _Ends:
 
     def _where(self, name: str, word: str) -> np.ndarray:
         return np.flatnonzero(values_of(has(self.data[name], word), *self.dims))
+
+    def colour(self, kind: str, members: np.ndarray) -> str:
+        """An equilibrium with known survivors has the colour of that regime, and anything else that of its type."""
+        if (
+            kind == "equilibrium"
+            and self.survivors is not None
+            and np.isfinite(alive := self.survivors[members[0]]).all()
+        ):
+            return colours.of_regime(alive > 0)
+        return _TYPES[kind or "equilibrium"].colour
 
     def groups(self) -> Iterator[Group]:
         if "attractor" in self.data:

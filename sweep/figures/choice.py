@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+import numpy as np
 import xarray as xr
 
 from sweep.errors import InputError, suggest
 from sweep.figures import basins, boundaries, coexistence, diagram, events, lines, orbits, phase, variables
 from sweep.figures.layout import Picture
 from sweep.figures.records import labels_of, role, searched_interior_only, swept_dims
+from sweep.figures.scales import MOST_DECADES
 from sweep.figures.view import load, plane_of
 
 _FEW_RUNS = 6  # whose time series are worth a panel each
@@ -98,7 +100,9 @@ def _integration(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
     is_over_starts = bool(dims) and all(role(ds, dim) == "initial" for dim in dims)
     is_in_diagram = is_line and not is_over_starts and all(name in ds for name in ("position", "minimum", "maximum"))
     if has_paths and (is_few or not (has_ends or is_over_starts)):
-        yield _time_series(ds)
+        yield (series := _time_series(ds))
+        if _recovers_from_depth(series.view.data["trajectory"]):
+            yield _time_series(ds, log=True)
         if len(labels_of(ds, "state")) > 1:
             yield phase.portrait(ds)
     elif is_over_starts:
@@ -128,9 +132,15 @@ def _levels(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
         yield named(ds, name)
 
 
-def _time_series(ds: xr.Dataset) -> Picture:
-    view = load(ds, ["trajectory"], ["time"], side=200_000)
-    return lines.curves("Time series", view, "trajectory", "time", "state" if "state" in ds.dims else None)
+def _time_series(ds: xr.Dataset, log: bool = False) -> Picture:
+    view, title = load(ds, ["trajectory"], ["time"], side=200_000), "Time series" + ", logarithmic" * log
+    return lines.curves(title, view, "trajectory", "time", "state" if "state" in ds.dims else None, log=log)
+
+
+def _recovers_from_depth(trajectory: xr.DataArray) -> bool:
+    """Whether a positive state recovers from a depth that a linear scale shows as zero."""
+    values = trajectory.transpose(..., "time").values
+    return bool((values > 0).all() and (values / 10**MOST_DECADES > np.minimum.accumulate(values, axis=-1)).any())
 
 
 def _bifurcations(ds: xr.Dataset) -> Picture:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -92,6 +93,17 @@ _LINES = (BLUE, ORANGE, GREEN, PINK, INDIGO, VERMILION, SKY, OLIVE)
 # Neither map comes near the black of failure or the grey of absence.
 SEQUENTIAL = ListedColormap(colormaps["viridis"](np.linspace(0.18, 1, 256)))
 DIVERGING = colormaps["RdYlBu"]
+
+
+def of_regime(present: np.ndarray) -> str:
+    """The colour that a regime map gives to this set of states, if the model is small enough for it to be fixed."""
+    count, members = len(present), tuple(np.flatnonzero(present).tolist())
+    if not members:
+        return CATEGORIES["regime"]["origin"].colour
+    if len(members) == count or 2**count - 2 > len(SPARE):
+        return CATEGORIES["regime"]["interior"].colour
+    sets = [chosen for size in range(1, count) for chosen in itertools.combinations(range(count), size)]
+    return SPARE[sets.index(members)]
 
 
 def line_colours(count: int) -> list[str]:

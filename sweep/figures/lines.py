@@ -21,11 +21,13 @@ _MOST_MARKED, _MOST_NAMED = 40, 8
 _MARKERS = "os^Dv<>PX*ph"
 
 
-def curves(title: str, view: View, name: str, along: str, series: str | None = None, joined: bool = True) -> Picture:
+def curves(
+    title: str, view: View, name: str, along: str, series: str | None = None, joined: bool = True, log: bool = False
+) -> Picture:
     """A line for each value of `series`. Slots that are not branches get dots instead."""
     view = view.keeping(view.data[name].notnull())
     is_slots = series in ("event", "peak") or (series == "equilibrium" and is_numbered(view.data))
-    prefer_log = name == "resilience" and role(view.data, along) == "size"
+    prefer_log = log or (name == "resilience" and role(view.data, along) == "size")
     apart = [dim for dim in view.split if dim in ("state", "power")]
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
@@ -42,7 +44,8 @@ def curves(title: str, view: View, name: str, along: str, series: str | None = N
                     entries.append(draw_line(ax, x.values, row, colour, joined, describe(data, series, index)))
             entries = [entries[index] for index in spaced(len(entries), _MOST_NAMED)]
         Scale.of(view.data[name].sel({dim: data[dim].item() for dim in apart}).values, name, prefer_log).apply(ax)
-        ax.set_ylabel("state" if name == "trajectory" else record(name).title, parse_math=False)
+        state = "state" if series else labels_of(data, "state")[0] or "state"
+        ax.set_ylabel(state if name == "trajectory" else record(name).title, parse_math=False)
         return entries + paint_gaps(ax, data, name, along, data[name].isnull())
 
     if series and not is_slots and view.data.sizes[series] > _MOST_NAMED:
@@ -66,7 +69,7 @@ def ranges(view: View, along: str) -> Picture:
         named = [entries[j] for j in spaced(len(entries), _MOST_NAMED)]
         return named + paint_gaps(ax, data, "mean", along, data["mean"].isnull())
 
-    return Picture("Time average, and range (shaded)", view, paint)
+    return Picture("Time average and shaded range", view, paint)
 
 
 def dots(title: str, view: View, name: str, dims: Sequence[str]) -> Picture:
@@ -93,7 +96,7 @@ def dots(title: str, view: View, name: str, dims: Sequence[str]) -> Picture:
         if values.size <= _MOST_NAMED and len(values) == 1:
             for place, value in zip(x.values, values[0], strict=True):
                 ax.annotate(f"{value:.4g}", (place, value), (6, 0), textcoords="offset points", va="center")
-        Scale.of(values, name).apply(ax)
+        Scale.of(values, name, prefer_log=name == "minimum" and _spans_decades(values)).apply(ax)
         ax.set_xlim(-0.5, len(x.values) - 0.3)
         ax.set_ylabel(record(name).title, parse_math=False)
         _say_if_empty(ax, data, name)
@@ -121,6 +124,10 @@ def paint_gaps(ax: Axes, data: xr.Dataset, name: str, along: str, missing: xr.Da
     # The graver reasons have the higher codes, and plain absence has 0.
     gravest = codes.max(axis=1)
     return cells.paint_bands(ax, x, np.where(gravest > 0, gravest, codes.min(axis=1)), gaps.swatches)
+
+
+def _spans_decades(values: np.ndarray) -> bool:
+    return bool(np.fmax.reduce(values, None) > 1000 * np.fmin.reduce(values, None))
 
 
 def _say_if_empty(ax: Axes, data: xr.Dataset, name: str) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +49,7 @@ _MISSING = {
     "period": "no cycle",
     "peaks": "no maxima",
     "bifurcation_frequency": "no Hopf point",
+    "first_lyapunov": "no Hopf point",
 }
 _MISSING_BY_DIM = {"equilibrium": "no such equilibrium", "state": "no such state"}
 
@@ -95,7 +97,14 @@ def labels_of(ds: xr.Dataset, dim: str) -> list[str]:
     """The labels of a dimension, even of one that has been selected away."""
     if dim not in ds.coords and dim not in ds.dims:
         return [""]
-    return [f"{v:.6g}" if isinstance(v, float) else str(v) for v in np.atleast_1d(ds[dim].values).tolist()]
+    values = np.atleast_1d(ds[dim].values).tolist()
+    labels = [f"{v:.6g}" if isinstance(v, float) else str(v) for v in values]
+    # Values that nobody typed, such as those of a log axis, need only be told apart.
+    short = [
+        f"{float(f'{v:.4g}'):g}" if isinstance(v, float) and not math.isclose(float(label), v) else label
+        for v, label in zip(values, labels, strict=True)
+    ]
+    return short if len(set(short)) == len(short) > 1 else labels
 
 
 def is_numbered(ds: xr.Dataset) -> bool:

@@ -17,7 +17,7 @@ from sweep.figures import colours
 _GROWTH_SIGNS = {"resilience": -1, "lyapunov": 1, "eigenvalue_real": 1, "reactivity": 1, "first_lyapunov": 1}
 _FLAT = 1e-6  # a smaller relative range is solver noise, which a tight scale would blow up into a pattern
 _MOST_LOPSIDED = 10
-_MOST_DECADES = 16  # beyond which the small values are populations on their way to zero
+MOST_DECADES = 16  # beyond which the small values are populations on their way to zero
 
 
 def flat_limits(low: float, high: float) -> tuple[float, float] | None:
@@ -46,7 +46,8 @@ class Scale:
             return cls(*flat, growth_sign=sign)
         # A quantile, since anything that crosses zero has a few tiny values. An exponent near zero is only noise.
         is_wide = name != "lyapunov" and largest > 100 * np.quantile(sizes, 0.25 if sign else 0.5)
-        if low > 0 and (is_wide or prefer_log) and (sign or high < low * 10**_MOST_DECADES):
+        is_wide |= name == "period" and high > 10 * low  # periods double
+        if low > 0 and (prefer_log or (is_wide and (sign or high < low * 10**MOST_DECADES))):
             return cls(low, high, is_log=True, growth_sign=sign)
         if sign and is_wide:
             smallest = max(float(np.quantile(sizes, 0.02)), largest * 1e-12)

@@ -47,11 +47,21 @@ class View:
                 data = data.isel({dim: used if len(used) else [-1]})
         for dim in (dim for dim in self.split if dim in INNER_DIMS):
             if (length := data.sizes[dim]) > room:
-                # The last equilibrium is the interior one, and the last state the top of a food chain.
-                data = data.isel({dim: [*range(room - 1), length - 1] if room > 1 else [0]})
+                data = data.isel({dim: _representatives(data, dim, room)})
                 notes.append(f"Showing {room} of the {length} values of '{dim}'.")
             room //= data.sizes[dim]
         return replace(self, data=data, notes=tuple(notes))
+
+
+def _representatives(data: xr.Dataset, dim: str, count: int) -> list[int]:
+    """The first members of every family, or else the first few and the last."""
+    labels = labels_of(data, dim)
+    families = itertools.groupby(label.partition("[")[0] for label in labels)
+    ranks = [rank for _, members in families for rank, _ in enumerate(members)]
+    if dim == "state" and any(ranks):
+        return sorted(np.argsort(ranks, kind="stable")[:count].tolist())
+    # The last equilibrium is the interior one, and the last state the top of a food chain.
+    return [*range(count - 1), len(labels) - 1] if count > 1 else [0]
 
 
 def describe(ds: xr.Dataset, name: str, index: int = 0) -> str:
