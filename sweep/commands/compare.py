@@ -30,6 +30,8 @@ def compare(
         raise InputError("the study has no [integration] to compare. Add one, or use --set integration.t_end=100.")
     if output and not plot:
         raise InputError("--output names a figure, but --no-plot asks for none.")
+    if not 0 < error < 1:
+        raise InputError(f"expected a relative error between 0 and 1, not {error:g}.", key=("--error",))
     loaded.job()  # reports bad input with its place in the file
     path = output or f"{loaded.stem}_compare.png"
     with files.figure_file(path) if plot else nullcontext() as figure:

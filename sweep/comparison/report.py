@@ -55,7 +55,13 @@ def text(table: xr.Dataset, points: xr.Dataset, error: float) -> str:
     )
     if peers := [row for row in rows if row["solver"] == "scipy"]:
         lines.append(f"SciPy's solvers ran on {peers[0]['points']} of those.")
-    return "\n".join([*lines, "", *_grid(rows), "", *_advice(rows, error, total)])
+    return "\n".join([*lines, "", *_grid(_telling(rows)), "", *_advice(rows, error, total)])
+
+
+def _telling(rows: list[Row]) -> list[Row]:
+    """Of a method's settings that fail at every point, only the finest."""
+    finest = {row["name"]: row for row in rows if row["failures"] == row["points"]}
+    return [row for row in rows if row["failures"] != row["points"] or row["current"] or row is finest[row["name"]]]
 
 
 def _grid(rows: list[Row]) -> Iterator[str]:
