@@ -88,14 +88,14 @@ def _first_column(coefficients: list[Any]) -> Iterator[Any]:
 
 def characteristic(matrix: np.ndarray) -> np.ndarray:
     """The coefficients of det(λI - matrix), by falling power, each correctly rounded or below 2^-200 of its terms."""
-    with _precision(256 + 8 * len(matrix)) as flint:
+    with _precision(256 + (8 + _spread(matrix)) * len(matrix)) as flint:
         return np.array([_float(c) for c in flint.arb_mat(matrix.tolist()).charpoly().coeffs()[::-1]])
 
 
 def hurwitz_determinants(matrix: np.ndarray) -> list[float]:
     """The leading minors of the Hurwitz matrix. All are positive if and only if the matrix is stable."""
     size = len(matrix)
-    with _precision(256 + 32 * size) as flint:
+    with _precision(256 + (32 + 2 * _spread(matrix)) * size) as flint:
         coefficients = flint.arb_mat(matrix.tolist()).charpoly().coeffs()[::-1]
         minors = [flint.arb(1)]
         for pivot in _first_column(coefficients):
@@ -110,5 +110,11 @@ def hurwitz_determinants(matrix: np.ndarray) -> list[float]:
         return [_float(later) for _, later in pairwise(minors)]
 
 
+def _spread(matrix: np.ndarray) -> int:
+    """How many bits lie between the smallest entry and the largest."""
+    return int(np.ptp(np.frexp(matrix)[1][matrix != 0])) if matrix.any() else 0
+
+
 def _float(ball: Any) -> float:
-    return 0.0 if ball.contains(0) else float(ball)
+    """What is too small for a float keeps its sign."""
+    return 0.0 if ball.contains(0) else float(ball) or math.ulp(0) * (1 if ball > 0 else -1)

@@ -96,7 +96,7 @@ class _Face:
         most = most if present.any() else 1
         places = min(slots + _SPARE_PLACES, (most or slots + _SPARE_PLACES) + 3)
         if present.any():
-            table = starts.starts(survey.starts, survey.scales, survey.low, survey.high, anywhere=most is not None)
+            table = starts.starts(survey.starts, survey.scales, survey.low, survey.high, is_rational=most is not None)
             # Roots outside the box matter only where they can complete a count.
             box = (survey.low - np.inf, survey.high + np.inf) if most else (survey.low, survey.high)
             roots, found = stability.propose(
@@ -137,8 +137,10 @@ class _Face:
         self.outcome = np.select(list(causes.values()), list(causes), Search.HEURISTIC)
 
         kept = np.flatnonzero(is_root)
-        if (np.diff(owners[kept]) == 0).any():  # rounded, so that coordinates which are equal but for rounding tie
-            kept = kept[np.lexsort([*x[kept].astype(np.float32).T[::-1], owners[kept]])]
+        if (
+            np.diff(owners[kept]) == 0
+        ).any():  # rounded first, so that coordinates which are equal but for rounding tie
+            kept = kept[np.lexsort([*x[kept].T[::-1], *x[kept].astype(np.float32).T[::-1], owners[kept]])]
         self.owners, self.found = owners[kept], checked.labelled.take(kept)
         if len(pending := np.flatnonzero(self.found.kind == Kind.NOT_COMPUTED)):
             self.found.put(pending, self.label_slowly(self.owners[pending], proposals[kept[pending]]))
@@ -151,7 +153,7 @@ class _Face:
         checked = self.verify(owners, proposals)
         size = abs(proposals) + _FLOOR * self.survey.scales
         error = proposals - checked.labelled.position
-        error = np.where(error.any(axis=1, keepdims=True), error, checked.radius)  # a start may be a root by luck
+        error = np.where(error.any(axis=1, keepdims=True), error, checked.radius)
         share = (abs(error) / size).max(axis=1)
         if not len(slow := np.flatnonzero((share > _SLOW) | (checked.proof == Proof.NO_ROOT))):
             return owners, proposals, checked

@@ -49,6 +49,7 @@ def _by_table(block: np.ndarray, values: np.ndarray, radius: np.ndarray, has_neu
         return Verdict.UNDECIDED
     if len(block):
         rightmost = np.nanmax(values.real)
-        width = radius[values.real == rightmost].max() + 2.0**-200 * abs(block).max() + 1e-300
-        verdict = exact.routh_hurwitz(block, 2 * width if rightmost == 0 else min(width, abs(rightmost)) / 2)
+        width = radius[values.real == rightmost].max() + 2.0**-200 * abs(values).max() + 1e-300
+        # No simple fraction: two roots that lie evenly about the shifted axis would make a zero pivot.
+        verdict = exact.routh_hurwitz(block, 2 * width if rightmost == 0 else min(width, abs(rightmost)) / np.e)
     return Verdict.MARGINAL if has_neutral_invader and verdict == Verdict.STABLE else verdict

@@ -58,6 +58,7 @@ def solve(a: Ball, r: Ball, low: np.ndarray, high: np.ndarray) -> Solutions:
         return Solutions(r, np.zeros(count, int), a.value)
     rows, columns = _equilibrating(a.value)
     factors = rows[:, :, None] * columns[:, None, :]
+    out_of_range = _leaves_range(r.value, rows)
     a, r = Ball(a.value * factors, a.radius * factors), Ball(r.value * rows, r.radius * rows)
     inverse, zero = _inverses(a.value), np.zeros_like(r.value)
     x = -_apply(inverse, r.value)
@@ -76,7 +77,14 @@ def solve(a: Ball, r: Ball, low: np.ndarray, high: np.ndarray) -> Solutions:
         scaled_box = low / columns[singular], high / columns[singular]
         x[singular], radius[singular], nullity[singular] = _singular(a[singular], r[singular], *scaled_box)
         drift[singular] = radius[singular, None] * np.eye(size)
+    nullity[out_of_range | _leaves_range(np.where(abs(x) > radius, x, 0), columns)] = UNKNOWN
     return Solutions(Ball(x * columns, radius * columns), nullity, drift * columns[:, :, None])
+
+
+def _leaves_range(values: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """Whether scaling comes near underflow or overflow, of which radii know nothing."""
+    sizes = abs(values * factors)
+    return ((values != 0) & ~((sizes > 1e-280) & (sizes < 1e280))).any(axis=1)
 
 
 def _equilibrating(a: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

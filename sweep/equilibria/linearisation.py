@@ -7,14 +7,14 @@ from functools import cache
 
 import numpy as np
 
-from sweep.equilibria import exact, spectrum
+from sweep.equilibria import exact, faces, spectrum
 from sweep.numeric.batch import Batch
 from sweep.numeric.binding import bind
 from sweep_kernels.codes import Kind
 from sweep_kernels.stability import Labelled
 
 RECORDS = frozenset({"eigenvalue_real", "eigenvalue_imag", "reactivity", "characteristic"})
-_FROM_EIGENVALUES = 6  # above this degree, multiplying out the eigenvalues loses too many digits
+_BY_MINORS = 6  # above this degree there are too many
 _NEUTRAL = [Kind.CENTER, Kind.NON_HYPERBOLIC]
 _LAPACK_NOISE, _ENTRY_NOISE = 2.0**-44, 2.0**-46
 _CLOSE = 0.1  # a defective eigenvalue is known to few digits by any means
@@ -36,7 +36,7 @@ def fill(batch: Batch, found: Labelled, out: Mapping[str, np.ndarray]) -> None:
     results = {"eigenvalue_real": lambda: values().real, "eigenvalue_imag": lambda: values().imag}
     # Neubert and Caswell (1997): the fastest that a small disturbance can grow at first.
     results["reactivity"] = lambda: np.linalg.eigvalsh((matrices + matrices.swapaxes(1, 2)) / 2)[:, -1]
-    results["characteristic"] = lambda: _characteristic(matrices, values())
+    results["characteristic"] = lambda: _characteristic(matrices)
     for name in RECORDS.intersection(out):
         out[name][:] = np.nan
         out[name][key] = results[name]()
@@ -73,12 +73,12 @@ def _snapped(values: np.ndarray, labels: Labelled, share: float, radius: np.ndar
     return np.sort(real + 1j * np.where(is_real, 0, values.imag), axis=1)[:, ::-1]
 
 
-def _characteristic(matrices: np.ndarray, values: np.ndarray) -> np.ndarray:
-    count, size = values.shape
-    if size > _FROM_EIGENVALUES:
+def _characteristic(matrices: np.ndarray) -> np.ndarray:
+    """As sums of principal minors, which keep their digits when time scales differ. Eigenvalues do not."""
+    count, size, _ = matrices.shape
+    if size > _BY_MINORS:
         return np.array([exact.characteristic(matrix) for matrix in matrices]).reshape(count, size + 1)
-    coefficients = np.zeros((count, size + 1), complex)
-    coefficients[:, 0] = 1
-    for k in range(size):
-        coefficients[:, 1:] -= values[:, k, None] * coefficients[:, :-1]
-    return coefficients.real
+    coefficients = np.zeros((count, size + 1))
+    for members in faces.subsets(size):
+        coefficients[:, members.sum()] += np.linalg.det(-matrices[:, members][:, :, members])
+    return coefficients

@@ -80,7 +80,8 @@ def _irreducible(matrices: Ball, nullity: np.ndarray) -> Spectrum:
 
     rightmost = np.take_along_axis(np.stack([result.values.real, radius]), values.real.argmax(axis=1)[None, :, None], 2)
     is_blurred = (rightmost[0] != 0) & (rightmost[1] > _RESOLVED * abs(rightmost[0]))
-    for k in np.flatnonzero(~result.is_decided | is_blurred[:, 0]) if size <= EXACT else ():
+    is_open = (~result.is_decided | is_blurred[:, 0]) & np.isfinite(noise)
+    for k in np.flatnonzero(is_open) if size <= EXACT else ():
         values, radius = exact.eigenvalues(balanced[k], errors[k])
         result.put(slice(k, k + 1), _judged(values[None], radius[None], nullity[k : k + 1], 1e-2, sampled=True))
     return result._replace(values=result.values * unit[:, 0], radius=result.radius * unit[:, 0])

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from sweep_kernels.stability import Starts
 
-_NEAR, _FAR = 2.0, 9.0  # decades around a state's scale
+# The sorts of start, taken in turn. In decades from the scale: the range of the size that all states share, and how
+# far each strays from that. On a rational model Newton's method comes in from afar, and meets the outer roots first.
+_RATIONAL = [(-1, 1, 1), (3, 4, 1), (-2, 2, 2), (-9, 9, 1), (0, 2, 1), (3, 5, 3), (-2, 2, 2), (3, 4, 0.7)]
+_OTHER = [(-1, 1, 1), (0, 0, 1), (-2, 2, 2), (-9, 9, 1), (0, 2, 1), (0, 0, 0.5), (-2, 2, 2), (-9, 9, 1)]
+_BESIDE_A_ROOT = 6  # this sort goes by the latest root, if there is one: the scale may be far off
 
 
 def scales(typical: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -15,22 +21,29 @@ def scales(typical: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray
     return np.where(np.isfinite(reach), reach / 4, np.where(abs(typical) > 0, abs(typical), 1))
 
 
-def starts(count: int, scale: np.ndarray, low: np.ndarray, high: np.ndarray, anywhere: bool) -> Starts:
-    """With `anywhere`, some lie outside the box, where the roots may be that complete a count."""
-    size, number = len(scale), np.arange(count)[:, None]
-    ratio = 2.0  # Roberts's sequence: powers of the root of x^(d+1) = x + 1 spread points evenly in d dimensions
-    for _ in range(50):
-        ratio = (1 + ratio) ** (1 / (2 * size + 2))
-    uniform = (0.5 + number * ratio ** -np.arange(1.0, 2 * size + 2)) % 1
-    shared, own, side = 2 * uniform[:, :1] - 1, 2 * uniform[:, 1 : size + 1] - 1, uniform[:, size + 1 :]
+def starts(count: int, scale: np.ndarray, low: np.ndarray, high: np.ndarray, is_rational: bool) -> Starts:
+    """For a rational model some lie outside the box, where the roots may be that complete a count."""
+    size, number, sorts = len(scale), np.arange(count)[:, None], np.array(_RATIONAL if is_rational else _OTHER, float)
+    turn, sort = np.divmod(number, len(sorts))
+    strides = np.sqrt(_primes(2 * size + 1))  # their multiples, modulo 1, spread evenly
+    uniform = ((turn + 1) * strides + sort * np.pi * strides[::-1]) % 1
+    shared, own, side = uniform[:, :1], 2 * uniform[:, 1 : size + 1] - 1, uniform[:, size + 1 :]
 
-    decades = np.select([number % 4 == 3, number % 4 == 1], [_FAR * shared + own, own], _NEAR * (shared + own) / 1.5)
-    free = scale * 10.0**decades * np.where(side < 0.5, -1, 1)
+    least, most, stray = sorts.T[:, sort]
+    free = scale * 10.0 ** (least + (most - least) * shared + stray * own) * np.where(side < 0.5, -1, 1)
     width = np.where(np.isfinite(high - low), high - low, 0)
     folded = np.where(np.isfinite(low), low + abs(free), high - abs(free))
     boxed = np.where((free >= low) & (free <= high), free, folded)
-    boxed = np.where((width > 0) & ((number % 2 == 0) | (boxed > high)), low + width * (own + 1) / 2, boxed)
-    points = np.where(anywhere & (number % 3 == 2), free, boxed)
+    boxed = np.where((width > 0) & ((number % 2 == 1) | (boxed > high)), low + width * (own + 1) / 2, boxed)
+    points = np.where(is_rational & (number % 3 == 2), free, boxed)
     points[:2] = np.clip([scale, 0 * scale], low, high)[:count]
-    # The scale may be far off, and the roots already found are the best hint of the true one.
-    return Starts(points, np.where((number % 8 == 6) & (width == 0), 10.0**own, 0))
+    factors = 10.0 ** (own + 3 * is_rational * (turn % 2)) * np.where((side < 0.25) & (low < 0), -1, 1)
+    # A denominator that cancels turns into a false root when it is cleared, so some starts leave them as they are.
+    return Starts(points, np.where((sort == _BESIDE_A_ROOT) & (width == 0), factors, 0), number[:, 0] % 5 != 4)
+
+
+def _primes(count: int) -> np.ndarray:
+    is_prime = np.arange(20 * count) > 1
+    for factor in range(2, math.isqrt(len(is_prime)) + 1):
+        is_prime[factor * factor :: factor] = False
+    return np.flatnonzero(is_prime)[:count]

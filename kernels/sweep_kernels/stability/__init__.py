@@ -63,7 +63,7 @@ def solve_webs(coefficients: Table, sets: np.ndarray, low: np.ndarray, high: np.
 def summarise(
     labelled: Labelled, names: np.ndarray, conservative: np.ndarray, regime: np.ndarray, stable_count: np.ndarray
 ) -> None:
-    """`names` is each slot's regime, the same at all points or for each. A `conservative` slot's center is a true one."""
+    """`names` is each slot's regime, the same at all points or for each. `conservative` slots have true centers."""
     count, slots = labelled.kind.shape
     native.kernel("sweep_kernels.stability.summary")(
         count=count,
@@ -79,10 +79,9 @@ def summarise(
 
 
 class Starts(NamedTuple):
-    """(starts, states). Once a root is known, a factor other than 0 puts the start at that multiple of the root."""
-
-    points: np.ndarray
-    factors: np.ndarray
+    points: np.ndarray  # (starts, states)
+    factors: np.ndarray  # once a root is known, a factor other than 0 puts the start at that multiple of the root
+    clears: np.ndarray  # (starts,): whether to clear the denominators
 
 
 def propose(
@@ -109,6 +108,7 @@ def propose(
         scales=scales,
         starts=starts.points * present,
         factors=starts.factors,
+        clears=starts.clears.astype(float),
         start_count=len(starts.points),
         low=box[0],
         high=box[1],

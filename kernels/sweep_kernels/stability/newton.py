@@ -8,7 +8,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from sweep_kernels.arithmetic.algebra import Algebra
-from sweep_kernels.equations.emit import Source, rates_and_jacobian, small_size
+from sweep_kernels.arithmetic.dual import Duals
+from sweep_kernels.equations.emit import Seeds, Source, rates, small_size
 from sweep_kernels.equations.program import Program
 from sweep_kernels.equations.workspace import offsets
 from sweep_kernels.lanes.bridge import formula
@@ -19,11 +20,13 @@ from sweep_kernels.lanes.ops import all_lanes, any_lane, as_rows, equal, finite,
 from sweep_kernels.lanes.values import Codes, Floats, Integer, Ints, Lanes, Mask, Rows, Shorts, index, lanes
 from sweep_kernels.linear.elimination import eliminate
 from sweep_kernels.stability import SEARCH_MEMORY
+from sweep_kernels.stability.denominators import Quotient, Quotients
 
 _MOST_ITERATIONS = 64
-_CONVERGED, _SAME_ROOT, _FLOOR = 1e-7, 2e-6, 1e-8  # shares of |x| + _FLOOR*scale
+_CONVERGED, _SAME_ROOT, _EXACTLY, _FLOOR = 1e-7, 2e-6, 1e-11, 1e-8  # shares of |x| + _FLOOR*scale
 _LONGEST_STEP = 100.0  # in units of |x| + scale
 _ESCAPED = 1e30
+_CLEAR = 1e-2  # the distance to a root, as a share of that to a pole
 _MARGIN = 1e-4  # around the box, for proposals that refinement may yet bring inside
 _MOST_SINGULAR = 3  # a continuum would otherwise fill every place
 
@@ -41,7 +44,7 @@ def hold_absent(matrix: Numbers, size: Integer, present: Ints) -> None:
 def build(program: Program) -> Callable[..., None]:
     @formula
     def body(points: tuple, layout: Ints, heap: Floats, plan: tuple, stop: Codes, roots: Floats, found: Shorts) -> None:
-        present, scales, starts, factors, start_count, low, high, enough, places = plan
+        present, scales, starts, factors, clears, start_count, low, high, enough, places = plan
         rows, size = offsets(layout, *SEARCH_MEMORY), small_size(program, layout)
         constants, *vectors, matrix, temporaries, kept = (as_rows(heap, 0) + start for start in rows)
         if isinstance(size, int):
@@ -59,15 +62,21 @@ def build(program: Program) -> Callable[..., None]:
                 for j in each(size):
                     beside = latest[j] * factors[start * size + j]
                     x[j] = where(equal(beside, 0), starts[start * size + j], beside)
-                converged, singular = newton.converge(searching.value)
+                converged, singular = newton.converge(searching.value, clears[start] > 0)
                 new = Cell(converged & (~singular | (count.value - regular.value < _MOST_SINGULAR)))
                 for j in each(size):
                     margin = _MARGIN * (abs(x[j]) + scales[j])
                     new.value &= (x[j] + margin > low[j]) & (x[j] - margin < high[j])
                 for place in each(used.value):
-                    same = Cell(count.value > lanes(place))
+                    same, differs = Cell(new.value & (count.value > lanes(place))), Cell(no_lanes())
                     for j in each(size):
-                        same.value &= abs(x[j] - kept[place * size + j]) <= _SAME_ROOT * newton.magnitude(j)
+                        gap = abs(x[j] - kept[place * size + j])
+                        same.value &= gap <= _SAME_ROOT * newton.magnitude(j)
+                        differs.value |= gap > _EXACTLY * newton.magnitude(j)
+                    # The first may have been exact by luck. An error is the sign that a second root may lie close by.
+                    with when(any_lane(same.value & differs.value)):
+                        for j in each(size):
+                            kept[place * size + j] = where(same.value & differs.value, x[j], kept[place * size + j])
                     new.value &= ~same.value
                 with when(any_lane(new.value)):
                     with when(any_lane(new.value & equal(count.value, lanes(used.value))) & (used.value < places)):
@@ -97,6 +106,7 @@ def build(program: Program) -> Callable[..., None]:
         scales: Floats,
         starts: Floats,
         factors: Floats,
+        clears: Floats,
         start_count: int,
         low: Floats,
         high: Floats,
@@ -106,7 +116,7 @@ def build(program: Program) -> Callable[..., None]:
         roots: Floats,
         found: Shorts,
     ) -> None:
-        plan = (present, scales, starts, factors, start_count, low, high, enough, places)
+        plan = (present, scales, starts, factors, clears, start_count, low, high, enough, places)
         body((count, fixed, varying_count, varying_rows, varying), layout, heap, plan, stop, roots, found)
 
     return search
@@ -129,14 +139,46 @@ class _Newton:
     def magnitude(self, j: Integer) -> Lanes:
         return abs(self.x[j]) + _FLOOR * self.scales[j]
 
-    def converge(self, wanted: Mask) -> tuple[Mask, Mask]:
+    def linearise(self, clears: Mask) -> Mask:
+        """Fill `matrix` for a step on the rates, or on their numerators. Returns where a root is nearer than a pole."""
+        duals, size = Duals(PLAIN), self.size
+        slopes, corrections = Cell(0.0), Cell(0.0)
+
+        def fill(columns: list[Integer], seeds: Seeds) -> None:
+            def write(i: Integer, rate: Quotient) -> None:
+                self.matrix[i, size], log_slopes = rate.dual.value, rate.log_slopes()
+                for direction, j in enumerate(columns):
+                    self.matrix[i, j] = slope = duals.slope(rate.dual, direction)
+                    if log_slopes:
+                        correction = rate.dual.value * log_slopes.get(direction, 0.0)
+                        self.matrix[i, j] = where(clears, slope + correction, slope)
+                        counts = ((self.present[i] > 0) & (self.present[j] > 0)).in_every_lane()
+                        slopes.value += where(counts, abs(slope) * self.magnitude(j), 0)
+                        corrections.value += where(counts, abs(correction) * self.magnitude(j), 0)
+
+            source = self.source.differentiated(seeds)
+            wrapped = source._replace(
+                time=Quotient(source.time),
+                constant=lambda k: Quotient(source.constant(k)),
+                state=lambda j: Quotient(source.state(j)),
+            )
+            rates(self.program, Quotients(duals), wrapped, write)
+
+        if isinstance(size, int):
+            fill(list(range(size)), lambda j: {j: lanes(1.0)})
+        else:
+            for column in each(size):
+                fill([column], lambda j: {0: where(index(j).equals(column).in_every_lane(), 1, 0)})  # noqa: B023
+        return corrections.value <= _CLEAR * slopes.value
+
+    def converge(self, wanted: Mask, clears: Mask) -> tuple[Mask, Mask]:
         """Iterate on x. Returns the lanes that converged, and those whose Jacobian was singular there."""
         x, step, matrix, size = self.x, self.step, self.matrix, self.size
         active, converged, singular = Cell(wanted), Cell(no_lanes()), Cell(no_lanes())
         for j in each(size):
             step[j] = 0.0
         for turn in while_any(_MOST_ITERATIONS, active):
-            rates_and_jacobian(self.program, self.source, size, matrix)
+            is_clear_of_poles = self.linearise(clears)
             hold_absent(matrix, size, self.present)
             terms = Cell(0.0)  # the size of what cancels in a residual
             for i in each(size):
@@ -163,6 +205,7 @@ class _Newton:
                 x[j] = where(active.value, where(sound.value, x[j] - step[j], x[j] + step[j]), x[j])
                 bounded.value &= abs(x[j]) < _ESCAPED * self.scales[j]
             arrived = active.value & sound.value & small.value & (growth.value <= 0)  # beside a pole, steps grow
+            arrived &= is_clear_of_poles
             converged.value |= arrived & consistent.value
             singular.value |= arrived & deficient.value
             active.value &= ~arrived & bounded.value & (sound.value | (turn > 0).in_every_lane())

@@ -13,8 +13,8 @@ from sweep_kernels.lanes.bridge import formula
 from sweep_kernels.lanes.flow import Cell, each, subroutine, when, while_any
 from sweep_kernels.lanes.groups import groups
 from sweep_kernels.lanes.numbers import BALLS, Numbers
-from sweep_kernels.lanes.ops import all_lanes, as_rows, equal, is_given, larger, no_lanes, smaller, where
-from sweep_kernels.lanes.values import Codes, Floats, Index, Integer, Ints, Lanes, Mask, Rows, Shorts
+from sweep_kernels.lanes.ops import all_lanes, any_lane, as_rows, equal, is_given, larger, no_lanes, smaller, where
+from sweep_kernels.lanes.values import Codes, Floats, Index, Integer, Ints, Lanes, Mask, Rows, Shorts, lanes
 from sweep_kernels.linear.elimination import eliminate
 from sweep_kernels.stability import VERIFY_MEMORY, Proof
 from sweep_kernels.stability.newton import hold_absent
@@ -83,16 +83,18 @@ class _Root:
         self.residual = Numbers(BALLS, residual)
         self.matrix, self.system = Numbers(BALLS, matrix, self.size + 1), Numbers(BALLS, system, self.size + 1)
 
-    def linearise(self) -> None:
-        """Fill `matrix` with the rates and their Jacobian over the box x ± width."""
+    def linearise(self, share: float = 1.0) -> None:
+        """Fill `matrix` with the rates and their Jacobian over the box x ± share*width."""
 
-        def body(layout: Ints, constants: Rows, temporaries: Rows, x: Rows, width: Rows, matrix: Rows) -> None:
+        def body(
+            layout: Ints, constants: Rows, temporaries: Rows, x: Rows, width: Rows, matrix: Rows, share: Lanes
+        ) -> None:
             size, read = small_size(self.program, layout), Numbers(BALLS, constants).__getitem__
-            source = Source(layout, temporaries, BALLS.exact(0.0), read, lambda j: Ball(x[j], width[j]))
+            source = Source(layout, temporaries, BALLS.exact(0.0), read, lambda j: Ball(x[j], share * width[j]))
             rates_and_jacobian(self.program, source, size, Numbers(BALLS, matrix, size + 1))
 
         rows = self.constants, self.temporaries, self.x, self.width, self.matrix.rows
-        subroutine("linearise", False, body, self.layout, *rows)
+        subroutine("linearise", False, body, self.layout, *rows, lanes(share))
 
     def solve(self) -> None:
         """Solve matrix * step = residual on the face, into the last column of `system`."""
@@ -155,7 +157,23 @@ class _Root:
         singular = where(flat.value, Proof.FLAT, Proof.SINGULAR)
         unproven = where(vague.value, Proof.VAGUE, Proof.UNPROVEN)
         outcome = where(nullity.value > 0, singular, where(inside.value, Proof.REGULAR, unproven))
-        return where(settled, outcome, Proof.NO_ROOT), nullity.value
+        is_root = Cell(settled)
+        with when(any_lane(settled & (nullity.value > 0))):
+            is_root.value &= ~((nullity.value > 0) & self.is_refuted(scales))
+        return where(is_root.value, outcome, Proof.NO_ROOT), nullity.value
+
+    def is_refuted(self, scales: Floats) -> Mask:
+        """Whether the Newton step from x itself is surely long. Over a box, a huge term can drown all the others."""
+        size, refuted = self.size, Cell(no_lanes())
+        self.linearise(share=0.0)
+        for i in each(size):
+            self.residual[i] = self.matrix[i, size]
+        self.solve()
+        for j in each(size):
+            step, limit = self.system[j, size], _VAGUE * larger(abs(self.x[j]), scales[j])
+            refuted.value |= equal(self.free[j], 0) & (abs(step.value) - step.radius > limit)
+        self.linearise()
+        return refuted.value
 
     def label(self, order: Ints, block_size: Index, wanted: Mask) -> Labels:
         """Turn `matrix` into the Jacobian of the slopes, as far as its eigenvalues go, and label that."""
