@@ -262,7 +262,8 @@ def draw(panels: list[Panel], path: Path, dpi: int) -> None:
     """The panels share one legend."""
     columns = min(len(panels), 3)
     rows = -(-len(panels) // columns)
-    figure, entries = Figure((1.8 + (3 if columns == 3 else 4) * columns, 0.3 + 2.7 * rows), layout="constrained"), {}
+    figure = Figure((1.8 + (3 if columns == 3 else 4) * columns, 0.3 + 2.7 * rows), layout="constrained")
+    entries: dict[str, Any] = {}
     for place, panel in enumerate(panels, 1):
         ax = sweep.plot(panel.results, panel.picture, figure.add_subplot(rows, columns, place))
         ax.set_title(panel.title, loc="left", fontsize="medium")
@@ -270,7 +271,7 @@ def draw(panels: list[Panel], path: Path, dpi: int) -> None:
             entries |= {text.get_text(): mark for text, mark in zip(legend.texts, legend.legend_handles, strict=True)}
             legend.remove()
     if entries:
-        figure.legend(entries.values(), entries, loc="outside center right", frameon=False, fontsize="small")
+        figure.legend(entries.values(), entries, loc="outside right center", frameon=False, fontsize="small")
     figure.savefig(path, dpi=dpi)
 
 

@@ -11,8 +11,11 @@ from scipy.integrate import solve_ivp
 
 import sweep
 from sweep import cli
+from sweep.comparison import Comparison, reference
+from sweep.comparison.ladders import Trial
 from sweep.comparison.points import Points
 from sweep.comparison.slope import slope_of
+from sweep.comparison.trial import Budget, Setting
 from sweep.space import Space
 
 # y[i] = i*(2 + sin t) is stiff for a large k, and repels its neighbours for a negative one.
@@ -86,14 +89,23 @@ def test_scipys_rows_are_what_solve_ivp_gives(result):
     np.testing.assert_allclose([found.worst_error, found.steps], [max(errors), np.mean(steps)], rtol=1e-4)
 
 
-def test_the_printed_keys_reach_the_target_and_nothing_much_cheaper_does(result):
+def test_the_printed_keys_reach_the_target(result):
     keys = tomllib.loads(str(result).rpartition("\n\n")[2])
     assert sweep.Integration(END, **keys) == result.best
     assert max(errors_of(result.best)) <= 1e-7
     table = result.table
-    cheaper = table.seconds < table.seconds[table.recommended].item() / 1.1
-    assert (table.worst_error[cheaper & (table.solver == "sweep")] > 0.99e-7).all()
     assert table.name[table.current].item() == "auto" and table.rtol[table.current].item() == 1e-6
+
+
+def test_the_cheapest_setting_is_recommended_unless_it_fails_or_was_lucky():
+    def trial(solver, step, error, cost, failures=0):
+        return Trial(Setting(solver, "rk4", step=step), 2, True, error, error, cost, 1, failures, error)
+
+    lucky, failing = trial("sweep", 1, 1e-9, 2), trial("sweep", 0.2, 1e-8, 4, failures=1)
+    trials = [trial("scipy", 0.01, 1e-9, 1), lucky, trial("sweep", 0.5, 1e-3, 3), failing]
+    trials += [trial("sweep", 0.05, 1e-9, 6), trial("sweep", 0.1, 1e-7, 5)]
+    truth = reference.solve(Points.drawn(Space(MODEL), 1), INTEGRATION, 1e-6, Budget(UNHURRIED))
+    assert Comparison.of(trials, truth, INTEGRATION, 1e-6).best.step == 0.1
 
 
 def test_the_figure_shows_the_table(result):

@@ -20,6 +20,7 @@ _PEERS = ("RK45", "DOP853", "LSODA", "Radau")
 _IMPLICIT, _MOST_IMPLICIT_STATES = ("rosenbrock", "LSODA", "Radau"), 1000  # beyond, one step outlasts any deadline
 _TOLERANCES = [float(f"1e-{digits}") for digits in range(3, 13)]
 _FIXED_RUNGS, _PEER_POINTS = 9, 3
+_LEAST_RUNGS = 3  # a coarse setting can end in the right place by luck
 
 
 class Trial(NamedTuple):
@@ -46,10 +47,11 @@ def climb_all(
     hidden = None if progress is None else not progress
     for done, ladder in enumerate(tqdm(ladders, "Comparing", leave=False, disable=hidden, unit="method")):
         with budget.lending(1 / (len(ladders) - done)) as allowance:
-            for setting in ladder:
+            for rung, setting in enumerate(ladder, 1):
                 trial = trials[setting] = trials.get(setting) or _try(setting, truth, study, allowance)
                 is_hopeless = trial.failures == trial.points and not setting.step
-                if not trial.finished or is_hopeless or (not trial.failures and trial.worst_error <= enough):
+                is_done = rung >= _LEAST_RUNGS and not trial.failures and trial.worst_error <= enough
+                if not trial.finished or is_hopeless or is_done:
                     break
     return list(trials.values())
 

@@ -48,6 +48,7 @@ class Comparison:
     @classmethod
     def of(cls, trials: Sequence[Trial], truth: Reference, study: Integration, error: float) -> Comparison:
         good = [x for x in trials if x.setting.solver == "sweep" and x.failures == 0 and x.bound <= error]
+        good = [x for x in good if not any(y.bound > error and y.setting.refines(x.setting) for y in trials)]
         best = min(good, key=_cost).setting if good else None
         return cls(_table(trials, study, best), _points(truth), error, best.applied_to(study) if best else None)
 

@@ -29,6 +29,9 @@ class Setting(NamedTuple):
     def name(self) -> str:
         return f"SciPy {self.method}" if self.solver == "scipy" else self.method + " fixed" * bool(self.step)
 
+    def refines(self, other: Setting) -> bool:
+        return self.name == other.name and (self.rtol or self.step or 0) < (other.rtol or other.step or 0)
+
     def atol(self, study: Integration) -> float | None:
         """In the study's own proportion to rtol."""
         return self.rtol and float(f"{self.rtol * study.atol / study.rtol:.12g}")
