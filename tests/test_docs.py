@@ -60,6 +60,8 @@ def test_the_readme_lists_every_page():
 
 @pytest.mark.parametrize("name", schema.RECORDS)
 def test_every_record_is_documented_with_its_labels(name):
-    (row,) = re.findall(rf"^\| (?:`\w+`[ *]*, )*`{name}`.*\|.*\|.*\|$", (ROOT / "docs/results.md").read_text("utf-8"), re.M)
+    (row,) = re.findall(
+        rf"^\| (?:`\w+`[ *]*, )*`{name}`.*\|.*\|.*\|$", (ROOT / "docs/results.md").read_text("utf-8"), re.M
+    )
     for code in list(schema.RECORDS[name].categories or ())[1:]:
         assert f"`{code.name.lower()}`" in row

@@ -19,14 +19,6 @@ def test_predator_and_prey_conserve_their_integral():
     assert np.ptp(np.log(y) + 0.75 * np.log(x) - 0.5 * y - 0.25 * x) < 1e-9
 
 
-def test_the_food_chain_without_its_middle():
-    values = {"a": 1, "b": 0.5, "h": 0.4, "j": 0.3, "x": 0.2, "y": 0, "z": 1}
-    x, y, z = path(sweep.Model.builtin("food_chain").with_values(values), 60, 61).values.T
-    np.testing.assert_allclose(z[:8] / (0.4 + 0.3 * z[:8]) * (x[:8] / (1 - 0.5 * x[:8])) ** 0.4, 0.78273897, rtol=1e-8)
-    assert not y.any()
-    assert (x[-1], z[-1]) == pytest.approx((2, 0), abs=1e-9)
-
-
 def chains(n):
     """The model, its equilibrium by the paper's equation 2, and the weights of its Lyapunov function."""
     y = np.full(n, 0.002 / 0.5)

@@ -286,3 +286,14 @@ def test_random_models_against_exact_root_isolation(family):
     tally = script["measure"](script["FAMILIES"][family], 80, seed=3)
     assert tally["equilibria"] > 120 and tally["missed"] <= 0.04 * tally["equilibria"]
     assert tally["spurious"] == tally["mislabelled"] == tally["wrongly complete"] == 0
+
+
+@pytest.mark.parametrize("heat", ["b*(c - u)*exp(v)", "b*c*exp(v) - b*u*exp(v)"])
+def test_a_huge_term_that_cancels_makes_no_root(heat):
+    """At u = c and large v, the rounding error of the reaction hides the cooling."""
+    model = sweep.Model(f"u' = (c - u)*exp(v) + (1 - u)/100\nv' = {heat} - v")
+    ds = sweep.run(model, {"b": [0.1, 3, 30], "c": [0.3, 1.1, 2]})
+    u, v = (ds.position.sel(state=name) for name in "uv")
+    assert (u.count("equilibrium") == 1).all()
+    assert abs(v - ds.b * (u - 1) / 100).max() < 1e-12  # what the two equations add up to
+    assert (sweep.labels(ds.search) == "heuristic").all()

@@ -24,6 +24,7 @@ _COUNTED_STATES = 8  # beyond this a count of roots is hardly ever reached
 _SPARE_PLACES = 16  # for roots outside the box
 _SAME_SINGULAR = 1e-4  # a multiple root is known only to a root of the rounding error
 _FLOOR = 1e-8  # of a state's scale, as in the search
+_DROWNED = 1e-3
 _SLOW, _PAST_TWIN = 1e-12, 1e-5  # shares of |x| + _FLOOR*scale
 
 
@@ -112,6 +113,7 @@ class _Face:
         is_root, on_continuum = (proof != Proof.NO_ROOT) & (proof != Proof.VAGUE), np.zeros(len(owners), bool)
         if len(singular := np.flatnonzero(_is_singular(proof))):
             on_continuum[singular] = self.slides(owners[singular], x[singular])
+            is_root[singular] &= ~self.is_drowned(owners[singular], proposals[singular])
             is_root &= ~(on_continuum & (proof == Proof.FLAT))  # a function that has saturated, and no root
         reach = np.where((proof > Proof.REGULAR)[:, None], _SAME_SINGULAR * (abs(x) + 1e-4 * survey.scales), radius)
         is_root &= ~_repeats(owners, is_root & ~on_continuum, x, reach)
@@ -176,6 +178,13 @@ class _Face:
         nudge = 0.01 * size * self.present / (1 + 0.618 * np.arange(len(self.present)))
         again = self.verify(owners, x + nudge)
         return _is_singular(again.proof) & (abs(again.labelled.position - x) > 3 * _SAME_SINGULAR * size).any(axis=1)
+
+    def is_drowned(self, owners: np.ndarray, proposals: np.ndarray) -> np.ndarray:
+        """Whether a residual's rounding error rivals that rate's ordinary size, so that its vanishing means nothing."""
+        noise = self.verify(owners, proposals, jacobians=True).jacobian[:, :, -1, 1]
+        ordinary = self.survey.scales * self.present / (1.1 + 0.618 * np.arange(len(self.present)))
+        rates, slopes = self.plain.take(owners).rates(np.tile(ordinary, (len(owners), 1)))
+        return (noise > _DROWNED * (abs(rates) + abs(slopes) @ ordinary))[:, self.present].any(axis=1)
 
     def label_slowly(self, owners: np.ndarray, proposals: np.ndarray) -> Labelled:
         checked = self.verify(owners, proposals, jacobians=True)
