@@ -64,7 +64,7 @@ def _choose_axis(space: Space, along: str | None) -> str:
         cause += suggest(along or "", fit)
     elif dim not in fit:
         cause = f"'{along}' is {'a size' if dim in space.size_dims else 'a state'}: choose a continuous parameter."
-    elif len(np.unique(space.axes[dim].values)) < 2:
+    elif space.dims[dim] < 2:
         cause = f"the axis '{dim}' needs at least two values, to span a range."
     else:
         return dim
@@ -81,10 +81,11 @@ class BifurcationPart(AnalysisPart):
         self.nodes = seeding.nodes(space.axes[self.along].values)
 
     def lane_width(self, shape: Shape) -> int:
-        return 16 if shape.count <= 12 else 1
+        return 64 if len(self.finder.slots) * shape.count**2 <= 500 else 1
 
     def point_cost(self, shape: Shape) -> float:
-        return len(self.nodes) * self.finder.point_cost(shape) + 5e-3 + 1e-6 * shape.count**3
+        following = min(len(self.finder.slots), 4 * shape.count**2) * (1e-3 + 1e-6 * shape.count**3)
+        return len(self.nodes) * self.finder.point_cost(shape) + following
 
     def working_numbers(self, shape: Shape) -> int:
         return len(self.finder.slots) * (3 * len(self.nodes) * shape.count + 100 * shape.count**2)

@@ -129,7 +129,7 @@ def on_face(present: np.ndarray, by_states: np.ndarray, by_parameter: np.ndarray
     return np.concatenate([square, np.where(present, by_parameter, 0)[..., None]], axis=-1)
 
 
-def point_at(lines: Lines, arcs: Arcs, distance: np.ndarray) -> Points:
+def point_at(lines: Lines, arcs: Arcs, distance: np.ndarray, tolerance: float = _CONVERGED) -> Points:
     """Where each branch crosses the plane that stands across its tangent at this distance (pseudo-arclength)."""
     count, size = arcs.present.shape
     z, bordered = arcs.predicted(distance), np.zeros((count, size + 1, size + 1))
@@ -151,7 +151,7 @@ def point_at(lines: Lines, arcs: Arcs, distance: np.ndarray) -> Points:
         change = abs(solution[..., 0]).max(axis=1)
         is_stalled = change >= 0.7 * last[active]
         converged[active], last[active] = change <= np.where(is_stalled, _STALLED, _CONVERGED), change
-        active = active[~converged[active] & ~is_stalled & (change < 10)]
+        active = active[~is_stalled & (change > tolerance) & (change < 10)]
 
     z[:, :-1][~arcs.present] = direction[:, :-1][~arcs.present] = 0
     jacobian, terms = np.full((count, size, size), np.nan), np.zeros((count, size))

@@ -20,6 +20,10 @@ class Events(NamedTuple):
     kind: np.ndarray
     frequency: np.ndarray
 
+    @property
+    def places(self) -> Places:
+        return Places(self.line, self.z, self.scale)
+
     @classmethod
     def branch_points(cls, places: Places) -> Events:
         return cls(*places, np.full(len(places.line), Event.BRANCH), np.full(len(places.line), np.nan))
@@ -43,10 +47,10 @@ def distinct(events: Events) -> Events:
     return take(events, np.lexsort([*events.z[:, :-1].astype(np.float32).T[::-1], group[keep]]))
 
 
-def is_near(places: Places, events: Events, reach: float) -> np.ndarray:
+def is_near(places: Places, events: Events, state_reach: float, value_reach: float) -> np.ndarray:
     """Whether each place is within reach, in the units of its scale, of one of the events, which are sorted."""
     first, last = np.searchsorted(events.line, [places.line, places.line + 1])
-    near = np.zeros(len(first), bool)
+    near, reach = np.zeros(len(first), bool), np.append(np.full(places.z.shape[1] - 1, state_reach), value_reach)
     for offset in range((last - first).max(initial=0)):
         z = events.z[np.minimum(first + offset, last - 1)]
         near |= (first < last) & (abs(z - places.z) <= reach * places.scale).all(axis=1)

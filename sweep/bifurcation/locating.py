@@ -10,7 +10,7 @@ from sweep.bifurcation.signals import Columns, signals
 from sweep.bifurcation.stepping import Brackets
 from sweep_kernels.codes import Event
 
-_MOST_ITERATIONS = 50
+_MOST_ITERATIONS, _EXACT = 50, 1e-15
 _STENCIL = 3e-3 * np.array([-3, -2, -1, 1, 2, 3])  # of the bracket's length
 
 
@@ -42,7 +42,7 @@ def locate(lines: Lines, brackets: Brackets) -> tuple[Events, Places]:
 
 
 def _signal_at(lines: Lines, brackets: Brackets, distance: np.ndarray) -> tuple[Points, np.ndarray]:
-    points = point_at(lines, brackets.arcs, distance)
+    points = point_at(lines, brackets.arcs, distance, _EXACT)
     values = signals(lines, brackets.arcs, points, brackets.order).values
     return points, values[np.arange(len(distance)), brackets.column]
 
@@ -62,7 +62,7 @@ def _regula_falsi(lines: Lines, brackets: Brackets) -> np.ndarray:
         better = abs(fc) < least[active]
         best[active[better]], least[active[better]] = c[better], abs(fc[better])
         crossed = fc * fb[active] < 0
-        goes_on = (abs(c - b[active]) > 1e-15) & (abs(fc) > 0) & ~singular
+        goes_on = (abs(c - b[active]) > _EXACT) & (abs(fc) > 0) & ~singular
         a[active], fa[active] = np.where(crossed, b[active], a[active]), np.where(crossed, fb[active], fa[active] / 2)
         b[active], fb[active] = c, fc
         active = active[goes_on]

@@ -14,7 +14,7 @@ from sweep_kernels.codes import Event, Search
 _MOST_ROUNDS = 12  # of branches that lead to further branch points
 _AT_THE_END = 1e-11  # in units of the scale: an event this far outside the axis still counts
 _ZERO = 1e-12  # a state that is rounding error
-_SINGULAR = 1e-3  # this near a branch point, a branch may be lost without harm: it is picked up beyond
+_SINGULAR = (1e-2, 1e-3)  # this near a branch point, a branch may be lost without harm: it is picked up beyond
 _POLE = 1e-5  # and so it may this near an end, where a model is often undefined
 
 
@@ -32,18 +32,17 @@ def search(lines: Lines, seeder: Seeder, stop: np.ndarray) -> tuple[Events, np.n
             located, jumps = locate(lines, brackets)
             found, lost = join(found, located), join(lost, jumps)
         found.z[:, :-1][abs(found.z[:, :-1]) < _ZERO * found.scale[:, :-1]] = 0
-        found = take(found, _is_inside(lines, Places(*found[:3]), -_AT_THE_END))
+        found = take(found, _is_inside(lines, found.places, -_AT_THE_END * (abs(found.z) + found.scale)[:, -1]))
         events, doubts = distinct(join(events, found)), join(doubts, lost)
 
         known, branch_points = branch_points, take(events, events.kind == Event.BRANCH)
-        new = take(branch_points, ~is_near(Places(*branch_points[:3]), known, 1e-6))
-        seeds = seeder.beside(new) if len(new.line) else take(seeds, slice(0))
-    doubts = take(doubts, _is_inside(lines, doubts, _POLE) & ~is_near(doubts, branch_points, _SINGULAR))
-    outcome[doubts.line] = outcome[seeds.line] = Search.FAILED
+        is_new = ~is_near(branch_points.places, known, 1e-6, 1e-6)
+        seeds = seeder.beside(branch_points.places, is_new) if is_new.any() else take(seeds, slice(0))
+    matters = _is_inside(lines, doubts, _POLE * doubts.scale[:, -1]) & ~is_near(doubts, branch_points, *_SINGULAR)
+    outcome[doubts.line[matters]] = outcome[seeds.line] = Search.FAILED
     return events, outcome
 
 
-def _is_inside(lines: Lines, places: Places, margin: float) -> np.ndarray:
+def _is_inside(lines: Lines, places: Places, margin: np.ndarray) -> np.ndarray:
     value = places.z[:, -1]
-    room = margin * (places.scale[:, -1] + abs(value) * (margin < 0))
-    return lines.in_box(places.z, places.scale) & (value >= lines.low + room) & (value <= lines.high - room)
+    return lines.in_box(places.z, places.scale) & (value >= lines.low + margin) & (value <= lines.high - margin)
