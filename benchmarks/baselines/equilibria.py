@@ -42,8 +42,11 @@ def batched(r: np.ndarray, A: np.ndarray) -> np.ndarray:
     return resilience
 
 
-def multistart(problem: Problem, slots: int) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """`search(points, starts)`: the resilience of each non-negative equilibrium found, then NaN to fill the slots."""
+def multistart(problem: Problem, slots: int) -> Callable[[np.ndarray, np.ndarray, int], np.ndarray]:
+    """`search(points, boxes, count)`: the resilience of each non-negative equilibrium found, then NaN.
+
+    The starts are a lattice with `count` values of each state, from 0 to its bound in the point's box.
+    """
     size = len(problem.initial)
     t, y, p = sympy.Symbol("t"), sympy.symbols(f"y:{size}"), sympy.symbols("p:2")
     derivatives = sympy.Matrix(rates.returning(problem, sympy.exp)(t, y, p)).jacobian(y)
@@ -55,11 +58,12 @@ def multistart(problem: Problem, slots: int) -> Callable[[np.ndarray, np.ndarray
     def jacobian(x: np.ndarray, point: list[float]) -> Any:
         return exact(x.tolist(), point)
 
-    def search(points: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    def search(points: np.ndarray, boxes: np.ndarray, count: int) -> np.ndarray:
         resilience = np.full((len(points), slots), np.nan)
-        for row, point in zip(resilience, points.tolist(), strict=True):
+        lattice = np.array(list(itertools.product(np.linspace(0, 1, count), repeat=size)))
+        for row, point, box in zip(resilience, points.tolist(), boxes, strict=True):
             roots: list[np.ndarray] = []
-            for start in starts:
+            for start in lattice * box:
                 x, report, _, _ = fsolve(residual, start, (point,), jacobian, full_output=True, xtol=1e-10)
                 is_root = np.abs(report["fvec"]).max() < 1e-9 and x.min() > -1e-9
                 if is_root and all(np.abs(x - root).max() > 1e-6 for root in roots):
@@ -68,8 +72,3 @@ def multistart(problem: Problem, slots: int) -> Callable[[np.ndarray, np.ndarray
         return resilience
 
     return search
-
-
-def lattice(box: list[float], count: int) -> np.ndarray:
-    """`count` starts along each state, from 0 to its bound."""
-    return np.array(list(itertools.product(*(np.linspace(0, high, count) for high in box))))

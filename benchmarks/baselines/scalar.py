@@ -53,19 +53,22 @@ def _inlined(function: Callable[..., Any]) -> Callable[..., Any]:
 def _combination(weights: np.ndarray, size: int) -> Callable[..., float]:
     """`combine(k, j)`: the weighted sum of state j's slopes, written out without its zero terms."""
     terms = " + ".join(f"{w!r} * k[{stage * size} + j]" for stage, w in enumerate(weights.tolist()) if w)
-    return _inlined(eval(f"lambda k, j: {terms}"))
+    return _inlined(eval(f"lambda k, j: {terms or 0.0}"))
 
 
 def _stages(slope: Callable[..., None], rows: list[np.ndarray], size: int) -> Callable[..., None]:
     """`step(y, h, p, u, k)`: from the slope at y in k's first row, the other rows, and the new state in u."""
     if not rows:
         return _inlined(lambda y, h, p, u, k: None)
-    earlier, combine, offset = _stages(slope, rows[:-1], size), _combination(rows[-1], size), len(rows) * size
+    earlier, offset = _stages(slope, rows[:-1], size), len(rows) * size
+    # The newest slope is added last and in one operation, since each stage waits for it.
+    older, weight = _combination(rows[-1][: len(rows) - 1], size), rows[-1][len(rows) - 1]
+    has_older = bool(rows[-1][: len(rows) - 1].any())
 
     def step(y: Any, h: float, p: Any, u: Any, k: Any) -> None:
         earlier(y, h, p, u, k)
         for j in range(size):
-            u[j] = y[j] + h * combine(k, j)
+            u[j] = (y[j] + h * older(k, j) if has_older else y[j]) + h * weight * k[offset - size + j]
         slope(0.0, u, _shifted(k, offset), p)
 
     return _inlined(step)

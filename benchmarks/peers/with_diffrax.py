@@ -30,7 +30,9 @@ def methods(problem: Problem) -> list[str]:
 @cache
 def _batch(problem: Problem, method: str) -> Callable[..., Any]:
     slope = rates.returning(problem, jnp.exp)
-    term = diffrax.ODETerm(lambda t, y, point: jnp.stack(slope(t, y, point)))
+    # Under vmap, a list of scalars puts each state's points side by side. For a small model that is twice as fast.
+    pack = list if len(problem.initial) <= 8 else jnp.stack
+    term = diffrax.ODETerm(lambda t, y, point: pack(slope(t, y, point)))
 
     def final(point: Any, tolerance: Any) -> Any:
         solution = diffrax.diffeqsolve(
@@ -39,13 +41,13 @@ def _batch(problem: Problem, method: str) -> Callable[..., Any]:
             t0=0.0,
             t1=float(problem.t_end),
             dt0=None,
-            y0=jnp.asarray(problem.initial),
+            y0=pack([jnp.asarray(value) for value in problem.initial]),
             args=point,
             stepsize_controller=diffrax.PIDController(rtol=tolerance, atol=tolerance * problem.atol_share),
             max_steps=MOST_STEPS,
             throw=False,
         )
-        return jnp.where(solution.result == diffrax.RESULTS.successful, solution.ys[-1], jnp.nan)
+        return jnp.where(solution.result == diffrax.RESULTS.successful, jnp.asarray(solution.ys).ravel(), jnp.nan)
 
     return jax.jit(jax.vmap(final, in_axes=(0, None)))
 

@@ -53,13 +53,13 @@ def _against_fsolve(table: Ratios, options: Options) -> None:
     problem, side, few = PROBLEMS["rosenzweig_macarthur"], options.size(400, 12), options.size(16, 4)
     sweep_map = partial(problems.run, problem.model, problem.grid(side), Stability())
     found, points = sweep_map()["resilience"].values, problem.points(few)
-    search = equilibria.multistart(problem, slots=8)
+    boxes = np.stack([points[:, 0], np.full(len(points), 2)], axis=1)  # R up to K, and C up to 2
+    search = partial(equilibria.multistart(problem, slots=8), points, boxes)
     for count in range(2, 9):  # the baseline gets the fewest starts that are enough
-        starts = equilibria.lattice([20, 2], count)
-        if agrees := _same_equilibria(found, search(points, starts)):
+        if agrees := _same_equilibria(found, search(count)):
             break
-    theirs, ours = race([partial(search, points, starts), sweep_map], options.rounds(), warm_up=False)
-    name = f"rosenzweig_macarthur, `fsolve` from {len(starts)} starts"
+    theirs, ours = race([partial(search, count), sweep_map], options.rounds(), warm_up=False)
+    name = f"rosenzweig_macarthur, `fsolve` from {count**2} starts"
     table.add(name, theirs.seconds / few**2, ours.seconds / side**2, at_least(300), agrees)
 
 
