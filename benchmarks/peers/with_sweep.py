@@ -18,6 +18,6 @@ def methods(problem: Problem) -> list[str]:
 
 
 def prepare(problem: Problem, method: str, tolerance: float, side: int) -> Solve:
-    return lambda: (
-        problem.integrate(side, method=method, rtol=tolerance, atol=tolerance * problem.atol_share)["final"].values
-    )
+    settings = {"method": method, "rtol": tolerance, "atol": tolerance * problem.atol_share}
+    problem.integrate(min(side, 5), **settings)  # to compile: "auto" changes its kernel with the tolerance
+    return lambda: problem.integrate(side, **settings)["final"].values
