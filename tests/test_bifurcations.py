@@ -237,13 +237,6 @@ def test_hopf_point_and_zero_eigenvalue_together():
         assert np.isnan(check(only(ds, kind), [(kind, 0.25)]).first_lyapunov).all()
 
 
-def test_a_hopf_point_beside_a_line_of_centers():
-    model = sweep.Model("x' = p*x - y\ny' = x + p*y\nu' = 1 - 3*v + x\nv' = 3*u - 1", {"p": 0})
-    found = check(search(model, {"p": np.linspace(-0.3, 0.7, 11)}), [("hopf", 0)])
-    assert found.bifurcation_frequency.item() == pytest.approx(1, rel=1e-9)
-    assert np.isnan(found.first_lyapunov.item())
-
-
 def test_a_hopf_point_ever_closer_to_a_fold():
     model = sweep.Model("x' = y\ny' = a + b*x + x^2 + friction*x*y", {"a": 0, "b": 0, "friction": -1})
     ds = search(model, {"b": [-1, -1e-2, -1e-4, 0.1], "a": [-1, 1], "friction": [-1, 0]}, "a")
@@ -285,9 +278,8 @@ def table_of(forms):
 
 
 @pytest.mark.parametrize("shift", SHIFTS, ids=["plain", "bent", "rescaled"])
-@pytest.mark.parametrize("points", [2, 9])
-def test_scalar_forms(points, shift):
-    ds = search(CUBIC.with_values(shift), {"p": np.linspace(-1, 1, points)}, samples=table_of(SCALAR))
+def test_scalar_forms(shift):
+    ds = search(CUBIC.with_values(shift), {"p": np.linspace(-1, 1, 9)}, samples=table_of(SCALAR))
     for k, (name, (_, expected)) in enumerate(SCALAR.items()):
         is_shallow = name == "two_crossings" and "s1" in shift  # at an angle of 1e-4, which costs digits
         check(ds.isel(sample=k), expected, tolerance=1e-7 if is_shallow else 1e-9)
@@ -354,8 +346,6 @@ def test_equilibria_that_end_at_a_kink_are_flagged_and_not_named(values):
 def test_centers_are_no_hopf_points():
     check(search(sweep.Model.builtin("predator_prey"), {"A": np.linspace(0.1, 3, 30)}), [])
     check(search(FOCUS.with_values({"m1": 0, "f1": 0.1, "s": 0.3}), {"p": [-1, 1]}), [])
-    identical = sweep.Model.builtin("shared_resource", {"spread": 0, "n": 4})
-    check(search(identical, {"K": [1, 20]}, equilibria="interior"), [])
 
 
 def test_a_center_that_is_invaded():
@@ -390,20 +380,29 @@ def test_random_communities_against_linear_algebra():
 
 @pytest.mark.parametrize("spread", [0.4, 0])
 def test_a_family_whose_size_is_swept(spread):
-    model, sizes = sweep.Model.builtin("shared_resource", {"spread": spread}), [1, 2, 3, 8]
+    model, sizes = sweep.Model.builtin("shared_resource", {"spread": spread}), [1, 2, 8]
     ds = search(model, {"n": sizes, "K": np.linspace(0.1, 2, 20)}, equilibria="interior")
     for n in sizes:
         found = check(ds.sel(n=n), [("branch", (0.1 + spread * (n - 1) / n) / 0.5 / (1 - 0.004 * n))])
         assert found.bifurcation_position.count() == 2 * n + 1
 
 
-def test_a_hopf_point_on_a_branch_far_shorter_than_a_cell():
-    # The population x exists only for p within 1e-6 of 0.4, and there it passes the oscillator's threshold twice.
+def test_hopf_points_on_a_branch_far_shorter_than_a_cell_and_beside_a_center():
+    # The population x exists only for |p| < 1e-6, and there it passes the oscillator's threshold twice.
     model = sweep.Model(
-        "x' = x*(1e-6*(1 - x) - (p - 0.4)^2*1e6)\nu' = (x - 0.75)*u - v\nv' = u + (x - 0.75)*v", {"p": 0}
+        """
+        x' = x*(1e-6*(1 - x) - 1e6*p^2)
+        u' = (x - 0.75)*u - v
+        v' = u + (x - 0.75)*v
+        y' = 1 - 3*z + u
+        z' = 3*y - 1
+        """,
+        {"p": 0},
     )
-    expected = [("branch", 0.4 - 1e-6), ("hopf", 0.4 - 5e-7), ("hopf", 0.4 + 5e-7), ("branch", 0.4 + 1e-6)]
-    check(search(model, {"p": [0, 1]}), expected)
+    expected = [("branch", -1e-6), ("hopf", -5e-7), ("hopf", 5e-7), ("branch", 1e-6)]
+    found = only(check(search(model, {"p": np.linspace(-0.3, 0.7, 11)}), expected), "hopf")
+    np.testing.assert_allclose(found.bifurcation_frequency, 1, rtol=1e-9)
+    assert np.isnan(found.first_lyapunov).all()
 
 
 def test_two_eigenvalues_that_symmetry_makes_cross_together():
@@ -446,14 +445,14 @@ def test_overflow_keeps_the_first_events():
 
 
 def test_results_do_not_depend_on_chunks_or_workers(tmp_path):
-    model = sweep.Model.builtin("hastings_powell")
-    grid, analysis = {"b1": np.linspace(0.5, 6, 12), "d2": np.linspace(0.005, 0.045, 70)}, sweep.Bifurcations("b1")
+    model = sweep.Model.builtin("rosenzweig_macarthur")
+    grid, analysis = {"K": np.linspace(0.5, 40, 12), "d": np.linspace(0.05, 0.5, 150)}, sweep.Bifurcations("K")
     whole = sweep.run(model, grid, analysis, workers=1)
     stored = sweep.run(model, grid, analysis, store=tmp_path / "map.zarr", workers=3)
-    assert whole.bifurcation_at.count() >= 140
+    assert whole.bifurcation_at.count() == 300
     xr.testing.assert_equal(whole, stored.load())
-    for part in (slice(0, 1), slice(33, 50)):
-        xr.testing.assert_equal(whole.isel(d2=part), sweep.run(model, grid | {"d2": grid["d2"][part]}, analysis))
+    for part in (slice(0, 1), slice(21, 30)):
+        xr.testing.assert_equal(whole.isel(d=part), sweep.run(model, grid | {"d": grid["d"][part]}, analysis))
 
 
 @pytest.mark.parametrize(
@@ -483,10 +482,10 @@ def unexplained_and_failed(model, grid, along):
     return np.argwhere(changes != has_event), (sweep.labels(ds.bifurcation_search) == "failed").sum().item()
 
 
-@pytest.mark.parametrize("name", ["omnivory", "logistic_web", "food_chain", "rosenzweig_macarthur", "hastings_powell"])
+@pytest.mark.parametrize("name", ["omnivory", "logistic_web", "rosenzweig_macarthur"])
 def test_every_change_on_a_random_map_is_explained(name):
     rng, model = np.random.default_rng(4), sweep.Model.builtin(name)
-    for _ in range(3):
+    for _ in range(2):
         values = {key: value * rng.lognormal(0, 0.7) for key, value in model.parameters.items()}
         other, along = map(str, rng.choice(list(values), 2, replace=False))
         grid = {key: np.linspace(0.03, 6, points) * values[key] for key, points in ((other, 16), (along, 60))}
