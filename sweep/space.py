@@ -43,9 +43,10 @@ class Space:
                     self.axes[self._add(label)] = axis(spec)
         with within("samples"):
             self.samples = samples if samples is None or isinstance(samples, Samples) else read_samples(samples)
-            for label in self.samples.names if self.samples else ():
-                with within(*self.samples.key_of(label)):
-                    self.columns[self._add(label)] = label
+            if self.samples:
+                for label in self.samples.names:
+                    with within(*self.samples.key_of(label)):
+                        self.columns[self._add(label)] = label
         self.dims = {dim: len(entry.values) for dim, entry in self.axes.items()}
         self.dims |= {SAMPLE: self.samples.count} if self.samples else {}
 

@@ -79,7 +79,7 @@ def accepted(text, rng):
 
 def test_every_text_gives_a_model_or_an_input_error():
     counts = []
-    for seed in range(400):
+    for seed in [*range(400), 4144, 21772, 37594]:  # the last three overflow only once rearranged
         rng = random.Random(seed)
         text = text_for(rng)
         try:

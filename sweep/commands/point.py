@@ -109,7 +109,7 @@ def _table(report: dict[str, Any]) -> Iterator[str]:
         }
         if "hurwitz_determinants" in entry:
             rows["conditions"] = _numbers([f"D{k} = {d:.6g}" for k, d in enumerate(entry["hurwitz_determinants"], 1)])
-            rows["conditions"] += "   (not all are beyond rounding error)" * (entry["routh_hurwitz"] == "marginal")
+            rows["conditions"] += "   (a tiny D is rounding error)" * (entry["routh_hurwitz"] == "marginal")
         yield f"\nequilibrium {entry['equilibrium']}: {entry['kind']}"
         yield from (f"  {name:14} {text}" for name, text in rows.items())
     if report.get("equilibria"):

@@ -144,10 +144,10 @@ class _Resolver:
         self.depth += 1
         try:
             expr = None if self.depth > limits.EXPANDED_NESTING else getattr(self, f"visit_{tree.kind}")(tree, scope)
-        except InputError:
-            raise
         except OverflowError:
             raise InputError("this number is beyond the range of float64", tree.token.place) from None
+        except InputError:
+            raise
         except (ArithmeticError, ValueError):
             cause = "this has no real value: a division by zero, or a function outside its domain"
             raise InputError(cause, tree.token.place) from None

@@ -16,6 +16,8 @@ from typing import Any, TypeAlias
 import sympy
 from sympy.core.parameters import distribute
 
+from sweep.errors import InputError
+
 Expr: TypeAlias = Any  # a sympy.Expr; SymPy has no usable types
 
 ZERO, ONE, TIME = sympy.S.Zero, sympy.S.One, sympy.Symbol("t")
@@ -30,6 +32,10 @@ _AT_ZERO = {**dict.fromkeys(("sin", "tan", "sinh", "tanh", "atan", "sqrt"), 0), 
 _lock = threading.RLock()
 _inert = lru_cache(maxsize=None)(sympy.Function)
 _remember = lru_cache(maxsize=2**17)
+
+
+class BeyondRange(InputError, OverflowError):
+    """Bad input, unless the algebra that ran into it has another way to go on."""
 
 
 @contextmanager
@@ -83,15 +89,16 @@ def addition(*terms: Expr) -> Expr:
 
 
 def _tame(expr: Expr) -> Expr:
-    """Round a coefficient whose exact digits are running away. Raises OverflowError beyond float64."""
+    """Round a coefficient whose exact digits are running away. Raises BeyondRange beyond float64."""
     number, rest = expr.as_coeff_Add() if expr.is_Add else expr.as_coeff_Mul()
     if max(number.p.bit_length(), number.q.bit_length()) < 1000:
         return expr
-    if (rounded := number.p / number.q) == 0:
-        raise OverflowError
+    if (rounded := abs(as_float(number))) in (0, math.inf):
+        raise BeyondRange("the model's numbers, multiplied together, are beyond the range of float64", key=("model",))
     if max(number.p.bit_length(), number.q.bit_length()) < _EXACT_BITS:
         return expr
-    return sympy.Rational(rounded) + rest if expr.is_Add else sympy.Rational(rounded) * rest
+    number = sympy.Rational(rounded if number > 0 else -rounded)
+    return number + rest if expr.is_Add else number * rest
 
 
 def as_float(number: Expr) -> float:
