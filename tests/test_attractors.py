@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from problems import integrate, scipy_solution, words
 
 import sweep
+from problems import integrate, scipy_solution, words
 
 RECORDS = ["final", "attractor", "period", "lyapunov", "survivors", "peaks"]
 

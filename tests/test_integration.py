@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 import xarray as xr
-from problems import DUFFING, FRAGILE, duffing, integrate, scipy_solution, words
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 
 import sweep
+from problems import DUFFING, FRAGILE, duffing, integrate, scipy_solution, words
 from sweep.job import Job
 from sweep.running import plan
 from sweep.space import Space
@@ -47,7 +47,9 @@ def test_every_record_is_as_accurate_as_the_tolerance(method, rtol):
         "trajectory": exact(times).T,
         "minimum": [extreme(k, -1) for k in (0, 1)],
         "maximum": [extreme(k, 1) for k in (0, 1)],
-        "mean": [quad(lambda t, k=k: exact(t)[k], transient, t_end, limit=200)[0] / (t_end - transient) for k in (0, 1)],
+        "mean": [
+            quad(lambda t, k=k: exact(t)[k], transient, t_end, limit=200)[0] / (t_end - transient) for k in (0, 1)
+        ],
     }
     for name, values in expected.items():
         assert abs(ds[name].values - values).max() < 30 * rtol, name

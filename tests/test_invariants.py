@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from problems import integrate
 from scipy.integrate import cumulative_simpson
 
 import sweep
+from problems import integrate
 
 
 def path(model, t_end, points):

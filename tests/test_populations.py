@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from problems import integrate, scipy_solution, words
 
 import sweep
+from problems import integrate, scipy_solution, words
 
 ADAPTIVE = ["rk45", "dop853", "rosenbrock"]
 EVERYTHING = ["final", "minimum", "maximum", "mean", "trajectory"]
@@ -36,7 +36,12 @@ def test_records_of_a_rare_population(method):
 def test_deep_cycles_against_scipy_in_logarithms():
     times = np.linspace(0, 150, 3001)
     ds = integrate(
-        sweep.Model.builtin("predator_prey", initial=[100, 1]), t_end=150, rtol=1e-10, transient=0, times=times, record=EVERYTHING
+        sweep.Model.builtin("predator_prey", initial=[100, 1]),
+        t_end=150,
+        rtol=1e-10,
+        transient=0,
+        times=times,
+        record=EVERYTHING,
     )
     exact = scipy_solution(lambda t, u: [1 - 0.5 * np.exp(u[1]), -0.75 + 0.25 * np.exp(u[0])], 150, np.log([100, 1]))
     fine = np.exp(exact.sol(np.linspace(0, 150, 600_001)))

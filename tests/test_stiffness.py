@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from problems import integrate, scipy_solution, words
 
 import sweep
+from problems import integrate, scipy_solution, words
 
 ROBERTSON = sweep.Model(
     "a' = -k1*a + k2*b*c\nb' = k1*a - k2*b*c - k3*b^2\nc' = k3*b^2", {"k1": 0.04, "k2": 1e4, "k3": 3e7}, [1, 0, 0]

@@ -17,7 +17,7 @@ from sweep.structure.lotka_volterra import linear_terms
 from sweep.structure.populations import stays_positive, stays_zero
 from sweep_kernels import stability
 from sweep_kernels.codes import Regime, Search
-from sweep_kernels.stability import Labelled
+from sweep_kernels.stability import Labelled, Slots, Totals
 
 _MOST_DEFAULT_SLOTS = 64
 
@@ -86,7 +86,7 @@ class Finder:
         return self.wishes.starts or 24 * (1 + min(shape.count, 5))
 
     def slot_places(self, shape: Shape) -> np.ndarray:
-        if not self.is_linear or self.wishes.interior_only:
+        if not self.is_linear or self.wishes.interior_only or shape.count == len(self.space.state_keys):
             return np.arange(len(self.slots))
         return faces.subset_numbers(self.faces(shape), self.space.state_places(shape), len(self.space.state_keys))
 
@@ -105,17 +105,16 @@ class Finder:
         """Fill the arrays given, and return `search`. Unless the model is linear, `out.position` must be given."""
         shape, max_degree = batch.shape, self.wishes.max_degree
         if self.is_linear:
-            search = lotka_volterra.find(batch, self.faces(shape), self.box(shape), max_degree, out, stop)
-            # With two species, a center has a conserved quantity. With more it may be a weak attractor.
-            regimes, pairs = len(Regime) + self.slot_places(shape), self.faces(shape).sum(axis=1) == 2
-            stability.summarise(out, regimes.astype(np.int16), pairs, regime, stable_count)
-            return search
+            webs = lotka_volterra.Survey(
+                self.faces(shape), len(Regime) + self.slot_places(shape), *self.box(shape), max_degree
+            )
+            return lotka_volterra.find(batch, webs, out, Totals(regime, stable_count), stop)
         survey = general.Survey(
             self.faces(shape), *self.box(shape), self.scales(shape), self.start_count(shape), max_degree
         )
         search, borderline = general.find(batch, survey, out, stop)
-        regimes = len(Regime) + self._regimes_at(shape, out.position)
-        stability.summarise(out, regimes.astype(np.int16), np.zeros(out.kind.shape[1], bool), regime, stable_count)
+        slots = Slots(len(Regime) + self._regimes_at(shape, out.position), np.zeros(out.kind.shape[1], bool))
+        regime[:], stable_count[:] = stability.summarise(out, slots)
         cut_short = search >= Search.OVERFLOW
         regime[(borderline & (regime == Regime.NONE)) | (cut_short & (regime != Regime.SEVERAL))] = Regime.UNDECIDED
         stable_count[cut_short] = np.nan

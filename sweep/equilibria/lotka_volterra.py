@@ -2,88 +2,54 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sweep.equilibria import labelling, linear
+from sweep.equilibria.coefficients import coefficients
 from sweep.numeric.batch import Batch
-from sweep.numeric.binding import settled
-from sweep.numeric.scope import ARRAY_BALLS
-from sweep.structure.lotka_volterra import linear_terms
 from sweep_kernels import stability
-from sweep_kernels.arithmetic.ball import EPSILON, Ball
-from sweep_kernels.codes import Kind, Search, Verdict
-from sweep_kernels.stability import Labelled
+from sweep_kernels.arithmetic.ball import Ball
+from sweep_kernels.codes import Kind, Regime, Search, Verdict
+from sweep_kernels.stability import Labelled, Slots, Totals
 from sweep_kernels.stability.sizes import BORDERLINE, LARGEST, NO_DIRECTIONS
-from sweep_kernels.table import Table
 
 _DENSE_NUMBERS = 2**20  # at a time, outside the lanes
 
 
-def coefficients(batch: Batch) -> Table:
-    """The rows are (species, species + 1, value and radius): each row of A, followed by its r."""
-    shape, outer = batch.shape, batch.scope(ARRAY_BALLS)
-    pieces = []  # addresses, and (entries, value and radius, points or 1)
-    for equation, terms in zip(batch.system.equations, linear_terms(batch.system) or (), strict=True):
-        own = outer.enter(equation.loops)
-        for term in terms:
-            scope = own.enter(term.loops)
-            column = shape.count if term.state is None else shape.address(term.state, scope)
-            address = shape.address(equation.state, scope) * (shape.count + 1) + column
-            *parts, _ = np.broadcast_arrays(*ARRAY_BALLS.split(scope(term.coefficient)), scope.mask)
-            used = scope.mask[..., 0] & ((parts[0] != 0) | (parts[1] != 0)).any(axis=-1)
-            pieces.append((address[..., 0][used], np.stack([part[used] for part in parts], axis=1)))
-
-    varying = np.unique(np.concatenate([[], *(address for address, part in pieces if _varies(part).any())])).astype(int)
-    if len(varying) > 16:  # one swept entry makes its whole matrix an array over the points
-        varying = np.unique(np.concatenate([address[_varies(part)] for address, part in pieces]))
-    fixed, swept = np.zeros((shape.count * (shape.count + 1), 2, 1)), np.zeros((len(varying), 2, batch.count))
-    for address, part in pieces:
-        _accumulate(fixed, address, part[..., :1])
-        if (chosen := np.isin(address, varying)).any():
-            _accumulate(swept, np.searchsorted(varying, address[chosen]), part if chosen.all() else part[chosen])
-    for array in (fixed, swept):
-        array[:, 0], array[:, 1] = ARRAY_BALLS.split(settled(Ball(array[:, 0], array[:, 1])))
-    return Table(fixed.reshape(-1), (2 * varying[:, None] + [0, 1]).reshape(-1), swept.reshape(-1, batch.count))
+class Survey(NamedTuple):
+    sets: np.ndarray  # (slots, species) of bool
+    regimes: np.ndarray  # the code of each
+    low: np.ndarray
+    high: np.ndarray
+    max_degree: int
 
 
-def _varies(part: np.ndarray) -> np.ndarray:
-    if part.shape[-1] == 1 or len(part) == 1:
-        return np.full(len(part), part.shape[-1] > 1)
-    return (part != part[..., :1]).any(axis=(1, 2))
-
-
-def _accumulate(total: np.ndarray, address: np.ndarray, part: np.ndarray) -> None:
-    if len(address) == 1 or len(np.unique(address)) == len(address):
-        key = slice(address[0], address[0] + 1) if len(address) == 1 else address
-        total[key] += part
-        total[key, 1] += EPSILON * abs(total[key, 0])
-    else:
-        np.add.at(total, address, part)
-        np.add.at(total[:, 1], address, np.bincount(address)[address, None] * EPSILON * abs(part[:, 0]))
-
-
-def find(
-    batch: Batch, sets: np.ndarray, box: tuple[np.ndarray, np.ndarray], max_degree: int, out: Labelled, stop: np.ndarray
-) -> np.ndarray:
-    """Fill `out`, (points, sets), and return each point's `search`."""
-    table, size = coefficients(batch), batch.shape.count
-    search = np.full(batch.count, Search.COMPLETE, np.int8)
+def find(batch: Batch, survey: Survey, out: Labelled, totals: Totals, stop: np.ndarray) -> np.ndarray:
+    """Fill `out`, (points, sets), and `totals`. Returns each point's `search`."""
+    table, size, (sets, regimes, low, high, max_degree) = coefficients(batch), batch.shape.count, survey
+    # With two species, a center has a conserved quantity. With more it may be a weak attractor.
+    slots, search = Slots(regimes, sets.sum(axis=1) == 2), np.full(batch.count, Search.COMPLETE, np.int8)
     if size <= LARGEST:
-        stability.solve_webs(table, sets, *box, out)
-        if out.kind.all():
-            return search
+        stability.solve_webs(table, sets, slots, (low, high), out, totals)
     else:
-        out.kind[:], out.verdict[:] = Kind.NOT_COMPUTED, Verdict.NOT_COMPUTED
-    for slot in np.flatnonzero((out.kind == Kind.NOT_COMPUTED).any(axis=0)):
-        pending, step = np.flatnonzero(out.kind[:, slot] == Kind.NOT_COMPUTED), max(1, _DENSE_NUMBERS // (64 * size**2))
+        out.kind[:], out.verdict[:], totals.regime[:] = Kind.NOT_COMPUTED, Verdict.NOT_COMPUTED, Regime.NOT_COMPUTED
+    if totals.regime.all():
+        return search
+    left, step = np.flatnonzero(totals.regime == Regime.NOT_COMPUTED), max(1, _DENSE_NUMBERS // (64 * size**2))
+    is_pending = out.kind[left] == Kind.NOT_COMPUTED
+    for slot in np.flatnonzero(is_pending.any(axis=0)):
+        pending = left[is_pending[:, slot]]
         for points in (pending[k : k + step] for k in range(0, len(pending), step)):
             if stop[0]:
                 return search
             dense = table.take(points).dense().reshape(-1, size, size + 1, 2)
             web = Ball(dense[..., 0].copy(), dense[..., 1].copy())
-            found, outcome = _one_set(web, sets[slot], *box, out.verdict[points, slot], max_degree)
+            found, outcome = _one_set(web, sets[slot], low, high, out.verdict[points, slot], max_degree)
             out.put((points, slot), found)
             search[points] = np.maximum(search[points], outcome)
+    totals.regime[left], totals.stable_count[left] = stability.summarise(out.take(left), slots)
     return search
 
 

@@ -134,7 +134,7 @@ class Scope:
         above, below, is_negated = [], [], False
         for factor in factors:
             if factor.is_Rational and max(abs(factor.p), factor.q) < 2**53:
-                is_negated = factor < 0
+                is_negated = factor.p < 0
                 above += [self.algebra.exact(abs(factor.p))] * (abs(factor.p) != 1)
                 below += [self.algebra.exact(factor.q)] * (factor.q != 1)
             else:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from sweep_kernels.lanes.flow import Cell, choose, each, repeat_while, stack_rows
-from sweep_kernels.lanes.ops import as_rows, copy_out, first_lanes
-from sweep_kernels.lanes.values import Array, Index, Integer, Mask, Number, Rows, index, now
+from sweep_kernels.lanes.flow import Cell, choose, each, repeat_while, stack_rows, subroutine, when, zeroed_rows
+from sweep_kernels.lanes.ops import as_rows, copy_in, copy_out, copy_out_square, first_lanes
+from sweep_kernels.lanes.values import Array, Index, Integer, Lanes, Mask, Number, Rows, index, now
 
 
 class Group(NamedTuple):
@@ -32,16 +32,45 @@ class Group(NamedTuple):
             for k in each(count):
                 copy_out(array, (self.first + lane) * stride + offset + k, rows + k, lane)
 
+    def write_table(self, array: Array, rows: Rows, count: Index) -> None:
+        """As `write_rows` for a whole (points, count) array. It takes longer to compile, and is faster to run."""
+        side = min(now.width, 8)
+
+        def body(array: Array, rows: Rows, count: Index, first: Index, size: Index) -> None:
+            is_square = size.equals(now.width) & (count > side - 1)
+            with when(~is_square):
+                Group(first, size).write_rows(array, count, 0, rows, count)
+            done = Cell(index(0))
+            with repeat_while(lambda: is_square & (done.value < count)):
+                start = choose(done.value < count - side, done.value, count - side)  # the last may overlap
+                for lane in range(0, now.width, side):
+                    copy_out_square(array, (first + lane) * count + start, count, rows + start, lane, side)
+                done.value += side
+
+        subroutine(f"write_table_{array.ir.type.pointee}", False, body, array, rows, count, *self)
+
+    def read(self, array: Array, stride: Integer, offset: Integer) -> Lanes:
+        """array[point*stride + offset], of integers."""
+        row = zeroed_rows(1)
+        for lane in each(self.size):
+            copy_in(array, (self.first + lane) * stride + offset, row, lane)
+        return row[0]
+
 
 def groups(points: Sequence[Any], rows: Rows, row_count: Integer) -> Iterator[Group]:
     """Fill `rows` with each group's inputs in turn. `points` is the kernel arguments that `Table.arguments` gives."""
     count, fixed, varying_count, varying_rows, varying = points
     for row in each(index(row_count)):
         rows[row] = fixed[row]
+    for group in bare_groups(count):
+        for k in each(varying_count):
+            rows[varying_rows[k]] = as_rows(varying, k * count + group.first)[0]
+        yield group
+
+
+def bare_groups(count: Any) -> Iterator[Group]:
     first = Cell(index(0))
     with repeat_while(lambda: first.value < count):
-        for k in each(varying_count):
-            rows[varying_rows[k]] = as_rows(varying, k * count + first.value)[0]
         left = count - first.value
         yield Group(first.value, choose(left < now.width, left, now.width))
         first.value += now.width

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 from llvmlite import ir
 
@@ -122,6 +123,33 @@ def put(array: Array, position: Integer, x: Number, lane: Integer) -> None:
 def copy_out(array: Array, position: Integer, row: Rows, lane: Integer) -> None:
     """As `put`, from a row in memory. That is faster in a loop over lanes."""
     _store(array, position, now.builder.load(Array(now.builder.bitcast(row.ir, DOUBLE.as_pointer())).address(lane)))
+
+
+def copy_in(array: Array, position: Integer, row: Rows, lane: Integer) -> None:
+    """Set one lane of a row in memory from an array of integers."""
+    target = Array(now.builder.bitcast(row.ir, DOUBLE.as_pointer())).address(lane)
+    now.builder.store(now.builder.sitofp(array[position].ir, DOUBLE), target)
+
+
+def copy_out_square(array: Array, position: Integer, stride: Integer, rows: Rows, lane: int, side: int) -> None:
+    """As `copy_out` for `side` rows and `side` lanes from `lane` on, transposed in registers. `side` is a power of 2."""
+    builder = now.builder
+
+    def shuffled(first: ir.Value, second: ir.Value, places: Iterable[int]) -> ir.Value:
+        return builder.shuffle_vector(first, second, ir.VectorType(INT32, side)(list(places)))
+
+    square = [shuffled(row := rows[k].ir, row, range(lane, lane + side)) for k in range(side)]
+    for bit in (1 << k for k in range(side.bit_length() - 1)):  # swap one bit of the row's number with the column's
+        square = [
+            shuffled(
+                square[i & ~bit], square[i | bit], (side * bool(j & bit) + (j & ~bit | i & bit) for j in range(side))
+            )
+            for i in range(side)
+        ]
+    stored = ir.VectorType(array.ir.type.pointee, side)
+    for k, values in enumerate(square):
+        target = builder.bitcast(array.address(position + stride * k), stored.as_pointer())
+        builder.store(values if stored.element == DOUBLE else builder.fptosi(values, stored), target, align=1)
 
 
 def _store(array: Array, position: Integer, value: ir.Value) -> None:

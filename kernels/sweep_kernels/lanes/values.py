@@ -102,6 +102,12 @@ class Index(Value):
     def __mul__(self, other: Integer) -> Index:
         return self._apply("mul", other)
 
+    def __and__(self, other: Integer) -> Index:
+        return self._apply("and_", other)
+
+    def __or__(self, other: Integer) -> Index:
+        return self._apply("or_", other)
+
     def __lt__(self, other: Integer) -> Flag:
         return Flag(now.builder.icmp_signed("<", self.ir, index(other).ir))
 

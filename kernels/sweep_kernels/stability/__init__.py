@@ -51,31 +51,57 @@ def _members_first(present: np.ndarray) -> np.ndarray:
     return np.argsort(~present, axis=-1, kind="stable")
 
 
-def solve_webs(coefficients: Table, sets: np.ndarray, low: np.ndarray, high: np.ndarray, out: Labelled) -> None:
-    """`coefficients` has the rows (species, species + 1, value and radius); `sets` is (slots, species) of bool."""
-    slots, species = sets.shape
-    kernel = native.kernel("sweep_kernels.stability.lotka_volterra", UNROLLED if species <= UNROLLED else LARGEST)
-    table = np.column_stack([sets.sum(axis=1), _members_first(sets)]).astype(np.int64, order="C")
-    high, low = np.minimum(high, 1e300), np.maximum(low, -1e300)  # balls have no infinity
-    kernel(**coefficients.arguments(), species=species, slots=slots, sets=table, low=low, high=high, **out._asdict())
+class Slots(NamedTuple):
+    """What each slot of equilibria means for the regime."""
+
+    names: np.ndarray  # the regime if that slot alone is stable: (slots,), or (points, slots)
+    conservative: np.ndarray  # (slots,): whether a center there is known not to attract
 
 
-def summarise(
-    labelled: Labelled, names: np.ndarray, conservative: np.ndarray, regime: np.ndarray, stable_count: np.ndarray
+class Totals(NamedTuple):
+    regime: np.ndarray
+    stable_count: np.ndarray
+
+
+def solve_webs(
+    coefficients: Table,
+    sets: np.ndarray,
+    slots: Slots,
+    box: tuple[np.ndarray, np.ndarray],
+    out: Labelled,
+    totals: Totals,
 ) -> None:
-    """`names` is each slot's regime, the same at all points or for each. `conservative` slots have true centers."""
-    count, slots = labelled.kind.shape
+    """`coefficients` has the rows (species, species + 1, value and radius); `sets` is (slots, species) of bool."""
+    count, species = sets.shape
+    kernel = native.kernel("sweep_kernels.stability.lotka_volterra", UNROLLED if species <= UNROLLED else LARGEST)
+    read = sets @ (1 << np.arange(species)) | 1 << species
+    kernel(
+        **coefficients.arguments(),
+        species=species,
+        slots=count,
+        sets=np.column_stack([*slots, read, sets.sum(axis=1), _members_first(sets)]).astype(np.int64, order="C"),
+        columns=1 << coefficients.varying_rows // 2 % (species + 1),
+        low=np.maximum(box[0], -1e300),  # balls have no infinity
+        high=np.minimum(box[1], 1e300),
+        heap=kernel.rows(count * (4 + species) + len(coefficients.varying_rows)),
+        **out._asdict(),
+        **totals._asdict(),
+    )
+
+
+def summarise(labelled: Labelled, slots: Slots) -> Totals:
+    count, width = labelled.kind.shape
+    totals = Totals(np.empty(count, np.int16), np.empty(count))
     native.kernel("sweep_kernels.stability.summary")(
         count=count,
-        slots=slots,
+        slots=width,
         kind=labelled.kind,
         directions=labelled.directions,
-        names=names,
-        names_stride=slots if names.ndim == 2 else 0,
-        conservative=conservative.astype(np.int8),
-        regime=regime,
-        stable_count=stable_count,
+        names=np.broadcast_to(slots.names, (count, width)).astype(np.int16, order="C"),
+        conservative=slots.conservative.astype(np.int8),
+        **totals._asdict(),
     )
+    return totals
 
 
 class Starts(NamedTuple):

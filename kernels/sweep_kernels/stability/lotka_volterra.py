@@ -13,14 +13,15 @@ from typing import Any, NamedTuple
 from sweep_kernels.arithmetic.ball import Ball
 from sweep_kernels.codes import Kind, Verdict
 from sweep_kernels.lanes.bridge import formula
-from sweep_kernels.lanes.flow import Cell, each, span, stack_rows, when
-from sweep_kernels.lanes.groups import Group, groups
+from sweep_kernels.lanes.flow import Cell, choose, each, span, stack_rows, when
+from sweep_kernels.lanes.groups import groups
 from sweep_kernels.lanes.numbers import BALLS, Numbers
-from sweep_kernels.lanes.ops import all_lanes, any_lane, equal, is_given, no_lanes, where
-from sweep_kernels.lanes.values import Codes, Floats, Index, Integer, Ints, Lanes, Mask, Rows, Shorts
+from sweep_kernels.lanes.ops import all_lanes, any_lane, as_rows, equal, is_given, no_lanes, where
+from sweep_kernels.lanes.values import Array, Codes, Floats, Index, Integer, Ints, Lanes, Mask, Rows, Shorts, index
 from sweep_kernels.linear.elimination import eliminate
 from sweep_kernels.stability.polynomial import capacity
 from sweep_kernels.stability.sizes import BORDERLINE, NO_DIRECTIONS
+from sweep_kernels.stability.summary import Summary
 from sweep_kernels.stability.tally import Labels, Tally, by_size
 
 _SAFE_RANGE = 1e-40, 1e40  # of coefficients: within it, nothing that counts as zero can be an underflow
@@ -37,20 +38,40 @@ class _Web(NamedTuple):
 
 
 def build(largest: int) -> Callable[..., None]:
-    """For webs of up to `largest` species. A row of `sets` is its size, its members, and then the other species."""
+    """For webs of up to `largest` species.
+
+    A row of `sets` is its regime, whether its centers are conservative, a bit for each column of coefficients that it
+    reads, its size, its members, and then the other species. `columns` has the bit of each varying row.
+    """
 
     @formula
-    def body(points: tuple, species: Any, slots: Any, sets: Ints, box: tuple, outputs: tuple) -> None:
+    def body(points: tuple, species: Any, slots: Any, plan: tuple, heap: Floats, outputs: tuple) -> None:
+        (sets, columns, *box), (positions, *label_arrays, regime, stable_count) = plan, outputs
         web = _Web(Numbers(BALLS, stack_rows(2 * largest * (largest + 1)), species + 1), species, *box)
-        position = stack_rows(largest)
+        # Each slot's results stay here from group to group. Along one axis of a map, many of them never change.
+        labels: Any = Labels._make(as_rows(heap, 0) + slots * k for k in range(len(Labels._fields)))
+        position = as_rows(heap, 0) + slots * len(labels)
+        before, was_safe = position + slots * species, Cell(no_lanes())
         for group in groups(points, web.coefficients.rows, 2 * species * (species + 1)):
-            safe = _in_safe_range(web)
+            safe, summary = _in_safe_range(web), Summary()
+            changed = choose(any_lane(~(safe & was_safe.value)), -1, _changed(web, points, columns, before))
+            was_safe.value = safe
             for slot in each(slots):
-                start, labels = slot * (species + 1), [Cell(0.0) for _ in Labels._fields]
-                for size in by_size(sets[start], largest):
-                    _examine(web, lambda k, start=start: sets[start + 1 + k], size, group.live & safe, position, labels)
-                labels[0].value = where(safe, labels[0].value, Kind.NOT_COMPUTED)
-                _write(group, outputs, slots, slot, Labels(*(cell.value for cell in labels)), position, species)
+                row = Array(sets.address(slot * (species + 4)))
+                with when(~(row[2] & changed).equals(0)):
+                    found = [Cell(0.0) for _ in labels]
+                    for size in by_size(row[3], largest):
+                        order = Array(row.address(4)).__getitem__
+                        _examine(web, order, size, group.live & safe, position + slot * species, found)
+                    found[0].value = where(safe, found[0].value, Kind.NOT_COMPUTED)
+                    for rows, cell in zip(labels, found, strict=True):
+                        rows[slot] = cell.value
+                summary.add(labels.kind[slot], labels.directions[slot], row[0], (row[1] > 0).in_every_lane())
+            summary.write(group, regime, stable_count)
+            for array, rows in zip(label_arrays, labels, strict=True):
+                group.write_table(array, rows, slots)
+            with when(is_given(positions)):
+                group.write_table(positions, position, slots * species)
 
     def equilibria(
         count: int,
@@ -61,18 +82,33 @@ def build(largest: int) -> Callable[..., None]:
         species: int,
         slots: int,
         sets: Ints,
+        columns: Ints,
         low: Floats,
         high: Floats,
+        heap: Floats,
         position: Floats,
         kind: Codes,
         verdict: Codes,
         resilience: Floats,
         directions: Shorts,
+        regime: Shorts,
+        stable_count: Floats,
     ) -> None:
-        outputs = (position, kind, verdict, resilience, directions)
-        body((count, fixed, varying_count, varying_rows, varying), species, slots, sets, (low, high), outputs)
+        points = (count, fixed, varying_count, varying_rows, varying)
+        outputs = (position, kind, verdict, resilience, directions, regime, stable_count)
+        body(points, species, slots, (sets, columns, low, high), heap, outputs)
 
     return equilibria
+
+
+def _changed(web: _Web, points: Any, columns: Ints, before: Rows) -> Index:
+    """The bits of the columns in which some lane differs from the group before."""
+    changed, (_, _, varying_count, varying_rows, _) = Cell(index(0)), points
+    for k in each(varying_count):
+        row = web.coefficients.rows[varying_rows[k]]
+        changed.value |= choose(any_lane(~equal(row, before[k])), columns[k], 0)
+        before[k] = row
+    return changed.value
 
 
 def _in_safe_range(web: _Web) -> Mask:
@@ -163,12 +199,3 @@ def _label(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ba
             block[i, j] = density(i) * web.coefficients[order(i), order(j)]
     tally.add_block(block, size, wanted)
     return tally.labels()
-
-
-def _write(
-    group: Group, outputs: tuple, slots: Index, slot: Any, labels: Labels, position: Rows, species: Index
-) -> None:
-    group.write(*((array, slots, slot, value) for array, value in zip(outputs[1:], labels, strict=True)))
-    with when(is_given(outputs[0])):
-        for k in each(species):
-            group.write((outputs[0], slots * species, slot * species + k, position[k]))

@@ -21,6 +21,8 @@ from sweep_kernels.stability.polynomial import characteristic, routh
 from sweep_kernels.stability.roots import discs
 from sweep_kernels.stability.sizes import UNROLLED
 
+_KNOWN = 2.0**-24  # a real part that is bounded to this share of itself needs no closer look
+
 
 class Labels(NamedTuple):
     kind: Lanes
@@ -68,7 +70,7 @@ class Tally:
             return
         for real, imag, radius in discs(coefficients, size, wanted):
             self._add(Ball(real, radius), no_lanes(), abs(imag) > radius)
-            self.doubtful.value |= ~(radius < TIGHT * (abs(real) + abs(imag)))
+            self.doubtful.value |= ~(radius < larger(TIGHT * (abs(real) + abs(imag)), _KNOWN * abs(real)))
 
     def _add_two(self, block: Numbers, trace: Ball, determinant: Ball) -> None:
         spread = block[0, 0] - block[1, 1]
