@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -23,6 +24,12 @@ class Variable(NamedTuple):
     @property
     def fill(self) -> float:
         return np.nan if np.dtype(self.dtype).kind == "f" else 0
+
+    def empty(self, *leading: int) -> np.ndarray:
+        """It starts on a cache line, so that a kernel's vector stores do not straddle two."""
+        shape = (*leading, *self.trailing.values())
+        memory = np.empty(math.prod(shape) * np.dtype(self.dtype).itemsize + 64, np.uint8)
+        return np.ndarray(shape, self.dtype, memory.data, -memory.ctypes.data % 64)
 
 
 class Part(Protocol):

@@ -107,7 +107,7 @@ def test_workers_compile_a_real_model_for_themselves(client, tmp_path):
         return -k * y * y
 
     model = sweep.Model.from_function(decay, states=["x"], parameters={"k": 1}, initial={"x": 1})
-    grid, analysis = {"k": {"from": 0, "to": 3, "points": 40_000}}, sweep.Integration(t_end=100, record=["final"])
+    grid, analysis = {"k": {"from": 0, "to": 3, "points": 200_000}}, sweep.Integration(t_end=100, record=["final"])
     ds = sweep.run(model, grid, analysis, tmp_path / "cluster.zarr", client=client)
     assert ds.final.data.npartitions > 1
     assert abs(ds.final * (1 + 100 * ds.k) - 1).max() < 1e-4

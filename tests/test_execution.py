@@ -26,7 +26,7 @@ from toy_job import VARIABLES, ToyPart, expected, job_of, toy_job
 @given(
     shape=st.lists(st.integers(1, 6), max_size=3),
     uneven=st.sets(st.sampled_from("abc")),
-    point_cost=st.sampled_from([0, 1e-4, 1e-3, 4e-3, 1]),
+    point_cost=st.sampled_from([0, 4e-4, 4e-3, 0.016, 1]),
     workers=st.sampled_from([1, 3, None]),
 )
 def test_every_point_lands_in_its_place(shape, uneven, point_cost, workers):
@@ -52,7 +52,7 @@ def test_chunks_follow_each_other_in_c_order(shape, points):
     ("dims", "point_cost", "fewest", "most"),
     [
         ({"a": 1000}, 5e-6, 1, 1),
-        ({"a": 1000, "b": 1000}, 1e-7, 4, 20),
+        ({"a": 1000, "b": 1000}, 4e-7, 4, 20),
         ({"a": 1000, "b": 1000}, 1e-5, 64, 256),
         ({"a": 10_000, "b": 10_000}, 1e-2, 1000, 4096),
         ({"sample": 10**8}, 1e-7, 100, 4096),
@@ -78,7 +78,7 @@ def test_points_that_cost_no_more_than_one_stay_together():
 
 
 def test_uneven_dimensions_are_cut_for_the_dearest_slice_which_runs_first():
-    job = toy_job({"a": 40, "n": 5}, uneven=("n",), point_cost=1e-4)
+    job = toy_job({"a": 40, "n": 5}, uneven=("n",), point_cost=3e-4)
     execute(job, workers=1)
     part = job.parts[0]
     assert chunk_grid(part).chunk_shape == (5, 1)

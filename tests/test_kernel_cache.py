@@ -40,7 +40,8 @@ def compiled(process, expected=DECAYED):
 
 
 def test_a_kernel_is_compiled_once_and_again_if_damaged(tmp_path):
-    assert any([compiled(process) for process in [start(tmp_path), start(tmp_path)]])
+    first, second = start(tmp_path), start(tmp_path)
+    assert compiled(first) | compiled(second)
     (entry,) = tmp_path.iterdir()
     assert not compiled(start(tmp_path, "x", 1), [1, 1 + np.exp(-1)])  # another value, and another axis
 

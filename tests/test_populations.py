@@ -30,7 +30,7 @@ def test_records_of_a_rare_population(method):
 
     np.testing.assert_allclose(ds.trajectory, y(times), rtol=1e-4)
     np.testing.assert_allclose([ds.minimum, ds.maximum, ds["mean"]], [y(2000), y(700), y(700) / 0.2 / 1300], rtol=1e-4)
-    assert ds.steps < 200
+    assert ds.steps < 300
 
 
 def test_deep_cycles_against_scipy_in_logarithms():

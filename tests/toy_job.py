@@ -32,7 +32,7 @@ class ToyPart:
     name: str = "toy"
     variables: tuple = VARIABLES
     uneven: tuple = ()
-    point_cost: float = 1e-3
+    point_cost: float = 4e-3
     scale: float = 1.0
     pause: float = 0.0  # seconds that a chunk takes
     log: str | None = None  # a folder that gets a file "<first point>-<process>" when a chunk starts

@@ -23,6 +23,7 @@ from benchmarks.problems import Problem
 
 FLAGS = {"error_model": "numpy", "fastmath": {"contract"}}
 _MOST_STEPS = 100_000
+_SAFETY = 0.7  # sweep's, so that at one tolerance both take about the same steps
 _POINTER = types.CPointer(types.float64)
 _WEIGHTS = {
     "rk4": (np.diag([0.5, 0.5, 1], -1), np.array([1, 2, 2, 1]) / 6),
@@ -117,7 +118,7 @@ def _loop(problem: Problem, method: str, is_adaptive: bool) -> Callable[..., np.
                 if is_adaptive:
                     if t >= t_end:
                         break
-                    growth = 0.9 * error**exponent
+                    growth = _SAFETY * error**exponent
                     h = min(h * (min(growth, 10.0) if growth > 0.2 else 0.2), t_end - t)
             for j in range(size):
                 final[point, j] = math.nan if is_adaptive and t < t_end else y[j]

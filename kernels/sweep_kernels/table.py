@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_WIDEST = 32  # lanes
-
 
 class Table(NamedTuple):
     """A (rows, points) array, in which most rows are the same at every point."""
@@ -51,5 +49,5 @@ class Table(NamedTuple):
         return full
 
     def arguments(self) -> dict[str, Any]:
-        padded = np.concatenate([self.varying.reshape(-1), np.ones(_WIDEST)])  # the last group reads past the end
-        return {"count": self.points, "varying_count": len(self.varying_rows), **self._asdict(), "varying": padded}
+        varying = np.ascontiguousarray(self.varying, float)
+        return {"count": self.points, "varying_count": len(self.varying_rows), **self._asdict(), "varying": varying}

@@ -27,7 +27,7 @@ from sweep_kernels.integration import integrate
 from sweep_kernels.integration.recipe import Outputs, Recipe, Settings
 from sweep_kernels.integration.tableaux import METHODS
 
-_DOP853_BELOW = 1e-7  # the rtol under which its higher order pays
+_DOP853_BELOW = 1e-6  # the rtol under which its higher order pays
 _ADAPTIVE_STEPS = 1_000_000
 _MOST_STEPS = 2**50
 

@@ -19,7 +19,7 @@ from sweep.space import Space
 
 Arrays = Mapping[str, np.ndarray]
 
-_BATCH_BYTES = 2**24  # of working memory
+_BATCH_BYTES = 2**25  # of working memory
 _LANES = 16
 
 

@@ -19,7 +19,8 @@ _ADVICE = {
     "overflow": "Some points have more to hold than there is room for: raise stability.slots or bifurcations.events.",
     "step_limit": "Some points ran out of steps: raise integration.max_steps.",
     "crossed_zero": "A fixed step took a population below zero: shorten the step, or leave it out.",
-    "transient": "Where the attractor is transient, the run was too short to tell: raise integration.t_end.",
+    "transient": "Where the attractor is transient, the state had not settled. A longer integration.t_end may tell,\n"
+    "though some orbits, such as heteroclinic cycles, never settle.",
 }
 
 
@@ -81,7 +82,7 @@ def _kinds(ds: xr.Dataset) -> Iterator[str]:
     counts = count(ds.kind.sel(equilibrium="interior"))
     yield f"interior equilibrium: {_shares(counts)}"
     feasible = sum(n for word, n in counts.items() if Kind[word.upper()] > Kind.ABSENT)
-    if feasible > 1:
+    if feasible > 1 and not counts.keys().isdisjoint(_STABLE + _UNSTABLE):
         stable, unstable = (
             _percent(sum(counts.get(word, 0) for word in words), feasible) for words in (_STABLE, _UNSTABLE)
         )

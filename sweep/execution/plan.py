@@ -15,7 +15,7 @@ from sweep.storage.grid import ChunkGrid
 
 CHUNK_BYTES = 16 * 2**20
 _MOST_CHUNKS = 2048  # unless bytes force more. Cutting whole rows can double it.
-_SHORTEST_SECONDS = 0.01  # well above what it costs to start and store a chunk
+_SHORTEST_SECONDS = 0.04  # well above what it costs to start and store a chunk
 _CHUNKS_IN_A_SECOND = 32  # of a part that takes one second. Number and duration each grow as the root of its cost.
 _PROBES = 64  # of the cost, along an uneven dimension
 

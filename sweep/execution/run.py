@@ -105,9 +105,7 @@ def _into_memory(job: Job, runner: _Runner) -> xr.Dataset:
     capacity.check_memory(job)
     try:
         results = {
-            variable.name: np.empty((*part.dims.values(), *variable.trailing.values()), variable.dtype)
-            for part in job.parts
-            for variable in part.variables
+            variable.name: variable.empty(*part.dims.values()) for part in job.parts for variable in part.variables
         }
     except MemoryError:
         raise capacity.too_large_for_memory(job) from None

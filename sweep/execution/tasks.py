@@ -23,11 +23,7 @@ Receiver = Callable[[Chunk, Arrays], None]  # takes what a task returned, unless
 def _compute(part: Part, box: Box, stop: np.ndarray, in_place: Arrays) -> Arrays:
     """Compute into the arrays of `in_place`. Returns new arrays for the other variables."""
     points = math.prod(box_shape(box))
-    new = {
-        variable.name: np.empty((points, *variable.trailing.values()), variable.dtype)
-        for variable in part.variables
-        if variable.name not in in_place
-    }
+    new = {variable.name: variable.empty(points) for variable in part.variables if variable.name not in in_place}
     with single_threaded_blas():
         part.compute(box, {**in_place, **new}, stop)
     return new

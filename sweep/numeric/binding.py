@@ -53,6 +53,9 @@ def bind(batch: Batch, algebra: Algebra = ARRAYS, with_initial: bool = False) ->
             meanings["block", number, "columns"] = position + len(pattern) + 1
             family, values = Family(family.start, (), ()), values[kept]
         describe(("block", number), family)
+        if not block.is_sparse and len(values) > 1 and _is_uniform(values):
+            meanings |= {("block", number, k): 0 for k in range(len(family.lengths))}
+            meanings["block", number, "origin"], values = family.start, values[:1]
         rows.append(values)
     for name, family in shape.families.items() if lowered.entries else ():
         describe(("family", name), family)
@@ -68,6 +71,10 @@ def bind(batch: Batch, algebra: Algebra = ARRAYS, with_initial: bool = False) ->
     return Field(
         lowered.program, np.concatenate([header + entries, *tail], dtype=np.int64), Table.of(blocks, batch.count)
     )
+
+
+def _is_uniform(values: np.ndarray) -> bool:
+    return values[1].tobytes() == values[0].tobytes() and bool((values == values[0]).all())
 
 
 def _rows(scope: Scope, expr: Any) -> np.ndarray:

@@ -64,13 +64,12 @@ class _Lowering:
             self.counters = {}
             loops = tuple(map(self.open, equation.loops))
             address, value = self.address(equation.state), self.value(rate.expr)
-            self.assignments.append(Assignment("rate", address, value, loops))
+            self.assignments.append(Assignment("rate" if rate.is_population else "slope", address, value, loops))
             populations[equation.state] = rate.is_population
         is_fixed = system.is_written_out
         flags = tuple(shape_of(system, ()).by_state(populations.values()).tolist()) if is_fixed else None
-        any_population = any(rate.is_population for rate in rates(system))
         constants = len(self.scalars) if is_fixed else None
-        program = Program(tuple(self.nodes), tuple(self.assignments), flags, constants, any_population)
+        program = Program(tuple(self.nodes), tuple(self.assignments), flags, constants)
         counters = [sym.indices_in(total)[0] for total in self.temporaries]
         return Lowered(program, list(self.scalars), list(self.blocks), counters, list(self.entries))  # type: ignore[arg-type]
 
@@ -104,10 +103,12 @@ class _Lowering:
         factors = [expr.base] * int(expr.exp) if expr.is_Pow else expr.args
         return reduce(partial(self.offset, self.integer(0)), map(self.whole, factors))
 
-    def element(self, array: tuple, subscripts: list[int]) -> int:
+    def element(self, array: tuple, subscripts: list[int], is_dense: bool = True) -> int:
+        """An array that is not dense may have a stride of 0, where all its members share one number."""
         address = self.entry(*array, "origin")
         for k, subscript in enumerate(subscripts, 1):
-            address = self.offset(address, subscript, None if k == len(subscripts) else self.entry(*array, k - 1))
+            stride = None if is_dense and k == len(subscripts) else self.entry(*array, k - 1)
+            address = self.offset(address, subscript, stride)
         return address
 
     def address(self, state: Expr) -> int:
@@ -122,7 +123,8 @@ class _Lowering:
         if not (counters := tuple(sym.indices_in(expr))):
             return self.node("constant", self.integer(self.scalars.setdefault(expr, len(self.scalars))))
         number = self.blocks.setdefault(Block(expr, counters), len(self.blocks))
-        return self.node("constant", self.element(("block", number), [self.counters[k] for k in counters]))
+        subscripts = [self.counters[k] for k in counters]
+        return self.node("constant", self.element(("block", number), subscripts, is_dense=False))
 
     def value(self, expr: Expr) -> int:
         key = (expr, *(self.counters[counter] for counter in sym.indices_in(expr)))

@@ -61,9 +61,11 @@ def if_population(
     return pick(algebra, (layout[layout[POPULATIONS] + j] > 0).in_every_lane(), yes(), no)
 
 
-def rates(program: Program, algebra: Algebra, source: Source, write: Writer) -> None:
-    """Call `write(state, rate)` for each state."""
-    _Emitter(program, algebra, source, write).run()
+def rates(
+    program: Program, algebra: Algebra, source: Source, write: Writer, write_per_capita: Writer | None = None
+) -> None:
+    """Call `write(state, rate)` for each state; for a population `write_per_capita`, if that is given."""
+    _Emitter(program, algebra, source, {"slope": write, "rate": write_per_capita or write}).run()
 
 
 def fill_jacobian(matrix: Numbers, size: Integer, evaluate: Callable[[Duals, Seeds, Writer], None]) -> None:
@@ -94,11 +96,11 @@ def rates_and_jacobian(program: Program, source: Source, size: Integer, matrix: 
 
 
 class _Emitter:
-    def __init__(self, program: Program, algebra: Algebra, source: Source, write: Writer) -> None:
+    def __init__(self, program: Program, algebra: Algebra, source: Source, writers: dict[str, Writer]) -> None:
         self.program, self.algebra, self.source = program, algebra, source
         temporaries = Numbers(algebra, source.temporaries)
         self.readers = {"state": source.state, "constant": source.constant, "temporary": temporaries.__getitem__}
-        self.writers = {"rate": write, "temporary": temporaries.__setitem__}
+        self.writers = {**writers, "temporary": temporaries.__setitem__}
         self.known: ChainMap[int, Any] = ChainMap()  # one map for each open loop
         self.counters: dict[int, Integer] = {}
         self.needs: list[frozenset[int]] = []  # the counters that each node depends on

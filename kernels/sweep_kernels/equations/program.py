@@ -38,7 +38,7 @@ class Loop(NamedTuple):
 
 
 class Assignment(NamedTuple):
-    target: str  # "rate" or "temporary"
+    target: str  # "slope", "rate" (a population's, per capita) or "temporary"
     address: int  # nodes
     value: int
     loops: tuple[Loop, ...] = ()
@@ -51,11 +51,19 @@ class Program(NamedTuple):
     assignments: tuple[Assignment, ...]
     populations: tuple[bool, ...] | None  # None for families, whose sizes are read from the layout at run time
     constants: int | None
-    has_populations: bool
+
+    @property
+    def has_populations(self) -> bool:
+        return any(assignment.target == "rate" for assignment in self.assignments)
 
     @property
     def states(self) -> int | None:
         return None if self.populations is None else len(self.populations)
+
+    @property
+    def weight(self) -> int:
+        """Roughly its length in instructions."""
+        return sum(25 if node.op == "call" else 1 for node in self.nodes)
 
     def uses(self, *ops: str) -> bool:
         return any(node.op in ops for node in self.nodes)

@@ -8,7 +8,21 @@ from sweep_kernels import native
 from sweep_kernels.codes import STIFF, Status
 from sweep_kernels.equations.program import STATES
 from sweep_kernels.integration.recipe import MOST_BLOCKS, Outputs, Recipe, Settings
+from sweep_kernels.native.target import host
 from sweep_kernels.table import Table
+
+
+def _vectors(recipe: Recipe) -> int:
+    """How many hardware vectors to keep in flight: more hide latency, until they no longer fit in the registers."""
+    states, is_lean = recipe.program.states or 0, recipe.records in ((), ("final",))
+    has_32_registers = host().doubles == 8
+    if not recipe.inlines_slope or recipe.has_tangent:
+        return 1
+    if not recipe.adaptive:
+        return 4 if is_lean and states <= 3 and has_32_registers else 2 if states <= 6 else 1
+    if is_lean:
+        return 2 if states <= 4 else 1
+    return 2 if states <= 3 and has_32_registers and recipe.tableau.order <= 5 else 1
 
 
 def integrate(
@@ -24,9 +38,7 @@ def integrate(
 
     Returns early, with points left unwritten, once another thread sets `stop[0]`.
     """
-    # Unrolled code needs two vectors in flight to hide latency. Loops over states hide it themselves,
-    # and are limited by how much fits in the cache.
-    kernel = native.kernel("sweep_kernels.integration.kernel", recipe, vectors=2 if recipe.unrolled else 1)
+    kernel = native.kernel("sweep_kernels.integration.kernel", recipe, vectors=_vectors(recipe))
     kernel(
         **inputs.arguments(),
         layout=layout,

@@ -7,15 +7,13 @@ from typing import Any
 
 from sweep_kernels.arithmetic.algebra import Algebra
 from sweep_kernels.arithmetic.dual import Dual, Duals
-from sweep_kernels.equations.emit import Seeds, Source, Writer, fill_jacobian, if_population, rates
+from sweep_kernels.equations.emit import Seeds, Source, Writer, fill_jacobian, rates
 from sweep_kernels.equations.program import STATES
 from sweep_kernels.integration import populations
 from sweep_kernels.integration.frame import Frame
-from sweep_kernels.lanes.flow import each, subroutine
+from sweep_kernels.lanes.flow import subroutine
 from sweep_kernels.lanes.numbers import PLAIN, pick
 from sweep_kernels.lanes.values import Array, Integer, Lanes, Rows, lanes
-
-_INLINE_NODES = 160  # a larger right-hand side is called: copying it into every stage only slows compiling
 
 
 def _evaluate(frame: Frame, source: Source, form: Rows, values: Rows, algebra: Algebra, write: Writer) -> None:
@@ -37,10 +35,7 @@ def _evaluate(frame: Frame, source: Source, form: Rows, values: Rows, algebra: A
             result = pick(algebra, form[j] < 0, algebra.exact(0.0), result)
         return result
 
-    def write_slope(j: Integer, rate: Any) -> None:
-        write(j, if_population(program, source.layout, algebra, j, lambda: slope(j, rate), rate))
-
-    rates(program, algebra, source._replace(state=state), write_slope)
+    rates(program, algebra, source._replace(state=state), write, lambda j, rate: write(j, slope(j, rate)))
 
 
 def _call(frame: Frame, name: str, body: Callable[..., None], t: Lanes, state: Rows, *others: Any) -> None:
@@ -50,17 +45,19 @@ def _call(frame: Frame, name: str, body: Callable[..., None], t: Lanes, state: R
         size = frame.program.states if frame.recipe.unrolled else layout[STATES]
         body(Source(layout, temporaries, t, constants.__getitem__, y.__getitem__), size, form, y, *others)
 
-    inline = frame.recipe.unrolled and len(frame.program.nodes) < _INLINE_NODES
     shared = frame.layout, frame.inputs, frame.temporaries, frame.block("form")
-    subroutine(name, inline, inner, *shared, t, state, *others)
+    subroutine(name, frame.recipe.inlines_slope, inner, *shared, t, state, *others)
 
 
 def slope(frame: Frame, t: Lanes, state: Rows, into: Rows, values: Rows | None = None) -> None:
-    """The slope of a whole block. Where there are logarithms, the states themselves are left in `values`."""
+    """The slope of a whole block. Its logarithms are turned into the states themselves: in `values`, or in place."""
+    if values is not None and values is not state:
+        for j in frame.states():
+            values[j] = state[j]
+    values = state if values is None else values
+    populations.make_natural(frame, values)
 
-    def body(source: Source, size: Integer, form: Rows, y: Rows, into: Rows, values: Rows) -> None:
-        for j in each(size) if frame.recipe.has_logarithms else ():
-            values[j] = populations.natural(form, j, y[j]) if frame.may_be_population(j) else y[j]
+    def body(source: Source, size: Integer, form: Rows, values: Rows, tangent: Rows, into: Rows) -> None:
         if not frame.recipe.has_tangent:
             _evaluate(frame, source, form, values, PLAIN, into.__setitem__)
             return
@@ -69,17 +66,9 @@ def slope(frame: Frame, t: Lanes, state: Rows, into: Rows, values: Rows | None =
         def write(j: Integer, result: Dual) -> None:
             into[j], into[size + j] = duals.split(result)
 
-        _evaluate(frame, source.differentiated(lambda j: {0: y[size + j]}), form, values, duals, write)
+        _evaluate(frame, source.differentiated(lambda j: {0: tangent[j]}), form, values, duals, write)
 
-    _call(
-        frame,
-        "slope",
-        body,
-        t,
-        state,
-        into,
-        values if values is not None and frame.recipe.has_logarithms else frame.block("values"),
-    )
+    _call(frame, "slope", body, t, values, state + frame.size, into)
 
 
 def _at_step_start(frame: Frame) -> Source:

@@ -32,6 +32,7 @@ def _run(frame: Frame, points: Any, stop: Codes) -> None:
         with when(any_lane(outside)):
             populations.change_forms(frame, outside)
         with when(any_lane(changed.value | fresh | outside)):
+            populations.list_logarithms(frame)
             stepper.refresh(frame, changed.value | fresh | outside, fresh)
 
         paused = _step_until_needed(frame, busy.value, stop)
@@ -72,8 +73,7 @@ def _step_until_needed(frame: Frame, busy: Mask, stop: Codes) -> Mask:
         step = stepper.attempt(frame, busy)
         records.observe(frame, step)
         stepper.commit(frame, step)
-        due = (frame["t"] >= mark) | (frame["attempts"] >= frame["checkpoint"])
-        paused.value = busy & (due | stepper.is_stuck(frame) | populations.needs_change(frame))
+        paused.value = busy & ((frame["t"] >= mark) | outcome.is_in_trouble(frame) | populations.needs_change(frame))
     return paused.value
 
 

@@ -9,14 +9,32 @@ from sweep_kernels.lanes.flow import Cell, each, when
 from sweep_kernels.lanes.ops import any_lane, equal, finite, larger, no_lanes, smaller, where
 from sweep_kernels.lanes.values import Lanes, Mask, index, lanes
 
-_FIRST_CHECKPOINT = 128  # attempts; each later one doubles
+_FIRST_CHECKPOINT, _CHECKPOINT_GROWTH = 48, 4  # in attempts
 _POWER_ITERATIONS, _UNCOUNTED = 8, 4
 _NUDGE = 1e-7  # relative to a state's size
 
 
 def start(frame: Frame, fresh: Mask) -> None:
     if frame.recipe.detects_stiffness:
-        frame.assign(fresh, checkpoint=smaller(_FIRST_CHECKPOINT, frame.settings.max_steps))
+        _set_checkpoint(frame, fresh, lanes(_FIRST_CHECKPOINT))
+
+
+def _set_checkpoint(frame: Frame, mask: Mask, attempts: Lanes) -> None:
+    # Starting again must pay: a Rosenbrock step costs a few explicit ones, or for a large model hundreds.
+    worth = (3000 + 10 * attempts) * (1 + 0.002 * lanes(frame.size * frame.size))
+    frame.assign(mask, checkpoint=attempts, worth=smaller(worth, frame.settings.max_steps - attempts))
+
+
+def _is_slow(frame: Frame) -> Mask:
+    return (frame["attempts"] >= frame["checkpoint"]) & (
+        frame["t"] + frame["h"] * frame["worth"] < frame.settings.t_end
+    )
+
+
+def is_in_trouble(frame: Frame) -> Mask:
+    """The lanes that `status` must look at, besides those that have arrived."""
+    trouble = stepper.is_stuck(frame) | (frame["attempts"] >= frame.settings.max_steps)
+    return trouble | _is_slow(frame) if frame.recipe.detects_stiffness else trouble
 
 
 def status(frame: Frame, paused: Mask) -> Lanes:
@@ -31,14 +49,9 @@ def status(frame: Frame, paused: Mask) -> Lanes:
         failure = where(_is_exploding(frame), Status.DIVERGED, where(sound, stalled, Status.NOT_FINITE))
         result.value = where(stuck & ~arrived, failure, result.value)
     if frame.recipe.detects_stiffness:
-        due = paused & ~arrived & ~stuck & (frame["attempts"] >= frame["checkpoint"])
-        frame.assign(due, checkpoint=smaller(2 * frame["checkpoint"], settings.max_steps))
-        # Starting again must pay: a Rosenbrock step costs a few explicit ones, or for a large model hundreds.
-        worth = (3000 + 10 * frame["attempts"]) * (1 + 0.002 * lanes(frame.size * frame.size))
-        slow = due & (
-            (settings.t_end - frame["t"]) > frame["h"] * smaller(worth, settings.max_steps - frame["attempts"])
-        )
+        slow = paused & ~arrived & ~stuck & (_is_slow(frame) | at_limit)
         with when(any_lane(slow)):
+            _set_checkpoint(frame, slow, _CHECKPOINT_GROWTH * frame["attempts"])
             result.value = where(slow & _is_stiff(frame), STIFF, result.value)
         result.value = where(equal(result.value, Status.STEP_UNDERFLOW), STIFF, result.value)
     return where(paused, result.value, Status.NOT_COMPUTED)

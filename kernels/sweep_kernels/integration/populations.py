@@ -12,16 +12,16 @@ import math
 from sweep_kernels.equations.emit import if_population
 from sweep_kernels.integration.frame import Frame
 from sweep_kernels.lanes.elementary import FUNCTIONS, exp_in_range
-from sweep_kernels.lanes.flow import Cell, when
+from sweep_kernels.lanes.flow import Cell, choose, each, subroutine, when
 from sweep_kernels.lanes.numbers import PLAIN
-from sweep_kernels.lanes.ops import any_lane, equal, finite, larger, no_lanes, smaller, where
-from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows, lanes
+from sweep_kernels.lanes.ops import any_lane, equal, finite, larger, no_lanes, smaller, where, whole_number
+from sweep_kernels.lanes.values import Index, Integer, Lanes, Mask, Rows, index, lanes
 
 # The block "form".
 ZERO, ORDINARY, LOGARITHM = -1.0, 0.0, 1.0
 
 LEAST_LOGARITHM = -700.0  # anything rarer acts on the equations, and is reported, as e^-700
-_RARE, _COMMON = 1e-4, 1e-3  # where a population enters and leaves logarithms. Only the cost depends on these.
+_RARE, _COMMON = 1e-12, 1e-8  # where a population enters and leaves logarithms. Only the cost depends on these.
 _TINY = 1e-300
 
 
@@ -29,16 +29,40 @@ def exponential(logarithm: Lanes) -> Lanes:
     return exp_in_range(smaller(-LEAST_LOGARITHM, larger(LEAST_LOGARITHM, logarithm)))
 
 
-def natural(form: Rows, state: Integer, held: Lanes) -> Lanes:
-    """A state's value, from what its lane holds."""
-    is_logarithm, value = form[state] > 0, Cell(held)
-    with when(any_lane(is_logarithm)):
-        value.value = where(is_logarithm, exponential(held), held)
-    return value.value
+def make_natural(frame: Frame, held: Rows) -> None:
+    """`value_of` for a whole block, in place. A large model visits only the states that `list_logarithms` found."""
+    if frame.recipe.unrolled:
+        for j in frame.populations():
+            held[j] = value_of(frame, j, held[j])
+    elif frame.recipe.has_logarithms:
+
+        def body(count: Index, listed: Rows, form: Rows, held: Rows) -> None:
+            for k in each(count):
+                j = whole_number(listed[k], 0)
+                held[j] = where(form[j] > 0, exponential(held[j]), held[j])
+
+        with when((count := whole_number(frame["logarithms"], 0)) > 0):
+            subroutine("make_natural", False, body, count, frame.block("listed"), frame.block("form"), held)
+
+
+def list_logarithms(frame: Frame) -> None:
+    """The states that some lane holds as a logarithm."""
+    if frame.recipe.has_logarithms and not frame.recipe.unrolled:
+        count = Cell(index(0))
+        for j in frame.states():
+            frame.block("listed")[count.value] = j
+            count.value += choose(any_lane(is_logarithm(frame, j)), 1, 0)
+        frame["logarithms"] = count.value
 
 
 def value_of(frame: Frame, state: Integer, held: Lanes) -> Lanes:
-    return natural(frame.block("form"), state, held) if may_be_logarithm(frame, state) else held
+    """A state's value, from what its lane holds."""
+    if not may_be_logarithm(frame, state):
+        return held
+    is_held_so, value = is_logarithm(frame, state), Cell(held)
+    with when(any_lane(is_held_so)):
+        value.value = where(is_held_so, exponential(held), held)
+    return value.value
 
 
 def may_be_logarithm(frame: Frame, state: Integer) -> bool:
@@ -90,12 +114,11 @@ def _hold_plainly(frame: Frame, j: Integer, mask: Mask) -> None:
     frame.assign_state(mask, j, absolute=_TINY, relative=frame.settings.rtol)
 
 
-def crosses_zero(frame: Frame) -> Mask:
-    crossed = Cell(no_lanes())
-    for j in frame.populations():
-        trial = frame.trial[j]
-        crossed.value |= (frame.block("floor")[j] > 0) & (trial <= 0 if frame.recipe.adaptive else trial < 0)
-    return crossed.value
+def crosses_zero(frame: Frame, state: Integer) -> Mask:
+    if not frame.may_be_population(state):
+        return no_lanes()
+    trial = frame.trial[state]
+    return (frame.block("floor")[state] > 0) & (trial <= 0 if frame.recipe.adaptive else trial < 0)
 
 
 def needs_change(frame: Frame) -> Mask:

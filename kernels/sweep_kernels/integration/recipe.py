@@ -8,6 +8,7 @@ from sweep_kernels.equations.program import CONSTANTS, STATES, TEMPORARIES, Prog
 from sweep_kernels.integration.tableaux import METHODS, Tableau
 
 _UNROLLED_STATES = 8  # beyond this, unrolling lengthens compiling and no longer shortens a step
+_INLINE_WEIGHT = 160  # a larger right-hand side is called: copying it into every stage only slows compiling
 
 # What the long-run observer hands over. See `recurrence` for their meaning.
 MARKS = 5  # the ends of the window's quarters
@@ -34,6 +35,10 @@ class Recipe(NamedTuple):
     @property
     def unrolled(self) -> bool:
         return self.program.states is not None and self.program.states <= _UNROLLED_STATES
+
+    @property
+    def inlines_slope(self) -> bool:
+        return self.unrolled and self.program.weight < _INLINE_WEIGHT
 
     @property
     def has_tangent(self) -> bool:

@@ -32,7 +32,6 @@ _BURST = 16  # fixed steps between checks
 def start(frame: Frame, fresh: Mask) -> None:
     """Put the lanes in `fresh` at the start of the points whose inputs they hold."""
     frame.assign(fresh, t=0, steps=0, attempts=0, growth_limit=_MOST_GROWTH, careful_until=0, fault=0)
-    frame.assign(fresh, mark=frame.settings.t_end, checkpoint=frame.settings.max_steps)
     for j in frame.components() if frame.recipe.has_tangent else ():
         frame.assign_state(fresh, j, y=0)
     for j in frame.states():
@@ -42,11 +41,11 @@ def start(frame: Frame, fresh: Mask) -> None:
 def refresh(frame: Frame, changed: Mask, fresh: Mask) -> None:
     """Compute the first stage where the state has been changed from outside, and a first step where it is new."""
     settings, first = frame.settings, frame.stage(0)
-    dynamics.slope(frame, frame["t"], frame.y, frame.spare)
+    dynamics.slope(frame, frame["t"], frame.y, frame.spare, frame.trial_x if frame.recipe.has_logarithms else None)
     for j in frame.components():
         first[j] = where(changed, frame.spare[j], first[j])
     for j in frame.states() if frame.recipe.has_logarithms else ():
-        frame.assign_state(changed, j, x=frame.block("values")[j])
+        frame.assign_state(changed, j, x=frame.trial_x[j])
     if frame.recipe.adaptive:
         size, speed = Cell(1.0), Cell(0.0)  # in units of the tolerance
         for j in frame.states():
@@ -70,17 +69,14 @@ def attempt(frame: Frame, busy: Mask) -> Step:
             where(is_whole, count * settings.step, settings.t_end),
         )
         stages.take(frame, Step(t, h, t_next, busy))
-        frame["fault"] = fault = _zero_or_nan(frame, frame.trial) + where(populations.crosses_zero(frame), 1, 0)
+        frame["fault"] = fault = _zero_or_nan(frame, frame.trial) + where(_crosses_zero(frame), 1, 0)
         return Step(t, h, t_next, busy & equal(fault, 0))
 
     goal = frame["mark"] if frame.recipe.has_tangent else settings.t_end
     t_next = smaller(t + frame["h"], goal)
     step = Step(t, t_next - t, t_next, busy)
     stages.take(frame, step)
-    frame["fault"] = _zero_or_nan(frame, frame.trial)
     error = _squared_error(frame, step.h)
-    if frame.program.has_populations:
-        error = where(populations.crosses_zero(frame), math.inf, error)
     accepted = error <= 1
     growth = larger(_SAFETY * rough_inverse_root(error, 2 * frame.tableau.order), _LEAST_GROWTH)
     growth = smaller(growth, frame["growth_limit"])
@@ -97,14 +93,23 @@ def attempt(frame: Frame, busy: Mask) -> Step:
 def _zero_or_nan(frame: Frame, state: Rows) -> Lanes:
     total = Cell(0.0)
     for j in frame.states():
-        end = state[j]
-        total.value += 0.0 * (end + frame.stage(frame.tableau.last)[j] if frame.recipe.adaptive else end)
+        total.value += 0.0 * state[j]
     return total.value
 
 
+def _crosses_zero(frame: Frame) -> Mask:
+    crossed = Cell(no_lanes())
+    for j in frame.populations():
+        crossed.value |= populations.crosses_zero(frame, j)
+    return crossed.value
+
+
 def _squared_error(frame: Frame, h: Lanes) -> Lanes:
-    """The mean square of the local error in units of the tolerance, as Hairer and SciPy define it."""
-    sums = [Cell(frame["fault"]) for _ in frame.tableau.errors]
+    """The mean square of the local error in units of the tolerance, as Hairer and SciPy define it.
+
+    It is NaN, as is the register "fault", if the step's end is not finite; and infinite if a population crossed zero.
+    """
+    sums, fault, crossed = [Cell(0.0) for _ in frame.tableau.errors], Cell(0.0), Cell(no_lanes())
 
     def add(j: Integer, weight: Lanes) -> None:
         for total, weights in zip(sums, frame.tableau.errors, strict=True):
@@ -113,12 +118,15 @@ def _squared_error(frame: Frame, h: Lanes) -> Lanes:
 
     for j in frame.states():
         add(j, h / populations.tolerance(frame, j, larger(abs(frame.y[j]), abs(frame.trial[j]))))
+        fault.value += 0.0 * (frame.trial[j] + frame.stage(frame.tableau.last)[j])
+        crossed.value |= populations.crosses_zero(frame, j)
     for row, weight in tangent.error_weights(frame) if frame.recipe.has_tangent else ():
         add(row, h * weight)
     error = sums[0].value
     if len(sums) == 2:
         error = error * (error / (error + 0.01 * sums[1].value + _TINY))
-    return error * (1 / lanes(frame.size))
+    frame["fault"] = fault.value
+    return error * (1 / lanes(frame.size)) + where(crossed.value, math.inf, fault.value)
 
 
 def _share_before_extinction(frame: Frame, step: Step) -> Lanes:
@@ -172,8 +180,8 @@ def bursts(frame: Frame, busy: Mask, unwatched: Lanes, stop: Codes) -> None:
         for number in span(done.value, end):
             frame["t"], t_next = lanes(number) * settings.step, lanes(number + 1) * settings.step
             stages.take(frame, Step(frame["t"], settings.step, t_next, busy))
-            crossed.value |= populations.crosses_zero(frame)
             for j in frame.states():
+                crossed.value |= populations.crosses_zero(frame, j)
                 frame.y[j], first[j] = frame.trial[j], frame.stage(frame.tableau.last)[j]
         failed = any_lane(busy & (crossed.value | ~equal(_zero_or_nan(frame, frame.y), 0)))
         with when(failed):

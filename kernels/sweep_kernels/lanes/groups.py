@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from sweep_kernels.lanes.flow import Cell, choose, each, repeat_while, stack_rows, subroutine, when, zeroed_rows
-from sweep_kernels.lanes.ops import as_rows, copy_in, copy_out, copy_out_square, first_lanes
+from sweep_kernels.lanes.ops import copy_in, copy_out, copy_out_square, first_lanes, load_where
 from sweep_kernels.lanes.values import Array, Index, Integer, Lanes, Mask, Number, Rows, index, now
 
 
 class Group(NamedTuple):
     first: Index  # the point in lane 0
-    size: Index  # lanes past this hold leftovers
+    size: Index  # lanes past this hold no point
 
     @property
     def live(self) -> Mask:
@@ -64,7 +64,7 @@ def groups(points: Sequence[Any], rows: Rows, row_count: Integer) -> Iterator[Gr
         rows[row] = fixed[row]
     for group in bare_groups(count):
         for k in each(varying_count):
-            rows[varying_rows[k]] = as_rows(varying, k * count + group.first)[0]
+            rows[varying_rows[k]] = load_where(group.live, varying, k * count + group.first, 1.0)
         yield group
 
 

@@ -65,12 +65,6 @@ def _integers(value: int) -> ir.Constant:
     return vector(INT64)([value] * now.width)
 
 
-def power_of_two_below(x: Lanes) -> Lanes:
-    """The largest power of two that is at most |x|; 0 for 0 and subnormals. Scaling by it is exact."""
-    exponent = now.builder.and_(now.builder.bitcast(x.ir, vector(INT64)), _integers(0x7FF << 52))
-    return Lanes(now.builder.bitcast(exponent, vector()))
-
-
 def rough_inverse_root(x: Lanes, degree: int) -> Lanes:
     """|x| ** (-1 / degree) to within 7%, by reading a float's bits as its logarithm. Tiny for inf and NaN."""
     builder, scale = now.builder, (2**32 - 1) // degree
@@ -132,7 +126,7 @@ def copy_in(array: Array, position: Integer, row: Rows, lane: Integer) -> None:
 
 
 def copy_out_square(array: Array, position: Integer, stride: Integer, rows: Rows, lane: int, side: int) -> None:
-    """As `copy_out` for `side` rows and `side` lanes from `lane` on, transposed in registers. `side` is a power of 2."""
+    """As `copy_out` for `side` rows and lanes, from `lane` on, transposed in registers. `side` is a power of 2."""
     builder = now.builder
 
     def shuffled(first: ir.Value, second: ir.Value, places: Iterable[int]) -> ir.Value:
@@ -165,6 +159,12 @@ def is_given(array: Array) -> Flag:
 def as_rows(array: Array, position: Integer) -> Rows:
     """A float64 array from `position` on, read as lane vectors."""
     return Rows(now.builder.bitcast(array.address(position), vector().as_pointer()))
+
+
+def load_where(mask: Mask, array: Array, position: Integer, otherwise: Number) -> Lanes:
+    """Consecutive float64, one a lane. Memory outside `mask` is not touched."""
+    arguments = as_rows(array, position).ir, INT32(8), mask.ir, lanes(otherwise).ir
+    return Lanes(call(f"llvm.masked.load.v{now.width}f64.p0", vector(), *arguments))
 
 
 def is_raised(flag: Array) -> Flag:
