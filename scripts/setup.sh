@@ -14,8 +14,7 @@ prepare() {
     fi
     echo "Installing into $venv ..." >&2
     [ -x "$venv/bin/pip" ] || "${PYTHON:-python3}" -m venv "$venv"
-    # Python compiles the few modules that get imported far sooner than pip compiles them all.
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile --editable "$root${1:+[$1]}" >&2
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root${1:+[$1]}" >&2
     cp "$root/pyproject.toml" "$stamp"
     cp "$root/pyproject.toml" "$venv/installed"
 }

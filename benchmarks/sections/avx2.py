@@ -26,7 +26,7 @@ def run(options: Options) -> list[Table]:
     if not {"+avx2", "+fma"} <= set(host().features.split(",")):
         table.rows.append(("all", "nothing", "this processor has no AVX2"))
         return [table]
-    limited, ratios = in_fresh_process(_measure, options, **_HASWELL)
+    limited, ratios = in_fresh_process(_measure, options, host().doubles > 4, **_HASWELL)
     for name, native in _answers(options).items():
         if name in _MAPPED:
             compared, is_close = "`kind` and `routh_hurwitz`", False
@@ -37,10 +37,10 @@ def run(options: Options) -> list[Table]:
     return [table, *ratios]
 
 
-def _measure(options: Options) -> tuple[Answers, list[Table]]:
+def _measure(options: Options, is_timed: bool) -> tuple[Answers, list[Table]]:
     if host().doubles != 4:
         raise RuntimeError(f"the target was not limited to AVX2: {host()}")
-    return _answers(options), [kernels.against_scalar(options), stability.maps(options)]
+    return _answers(options), [kernels.against_scalar(options), stability.maps(options)] if is_timed else []
 
 
 def _answers(options: Options) -> Answers:

@@ -33,7 +33,8 @@ class Table(NamedTuple):
         return self.varying.shape[1]
 
     def take(self, points: np.ndarray) -> Table:
-        return self._replace(varying=self.varying[:, points])
+        """`points` are positions, not a mask."""
+        return self._replace(varying=self.varying.take(points, axis=1))
 
     def joined(self, rows: np.ndarray) -> Table:
         """With more (rows, points) at the end."""

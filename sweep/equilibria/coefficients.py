@@ -83,10 +83,10 @@ def _varies(part: np.ndarray) -> np.ndarray:
 
 
 def _accumulate(total: np.ndarray, address: np.ndarray, part: np.ndarray) -> None:
-    if len(address) == 1 or len(np.unique(address)) == len(address):
-        key = slice(address[0], address[0] + 1) if len(address) == 1 else address
-        total[key] += part
-        total[key, 1] += EPSILON * abs(total[key, 0])
+    if len(address) == 1 or np.bincount(address).max(initial=0) <= 1:
+        added = total.take(address, axis=0) + part
+        added[:, 1] += EPSILON * abs(added[:, 0])
+        total[address] = added
     else:
         np.add.at(total, address, part)
         np.add.at(total[:, 1], address, np.bincount(address)[address, None] * EPSILON * abs(part[:, 0]))

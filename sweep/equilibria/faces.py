@@ -33,7 +33,9 @@ def subset_names(states: Sequence[str]) -> list[str]:
 def subset_numbers(present: np.ndarray, places: np.ndarray, count: int) -> np.ndarray:
     """Each set's position in `subsets(count)`, when its own states lie at `places`. A full set is the last."""
     by_bits = np.argsort(subsets(count) @ (1 << np.arange(count)))
-    return np.where(present.all(axis=-1), 2**count - 1, by_bits[present @ (1 << places)])
+    bits = sum(present[..., k] * (1 << place) for k, place in enumerate(places.tolist()))
+    by_bits[(1 << places).sum()] = 2**count - 1
+    return by_bits[bits]
 
 
 @lru_cache(maxsize=1024)

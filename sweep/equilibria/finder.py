@@ -97,7 +97,7 @@ class Finder:
         labelling = (
             2e-9 * size**2 * max(1, size / 8) if size <= faces.MOST_SPECIES else 1e-3 + 4e-9 * size**3 + by_table
         )
-        return count * (labelling + (0 if self.is_linear else 1e-9 * self.start_count(shape) * (4 + size) ** 3 / 8))
+        return count * (labelling + (0 if self.is_linear else 1e-9 * self.start_count(shape) * (4 + size) ** 3 / 32))
 
     def find(
         self, batch: Batch, out: Labelled, regime: np.ndarray, stable_count: np.ndarray, stop: np.ndarray

@@ -71,12 +71,20 @@ def find(batch: Batch, survey: Survey, out: Labelled, stop: np.ndarray) -> Outco
         borderline[points] |= face.borderline
         owners = points[face.owners]
         places = filled[owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)
-        fits = places < slots
-        out.put((owners[fits], places[fits]), face.found if fits.all() else face.found.take(fits))
+        fits = np.flatnonzero(places < slots)
+        _place(face.found if len(fits) == len(owners) else face.found.take(fits), out, (owners * slots + places)[fits])
         filled += np.bincount(owners, minlength=batch.count)
     search[filled > slots] = Search.OVERFLOW
     out.kind[~sound], out.verdict[~sound] = Kind.UNDECIDED, Verdict.UNDECIDED
     return Outcome(search, borderline)
+
+
+def _place(found: Labelled, out: Labelled, entries: np.ndarray) -> None:
+    """`out.put`, several times faster. `entries` count through the points and slots of `out`."""
+    for array, values in zip(out[1:], found[1:], strict=True):
+        array.put(entries, values)
+    for state, values in enumerate(found.position.T):
+        out.position.put(entries * found.position.shape[1] + state, values)
 
 
 class _Face:
@@ -87,7 +95,10 @@ class _Face:
         self.invariant, self.count = faces.invariant(shape), plain.constants.points
 
     def verify(self, owners: np.ndarray, x: np.ndarray, jacobians: bool = False) -> Verified:
-        return stability.verify(self.balls.take(owners), self.present, self.survey.scales, x, jacobians)
+        checked = stability.verify(self.balls.take(owners), self.present, self.survey.scales, x, jacobians)
+        # NumPy is several times faster along a long axis than across a few states.
+        labelled = checked.labelled._replace(position=np.asfortranarray(checked.labelled.position))
+        return checked._replace(labelled=labelled, radius=np.asfortranarray(checked.radius))
 
     def any_of(self, owners: np.ndarray) -> np.ndarray:
         return np.bincount(owners, minlength=self.count) > 0
@@ -106,7 +117,7 @@ class _Face:
         else:
             roots, found = np.zeros((self.count, 1, len(present))), np.ones(self.count, int)
         owners, columns = np.nonzero(np.arange(min(found.max(), places)) < found[:, None])
-        proposals = roots[owners, columns]
+        proposals = np.asfortranarray(roots.reshape(-1, len(present)).take(owners * roots.shape[1] + columns, axis=0))
         owners, proposals, checked = self.verify_with_twins(owners, proposals)
         x, radius, proof = checked.labelled.position, checked.radius, checked.proof
 
@@ -139,9 +150,8 @@ class _Face:
         self.outcome = np.select(list(causes.values()), list(causes), Search.HEURISTIC)
 
         kept = np.flatnonzero(is_root)
-        if (
-            np.diff(owners[kept]) == 0
-        ).any():  # rounded first, so that coordinates which are equal but for rounding tie
+        if not np.diff(owners[kept]).all():
+            # Rounded first, so that coordinates which are equal but for rounding tie.
             kept = kept[np.lexsort([*x[kept].T[::-1], *x[kept].astype(np.float32).T[::-1], owners[kept]])]
         self.owners, self.found = owners[kept], checked.labelled.take(kept)
         if len(pending := np.flatnonzero(self.found.kind == Kind.NOT_COMPUTED)):
@@ -167,7 +177,7 @@ class _Face:
         order = np.argsort(owners, kind="stable")
 
         def joined(before: Sequence[np.ndarray], after: Sequence[np.ndarray]) -> list[np.ndarray]:
-            return [np.concatenate(pair)[order] for pair in zip(before, after, strict=True)]
+            return [np.concatenate(pair).T.take(order, axis=-1).T for pair in zip(before, after, strict=True)]
 
         labelled, (radius, proof, nullity) = joined(checked.labelled, more.labelled), joined(checked[1:4], more[1:4])
         return owners[order], proposals[order], Verified(Labelled(*labelled), radius, proof, nullity, None)
@@ -203,6 +213,8 @@ def _is_singular(proof: np.ndarray) -> np.ndarray:
 def _repeats(owners: np.ndarray, counted: np.ndarray, x: np.ndarray, reach: np.ndarray) -> np.ndarray:
     """Those that are within reach of an earlier one of the same point. `owners` is sorted."""
     repeats, chosen = np.zeros(len(owners), bool), np.flatnonzero(counted)
+    if not len(chosen) or np.diff(owners).all():
+        return repeats
     for gap in range(1, len(chosen)):
         same = np.flatnonzero(owners[chosen[gap:]] == owners[chosen[:-gap]])
         if not len(same):

@@ -55,11 +55,17 @@ def spectrum(matrices: Ball, nullity: np.ndarray) -> Spectrum:
         groups.setdefault(np.packbits(links[k]).tobytes(), []).append(k)
     for members in map(np.array, groups.values()):
         # The eigenvalues are those of the strongly connected blocks, whatever the entries between them.
-        block_count, blocks = csgraph.connected_components(csr_array(links[members[0]]), connection="strong")
-        for block in (np.flatnonzero(blocks == k) for k in range(block_count)):
+        for block in _strong_blocks(links[members[0]]):
             part = matrices if len(block) == size and len(members) == count else matrices[np.ix_(members, block, block)]
             result.put(np.ix_(members, block), _irreducible(part, nullity[members]))
     return result
+
+
+def _strong_blocks(links: np.ndarray) -> list[np.ndarray]:
+    if links.size and links[0].all() and links[:, 0].all():
+        return [np.arange(len(links))]
+    count, blocks = csgraph.connected_components(csr_array(links), connection="strong")
+    return [np.flatnonzero(blocks == k) for k in range(count)]
 
 
 def _irreducible(matrices: Ball, nullity: np.ndarray) -> Spectrum:

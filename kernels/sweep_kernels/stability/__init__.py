@@ -39,7 +39,10 @@ class Labelled(NamedTuple):
         return cls(np.empty((*shape, states)), *(np.empty(shape, dtype) for dtype in ("i1", "i1", "f8", "i2")))
 
     def take(self, key: Any) -> Labelled:
-        return Labelled(None if self.position is None else self.position[key], *(array[key] for array in self[1:]))
+        def part(array: np.ndarray) -> np.ndarray:  # `take` is faster, where it applies
+            return array.take(key, axis=0) if isinstance(key, np.ndarray) and key.dtype != bool else array[key]
+
+        return Labelled(None if self.position is None else part(self.position), *map(part, self[1:]))
 
     def put(self, key: Any, other: Labelled) -> None:
         for array, values in zip(self, other, strict=True):
