@@ -99,6 +99,8 @@ def test_a_state_that_cancels_is_no_factor():
         *((slope, False) for slope in ["1 - x", "y", "sqrt(x)", "x/(x + x*y)", "x^a", "min(x, 1)", "x*y + 1e-30"]),
         *((slope, True) for slope in ["x*log(a/x)", "x*(1 - (x/2)^a)", "x/(1 + (a/x)^2)", "x*y/(x + y)"]),
         *((slope, False) for slope in ["x*(a/x^0.5 - 1)", "x*(a/x - y^2)", "-x/abs(x)", "x*(1 + x^-1.5)"]),
+        *((slope, False) for slope in ["x*(1/x^a - 1)", "x/(y*x^a + x)", "x/(2*x)^a"]),
+        *((slope, True) for slope in ["x/(1 + x^a)", "x*y/(x^a + y)"]),
     ],
 )
 def test_other_models_are_not_lotka_volterra(slope, is_population):

@@ -46,9 +46,19 @@ def _has_pole(expr: Expr, x: Expr) -> bool:
     if sym.base(x) not in sym.symbols_in(expr):
         return False
     if name in ("whole_power", "pow") and expr.args[1].could_extract_minus_sign():
-        return _at_zero(expr.args[0], x) == 0
+        return _is_zero(_at_zero(expr.args[0], x))
     passes_it_on = name in ("add", "multiply", "whole_power", "pow", "total", "if", "min", "max", "abs", "sqrt")
     return passes_it_on and any(_has_pole(argument, x) for argument in expr.args)
+
+
+def _is_zero(expr: Expr | None) -> bool:
+    """Taking 0^a for 0, as it is for the usual, positive exponents."""
+    if expr is None or expr.is_Atom:
+        return expr == 0
+    name = sym.head(expr)
+    if name in ("whole_power", "pow", "sqrt", "abs"):
+        return _is_zero(expr.args[0]) and not expr.args[-1].could_extract_minus_sign()
+    return name in ("add", "multiply") and (all if name == "add" else any)(map(_is_zero, expr.args))
 
 
 def _divided(expr: Expr, x: Expr) -> Expr | None:
