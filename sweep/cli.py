@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import io
 import os
@@ -24,6 +25,18 @@ _changes = click.option(
 )
 
 
+def _load(module: str) -> Any:
+    """Libraries stay until the end, so the garbage collector need not search them, while they load or later."""
+    if module not in sys.modules and gc.isenabled():
+        gc.disable()
+        try:
+            importlib.import_module(module)
+            gc.freeze()
+        finally:
+            gc.enable()
+    return importlib.import_module(module)
+
+
 def _do(command: str, *positional: Any, function: str = "main", **arguments: Any) -> None:
     from sweep.errors import InputError, RunError
 
@@ -35,7 +48,7 @@ def _do(command: str, *positional: Any, function: str = "main", **arguments: Any
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show
-            getattr(importlib.import_module(f"sweep.commands.{command}"), function)(*positional, **arguments)
+            getattr(_load(f"sweep.commands.{command}"), function)(*positional, **arguments)
             sys.stdout.flush()
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import itertools
 import runpy
@@ -163,6 +164,7 @@ def _model_size(options: Options) -> Table:
 
 def _ring_seconds(size: int) -> tuple[float, float]:
     _import_libraries()
+    gc.freeze()  # one scan of the libraries' objects would take longer than reading the small model
     # The constants differ, so that no two equations can share code.
     equations = "\n".join(
         f"x{i}' = x{i}*(r - {1 + i / size}*x{i} - a*x{(i + 1) % size}/(1 + x{(i - 1) % size}))" for i in range(size)
