@@ -39,6 +39,7 @@ class Part(Protocol):
     dims: Mapping[str, int]  # empty for a single point
     variables: tuple[Variable, ...]
     uneven: tuple[str, ...]  # dimensions, such as a family's size, along which the cost changes by orders
+    least_piece: int | None  # if `cost` can be wrong by orders: how few points are still worth a core of their own
 
     def cost(self, box: Box) -> float:
         """A rough guess at the seconds that `box` takes on one core. It depends on the study alone."""

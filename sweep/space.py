@@ -190,6 +190,7 @@ class SampledValues:
 
     name = "samples"
     uneven: tuple[str, ...] = ()
+    least_piece: int | None = None
 
     def __init__(self, space: Space) -> None:
         assert space.samples

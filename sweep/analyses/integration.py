@@ -30,6 +30,7 @@ from sweep_kernels.integration.tableaux import METHODS
 _DOP853_BELOW = 1e-6  # the rtol under which its higher order pays
 _ADAPTIVE_STEPS = 1_000_000
 _MOST_STEPS = 2**50
+_LEAST_PIECE = 384  # points: enough to refill the lanes many times, and to outweigh starting a piece
 
 
 @dataclass(frozen=True, repr=False)
@@ -124,6 +125,7 @@ class IntegrationPart(AnalysisPart):
             self.method = "rk45" if "error_estimate" in options.record else "rk4"
         else:
             self.method = "dop853" if options.rtol < _DOP853_BELOW else "rk45"
+        self.least_piece = None if step else _LEAST_PIECE
         self.has_attractors = not set(attractors.RECORDS).isdisjoint(options.record)
         self.settings = Settings(
             t_end=t_end,

@@ -35,6 +35,7 @@ def read_records(record: Any, known: Iterable[str], always: Sequence[str]) -> tu
 
 class AnalysisPart(ABC):
     name: str
+    least_piece: int | None = None
 
     def __init__(
         self,

@@ -18,9 +18,10 @@ from distributed.comm import CommClosedError
 from distributed.protocol.pickle import dumps
 
 from sweep.errors import InputError, RunError
+from sweep.execution.crew import Crew, in_background
 from sweep.execution.plan import Chunk
 from sweep.execution.tasks import Arrays, Receiver, Task
-from sweep.execution.threads import GRACE_SECONDS, in_background
+from sweep.execution.threads import GRACE_SECONDS
 
 _WINDOW = 2048  # the most chunks that the scheduler knows of at a time
 
@@ -101,7 +102,7 @@ def _unpack(pickled: bytes) -> Task:
 
 def _run_chunk(pickled: bytes, run: str, part: int, number: int, cost: float) -> Arrays:
     stop = _stop_flag(run)
-    arrays = _unpack(pickled)(Chunk(part, number, cost), stop)
+    arrays = _unpack(pickled)(Chunk(part, number, cost), Crew(stop, workers=1))
     if stop[0]:
         raise RunError("The run was stopped.")
     return arrays

@@ -1,4 +1,4 @@
-"""How a part is cut into chunks, and in which order they run. Both depend on the job alone."""
+"""How a part is cut into chunks, and in which order they run. Both depend on the job alone: only pieces do not."""
 
 from __future__ import annotations
 
@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.job import Box, Part
-from sweep.storage.grid import ChunkGrid
+from sweep.storage.grid import ChunkGrid, box_shape
 
 CHUNK_BYTES = 16 * 2**20
 _MOST_CHUNKS = 2048  # unless bytes force more. Cutting whole rows can double it.
 _SHORTEST_SECONDS = 0.04  # well above what it costs to start and store a chunk
 _CHUNKS_IN_A_SECOND = 32  # of a part that takes one second. Number and duration each grow as the root of its cost.
+_PIECES_FOR_A_CORE = 32  # of a part whose cost is unknown
 _PROBES = 64  # of the cost, along an uneven dimension
 
 
@@ -79,3 +80,22 @@ def dearest_first(parts: Sequence[Part], grids: Sequence[ChunkGrid]) -> list[Chu
         for number in range(grid.count)
     ]
     return sorted(chunks, key=lambda chunk: -chunk.cost)
+
+
+def pieces(part: Part, grid: ChunkGrid, number: int, cores: int) -> list[tuple[Box, slice]]:
+    """A chunk's boxes for several cores to share, each with its rows among the chunk's points.
+
+    A cost usually peaks at one end of an axis, so they come from both ends inwards.
+    """
+    box, points = grid.box(number), grid.points(number)
+    if cores == 1 or not part.least_piece:
+        return [(box, slice(None))]
+    wanted = -(-_PIECES_FOR_A_CORE * cores // grid.count)
+    inner = ChunkGrid.of_at_most(max(part.least_piece, -(-points // wanted)), box_shape(box))
+    starts = [0, *itertools.accumulate(map(inner.points, range(inner.count)))]
+
+    def piece(k: int) -> tuple[Box, slice]:
+        sides = zip(box, inner.box(k), strict=True)
+        return tuple(slice(a.start + b.start, a.start + b.stop) for a, b in sides), slice(starts[k], starts[k + 1])
+
+    return [piece(k) for k in sorted(range(inner.count), key=lambda k: min(k, inner.count - 1 - k))]

@@ -5,27 +5,34 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from sweep.execution.blas import single_threaded_blas
-from sweep.execution.plan import Chunk
+from sweep.execution.crew import Crew
+from sweep.execution.plan import Chunk, pieces
 from sweep.job import Box, Part
 from sweep.storage.grid import ChunkGrid, box_shape, view_of
 from sweep.storage.header import StoredPart
 from sweep.storage.writer import ChunkWriter
 
 Arrays = Mapping[str, np.ndarray]
-Task = Callable[[Chunk, np.ndarray], Arrays]  # takes the stop flag; returns what it has not put in place itself
+Task = Callable[[Chunk, Crew], Arrays]  # returns what it has not put in place itself
 Receiver = Callable[[Chunk, Arrays], None]  # takes what a task returned, unless that task was stopped
 
 
-def _compute(part: Part, box: Box, stop: np.ndarray, in_place: Arrays) -> Arrays:
+def _compute(part: Part, grid: ChunkGrid, number: int, crew: Crew, in_place: Arrays) -> Arrays:
     """Compute into the arrays of `in_place`. Returns new arrays for the other variables."""
-    points = math.prod(box_shape(box))
+    points = grid.points(number)
     new = {variable.name: variable.empty(points) for variable in part.variables if variable.name not in in_place}
-    with single_threaded_blas():
-        part.compute(box, {**in_place, **new}, stop)
+
+    def compute(box: Box, rows: slice) -> None:
+        with single_threaded_blas():
+            part.compute(box, {name: array[rows] for name, array in {**in_place, **new}.items()}, crew.stop)
+
+    cores = crew.size if part.least_piece else 1
+    crew.run([partial(compute, *piece) for piece in pieces(part, grid, number, cores)])
     return new
 
 
@@ -37,7 +44,7 @@ class ComputeChunk:
     grids: Sequence[ChunkGrid]
     results: Arrays | None = None
 
-    def __call__(self, chunk: Chunk, stop: np.ndarray) -> Arrays:
+    def __call__(self, chunk: Chunk, crew: Crew) -> Arrays:
         part, box = self.parts[chunk.part], self.grids[chunk.part].box(chunk.number)
         in_place = {}
         if self.results is not None:
@@ -46,7 +53,7 @@ class ComputeChunk:
                 view = view_of(self.results[variable.name], box)
                 if view.flags.c_contiguous:
                     in_place[variable.name] = view.reshape(points, *variable.trailing.values())
-        return _compute(part, box, stop, in_place)
+        return _compute(part, self.grids[chunk.part], chunk.number, crew, in_place)
 
 
 @dataclass(frozen=True)
@@ -55,10 +62,10 @@ class StoreChunk:
     stored_parts: Sequence[StoredPart]
     writer: ChunkWriter
 
-    def __call__(self, chunk: Chunk, stop: np.ndarray) -> Arrays:
+    def __call__(self, chunk: Chunk, crew: Crew) -> Arrays:
         part, stored = self.parts[chunk.part], self.stored_parts[chunk.part]
         self.writer.check()  # before the time is spent
-        arrays = _compute(part, stored.grid.box(chunk.number), stop, {})
-        if not stop[0]:
+        arrays = _compute(part, stored.grid, chunk.number, crew, {})
+        if not crew.stop[0]:
             self.writer.write(stored, chunk.number, part.variables, arrays)
         return {}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
@@ -10,24 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from sweep.execution.crew import Crew, in_background
 from sweep.execution.plan import Chunk
 from sweep.execution.tasks import Receiver, Task
 
 GRACE_SECONDS = 1.0  # how long a stopped run waits for its chunks
-
-
-def in_background(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-    """Call `function` in a daemon thread: one that is compiling cannot be stopped, and must not delay the exit."""
-    future: Future[Any] = Future()
-
-    def call() -> None:
-        try:
-            future.set_result(function(*arguments))
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=call, name="sweep", daemon=True).start()
-    return future
 
 
 def run_on_threads(task: Task, chunks: Sequence[Chunk], receive: Receiver, workers: int | None) -> None:
@@ -36,7 +22,7 @@ def run_on_threads(task: Task, chunks: Sequence[Chunk], receive: Receiver, worke
     Even a single chunk runs outside the calling thread, which has to stay free to notice Ctrl-C.
     """
     stop = np.zeros(1, np.int8)
-    waiting = deque(chunks)
+    crew, waiting = Crew(stop, workers), deque(chunks)
     started: list[Future[Any]] = []
 
     def work() -> None:
@@ -45,7 +31,7 @@ def run_on_threads(task: Task, chunks: Sequence[Chunk], receive: Receiver, worke
                 chunk = waiting.popleft()
             except IndexError:
                 return
-            arrays = task(chunk, stop)
+            arrays = task(chunk, crew)
             if not stop[0]:
                 receive(chunk, arrays)
 
@@ -53,7 +39,7 @@ def run_on_threads(task: Task, chunks: Sequence[Chunk], receive: Receiver, worke
         started.append(in_background(function, *arguments))
         return started[-1]
 
-    count = 1 if len(chunks) <= 1 else min(len(chunks), workers or _usable_cores())
+    count = 1 if len(chunks) <= 1 else min(len(chunks), crew.size)
     try:
         if count == 1:
             submit(work).result()
@@ -66,9 +52,3 @@ def run_on_threads(task: Task, chunks: Sequence[Chunk], receive: Receiver, worke
         stop[0] = 1
         wait(started, GRACE_SECONDS)
         raise
-
-
-def _usable_cores() -> int:
-    from dask.system import cpu_count
-
-    return int(cpu_count())
