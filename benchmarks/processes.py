@@ -24,7 +24,12 @@ def in_fresh_process(function: Callable[..., Result], *arguments: Any, **environ
 
 @contextmanager
 def empty_kernel_cache() -> Iterator[None]:
-    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, SWEEP_CACHE_DIR=folder):
+    """A context with no compiled kernel, on disk or in this process."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.dict(os.environ, SWEEP_CACHE_DIR=folder),
+        mock.patch.dict("sweep_kernels.native._loaded", clear=True),
+    ):
         yield
 
 

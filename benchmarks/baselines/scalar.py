@@ -93,7 +93,7 @@ def _error_norm(method: str, size: int) -> Callable[..., float]:
 
 
 @cache
-def _loop(problem: Problem, method: str, is_adaptive: bool) -> Callable[..., np.ndarray]:
+def compiled_loop(problem: Problem, method: str, is_adaptive: bool) -> Callable[..., np.ndarray]:
     (a, b), size = _WEIGHTS[method], len(problem.initial)
     slope = _inlined(rates.in_place(problem, math.exp))
     step, norm = _stages(slope, [*a[1:], b], size), _error_norm(method, size)
@@ -128,10 +128,10 @@ def _loop(problem: Problem, method: str, is_adaptive: bool) -> Callable[..., np.
 
 
 def adaptive(problem: Problem, method: str, points: np.ndarray, rtol: float) -> np.ndarray:
-    final, loop = np.empty((len(points), len(problem.initial))), _loop(problem, method, True)
+    final, loop = np.empty((len(points), len(problem.initial))), compiled_loop(problem, method, True)
     return loop(points, problem.initial, float(problem.t_end), _MOST_STEPS, rtol, rtol * problem.atol_share, final)
 
 
 def fixed(problem: Problem, method: str, points: np.ndarray, steps: int) -> np.ndarray:
-    final, loop = np.empty((len(points), len(problem.initial))), _loop(problem, method, False)
+    final, loop = np.empty((len(points), len(problem.initial))), compiled_loop(problem, method, False)
     return loop(points, problem.initial, float(problem.t_end), steps, 0.0, 0.0, final)

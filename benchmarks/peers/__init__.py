@@ -15,7 +15,7 @@ MOST_STEPS = 100_000
 
 
 class Peer(Protocol):
-    """One that keeps compiled code on disk also has `uncached()`, a context in which it does not."""
+    """One that may have compiled a problem before also has `uncached()`, a context in which it compiles afresh."""
 
     def side(self, problem: Problem) -> int:
         """Of a grid that is large enough to hide this solver's cost for each call."""

@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 
 from benchmarks.baselines import scalar
 from benchmarks.peers import Solve
 from benchmarks.problems import Problem
+
+
+@contextmanager
+def uncached() -> Iterator[None]:
+    scalar.compiled_loop.cache_clear()  # the reference, or an earlier section, may have compiled it
+    yield
 
 
 def side(problem: Problem) -> int:
