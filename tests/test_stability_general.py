@@ -297,3 +297,33 @@ def test_a_huge_term_that_cancels_makes_no_root(heat):
     assert (u.count("equilibrium") == 1).all()
     assert abs(v - ds.b * (u - 1) / 100).max() < 1e-12  # what the two equations add up to
     assert (sweep.labels(ds.search) == "heuristic").all()
+
+
+@pytest.mark.parametrize(
+    ("equations", "values", "kind"),
+    [  # the first value is within float64, and the second is not
+        ("x' = x*(exp(-a) - x)", [600, 800], "unstable_node"),
+        ("x' = x*(-exp(-a) - x/(1 + x))", [600, 800], "stable_node"),
+        ("x' = x*(a^2 - x)", [1e-100, 1e-200], "unstable_node"),
+        ("x' = x*(a^2.5 - x)", [1e-100, 1e-160], "unstable_node"),
+        ("x' = y\ny' = -x - a^2*y", [1e-100, 1e-200], "stable_focus"),
+        ("x[i]' = x[i]*(sum(exp(-a*i*j) for j in 1..2) - x[i]) for i in 1..2", [300, 400], "unstable_node"),
+    ],
+)
+def test_what_is_zero_only_by_underflow_gives_no_label(equations, values, kind):
+    within, beyond = points(run(equations, {"a": values}))
+    assert words(within.kind)[0] == kind  # at the origin
+    assert words(beyond.kind)[0] == "undecided" and np.isnan(beyond.resilience[0]) and np.isnan(beyond.stable_count)
+    assert words(beyond.routh_hurwitz)[0] != "marginal"
+    assert (words(beyond.regime), words(beyond.search)) == ("undecided", "failed")
+
+
+def test_underflow_spares_true_zeros_and_labels_that_do_not_hang_on_it():
+    assert words(run("x' = x*(a^2*b - x)", {"a": [0]}, {"b": 2}).kind)[0, 0] == "non_hyperbolic"
+    rivals = run("x' = x*(1 - x - exp(-a)*y)\ny' = y*(1 - y - x/2)", {"a": [800]})
+    assert words(rivals.kind)[0].tolist() == ["unstable_node", "saddle", "saddle", "stable_node"]
+
+
+def test_a_small_exponential_is_not_lost_before_it_is_scaled_up():
+    ds = run("x' = x*(exp(-a)*exp(b) - x)", {"a": [705]}, {"b": 706})
+    assert ds.position.values[0, 1, 0] == pytest.approx(np.e) and words(ds.regime)[0] == "interior"

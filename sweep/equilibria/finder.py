@@ -12,11 +12,12 @@ from sweep.errors import InputError, within
 from sweep.language import names
 from sweep.numeric.batch import Batch
 from sweep.numeric.shape import Shape
+from sweep.numeric.underflow import underflows
 from sweep.space import Space
 from sweep.structure.lotka_volterra import linear_terms
 from sweep.structure.populations import stays_positive, stays_zero
 from sweep_kernels import stability
-from sweep_kernels.codes import Regime, Search
+from sweep_kernels.codes import Kind, Regime, Search, Verdict
 from sweep_kernels.stability import Labelled, Slots, Totals
 
 _MOST_DEFAULT_SLOTS = 64
@@ -103,14 +104,22 @@ class Finder:
         self, batch: Batch, out: Labelled, regime: np.ndarray, stable_count: np.ndarray, stop: np.ndarray
     ) -> np.ndarray:
         """Fill the arrays given, and return `search`. Unless the model is linear, `out.position` must be given."""
-        shape, max_degree = batch.shape, self.wishes.max_degree
-        if self.is_linear:
-            webs = lotka_volterra.Survey(
-                self.faces(shape), len(Regime) + self.slot_places(shape), *self.box(shape), max_degree
-            )
-            return lotka_volterra.find(batch, webs, out, Totals(regime, stable_count), stop)
+        totals = Totals(regime, stable_count)
+        search = (self._solve if self.is_linear else self._search)(batch, out, totals, stop)
+        _doubt_false_zeros(batch, out, totals, search)
+        return search
+
+    def _solve(self, batch: Batch, out: Labelled, totals: Totals, stop: np.ndarray) -> np.ndarray:
+        shape = batch.shape
+        webs = lotka_volterra.Survey(
+            self.faces(shape), len(Regime) + self.slot_places(shape), *self.box(shape), self.wishes.max_degree
+        )
+        return lotka_volterra.find(batch, webs, out, totals, stop)
+
+    def _search(self, batch: Batch, out: Labelled, totals: Totals, stop: np.ndarray) -> np.ndarray:
+        shape, (regime, stable_count) = batch.shape, totals
         survey = general.Survey(
-            self.faces(shape), *self.box(shape), self.scales(shape), self.start_count(shape), max_degree
+            self.faces(shape), *self.box(shape), self.scales(shape), self.start_count(shape), self.wishes.max_degree
         )
         search, borderline = general.find(batch, survey, out, stop)
         slots = Slots(len(Regime) + self._regimes_at(shape, out.position), np.zeros(out.kind.shape[1], bool))
@@ -132,3 +141,18 @@ class Finder:
         bounded = {names.split(label)[0] for label in self.wishes.bounds if not names.split(label)[1]}
         limits += [f"{name} >= 0" for name in self.space.model._system.states if name in self.positive - bounded]
         return ", ".join(limits) or "all real values"
+
+
+def _doubt_false_zeros(batch: Batch, out: Labelled, totals: Totals, search: np.ndarray) -> None:
+    """Withdraw the labels that speak of a zero, at the points where a constant is zero only by underflow."""
+    if out.kind.max(initial=0) < int(Kind.CENTER):
+        return
+    is_neutral = (out.kind == int(Kind.CENTER)) | (out.kind == int(Kind.NON_HYPERBOLIC))
+    if not is_neutral.any() or not (lost := underflows(batch)).any():
+        return
+    is_neutral &= lost[:, None]
+    out.kind[is_neutral], out.resilience[is_neutral] = Kind.UNDECIDED, np.nan
+    out.verdict[is_neutral & (out.directions <= 0)] = Verdict.UNDECIDED
+    points = is_neutral.any(axis=1)
+    search[points], totals.stable_count[points] = Search.FAILED, np.nan  # another equilibrium may hide in that one
+    totals.regime[points & (totals.regime != Regime.SEVERAL)] = Regime.UNDECIDED

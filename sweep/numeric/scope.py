@@ -42,7 +42,7 @@ class _Arrays(Algebra):
 
 
 ARRAYS = _Arrays()
-ARRAY_BALLS = Balls(ARRAYS, wary=False)
+ARRAY_BALLS = Balls(ARRAYS, wary=False, tiny=2.0**-1072)
 
 
 class Scope:

@@ -111,12 +111,15 @@ class Doubt:
 
 
 class Balls(Algebra):
-    """With `wary`, a doubtful choice between branches that differ has an infinite radius: it is a jump or a kink."""
+    """With `wary`, a doubtful choice between branches that differ has an infinite radius: it is a jump or a kink.
+
+    `tiny` is the radius of an exponential that underflows. In a kernel it must not be subnormal, which is slow.
+    """
 
     parts = 2
 
-    def __init__(self, plain: Algebra, wary: bool = True) -> None:
-        self.plain, self.wary = plain, wary
+    def __init__(self, plain: Algebra, wary: bool = True, tiny: float = TINY) -> None:
+        self.plain, self.wary, self.tiny = plain, wary, tiny
 
     def exact(self, value: Any) -> Ball:
         return Ball(self.plain.exact(value))
@@ -156,7 +159,7 @@ class Balls(Algebra):
             return piecewise(self, name, *arguments)
         values = [x.value for x in arguments]
         value = self.plain.call(name, *values)
-        radius = 4 * EPSILON * abs(value) + (TINY if name == "exp" else 0.0)
+        radius = 4 * EPSILON * abs(value) + (self.tiny if name == "exp" else 0.0)
         for position, x in enumerate(arguments):
             if not x.is_exact:  # radii are minute, so twice the first-order term covers the rest
                 slope = abs(partial(self.plain, name, values, value, position))
