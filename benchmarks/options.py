@@ -18,7 +18,7 @@ class Options:
     def size(self, full: int, quick: int) -> int:
         return quick if self.quick else full
 
-    def rounds(self, full: int = 5) -> int:
+    def rounds(self, full: int = 9) -> int:
         return self.size(full, 1)
 
     def wants(self, problem: str) -> bool:

@@ -43,7 +43,7 @@ def against_scalar(options: Options) -> Table:
             "adaptive rk45": (partial(scalar.adaptive, problem, "rk45", points, 1e-6), {"method": "rk45"}, 1e-3),
         }
         for label, (loop, settings, allowed) in cases.items():
-            theirs, ours = race([loop, partial(problem.integrate, side, **settings)], options.rounds())
+            theirs, ours = race([loop, partial(problem.integrate, side, **settings)], options.rounds(25))
             agrees = difference(problem, ours.result["final"].values, theirs.result.reshape(few, few, -1)) < allowed
             table.add(f"{name}, {label}", theirs.seconds / few**2, ours.seconds / side**2, target, agrees)
     return table
@@ -54,7 +54,7 @@ def _peak(options: Options) -> Table:
     if options.wants("lorenz"):
         problem, side, peak = PROBLEMS["lorenz"], options.size(135, 9), MultiplyAdds(options.size(10**7, 10**4))
         integrate = partial(problem.integrate, side, method="rk4", step=problem.t_end / _STEPS)
-        ours, limit = race([integrate, peak], options.rounds(9))
+        ours, limit = race([integrate, peak], options.rounds(25))
         agrees = bool((ours.result["steps"] == _STEPS).all())
         rates = _LORENZ_RK4_OPERATIONS * _STEPS * side**2 / ours.seconds, peak.operations / limit.seconds
         table.add("lorenz, fixed rk4", *rates, at_least(0.6), agrees, lambda rate: f"{number(rate / 1e9)} GFLOP/s")
@@ -78,7 +78,7 @@ def _auto(options: Options) -> Table:
     for name in filter(options.wants, ("lorenz", "hastings_powell")):
         for method, rtol in (("rk45", 1e-6), ("dop853", 1e-9)):
             integrate = partial(PROBLEMS[name].integrate, side, rtol=rtol, atol=rtol * 1e-3)
-            auto, explicit = race([integrate, partial(integrate, method=method)], options.rounds(9))
+            auto, explicit = race([integrate, partial(integrate, method=method)], options.rounds(25))
             agrees = difference(PROBLEMS[name], auto.result["final"].values, explicit.result["final"].values) < rtol
             seconds = auto.seconds / side**2, explicit.seconds / side**2
             table.add(f"{name}, {method} at {rtol:g}", *seconds, at_most(1.05), agrees)
