@@ -124,9 +124,8 @@ class Finder:
         search, borderline = general.find(batch, survey, out, stop)
         slots = Slots(len(Regime) + self._regimes_at(shape, out.position), np.zeros(out.kind.shape[1], bool))
         regime[:], stable_count[:] = stability.summarise(out, slots)
-        cut_short = search >= Search.OVERFLOW
-        regime[(borderline & (regime == Regime.NONE)) | (cut_short & (regime != Regime.SEVERAL))] = Regime.UNDECIDED
-        stable_count[cut_short] = np.nan
+        regime[borderline & (regime == Regime.NONE)] = Regime.UNDECIDED
+        _doubt_totals(totals, search >= Search.OVERFLOW)
         return search
 
     def _regimes_at(self, shape: Shape, position: np.ndarray) -> np.ndarray:
@@ -143,9 +142,15 @@ class Finder:
         return ", ".join(limits) or "all real values"
 
 
+def _doubt_totals(totals: Totals, cut_short: np.ndarray) -> None:
+    """Where the list of equilibria is cut short, only `several` still holds."""
+    totals.regime[cut_short & (totals.regime != Regime.SEVERAL)] = Regime.UNDECIDED
+    totals.stable_count[cut_short] = np.nan
+
+
 def _doubt_false_zeros(batch: Batch, out: Labelled, totals: Totals, search: np.ndarray) -> None:
     """Withdraw the labels that speak of a zero, at the points where a constant is zero only by underflow."""
-    if out.kind.max(initial=0) < int(Kind.CENTER):
+    if out.kind.max(initial=0) < int(Kind.CENTER):  # only hyperbolic kinds: the usual case, in one pass
         return
     is_neutral = (out.kind == int(Kind.CENTER)) | (out.kind == int(Kind.NON_HYPERBOLIC))
     if not is_neutral.any() or not (lost := underflows(batch)).any():
@@ -154,5 +159,5 @@ def _doubt_false_zeros(batch: Batch, out: Labelled, totals: Totals, search: np.n
     out.kind[is_neutral], out.resilience[is_neutral] = Kind.UNDECIDED, np.nan
     out.verdict[is_neutral & (out.directions <= 0)] = Verdict.UNDECIDED
     points = is_neutral.any(axis=1)
-    search[points], totals.stable_count[points] = Search.FAILED, np.nan  # another equilibrium may hide in that one
-    totals.regime[points & (totals.regime != Regime.SEVERAL)] = Regime.UNDECIDED
+    search[points] = Search.FAILED  # another equilibrium may hide in that one
+    _doubt_totals(totals, points)
