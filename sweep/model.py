@@ -37,10 +37,9 @@ class Model:
             hint = " For a function, use Model.from_function." if callable(equations) else ""
             raise InputError(f"expected text, not {checks.shown(equations)}.{hint}", key=("model", "equations"))
         self._equations = equations
+        used = resolve.read(equations).parameters
         self._values: dict[Key, np.ndarray] = {
-            (name, ()): np.array([math.pi])
-            for name in sorted(_PI)
-            if name in self._system.parameters and not self._system.parameters[name].rank
+            (name, ()): np.array([math.pi]) for name in sorted(_PI) if name in used and not used[name].rank
         }
         self._set(parameters, initial, known_only=False)
 
@@ -133,17 +132,18 @@ class Model:
 
     @property
     def _system(self) -> System:
-        return resolve.read(self._equations)
+        return resolve.read(self._equations, (name for name, member in self._values if not member))
 
     def _listed(self, states: bool) -> dict[str, Any]:
-        chosen = {key: x for key, x in self._values.items() if (key[0] in self._system.states) == states}
+        known = self._system.states
+        chosen = {key: x for key, x in self._values.items() if (key[0] in known) == states}
         return {names.join(*key): x[..., 0].tolist() for key, x in chosen.items()}
 
     def _known_key(self, label: str) -> Key:
-        key, system = names.split(label), self._system
+        key, system = names.split(label), resolve.read(self._equations)
         validation.check_form(system, key, 0)
         if not system.knows(key[0]) and all(name != key[0] for name, _ in self._values):
-            known = [*system.parameters, *system.states, *(name for name, _ in self._values)]
+            known = [*system.parameters, *system.numbers, *system.states, *(name for name, _ in self._values)]
             raise InputError(f"the model has no parameter or state '{key[0]}'.{suggest(key[0], dict.fromkeys(known))}")
         return key
 
@@ -190,8 +190,8 @@ class Model:
 
     def _checked(self, key: Key, value: Any) -> np.ndarray:
         array = checks.numbers(value, dimensions=(1, 2)) if _is_list(value) else np.array(checks.number(value))
-        validation.check_form(self._system, key, array.ndim)
-        if key[0] in self._system.sizes:
+        validation.check_form(resolve.read(self._equations), key, array.ndim)
+        if key[0] in resolve.read(self._equations, key[:1]).sizes:
             checks.whole(value, least=-limits.TERMS, most=limits.TERMS)
         return array[..., None]
 

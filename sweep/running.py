@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -45,12 +46,24 @@ def run(
     overwrite: replace a store that exists.
     progress: show a bar; by default in a terminal or a notebook.
     """
-    job = plan(Space(model, grid, samples), analyses)
-    return execute(job, store=store, workers=workers, client=client, overwrite=overwrite, progress=progress)
+    space = Space(model, grid, samples)
+    ds = execute(
+        plan(space, analyses), store=store, workers=workers, client=client, overwrite=overwrite, progress=progress
+    )
+    warn_of_doubts(space, analyses, ds)
+    return ds
 
 
-def plan(space: Space, analyses: Any) -> Job:
-    """Check everything that can be checked beforehand, and say what is to be computed."""
+def warn_of_doubts(space: Space, analyses: Any, ds: xr.Dataset) -> None:
+    """Give a UserWarning for each doubt that a finished result raises."""
+    from sweep.analyses.review import doubts
+
+    for message in doubts(space, _listed(analyses), ds):
+        warnings.warn(message, stacklevel=3)
+
+
+def _listed(analyses: Any) -> list[Analysis]:
+    """The analyses that a user gave, checked and in the order in which they are stored."""
     if analyses is None:
         from sweep.analyses.stability import Stability
 
@@ -62,7 +75,12 @@ def plan(space: Space, analyses: Any) -> Job:
             raise InputError(cause, key=("analyses",))
     if not listed or len({analysis.section for analysis in listed}) < len(listed):
         raise InputError("expected one or more analyses, and at most one of each kind.", key=("analyses",))
-    listed.sort(key=lambda analysis: _ORDER.index(analysis.section))
+    return sorted(listed, key=lambda analysis: _ORDER.index(analysis.section))
+
+
+def plan(space: Space, analyses: Any) -> Job:
+    """Check everything that can be checked beforehand, and say what is to be computed."""
+    listed = _listed(analyses)
 
     parts = [analysis.part(space, listed) for analysis in listed]
     coordinates = space.coordinates()

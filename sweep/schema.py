@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -59,6 +60,8 @@ INTEGRATION = {
     "peaks": Record("last local maxima", ("state", "peak")),
     "survivors": Record("whether the state persists", _STATE),
 }
+# The records that cover the window from `transient` to `t_end`, and not the whole run.
+WINDOWED = ("minimum", "maximum", "mean", "attractor", "period", "lyapunov", "peaks", "survivors")
 BIFURCATIONS = {
     "bifurcation_kind": Record("kind of bifurcation", _EVENT, Event),
     "bifurcation_at": Record("parameter value at the bifurcation", _EVENT),
@@ -68,6 +71,10 @@ BIFURCATIONS = {
     "bifurcation_search": Record("completeness of the search for bifurcations", (), Search),
 }
 RECORDS = STABILITY | INTEGRATION | BIFURCATIONS
+
+# Two headings in the attribute "geometry" that the summary acts on.
+UNDECLARED_ANGLES = "periodic, but not declared an angle"
+UNFIXED_TOTALS = "conserved, but without initial values to fix it"
 
 DIMENSIONS = {
     "equilibrium": "equilibrium",
@@ -81,6 +88,19 @@ DIMENSIONS = {
 
 # A swept dimension with one of these names gets an underscore. Stores keep their ledger under "ledger".
 RESERVED = frozenset({*RECORDS, *DIMENSIONS, "sample", "ledger"})
+
+
+def window(ds: Any, name: str) -> tuple[float, float] | None:
+    """The first and the last time that a result's variable covers, unless that is the whole run."""
+    section = json.loads(ds.attrs.get("study", "{}")).get("integration", {})
+    if name not in WINDOWED or not ("window" in ds[name].attrs or section):
+        return None
+    first, last = (
+        ds[name].attrs.get("window")
+        if not section
+        else (section.get("transient", section["t_end"] / 2), section["t_end"])
+    )
+    return (first, last) if first > 0 else None
 
 
 def variable(name: str, lengths: Mapping[str, int], regimes: Sequence[str] = (), **attrs: Any) -> Variable:

@@ -13,12 +13,15 @@ import numpy as np
 
 from sweep import schema
 from sweep.errors import InputError, suggest, within
+from sweep.geometry import Geometry, geometry_of
+from sweep.geometry.description import describe
+from sweep.geometry.values import StudyValues
 from sweep.inputs import checks
 from sweep.inputs.axes import Axis, axis
 from sweep.inputs.samples import Samples
 from sweep.inputs.samples import samples as read_samples
 from sweep.job import Box, Coordinate, Variable
-from sweep.language import limits, names
+from sweep.language import limits, names, resolve
 from sweep.model import Model
 from sweep.numeric import validation
 from sweep.numeric.batch import Batch
@@ -27,6 +30,7 @@ from sweep.numeric.shape import Shape, shape_of
 
 SAMPLE = "sample"
 _MOST_SHAPES = 100_000
+_SAMPLES_AT_A_TIME = 2**16
 
 
 class Space:
@@ -47,6 +51,9 @@ class Space:
                 for label in self.samples.names:
                     with within(*self.samples.key_of(label)):
                         self.columns[self._add(label)] = label
+        for name, _ in self.keys.values():
+            if name in model._system.numbers:  # a number of the equations that is swept becomes a parameter
+                self.model = model = model.with_values({name: model._system.numbers[name]})
         self.dims = {dim: len(entry.values) for dim, entry in self.axes.items()}
         self.dims |= {SAMPLE: self.samples.count} if self.samples else {}
 
@@ -54,10 +61,40 @@ class Space:
         self._size_values = [self._values_of_size(name) for name in model._system.sizes]
         if math.prod(map(len, self._size_values)) > _MOST_SHAPES:
             raise InputError(f"the sizes have more than the limit of {_MOST_SHAPES:,} combinations.", key=("grid",))
+        self._study_values = StudyValues(
+            model._values, {key: self.extent(dim) for dim, key in self.keys.items()}, self._examples()
+        )
         validation.check_parameters(self.shapes, self.example(self.shapes[0]).values)
+        self.geometry.check()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the geometry, so that a space pickles without any SymPy."""
+        return {name: value for name, value in vars(self).items() if name != "geometry"}
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        return geometry_of(self.model._system, self._study_values, tuple(itertools.product(*self._size_values)))
+
+    def geometry_attrs(self) -> dict[str, str]:
+        """The geometry in words, as an attribute for results: a line for each fact."""
+        return {"geometry": "\n".join(f"{heading}: {words}" for heading, words in describe(self.geometry).items())}
+
+    def _examples(self) -> dict[Key, np.ndarray]:
+        """The swept values at a few points. Each axis gives its ends, and no two axes run in step."""
+        shares = np.array([0, 1, 0.37, 0.61, 0.83])
+        columns = {
+            dim: entry.values[(np.roll(shares, k) * (len(entry.values) - 1)).round().astype(int)]
+            for k, (dim, entry) in enumerate(self.axes.items())
+        }
+        if self.samples:
+            columns |= {dim: np.resize(x, len(shares)) for dim, x in self.sampled(slice(0, len(shares))).items()}
+        return {self.keys[dim]: x for dim, x in columns.items()}
 
     def _add(self, label: str) -> str:
-        key, system = self.model._known_key(label), self.model._system
+        key = self.model._known_key(label)
+        system = resolve.read(
+            self.model.equations, [key[0], *(name for name, member in self.model._values if not member)]
+        )
         dim = names.join(*key)
         if key in self.keys.values():
             raise InputError(f"'{dim}' is swept twice.")
@@ -91,7 +128,7 @@ class Space:
     @property
     def shapes(self) -> list[Shape]:
         """One for each combination of sizes. Not kept, so that a space pickles without any SymPy."""
-        return [shape_of(self.model._system, sizes) for sizes in itertools.product(*self._size_values)]
+        return [shape_of(self.geometry.system, sizes) for sizes in self.geometry.sizes]
 
     @property
     def size_dims(self) -> tuple[str, ...]:
@@ -142,7 +179,7 @@ class Space:
             int(np.max(parts.get(name, every)))
             for name, every in zip(self.model._system.sizes, self._size_values, strict=True)
         )
-        return shape_of(self.model._system, tuple(sizes))
+        return shape_of(self.geometry.system, tuple(sizes))
 
     def batches(self, dims: Mapping[str, int], box: Box) -> Iterator[tuple[slice | np.ndarray, Batch]]:
         """The points of a box, by size, with their positions in it."""
@@ -151,7 +188,43 @@ class Space:
             for name, column in (self.sampled(part) if dim == SAMPLE else {dim: self.axes[dim].values[part]}).items():
                 spread = np.broadcast_to(column.reshape(-1, *[1] * (len(box) - k - 1)), lengths)
                 values[self.keys[name]] = spread.reshape(-1)
-        system, count = self.model._system, math.prod(lengths)
+        yield from self._by_size(values, math.prod(lengths))
+
+    def batches_at(self, points: np.ndarray) -> Iterator[tuple[slice | np.ndarray, Batch]]:
+        """As `batches`, for the points with these rising numbers, counted through the whole space in C order."""
+        values = dict(self.model._values)
+        for dim, indices in zip(self.dims, np.unravel_index(points, [*self.dims.values(), 1]), strict=False):
+            columns = self._sampled_at(indices) if dim == SAMPLE else {dim: self.axes[dim].values[indices]}
+            values |= {self.keys[name]: column for name, column in columns.items()}
+        yield from self._by_size(values, len(points))
+
+    def _sampled_at(self, indices: np.ndarray) -> dict[str, np.ndarray]:
+        columns = {dim: np.empty(len(indices)) for dim in self.columns}
+        for block in np.unique(indices // _SAMPLES_AT_A_TIME).tolist():
+            chosen = indices // _SAMPLES_AT_A_TIME == block
+            first = int(indices[chosen].min())
+            for dim, column in self.sampled(slice(first, int(indices[chosen].max()) + 1)).items():
+                columns[dim][chosen] = column[indices[chosen] - first]
+        return columns
+
+    def spread(self, most: int) -> np.ndarray:
+        """The numbers of all points, or of `most` that are spread over the grid and the first samples."""
+        lengths = [min(length, most) if dim == SAMPLE else length for dim, length in self.dims.items()]
+        if math.prod(lengths) <= most:
+            indices = np.indices(lengths).reshape(len(lengths), math.prod(lengths))
+        else:  # each dimension evenly from end to end, and each in another order
+            chance, even = np.random.default_rng(0), np.linspace(0, 1, most)
+            indices = np.array([chance.permutation(even * (length - 1)).round() for length in lengths], int)
+            indices[:, 0], indices[:, -1] = 0, np.subtract(lengths, 1)
+        return np.unique(np.ravel_multi_index([*indices, 0], [*self.dims.values(), 1]))
+
+    def name_point(self, point: int) -> str:
+        """The swept values at the point with this number, in words for a message."""
+        values = next(self.batches_at(np.array([point])))[1].values
+        return ", ".join(f"{names.join(*key)} = {values[key][0]:.10g}" for key in self.keys.values())
+
+    def _by_size(self, values: dict[Key, np.ndarray], count: int) -> Iterator[tuple[slice | np.ndarray, Batch]]:
+        system = self.geometry.system
         if all(np.ptp(values[name, ()]) == 0 for name in system.sizes):
             shape = shape_of(system, tuple(int(values[name, ()][0]) for name in system.sizes))
             yield slice(0, count), Batch(shape, {**values, **shape.scope.values}, count)

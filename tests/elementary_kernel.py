@@ -20,7 +20,7 @@ from sweep_kernels.native.compiler import compile_kernel
 from sweep_kernels.native.loader import Kernel
 from sweep_kernels.native.target import host
 
-NAMES = ("exp", "exp_in_range", "log", "pow", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan")
+NAMES = ("exp", "exp_in_range", "expm1", "log", "log1p", "pow", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan")
 
 
 def _apply(name: str, x: Lanes, y: Lanes) -> Lanes:

@@ -69,7 +69,7 @@ def test_the_reference_is_the_exact_solution(result):
 
 @pytest.mark.parametrize(("name", "setting"), [("rk45", {"rtol": 1e-4}), ("rk4 fixed", {"step": 0.05})])
 def test_errors_are_those_of_a_run(result, name, setting):
-    errors = errors_of(sweep.Integration(END, method=name.split()[0], atol=1e-7, **setting))
+    errors = errors_of(sweep.Integration(END, method=name.split()[0], **setting))
     found = row(result, name, **setting)
     np.testing.assert_allclose([found.median_error, found.worst_error], [np.median(errors), max(errors)], rtol=1e-3)
 

@@ -21,7 +21,9 @@ from sweep_kernels.native.target import host
 
 ULP_LIMITS = {
     "exp": 1.5,
+    "expm1": 3,
     "log": 1.5,
+    "log1p": 2.5,
     "pow": 2.5,
     "sin": 2,
     "cos": 2,
@@ -65,6 +67,8 @@ def arguments_of_one(name: str, random: np.random.Generator) -> np.ndarray:
     if name == "log":
         seams = around([1, math.sqrt(0.5), math.sqrt(2), SMALLEST_NORMAL], 20)
         return np.concatenate([*everywhere, between(0.5, 2), 1 + both_signs(2 ** between(-53, -1)), seams])
+    if name == "log1p":
+        return np.concatenate([*everywhere, -(2 ** between(-1074, 0)), -between(0, 1), 2 ** between(-53, -1) - 1])
     if name in ("sin", "cos", "tan"):
         turns = [*range(1, 40), *np.floor(2 ** between(5, 36))]
         with mpmath.workprec(200):
@@ -115,7 +119,7 @@ def exact_values(name: str) -> list[mpmath.mpf]:
     with mpmath.workprec(100):
         if name == "pow":
             return list(map(mpmath.power, x, y))
-        if name in ("exp", "sinh", "cosh", "tanh"):
+        if name in ("exp", "expm1", "sinh", "cosh", "tanh"):
             x = np.clip(x, -1e4, 1e4)  # no result changes as a float, and mpmath is spared enormous exponents
         return list(map(getattr(mpmath, name), x))
 

@@ -145,7 +145,7 @@ def test_pasted_text_means_what_the_plain_text_does(typed):
         ("x' = @log10(x)", r"log\(x\)/log\(10\)"),
         ("x' = -@x(t)", "takes no argument"),
         ("x'@(t) = -x", "takes no argument"),
-        ("x' = -x\n@x(0) = 1", "initial value"),
+        ("x' = -x\nx(@1) = 1", "initial value"),
     ],
 )
 def test_an_error_points_at_its_cause(marked, cause):

@@ -45,7 +45,7 @@ def test_every_built_in_model_is_complete(name):
         (lambda: Model.builtin("omnivory", {"d1": [1]}), "expected one number"),
         (lambda: Model.builtin("omnivory", {"d1[1]": 1}), "no subscript"),
         (lambda: Model.builtin("omnivory").with_values({"[1]": 1}), "no parameter or state"),
-        (lambda: Model("x' = a\na = 1", {"a": 2}), "defined in the equations"),
+        (lambda: Model("x' = a\na = 2*x", {"a": 2}), "defined in the equations"),
         (lambda: Model("x' = a1", {"a1": 1, "a₁": 2}), "given twice"),
         (lambda: Model("x' = 1", initial={"y": 1}), "no state 'y'"),
         (lambda: Model("x' = 1").slope([1, 2]), "last axis"),

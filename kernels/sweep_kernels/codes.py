@@ -10,7 +10,7 @@ class Status(IntEnum):
     NOT_FINITE = 3
     STEP_UNDERFLOW = 4
     STEP_LIMIT = 5
-    CROSSED_ZERO = 6  # a fixed step took a population below zero
+    CROSSED_ZERO = 6  # a state that cannot be negative was taken below zero
 
 
 STIFF = -1  # in place of a status, while a point waits for the Rosenbrock kernel. Never stored.
@@ -67,6 +67,7 @@ class Attractor(IntEnum):
     CHAOS = 4
     TRANSIENT = 5
     FAILED = 6
+    UNDECIDED = 7  # the run seems to have settled on something that repels
 
 
 class Event(IntEnum):

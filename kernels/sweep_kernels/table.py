@@ -43,6 +43,14 @@ class Table(NamedTuple):
             np.append(self.fixed, rows[:, 0]), np.append(self.varying_rows, numbers), np.vstack([self.varying, rows])
         )
 
+    def followed_by(self, other: Table) -> Table:
+        """With the rows of another table of the same points at the end."""
+        return Table(
+            np.append(self.fixed, other.fixed),
+            np.append(self.varying_rows, len(self.fixed) + other.varying_rows),
+            np.vstack([self.varying, other.varying]),
+        )
+
     def dense(self) -> np.ndarray:
         """(points, rows)"""
         full = np.tile(self.fixed, (self.points, 1))

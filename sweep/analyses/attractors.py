@@ -11,7 +11,18 @@ from typing import Any
 import numpy as np
 
 from sweep_kernels.codes import Attractor
-from sweep_kernels.integration.recipe import MARK_SCALARS, MARK_VECTORS, MARKS, RETURN_SCALARS, RETURN_VECTORS, Settings
+from sweep_kernels.integration.recipe import (
+    LIFTED_LOGARITHM,
+    MARK_SCALARS,
+    MARK_VECTORS,
+    MARKS,
+    MEMORY,
+    RETURN_SCALARS,
+    RETURN_VECTORS,
+    Settings,
+    Trait,
+    Traits,
+)
 
 RECORDS = ("attractor", "period", "lyapunov", "survivors")
 
@@ -33,7 +44,9 @@ def evidence_arrays(points: int, states: int) -> dict[str, np.ndarray]:
 class Evidence:
     """Has an attribute for each name that the kernel writes."""
 
-    def __init__(self, marks: np.ndarray, returns: np.ndarray, settings: Settings) -> None:
+    def __init__(
+        self, marks: np.ndarray, returns: np.ndarray, settings: Settings, traits: Traits, has_atol: bool
+    ) -> None:
         self.settings = settings
         self._named: dict[str, np.ndarray] = {}
         for array, scalars, vectors in ((marks, MARK_SCALARS, MARK_VECTORS), (returns, RETURN_SCALARS, RETURN_VECTORS)):
@@ -42,11 +55,17 @@ class Evidence:
             self._named |= dict(
                 zip(vectors, np.split(array[..., len(scalars) :, :], len(vectors), axis=-2), strict=True)
             )
-        self.is_alive = np.isfinite(self.level[-1])  # a population, and not zero
+        self.is_alive = np.isfinite(self.level[-1])  # positive, and followed to a relative accuracy
+        self.is_angle = (traits.flags & Trait.ANGLE > 0)[:, None]
+        self.may_be_logarithm = ((traits.flags == 0) | (traits.flags & Trait.SIPHON > 0))[:, None]
         self.size = np.maximum(self.most[-1], -self.least[-1])
-        self.noise = _NOISE * (settings.rtol * self.size + np.where(self.is_alive, 0, settings.atol))
+        # An angle is as well known after many turns as after none.
+        size, self.extent = (np.where(self.is_angle, np.minimum(x, 1), x) for x in (self.size, self.greatest))
+        floor = settings.atol + (0 if has_atol else settings.rtol * MEMORY * self.extent)
+        self.noise = _NOISE * (settings.rtol * size + np.where(self.is_alive, 0, floor))
         self.ranges = self.most[1:] - self.least[1:]  # over each quarter
         self.window = self.time[-1] - self.time[0]
+        self.dying = _dying(self)
 
     def __getattr__(self, name: str) -> Any:
         return self._named[name]
@@ -60,14 +79,15 @@ class Evidence:
         return (self.level[last] - self.level[first]) / (self.time[last] - self.time[first])
 
 
-def conclude(e: Evidence, ok: np.ndarray) -> dict[str, np.ndarray]:
-    dying = _dying(e)
+def conclude(e: Evidence, ok: np.ndarray, is_autonomous: bool) -> dict[str, np.ndarray]:
+    """The attractor records of each point, by the rules alone. `cross_checks` then holds them against each other."""
+    dying = e.dying
     measured = np.where(e.weighted_time > 0, e.weighted_stretching / e.weighted_time, np.nan)
     # The tangent loses sight of a population that is far gone, but that one's exponent is its rate of decline.
     lyapunov = np.fmax(measured, np.fmax.reduce(np.where(dying, e.growth(0, 4), np.nan), axis=0))
     rules = {
         Attractor.FAILED: ~ok,
-        Attractor.EQUILIBRIUM: _is_equilibrium(e, dying),
+        Attractor.EQUILIBRIUM: _is_equilibrium(e, dying, is_autonomous),
         Attractor.CYCLE: _is_cycle(e, dying),
         Attractor.CHAOS: _is_chaos(e, dying, measured),
         Attractor.TORUS: _is_torus(e, dying),
@@ -89,24 +109,28 @@ def conclude(e: Evidence, ok: np.ndarray) -> dict[str, np.ndarray]:
 def _dying(e: Evidence) -> np.ndarray:
     """Populations that are negligible, and whose highest value falls from quarter to quarter without slowing."""
     highest = np.log(e.most[1:])
-    is_far_gone = highest[-1] < -690  # where values stop following their logarithms
+    is_far_gone = highest[-1] < LIFTED_LOGARITHM + 5  # where values stop following their logarithms
     falls = np.where(is_far_gone, np.diff(e.level[1:], axis=0), np.diff(highest, axis=0))
     steady = (falls < 0).all(axis=0) & ((falls[-1] < -1) | (falls[-1] < 0.9 * falls[-2])) & (falls[-1] < -_SETTLED)
     # One that is waiting its turn in a heteroclinic cycle has started to climb again.
-    return e.is_alive & (e.most[-1] < _NEGLIGIBLE * e.greatest) & steady & (e.growth(3, 4) < 0)
+    is_falling = steady & (e.growth(3, 4) < 0)
+    # One that has no logarithm to go on with stops falling where those that feed it seem to.
+    has_run_out = ~e.may_be_logarithm & (highest[-1] < LIFTED_LOGARITHM + 60)
+    return e.is_alive & (e.most[-1] < _NEGLIGIBLE * e.greatest) & (is_falling | has_run_out)
 
 
-def _is_equilibrium(e: Evidence, dying: np.ndarray) -> np.ndarray:
+def _is_equilibrium(e: Evidence, dying: np.ndarray, is_autonomous: bool) -> np.ndarray:
     stretching = e.stretching[4] - e.stretching[2]
     before, last = e.ranges[-2], e.ranges[-1]
     still = last <= e.noise
     # If its range at least halves each quarter, a state has no further to go than it went in the last one.
-    scale = np.where(e.is_alive, e.size, e.greatest)
+    scale = np.where(e.is_alive, e.size, e.extent)
     closing = (last <= 0.5 * before) & (last <= _SETTLED * scale) & (stretching < 0)
     never_moved = (e.ranges == 0).all(axis=(0, 1)) & (e.least[0] == e.most[0]).all(axis=0)
-    is_climbing = e.is_alive & (e.level[4] - e.level[3] > _SETTLED)
+    is_climbing = e.is_alive & ~dying & (e.level[4] - e.level[3] > _SETTLED)
     # A spiralling tangent can be longer at one mark than at an earlier one, though it shrinks on average.
     repels = (stretching > 0.1) & (e.weighted_stretching >= 0)
+    repels &= not is_autonomous  # or else the Jacobian decides, in `cross_checks`
     return never_moved | ((still | closing | dying) & ~is_climbing).all(axis=0) & ~repels
 
 
@@ -130,7 +154,8 @@ def _is_stationary(e: Evidence, dying: np.ndarray, share: float) -> np.ndarray:
     """Whether each state spans the same range in both halves of the window, to within this share of it."""
     (least, most), (later_least, later_most) = e.half(second=False), e.half(second=True)
     room = share * np.maximum(most - least, later_most - later_least) + e.noise
-    return (dying | ((abs(later_least - least) <= room) & (abs(later_most - most) <= room))).all(axis=0)
+    is_turning = e.is_angle & (np.minimum(most - least, later_most - later_least) > 2 * np.pi)
+    return (dying | is_turning | ((abs(later_least - least) <= room) & (abs(later_most - most) <= room))).all(axis=0)
 
 
 def _is_chaos(e: Evidence, dying: np.ndarray, exponent: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from sweep.errors import InputError, suggest
 from sweep.inputs import checks
 from sweep.language import names
 from sweep.numeric.batch import Batch
+from sweep.numeric.binding import bind
 from sweep.numeric.shape import Shape
 from sweep.space import Space
 from sweep_kernels.codes import Event, Search
@@ -28,7 +29,7 @@ from sweep_kernels.codes import Event, Search
 class Bifurcations(Analysis):
     """Find the bifurcations of equilibria along one axis of the grid. It searches where Stability does.
 
-    along: the parameter. It can be left out if the grid has only one.
+    along: the parameter, or an initial value that sets a conserved total. It can be left out if the grid has only one.
     events: how many one line can hold.
     """
 
@@ -55,8 +56,10 @@ def _read_name(value: object) -> str:
 def _choose_axis(space: Space, along: str | None) -> str:
     roles = {dim: coordinate.attrs for dim, coordinate in space.coordinates().items()}
     fit = [dim for dim, attrs in roles.items() if attrs["role"] == "parameter"]
+    levels = [dim for dim, attrs in roles.items() if attrs["role"] == "initial" and _sets_a_total(space, dim)]
     dim = next((dim for dim, attrs in roles.items() if along in (dim, attrs["long_name"])), None)
-    dim = fit[0] if along is None and len(fit) == 1 else dim
+    dim = (fit or levels)[0] if along is None and len(fit or levels) == 1 else dim
+    fit += levels
     if dim is None:
         cause = (
             "name the axis of the grid to search along." if along is None else f"'{along}' is not an axis of the grid."
@@ -64,11 +67,21 @@ def _choose_axis(space: Space, along: str | None) -> str:
         cause += suggest(along or "", fit)
     elif dim not in fit:
         cause = f"'{along}' is {'a size' if dim in space.size_dims else 'a state'}: choose a continuous parameter."
+        cause += " An initial value can serve only if it sets a conserved total." * (dim not in space.size_dims)
     elif space.dims[dim] < 2:
         cause = f"the axis '{dim}' needs at least two values, to span a range."
     else:
         return dim
     raise InputError(cause, key=("bifurcations", "along"))
+
+
+def _sets_a_total(space: Space, dim: str) -> bool:
+    """Whether the level of a conserved total changes along an axis of initial values."""
+    shape, values = space.geometry.smallest_shapes[-1], np.array(space.extent(dim))
+    if not (totals := space.geometry.totals(shape)):
+        return False
+    levels = totals.equations(space.example(shape).repeated(2).setting(space.keys[dim], values))[:, -1]
+    return not (levels[:, 0] - levels[:, -1]).holds_zero.all()
 
 
 class BifurcationPart(AnalysisPart):
@@ -77,6 +90,7 @@ class BifurcationPart(AnalysisPart):
     def __init__(self, options: Bifurcations, space: Space, stability: Stability) -> None:
         self.along, self.finder = _choose_axis(space, options.along), stability.finder(space, self.name)
         labels, attrs = {"event": np.arange(1, options.events + 1)}, {"bifurcation_at": {"along": self.along}}
+        attrs["bifurcation_search"] = space.geometry_attrs()
         super().__init__(space, list(schema.BIFURCATIONS), labels, attrs, without=self.along)
         self.nodes = seeding.nodes(space.axes[self.along].values)
 
@@ -91,7 +105,9 @@ class BifurcationPart(AnalysisPart):
         return len(self.finder.slots) * (3 * len(self.nodes) * shape.count + 100 * shape.count**2)
 
     def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
-        lines = Lines(batch, self.space.keys[self.along], *self.space.extent(self.along), self.finder.box(batch.shape))
+        space, shape = self.space, batch.shape
+        (low, high), box, totals = space.extent(self.along), self.finder.box(shape), space.geometry.totals(shape)
+        lines = Lines(batch, space.keys[self.along], low, high, box, totals, self.finder.angles(shape))
         seeder = seeding.Seeder(self.finder, lines, self.nodes, stop)
         if not stop[0]:
             events, out["bifurcation_search"][:] = search(lines, seeder, stop)
@@ -106,8 +122,9 @@ def _write(lines: Lines, events: Events, out: Arrays) -> None:
     coefficient, is_hopf = np.full(len(place), np.nan), events.kind == Event.HOPF
     if is_hopf.any():
         points = take(events, is_hopf)
+        batch = lines.at(points.line, points.z[:, -1])
         coefficient[is_hopf] = hopf.first_lyapunov(
-            lines.field(points.line, points.z[:, -1]), points.z[:, :-1], points.frequency
+            bind(batch), points.z[:, :-1], points.frequency, *lines.totals.tangent_basis(batch)
         )
     results = {
         "bifurcation_kind": events.kind,

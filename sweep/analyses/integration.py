@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sweep import schema
-from sweep.analyses import attractors
+from sweep.analyses import attractors, cross_checks
 from sweep.analyses.part import AnalysisPart, Arrays, read_records
 from sweep.analyses.settings import Analysis
 from sweep.errors import InputError
@@ -26,10 +26,12 @@ from sweep_kernels.codes import Status
 from sweep_kernels.integration import integrate
 from sweep_kernels.integration.recipe import Outputs, Recipe, Settings
 from sweep_kernels.integration.tableaux import METHODS
+from sweep_kernels.table import Table
 
 _DOP853_BELOW = 1e-6  # the rtol under which its higher order pays
 _ADAPTIVE_STEPS = 1_000_000
 _MOST_STEPS = 2**50
+_NEXT_TO_NOTHING = 1e-280  # the absolute tolerance that a relative one needs, so as not to divide by zero
 _LEAST_PIECE = 384  # points: enough to refill the lanes many times, and to outweigh starting a piece
 
 
@@ -39,7 +41,8 @@ class Integration(Analysis):
 
     method: "rk4", "rk45", "dop853", "rosenbrock", or "auto", which suits the tolerance and moves stiff points to
         Rosenbrock.
-    step: a fixed step. Left out, steps adapt to `rtol` and `atol`, up to `largest_step`.
+    step: a fixed step. Left out, steps adapt to `rtol`, up to `largest_step`.
+    atol: an absolute tolerance for the states that are not populations. Left out, each state's error follows its size.
     transient: statistics and attractors cover the time after this; by default t_end / 2.
     times: where "trajectory" is sampled; by default 501 even times.
     record: any of final, minimum, maximum, mean, trajectory, error_estimate, stiff, attractor, period, lyapunov,
@@ -56,7 +59,7 @@ class Integration(Analysis):
     method: str = "auto"
     step: float | None = None
     rtol: float = 1e-6
-    atol: float = 1e-9
+    atol: float | None = None
     transient: float | None = None
     times: Any = None
     record: Sequence[str] = ("final", "minimum", "maximum", "mean")
@@ -71,7 +74,7 @@ class Integration(Analysis):
         for name in ("step", "largest_step", "extinction"):
             self.read(name, checks.number, above=0, optional=True)
         self.read("rtol", checks.number, least=1e-15)
-        self.read("atol", checks.number, least=0)
+        self.read("atol", checks.number, least=0, optional=True)
         self.read("transient", checks.number, least=0, optional=True)
         self.read("max_steps", checks.whole, least=1, most=_MOST_STEPS, optional=True)
         self.read("peaks", checks.whole, least=1, most=100_000)
@@ -105,6 +108,25 @@ def _read_times(times: Any, t_end: float) -> Any:
     return read.describe()
 
 
+def _check_constraints_hold(space: Space) -> None:
+    """Raise InputError if an initial state does not obey the model's constraints, at a few hundred of the points."""
+    points = space.spread(256) if space.geometry.system.constraints else np.zeros(0, int)
+    for positions, batch in space.batches_at(points) if len(points) else ():
+        totals = space.geometry.totals(batch.shape)
+        if totals.constraints and (is_off := totals.off_constraints(batch)).any():
+            constraint, k = np.argwhere(is_off)[0]
+            where = f" at {space.name_point(points[positions][k])}" if space.dims else ""
+            hint = "One initial value can follow from the others, as in y(0) = 1 - x(0)"
+            cause = f"the initial state{where} does not obey this constraint. {hint}"
+            raise InputError(cause, totals.listed[constraint].place)
+
+
+def _window_attrs(transient: float, t_end: float) -> dict[str, Any]:
+    """What a record that is gathered over the window says of the times that it covers."""
+    left_out = f", and leaves out all before t = {transient:g}" * (transient > 0)
+    return {"window": [transient, t_end], "comment": f"It covers t = {transient:g} to {t_end:g}{left_out}."}
+
+
 class IntegrationPart(AnalysisPart):
     name = "integration"
 
@@ -112,12 +134,16 @@ class IntegrationPart(AnalysisPart):
         self.options, t_end, step = options, options.t_end, options.step
         for shape in space.shapes:
             validation.check_initial(space.example(shape))
-        if options.extinction and not lower(space.model._system).program.has_populations:
+        _check_constraints_hold(space)
+        if options.extinction and not lower(space.geometry.system).program.has_populations:
             raise InputError(
                 "no state is a population: none has itself as a factor.", key=("integration", "extinction")
             )
         self.times = np.linspace(0, t_end, 501) if options.times is None else axis(options.times).values
-        super().__init__(space, options.record, {"time": self.times, "peak": np.arange(1, options.peaks + 1)})
+        transient = t_end / 2 if options.transient is None else options.transient
+        attrs: dict[str, dict[str, Any]] = {name: _window_attrs(transient, t_end) for name in schema.WINDOWED}
+        attrs["status"] = space.geometry_attrs()
+        super().__init__(space, options.record, {"time": self.times, "peak": np.arange(1, options.peaks + 1)}, attrs)
 
         if options.method != "auto":
             self.method = options.method
@@ -133,8 +159,8 @@ class IntegrationPart(AnalysisPart):
             fixed_steps=max(1, math.ceil(t_end / step * (1 - 1e-14))) if step else 0,  # no last step of rounding error
             max_steps=options.max_steps or (2 * _MOST_STEPS if step else _ADAPTIVE_STEPS),
             rtol=options.rtol,
-            atol=max(options.atol, 1e-290),
-            transient=t_end / 2 if options.transient is None else options.transient,
+            atol=_NEXT_TO_NOTHING if options.atol is None else max(options.atol, 1e-290),
+            transient=transient,
             samples=len(self.times),
             peaks=options.peaks,
             extinction=options.extinction or 0,
@@ -156,7 +182,7 @@ class IntegrationPart(AnalysisPart):
         if "peaks" in out:
             arrays["peaks"] = np.zeros((batch.count, size, options.peaks + 1))
         if self.has_attractors:
-            arrays |= attractors.evidence_arrays(batch.count, size)
+            arrays = {"final": np.empty((batch.count, size))} | arrays | attractors.evidence_arrays(batch.count, size)
         recipe = Recipe(
             field.program,
             self.method,
@@ -164,8 +190,20 @@ class IntegrationPart(AnalysisPart):
             records=tuple(name for name in Outputs._fields[2:] if name in arrays),
             detects_stiffness=options.method == "auto" and not options.step,
             has_extinction=bool(options.extinction),
+            has_atol=options.atol is not None,
         )
-        stiff = integrate(recipe, field.layout, field.constants, self.settings, self.times, Outputs(**arrays), stop)
+        geometry, inputs = self.space.geometry, field.constants
+        traits, totals = geometry.traits(batch.shape), geometry.totals(batch.shape)
+        if totals.constraints or (totals and self.has_attractors):
+            equations = totals.equations(batch).value
+            equations = (
+                np.where(totals.off_constraints(batch).any(axis=0), np.nan, equations)
+                if totals.constraints
+                else equations
+            )
+            inputs = inputs.followed_by(Table.of([equations.reshape(-1, equations.shape[-1])], batch.count))
+            recipe = recipe._replace(totals=len(totals), keeps_constraints=bool(totals.constraints))
+        stiff = integrate(recipe, field.layout, inputs, traits, self.settings, self.times, Outputs(**arrays), stop)
         if stop[0]:
             return
         if "stiff" in out:
@@ -174,8 +212,10 @@ class IntegrationPart(AnalysisPart):
         if "peaks" in out:
             out["peaks"][:] = _unwound(arrays["peaks"])
         if self.has_attractors:
-            evidence = attractors.Evidence(arrays["marks"], arrays["returns"], self.settings)
-            for name, values in attractors.conclude(evidence, out["status"] == Status.OK).items():
+            evidence = attractors.Evidence(arrays["marks"], arrays["returns"], self.settings, traits, recipe.has_atol)
+            results = attractors.conclude(evidence, out["status"] == Status.OK, geometry.system.is_autonomous)
+            cross_checks.reconcile(results, evidence, geometry, batch, arrays["final"])
+            for name, values in results.items():
                 if name in out:
                     out[name][:] = values
 

@@ -42,14 +42,14 @@ class AnalysisPart(ABC):
         space: Space,
         records: Sequence[str],
         labels: Mapping[str, Any],
-        attrs: Mapping[str, Mapping[str, str]] | None = None,
+        attrs: Mapping[str, Mapping[str, Any]] | None = None,
         regimes: Sequence[str] = (),
         without: str | None = None,
     ) -> None:
         """`labels` are those of the trailing dimensions, and `attrs` what some records carry besides the schema's."""
         self.space = space
         self.dims = {dim: length for dim, length in space.dims.items() if dim != without}
-        self.uneven = space.size_dims
+        self.uneven: tuple[str, ...] = space.size_dims
         labels = {"state": space.states, **labels}
         lengths = {dim: len(values) for dim, values in labels.items()}
         self.variables = tuple(

@@ -28,7 +28,7 @@ class Stability(Analysis):
     """Find the equilibria, and label each by its kind and its Routh-Hurwitz outcome.
 
     equilibria: "all", or "interior" for those at which every population is present.
-    bounds: maps a state to [low, high], where to search. Populations are otherwise searched from 0 up.
+    bounds: maps a state to [low, high], where to search. Quantities are otherwise searched from 0 up.
     record: any of position, kind, routh_hurwitz, resilience, stable_count, regime, eigenvalue_real,
         eigenvalue_imag, unstable_directions, reactivity and characteristic.
     max_degree: with more states than this, routh_hurwitz is `undecided`. Its cost grows as the fourth power.
@@ -54,10 +54,10 @@ class Stability(Analysis):
         self.read("starts", checks.whole, least=2, most=100_000, optional=True)
         self.put("record", read_records(self.record, schema.STABILITY, always=("search",)))
 
-    def finder(self, space: Space, section: str = "stability") -> Finder:
+    def finder(self, space: Space, section: str = "stability", lifts_doubts: bool = False) -> Finder:
         degree = self.max_degree if "routh_hurwitz" in self.record and section == self.section else 0
         wishes = Wishes(self.equilibria == "interior", self.bounds or {}, self.slots, self.starts, degree)
-        return Finder(space, wishes, section)
+        return Finder(space, wishes, section, lifts_doubts)
 
     def part(self, space: Space, others: Sequence[Analysis]) -> StabilityPart:
         return StabilityPart(self, space)
@@ -92,7 +92,7 @@ class StabilityPart(AnalysisPart):
             "eigenvalue": np.arange(1, size + 1),
             "power": np.arange(size, -1, -1),
         }
-        attrs = {"search": {"searched": self.finder.describe_box()}}
+        attrs = {"search": {"searched": self.finder.describe_box(), **space.geometry_attrs()}}
         super().__init__(space, options.record, labels, attrs, regimes=self.finder.regimes)
         self.linearises = not linearisation.RECORDS.isdisjoint(options.record)
 
@@ -109,13 +109,13 @@ class StabilityPart(AnalysisPart):
 
     def working_numbers(self, shape: Shape) -> int:
         size, slots = shape.count, len(self.finder.slots)
-        per_slot = 1 + (0 if self.finder.is_linear else 10 * size + 10) + self.linearises * 4 * size**2
+        per_slot = 1 + (0 if self.finder.solves_directly(shape) else 10 * size + 10) + self.linearises * 4 * size**2
         return 6 * shape.constants + slots * per_slot
 
     def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
         size = batch.shape.count
         spare = Labelled.empty((batch.count, len(self.finder.slot_places(batch.shape))), size)
-        needs_position = self.linearises or not self.finder.is_linear
+        needs_position = self.linearises or not self.finder.solves_directly(batch.shape)
         found = Labelled(
             position=out.get("position", spare.position if needs_position else None),
             kind=out.get("kind", spare.kind),
@@ -133,4 +133,4 @@ class StabilityPart(AnalysisPart):
             is_known = (found.kind != Kind.ABSENT) & (found.kind != Kind.UNDECIDED)
             out["unstable_directions"][:] = np.where(is_known, found.directions, np.nan)
         if self.linearises:
-            linearisation.fill(batch, found, out)
+            linearisation.fill(batch, self.space.geometry.totals(batch.shape), found, out)

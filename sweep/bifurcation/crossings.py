@@ -70,7 +70,7 @@ def _solve(lines: Lines, arcs: Arcs, length: np.ndarray, corank: int) -> np.ndar
 
 def _linearised(lines: Lines, arcs: Arcs, z: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The residuals and their scaled derivatives, at each of several z for every arc."""
-    rates, derivatives = lines.rates(arcs.line, shifted(z, np.outer(_OFFSETS, h)[:, None]))
+    rates, derivatives = lines.residuals(arcs, shifted(z, np.outer(_OFFSETS, h)[:, None]))
     matrix = on_face(arcs.present, derivatives[0], _difference(rates) / h[:, None]) * arcs.scale[:, None]
     return np.where(arcs.present, rates[0], 0), matrix
 
@@ -82,7 +82,7 @@ def _difference(rates: np.ndarray) -> np.ndarray:
 def _best_difference(lines: Lines, arcs: Arcs, z: np.ndarray) -> np.ndarray:
     """The step in the parameter at which the derivative by it is steadiest."""
     steps = np.outer(_LADDER, np.maximum(abs(z[:, -1]), 10 * arcs.scale[:, -1]))
-    rates, _ = lines.rates(arcs.line, shifted(np.tile(z, (len(steps), 1, 1)), _OFFSETS[:, None, None] * steps))
+    rates, _ = lines.residuals(arcs, shifted(np.tile(z, (len(steps), 1, 1)), _OFFSETS[:, None, None] * steps))
     errors = abs(np.diff(np.where(arcs.present, _difference(rates), 0) / steps[..., None], axis=0)).sum(axis=2)
     best = np.nan_to_num(errors[:-1] + errors[1:] / 8, nan=np.inf).argmin(axis=0)
     return steps[best, np.arange(len(z))]
@@ -92,5 +92,5 @@ def _rounding_error(lines: Lines, arcs: Arcs, z: np.ndarray) -> np.ndarray:
     """Of each residual: over so short a line, fourth differences hold nothing else."""
     stride = 1e-6 * arcs.scale / (1 + 0.618 * np.arange(z.shape[1]))
     stride[:, :-1] *= arcs.present
-    rates, _ = lines.rates(arcs.line, z + np.arange(-6, 7)[:, None, None] * stride)
+    rates, _ = lines.residuals(arcs, z + np.arange(-6, 7)[:, None, None] * stride)
     return np.where(arcs.present, abs(np.diff(rates, 4, axis=0)).max(axis=0), 0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from sweep.bifurcation import eigenvalues
 from sweep.bifurcation.eigenvalues import Eigenvalues
+from sweep.geometry.totals import Totals
 from sweep.numeric.batch import Batch
 from sweep.numeric.binding import bind, populations
 from sweep.numeric.scope import Key
@@ -49,6 +51,8 @@ class Lines:
     low: float
     high: float
     box: tuple[np.ndarray, np.ndarray]
+    totals: Totals
+    angles: np.ndarray
 
     @property
     def populations(self) -> np.ndarray:
@@ -66,9 +70,44 @@ class Lines:
         rates, derivatives = self.field(np.resize(line, len(flat)), flat[:, -1]).rates(flat[:, :-1])
         return rates.reshape(shape), derivatives.reshape(*shape, -1)
 
+    def residuals(self, arcs: Arcs, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `rates`, but with the model's totals in place of the equations that follow from the others."""
+        rates, derivatives = self.rates(arcs.line, z)
+        if not self.totals:
+            return rates, derivatives
+        size = z.shape[-1] - 1
+        system = np.concatenate([derivatives, rates[..., None]], axis=-1)
+        for face, chosen in by_face(arcs.present):
+            here, own = z[..., chosen, :].reshape(-1, size + 1), system[..., chosen, :, :]
+            level_set, _ = self.totals.level_set(self.at(np.resize(arcs.line[chosen], len(here)), here[:, -1]), face)
+            rows = own.reshape(-1, size, size + 1)
+            rows -= level_set.shared.T @ rows[:, level_set.dependent]
+            equations = np.moveaxis(level_set.equations.value, -1, 0)
+            rows[:, level_set.dependent] = equations
+            rows[:, level_set.dependent, -1] = (equations[..., :-1] * here[:, None, :-1]).sum(axis=2) - equations[
+                ..., -1
+            ]
+            system[..., chosen, :, :] = rows.reshape(own.shape)
+        return system[..., -1], system[..., :-1]
+
+    def on_level_set(self, arcs: Arcs, z: np.ndarray, jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The Jacobians with the dependent states eliminated, and the states whose block then holds the eigenvalues."""
+        reduced, free = jacobian.copy(), arcs.present.copy()
+        for face, chosen in by_face(arcs.present) if self.totals else ():
+            basis, free[chosen] = self.totals.tangent_basis(self.at(arcs.line[chosen], z[chosen, -1]), face)
+            columns = np.flatnonzero(free[chosen[0]])
+            reduced[np.ix_(chosen, np.arange(len(face)), columns)] = jacobian[chosen][..., face] @ basis[:, face]
+        return reduced, free
+
     def in_box(self, z: np.ndarray, scale: np.ndarray) -> np.ndarray:
         x, slack = z[:, :-1], 1e-10 * scale[:, :-1]
         return ((x >= self.box[0] - slack) & (x <= self.box[1] + slack)).all(axis=1)
+
+
+def by_face(present: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each distinct row of `present`, with the numbers of the rows that equal it."""
+    distinct, which = np.unique(present, axis=0, return_inverse=True)
+    return ((face, np.flatnonzero(which.reshape(-1) == k)) for k, face in enumerate(distinct))
 
 
 class Places(NamedTuple):
@@ -140,7 +179,7 @@ def point_at(lines: Lines, arcs: Arcs, distance: np.ndarray, tolerance: float = 
             break
         arc, here = take(arcs, active), z[active]
         h = _DIFFERENCE * np.maximum(abs(here[:, -1]), arc.scale[:, -1])
-        rates, derivatives = lines.rates(arc.line, shifted(here, np.outer([0, -1, 1], h)))
+        rates, derivatives = lines.residuals(arc, shifted(here, np.outer([0, -1, 1], h)))
         matrix = on_face(arc.present, derivatives[0], (rates[2] - rates[1]) / (2 * h[:, None])) * arc.scale[:, None]
         rows, right = abs(matrix).max(axis=2) + 1e-300, np.zeros((len(active), size + 1, 2))
         bordered[active] = matrix = np.concatenate([matrix / rows[..., None], arc.tangent[:, None]], axis=1)
@@ -160,8 +199,9 @@ def point_at(lines: Lines, arcs: Arcs, distance: np.ndarray, tolerance: float = 
         rates, derivatives = field.rates(x)
         jacobian[converged] = field.slope_jacobian(x, np.where(arcs.present[converged], 0, rates), derivatives)
         terms[converged] = np.nansum(abs(derivatives * x[:, None]), axis=2)
-    inner, invasion = eigenvalues.within(jacobian, arcs.present), np.einsum("kii->ki", jacobian)
-    z[~converged | (np.isfinite(inner.values) != np.sort(arcs.present, axis=1)[:, ::-1]).any(axis=1)] = np.nan
+    reduced, free = lines.on_level_set(arcs, z, jacobian) if lines.totals else (jacobian, arcs.present)
+    inner, invasion = eigenvalues.within(reduced, free), np.einsum("kii->ki", jacobian)
+    z[~converged | (np.isfinite(inner.values) != np.sort(free, axis=1)[:, ::-1]).any(axis=1)] = np.nan
     terms = np.where(lines.populations, terms, np.nan_to_num(abs(invasion)).max(axis=1, keepdims=True))
     orientation = np.linalg.slogdet(bordered)[0]
     return Points(z, direction, orientation, np.where(arcs.present, np.nan, invasion), _NOISE * terms, inner)

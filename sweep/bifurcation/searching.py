@@ -31,6 +31,8 @@ def search(lines: Lines, seeder: Seeder, stop: np.ndarray) -> tuple[Events, np.n
         if len(brackets.column):
             located, jumps = locate(lines, brackets)
             found, lost = join(found, located), join(lost, jumps)
+        if lines.angles.any():  # into (-pi, pi], with room for the rounding of one that lies at pi
+            found.z[:, :-1] -= 2 * np.pi * lines.angles * np.round((found.z[:, :-1] - 1e-7) / (2 * np.pi))
         found.z[:, :-1][abs(found.z[:, :-1]) < _ZERO * found.scale[:, :-1]] = 0
         found = take(found, _is_inside(lines, found.places, -_AT_THE_END * (abs(found.z) + found.scale)[:, -1]))
         events, doubts = distinct(join(events, found)), join(doubts, lost)

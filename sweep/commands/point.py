@@ -17,6 +17,7 @@ from sweep.analyses.integration import Integration
 from sweep.analyses.settings import Analysis
 from sweep.analyses.stability import Stability
 from sweep.categories import labels
+from sweep.commands import summary
 from sweep.equilibria import exact, linearisation
 from sweep.language import names
 from sweep.model import Model
@@ -37,12 +38,16 @@ def main(study: str, changes: Sequence[str], as_json: bool) -> None:
             stability = dataclasses.replace(stability or Stability(), record=list(schema.STABILITY))
         ds = run(model, analyses=[*analyses, *filter(None, [stability])], progress=False)
     report: dict[str, Any] = {"parameters": model.parameters, "states": model.states}
+    report["geometry"], report["window"] = summary.geometry(ds), next(summary.window(ds), None)
     if stability:
         report |= {name: _plain(ds[name]) for name in ("regime", "stable_count", "search")}
         report["equilibria"] = list(_equilibria(model, ds, stability.max_degree))
     if analyses:
         shown = [name for name in schema.INTEGRATION if name in ds and ds[name].ndim < 2]
-        report["integration"] = {"initial": model.initial} | {name: _plain(ds[name]) for name in shown}
+        computed = dict(zip(model.states, model._batch(1).initial_state()[:, 0].tolist(), strict=True))
+        report["integration"] = {"initial": computed if model._system.initial else model.initial} | {
+            name: _plain(ds[name]) for name in shown
+        }
     click.echo(json.dumps(_finite(report), indent=2) if as_json else "\n".join(_table(report)))
 
 
@@ -70,14 +75,17 @@ def _finite(value: Any) -> Any:
 
 
 def _equilibria(model: Model, ds: xr.Dataset, max_degree: int) -> Iterator[dict[str, Any]]:
+    (shape,) = (space := Space(model)).shapes
+    batch = space.example(shape)
+    basis, free = space.geometry.totals(shape).tangent_basis(batch)
     for slot in np.flatnonzero(labels(ds.kind) != "absent"):
         one = ds.isel(equilibrium=slot)
         entry = {"equilibrium": one.equilibrium.item()}
         entry |= {
             name: _plain(one[name]) for name, record in schema.STABILITY.items() if "equilibrium" in record.trailing
         }
-        if ds.sizes["state"] <= max_degree and np.isfinite(one.characteristic).all():
-            jacobian = linearisation.jacobians(model._batch(1), np.zeros(1, int), one.position.values[None])[0]
+        if ds.sizes["state"] <= max_degree and free.any() and np.isfinite(one.characteristic[-1 - free.sum() :]).all():
+            jacobian = (linearisation.jacobians(batch, np.zeros(1, int), one.position.values[None])[:, free] @ basis)[0]
             entry["hurwitz_determinants"] = exact.hurwitz_determinants(jacobian)
         yield entry
 
@@ -96,16 +104,17 @@ def _named(values: dict[str, Any]) -> str:
 def _table(report: dict[str, Any]) -> Iterator[str]:
     yield f"parameters: {_named(report['parameters']) or 'none'}"
     yield f"states: {_numbers(report['states'])}"
+    yield from (f"  {heading}: {words}" for heading, words in report["geometry"].items())
     if "equilibria" in report:
         yield f"regime: {report['regime']}   search: {report['search']}"
     for entry in report.get("equilibria", ()):
         pairs = zip(entry["eigenvalue_real"], entry["eigenvalue_imag"], strict=True)
         rows = {
             "position": _numbers(entry["position"]),
-            "eigenvalues": _numbers([f"{a:.6g} ± {b:.6g}i" if b else a for a, b in pairs if not b < 0]),
+            "eigenvalues": _numbers([f"{a:.6g} ± {b:.6g}i" if b else a for a, b in pairs if b >= 0] or [math.nan]),
             "resilience": _numbers(entry["resilience"]),
             "Routh-Hurwitz": entry["routh_hurwitz"],
-            "polynomial": _numbers(entry["characteristic"]),
+            "polynomial": _numbers([x for x in entry["characteristic"] if not math.isnan(x)] or [math.nan]),
         }
         if "hurwitz_determinants" in entry:
             rows["conditions"] = _numbers([f"D{k} = {d:.6g}" for k, d in enumerate(entry["hurwitz_determinants"], 1)])
@@ -117,3 +126,6 @@ def _table(report: dict[str, Any]) -> Iterator[str]:
     if "integration" in report:
         yield f"\nintegration from {_named(report['integration']['initial'])}"
         yield from (f"  {name:14} {_numbers(x)}" for name, x in report["integration"].items() if name != "initial")
+    yield from filter(None, [report["window"]])
+    seen = [report.get("search"), *map(report.get("integration", {}).get, ("status", "attractor"))]
+    yield from summary.advice([word for word in seen if word], report["geometry"])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import xarray as xr
@@ -18,7 +18,10 @@ _UNSTABLE = ("saddle", "saddle_focus", "unstable_node", "unstable_focus")
 _ADVICE = {
     "overflow": "Some points have more to hold than there is room for: raise stability.slots or bifurcations.events.",
     "step_limit": "Some points ran out of steps: raise integration.max_steps.",
-    "crossed_zero": "A fixed step took a population below zero: shorten the step, or leave it out.",
+    "crossed_zero": "A state that cannot be negative was taken below zero. Shorten a fixed step, or leave it out.\n"
+    "Otherwise the equations push down a state that is declared nonnegative.",
+    "degenerate": "Where the search is degenerate, the equilibria form a continuum, such as a whole line.\n"
+    "One point of it is listed. Where a run ends on it depends on the run's course, which an integration shows.",
     "transient": "Where the attractor is transient, the state had not settled. A longer integration.t_end may tell,\n"
     "though some orbits, such as heteroclinic cycles, never settle.",
 }
@@ -59,7 +62,35 @@ def outcomes(ds: xr.Dataset) -> Iterator[str]:
             yield from _kinds(ds)
     if "bifurcation_kind" in ds:
         yield from _events(ds)
-    yield from (advice for word, advice in _ADVICE.items() if word in seen)
+    yield from window(ds)
+    facts = geometry(ds)
+    yield from ["geometry:", *(f"  {heading}: {words}" for heading, words in facts.items())] if facts else ()
+    yield from advice(seen, facts)
+
+
+def window(ds: xr.Dataset) -> Iterator[str]:
+    """Which records cover only a part of the run, and which part."""
+    if covered := {name: times for name in schema.WINDOWED if name in ds and (times := schema.window(ds, name))}:
+        first, last = next(iter(covered.values()))
+        yield (
+            f"{', '.join(covered)}: over t = {first:g} to {last:g} only. What happened before that, such as "
+            "an early peak, is left out: set integration.transient = 0 to cover the whole run."
+        )
+
+
+def geometry(ds: xr.Dataset) -> dict[str, str]:
+    """What was found out about the model's states, by heading. Empty for a store that does not say."""
+    text = next((variable.attrs["geometry"] for variable in ds.data_vars.values() if "geometry" in variable.attrs), "")
+    return {heading: words for heading, _, words in (line.partition(": ") for line in text.splitlines())}
+
+
+def advice(seen: Collection[str], facts: Mapping[str, str]) -> Iterator[str]:
+    """What to do about the labels in `seen`, given the geometry's `facts`."""
+    yield from (text for word, text in _ADVICE.items() if word in seen)
+    if "degenerate" in seen and schema.UNFIXED_TOTALS in facts:
+        yield "A conserved total makes such a continuum. Give its states initial values, to pick one level of it."
+    if not {"transient", "overflow"}.isdisjoint(seen) and schema.UNDECLARED_ANGLES in facts:
+        yield f"If it turns round and round, add the line `angle {facts[schema.UNDECLARED_ANGLES]}` to the equations."
 
 
 def _shares(counts: dict[str, int]) -> str:

@@ -13,7 +13,7 @@ from tqdm import tqdm
 from sweep.analyses.integration import Integration
 from sweep.comparison import lanes
 from sweep.comparison.reference import Reference
-from sweep.comparison.trial import Budget, OutOfTime, Setting, differences
+from sweep.comparison.trial import Budget, OutOfTime, Setting, differences, floors
 
 _ADAPTIVE, _FIXED = ("auto", "rk45", "dop853", "rosenbrock"), ("rk4", "rk45")
 _PEERS = ("RK45", "DOP853", "LSODA", "Radau")
@@ -92,6 +92,6 @@ def _try(setting: Setting, truth: Reference, study: Integration, budget: Budget)
     trial = Trial(setting, points.count, True, seconds=solution.seconds, steps=steps, failures=failures)
     if not (counted := truth.trusted[chosen] & ~solution.failed).any():
         return trial
-    errors = differences(solution.final, [truth.final[k] for k in chosen], study)[counted]
+    errors = differences(solution.final, [truth.final[k] for k in chosen], floors(study, truth.points.scales))[counted]
     bound = (errors + truth.uncertainty[chosen][counted]).max()
     return trial._replace(median_error=np.median(errors), worst_error=errors.max(), bound=bound)

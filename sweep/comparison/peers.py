@@ -14,24 +14,22 @@ from threadpoolctl import threadpool_limits
 from sweep.analyses.integration import Integration
 from sweep.comparison.points import Points
 from sweep.comparison.slope import slope_of
-from sweep.comparison.trial import Budget, OutOfTime, Setting, Solution
+from sweep.comparison.trial import Budget, OutOfTime, Setting, Solution, floors
 
 
 def solve(points: Points, setting: Setting, study: Integration, budget: Budget) -> Solution:
-    options = {
-        "rtol": setting.rtol,
-        "atol": max(setting.atol(study) or 0, 1e-100),  # SciPy divides by it, and squares the quotient
-        "max_step": study.largest_step or math.inf,
-    }
+    options, floor = {"rtol": setting.rtol, "max_step": study.largest_step or math.inf}, floors(study, points.scales)
     final, steps, seconds = [], [], 0.0
     for k in range(points.count):
         space = points.take([k]).space()
         ((_, point),) = space.batches(space.dims, tuple(slice(0, 1) for _ in space.dims))
         slope, start = slope_of(point), np.concatenate(point.initial())[:, 0]
+        # SciPy divides by atol, and squares the quotient.
+        atol = np.maximum(np.multiply(setting.rtol or 0, [floor[state] for state in point.shape.labels]), 1e-100)
         # A failure is counted, so SciPy's and NumPy's warnings about it add nothing.
         with threadpool_limits(1), warnings.catch_warnings(action="ignore"), budget.spending() as deadline:
             started = time.thread_time()
-            solver = getattr(integrate, setting.method)(slope, 0, start, study.t_end, **options)
+            solver = getattr(integrate, setting.method)(slope, 0, start, study.t_end, atol=atol, **options)
             steps.append(_finish(solver, deadline))
             seconds += time.thread_time() - started
         end = solver.y if solver.status == "finished" else np.full_like(start, np.nan)

@@ -21,6 +21,7 @@ class Points:
     values: dict[str, np.ndarray]  # a column for each swept name; none if the study is a single point
     count: int
     total: int  # in the whole study
+    scales: dict[str, float]  # of each state in the whole study
 
     @classmethod
     def drawn(cls, space: Space, most: int) -> Points:
@@ -39,7 +40,10 @@ class Points:
                 columns |= {name: np.concatenate([row[name] for row in rows]) for name in space.columns}
             else:
                 columns[dim] = space.axes[dim].values[indices]
-        return cls(space.model, {names.join(*space.keys[dim]): x for dim, x in columns.items()}, count, total)
+        scales = {
+            k: x for shape in space.shapes for k, x in zip(shape.labels, space.geometry.scales(shape), strict=True)
+        }
+        return cls(space.model, {names.join(*space.keys[dim]): x for dim, x in columns.items()}, count, total, scales)
 
     def take(self, positions: Any) -> Points:
         chosen = np.arange(self.count)[positions]

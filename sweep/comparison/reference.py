@@ -10,7 +10,7 @@ import numpy as np
 from sweep.analyses.integration import Integration
 from sweep.comparison import lanes
 from sweep.comparison.points import Points
-from sweep.comparison.trial import Budget, OutOfTime, Setting, differences
+from sweep.comparison.trial import Budget, OutOfTime, Setting, differences, floors
 from sweep.errors import RunError
 
 _RTOL, _CHECK_RTOL = 1e-13, 1e-12
@@ -79,6 +79,6 @@ def _checked(points: Points, study: Integration, budget: Budget) -> tuple:
     for method, where in (("rk45", ~first.stiff), ("rosenbrock", first.stiff)):
         if len(chosen := np.flatnonzero(where & ~first.failed)):
             second = lanes.solve(points.take(chosen), Setting("sweep", method, _CHECK_RTOL).applied_to(study), budget)
-            apart = differences(second.final, [first.final[k] for k in chosen], study)
+            apart = differences(second.final, [first.final[k] for k in chosen], floors(study, points.scales))
             uncertainty[chosen] = np.where(second.failed, np.inf, apart)
     return first.final, first.failed, first.steps, uncertainty

@@ -102,7 +102,11 @@ def _advice(rows: list[Row], error: float, total: int) -> Iterator[str]:
         is_fixed = math.isnan(best["rtol"])
         yield f"Put it in [integration], in place of any method, step, {'largest_step, ' * is_fixed}rtol and atol:\n"
         yield f'method = "{best["method"]}"'
-        yield from (f"{key} = {best[key]!r}" for key in (("step",) if is_fixed else ("rtol", "atol")))
+        yield from (
+            f"{key} = {best[key]!r}"
+            for key in (("step",) if is_fixed else ("rtol", "atol"))
+            if not math.isnan(best[key])
+        )
         return
     yield f"No setting tried is shown to keep errors within {error:g} without failures."
     if whole := [row for row in rows if row["solver"] == "sweep" and row["failures"] == 0]:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -33,16 +34,15 @@ class Setting(NamedTuple):
         return self.name == other.name and (self.rtol or self.step or 0) < (other.rtol or other.step or 0)
 
     def atol(self, study: Integration) -> float | None:
-        """In the study's own proportion to rtol."""
-        return self.rtol and float(f"{self.rtol * study.atol / study.rtol:.12g}")
+        """In the study's own proportion to rtol, if the study has one."""
+        return None if study.atol is None else self.rtol and float(f"{self.rtol * study.atol / study.rtol:.12g}")
 
     def applied_to(self, study: Integration) -> Integration:
         estimates = bool(self.step) and self.method in ("auto", "rk45")
         record = [name for name in study.record if name != "error_estimate" or estimates]
         if self.rtol is None:
             return replace(study, method=self.method, step=self.step, largest_step=None, record=record)
-        atol = self.atol(study) or 0
-        return replace(study, method=self.method, step=None, rtol=self.rtol, atol=atol, record=record)
+        return replace(study, method=self.method, step=None, rtol=self.rtol, atol=self.atol(study), record=record)
 
 
 class Solution(NamedTuple):
@@ -87,9 +87,21 @@ class Budget:
             self.left += part.left
 
 
-def differences(final: list[dict[str, float]], truth: list[dict[str, float]], study: Integration) -> np.ndarray:
-    """Each point's largest relative difference. Below atol/rtol, where the tolerance turns absolute, so does this."""
-    floor = max(study.atol / study.rtol, np.finfo(float).tiny)
+def floors(study: Integration, scales: Mapping[str, float]) -> dict[str, float]:
+    """For each state, the size below which its error counts as absolute: atol/rtol, or else 0.001 of its unit.
+
+    That unit is the power of 1000 nearest to the state's scale.
+    """
+    if study.atol is None:
+        return {state: 1000.0 ** (round(math.log(scale, 1000)) - 1) for state, scale in scales.items()}
+    return dict.fromkeys(scales, max(study.atol / study.rtol, float(np.finfo(float).tiny)))
+
+
+def differences(final: list[dict[str, float]], truth: list[dict[str, float]], floor: Mapping[str, float]) -> np.ndarray:
+    """Each point's largest relative difference, which turns absolute below a state's floor."""
     with np.errstate(all="ignore"):
-        pairs = (np.array([(found[s], x) for s, x in true.items()]).T for found, true in zip(final, truth, strict=True))
-        return np.array([np.max(abs(found - true) / (abs(true) + floor)) for found, true in pairs])
+        pairs = (
+            np.array([(found[s], x, floor[s]) for s, x in true.items()]).T
+            for found, true in zip(final, truth, strict=True)
+        )
+        return np.array([np.max(abs(found - true) / (abs(true) + least)) for found, true, least in pairs])

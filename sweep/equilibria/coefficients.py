@@ -10,8 +10,7 @@ from sweep.language import symbolic as sym
 from sweep.language.symbolic import Expr
 from sweep.language.system import System
 from sweep.numeric.batch import Batch
-from sweep.numeric.binding import settled
-from sweep.numeric.scope import ARRAY_BALLS
+from sweep.numeric.scope import ARRAY_BALLS, settled
 from sweep.numeric.shape import shape_of
 from sweep.structure.lotka_volterra import linear_terms
 from sweep_kernels.arithmetic.ball import EPSILON, Ball

@@ -54,11 +54,11 @@ def faces(shape: Shape, interior_only: bool) -> np.ndarray:
     return present
 
 
-def box(shape: Shape, bounds: Mapping[str, Sequence[float]], positive: frozenset[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Each state's lowest and highest value. A member's own bounds come before its family's."""
+def box(shape: Shape, bounds: Mapping[str, Sequence[float]], from_zero: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each state's lowest and highest value. A member's own bounds come before its family's, and both before 0."""
     ends = [
-        bounds.get(names.join(name, member)) or bounds.get(name) or (0 if name in positive else -np.inf, np.inf)
-        for name, member in shape.keys
+        bounds.get(names.join(name, member)) or bounds.get(name) or (0 if is_quantity else -np.inf, np.inf)
+        for (name, member), is_quantity in zip(shape.keys, from_zero, strict=True)
     ]
     low, high = np.array(ends, dtype=float).T
     low, high = np.where(low < -1e300, -np.inf, low), np.where(high > 1e300, np.inf, high)

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sweep.equilibria import faces, general, lotka_volterra, starts
 from sweep.errors import InputError, within
-from sweep.language import names
+from sweep.geometry import description
+from sweep.language.symbolic import Expr
 from sweep.numeric.batch import Batch
 from sweep.numeric.shape import Shape
 from sweep.numeric.underflow import underflows
 from sweep.space import Space
 from sweep.structure.lotka_volterra import linear_terms
-from sweep.structure.populations import stays_positive, stays_zero
 from sweep_kernels import stability
 from sweep_kernels.codes import Kind, Regime, Search, Verdict
 from sweep_kernels.stability import Labelled, Slots, Totals
@@ -32,8 +34,10 @@ class Wishes(NamedTuple):
 
 
 class Finder:
-    def __init__(self, space: Space, wishes: Wishes, section: str) -> None:
-        system = space.model._system
+    """The search for one study's equilibria. With `lifts_doubts`, it keeps only to the limits that are beyond doubt."""
+
+    def __init__(self, space: Space, wishes: Wishes, section: str, lifts_doubts: bool = False) -> None:
+        system, self.lifts_doubts = space.geometry.system, lifts_doubts
         if not system.is_autonomous:
             cause = "this model depends on the time t, so it has no equilibria. Use an integration, and its attractor."
             raise InputError(cause, key=(section,))
@@ -48,7 +52,6 @@ class Finder:
             )
             raise InputError(f'{cause} Use equilibria = "interior".', key=("stability", "equilibria"))
 
-        self.positive = self._positive()
         self.names_every_set = len(states) <= faces.MOST_SPECIES and not (self.is_linear and wishes.interior_only)
         self.regimes = (
             faces.subset_names(states) if self.names_every_set else [faces.ORIGIN, faces.BOUNDARY, faces.INTERIOR]
@@ -58,17 +61,44 @@ class Finder:
         else:
             self.slots = [str(k + 1) for k in range(wishes.slots or max(map(self._likely_slots, space.shapes)))]
 
-    def _positive(self) -> frozenset[str]:
-        """The states that are searched from 0 up: in a model with populations, those that cannot turn negative."""
-        space, system = self.space, self.space.model._system
-        if self.is_linear or not any(stays_zero(system)):
-            return frozenset(system.states if self.is_linear else ())
-        negative = {name for (name, _), values in space.model._values.items() if (values < 0).any()}
-        negative |= {name for dim, (name, _) in space.keys.items() if space.extent(dim)[0] < 0}
-        return stays_positive(system, frozenset(negative))
+    @property
+    def bounded(self) -> frozenset[Expr]:
+        """The variables for which the user's own bounds take the place of what the geometry says."""
+        variables = self.space.geometry.variables
+        return frozenset(
+            x
+            for x in variables.all
+            if not self.wishes.bounds.keys().isdisjoint([variables.name(x), *variables.labels([x])])
+        )
+
+    @property
+    def quantities(self) -> frozenset[Expr]:
+        """The variables that are searched from 0 up."""
+        geometry = self.space.geometry
+        return geometry.quantities - (geometry.doubtful_quantities if self.lifts_doubts else frozenset())
+
+    @property
+    def poles(self) -> list[Expr]:
+        """The denominators beyond whose zeros no equilibrium counts."""
+        geometry = self.space.geometry
+        involved = {denominator: geometry.variables.within([denominator]) for denominator in geometry.poles}
+        return [
+            denominator
+            for denominator, own in involved.items()
+            if own.isdisjoint(self.bounded) and (own <= geometry.quantities or not self.lifts_doubts)
+        ]
+
+    def angles(self, shape: Shape) -> np.ndarray:
+        """Which states' equilibria are listed once a turn."""
+        geometry = self.space.geometry
+        return geometry.mask(shape, geometry.angles - self.bounded)
+
+    def solves_directly(self, shape: Shape) -> bool:
+        """Whether each face is one linear system of the Lotka-Volterra kernel, which knows no totals."""
+        return self.is_linear and not self.space.geometry.totals(shape)
 
     def _likely_slots(self, shape: Shape) -> int:
-        counts = general.counts(shape, self.faces(shape))
+        counts = general.counts(shape, self.faces(shape), self.space.geometry.totals(shape))
         bounds = [1 if count.obstacles else count.most for count in counts]
         most = sum(filter(None, bounds)) if all(bounds) else 2 * len(bounds) + 8
         return min(most, _MOST_DEFAULT_SLOTS + len(bounds))
@@ -77,11 +107,10 @@ class Finder:
         return faces.faces(shape, self.wishes.interior_only)
 
     def box(self, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
-        return faces.box(shape, self.wishes.bounds, self.positive)
+        return faces.box(shape, self.wishes.bounds, self.space.geometry.mask(shape, self.quantities))
 
     def scales(self, shape: Shape) -> np.ndarray:
-        typical = np.concatenate(Batch(shape, self.space.model._values, 1).initial())[:, 0]
-        return starts.scales(typical, *self.box(shape))
+        return starts.scales(self.space.geometry.scales(shape), *self.box(shape))
 
     def start_count(self, shape: Shape) -> int:
         return self.wishes.starts or 24 * (1 + min(shape.count, 5))
@@ -98,14 +127,16 @@ class Finder:
         labelling = (
             2e-9 * size**2 * max(1, size / 8) if size <= faces.MOST_SPECIES else 1e-3 + 4e-9 * size**3 + by_table
         )
-        return count * (labelling + (0 if self.is_linear else 1e-9 * self.start_count(shape) * (4 + size) ** 3 / 32))
+        return count * (
+            labelling + (0 if self.solves_directly(shape) else 1e-9 * self.start_count(shape) * (4 + size) ** 3 / 32)
+        )
 
     def find(
         self, batch: Batch, out: Labelled, regime: np.ndarray, stable_count: np.ndarray, stop: np.ndarray
     ) -> np.ndarray:
-        """Fill the arrays given, and return `search`. Unless the model is linear, `out.position` must be given."""
+        """Fill the arrays given, and return `search`. Unless it `solves_directly`, `out.position` must be given."""
         totals = Totals(regime, stable_count)
-        search = (self._solve if self.is_linear else self._search)(batch, out, totals, stop)
+        search = (self._solve if self.solves_directly(batch.shape) else self._search)(batch, out, totals, stop)
         _doubt_false_zeros(batch, out, totals, search)
         return search
 
@@ -118,11 +149,21 @@ class Finder:
 
     def _search(self, batch: Batch, out: Labelled, totals: Totals, stop: np.ndarray) -> np.ndarray:
         shape, (regime, stable_count) = batch.shape, totals
+        geometry, poles = self.space.geometry, self.poles
         survey = general.Survey(
-            self.faces(shape), *self.box(shape), self.scales(shape), self.start_count(shape), self.wishes.max_degree
+            self.faces(shape),
+            *self.box(shape),
+            self.scales(shape),
+            self.start_count(shape),
+            self.wishes.max_degree,
+            self.angles(shape),
+            geometry.totals(shape),
+            partial(geometry.beyond_a_pole, poles) if poles else None,
+            slot_for_each_face=self.is_linear,
         )
         search, borderline = general.find(batch, survey, out, stop)
-        slots = Slots(len(Regime) + self._regimes_at(shape, out.position), np.zeros(out.kind.shape[1], bool))
+        regimes = self.slot_places(shape) if self.is_linear else self._regimes_at(shape, out.position)
+        slots = Slots(len(Regime) + regimes, np.zeros(out.kind.shape[1], bool))
         regime[:], stable_count[:] = stability.summarise(out, slots)
         regime[borderline & (regime == Regime.NONE)] = Regime.UNDECIDED
         _doubt_totals(totals, search >= Search.OVERFLOW)
@@ -137,8 +178,13 @@ class Finder:
     def describe_box(self) -> str:
         """In words, for the results' attributes."""
         limits = [f"{low:g} <= {label} <= {high:g}" for label, (low, high) in self.wishes.bounds.items()]
-        bounded = {names.split(label)[0] for label in self.wishes.bounds if not names.split(label)[1]}
-        limits += [f"{name} >= 0" for name in self.space.model._system.states if name in self.positive - bounded]
+        geometry, bounded = self.space.geometry, self.bounded
+        from_zero, variables = self.quantities - bounded, geometry.variables
+        for name, members in itertools.groupby(variables.all, variables.name):
+            own = set(members)
+            limits += [f"{label} >= 0" for label in ([name] if own <= from_zero else variables.labels(own & from_zero))]
+        limits += [f"-pi < {label} <= pi" for label in variables.labels(geometry.angles - bounded)]
+        limits += [f"the initial state's side of {description.text(x, geometry.system)} = 0" for x in self.poles]
         return ", ".join(limits) or "all real values"
 
 

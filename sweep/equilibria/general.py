@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sweep.equilibria import faces, labelling, starts
+from sweep.geometry.totals import Totals
 from sweep.numeric.batch import Batch
-from sweep.numeric.binding import bind, settled
-from sweep.numeric.scope import ARRAY_BALLS
+from sweep.numeric.binding import bind
+from sweep.numeric.scope import ARRAY_BALLS, settled
 from sweep.numeric.shape import Shape
-from sweep.structure.root_count import RootCount, root_count
+from sweep.structure.root_count import Replacement, RootCount, root_count
 from sweep_kernels import stability
 from sweep_kernels.arithmetic.ball import Ball
 from sweep_kernels.codes import Kind, Search, Verdict
@@ -37,6 +38,10 @@ class Survey(NamedTuple):
     scales: np.ndarray
     starts: int
     max_degree: int
+    angles: np.ndarray  # the states whose equilibria are listed once a turn
+    totals: Totals
+    is_beyond_a_pole: Callable[[Batch, np.ndarray], np.ndarray] | None  # of states (states, points)
+    slot_for_each_face: bool  # as in a Lotka-Volterra model, where a face has one equilibrium at most
 
 
 class Outcome(NamedTuple):
@@ -44,12 +49,23 @@ class Outcome(NamedTuple):
     borderline: np.ndarray  # whether an equilibrium was just merging with one of fewer populations, or was too vague
 
 
-def counts(shape: Shape, present: np.ndarray) -> list[RootCount]:
+def counts(shape: Shape, present: np.ndarray, totals: Totals) -> list[RootCount]:
+    """A bound on the number of equilibria of each face."""
     system = shape.system
     if not system.is_written_out or shape.count > _COUNTED_STATES:
         return [RootCount()] * len(present)
-    states = [(equation.state, int(shape.address(equation.state)[0])) for equation in system.equations]
-    return [root_count(system, frozenset(state for state, k in states if face[k])) for face in present]
+    states = {int(shape.address(equation.state)[0]): equation.state for equation in system.equations}
+
+    def replacements(face: np.ndarray) -> Iterator[Replacement]:
+        echelon = totals.elimination(face).echelon if totals else {}
+        for (dependent, row), signs in zip(echelon.items(), totals.shared_rates(echelon), strict=True):
+            shared = tuple((states[k], int(signs[k])) for k in np.flatnonzero(signs).tolist())
+            yield Replacement(states[dependent], tuple(states[k] for k in row), shared)
+
+    return [
+        root_count(system, frozenset(states[k] for k in np.flatnonzero(face).tolist()), tuple(replacements(face)))
+        for face in present
+    ]
 
 
 def find(batch: Batch, survey: Survey, out: Labelled, stop: np.ndarray) -> Outcome:
@@ -57,20 +73,30 @@ def find(batch: Batch, survey: Survey, out: Labelled, stop: np.ndarray) -> Outco
     plain, balls, slots = bind(batch), bind(batch, ARRAY_BALLS), out.kind.shape[1]
     out.put(slice(None), Labelled(np.nan, Kind.ABSENT, Verdict.ABSENT, np.nan, NO_DIRECTIONS))  # type: ignore[arg-type]
     sound = np.isfinite(plain.constants.varying).all(axis=0) & np.isfinite(np.delete(*plain.constants[:2])).all()
+    if survey.totals:
+        sound &= survey.totals.equations(batch).finite.all(axis=(0, 1))
     search = np.where(sound, Search.COMPLETE, Search.FAILED).astype(np.int8)
     filled, borderline = np.zeros(batch.count, int), np.zeros(batch.count, bool)
-    for present, count in zip(survey.faces, counts(batch.shape, survey.faces), strict=True):
-        possible = sound.copy()
+    for number, (present, count) in enumerate(
+        zip(survey.faces, counts(batch.shape, survey.faces, survey.totals), strict=True)
+    ):
+        possible, fields = sound.copy(), [plain, balls]
+        if survey.totals:
+            level_set, meets = survey.totals.level_set(batch, present)
+            possible &= meets
+            if len(level_set.dependent):
+                fields = [plain.on_level_set(level_set, as_balls=False), balls.on_level_set(level_set, as_balls=True)]
         for obstacle in count.obstacles:
             possible &= settled(batch.scope(ARRAY_BALLS)(obstacle)).value == 0
         if stop[0] or not len(points := np.flatnonzero(possible)):
             continue
-        face = _Face(batch.shape, plain.take(points), balls.take(points), present, survey)
+        face = _Face(batch.take(points), fields[0].take(points), fields[1].take(points), present, survey)
         face.search(count.most, slots, stop)
         search[points] = np.maximum(search[points], face.outcome)
         borderline[points] |= face.borderline
         owners = points[face.owners]
         places = filled[owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)
+        places = np.full_like(places, number) if survey.slot_for_each_face else places
         fits = np.flatnonzero(places < slots)
         _place(face.found if len(fits) == len(owners) else face.found.take(fits), out, (owners * slots + places)[fits])
         filled += np.bincount(owners, minlength=batch.count)
@@ -90,9 +116,9 @@ def _place(found: Labelled, out: Labelled, entries: np.ndarray) -> None:
 class _Face:
     """After `search`: the equilibria `found`, the points that are their `owners`, and each point's `outcome`."""
 
-    def __init__(self, shape: Shape, plain: Field, balls: Field, present: np.ndarray, survey: Survey) -> None:
+    def __init__(self, batch: Batch, plain: Field, balls: Field, present: np.ndarray, survey: Survey) -> None:
         self.plain, self.balls, self.present, self.survey = plain, balls, present, survey
-        self.invariant, self.count = faces.invariant(shape), plain.constants.points
+        self.batch, self.invariant, self.count = batch, faces.invariant(batch.shape), batch.count
 
     def verify(self, owners: np.ndarray, x: np.ndarray, jacobians: bool = False) -> Verified:
         checked = stability.verify(self.balls.take(owners), self.present, self.survey.scales, x, jacobians)
@@ -112,7 +138,7 @@ class _Face:
             # Roots outside the box matter only where they can complete a count.
             box = (survey.low - np.inf, survey.high + np.inf) if most else (survey.low, survey.high)
             roots, found = stability.propose(
-                self.plain, present, survey.scales, table, box, most or places + 1, places, stop
+                self.plain, present, survey.scales, survey.angles, table, box, most or places + 1, places, stop
             )
         else:
             roots, found = np.zeros((self.count, 1, len(present))), np.ones(self.count, int)
@@ -134,8 +160,12 @@ class _Face:
             (proof > Proof.REGULAR)[:, None], np.maximum(radius, 1e-12 * survey.scales), radius
         )
         x[is_zero] = 0
+        if survey.angles.any():
+            x -= 2 * np.pi * (survey.angles & (x - radius > np.pi))
         distinct = np.bincount(owners[is_root], minlength=self.count)
         in_box = ((x + radius >= survey.low) & (x - radius <= survey.high)).all(axis=1)
+        if survey.is_beyond_a_pole and len(owners):
+            in_box &= ~survey.is_beyond_a_pole(self.batch.take(owners), x.T)
         is_root &= in_box
         is_merging = is_root & is_zero[:, present & self.plain.populations].any(axis=1)
         self.borderline = self.any_of(owners[is_merging | (in_box & (proof == Proof.VAGUE))])
@@ -194,12 +224,13 @@ class _Face:
         noise = self.verify(owners, proposals, jacobians=True).jacobian[:, :, -1, 1]
         ordinary = self.survey.scales * self.present / (1.1 + 0.618 * np.arange(len(self.present)))
         rates, slopes = self.plain.take(owners).rates(np.tile(ordinary, (len(owners), 1)))
-        return (noise > _DROWNED * (abs(rates) + abs(slopes) @ ordinary))[:, self.present].any(axis=1)
+        is_solved = self.present & ~self.plain.dependent
+        return (noise > _DROWNED * (abs(rates) + abs(slopes) @ ordinary))[:, is_solved].any(axis=1)
 
     def label_slowly(self, owners: np.ndarray, proposals: np.ndarray) -> Labelled:
         checked = self.verify(owners, proposals, jacobians=True)
         jacobian = Ball(checked.jacobian[..., 0], checked.jacobian[..., 1])
-        inside, outside = np.flatnonzero(self.present), np.flatnonzero(~self.present)
+        inside, outside = np.flatnonzero(self.present & ~self.balls.dependent), np.flatnonzero(~self.present)
         block, invasion = jacobian[np.ix_(np.arange(len(owners)), inside, inside)], jacobian[:, outside, outside]
         # Without a proof there is no bound on the position, and so none on the Jacobian.
         block.radius[checked.proof == Proof.UNPROVEN] = np.inf

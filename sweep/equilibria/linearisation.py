@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from sweep.equilibria import exact, faces, spectrum
+from sweep.geometry.totals import Totals
 from sweep.numeric.batch import Batch
 from sweep.numeric.binding import bind
 from sweep_kernels.codes import Kind
@@ -27,19 +29,32 @@ def jacobians(batch: Batch, points: np.ndarray, x: np.ndarray) -> np.ndarray:
     return field.slope_jacobian(x, np.where(x == 0, rates, 0), derivatives)
 
 
-def fill(batch: Batch, found: Labelled, out: Mapping[str, np.ndarray]) -> None:
+def fill(batch: Batch, totals: Totals, found: Labelled, out: Mapping[str, np.ndarray]) -> None:
+    """Write those of RECORDS that `out` has. On a level set, the eigenvalues and powers that it lacks are NaN."""
     points, slots = np.nonzero(np.isfinite(found.position[..., 0]))
-    matrices = jacobians(batch, points, found.position[points, slots])
-    finite = np.isfinite(matrices).all(axis=(1, 2))
-    key, matrices = (points[finite], slots[finite]), matrices[finite]
+    whole = jacobians(batch, points, found.position[points, slots])
+    finite = np.isfinite(whole).all(axis=(1, 2))
+    key, whole = (points[finite], slots[finite]), whole[finite]
+    basis, free = totals.tangent_basis(batch.take(key[0]))
+    matrices = whole[:, free] @ basis if totals else whole
     values = cache(lambda: _eigenvalues(matrices, found.take(key)))
     results = {"eigenvalue_real": lambda: values().real, "eigenvalue_imag": lambda: values().imag}
     # Neubert and Caswell (1997): the fastest that a small disturbance can grow at first.
-    results["reactivity"] = lambda: np.linalg.eigvalsh((matrices + matrices.swapaxes(1, 2)) / 2)[:, -1]
+    results["reactivity"] = lambda: _reactivity(whole, basis) if totals else _reactivity(whole)
     results["characteristic"] = lambda: _characteristic(matrices)
     for name in RECORDS.intersection(out):
         out[name][:] = np.nan
-        out[name][key] = results[name]()
+        own: Any = {"characteristic": slice(len(totals), None), "reactivity": ...}.get(name, slice(matrices.shape[1]))
+        if matrices.size:
+            out[name][(*key, own)] = results[name]()
+
+
+def _reactivity(matrices: np.ndarray, basis: np.ndarray | None = None) -> np.ndarray:
+    """With a `basis`, only the disturbances in its span count."""
+    if basis is not None:
+        orthonormal = np.linalg.qr(basis)[0]
+        matrices = orthonormal.swapaxes(1, 2) @ matrices @ orthonormal
+    return np.linalg.eigvalsh((matrices + matrices.swapaxes(1, 2)) / 2)[:, -1]
 
 
 def _eigenvalues(matrices: np.ndarray, labels: Labelled) -> np.ndarray:

@@ -12,13 +12,14 @@ from sweep_kernels.stability import Starts
 # far each strays from that. On a rational model Newton's method comes in from afar, and meets the outer roots first.
 _RATIONAL = [(-1, 1, 1), (3, 4, 1), (-2, 2, 2), (-9, 9, 1), (0, 2, 1), (3, 5, 3), (-2, 2, 2), (3, 4, 0.7)]
 _OTHER = [(-1, 1, 1), (0, 0, 1), (-2, 2, 2), (-9, 9, 1), (0, 2, 1), (0, 0, 0.5), (-2, 2, 2), (-9, 9, 1)]
+_FLOOR = 0.03  # of its value: how far one step can lower a state that is kept positive
 _BESIDE_A_ROOT = 6  # this sort goes by the latest root, if there is one: the scale may be far off
 
 
-def scales(typical: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Each state's order of size: from its bounds, or else its initial value, or else 1."""
+def scales(own: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Each state's order of size in the search: from its bounds if it has both, and otherwise its `own` scale."""
     reach = np.maximum(abs(low), abs(high))
-    return np.where(np.isfinite(reach), reach / 4, np.where(abs(typical) > 0, abs(typical), 1))
+    return np.where(np.isfinite(reach), reach / 4, own)
 
 
 def starts(count: int, scale: np.ndarray, low: np.ndarray, high: np.ndarray, is_rational: bool) -> Starts:
@@ -39,7 +40,10 @@ def starts(count: int, scale: np.ndarray, low: np.ndarray, high: np.ndarray, is_
     points[:2] = np.clip([scale, 0 * scale], low, high)[:count]
     factors = 10.0 ** (own + 3 * is_rational * (turn % 2)) * np.where((side < 0.25) & (low < 0), -1, 1)
     # A denominator that cancels turns into a false root when it is cleared, so some starts leave them as they are.
-    return Starts(points, np.where((sort == _BESIDE_A_ROOT) & (width == 0), factors, 0), number[:, 0] % 5 != 4)
+    factors, clears = np.where((sort == _BESIDE_A_ROOT) & (width == 0), factors, 0), number[:, 0] % 5 != 4
+    # In reaction networks most free iterations end on roots with negative concentrations, so some are kept positive.
+    is_kept_positive = (low == 0) & (points > 0) & (number % 3 != 2) & ((number % 3 == 0) | (not is_rational))
+    return Starts(points, factors, clears, np.where(is_kept_positive, _FLOOR, 0))
 
 
 def _primes(count: int) -> np.ndarray:

@@ -73,6 +73,7 @@ CATEGORIES = {
         "torus": Swatch("torus", SKY),
         "chaos": Swatch("chaos", WINE),
         "transient": Swatch("transient (run too short)", GREY),
+        "undecided": Swatch("undecided (settled on what repels)", CHARCOAL),
     },
     "search": _SEARCH,
     "bifurcation_search": _SEARCH,

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from sweep import schema
 from sweep.figures.records import INNER_DIMS, display_name, is_numbered, labels_of, record, swept_dims
 
 MOST_PANELS, MOST_SAMPLES = 12, 100_000
@@ -106,6 +107,10 @@ def load(
     inner_panels = min(MOST_PANELS, math.prod(data.sizes[dim] for dim in split))
     slices, notes = _slices(data, [dim for dim in swept_dims(data) if dim not in plane], MOST_PANELS // inner_panels)
     notes += [ds.attrs[NOTE]] if NOTE in ds.attrs and "sample" in data.coords else []
+    if window := next(filter(None, (schema.window(ds, name) for name in present)), None):
+        notes.append(
+            f"The integration's records cover t = {window[0]:g} to {window[1]:g}, and leave out what came before."
+        )
     if "sample" in slices:
         data = data.assign_coords(sample=data["sample"])
     sliced = [dim for dim, index in slices.items() if isinstance(index, list)]

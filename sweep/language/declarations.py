@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from sweep.errors import InputError
 from sweep.language import limits
@@ -12,10 +12,14 @@ from sweep.language.syntax import Statement, Tree
 _WORDS = {"equation": "a state", "definition": "a named expression", "function": "a function"}
 
 
-def by_name(statements: list[Statement]) -> dict[str, list[Statement]]:
-    """Only a family may have several statements."""
+def by_name(statements: Sequence[Statement]) -> dict[str, list[Statement]]:
+    """The equations, named expressions and functions, by the name that they define. Only a family may have several."""
     declared: dict[str, list[Statement]] = {}
     for statement in statements:
+        if statement.kind == "initial":
+            _check_left_side(statement)
+        if statement.kind not in _WORDS:
+            continue
         _check_left_side(statement)
         name, place = statement.name.text, statement.name.place
         for first in declared.setdefault(name, [])[:1]:
@@ -32,6 +36,11 @@ def by_name(statements: list[Statement]) -> dict[str, list[Statement]]:
     if len(equations) > limits.STATES:
         raise InputError(f"the model has more than the limit of {limits.STATES:,} states", equations[-1].name.place)
     return declared
+
+
+def is_named_number(statement: Statement) -> bool:
+    """Whether it defines a name by numbers alone, as `k = 0.5` and `b = 8/3` do."""
+    return statement.kind == "definition" and not statement.arguments and not any(_names(statement.body))
 
 
 def _above(first: Statement, second: Statement) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,11 +12,11 @@ from typing import NamedTuple
 import sympy
 
 from sweep.errors import InputError, suggest
-from sweep.language import declarations, limits, syntax
+from sweep.language import declarations, limits, state_statements, syntax
 from sweep.language import symbolic as sym
 from sweep.language.symbolic import Expr
 from sweep.language.syntax import Loop, Statement, Tree
-from sweep.language.system import Equation, Name, Nest, Range, Reference, System
+from sweep.language.system import Constraint, Domain, Equation, Name, Nest, Range, Reference, System
 from sweep.language.tokens import Token
 
 _FUNCTIONS = {name: name for name in (*sym.UNARY, "min", "max", "if")} | {"ln": "log", "arctan": "atan"}
@@ -30,18 +30,37 @@ _MISSING_FUNCTIONS = {
 _MOST_UNROLLED = 8  # equations, and terms of one sum
 
 
+def read(text: str, given: Iterable[str] = ()) -> System:
+    """The system that a model's text describes.
+
+    `given` are the names that have values from outside the text. A named number among them becomes a parameter, and a
+    state among them loses its line `x(0) = ...`. Equal arguments give the identical object.
+    """
+    return _read(text, _replaceable(text).intersection(given))
+
+
 @lru_cache(maxsize=64)
-def read(text: str) -> System:
-    declared = declarations.by_name(syntax.parse(text))
+def _replaceable(text: str) -> frozenset[str]:
+    system = _read(text, frozenset())
+    return frozenset([*system.numbers, *(system.name_of[sym.base(line.state)] for line in system.initial)])
+
+
+@lru_cache(maxsize=64)
+def _read(text: str, replaced: frozenset[str]) -> System:
+    statements = [
+        x
+        for x in syntax.parse(text)
+        if x.kind in ("equation", "constraint", *syntax.DOMAINS) or x.name.text not in replaced
+    ]
+    declared = declarations.by_name(statements)
     with sym.as_typed():
-        resolver = _Resolver(declared)
-        system = resolver.system()
+        system = _Resolver(declared).system(statements)
         if system.ranges and not system.sizes:
             # A small family of a fixed size runs faster written out. The loops still serve to check its subscripts.
             try:
-                equations = _Resolver(declared, system.parameters, unroll=True).system().equations
-                if 0 < len(equations) <= _MOST_UNROLLED:
-                    return dataclasses.replace(system, equations=equations, ranges={})
+                unrolled = _Resolver(declared, system.parameters, unroll=True).system(statements)
+                if 0 < len(unrolled.equations) <= _MOST_UNROLLED:
+                    return dataclasses.replace(unrolled, references=system.references, nests=system.nests)
             except InputError:
                 pass
         return system
@@ -70,10 +89,14 @@ class _Resolver:
         self.expanded: dict[tuple, Expr] = {}
         self.open: list[Statement] = []  # the definitions being written out
         self.depth = self.work = 0
+        self.is_in_initial_value = False
 
-    def system(self) -> System:
+    def system(self, statements: Sequence[Statement]) -> System:
+        numbers = {}
         for statement in declarations.plain_definitions_in_order(self.declared):
-            self.expand(statement, {}, _Scope({}))
+            value = self.expand(statement, {}, _Scope({}))
+            if declarations.is_named_number(statement) and value.is_Rational:
+                numbers[statement.name.text] = sym.as_float(value)
         equations, size = [], 0
         for name, state in self.states.items():
             for statement in self.declared[name]:
@@ -85,12 +108,64 @@ class _Resolver:
                     equations.append(
                         Equation(sym.member(state.symbol, *subscripts), scope.loops, slope, statement.name.place)
                     )
-        sizes = tuple(name for name, parameter in self.parameters.items() if parameter.symbol in self.sizes)
-        definitions = tuple(name for name in self.declared if name not in self.states)
-        references, nests = tuple(self.references), tuple(self.nests)
+        initial = [line for x in statements if x.kind == "initial" for line in self.initial_values(x)]
+        constraints = [
+            Constraint(self.number(x.body, scope), scope.loops, x.name.place)
+            for x in statements
+            if x.kind == "constraint"
+            for scope in self.enter(x.loops, _Scope({}))
+        ]
+        domains = [
+            self.domain(x.kind, tree) for x in statements if x.kind in syntax.DOMAINS for tree in x.body.children
+        ]
         return System(
-            self.states, self.parameters, definitions, tuple(equations), references, nests, self.ranges, sizes
+            states=self.states,
+            parameters=self.parameters,
+            definitions=tuple(name for name in self.declared if name not in self.states),
+            equations=tuple(equations),
+            references=tuple(self.references),
+            nests=tuple(self.nests),
+            ranges=self.ranges,
+            sizes=tuple(name for name, parameter in self.parameters.items() if parameter.symbol in self.sizes),
+            numbers=numbers,
+            initial=state_statements.in_order(initial),
+            constraints=tuple(constraints),
+            domains=state_statements.consistent(domains),
         )
+
+    def check_is_state(self, name: Token) -> None:
+        if name.text not in self.states:
+            raise InputError(f"the model has no state '{name.text}'.{suggest(name.text, self.states)}", name.place)
+
+    def initial_values(self, statement: Statement) -> Iterator[Equation]:
+        """What one line `x(0) = ...` says. Without a subscript, it speaks of every member of a family."""
+        name = statement.name
+        self.check_is_state(name)
+        for scope in self.enter(statement.loops, _Scope({})):
+            member = Tree("name", name, statement.arguments)
+            state = self.visit(member, scope) if statement.arguments else self.states[name.text].symbol
+            self.is_in_initial_value = True
+            value = self.number(statement.body, scope)
+            self.is_in_initial_value = False
+            if sym.TIME in sym.symbols_in(value):
+                raise InputError("an initial value cannot depend on the time t", name.place)
+            yield Equation(state, scope.loops, value, name.place)
+
+    def domain(self, word: str, tree: Tree) -> Domain:
+        self.check_is_state(tree.token)
+        state = self.visit(tree, _Scope({})) if tree.children else self.states[tree.token.text].symbol
+        return Domain(word, state, tree.token.place)
+
+    def visit_initial(self, tree: Tree, scope: _Scope) -> Expr:
+        """`x(0)` on a right side. In an initial value, a state stands for its own initial value."""
+        self.check_is_state(tree.token)
+        if not self.is_in_initial_value:
+            cause = (
+                f"only another initial value can use {tree.token.text}(0). To use it here, give it a name: write "
+                f"{tree.token.text}(0) = {tree.token.text}0, and use the parameter {tree.token.text}0"
+            )
+            raise InputError(cause, tree.token.place)
+        return self.visit(tree.children[0], scope)
 
     def check_size(self, size: int, token: Token) -> None:
         if size > limits.EXPANDED_SIZE:
@@ -222,6 +297,8 @@ class _Resolver:
             known = [*_FUNCTIONS, *(name for name, (first, *_) in self.declared.items() if first.kind == "function")]
             if name in self.states and [child.token.text for child in tree.children] == ["t"]:
                 raise InputError(f"a state takes no argument: write {name} for {name}(t)", place)
+            if name in self.states and [child.token.text for child in tree.children] == ["0"]:
+                return self.visit_initial(Tree("initial", tree.token, (Tree("name", tree.token),)), scope)
             if name in _MISSING_FUNCTIONS:
                 raise InputError(_MISSING_FUNCTIONS[name], place)
             near = suggest(name, known) if len(name) > 2 else ""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -23,12 +23,17 @@ Expr: TypeAlias = Any  # a sympy.Expr; SymPy has no usable types
 ZERO, ONE, TIME = sympy.S.Zero, sympy.S.One, sympy.Symbol("t")
 STATE, PARAMETER, INDEX = "x", "p", "i"
 FALSE, TRUE = ZERO, ONE
-UNARY = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "abs", "sign")
+UNARY = ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "abs", "sign")
 COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
 
 _LARGEST_WHOLE_POWER = 64
 _EXACT_BITS = 2200  # enough for any float64
-_AT_ZERO = {**dict.fromkeys(("sin", "tan", "sinh", "tanh", "atan", "sqrt"), 0), "exp": 1, "cos": 1, "cosh": 1}
+_AT_ZERO = {
+    **dict.fromkeys(("expm1", "log1p", "sin", "tan", "sinh", "tanh", "atan", "sqrt"), 0),
+    "exp": 1,
+    "cos": 1,
+    "cosh": 1,
+}
 _lock = threading.RLock()
 _inert = lru_cache(maxsize=None)(sympy.Function)
 _remember = lru_cache(maxsize=2**17)
@@ -166,13 +171,27 @@ def substitute(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
 
     def visit(expr: Expr) -> Expr:
         if expr not in done:
-            done[expr] = _rebuild(expr, [visit(argument) for argument in expr.args])
+            done[expr] = rebuild(expr, [visit(argument) for argument in expr.args])
         return done[expr]
 
     return visit(expr)
 
 
-def _rebuild(expr: Expr, arguments: list[Expr]) -> Expr:
+def rewrite(expr: Expr, rule: Callable[[Expr], Expr]) -> Expr:
+    """Apply `rule` to every part that is not constant, the innermost first."""
+    done: dict[Expr, Expr] = {}
+
+    def visit(expr: Expr) -> Expr:
+        if expr not in done:
+            is_leaf = is_constant(expr) or head(expr) in ("symbol", "member")
+            done[expr] = expr if is_leaf else rule(rebuild(expr, [visit(argument) for argument in expr.args]))
+        return done[expr]
+
+    return visit(expr)
+
+
+def rebuild(expr: Expr, arguments: list[Expr]) -> Expr:
+    """The same operation on other arguments, folded where it becomes exact."""
     if tuple(arguments) == expr.args:
         return expr
     name = head(expr)
@@ -219,3 +238,24 @@ def extent(expr: Expr) -> tuple[int, int]:
     """Its size and depth as a tree, in which a shared subexpression counts every time."""
     sizes, depths = zip((1, 0), *map(extent, expr.args), strict=True)
     return sum(sizes), max(depths) + 1
+
+
+@_remember
+def states_in(expr: Expr) -> frozenset[Expr]:
+    """The states and the members of families that an expression reads."""
+    if STATE not in roles_in(expr):
+        return frozenset()
+    if head(expr) in ("symbol", "member"):
+        return frozenset([expr])
+    return frozenset().union(*map(states_in, expr.args))
+
+
+def subexpressions(exprs: Iterable[Expr]) -> Iterator[Expr]:
+    """Every distinct part of some expressions, once each and in a fixed order, without looking inside constants."""
+    seen, pending = set(), list(exprs)[::-1]
+    while pending:
+        if (expr := pending.pop()) not in seen:
+            seen.add(expr)
+            yield expr
+            if not is_constant(expr) and head(expr) != "member":
+                pending += expr.args[::-1]

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
 from sweep.errors import InputError
@@ -13,12 +15,13 @@ from sweep.language.tokens import Token, statements
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _LEVELS = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5}
 _KINDS = {1: "or", 2: "and", 3: "compare", 4: "add", 5: "multiply"}
+DOMAINS = ("nonnegative", "real", "angle")  # the statements that say which values a state takes
 _CLOSING = {"(": ")", "[": "]"}
 _AFTER_COMMA = re.compile(r"\d+(?:[eE].*)?|\d{3}\.\d*")  # could be the rest of a number: 0,5 or 1,5e3 or 1,500.5
 
 
 class Tree(NamedTuple):
-    """Kinds: number, name (children are subscripts), call, sum, negate, power, not, and those in _KINDS.
+    """Kinds: number, name (children are subscripts), call, sum, negate, power, not, list, initial, and those in _KINDS.
 
     A chain such as a + b - c is one tree, with the `signs` that stand between its children.
     """
@@ -37,15 +40,27 @@ class Loop(NamedTuple):
 
 
 class Statement(NamedTuple):
-    kind: str  # "equation", "definition" or "function"
+    """One line of a model.
+
+    | kind | written as | name | body |
+    | --- | --- | --- | --- |
+    | equation, definition, function | `x' = ...`, `k = ...`, `f(u) = ...` | what it defines | the right side |
+    | initial | `x(0) = ...` | the state | the right side |
+    | constraint | `constraint x + y = 1` | the keyword | the left side minus the right |
+    | nonnegative, real, angle | `real x, y` | the keyword | a list of names |
+    """
+
+    kind: str
     name: Token
     arguments: tuple[Tree, ...]  # subscripts, or a function's arguments
     body: Tree
     loops: tuple[Loop, ...]
 
 
-def parse(text: str) -> list[Statement]:
-    return [_Parser(tokens).statement() for tokens in statements(text)]
+@lru_cache(maxsize=16)
+def parse(text: str) -> tuple[Statement, ...]:
+    """The statements of a model's text, in their order."""
+    return tuple(_Parser(tokens).statement() for tokens in statements(text))
 
 
 class _Parser:
@@ -85,12 +100,16 @@ class _Parser:
 
     def statement(self) -> Statement:
         name, kind = self.name("a line like `x' = ...` or `name = ...`"), "definition"
-        arguments: tuple[Tree, ...] = ()
-        if self.accept("["):
-            arguments = self.listed("]", self.expression)
-        elif self.accept("("):
-            if self.next.text == "0":
-                raise InputError("an initial value does not go in the equations: give it under `initial`", name.place)
+        if name.text in DOMAINS and self.next.kind == "name":
+            return self.domain(name)
+        if name.text == "constraint" and self.starts_a_constraint():
+            return self.constraint(name)
+        arguments = self.listed("]", self.expression) if self.accept("[") else ()
+        if self.accept_time_zero():
+            kind = "initial"
+        elif not arguments and self.accept("("):
+            if self.next.kind == "number":
+                raise InputError(f"an initial value is given at the time 0, as in {name.text}(0) = 1", self.next.place)
             kind, arguments = "function", self.listed(")", lambda: Tree("name", self.name("an argument's name")))
         if kind == "definition" and self.accept("'"):
             kind = "equation"
@@ -98,10 +117,38 @@ class _Parser:
             self.expect("dt")
             kind, name = "equation", name._replace(text=name.text[1:])
         self.expect("=", "'=', as in `x' = ...` or `name = ...`")
-        body, loops = self.expression(), self.loops()
+        return self.closed(Statement(kind, name, arguments, self.expression(), self.loops()))
+
+    def closed(self, statement: Statement, wanted: str = "an operator") -> Statement:
         if self.next.kind != "end":
-            self.unexpected("an operator or the end of the line")
-        return Statement(kind, name, arguments, body, loops)
+            self.unexpected(f"{wanted} or the end of the line")
+        return statement
+
+    def accept_time_zero(self) -> bool:
+        """Take the `(0)` of an initial value, if that comes next."""
+        found = [token.text for token in self.tokens[self.position : self.position + 3]] == ["(", "0", ")"]
+        self.position += 3 * found
+        return found
+
+    def domain(self, keyword: Token) -> Statement:
+        states: list[Tree] = []
+        while not states or self.accept(","):
+            name = self.name("a state's name")
+            states.append(Tree("name", name, self.listed("]", self.expression) if self.accept("[") else ()))
+        return self.closed(Statement(keyword.text, keyword, (), Tree("list", keyword, tuple(states)), ()), "a comma")
+
+    def starts_a_constraint(self) -> bool:
+        """Whether the word `constraint` is the keyword here, and not the name of something that the model defines."""
+        if self.next.text != "(":
+            return self.next.kind in ("name", "number") or self.next.text == "-"
+        left = itertools.takewhile(lambda token: token.text != "=", self.tokens[self.position :])
+        return any(token.text in ("+", "-", "*", "/") for token in left)
+
+    def constraint(self, keyword: Token) -> Statement:
+        left, sign = self.expression(_LEVELS["+"]), self.next
+        self.expect("=", "'=', as in `constraint x + y = 1`")
+        difference = Tree("add", sign, (left, self.expression(_LEVELS["+"])), (sign._replace(text="-"),))
+        return self.closed(Statement("constraint", keyword, (), difference, self.loops()))
 
     def listed(self, closing: str, item: Callable[[], Tree]) -> tuple[Tree, ...]:
         items = [item()]
@@ -166,7 +213,8 @@ class _Parser:
             return tree
         name = self.name("a number, a name or '('")
         if self.accept("["):
-            return Tree("name", name, self.listed("]", self.expression))
+            member = Tree("name", name, self.listed("]", self.expression))
+            return Tree("initial", name, (member,)) if self.accept_time_zero() else member
         if not self.accept("("):
             return Tree("name", name)
         start, first = self.position, self.expression()

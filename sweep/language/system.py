@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -47,8 +48,26 @@ class Reference(NamedTuple):
     definitions: Expr | None = None  # for a named expression: how many of its lines define this member
 
 
+class Constraint(NamedTuple):
+    """A relation `residual = 0` among the states, for each turn of the loops."""
+
+    residual: Expr
+    loops: tuple[Range, ...]
+    place: Place
+
+
+class Domain(NamedTuple):
+    """What a statement such as `real x` says of one state, of one member, or of a whole family."""
+
+    word: str  # "nonnegative", "real" or "angle"
+    state: Expr
+    place: Place
+
+
 @dataclass(frozen=True, eq=False)
 class System:
+    """A model's equations and statements. Systems compare by identity, which makes them cheap keys for caches."""
+
     states: dict[str, Name]
     parameters: dict[str, Name]
     definitions: tuple[str, ...]  # the names of helpers and named expressions
@@ -57,10 +76,16 @@ class System:
     nests: tuple[Nest, ...]
     ranges: dict[Expr, Range]  # by counter
     sizes: tuple[str, ...]  # the parameters that appear in ranges and subscripts
+    numbers: Mapping[str, float]  # the definitions by numbers alone, which a study may replace by parameters
+    initial: tuple[Equation, ...]  # the lines `x(0) = ...`, each after those it reads. `slope` holds the value
+    constraints: tuple[Constraint, ...]
+    domains: tuple[Domain, ...]
+    at_least_one: frozenset[Expr] = frozenset()  # exponents that are 1 or more throughout a study
 
     @cached_property
     def _symbols(self) -> frozenset[Expr]:
-        return frozenset().union(*(symbols_in(equation.slope) for equation in self.equations))
+        exprs = [equation.slope for equation in self.equations + self.initial]
+        return frozenset().union(*map(symbols_in, exprs + [constraint.residual for constraint in self.constraints]))
 
     @cached_property
     def name_of(self) -> dict[Expr, str]:
@@ -80,7 +105,7 @@ class System:
         return any(self.parameters[parameter].symbol in symbols_in(end) for end in ends)
 
     def knows(self, name: str) -> bool:
-        return name in self.states or name in self.parameters
+        return name in self.states or name in self.parameters or name in self.numbers
 
     def uses(self, parameter: str) -> bool:
         return parameter in self.sizes or (

@@ -10,11 +10,10 @@ import numpy as np
 
 from sweep.numeric.batch import Batch
 from sweep.numeric.lowering import Block, lower
-from sweep.numeric.scope import ARRAYS, Scope
+from sweep.numeric.scope import ARRAYS, Scope, settled
 from sweep.numeric.shape import Family, Shape
 from sweep.structure.populations import rates
 from sweep_kernels.arithmetic.algebra import Algebra
-from sweep_kernels.arithmetic.ball import Ball
 from sweep_kernels.equations import Field
 from sweep_kernels.equations.program import LAYOUT_HEADER
 from sweep_kernels.table import Table
@@ -23,14 +22,6 @@ from sweep_kernels.table import Table
 @lru_cache(maxsize=1024)
 def populations(shape: Shape) -> np.ndarray:
     return shape.by_state(rate.is_population for rate in rates(shape.system))
-
-
-def settled(number: Ball) -> Ball:
-    """With what cancels to within its rounding error made exactly zero, so that kernels see the structure."""
-    is_zero = number.holds_zero & number.finite
-    if not (is_zero & (number.radius > 0)).any():
-        return number
-    return Ball(np.where(is_zero, 0, number.value), np.where(is_zero, 0, number.radius))
 
 
 def bind(batch: Batch, algebra: Algebra = ARRAYS, with_initial: bool = False) -> Field:

@@ -1,9 +1,9 @@
-"""Evaluate, in NumPy, whatever does not depend on the states: for all points, and all values of the open indices."""
+"""Evaluate a model's expressions in NumPy: for all points at once, and for all values of the open indices."""
 
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 from typing import Any
 
@@ -46,7 +46,11 @@ ARRAY_BALLS = Balls(ARRAYS, wary=False, tiny=2.0**-1072)
 
 
 class Scope:
-    """Each index that is entered adds a leading axis. `mask` tells which of their combinations really occur."""
+    """The values of expressions at the points of a batch. Call it with an expression; the points are the last axis.
+
+    Each index that is entered adds a leading axis, and `mask` tells which of their combinations really occur.
+    Without `moving`, which gives the value of a state or of the time, only constants can be evaluated.
+    """
 
     def __init__(
         self,
@@ -55,7 +59,9 @@ class Scope:
         algebra: Algebra = ARRAYS,
         indices: Mapping[Expr, np.ndarray] | None = None,
         mask: np.ndarray | None = None,
+        moving: Callable[[Expr, Scope], Any] | None = None,
     ) -> None:
+        self.moving = moving
         self.system, self.values, self.algebra, self.indices = system, values, algebra, indices or {}
         self.mask = np.ones(1, bool) if mask is None else mask
         self._plain = None if algebra is ARRAYS else Scope(system, values, ARRAYS, indices, mask)
@@ -71,7 +77,7 @@ class Scope:
             raise InputError(f"this family or sum has more than the limit of {limits.TERMS:,} terms")
         index = np.arange(first, last + 1.0).reshape(-1, *[1] * self.mask.ndim)
         mask = self.mask & np.ones(index.shape, bool) & (inside(index) if callable(inside) else inside)
-        return Scope(self.system, self.values, self.algebra, {**self.indices, counter: index}, mask)
+        return Scope(self.system, self.values, self.algebra, {**self.indices, counter: index}, mask, self.moving)
 
     def enter(self, loops: Iterable[Range]) -> Scope:
         scope = self
@@ -113,6 +119,8 @@ class Scope:
         if expr in self.indices:
             return algebra.exact(self.indices[expr])
         if name in ("symbol", "member"):
+            if self.moving and not sym.is_constant(expr):
+                return self.moving(expr, self)
             return self._rounded(self.given(self.system.name_of[sym.base(expr)], map(self.whole, sym.subscripts(expr))))
         if name == "total":
             return self._total(expr.args[0], Range(*expr.args[1:]))
@@ -149,6 +157,14 @@ class Scope:
         parts = [np.where(inner.mask, part, 0) for part in algebra.split(inner(term))]
         # One term after another: NumPy's own sum changes its order with the shape.
         return sum((algebra.join(row) for row in zip(*parts, strict=True)), algebra.exact(0.0))
+
+
+def settled(number: Ball) -> Ball:
+    """With what cancels to within its rounding error made exactly zero, so that kernels see the structure."""
+    is_zero = number.holds_zero & number.finite
+    if not (is_zero & (number.radius > 0)).any():
+        return number
+    return Ball(np.where(is_zero, 0, number.value), np.where(is_zero, 0, number.radius))
 
 
 def whole_power(base: Any, exponent: int, multiply: Any) -> Any:

@@ -156,6 +156,13 @@ class Shape:
         offsets = (scope.whole(k) * stride for k, stride in zip(sym.subscripts(state), family.strides, strict=True))
         return sum(offsets, np.full(scope.mask.shape, family.origin))
 
+    def members_of(self, state: Expr) -> np.ndarray:
+        """The addresses of a plain state, of one member whose subscripts are known, or of a whole family."""
+        if not state.is_Symbol:
+            return self.address(state)
+        family = self.families[self.system.name_of[state]]
+        return family.start + np.arange(math.prod(family.lengths))
+
     def by_state(self, by_equation: Iterable[bool]) -> np.ndarray:
         flags = np.zeros(self.count, bool)
         for equation, flag in zip(self.system.equations, by_equation, strict=True):

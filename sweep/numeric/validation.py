@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -20,7 +21,9 @@ _SUBSCRIPTS = ("no subscript", "one subscript", "two subscripts")
 def check_form(system: System, key: Key, dimensions: int) -> None:
     """Whether this name or member can take a number (0 dimensions), a list or a matrix."""
     name, member = key
-    if name in system.definitions or name == "t":
+    if name in system.numbers and (member or dimensions):
+        raise InputError(f"'{name}' is one number in the equations: expected one number, and no subscript.")
+    if (name in system.definitions and name not in system.numbers) or name == "t":
         meaning = "the time" if name == "t" else "defined in the equations. To give it a value, remove its line there"
         raise InputError(f"'{name}' is {meaning}.")
     if (entry := system.states.get(name) or system.parameters.get(name)) is None:
@@ -99,8 +102,9 @@ def check_all_given(system: System, given: Collection[str], only_sizes: bool = F
 
 def check_initial(batch: Batch) -> None:
     shape = batch.shape
-    for (name, family), block in zip(shape.families.items(), batch.initial(), strict=True):
-        given = batch.values.get((name, ()))
+    initial = batch.initial_state()
+    for name, family in shape.families.items():
+        given, block = batch.values.get((name, ())), initial[family.start :][: math.prod(family.lengths)]
         if given is not None and given.ndim > 1:
             spare = np.subtract(given.shape[:-1], family.lengths)
             if (spare < 0).any() or (spare.any() and not shape.sizes):  # a list may be meant for a larger size

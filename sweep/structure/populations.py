@@ -10,6 +10,7 @@ import sympy
 from sweep.language import symbolic as sym
 from sweep.language.symbolic import Expr
 from sweep.language.system import System
+from sweep.structure.cancellation import without_cancellation
 from sweep.structure.rational import cancelled, may_vanish
 
 _TINY = sympy.Rational(1, 10**290)
@@ -25,30 +26,30 @@ class Rate(NamedTuple):
 @lru_cache(maxsize=64)
 def rates(system: System) -> tuple[Rate, ...]:
     with sym.as_typed():
-        quotients = [_rate(equation.slope, equation.state) for equation in system.equations]
-    return tuple(
-        Rate(equation.slope if quotient is None else quotient, quotient is not None)
-        for equation, quotient in zip(system.equations, quotients, strict=True)
-    )
+        quotients = [_rate(equation.slope, equation.state, system.at_least_one) for equation in system.equations]
+        return tuple(
+            Rate(without_cancellation(equation.slope if quotient is None else quotient), quotient is not None)
+            for equation, quotient in zip(system.equations, quotients, strict=True)
+        )
 
 
-def _rate(slope: Expr, x: Expr) -> Expr | None:
+def _rate(slope: Expr, x: Expr, at_least_one: frozenset[Expr]) -> Expr | None:
     try:
-        quotient = _divided(slope, x)
+        quotient = _divided(slope, x, at_least_one)
     except OverflowError:  # its numbers, once multiplied together
         return None
-    return None if quotient is None or _has_pole(quotient, x) else quotient
+    return None if quotient is None or _has_pole(quotient, x, {h - 1 for h in at_least_one}) else quotient
 
 
-def _has_pole(expr: Expr, x: Expr) -> bool:
+def _has_pole(expr: Expr, x: Expr, not_negative: set[Expr]) -> bool:
     """Whether it divides by something that vanishes with x, so that x*expr need not: x*(a/x - 1) is a - x."""
     name = sym.head(expr)
     if sym.base(x) not in sym.symbols_in(expr):
         return False
-    if name in ("whole_power", "pow") and expr.args[1].could_extract_minus_sign():
+    if name in ("whole_power", "pow") and expr.args[1].could_extract_minus_sign() and expr.args[1] not in not_negative:
         return _is_zero(_at_zero(expr.args[0], x))
     passes_it_on = name in ("add", "multiply", "whole_power", "pow", "total", "if", "min", "max", "abs", "sqrt")
-    return passes_it_on and any(_has_pole(argument, x) for argument in expr.args)
+    return passes_it_on and any(_has_pole(argument, x, not_negative) for argument in expr.args)
 
 
 def _is_zero(expr: Expr | None) -> bool:
@@ -61,7 +62,7 @@ def _is_zero(expr: Expr | None) -> bool:
     return name in ("add", "multiply") and (all if name == "add" else any)(map(_is_zero, expr.args))
 
 
-def _divided(expr: Expr, x: Expr) -> Expr | None:
+def _divided(expr: Expr, x: Expr, at_least_one: frozenset[Expr]) -> Expr | None:
     """expr / x, if x is a factor of it."""
     if expr in (x, 0):
         return sym.ONE if expr == x else sym.ZERO
@@ -70,21 +71,23 @@ def _divided(expr: Expr, x: Expr) -> Expr | None:
     name, arguments = sym.head(expr), expr.args
     if name == "multiply":
         for k, factor in enumerate(arguments):
-            if (quotient := _divided(factor, x)) is not None:
+            if (quotient := _divided(factor, x, at_least_one)) is not None:
                 return sym.product(*arguments[:k], quotient, *arguments[k + 1 :])
     elif name == "add":
-        quotients = [_divided(term, x) for term in arguments]
+        quotients = [_divided(term, x, at_least_one) for term in arguments]
         rest = sympy.Add(*(term for term, quotient in zip(arguments, quotients, strict=True) if quotient is None))
         if (quotient := _divided_exactly(rest, x)) is not None:
             return sym.addition(quotient, *(quotient for quotient in quotients if quotient is not None))
-    elif name in ("whole_power", "pow") and arguments[1].is_Rational and arguments[1] > 1:
-        if (quotient := _divided(arguments[0], x)) is not None:
+    elif name in ("whole_power", "pow") and (
+        arguments[1] in at_least_one or (arguments[1].is_Rational and arguments[1] > 1)
+    ):
+        if (quotient := _divided(arguments[0], x, at_least_one)) is not None:
             return sym.product(quotient, sym.power(arguments[0], arguments[1] - 1))
     elif name == "total":
-        if (quotient := _divided(arguments[0], x)) is not None:
+        if (quotient := _divided(arguments[0], x, at_least_one)) is not None:
             return sym.total(quotient, *arguments[1:])
     elif name in ("if", "min", "max"):
-        first, second = (_divided(branch, x) for branch in arguments[-2:])
+        first, second = (_divided(branch, x, at_least_one) for branch in arguments[-2:])
         if first is not None and second is not None:
             if name == "if":
                 return sym.where(arguments[0], first, second)
@@ -120,36 +123,3 @@ def stays_zero(system: System) -> tuple[bool, ...]:
             rate.is_population or _at_zero(equation.slope, equation.state) == 0
             for equation, rate in zip(system.equations, rates(system), strict=True)
         )
-
-
-@lru_cache(maxsize=64)
-def stays_positive(system: System, negative: frozenset[str]) -> frozenset[str]:
-    """The states that provably cannot turn negative, if no value is negative but those of the names given."""
-    names = {entry.symbol: name for name, entry in (system.states | system.parameters).items() if name not in negative}
-    with sym.as_typed():
-        edges = [
-            (sym.base(equation.state), sym.ZERO if zero else _at_zero(equation.slope, equation.state))
-            for equation, zero in zip(system.equations, stays_zero(system), strict=True)
-        ]
-    while leaking := {state for state, slope in edges if state in names and _sign(slope, names) != 1}:
-        names = {symbol: name for symbol, name in names.items() if symbol not in leaking}
-    return frozenset(system.states.keys() & names.values())
-
-
-def _sign(expr: Expr | None, positive: dict[Expr, str]) -> int:
-    """1 if it cannot be negative, -1 if it cannot be positive, and 0 if that is not plain."""
-    if expr is None:
-        return 0
-    name = sym.head(expr)
-    if name in ("number", "symbol", "member"):
-        return (1 if expr >= 0 else -1) if name == "number" else int(sym.base(expr) in positive)
-    if name in ("exp", "sqrt", "abs", "cosh") or (name == "whole_power" and expr.exp % 2 == 0):
-        return 1
-    signs = [_sign(argument, positive) for argument in (expr.args[1:] if name == "if" else expr.args)]
-    if name == "multiply":
-        return int(sympy.prod(signs))
-    if name in ("whole_power", "total", "tanh", "sinh", "atan", "sign"):
-        return signs[0]
-    if name in ("pow", "max"):
-        return int(signs[0] == 1 or (name == "max" and signs[1] == 1))
-    return signs[0] if name in ("add", "if", "min") and len(set(signs)) == 1 else 0

@@ -24,13 +24,21 @@ class RootCount(NamedTuple):
     obstacles: tuple[Expr, ...] = ()  # constant rates: unless all are zero, the face has no equilibrium
 
 
+class Replacement(NamedTuple):
+    """A total that takes the place of one state's equation."""
+
+    dependent: Expr
+    members: tuple[Expr, ...]
+    shared: tuple[tuple[Expr, int], ...]  # the states from whose rates that of the dependent one is taken, with a sign
+
+
 class _NotRational(Exception):
     pass
 
 
 @lru_cache(maxsize=4096)
-def root_count(system: System, present: frozenset[Expr]) -> RootCount:
-    """For a model that is written out, with only the states in `present` other than zero."""
+def root_count(system: System, present: frozenset[Expr], totals: tuple[Replacement, ...] = ()) -> RootCount:
+    """For a model that is written out, with only the states in `present` other than zero, on a level set of totals."""
     from scipy.sparse import csgraph, csr_array
 
     zeros = {equation.state: sym.ZERO for equation in system.equations if equation.state not in present}
@@ -38,7 +46,11 @@ def root_count(system: System, present: frozenset[Expr]) -> RootCount:
     unknowns = [equation.state for equation, _ in pairs]
     try:
         with sym.as_typed():
-            functions = [sym.substitute(rate.expr, zeros) for _, rate in pairs]
+            own = {equation.state: sym.substitute(rate.expr, zeros) for equation, rate in pairs}
+            for dependent, members, shared in totals:
+                own |= {state: own[state] - sign * own[dependent] for state, sign in shared}
+                own[dependent] = sym.addition(*members)  # its weights and its value do not change the bound
+            functions = list(own.values())
     except (ArithmeticError, ValueError):
         return RootCount()
     if obstacles := tuple(filter(sym.is_constant, functions)):

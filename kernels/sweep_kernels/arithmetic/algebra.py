@@ -60,7 +60,9 @@ def partial(algebra: Algebra, name: str, arguments: Sequence[Any], value: Any, b
         return algebra.select(vanishes, zero, value * call("log", x) if by else exponent * call("pow", x, exponent - 1))
     rules: dict[str, Callable[[], Any]] = {
         "exp": lambda: value,
+        "expm1": lambda: call("exp", x),
         "log": lambda: 1 / x,
+        "log1p": lambda: 1 / (1 + x),
         "sqrt": lambda: 0.5 / value,
         "sin": lambda: call("cos", x),
         "cos": lambda: -call("sin", x),

@@ -151,7 +151,7 @@ class Balls(Algebra):
     def _near_pole(self, name: str, x: Ball, values: Sequence[Any], value: Any) -> Any:
         if name == "tan":
             return _CLEARANCE * x.radius * abs(value) > 1
-        near_zero = _CLEARANCE * x.radius > abs(x.value)
+        near_zero = _CLEARANCE * x.radius > abs(x.value + 1 if name == "log1p" else x.value)
         return near_zero & (values[1] < 0) if name == "pow" else near_zero
 
     def call(self, name: str, *arguments: Ball) -> Ball:
@@ -163,9 +163,9 @@ class Balls(Algebra):
         for position, x in enumerate(arguments):
             if not x.is_exact:  # radii are minute, so twice the first-order term covers the rest
                 slope = abs(partial(self.plain, name, values, value, position))
-                if position:  # a power of a negative number has a whole exponent, which is exact
-                    slope = self.plain.select(values[0] < 0, 0.0, slope)
+                if position:  # a power of a negative number has a whole exponent, which is exact; so is that of 0^0
+                    slope = self.plain.select(values[0] <= 0, 0.0, slope)
                 radius = radius + self.plain.select(x.radius <= 0, 0.0, 2 * slope * x.radius)
-        if name in ("tan", "log", "pow") and not arguments[0].is_exact:
+        if name in ("tan", "log", "log1p", "pow") and not arguments[0].is_exact:
             radius = self.plain.select(self._near_pole(name, arguments[0], values, value), math.inf, radius)
         return Ball(value, radius)

@@ -7,11 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep_kernels import native
-from sweep_kernels.equations.program import POPULATIONS, STATES, Program
+from sweep_kernels.arithmetic.ball import Ball
+from sweep_kernels.equations.program import CONSTANTS, POPULATIONS, STATES, Program
 from sweep_kernels.equations.workspace import offsets
 from sweep_kernels.table import Table
 
 PROBE_MEMORY = {1: (1, 1, 1), 3: (1, 6, 0)}  # by order: the arguments of `offsets`
+
+
+class LevelSet(NamedTuple):
+    """The linear relations, such as conserved totals, that the states keep on one face. Points are the last axis."""
+
+    equations: Ball  # (totals, states + 1, points or 1): the weights of each, and then its value
+    echelon: Ball  # (totals, states, points or 1): the weights again, each row solved for its dependent state
+    dependent: np.ndarray  # (totals,): the state whose equation each one replaces
+    shared: np.ndarray  # (totals, states): how many times each equation has that of the dependent state taken from it
 
 
 class Field(NamedTuple):
@@ -20,6 +30,7 @@ class Field(NamedTuple):
     program: Program
     layout: np.ndarray
     constants: Table
+    plan: np.ndarray | None = None  # of a level set: how many totals, where their numbers start, `dependent`, `shared`
 
     @property
     def size(self) -> int:
@@ -31,6 +42,20 @@ class Field(NamedTuple):
 
     def take(self, points: np.ndarray) -> Field:
         return self._replace(constants=self.constants.take(points))
+
+    @property
+    def dependent(self) -> np.ndarray:
+        """For each state, whether a total replaces its equation."""
+        return np.isin(np.arange(self.size), () if self.plan is None else self.plan[2 : 2 + self.plan[0]])
+
+    def on_level_set(self, level_set: LevelSet, as_balls: bool) -> Field:
+        """The same field, for kernels to search on a level set. `as_balls` says what its constants are."""
+        parts = [[x.value, x.radius] if as_balls else [x.value] for x in (level_set.equations, level_set.echelon)]
+        blocks = [np.stack(part, axis=2).reshape(-1, part[0].shape[-1]) for part in parts]
+        count, layout = len(level_set.dependent), self.layout.copy()
+        layout[CONSTANTS] += count * (2 * self.size + 1)
+        plan = np.array([count, self.layout[CONSTANTS], *level_set.dependent, *level_set.shared.flat], np.int64)
+        return Field(self.program, layout, self.constants.followed_by(Table.of(blocks, self.constants.points)), plan)
 
     def rates(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rates, which for populations are per capita, and their Jacobians."""

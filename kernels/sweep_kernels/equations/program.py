@@ -65,6 +65,9 @@ class Program(NamedTuple):
         """Roughly its length in instructions."""
         return sum(25 if node.op == "call" else 1 for node in self.nodes)
 
+    def calls(self, *functions: str) -> bool:
+        return any(node.op == "call" and node.detail in functions for node in self.nodes)
+
     def uses(self, *ops: str) -> bool:
         return any(node.op in ops for node in self.nodes)
 

@@ -7,7 +7,7 @@ import numpy as np
 from sweep_kernels import native
 from sweep_kernels.codes import STIFF, Status
 from sweep_kernels.equations.program import STATES
-from sweep_kernels.integration.recipe import MOST_BLOCKS, Outputs, Recipe, Settings
+from sweep_kernels.integration.recipe import MOST_BLOCKS, Outputs, Recipe, Settings, Traits
 from sweep_kernels.native.target import host
 from sweep_kernels.table import Table
 
@@ -29,18 +29,22 @@ def integrate(
     recipe: Recipe,
     layout: np.ndarray,
     inputs: Table,
+    traits: Traits,
     settings: Settings,
     times: np.ndarray,
     outputs: Outputs,
     stop: np.ndarray,
 ) -> np.ndarray:
-    """Fill `outputs`, and return the points that proved stiff. The rows of `inputs` are constants, then initial state.
+    """Integrate a batch of points into `outputs`, and return the points that proved stiff.
 
+    The rows of `inputs` are the constants, the initial state, and the weights and level of each total.
     Returns early, with points left unwritten, once another thread sets `stop[0]`.
     """
+    recipe = recipe.with_traits(traits)
     kernel = native.kernel("sweep_kernels.integration.kernel", recipe, vectors=_vectors(recipe))
     kernel(
         **inputs.arguments(),
+        **traits._asdict(),
         layout=layout,
         heap=kernel.rows(0 if recipe.unrolled else recipe.heap_offsets(layout)[-1] + MOST_BLOCKS * layout[STATES]),
         settings=np.array(settings, dtype=float),
@@ -52,7 +56,7 @@ def integrate(
     if len(stiff) and not stop[0]:
         again = Outputs(*(None if array is None else array[stiff] for array in outputs))
         stiff_recipe = recipe._replace(method="rosenbrock", detects_stiffness=False)
-        integrate(stiff_recipe, layout, inputs.take(stiff), settings, times, again, stop)
+        integrate(stiff_recipe, layout, inputs.take(stiff), traits, settings, times, again, stop)
         for array, values in zip(outputs, again, strict=True):
             if array is not None:
                 array[stiff] = values

@@ -9,11 +9,13 @@ from sweep_kernels.arithmetic.algebra import Algebra
 from sweep_kernels.arithmetic.dual import Dual, Duals
 from sweep_kernels.equations.emit import Seeds, Source, Writer, fill_jacobian, rates
 from sweep_kernels.equations.program import STATES
-from sweep_kernels.integration import populations
+from sweep_kernels.integration import populations, positivity
 from sweep_kernels.integration.frame import Frame
-from sweep_kernels.lanes.flow import subroutine
+from sweep_kernels.integration.recipe import Trait
+from sweep_kernels.lanes.flow import Cell, subroutine, when
 from sweep_kernels.lanes.numbers import PLAIN, pick
-from sweep_kernels.lanes.values import Array, Integer, Lanes, Rows, lanes
+from sweep_kernels.lanes.ops import any_lane, where
+from sweep_kernels.lanes.values import Array, Integer, Lanes, Mask, Rows, lanes
 
 
 def _evaluate(frame: Frame, source: Source, form: Rows, values: Rows, algebra: Algebra, write: Writer) -> None:
@@ -27,7 +29,7 @@ def _evaluate(frame: Frame, source: Source, form: Rows, values: Rows, algebra: A
         return Dual(x, held.scaled(pick(algebra.base, form[j] > 0, x, algebra.base.exact(1.0))))
 
     def state(j: Integer) -> Any:
-        return lifted(algebra, source.state(j), j) if populations.may_be_logarithm(frame, j) else source.state(j)
+        return lifted(algebra, source.state(j), j) if frame.may_be_logarithm(j) else source.state(j)
 
     def slope(j: Integer, rate: Any) -> Any:
         result = pick(algebra, form[j] > 0, rate, state(j) * rate) if has_logarithms else state(j) * rate
@@ -35,7 +37,31 @@ def _evaluate(frame: Frame, source: Source, form: Rows, values: Rows, algebra: A
             result = pick(algebra, form[j] < 0, algebra.exact(0.0), result)
         return result
 
-    rates(program, algebra, source._replace(state=state), write, lambda j, rate: write(j, slope(j, rate)))
+    def write_plain(j: Integer, result: Any) -> None:
+        if frame.recipe.has_siphons and frame.may_have(j, Trait.SIPHON):
+            result = _of_logarithm(algebra, form[j] > 0, result, state(j))
+        write(j, result)
+
+    rates(program, algebra, source._replace(state=state), write_plain, lambda j, rate: write(j, slope(j, rate)))
+
+
+def _of_logarithm(algebra: Algebra, is_logarithm: Mask, slope: Any, x: Any) -> Any:
+    """The slope of log(x) in some lanes, and that of x itself in the others."""
+    if algebra is not PLAIN:
+        return pick(algebra, is_logarithm, _quotient(slope, x), slope)
+    result = Cell(slope)
+    with when(any_lane(is_logarithm)):
+        result.value = where(is_logarithm, slope / x, slope)
+    return result.value
+
+
+def _quotient(above: Any, below: Any) -> Any:
+    """above/below for minute numbers, whose reciprocal's derivative would overflow."""
+    if not isinstance(above, Dual):
+        return above / below
+    value = _quotient(above.value, below.value)
+    change = above - below * Dual(value, {})
+    return Dual(value, {direction: _quotient(x, below.value) for direction, x in change.slopes.items()})
 
 
 def _call(frame: Frame, name: str, body: Callable[..., None], t: Lanes, state: Rows, *others: Any) -> None:
@@ -56,6 +82,7 @@ def slope(frame: Frame, t: Lanes, state: Rows, into: Rows, values: Rows | None =
             values[j] = state[j]
     values = state if values is None else values
     populations.make_natural(frame, values)
+    positivity.raise_stage(frame, values)
 
     def body(source: Source, size: Integer, form: Rows, values: Rows, tangent: Rows, into: Rows) -> None:
         if not frame.recipe.has_tangent:

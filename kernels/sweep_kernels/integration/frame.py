@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any, cast
 
 from sweep_kernels.equations.program import STATES
-from sweep_kernels.integration.recipe import MOST_BLOCKS, Outputs, Recipe, Settings
+from sweep_kernels.integration.recipe import MOST_BLOCKS, Outputs, Recipe, Settings, Trait
 from sweep_kernels.lanes.flow import each, zeroed_rows
 from sweep_kernels.lanes.numbers import PLAIN, Numbers
-from sweep_kernels.lanes.ops import as_rows, where
+from sweep_kernels.lanes.ops import all_lanes, as_rows, no_lanes, where
 from sweep_kernels.lanes.values import Floats, Integer, Ints, Lanes, Mask, Number, Rows, lanes
 
 
@@ -20,8 +20,9 @@ class Frame:
     """
 
     def __init__(
-        self, recipe: Recipe, layout: Ints, heap: Floats, settings: Floats, times: Floats, outputs: Any
+        self, recipe: Recipe, layout: Ints, heap: Floats, settings: Floats, times: Floats, traits: Any, outputs: Any
     ) -> None:
+        self._flags, self._leaders, self.scales = traits
         self.recipe, self.tableau, self.program = recipe, recipe.tableau, recipe.program
         self.layout, self.times, self.outputs = layout, times, Outputs(*outputs)
         self.settings = Settings(*(settings[k] for k in range(len(Settings._fields))))
@@ -31,7 +32,7 @@ class Frame:
         self.size = cast(Any, self.program.states if recipe.unrolled else layout[STATES])
         if recipe.unrolled:
             constants = self.program.constants or 0
-            self.inputs, self.temporaries = zeroed_rows(constants + self.size), zeroed_rows(1)
+            self.inputs, self.temporaries = zeroed_rows(recipe.input_count(constants, self.size)), zeroed_rows(1)
             self.initial, matrices = self.inputs + constants, zeroed_rows(2 * self.size * (self.size + 1))
         else:
             self.inputs = as_rows(heap, 0)
@@ -91,12 +92,49 @@ class Frame:
         """At least the populations. A run-time loop visits every state."""
         return filter(self.may_be_population, self.states()) if self.program.has_populations else ()
 
+    def may_have(self, state: Integer, trait: Trait) -> bool:
+        """Whether a state can have a trait, as far as that is known while compiling."""
+        return bool(self.recipe.flags[state if isinstance(state, int) and self.recipe.unrolled else 0] & trait)
+
+    def _surely_has(self, state: Integer, trait: Trait) -> bool:
+        return self.may_have(state, trait) if self.recipe.unrolled else bool(self.recipe.flags[1] & trait)
+
+    def has(self, state: Integer, trait: Trait) -> Mask:
+        if self._surely_has(state, trait) or not self.may_have(state, trait):
+            return all_lanes() if self.may_have(state, trait) else no_lanes()
+        return (self._flags[state] & int(trait) > 0).in_every_lane()
+
+    def if_has(self, state: Integer, trait: Trait, yes: Number, no: Number) -> Lanes:
+        if self._surely_has(state, trait) or not self.may_have(state, trait):
+            return lanes(yes if self.may_have(state, trait) else no)
+        return where(self.has(state, trait), yes, no)
+
+    def states_with(self, trait: Trait) -> Iterable[Integer]:
+        """At least the states with a trait. A run-time loop visits every state."""
+        is_any = any(flags & trait for flags in self.recipe.flags)
+        return (j for j in self.states() if self.may_have(j, trait)) if is_any else ()
+
+    def siphon_members(self) -> Iterable[Integer]:
+        return self.states_with(Trait.SIPHON) if self.recipe.has_siphons else ()
+
+    def leader(self, state: Integer) -> Integer:
+        """The first member of a state's siphon."""
+        return self.recipe.leaders[state] if isinstance(state, int) else self._leaders[state]
+
+    def may_be_logarithm(self, state: Integer) -> bool:
+        """Whether a lane may hold a state's logarithm in place of its value."""
+        is_in_siphon = self.recipe.has_siphons and self.may_have(state, Trait.SIPHON)
+        return is_in_siphon or (self.recipe.adaptive and self.may_be_population(state))
+
+    def states_with_forms(self) -> Iterable[Integer]:
+        """At least the populations and the members of siphons, which have an entry in the block "form"."""
+        if not (self.program.has_populations or self.recipe.has_siphons):
+            return ()
+        return (j for j in self.states() if self.may_be_population(j) or self.may_be_logarithm(j))
+
     def weighted(self, weights: Sequence[float], state: Integer) -> Lanes:
         """One state's slopes, summed over the stages."""
         return combine(weights, [self.stage(k)[state] for k in range(len(weights))])
-
-    def tolerance(self, value: Lanes) -> Lanes:
-        return self.settings.atol + self.settings.rtol * abs(value)
 
 
 def combine(weights: Iterable[float], values: Iterable[Lanes]) -> Lanes:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from sweep_kernels.equations.program import CONSTANTS
-from sweep_kernels.integration import outcome, populations, records, recurrence, stepper
+from sweep_kernels.integration import outcome, populations, records, recurrence, siphons, stepper, tolerances
 from sweep_kernels.integration.frame import Frame
 from sweep_kernels.integration.recipe import Recipe
 from sweep_kernels.lanes.bridge import formula
@@ -20,16 +20,17 @@ from sweep_kernels.lanes.values import Codes, Floats, Ints, Mask, index
 
 def _run(frame: Frame, points: Any, stop: Codes) -> None:
     count, fixed = points[:2]
-    for row in each(frame.layout[CONSTANTS] + frame.size):
+    for row in each(frame.recipe.input_count(frame.layout[CONSTANTS], frame.size)):
         frame.inputs[row] = fixed[row]
     busy, changed, taken = Cell(no_lanes()), Cell(no_lanes()), Cell(index(0))
     with repeat_while(lambda: ~(~(taken.value < count) & ~any_lane(busy.value)) & ~is_raised(stop)):
         fresh = _refill(frame, points, busy, taken)
         with when(any_lane(fresh)):
-            for part in (stepper, populations, outcome, records):
+            for part in (stepper, tolerances, populations, siphons, outcome, records):
                 part.start(frame, fresh)
-        outside = busy.value & populations.needs_change(frame)
+        outside = busy.value & _needs_change(frame)
         with when(any_lane(outside)):
+            siphons.change_forms(frame, outside & ~fresh)
             populations.change_forms(frame, outside)
         with when(any_lane(changed.value | fresh | outside)):
             populations.list_logarithms(frame)
@@ -45,6 +46,10 @@ def _run(frame: Frame, points: Any, stop: Codes) -> None:
         with when(any_lane(~equal(status, 0))):
             records.finish(frame, ~equal(status, 0), status)
         busy.value &= equal(status, 0)
+
+
+def _needs_change(frame: Frame) -> Mask:
+    return populations.needs_change(frame) | siphons.needs_change(frame)
 
 
 def _refill(frame: Frame, points: Any, busy: Cell, taken: Cell) -> Mask:
@@ -73,7 +78,7 @@ def _step_until_needed(frame: Frame, busy: Mask, stop: Codes) -> Mask:
         step = stepper.attempt(frame, busy)
         records.observe(frame, step)
         stepper.commit(frame, step)
-        paused.value = busy & ((frame["t"] >= mark) | outcome.is_in_trouble(frame) | populations.needs_change(frame))
+        paused.value = busy & ((frame["t"] >= mark) | outcome.is_in_trouble(frame) | _needs_change(frame))
     return paused.value
 
 
@@ -92,6 +97,9 @@ def build(recipe: Recipe) -> Callable[..., None]:
         heap: Floats,
         settings: Floats,
         times: Floats,
+        flags: Ints,
+        leaders: Ints,
+        scales: Floats,
         stop: Codes,
         status: Codes,
         steps: Floats,
@@ -106,6 +114,7 @@ def build(recipe: Recipe) -> Callable[..., None]:
         returns: Floats,
     ) -> None:
         outputs = (status, steps, final, minimum, maximum, mean, trajectory, error_estimate, peaks, marks, returns)
-        body((count, fixed, varying_count, varying_rows, varying), (layout, heap, settings, times), stop, outputs)
+        memory = (layout, heap, settings, times, (flags, leaders, scales))
+        body((count, fixed, varying_count, varying_rows, varying), memory, stop, outputs)
 
     return integrate

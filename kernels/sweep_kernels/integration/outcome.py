@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from sweep_kernels.codes import STIFF, Status
-from sweep_kernels.integration import dynamics, populations, stepper
+from sweep_kernels.integration import dynamics, populations, positivity, stepper, tolerances
 from sweep_kernels.integration.frame import Frame
 from sweep_kernels.lanes.flow import Cell, each, when
 from sweep_kernels.lanes.ops import any_lane, equal, finite, larger, no_lanes, smaller, where
@@ -11,6 +11,7 @@ from sweep_kernels.lanes.values import Lanes, Mask, index, lanes
 
 _FIRST_CHECKPOINT, _CHECKPOINT_GROWTH = 48, 4  # in attempts
 _POWER_ITERATIONS, _UNCOUNTED = 8, 4
+_APPRECIABLE, _OUTGROWN = 1e-3, 10.0  # times a state's scale
 _NUDGE = 1e-7  # relative to a state's size
 
 
@@ -34,20 +35,29 @@ def _is_slow(frame: Frame) -> Mask:
 def is_in_trouble(frame: Frame) -> Mask:
     """The lanes that `status` must look at, besides those that have arrived."""
     trouble = stepper.is_stuck(frame) | (frame["attempts"] >= frame.settings.max_steps)
+    trouble |= tolerances.needs_inspection(frame)
     return trouble | _is_slow(frame) if frame.recipe.detects_stiffness else trouble
 
 
 def status(frame: Frame, paused: Mask) -> Lanes:
     """Why each paused lane has ended, or NOT_COMPUTED if it goes on."""
     settings, sound = frame.settings, finite(frame["fault"])
+    if frame.recipe.watches_rounding:
+        with when(any_lane(due := paused & tolerances.needs_inspection(frame))):
+            tolerances.allow_for_rounding(frame, due)
+        with when(any_lane(stuck := paused & stepper.is_stuck(frame))):
+            stepper.rescue(frame, stuck & ~_is_exploding(frame, _APPRECIABLE))
     stuck, at_limit = stepper.is_stuck(frame), frame["attempts"] >= settings.max_steps
     arrived = (frame["t"] >= settings.t_end) & (sound if frame.recipe.adaptive else ~stuck)
     done = where(finite(frame["poison"]), Status.OK, Status.NOT_FINITE)
     result = Cell(where(arrived, done, where(at_limit, Status.STEP_LIMIT, Status.NOT_COMPUTED)))
     with when(any_lane(paused & stuck & ~arrived)):
         stalled = Status.STEP_UNDERFLOW if frame.recipe.adaptive else Status.CROSSED_ZERO
-        failure = where(_is_exploding(frame), Status.DIVERGED, where(sound, stalled, Status.NOT_FINITE))
+        failure = where(_is_exploding(frame, _OUTGROWN), Status.DIVERGED, where(sound, stalled, Status.NOT_FINITE))
         result.value = where(stuck & ~arrived, failure, result.value)
+    if frame.recipe.adaptive:
+        has_failed = (stuck | at_limit) & ~arrived
+        result.value = where(has_failed & positivity.is_pushed_below_zero(frame), Status.CROSSED_ZERO, result.value)
     if frame.recipe.detects_stiffness:
         slow = paused & ~arrived & ~stuck & (_is_slow(frame) | at_limit)
         with when(any_lane(slow)):
@@ -57,15 +67,15 @@ def status(frame: Frame, paused: Mask) -> Lanes:
     return where(paused, result.value, Status.NOT_COMPUTED)
 
 
-def _is_exploding(frame: Frame) -> Mask:
-    """Whether a state is near overflow, or has outgrown the start and doubles faster than steps can follow."""
+def _is_exploding(frame: Frame, factor: float) -> Mask:
+    """Whether a state is near overflow, or is `factor` times its scale and its start and outruns the steps."""
     reach = 1e4 * stepper.TIME_RESOLUTION * frame["t"] if frame.recipe.adaptive else frame.settings.step
-    largest_at_start, exploding = Cell(0.0), Cell(no_lanes())
-    for j in frame.states():
-        largest_at_start.value = larger(abs(frame.initial[j]), largest_at_start.value)
+    exploding = Cell(no_lanes())
     for j in frame.states():
         size = where(populations.is_logarithm(frame, j), 0, abs(frame.y[j]))
-        outruns = (size > 10 * largest_at_start.value) & (reach * abs(frame.stage(0)[j]) > size)
+        outruns = (size > factor * larger(abs(frame.initial[j]), frame.scales[j])) & (
+            reach * abs(frame.stage(0)[j]) > size
+        )
         exploding.value |= finite(size) & ((size > 1e100) | outruns)
     return exploding.value
 
@@ -76,8 +86,11 @@ def _is_stiff(frame: Frame) -> Mask:
     for j in frame.components():
         frame.spare[j] = frame.y[j]
     for j in frame.states():
-        nudges[j] = populations.tolerance(frame, j, abs(frame.y[j])) * (_NUDGE / frame.settings.rtol)
+        size = larger(abs(frame.y[j]), abs(frame["h"] * frame.stage(0)[j]))
+        nudges[j] = tolerances.allowed_error(frame, j, size) * (_NUDGE / frame.settings.rtol)
         is_absent = frame.block("form")[j] < 0
+        if not frame.recipe.has_atol:  # such a state's tolerance is no guide to a nudge that would be felt
+            nudges[j], is_absent = where(size > 0, nudges[j], _NUDGE * frame.scales[j]), is_absent | equal(size, 0)
         direction[j] = where(is_absent, 0, 1 / (1 + 0.618 * lanes(j)) - 0.3)
     growth = Cell(1.0)
     for turn in each(index(_POWER_ITERATIONS)):

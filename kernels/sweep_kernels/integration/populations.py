@@ -11,6 +11,7 @@ import math
 
 from sweep_kernels.equations.emit import if_population
 from sweep_kernels.integration.frame import Frame
+from sweep_kernels.integration.recipe import LIFTED_LOGARITHM, Trait
 from sweep_kernels.lanes.elementary import FUNCTIONS, exp_in_range
 from sweep_kernels.lanes.flow import Cell, choose, each, subroutine, when
 from sweep_kernels.lanes.numbers import PLAIN
@@ -32,7 +33,8 @@ def exponential(logarithm: Lanes) -> Lanes:
 def make_natural(frame: Frame, held: Rows) -> None:
     """`value_of` for a whole block, in place. A large model visits only the states that `list_logarithms` found."""
     if frame.recipe.unrolled:
-        for j in frame.populations():
+        _lift_siphons(frame, held)
+        for j in frame.states_with_forms():
             held[j] = value_of(frame, j, held[j])
     elif frame.recipe.has_logarithms:
 
@@ -42,7 +44,26 @@ def make_natural(frame: Frame, held: Rows) -> None:
                 held[j] = where(form[j] > 0, exponential(held[j]), held[j])
 
         with when((count := whole_number(frame["logarithms"], 0)) > 0):
+            _lift_siphons(frame, held)
             subroutine("make_natural", False, body, count, frame.block("listed"), frame.block("form"), held)
+
+
+def _lift_siphons(frame: Frame, held: Rows) -> None:
+    """Raise the logarithms of each siphon's members together, so that the largest does not underflow."""
+    if not frame.recipe.has_siphons:
+        return
+    highest, is_any = frame.block("highest"), Cell(no_lanes())
+    for j in frame.siphon_members():
+        is_any.value |= frame.has(j, Trait.SIPHON) & is_logarithm(frame, j)
+    with when(any_lane(is_any.value)):
+        for j in frame.siphon_members():
+            highest[j] = -math.inf
+        for j in frame.siphon_members():
+            leader = frame.leader(j)
+            highest[leader] = where(is_logarithm(frame, j), larger(held[j], highest[leader]), highest[leader])
+        for j in frame.siphon_members():
+            lifted = held[j] + larger(LIFTED_LOGARITHM - highest[frame.leader(j)], 0)
+            held[j] = where(frame.has(j, Trait.SIPHON) & is_logarithm(frame, j), lifted, held[j])
 
 
 def list_logarithms(frame: Frame) -> None:
@@ -57,7 +78,7 @@ def list_logarithms(frame: Frame) -> None:
 
 def value_of(frame: Frame, state: Integer, held: Lanes) -> Lanes:
     """A state's value, from what its lane holds."""
-    if not may_be_logarithm(frame, state):
+    if not frame.may_be_logarithm(state):
         return held
     is_held_so, value = is_logarithm(frame, state), Cell(held)
     with when(any_lane(is_held_so)):
@@ -65,12 +86,8 @@ def value_of(frame: Frame, state: Integer, held: Lanes) -> Lanes:
     return value.value
 
 
-def may_be_logarithm(frame: Frame, state: Integer) -> bool:
-    return frame.recipe.has_logarithms and frame.may_be_population(state)
-
-
 def is_logarithm(frame: Frame, state: Integer) -> Mask:
-    return frame.block("form")[state] > 0 if may_be_logarithm(frame, state) else no_lanes()
+    return frame.block("form")[state] > 0 if frame.may_be_logarithm(state) else no_lanes()
 
 
 def stretch(frame: Frame, state: Integer, value: Lanes) -> Lanes:
@@ -78,27 +95,27 @@ def stretch(frame: Frame, state: Integer, value: Lanes) -> Lanes:
     return where(is_logarithm(frame, state), value, 1)
 
 
+def _may_be_alive(frame: Frame, state: Integer) -> bool:
+    return frame.may_be_population(state) or (frame.may_have(state, Trait.NONNEGATIVE) and not frame.recipe.has_atol)
+
+
 def is_alive(frame: Frame, state: Integer) -> Mask:
-    return (
-        (frame.block("floor")[state] > 0) | is_logarithm(frame, state) if frame.may_be_population(state) else no_lanes()
-    )
+    """Where a state is positive, and is followed to a relative accuracy however small it gets."""
+    alive = is_logarithm(frame, state)
+    if frame.may_be_population(state):
+        alive |= frame.block("floor")[state] > 0
+    return alive if frame.recipe.has_atol else alive | (frame.has(state, Trait.NONNEGATIVE) & (frame.y[state] > 0))
 
 
 def level(frame: Frame, state: Integer, held: Lanes) -> Lanes:
-    """The logarithm of a living population, and NaN for any other state."""
-    if not frame.may_be_population(state):
+    """The logarithm of a state that is alive, and NaN for any other."""
+    if not _may_be_alive(frame, state):
         return lanes(math.nan)
     return where(is_logarithm(frame, state), held, where(is_alive(frame, state), FUNCTIONS["log"](held), math.nan))
 
 
-def tolerance(frame: Frame, state: Integer, size: Lanes) -> Lanes:
-    if not may_be_logarithm(frame, state):
-        return frame.tolerance(size)
-    return frame.block("absolute")[state] + frame.block("relative")[state] * size
-
-
 def start(frame: Frame, fresh: Mask) -> None:
-    for j in frame.populations():
+    for j in frame.states_with_forms():
         y, settings = frame.y[j], frame.settings
         is_population = if_population(frame.program, frame.layout, PLAIN, j, lambda: lanes(1.0), lanes(0.0)) > 0
         form = where(is_population & equal(y, 0), ZERO, ORDINARY)
@@ -124,27 +141,29 @@ def crosses_zero(frame: Frame, state: Integer) -> Mask:
 def needs_change(frame: Frame) -> Mask:
     """The lanes in which some population has left the range of its form."""
     outside = Cell(no_lanes())
-    for j in frame.populations() if frame.recipe.has_logarithms or frame.recipe.has_extinction else ():
+    for j in frame.states_with_forms() if frame.recipe.has_logarithms or frame.recipe.has_extinction else ():
         outside.value |= (frame.y[j] < frame.block("floor")[j]) | (frame.y[j] > frame.block("ceiling")[j])
     return outside.value
 
 
 def change_forms(frame: Frame, lanes_due: Mask) -> None:
-    """Afterwards, the first stage is out of date."""
+    """Move populations into logarithms, out of them, or to extinction. Afterwards, the first stage is out of date."""
     for j in frame.populations():
         if frame.recipe.has_extinction:
             dies = lanes_due & (frame.y[j] < frame.block("death")[j])
-            _convert(frame, j, dies & is_logarithm(frame, j), to_logarithm=False)
+            convert(frame, j, dies & is_logarithm(frame, j), to_logarithm=False)
             frame.assign_state(dies, j, y=0, form=ZERO, floor=-math.inf, ceiling=math.inf, death=-math.inf)
             frame.assign_state(dies, j, absolute=frame.settings.atol)
             if frame.recipe.has_tangent:
                 frame.assign_state(dies, frame.size + j, y=0)
         if frame.recipe.has_logarithms:
-            _convert(frame, j, lanes_due & (frame.y[j] < frame.block("floor")[j]), to_logarithm=True)
-            _convert(frame, j, lanes_due & (frame.y[j] > frame.block("ceiling")[j]), to_logarithm=False)
+            convert(frame, j, lanes_due & (frame.y[j] < frame.block("floor")[j]), to_logarithm=True)
+            has_risen = ~frame.has(j, Trait.SIPHON) & (frame.y[j] > frame.block("ceiling")[j])
+            convert(frame, j, lanes_due & has_risen, to_logarithm=False)
 
 
-def _convert(frame: Frame, j: Integer, mask: Mask, to_logarithm: bool) -> None:
+def convert(frame: Frame, j: Integer, mask: Mask, to_logarithm: bool) -> None:
+    """Change what the lanes in `mask` hold of a state, and with it its tolerance and the range that it may keep."""
     if not frame.recipe.has_logarithms:
         return
     function, before = FUNCTIONS["log"] if to_logarithm else exponential, frame.y[j]

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from enum import IntFlag
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from sweep_kernels.equations.program import CONSTANTS, STATES, TEMPORARIES, Program
 from sweep_kernels.integration.tableaux import METHODS, Tableau
@@ -15,18 +18,56 @@ MARKS = 5  # the ends of the window's quarters
 MARK_SCALARS, MARK_VECTORS = ("time", "stretching", "obliqueness"), ("level", "least", "most")
 RETURN_SCALARS = (
     *("returns", "period", "earlier_period", "return_time", "first_move", "last_move", "separation"),
+    *("first_return_time", "first_return_stretching", "return_stretching"),
     *("steps", "crossings", "irregular_gaps", "weighted_stretching", "skewed_stretching", "weighted_time"),
 )
 RETURN_VECTORS = ("greatest", "drift")
 
 
+MEMORY = 1e-3  # without atol, a signed state's error is relative to at least this share of the largest size it has had
+LIFTED_LOGARITHM = -575.0  # a siphon that is rarer than this acts on the equations as if it were not
+
+
+class Trait(IntFlag):
+    """What the model's geometry says of one state. Populations are known from the program, and have none of these."""
+
+    NONNEGATIVE = 1
+    SIGNED = 2  # it may pass through zero, and its small values matter no more than its large ones
+    ANGLE = 4
+    SIPHON = 8  # it is nonnegative, and belongs to a set of states that stay at zero together
+
+
+class Traits(NamedTuple):
+    """The geometry of each state, as arrays."""
+
+    flags: np.ndarray  # int64, of Trait
+    leaders: np.ndarray  # int64: the address of the first member of its siphon, or its own
+    scales: np.ndarray
+
+
 class Recipe(NamedTuple):
+    """Everything that an integration kernel is compiled for."""
+
     program: Program
     method: str
     adaptive: bool
     records: tuple[str, ...]  # fields of Outputs
     detects_stiffness: bool = False
     has_extinction: bool = False
+    has_atol: bool = True
+    # If unrolled, each state's flags and leader. Otherwise the flags that some state has, and those that all have.
+    flags: tuple[int, ...] = ()
+    leaders: tuple[int, ...] = ()
+    totals: int = 0  # how many linear relations follow the initial state among the inputs, each as states + 1 rows
+    keeps_constraints: bool = False  # whether the states are projected onto them
+
+    def with_traits(self, traits: Traits) -> Recipe:
+        """With those traits that make a difference to this kernel, so that no other forces a new compilation."""
+        follows_siphons = self.has_tangent or (self.adaptive and not self.has_atol)
+        flags = traits.flags if follows_siphons else traits.flags & ~int(Trait.SIPHON)
+        if self.unrolled:
+            return self._replace(flags=tuple(flags.tolist()), leaders=tuple(traits.leaders.tolist()) * follows_siphons)
+        return self._replace(flags=(int(np.bitwise_or.reduce(flags)), int(np.bitwise_and.reduce(flags))))
 
     @property
     def tableau(self) -> Tableau:
@@ -47,12 +88,26 @@ class Recipe(NamedTuple):
 
     @property
     def has_logarithms(self) -> bool:
-        return self.adaptive and self.program.has_populations
+        return (self.adaptive and self.program.has_populations) or self.has_siphons
+
+    @property
+    def has_siphons(self) -> bool:
+        """Whether sets of states are followed below the range of float64."""
+        return self.adaptive and not self.has_atol and any(flags & Trait.SIPHON for flags in self.flags)
+
+    @property
+    def watches_rounding(self) -> bool:
+        """Whether some slope's rounding error could exceed a purely relative tolerance."""
+        return self.adaptive and not self.has_atol and any(x.target == "slope" for x in self.program.assignments)
+
+    def input_count(self, constants: Any, size: Any) -> Any:
+        """The rows of the inputs: constants, initial state and totals."""
+        return constants + size + (size + 1) * self.totals
 
     def heap_offsets(self, layout: Any) -> list[Any]:
         """Where these start, in rows: initial state, temporaries, matrices, blocks. The constants come first."""
         size = layout[STATES]
-        temporaries = layout[CONSTANTS] + size
+        temporaries = self.input_count(layout[CONSTANTS], size)
         matrices = temporaries + 4 * layout[TEMPORARIES]
         return [
             layout[CONSTANTS],
@@ -62,7 +117,7 @@ class Recipe(NamedTuple):
         ]
 
 
-MOST_BLOCKS = 96  # of a row for each state. Memory that a recipe does not use is never touched.
+MOST_BLOCKS = 112  # of a row for each state. Memory that a recipe does not use is never touched.
 
 
 class Settings(NamedTuple):
@@ -73,7 +128,7 @@ class Settings(NamedTuple):
     fixed_steps: Any  # how many fixed steps reach t_end
     max_steps: Any
     rtol: Any
-    atol: Any
+    atol: Any  # next to nothing, unless the recipe `has_atol`
     transient: Any
     samples: Any  # how many times a trajectory holds
     peaks: Any  # how many are kept

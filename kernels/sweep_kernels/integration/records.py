@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from sweep_kernels.codes import Status
-from sweep_kernels.integration import populations, recurrence, stages, statistics
+from sweep_kernels.integration import populations, positivity, recurrence, stages, statistics
 from sweep_kernels.integration.frame import Frame
 from sweep_kernels.integration.interpolant import Interpolant, change_at
 from sweep_kernels.integration.stages import Step
@@ -20,7 +20,12 @@ def _wants_statistics(frame: Frame) -> bool:
 
 def unwatched_steps(frame: Frame) -> Lanes | None:
     """How many fixed steps pass before any record looks at one; None if one always does."""
-    if frame.recipe.has_extinction or not {"trajectory", "error_estimate", "returns"}.isdisjoint(frame.recipe.records):
+    recipe = frame.recipe
+    if (
+        recipe.has_extinction
+        or recipe.totals
+        or not {"trajectory", "error_estimate", "returns"}.isdisjoint(recipe.records)
+    ):
         return None
     before_window = (frame.settings.transient / frame.settings.step).intrinsic("floor") - 1
     return before_window if _wants_statistics(frame) else lanes(math.inf)
@@ -76,7 +81,7 @@ def _write_samples(frame: Frame, step: Step) -> None:
         for j in frame.states():
             powers = [frame.block(f"power{k}")[j] for k in range(frame.tableau.interpolant_degree)]
             held = where(time < step.t_next, frame.y[j] + change_at(powers, theta), frame.trial[j])
-            values[j] = populations.value_of(frame, j, held)
+            values[j] = positivity.reported(frame, j, populations.value_of(frame, j, held))
         row = frame["point"] * frame.settings.samples + sample
         for lane in each_lane(due):
             for j in frame.states():

@@ -14,13 +14,32 @@ from __future__ import annotations
 
 import math
 
-from sweep_kernels.integration import populations, tangent
+from sweep_kernels.integration import populations, tangent, tolerances
 from sweep_kernels.integration.frame import Frame
 from sweep_kernels.integration.interpolant import change_at, derivative, horner
-from sweep_kernels.integration.recipe import MARK_SCALARS, MARK_VECTORS, MARKS, RETURN_SCALARS, RETURN_VECTORS
+from sweep_kernels.integration.recipe import (
+    MARK_SCALARS,
+    MARK_VECTORS,
+    MARKS,
+    MEMORY,
+    RETURN_SCALARS,
+    RETURN_VECTORS,
+    Trait,
+)
 from sweep_kernels.integration.stages import Step
 from sweep_kernels.lanes.flow import Cell, each, each_lane, when
-from sweep_kernels.lanes.ops import all_lanes, any_lane, equal, finite, larger, put, smaller, where, whole_number
+from sweep_kernels.lanes.ops import (
+    all_lanes,
+    any_lane,
+    equal,
+    finite,
+    larger,
+    nearest_whole,
+    put,
+    smaller,
+    where,
+    whole_number,
+)
 from sweep_kernels.lanes.values import Array, Integer, Lanes, Mask, index
 
 _RETURN, _NEAR = 1e-3, 0.05
@@ -70,10 +89,26 @@ def _greatest(frame: Frame, j: Integer) -> Lanes:
     return larger(larger(frame.block("most")[j], -frame.block("least")[j]), frame.block("greatest")[j])
 
 
+def _resolution(frame: Frame, j: Integer) -> Lanes:
+    """The motion of a state within the window that may be the solver's."""
+    least, most = _window_range(frame, j)
+    size = larger(most, -least)
+    if not frame.recipe.has_atol:  # a signed siphon may fade for ever without its digits mattering
+        size = where(populations.is_alive(frame, j), size, larger(MEMORY * frame.block("greatest")[j], size))
+    return tolerances.resolution(frame, j, size)
+
+
+def _apart(frame: Frame, j: Integer, x: Lanes, other: str) -> Lanes:
+    """How far a state's value lies from that in another block. For an angle it is the shorter way round."""
+    difference = x - frame.block(other)[j]
+    return frame.if_has(j, Trait.ANGLE, difference - math.tau * nearest_whole(difference * (1 / math.tau)), difference)
+
+
 def _per_range(frame: Frame, j: Integer) -> Lanes:
     """0 for a population that has all but died out, whose own fate its level tells."""
     least, most = _window_range(frame, j)
-    inverse = 1 / (most - least + (10 / _RETURN) * frame.tolerance(larger(most, -least)))
+    extent = frame.if_has(j, Trait.ANGLE, smaller(most - least, math.tau), most - least)
+    inverse = 1 / (extent + (10 / _RETURN) * _resolution(frame, j))
     return where(populations.is_alive(frame, j) & (most < _NEGLIGIBLE * frame.block("greatest")[j]), 0, inverse)
 
 
@@ -84,7 +119,7 @@ def watch(frame: Frame, step: Step) -> Mask:
     for j in frame.states():
         x = where(step.accepted, frame.trial_x[j], frame.x[j])
         block("least")[j], block("most")[j] = smaller(x, block("least")[j]), larger(x, block("most")[j])
-        side.value += block("normal")[j] * (x - block("anchor")[j])
+        side.value += block("normal")[j] * _apart(frame, j, x, "anchor")
         speed.value = larger(abs(x - frame.x[j]) * block("per_unit")[j], speed.value)
     tangent.observe(frame, step, counted)
 
@@ -97,7 +132,7 @@ def watch(frame: Frame, step: Step) -> Mask:
         _set_anchor(frame, step, faster, speed.value / step.h)
     with when(any_lane(close.value)):
         for j in frame.states():
-            gap = abs(frame.trial_x[j] - block("anchor")[j]) - 2 * abs(frame.trial_x[j] - frame.x[j])
+            gap = abs(_apart(frame, j, frame.trial_x[j], "anchor")) - 2 * abs(frame.trial_x[j] - frame.x[j])
             close.value &= gap * _per_range(frame, j) < 4 * _NEAR
     return close.value
 
@@ -128,15 +163,14 @@ def measure(frame: Frame, step: Step, close: Mask) -> None:
         for j in frame.states():
             held[j] = frame.y[j] + change_at(powers(j), theta.value)
             point[j] = populations.value_of(frame, j, held[j])
-            side.value += block("normal")[j] * (point[j] - block("anchor")[j])
+            side.value += block("normal")[j] * _apart(frame, j, point[j], "anchor")
 
     time, distance, move, in_phase = step.t + theta.value * step.h, Cell(0.0), Cell(0.0), Cell(all_lanes())
     noise = 4 + 0.2 * (frame["steps"] - frame["return_steps"])  # in tolerances
     for j in frame.states():
-        per_range, (least, most) = _per_range(frame, j), _window_range(frame, j)
-        blur = noise * frame.tolerance(larger(most, -least))
-        distance.value = larger(abs(point[j] - block("anchor")[j]) * per_range, distance.value)
-        move.value = larger((abs(point[j] - block("previous")[j]) - blur) * per_range, move.value)
+        per_range, blur = _per_range(frame, j), noise * _resolution(frame, j)
+        distance.value = larger(abs(_apart(frame, j, point[j], "anchor")) * per_range, distance.value)
+        move.value = larger((abs(_apart(frame, j, point[j], "previous")) - blur) * per_range, move.value)
         if frame.program.uses("time"):  # the same state at another phase of the forcing has another velocity
             velocity = horner(derivative(powers(j)), theta.value) * populations.stretch(frame, j, point[j]) / step.h
             in_phase.value &= abs(velocity - block("velocity")[j]) * block("per_unit")[j] < 0.1 * frame["anchor_speed"]
@@ -152,7 +186,11 @@ def measure(frame: Frame, step: Step, close: Mask) -> None:
             frame.assign_state(
                 returned, j, previous=point[j], drift=level - block("return_level")[j], return_level=level
             )
-        frame.assign(returned & equal(frame["returns"], 0), first_move=move.value)
+        is_first = returned & equal(frame["returns"], 0)
+        frame.assign(
+            is_first, first_move=move.value, first_return_time=time, first_return_stretching=frame["stretching"]
+        )
+        frame.assign(returned, return_stretching=frame["stretching"])
         frame.assign(returned, earlier_period=frame["period"], period=time - frame["return_time"], return_time=time)
         frame.assign(returned, returns=frame["returns"] + 1, return_steps=frame["steps"], last_move=move.value)
         frame.assign(returned, separation=frame["nearest"], nearest=math.inf)

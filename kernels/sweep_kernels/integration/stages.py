@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from sweep_kernels.integration import dynamics
+from sweep_kernels.integration import dynamics, positivity
 from sweep_kernels.integration.frame import Frame
 from sweep_kernels.integration.tableaux import Coupling
+from sweep_kernels.lanes.ops import finite, where
 from sweep_kernels.lanes.values import Lanes, Mask
 from sweep_kernels.linear.lu import Factors
 
@@ -47,6 +48,8 @@ def _evaluate(frame: Frame, step: Step, stages: Iterable[int]) -> None:
                 if weights[k]:
                     total += (step.h * weights[k]) * frame.stage(k)[j]
             state[j] = total
+        if is_last:
+            positivity.raise_step_end(frame)
         t = step.t_next if node == 1 else step.t + node * step.h
         dynamics.slope(frame, t, state, frame.stage(stage), frame.trial_x if is_last else None)
 
@@ -56,6 +59,10 @@ def _rosenbrock(frame: Frame, step: Step, coupling: Coupling) -> None:
     matrix, is_forced, size = frame.matrices[0], frame.program.uses("time"), frame.size
     dynamics.jacobian(frame)
     for i in frame.states():
+        for j in frame.states() if frame.program.calls("pow", "sqrt") else ():  # the derivative of a root at 0
+            matrix[i, j] = where(finite(matrix[i, j]), matrix[i, j], 0)
+        if frame.recipe.watches_rounding:
+            frame.block("diagonal")[i] = matrix[i, i]
         for j in frame.states():
             matrix[i, j] *= -step.h
         matrix[i, i] += 1 / coupling.gamma

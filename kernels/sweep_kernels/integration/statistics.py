@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from sweep_kernels.integration import populations
+from sweep_kernels.integration import populations, positivity, tolerances
 from sweep_kernels.integration.frame import Frame
 from sweep_kernels.integration.interpolant import Interpolant, change_at, derivative, highest, horner
 from sweep_kernels.integration.stages import Step
@@ -47,7 +47,7 @@ def _add_to_mean(frame: Frame, step: Step, j: Integer, curve: Interpolant, count
     with when(any_lane(counted & (start > 0))):
         antiderivative = [frame.y[j], *(c * (1 / (k + 2)) for k, c in enumerate(curve.powers()))]
         area.value = where(start > 0, area.value - start * horner(antiderivative, start), area.value)
-    if populations.may_be_logarithm(frame, j):
+    if frame.may_be_logarithm(j):
         rare = counted & populations.is_logarithm(frame, j)
         with when(any_lane(rare)):
             area.value = where(rare, _area_under_exponential(frame, j, curve, rare, start), area.value)
@@ -112,7 +112,7 @@ def _note_peak(frame: Frame, j: Integer, curve: Interpolant, counted: Mask, star
     turns = counted & ((block("rising")[j] > 0) | (at_start > 0)) & (at_end <= 0)
     with when(any_lane(turns)):
         peak = populations.value_of(frame, j, frame.y[j] + highest(curve.powers(), start))
-        noise = where(populations.is_alive(frame, j), frame.settings.rtol * peak, frame.tolerance(peak))
+        noise = where(populations.is_alive(frame, j), frame.settings.rtol * peak, tolerances.resolution(frame, j, peak))
         turns &= peak > block("trough")[j] + _PROMINENT * noise
         place, length = block("peak_place")[j], frame.settings.peaks
         for lane in each_lane(turns):
@@ -146,6 +146,9 @@ def prepare_results(frame: Frame) -> None:
             "maximum": frame.block("maximum"),
         }.items():
             if name in frame.recipe.records:
-                frame.block(f"result_{name}")[j] = populations.value_of(frame, j, held[j])
+                frame.block(f"result_{name}")[j] = positivity.reported(
+                    frame, j, populations.value_of(frame, j, held[j])
+                )
         if "mean" in frame.recipe.records:
-            frame.block("result_mean")[j] = frame.block("mean")[j] / (frame.settings.t_end - frame.settings.transient)
+            mean = frame.block("mean")[j] / (frame.settings.t_end - frame.settings.transient)
+            frame.block("result_mean")[j] = positivity.reported(frame, j, mean)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 
-from sweep_kernels.integration import dynamics, populations, stages, tangent
+from sweep_kernels.integration import dynamics, populations, positivity, projection, stages, tangent, tolerances
 from sweep_kernels.integration.frame import Frame
 from sweep_kernels.integration.interpolant import Interpolant
+from sweep_kernels.integration.recipe import Trait
 from sweep_kernels.integration.stages import Step
 from sweep_kernels.lanes.flow import Cell, choose, repeat_while, span, when
 from sweep_kernels.lanes.ops import (
@@ -26,6 +27,7 @@ from sweep_kernels.lanes.values import Codes, Integer, Lanes, Mask, Rows, lanes
 _SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.7, 0.2, 10.0
 TIME_RESOLUTION = 2.0**-50  # a step below this share of t cannot be told from no step
 _TINY = 1e-300
+_FIRST_SLACK = 1e-2  # of the first step
 _BURST = 16  # fixed steps between checks
 
 
@@ -50,12 +52,27 @@ def refresh(frame: Frame, changed: Mask, fresh: Mask) -> None:
         size, speed = Cell(1.0), Cell(0.0)  # in units of the tolerance
         for j in frame.states():
             magnitude = where(populations.is_logarithm(frame, j), 1, abs(frame.y[j]))
-            weight = 1 / (populations.tolerance(frame, j, magnitude) + _TINY)
+            weight = 1 / (tolerances.allowed_error(frame, j, magnitude) + _TINY)
+            weight = weight if frame.recipe.has_atol else where(magnitude > 0, weight, 0)  # zero has no time scale
             size.value = larger(magnitude * weight, size.value)
             speed.value = larger(abs(first[j]) * weight, speed.value)
         # A hundredth of the time in which the state changes by its own size. Too small costs few steps.
         h = smaller(0.01 * size.value / speed.value, smaller(1e-3 * settings.t_end, settings.step))
         frame.assign(fresh, h=larger(h, 1e-200))
+        if not frame.recipe.has_atol:
+            frame.assign(fresh, slack=_FIRST_SLACK * h, rescued=0)
+
+
+def rescue(frame: Frame, stuck: Mask) -> None:
+    """Give stuck lanes one more try, with a slack in their tolerance.
+
+    Where a state is switched on from zero, or runs dry, no step is short enough for its relative error to be small.
+    A lane that has hardly moved since its last rescue gets none: it is at a true singularity.
+    """
+    t = frame["t"]
+    rescued = stuck & (t > frame["rescued"] * (1 + 2.0**-30))
+    h = 64 * TIME_RESOLUTION * t
+    frame.assign(rescued, h=h, slack=h / frame.settings.rtol, rescued=t)
 
 
 def attempt(frame: Frame, busy: Mask) -> Step:
@@ -69,6 +86,7 @@ def attempt(frame: Frame, busy: Mask) -> Step:
             where(is_whole, count * settings.step, settings.t_end),
         )
         stages.take(frame, Step(t, h, t_next, busy))
+        _project(frame)
         frame["fault"] = fault = _zero_or_nan(frame, frame.trial) + where(_crosses_zero(frame), 1, 0)
         return Step(t, h, t_next, busy & equal(fault, 0))
 
@@ -77,7 +95,9 @@ def attempt(frame: Frame, busy: Mask) -> Step:
     step = Step(t, t_next - t, t_next, busy)
     stages.take(frame, step)
     error = _squared_error(frame, step.h)
+    _project(frame)
     accepted = error <= 1
+    tolerances.fade_slack(frame, step.h, accepted)
     growth = larger(_SAFETY * rough_inverse_root(error, 2 * frame.tableau.order), _LEAST_GROWTH)
     growth = smaller(growth, frame["growth_limit"])
     if frame.recipe.has_extinction:
@@ -86,8 +106,15 @@ def attempt(frame: Frame, busy: Mask) -> Step:
     h = smaller(step.h * growth, settings.step)
     if frame.recipe.has_tangent:  # a step that was cut short at a mark says nothing about the next
         h = where(accepted & equal(t_next, goal), larger(h, frame["h"]), h)
+        for j in frame.states_with(Trait.ANGLE):  # a return is not seen if a step turns by more than about a radian
+            h = frame.if_has(j, Trait.ANGLE, smaller(1 / abs(frame.stage(0)[j]), h), h)
     frame["h"], frame["growth_limit"] = h, where(accepted, _MOST_GROWTH, 1)
     return step._replace(accepted=busy & accepted)
+
+
+def _project(frame: Frame) -> None:
+    if frame.recipe.totals:
+        projection.project(frame, frame.trial, frame.trial_x, moves_state=frame.recipe.keeps_constraints)
 
 
 def _zero_or_nan(frame: Frame, state: Rows) -> Lanes:
@@ -98,7 +125,7 @@ def _zero_or_nan(frame: Frame, state: Rows) -> Lanes:
 
 
 def _crosses_zero(frame: Frame) -> Mask:
-    crossed = Cell(no_lanes())
+    crossed = Cell(positivity.has_undershot(frame))
     for j in frame.populations():
         crossed.value |= populations.crosses_zero(frame, j)
     return crossed.value
@@ -111,20 +138,30 @@ def _squared_error(frame: Frame, h: Lanes) -> Lanes:
     """
     sums, fault, crossed = [Cell(0.0) for _ in frame.tableau.errors], Cell(0.0), Cell(no_lanes())
 
+    undershoot, span = Cell(0.0), tolerances.loosened(frame, h)
+
     def add(j: Integer, weight: Lanes) -> None:
         for total, weights in zip(sums, frame.tableau.errors, strict=True):
             error = frame.weighted(weights, j) * weight
             total.value += error * error
 
     for j in frame.states():
-        add(j, h / populations.tolerance(frame, j, larger(abs(frame.y[j]), abs(frame.trial[j]))))
+        size = larger(abs(frame.y[j]), abs(frame.trial[j]))
+        if not (frame.recipe.has_atol or (isinstance(j, int) and frame.may_be_population(j))):
+            size = tolerances.size_at_birth(frame, j, h, size)
+        add(j, weight := span / tolerances.allowed_error(frame, j, size))
+        if frame.may_have(j, Trait.NONNEGATIVE):
+            undershoot.value += frame.block("undershoot")[j] * weight
         fault.value += 0.0 * (frame.trial[j] + frame.stage(frame.tableau.last)[j])
         crossed.value |= populations.crosses_zero(frame, j)
     for row, weight in tangent.error_weights(frame) if frame.recipe.has_tangent else ():
-        add(row, h * weight)
+        add(row, span * weight)
     error = sums[0].value
     if len(sums) == 2:
         error = error * (error / (error + 0.01 * sums[1].value + _TINY))
+    if any(flags & Trait.NONNEGATIVE for flags in frame.recipe.flags):
+        share = where(undershoot.value < 0, undershoot.value / h, 0)
+        error += share * share
     frame["fault"] = fault.value
     return error * (1 / lanes(frame.size)) + where(crossed.value, math.inf, fault.value)
 
@@ -134,7 +171,7 @@ def _share_before_extinction(frame: Frame, step: Step) -> Lanes:
     share = Cell(math.inf)
     for j in frame.populations():
         y, death = frame.y[j], frame.block("death")[j]
-        slack = 10 * populations.tolerance(frame, j, abs(death))
+        slack = 10 * tolerances.allowed_error(frame, j, abs(death))
         lowest = smaller(y + Interpolant(frame, step.h, j, degree=3).hull()[0], frame.trial[j])
         aimed = smaller(larger((y - (death - 0.5 * slack)) / (y - lowest), 0.01), 0.999)
         share.value = where(lowest < death - slack, smaller(aimed, share.value), share.value)
@@ -150,6 +187,7 @@ def commit(frame: Frame, step: Step) -> None:
     if frame.recipe.has_logarithms and (frame.recipe.has_tangent or frame.tableau.coupling):
         for j in frame.states():
             frame.assign_state(step.accepted, j, x=frame.trial_x[j])
+    tolerances.remember(frame)
     frame["attempts"] += 1
     if frame.recipe.adaptive:
         frame.assign(step.accepted, t=step.t_next, steps=frame["steps"] + 1)
@@ -180,8 +218,8 @@ def bursts(frame: Frame, busy: Mask, unwatched: Lanes, stop: Codes) -> None:
         for number in span(done.value, end):
             frame["t"], t_next = lanes(number) * settings.step, lanes(number + 1) * settings.step
             stages.take(frame, Step(frame["t"], settings.step, t_next, busy))
+            crossed.value |= _crosses_zero(frame)
             for j in frame.states():
-                crossed.value |= populations.crosses_zero(frame, j)
                 frame.y[j], first[j] = frame.trial[j], frame.stage(frame.tableau.last)[j]
         failed = any_lane(busy & (crossed.value | ~equal(_zero_or_nan(frame, frame.y), 0)))
         with when(failed):

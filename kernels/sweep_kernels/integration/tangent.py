@@ -1,36 +1,49 @@
 """The variational equation: how a small disturbance grows over the window. It is kept at length 1.
 
 Its length is measured on the states themselves, each in the unit of the largest value it had before the window.
-A population that is exactly zero is not disturbed.
+A population or a siphon that is exactly zero is not disturbed, and neither is a conserved total.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
-from sweep_kernels.integration import populations
+from sweep_kernels.integration import populations, projection
 from sweep_kernels.integration.frame import Frame
+from sweep_kernels.integration.recipe import Trait
 from sweep_kernels.integration.stages import Step
 from sweep_kernels.lanes.elementary import FUNCTIONS
-from sweep_kernels.lanes.flow import Cell
-from sweep_kernels.lanes.ops import larger, smaller, where
-from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows, lanes
+from sweep_kernels.lanes.flow import Cell, each
+from sweep_kernels.lanes.ops import equal, larger, smaller, where
+from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows, index, lanes
 
 _LOOSENING, _LOOSEST = 100.0, 1e-3  # its tolerance, as a multiple of rtol
+_PASSES = 24
 
 
 def disturb(frame: Frame, opening: Mask) -> None:
     for j in frame.states():
-        unit = frame.block("greatest")[j] + frame.settings.atol
+        unit = frame.block("greatest")[j] + (frame.settings.atol if frame.recipe.has_atol else 1e-9 * frame.scales[j])
+        unit = frame.if_has(j, Trait.ANGLE, smaller(unit, math.pi), unit)
         frame.assign_state(opening, j, per_unit=1 / unit)
-        size = where(populations.is_logarithm(frame, j), 1, where(frame.block("form")[j] < 0, 0, unit))
+        is_absent = (frame.block("form")[j] < 0) | (frame.has(j, Trait.SIPHON) & equal(frame.y[j], 0))
+        size = where(populations.is_logarithm(frame, j), 1, where(is_absent, 0, unit))
         # No two alike, so that it does not lie in a symmetric subspace.
         frame.assign_state(opening, frame.size + j, y=size * (1.4 / (1 + 0.618 * lanes(j)) - 0.4))
+    if frame.recipe.totals:
+        for j in frame.components():
+            frame.spare[j] = frame.y[j]
+        # Each pass leaves 1e-14 of what it removes, and what should remain can be 1e-300 of that.
+        for _ in each(index(_PASSES)):
+            projection.project(frame, frame.spare, frame.x, moves_state=False)
+        for j in frame.states():
+            frame.assign_state(opening, frame.size + j, y=frame.spare[frame.size + j])
 
 
 def _weight(frame: Frame, j: Integer, values: Rows) -> Lanes:
     per_unit = frame.block("per_unit")[j]
-    return populations.stretch(frame, j, values[j]) * per_unit if populations.may_be_logarithm(frame, j) else per_unit
+    return populations.stretch(frame, j, values[j]) * per_unit if frame.may_be_logarithm(j) else per_unit
 
 
 def obliqueness(frame: Frame) -> Lanes:
@@ -66,7 +79,7 @@ def observe(frame: Frame, step: Step, counted: Mask) -> None:
     """
     squares, size, last = Cell(0.0), frame.size, frame.stage(frame.tableau.last)
     for j in frame.states():
-        if populations.may_be_logarithm(frame, j):  # below this, its value no longer follows its logarithm
+        if frame.may_be_logarithm(j):  # below this, its value no longer follows its logarithm
             is_gone = populations.is_logarithm(frame, j) & (frame.trial[j] < populations.LEAST_LOGARITHM + 100)
             frame.trial[size + j] = where(is_gone, 0, frame.trial[size + j])
         part = frame.trial[size + j] * _weight(frame, j, frame.trial_x)

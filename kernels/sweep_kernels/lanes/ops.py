@@ -73,6 +73,17 @@ def rough_inverse_root(x: Lanes, degree: int) -> Lanes:
     return Lanes(builder.bitcast(builder.sub(offset, builder.mul(logarithm, _integers(scale))), vector()))
 
 
+def inverse_power_of_two(x: Lanes) -> Lanes:
+    """The power of two that brings a positive normal float to between 1 and 2. Multiplying by it is exact."""
+    builder = now.builder
+    exponent = builder.and_(builder.bitcast(x.ir, vector(INT64)), _integers(0x7FF << 52))
+    return Lanes(builder.bitcast(builder.sub(_integers(2 * _BITS_OF_ONE), exponent), vector()))
+
+
+def nearest_whole(x: Lanes) -> Lanes:
+    return x.intrinsic("rint")
+
+
 def no_lanes() -> Mask:
     return Mask(vector(BIT)(None))
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from itertools import chain
 from typing import Any
 
 from sweep_kernels.arithmetic.ball import Ball
-from sweep_kernels.lanes.flow import each, span, when
+from sweep_kernels.lanes.flow import Cell, each, span, when
 from sweep_kernels.lanes.numbers import Numbers, pick
-from sweep_kernels.lanes.ops import any_lane, equal, where
+from sweep_kernels.lanes.ops import any_lane, equal, inverse_power_of_two, larger, where
 from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows
 
 _CANCELLED = 2.0**-44  # a plain difference this far below its terms is rounding error
@@ -38,6 +39,22 @@ def eliminate(matrix: Numbers, size: Integer, free: Rows) -> None:
             factor = pick(algebra, singular, zero, matrix[r, c])
             for k in span(c + 1, size + 1):
                 matrix[r, k] = _difference(matrix[r, k], factor * matrix[c, k])
+
+
+def equilibrate(matrix: Numbers, size: Integer, magnitude: Callable[[Integer], Lanes]) -> None:
+    """Scale each row of a (size, size + 1) system by a power of two, so that no pivot is chosen for its units.
+
+    `magnitude(j)` is the size of unknown j. A row with no unknown in it is scaled by its right side.
+    """
+    algebra = matrix.algebra
+    for i in each(size):
+        largest = Cell(0.0)
+        for j in each(size):
+            largest.value = larger(_strength(matrix[i, j]) * magnitude(j), largest.value)
+        extent = where(largest.value > 0, largest.value, _strength(matrix[i, size]))
+        factor = where((extent > 1e-300) & (extent < 1e300), inverse_power_of_two(extent), 1)
+        for k in each(size + 1):
+            matrix[i, k] = algebra.join([part * factor for part in algebra.split(matrix[i, k])])
 
 
 def swap_rows(matrix: Numbers, first: Integer, second: Integer, columns: Any, mask: Mask, size: Any = None) -> None:

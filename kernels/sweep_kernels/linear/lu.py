@@ -19,7 +19,9 @@ class Factors:
         swapped = Cell(no_lanes())
         for c in each(size):
             for r in span(c + 1, size):
-                better = abs(matrix[r, c]) > _WORTH_A_SWAP * abs(matrix[c, c])
+                # The two terms of a 2 by 2 determinant. Their ratio does not depend on the unknowns' units, and no
+                # swap spoils a triangular structure, so a state whose equations keep it at zero stays exactly zero.
+                better = abs(matrix[r, c] * matrix[c, r]) > _WORTH_A_SWAP * abs(matrix[c, c] * matrix[r, r])
                 swaps[r, c] = where(better, 1, 0)
                 swapped.value |= better
                 swap_rows(matrix, r, c, each(size), better)

@@ -111,12 +111,14 @@ class Starts(NamedTuple):
     points: np.ndarray  # (starts, states)
     factors: np.ndarray  # once a root is known, a factor other than 0 puts the start at that multiple of the root
     clears: np.ndarray  # (starts,): whether to clear the denominators
+    floors: np.ndarray  # (starts, states): if above 0, no step takes the state below this share of its value
 
 
 def propose(
     field: Field,
     present: np.ndarray,
     scales: np.ndarray,
+    angles: np.ndarray,
     starts: Starts,
     box: tuple[np.ndarray, np.ndarray],
     enough: int,
@@ -127,14 +129,18 @@ def propose(
 
     A point's search ends early once it has `enough` with a regular Jacobian.
     """
-    kernel = native.kernel("sweep_kernels.stability.newton", field.program)
+    kernel = native.kernel("sweep_kernels.stability.newton", field.program, field.plan is not None, bool(angles.any()))
     roots, found = np.empty((field.constants.points, places, field.size)), np.empty(field.constants.points, np.int16)
     kernel(
         **field.constants.arguments(),
         layout=field.layout,
         heap=kernel.rows(offsets(field.layout, *SEARCH_MEMORY)[-1] + places * field.size),
         present=present.astype(np.int64),
+        totals=field.plan,
         scales=scales,
+        weights=np.where(field.populations, 1, 1 / scales),
+        turns=2 * np.pi * angles,
+        floors=starts.floors,
         starts=starts.points * present,
         factors=starts.factors,
         clears=starts.clears.astype(float),
@@ -166,15 +172,16 @@ def verify(field: Field, present: np.ndarray, scales: np.ndarray, x: np.ndarray,
         Labelled.empty((count,), size), np.empty(x.shape), np.empty(count, "i1"), np.empty(count, "i2"), jacobian
     )
     if count:
-        kernel = native.kernel("sweep_kernels.stability.verification", field.program)
-        arrays = out._asdict()
+        kernel = native.kernel("sweep_kernels.stability.verification", field.program, field.plan is not None)
+        arrays, block = out._asdict(), present & ~field.dependent
         kernel(
             **field.constants.joined(x.T).arguments(),
             layout=field.layout,
             heap=kernel.rows(offsets(field.layout, *VERIFY_MEMORY)[-1]),
             present=present.astype(np.int64),
-            order=_members_first(present),
-            block_size=int(present.sum()),
+            totals=field.plan,
+            order=_members_first(block),
+            block_size=int(block.sum()),
             scales=scales,
             **arrays.pop("labelled")._asdict(),
             **arrays,

@@ -5,6 +5,7 @@ It only proposes. `verification` decides what is a root.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 from sweep_kernels.arithmetic.algebra import Algebra
@@ -16,11 +17,24 @@ from sweep_kernels.lanes.bridge import formula
 from sweep_kernels.lanes.flow import Cell, each, when, while_any
 from sweep_kernels.lanes.groups import groups
 from sweep_kernels.lanes.numbers import PLAIN, Numbers
-from sweep_kernels.lanes.ops import all_lanes, any_lane, as_rows, equal, finite, is_raised, larger, no_lanes, where
-from sweep_kernels.lanes.values import Codes, Floats, Integer, Ints, Lanes, Mask, Rows, Shorts, index, lanes
-from sweep_kernels.linear.elimination import eliminate
+from sweep_kernels.lanes.ops import (
+    all_lanes,
+    any_lane,
+    as_rows,
+    equal,
+    finite,
+    is_raised,
+    larger,
+    nearest_whole,
+    no_lanes,
+    smaller,
+    where,
+)
+from sweep_kernels.lanes.values import Array, Codes, Floats, Integer, Ints, Lanes, Mask, Rows, Shorts, index, lanes
+from sweep_kernels.linear.elimination import eliminate, equilibrate
 from sweep_kernels.stability import SEARCH_MEMORY
 from sweep_kernels.stability.denominators import Quotient, Quotients
+from sweep_kernels.stability.level_set import LevelSetRows
 
 _MOST_ITERATIONS = 64
 _CONVERGED, _SAME_ROOT, _EXACTLY, _FLOOR = 1e-7, 2e-6, 1e-11, 1e-8  # shares of |x| + _FLOOR*scale
@@ -28,6 +42,8 @@ _LONGEST_STEP = 100.0  # in units of |x| + scale
 _ESCAPED = 1e30
 _CLEAR = 1e-2  # the distance to a root, as a share of that to a pole
 _MARGIN = 1e-4  # around the box, for proposals that refinement may yet bring inside
+_CUT = 1.234e-3  # angles are kept within half a turn of this, so that a root at pi is found on one side only
+PIVOT_FLOOR = 1e-4  # of its scale: the least size that a state counts with when equations are scaled
 _MOST_SINGULAR = 3  # a continuum would otherwise fill every place
 
 
@@ -41,10 +57,11 @@ def hold_absent(matrix: Numbers, size: Integer, present: Ints) -> None:
             matrix[i, i], matrix[i, size] = algebra.exact(1.0), algebra.exact(0.0)
 
 
-def build(program: Program) -> Callable[..., None]:
+def build(program: Program, has_totals: bool, has_angles: bool) -> Callable[..., None]:
     @formula
     def body(points: tuple, layout: Ints, heap: Floats, plan: tuple, stop: Codes, roots: Floats, found: Shorts) -> None:
-        present, scales, starts, factors, clears, start_count, low, high, enough, places = plan
+        present, totals, scales, weights, turns, starts, factors, clears, floors, start_count, *rest = plan
+        low, high, enough, places = rest
         rows, size = offsets(layout, *SEARCH_MEMORY), small_size(program, layout)
         constants, *vectors, matrix, temporaries, kept = (as_rows(heap, 0) + start for start in rows)
         if isinstance(size, int):
@@ -53,6 +70,8 @@ def build(program: Program) -> Callable[..., None]:
         x, latest = vectors[0], vectors.pop()
         source = Source(layout, temporaries, lanes(0.0), constants.__getitem__, x.__getitem__)
         newton = _Newton(program, source, size, present, scales, vectors, Numbers(PLAIN, matrix, size + 1))
+        newton.weights, newton.turns = weights, turns if has_angles else None
+        newton.level_set = LevelSetRows(totals, Numbers(PLAIN, constants), size) if has_totals else None
         for group in groups(points, constants, rows[1]):
             count, regular, used = Cell(0.0), Cell(0.0), Cell(index(0))
             searching = Cell(group.live)
@@ -62,7 +81,8 @@ def build(program: Program) -> Callable[..., None]:
                 for j in each(size):
                     beside = latest[j] * factors[start * size + j]
                     x[j] = where(equal(beside, 0), starts[start * size + j], beside)
-                converged, singular = newton.converge(searching.value, clears[start] > 0)
+                own_floors = Array(floors.address(start * size))
+                converged, singular = newton.converge(searching.value, clears[start] > 0, own_floors)
                 new = Cell(converged & (~singular | (count.value - regular.value < _MOST_SINGULAR)))
                 for j in each(size):
                     margin = _MARGIN * (abs(x[j]) + scales[j])
@@ -103,10 +123,14 @@ def build(program: Program) -> Callable[..., None]:
         layout: Ints,
         heap: Floats,
         present: Ints,
+        totals: Ints,
         scales: Floats,
+        weights: Floats,
+        turns: Floats,
         starts: Floats,
         factors: Floats,
         clears: Floats,
+        floors: Floats,
         start_count: int,
         low: Floats,
         high: Floats,
@@ -116,13 +140,18 @@ def build(program: Program) -> Callable[..., None]:
         roots: Floats,
         found: Shorts,
     ) -> None:
-        plan = (present, scales, starts, factors, clears, start_count, low, high, enough, places)
-        body((count, fixed, varying_count, varying_rows, varying), layout, heap, plan, stop, roots, found)
+        plan = (present, totals, scales, weights, turns, starts, factors, clears, floors, start_count)
+        limits = (low, high, enough, places)
+        body((count, fixed, varying_count, varying_rows, varying), layout, heap, plan + limits, stop, roots, found)
 
     return search
 
 
 class _Newton:
+    weights: Floats  # bring each rate to the unit of 1/time
+    turns: Floats | None  # 2*pi for an angle, and 0 for any other state
+    level_set: LevelSetRows | None
+
     def __init__(
         self,
         program: Program,
@@ -153,8 +182,9 @@ class _Newton:
                         correction = rate.dual.value * log_slopes.get(direction, 0.0)
                         self.matrix[i, j] = where(clears, slope + correction, slope)
                         counts = ((self.present[i] > 0) & (self.present[j] > 0)).in_every_lane()
-                        slopes.value += where(counts, abs(slope) * self.magnitude(j), 0)
-                        corrections.value += where(counts, abs(correction) * self.magnitude(j), 0)
+                        weight = self.weights[i] * self.magnitude(j)
+                        slopes.value += where(counts, abs(slope) * weight, 0)
+                        corrections.value += where(counts, abs(correction) * weight, 0)
 
             source = self.source.differentiated(seeds)
             wrapped = source._replace(
@@ -171,15 +201,21 @@ class _Newton:
                 fill([column], lambda j: {0: where(index(j).equals(column).in_every_lane(), 1, 0)})  # noqa: B023
         return corrections.value <= _CLEAR * slopes.value
 
-    def converge(self, wanted: Mask, clears: Mask) -> tuple[Mask, Mask]:
-        """Iterate on x. Returns the lanes that converged, and those whose Jacobian was singular there."""
+    def converge(self, wanted: Mask, clears: Mask, floors: Floats) -> tuple[Mask, Mask]:
+        """Iterate on x. Returns the lanes that converged, and those whose Jacobian was singular there.
+
+        Where `floors` is above 0, no step takes that state below this share of its value, and so it stays positive.
+        """
         x, step, matrix, size = self.x, self.step, self.matrix, self.size
         active, converged, singular = Cell(wanted), Cell(no_lanes()), Cell(no_lanes())
         for j in each(size):
             step[j] = 0.0
         for turn in while_any(_MOST_ITERATIONS, active):
             is_clear_of_poles = self.linearise(clears)
+            if self.level_set:
+                self.level_set.restrict_equations(matrix, x.__getitem__)
             hold_absent(matrix, size, self.present)
+            equilibrate(matrix, size, lambda j: abs(x[j]) + PIVOT_FLOOR * self.scales[j])
             terms = Cell(0.0)  # the size of what cancels in a residual
             for i in each(size):
                 for j in each(size):
@@ -197,12 +233,17 @@ class _Newton:
                 matrix[j, size] = change = where(is_free, 0, matrix[j, size])
                 sound.value &= finite(change)
                 small.value &= abs(change) <= tolerance * self.magnitude(j)
-                growth.value += abs(change) - abs(step[j])
-                length.value = larger(abs(change) / (_LONGEST_STEP * (abs(x[j]) + self.scales[j])), length.value)
+                per_unit = 1 / (_LONGEST_STEP * (abs(x[j]) + self.scales[j]))
+                growth.value += (abs(change) - abs(step[j])) * per_unit
+                length.value = larger(abs(change) * per_unit, length.value)
             shortening, bounded = 1 / length.value, Cell(all_lanes())
             for j in each(size):  # a step that left the equations' domain is taken back by half
                 step[j] = where(sound.value, matrix[j, size] * shortening, 0.5 * step[j])
-                x[j] = where(active.value, where(sound.value, x[j] - step[j], x[j] + step[j]), x[j])
+                step[j] = where(sound.value & (floors[j] > 0), smaller(step[j], (1 - floors[j]) * abs(x[j])), step[j])
+                moved = where(sound.value, x[j] - step[j], x[j] + step[j])
+                if self.turns is not None:
+                    moved -= self.turns[j] * nearest_whole((moved - _CUT) * (1 / math.tau))
+                x[j] = where(active.value, moved, x[j])
                 bounded.value &= abs(x[j]) < _ESCAPED * self.scales[j]
             arrived = active.value & sound.value & small.value & (growth.value <= 0)  # beside a pole, steps grow
             arrived &= is_clear_of_poles

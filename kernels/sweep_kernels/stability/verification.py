@@ -15,9 +15,10 @@ from sweep_kernels.lanes.groups import groups
 from sweep_kernels.lanes.numbers import BALLS, Numbers
 from sweep_kernels.lanes.ops import all_lanes, any_lane, as_rows, equal, is_given, larger, no_lanes, smaller, where
 from sweep_kernels.lanes.values import Codes, Floats, Index, Integer, Ints, Lanes, Mask, Rows, Shorts, lanes
-from sweep_kernels.linear.elimination import eliminate
+from sweep_kernels.linear.elimination import eliminate, equilibrate
 from sweep_kernels.stability import VERIFY_MEMORY, Proof
-from sweep_kernels.stability.newton import hold_absent
+from sweep_kernels.stability.level_set import LevelSetRows
+from sweep_kernels.stability.newton import PIVOT_FLOOR, hold_absent
 from sweep_kernels.stability.polynomial import capacity
 from sweep_kernels.stability.sizes import LARGEST
 from sweep_kernels.stability.tally import Labels, Tally, by_size
@@ -27,16 +28,16 @@ _WIDEST = 1e-6  # of the box around a root, as a share of its size or scale
 _VAGUE = 1e-2  # a root that rounding could move by this share is not reported
 
 
-def build(program: Program) -> Callable[..., None]:
+def build(program: Program, has_totals: bool) -> Callable[..., None]:
     @formula
     def body(points: tuple, layout: Ints, heap: Floats, face: tuple, outputs: tuple) -> None:
-        present, order, block_size, scales = face
+        present, totals, order, block_size, scales = face
         position, radius, proof, nullity, jacobian, *label_arrays = outputs
-        root = _Root(program, layout, heap, present)
+        root = _Root(program, layout, heap, present, scales, totals if has_totals else None)
         size = root.size
         for group in groups(points, root.constants, offsets(layout, *VERIFY_MEMORY)[2]):
             settled = root.refine(group.live)
-            outcome, deficiency = root.enclose(settled, scales)
+            outcome, deficiency = root.enclose(settled)
             group.write_rows(position, size, 0, root.x, size)
             group.write_rows(radius, size, 0, root.width, size)
             labels = root.label(order, block_size, settled)
@@ -55,6 +56,7 @@ def build(program: Program) -> Callable[..., None]:
         layout: Ints,
         heap: Floats,
         present: Ints,
+        totals: Ints,
         order: Ints,
         block_size: int,
         scales: Floats,
@@ -69,14 +71,17 @@ def build(program: Program) -> Callable[..., None]:
         directions: Shorts,
     ) -> None:
         outputs = (position, radius, proof, nullity, jacobian, kind, verdict, resilience, directions)
-        face = (present, order, block_size, scales)
+        face = (present, totals, order, block_size, scales)
         body((count, fixed, varying_count, varying_rows, varying), layout, heap, face, outputs)
 
     return verify
 
 
 class _Root:
-    def __init__(self, program: Program, layout: Ints, heap: Floats, present: Ints) -> None:
+    def __init__(
+        self, program: Program, layout: Ints, heap: Floats, present: Ints, scales: Floats, totals: Ints | None
+    ) -> None:
+        self.scales, self.totals = scales, totals
         self.program, self.layout, self.present, self.size = program, layout, present, small_size(program, layout)
         rows = [as_rows(heap, 0) + start for start in offsets(layout, *VERIFY_MEMORY)]
         self.constants, self.x, self.width, self.free, residual, _, matrix, system, self.temporaries, _ = rows
@@ -84,7 +89,22 @@ class _Root:
         self.matrix, self.system = Numbers(BALLS, matrix, self.size + 1), Numbers(BALLS, system, self.size + 1)
 
     def linearise(self, share: float = 1.0) -> None:
-        """Fill `matrix` with the rates and their Jacobian over the box x ± share*width."""
+        """Fill `matrix` with the equations to be solved and their Jacobian, over the box x ± share*width."""
+        self.linearise_rates(share)
+        if self.totals is not None:
+
+            def body(
+                layout: Ints, totals: Ints, constants: Rows, x: Rows, width: Rows, matrix: Rows, share: Lanes
+            ) -> None:
+                size = small_size(self.program, layout)
+                level_set = LevelSetRows(totals, Numbers(BALLS, constants), size)
+                level_set.restrict_equations(Numbers(BALLS, matrix, size + 1), lambda j: Ball(x[j], share * width[j]))
+
+            rows = self.constants, self.x, self.width, self.matrix.rows
+            subroutine("restrict", False, body, self.layout, self.totals, *rows, lanes(share))
+
+    def linearise_rates(self, share: float) -> None:
+        """The same for the model's own rates, whatever totals it has."""
 
         def body(
             layout: Ints, constants: Rows, temporaries: Rows, x: Rows, width: Rows, matrix: Rows, share: Lanes
@@ -99,7 +119,9 @@ class _Root:
     def solve(self) -> None:
         """Solve matrix * step = residual on the face, into the last column of `system`."""
 
-        def body(layout: Ints, present: Ints, matrix: Rows, residual: Rows, into: Rows, free: Rows) -> None:
+        def body(
+            layout: Ints, present: Ints, scales: Floats, x: Rows, matrix: Rows, residual: Rows, into: Rows, free: Rows
+        ) -> None:
             size = small_size(self.program, layout)
             system = Numbers(BALLS, into, size + 1)
             for i in each(size):
@@ -107,10 +129,11 @@ class _Root:
                     system[i, j] = Numbers(BALLS, matrix, size + 1)[i, j]
                 system[i, size] = Numbers(BALLS, residual)[i]
             hold_absent(system, size, present)
+            equilibrate(system, size, lambda j: abs(x[j]) + PIVOT_FLOOR * scales[j])
             eliminate(system, size, free)
 
-        rows = self.matrix.rows, self.residual.rows, self.system.rows, self.free
-        subroutine("solve", False, body, self.layout, self.present, *rows)
+        rows = self.x, self.matrix.rows, self.residual.rows, self.system.rows, self.free
+        subroutine("solve", False, body, self.layout, self.present, self.scales, *rows)
 
     def is_present(self, j: Integer) -> Mask:
         return (self.present[j] > 0).in_every_lane()
@@ -135,9 +158,9 @@ class _Root:
                 x[j] = where(active.value & ~(self.free[j] > 0), where(moved.holds_zero, 0, moved.value), x[j])
         return settled.value
 
-    def enclose(self, settled: Mask, scales: Floats) -> tuple[Lanes, Lanes]:
+    def enclose(self, settled: Mask) -> tuple[Lanes, Lanes]:
         """If the Newton step for every Jacobian over a box stays in that box, the box holds exactly one root."""
-        size, vague = self.size, Cell(no_lanes())
+        size, scales, vague = self.size, self.scales, Cell(no_lanes())
         for j in each(size):
             step, magnitude = self.system[j, size], abs(self.x[j])
             needed = where(self.free[j] > 0, 0, 2 * (abs(step.value) + step.radius)) + EPSILON * magnitude
@@ -159,12 +182,12 @@ class _Root:
         outcome = where(nullity.value > 0, singular, where(inside.value, Proof.REGULAR, unproven))
         is_root = Cell(settled)
         with when(any_lane(settled & (nullity.value > 0))):
-            is_root.value &= ~((nullity.value > 0) & self.is_refuted(scales))
+            is_root.value &= ~((nullity.value > 0) & self.is_refuted())
         return where(is_root.value, outcome, Proof.NO_ROOT), nullity.value
 
-    def is_refuted(self, scales: Floats) -> Mask:
+    def is_refuted(self) -> Mask:
         """Whether the Newton step from x itself is surely long. Over a box, a huge term can drown all the others."""
-        size, refuted = self.size, Cell(no_lanes())
+        size, scales, refuted = self.size, self.scales, Cell(no_lanes())
         self.linearise(share=0.0)
         for i in each(size):
             self.residual[i] = self.matrix[i, size]
@@ -178,6 +201,8 @@ class _Root:
     def label(self, order: Ints, block_size: Index, wanted: Mask) -> Labels:
         """Turn `matrix` into the Jacobian of the slopes, as far as its eigenvalues go, and label that."""
         matrix, size, tally = self.matrix, self.size, Tally()
+        if self.totals is not None:
+            self.linearise_rates(1.0)
         for i in each(size):
             density, rate = Ball(self.x[i], self.width[i]), matrix[i, size]
             with when(self.present[i] > 0):
@@ -187,6 +212,8 @@ class _Root:
             with when(self.present[i].equals(0)):
                 matrix[i, i] = if_population(self.program, self.layout, BALLS, i, lambda: rate, matrix[i, i])  # noqa: B023
                 tally.add_real(matrix[i, i])
+        if self.totals is not None:
+            LevelSetRows(self.totals, Numbers(BALLS, self.constants), size).restrict_jacobian(matrix)
         tally.doubtful.value |= (block_size > LARGEST).in_every_lane()
         with when(block_size < LARGEST + 1):
             for count in by_size(block_size, self.program.states or LARGEST):

@@ -11,9 +11,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from sweep_kernels.lanes.elementary.exponential import exp, exp_in_range
+from sweep_kernels.lanes.elementary.exponential import exp, exp_in_range, expm1
 from sweep_kernels.lanes.elementary.hyperbolic import cosh, sinh, tanh
-from sweep_kernels.lanes.elementary.logarithm import log, power
+from sweep_kernels.lanes.elementary.logarithm import log, log1p, power
 from sweep_kernels.lanes.elementary.trigonometric import atan, cos, sin, tan
 from sweep_kernels.lanes.ops import sqrt, where
 from sweep_kernels.lanes.values import Lanes
@@ -27,7 +27,9 @@ def sign(x: Lanes) -> Lanes:
 
 FUNCTIONS: dict[str, Callable[..., Lanes]] = {
     "exp": exp,
+    "expm1": expm1,
     "log": log,
+    "log1p": log1p,
     "sin": sin,
     "cos": cos,
     "tan": tan,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from sweep_kernels.lanes.elementary.arithmetic import EXPONENT_BIAS, FRACTION_BITS, ROUNDER, Bits, pair_up, polynomial
-from sweep_kernels.lanes.ops import larger, smaller
+from sweep_kernels.lanes.ops import copysign, larger, smaller, where
 from sweep_kernels.lanes.values import Lanes
 
 # The high part has 40 bits, so that its product with any exponent is exact even without FMA.
@@ -13,6 +13,7 @@ LN2_HIGH, LN2_LOW = float.fromhex("0x1.62e42fefa2000p-1"), 7.371002565167799e-13
 
 NORMAL_RANGE = 708.0  # up to here exp(x) and exp(-x) are both normal floats
 _SURELY_ZERO, _SURELY_INFINITE = -746.0, 710.0
+_SURELY_MINUS_ONE = -40.0
 
 # (expm1(r) - r) / r² on [-0.3466, 0.3466]
 _EXPM1 = (
@@ -58,3 +59,10 @@ def exp(x: Lanes) -> Lanes:
     # 2^k may not be a normal float, but its two halves are. The last product overflows or underflows as it should.
     half = exponent >> 1
     return scaled_exp(r, half) * power_of_two(exponent - half)
+
+
+def expm1(x: Lanes) -> Lanes:
+    """exp(x) - 1, without the cancellation near 0. It is built from 2^(k-1), which cannot overflow as 2^k can."""
+    r, exponent = reduce_by_ln2(smaller(_SURELY_INFINITE, larger(_SURELY_MINUS_ONE, x)), EXPONENT_BIAS - 1)
+    scale = power_of_two(exponent)
+    return copysign(where(abs(x) < 2.0**-60, x, 2 * ((scale - 0.5) + scale * reduced_expm1(r))), x)

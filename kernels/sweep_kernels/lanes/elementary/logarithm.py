@@ -24,7 +24,7 @@ from sweep_kernels.lanes.elementary.exponential import (
     scaled_exp,
 )
 from sweep_kernels.lanes.elementary.rare import from_libm_where
-from sweep_kernels.lanes.ops import equal, finite, where
+from sweep_kernels.lanes.ops import copysign, equal, finite, where
 from sweep_kernels.lanes.values import Lanes
 
 _TWO_THIRDS_HIGH, _TWO_THIRDS_LOW = 2 / 3, 2.0**-53 / 3
@@ -62,6 +62,14 @@ def log(x: Lanes) -> Lanes:
     k = where(x > 0, where(x < math.inf, k, x), where(equal(x, 0), -math.inf, math.nan))
     tail = _LOG1P[0] + f * polynomial(f, _LOG1P[1:])  # the largest term comes last, so that it is rounded once
     return (f + k * LN2_LOW + (f * f) * tail) + k * LN2_HIGH
+
+
+def log1p(x: Lanes) -> Lanes:
+    """log(1 + x), with a first-order correction for what the sum rounds away."""
+    x = rounded(x)
+    total = 1 + x
+    correction = (x - (total - 1)) / total
+    return copysign(log(total) + where(finite(correction), correction, 0), x)
 
 
 def _extended_log(x: Lanes) -> tuple[Lanes, Lanes]:

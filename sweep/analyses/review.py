@@ -1,0 +1,193 @@
+"""Look over a finished result, and warn where one part of it casts doubt on another.
+
+This reads the dataset, and not the kernels' findings, so the warnings are the same from a cluster or a finished store.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import xarray as xr
+
+from sweep.analyses import cross_checks
+from sweep.analyses.integration import Integration
+from sweep.analyses.settings import Analysis
+from sweep.analyses.stability import Stability
+from sweep.categories import meanings
+from sweep.equilibria.finder import Finder
+from sweep.geometry import description
+from sweep.numeric.batch import Batch
+from sweep.numeric.shape import Shape
+from sweep.space import Space
+from sweep_kernels.stability import Labelled
+
+_MOST_PROBED = 4096  # points at which a second search looks beyond the assumed domain
+_MOST_FINALS, _MOST_FINAL_NUMBERS = 256, 2**16  # that are examined when no attractor is recorded
+_AT_REST = 1e-4  # a slope this far below its terms
+_SAME_STATE = 0.02
+
+
+def doubts(space: Space, analyses: Sequence[Analysis], ds: xr.Dataset) -> Iterator[str]:
+    """A message for each kind of doubt about a study's result."""
+    sections = {analysis.section: analysis for analysis in analyses}
+    stability, integration = sections.get("stability", Stability()), sections.get("integration")
+    assert isinstance(stability, Stability)
+    yield from description.missing_constraints(space.geometry)
+    with np.errstate(all="ignore"):
+        if sections.keys() & {"stability", "bifurcations"}:
+            yield from _hidden_stable_states(space, stability)
+        if "attractor" in ds:
+            yield from _undecided_attractors(space, ds)
+            if "stability" in sections and stability.equilibria == "all" and not stability.bounds:
+                yield from _missing_from_the_map(space, ds)
+        elif isinstance(integration, Integration) and "final" in ds and space.geometry.system.is_autonomous:
+            yield from _resting_on_saddles(space, ds, bool(integration.extinction))
+
+
+def _where(space: Space, points: np.ndarray, examined: int | None = None) -> str:
+    """A count and one example, as in "At 3 of 20 points, such as K = 5,"."""
+    if not space.dims:
+        return "At this point,"
+    total = math.prod(space.dims.values())
+    among = f"{total:,} points" if examined in (None, total) else f"the {examined:,} points that were examined"
+    return f"At {len(points):,} of {among}, such as {space.name_point(int(points[0]))},"
+
+
+def _hidden_stable_states(space: Space, stability: Stability) -> Iterator[str]:
+    """Search again with the doubtful limits of the domain lifted, and see whether more equilibria are stable."""
+    geometry = space.geometry
+    if not (geometry.doubtful_quantities or geometry.poles):
+        return
+    usual, lifted = (stability.finder(space, "review", lifts_doubts) for lifts_doubts in (False, True))
+    behind_poles = geometry.variables.within(set(usual.poles) - set(lifted.poles))
+    if not (doubted := (usual.quantities - lifted.quantities - usual.bounded) | behind_poles):
+        return
+    points = space.spread(max(16, min(_MOST_PROBED, int(0.05 / usual.point_cost(space.shapes[-1])))))
+    hidden, involved, is_mirrored = np.zeros(len(points), bool), set(), True
+    for positions, batch in space.batches_at(points):
+        inside, everywhere = (_stable_positions(finder, batch) for finder in (usual, lifted))
+        hidden[positions] = own = np.isfinite(everywhere[..., 0]).sum(axis=1) > np.isfinite(inside[..., 0]).sum(axis=1)
+        is_negative = (everywhere[own] < 0).any(axis=(0, 1))
+        involved |= {x for x in doubted if is_negative[batch.shape.members_of(x)].any()}
+        images = np.isclose(abs(everywhere[own])[:, :, None], abs(inside[own])[:, None], atol=0).all(axis=3).any(axis=2)
+        is_mirrored &= bool((images | np.isnan(everywhere[own, :, 0])).all())
+    if hidden.any():
+        listed = ", ".join(geometry.variables.labels(involved or doubted))
+        what = "the mirror image of a stable equilibrium" if is_mirrored else "a stable equilibrium"
+        yield (
+            f"{_where(space, points[hidden], len(points))} {what} is left out, because the search keeps to "
+            f"{usual.describe_box()}. To count it, add the line `real {listed}` to the equations."
+            + f" If negative values mean nothing, `nonnegative {listed}` ends this warning."
+            * (not behind_poles)
+        )
+
+
+def _stable_positions(finder: Finder, batch: Batch) -> np.ndarray:
+    """(points, slots, states), and NaN in each slot that holds no stable equilibrium."""
+    found = Labelled.empty((batch.count, len(finder.slot_places(batch.shape))), batch.shape.count)
+    finder.find(batch, found, np.empty(batch.count, np.int16), np.empty(batch.count), np.zeros(1, np.int8))
+    return np.where((found.resilience > 0)[..., None], found.position, np.nan)
+
+
+def _is(array: xr.DataArray, *words: str) -> xr.DataArray:
+    return array.isin([code for code, word in enumerate(meanings(array)) if word in words])
+
+
+def _points_where(mask: xr.DataArray) -> np.ndarray:
+    """The numbers of the points, in C order. A lazy mask is computed a chunk at a time."""
+    return np.flatnonzero(mask.compute(scheduler="synchronous").values) if mask.chunks else np.flatnonzero(mask.values)
+
+
+def _undecided_attractors(space: Space, ds: xr.Dataset) -> Iterator[str]:
+    if len(points := _points_where(_is(ds.attractor, "undecided"))):
+        yield (
+            f"{_where(space, points)} the run settled on an equilibrium or a cycle that repels, although it did not "
+            "start in a set that leads there. Its attractor is `undecided`. The run may be passing by slowly, which a "
+            "longer t_end shows, or the solver may have lost a small disturbance, which a smaller rtol or atol shows."
+        )
+
+
+def _missing_from_the_map(space: Space, ds: xr.Dataset) -> Iterator[str]:
+    """Runs that rest on an attracting equilibrium where the stability map has none, or none in that place."""
+    is_resting = _is(ds.attractor, "equilibrium") & _is(ds.search, "complete", "heuristic")
+    is_resting &= ds.lyapunov < 0 if "lyapunov" in ds else True
+    if all(name in ds for name in ("final", "position")):
+        turn = xr.DataArray(
+            2 * np.pi * _by_label(space, lambda shape: space.geometry.mask(shape, space.geometry.angles)), dims="state"
+        )
+        scales = xr.DataArray(_by_label(space, space.geometry.scales), dims="state")
+        apart = ds.position - ds.final
+        apart = abs(apart - turn * np.round(apart / (2 * np.pi)))
+        is_near = (
+            apart <= _SAME_STATE * (abs(ds.position) + abs(ds.position).max("equilibrium").fillna(0) + scales)
+        ) | ds.final.isnull()
+        is_missing = ~is_near.all("state").any("equilibrium")
+    elif "regime" in ds:
+        is_missing = _is(ds.regime, "none")
+    else:
+        return
+    points = _points_where(is_resting & is_missing)
+    if len(points) and "position" not in ds:  # a run that starts on a face may rest where the whole system would not
+        starts_inside = np.zeros(len(points), bool)
+        for positions, batch in space.batches_at(points):
+            starts_inside[positions] = (batch.initial_state() != 0).all(axis=0)
+        points = points[starts_inside]
+    if len(points):
+        yield (
+            f"{_where(space, points)} the run came to rest where the search found no equilibrium. Do not rely on "
+            "`regime` or `attractor` there. Inspect that point with `sweep point`, and try more stability.starts."
+        )
+
+
+def _by_label(space: Space, fact: Callable[[Shape], np.ndarray]) -> np.ndarray:
+    """A fact about each state of the largest shape, along the results' dimension `state`."""
+    values, shape = np.zeros(len(space.state_keys)), space.shapes[-1]
+    values[space.state_places(shape)] = fact(shape)
+    return values
+
+
+def _resting_on_saddles(space: Space, ds: xr.Dataset, has_extinction: bool) -> Iterator[str]:
+    """Without the attractor records, look at the final states of a sample of the runs, by finite differences."""
+    shape = space.shapes[-1]
+    if not (count := min(_MOST_FINALS, _MOST_FINAL_NUMBERS // (shape.count * (shape.count + shape.constants)))):
+        return
+    points, variable = space.spread(count), ds.final.variable
+    indices = np.unravel_index(points, [*space.dims.values(), 1])[:-1]
+    final = (
+        variable.data.vindex[indices].compute(scheduler="synchronous")
+        if variable.chunks and indices
+        else variable.values[indices]
+    ).reshape(len(points), -1)
+    is_suspect = np.zeros(len(points), bool)
+    for positions, batch in space.batches_at(points):
+        rows = np.arange(len(points))[positions]
+        is_suspect[rows] = _rests_on_a_saddle(
+            space, batch, final[rows][:, space.state_places(batch.shape)], has_extinction
+        )
+    if is_suspect.any():
+        yield (
+            f"{_where(space, points[is_suspect], len(points))} the run ends next to an equilibrium that repels, so its "
+            'final state is not where the system stays. Add "attractor" to the records, and try a longer t_end.'
+        )
+
+
+def _rests_on_a_saddle(space: Space, batch: Batch, x: np.ndarray, has_extinction: bool) -> np.ndarray:
+    size, scales = batch.shape.count, space.geometry.scales(batch.shape)
+    is_nonnegative = space.geometry.mask(batch.shape, space.geometry.nonnegative)
+    nudges = 1e-6 * (abs(x) + 1e-3 * scales)
+    nudged = x[:, None] + np.eye(size + 1, size) * nudges[:, None]  # the last of each point is the state itself
+    slopes = batch.repeated(size + 1).slopes(nudged.reshape(-1, size).T).T.reshape(nudged.shape)
+    jacobian = ((slopes[:, :-1] - slopes[:, -1:]) / nudges[..., None]).swapaxes(1, 2)
+    # A rare state that grows at its own pace is on its way somewhere, and one that fades is as good as gone.
+    terms = (abs(jacobian) @ (abs(x) + 1e-3 * scales * ~is_nonnegative)[..., None])[..., 0]
+    is_fading = is_nonnegative & (x < _AT_REST * scales) & (slopes[:, -1] < 0)
+    is_still = ((abs(slopes[:, -1]) <= _AT_REST * terms) | is_fading).all(axis=1)
+    suspect = np.zeros(len(x), bool)
+    if len(points := np.flatnonzero(is_still)):
+        rest = cross_checks.examine(
+            space.geometry, batch.take(points), x[points], jacobian[points], x[points] == 0, has_extinction
+        )
+        suspect[points] = rest.is_unexplained
+    return suspect
