@@ -1,4 +1,6 @@
+import re
 import tomllib
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -91,6 +93,8 @@ def test_places_in_the_equations_become_places_in_the_file(string):
         ("a = True", 5, "lower case"),
         ("a = 8/3", 6, "plain number"),
         ("a =", 4, "missing"),
+        ("a = { b = 1 c = 2 }", 13, "comma or a closing }"),
+        ("βx: 1", 3, "name = value"),
         ("a: 1", 2, "name = value"),
         ("x' = -x", 2, "Equations go in"),
         ("x’ = -x", 2, "Equations go in"),
@@ -98,7 +102,7 @@ def test_places_in_the_equations_become_places_in_the_file(string):
         ('a = """x', 5, "never closed"),
         ("a = [1, 2", 5, "never closed"),
         ("a = { b = 1", 12, "closing }"),
-        (r'a = "C:\data"', 10, "backslash"),
+        (r'a = "C:\data"', 8, "backslash"),
         ("α = 2", 6, "twice"),
         pytest.param("a = " + "[" * 5000, 37, "nested too deeply", id="deep list"),
         pytest.param("a" + ".a" * 5000 + " = 1", 66, "nested too deeply", id="deep key"),
@@ -111,6 +115,101 @@ def test_slips_are_explained(line, column, cause):
         StudyFile.from_text(f"α = 1\n{line}\nz = 1\n", "study.toml")
     assert cause in caught.value.cause
     assert caught.value.place == (2, column, line, "study.toml")
+
+
+@pytest.mark.parametrize(
+    ("text", "key", "column"),
+    [
+        ("a = 1979-05-27 07:32:00.5+01:00\nz = -1.5e+3", ("z",), 1),
+        ("[[a]]\nb = [1.5, +inf, 0x1F]\n[[a]]\n z = true", ("a", "z"), 2),
+        ('# z = 1\na = "z = 1"\n"\\u007a" = 1', ("z",), 1),
+        ("a = [\n[1.5]\n]\n1.5 = 2", ("1", "5"), 3),
+        ("a = '''\n[β]\n''''\n[ b . β ]", ("b", "β"), 7),
+        ("[ranges.A[1, 2]]", ("ranges", "A[1, 2]"), 9),
+    ],
+)
+def test_keys_are_found_among_their_likenesses(text, key, column):
+    assert located(text, InputError("bad", key=key)).place[:2] == (text.count("\n") + 1, column)
+
+
+def equations(string, more=""):
+    return StudyFile.from_text(f"[model]\nequations = {string}\n{more}", "study.toml").data["model"]["equations"]
+
+
+@pytest.mark.parametrize("quotes", ['"{}"', '"""\n{}\n"""'])
+@pytest.mark.parametrize(
+    ("command", "advice"),
+    [
+        ("beta", "beta or β"),
+        ("nu", "nu or ν"),
+        ("nu_1", "nu or ν"),
+        ("tau", "tau or τ"),
+        ("theta", "theta or θ"),
+        ("rho", "rho or ρ"),
+        ("alpha", "alpha or α"),
+        ("gamma", "gamma or γ"),
+        ("mu", "mu or μ"),
+        ("eta", "eta or η"),
+        ("xi", "xi or ξ"),
+        ("upsilon", "upsilon or υ"),
+        ("Lambda", "Lambda or Λ"),
+        ("varepsilon", "epsilon or ε"),
+        ("frac{a}{b}", "(a)/(b)"),
+        ("times 2", "Write *"),
+        ("bar{x}", "without LaTeX"),
+        (", a", "without LaTeX"),
+    ],
+)
+def test_latex_is_refused_at_its_backslash(quotes, command, advice):
+    with pytest.raises(InputError, match="TOML read the backslash") as caught:
+        equations(quotes.format(f"x' = -\\{command}*x"))
+    assert advice in caught.value.cause
+    assert caught.value.place.text[caught.value.place.column - 1 :].startswith(f"\\{command}")
+
+
+@pytest.mark.parametrize(
+    ("string", "more"),
+    [
+        ('"""\nu\' = -\\nu*u\n"""', ""),  # read as TOML has it, this is the valid model u' = -u*u
+        ('"u\' = -\\nu*u"', "[parameters]\nν = 1"),
+        ('"""\n\\nu = 2\nx\' = 1\n"""', ""),
+        ('"""\nx\' = 1  # \\nu = viscosity\n"""', ""),
+        ('"x\' = 1"', '[parameters]\n"\\nu" = 1'),
+        ('"x\' = 1"', '[bifurcations]\nalong = "\\tau"'),
+        ('"x\' = 1"', '[samples]\nfile = "data\\new.csv"'),
+    ],
+)
+def test_backslashes_that_would_pass_unnoticed(string, more):
+    with pytest.raises(InputError, match=r"TOML read th\w+ backslash") as caught:
+        equations(string, more)
+    assert caught.value.place.text[caught.value.place.column - 1] == "\\"
+
+
+@pytest.mark.parametrize(
+    "string",
+    [
+        r'''"x' = nu*u\nu' = -x\r\ne = 2\n\tau = 3\nu[1]' = 0"''',
+        r'''"x' = a +\n\tb*\u03b2  # a note\nu' = 1"''',
+        '"""\nx\' = -u\\nu\' = x + \\\n  1  # \\beta, \\tau and \\frac{1}{2}\n"""',
+        '"""\nx\' = a + \\\\\nnu\n"""',
+        "'''x' = \\beta'''",
+    ],
+)
+def test_escapes_that_are_meant_keep_their_meaning(string):
+    assert equations(string) == tomllib.loads(f"a = {string}")["a"]
+
+
+def test_a_line_break_that_could_be_a_letter_is_warned_of():
+    with pytest.warns(UserWarning, match="line 2: .*nu or ν.*If 'u' is meant"):
+        assert equations(r'''"u' = 1 -\nu"''') == "u' = 1 -\nu"
+
+
+def test_no_pattern_has_a_possessive_or_atomic_group():
+    """Python 3.11.2, which Debian 12 ships, matches them wrongly."""
+    root, group = Path(__file__).parents[1], re.compile(r"\)(?:[*+?]|\{[\d,]+\}+)\+|\(\?>")
+    sources = [*(root / "sweep").rglob("*.py"), *(root / "kernels").rglob("*.py")]
+    assert sources
+    assert [path.name for path in sources if group.search(path.read_text("utf-8"))] == []
 
 
 PIECES = [*"ab==[]{},.\n\n #\"'\\β", '"""', "'''", "1", "a = ", "b = 1\n", "[a]\n", '"x"', "[[b]]\n", "1979-05-27"]
@@ -126,6 +225,8 @@ def test_valid_toml_keeps_its_meaning_and_the_rest_gets_our_error(text):
     try:
         data = StudyFile.from_text(text, "study.toml").data
     except InputError as error:
-        assert expected is None or "one number or two" in error.cause
+        assert expected is None or re.search("one number or two|TOML read the backslash", error.cause)
     else:
         assert expected is None or data == expected
+        for name in data:
+            assert located(text, InputError("bad", key=(name,))).place

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import os
 import re
-import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError, Place
+from sweep.inputs import backslashes
 from sweep.inputs.text import place_at, read_text, tidy
-from sweep.inputs.toml_scan import Scan
+from sweep.inputs.toml_text import NotToml, TomlText, offset_of
 
 LIMIT_BYTES = 16_000_000
 _EQUATIONS = ("model", "equations")
-_POSITION = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
+_BAD_ESCAPE = r"Unescaped '\\'|Invalid hex value|Escaped character"
 
 # A slip is recognised by a pattern that touches the place of the syntax error. The first that fits wins.
 _SLIPS = {
@@ -78,7 +78,7 @@ class StudyFile:
                 error.key = ("--set", *error.key)
             elif error.place is None:
                 self._locate_key(error)
-            elif not error.place.file and _EQUATIONS in self._scan.strings and not self._is_replaced(_EQUATIONS):
+            elif not error.place.file and not self._is_replaced(_EQUATIONS):
                 error.place = self._place_in_equations(error.place)
             raise
 
@@ -88,45 +88,39 @@ class StudyFile:
     def _load(self, text: str, name: str, folder: Path) -> None:
         self.name, self.folder = name or "study", folder
         self._replaced: list[tuple[str, ...]] = []
-        self._scan = Scan(text, self.name)
+        self._toml = TomlText(text, self.name)
         try:
-            self.data = tomllib.loads(self._scan.repaired)
-        except tomllib.TOMLDecodeError as error:
-            raise self._syntax_error(str(error)) from None
+            self.data = self._toml.parse()
+        except NotToml as error:
+            if re.match(_BAD_ESCAPE, error.complaint):
+                backslashes.check(self._toml)
+            place = self._place(error.offset)
+            raise InputError(_explain(error.complaint, place), place) from None
+        backslashes.check(self._toml)
 
     def _place(self, offset: int) -> Place:
-        return place_at(self._scan.text, offset, self.name)
+        return place_at(self._toml.text, offset, self.name)
 
     def _locate_key(self, error: InputError) -> None:
-        key = error.key
-        while key and key not in self._scan.keys:
-            key = key[:-1]
-        if key:
-            error.place = self._place(self._scan.keys[key])
-            if key != error.key:  # the caret alone would not say which setting is meant
-                error.cause = f"{'.'.join(error.key)}: {error.cause}"
+        for length in range(len(error.key), 0, -1):
+            if found := self._toml.find(error.key[:length]):
+                error.place = self._place(found[0])
+                if length < len(error.key):  # the caret alone would not say which setting is meant
+                    error.cause = f"{'.'.join(error.key)}: {error.cause}"
+                return
 
     def _place_in_equations(self, place: Place) -> Place:
-        index = _offset(self.data["model"]["equations"], place.line, place.column)
-        return self._place(self._scan.offset_in_string(_EQUATIONS, index))
-
-    def _syntax_error(self, message: str) -> InputError:
-        repaired = self._scan.repaired
-        match = _POSITION.fullmatch(message)
-        complaint = match[1] if match else message
-        offset = _offset(repaired, int(match[2]), int(match[3])) if match and match[2] else len(repaired.rstrip())
-        place = self._place(self._scan.original_offset(offset))
-        return InputError(_explain(complaint, place), place)
-
-
-def _offset(text: str, line: int, column: int) -> int:
-    return sum(len(before) + 1 for before in text.split("\n")[: line - 1]) + column - 1
+        _, string = self._toml.find(_EQUATIONS) or (0, None)
+        if string is None:
+            return place
+        index = offset_of(self.data["model"]["equations"], place.line, place.column)
+        return self._place(self._toml.offset_in_string(string, index))
 
 
 def _explain(complaint: str, place: Place) -> str:
     if re.match("Cannot (overwrite|declare|mutate|redefine)|Duplicate", complaint):
         return "This is given twice. Each section, and each name in a section, may appear only once."
-    if re.match(r"Unescaped '\\'|Invalid hex value|Escaped character", complaint):
+    if re.match(_BAD_ESCAPE, complaint):
         return "In double quotes a backslash starts an escape. Write a path with /, or use single quotes."
     if re.match(r"Illegal character '\\n'|Found invalid character '\\n'|Unterminated string|Expected \"'\"", complaint):
         return 'The closing quote is missing. Text of several lines goes between three quotes, """like this""".'
@@ -135,4 +129,6 @@ def _explain(complaint: str, place: Place) -> str:
     for pattern, hint in _SLIPS.items():
         if any(slip.start() <= caret <= slip.end() for slip in re.finditer(pattern, nearby)):
             return hint
+    if complaint == "Unclosed inline table":
+        return "Expected a comma or a closing } here."
     return f"This is not valid TOML: {complaint[:1].lower()}{complaint[1:200]}."
