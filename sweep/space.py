@@ -13,10 +13,10 @@ import numpy as np
 
 from sweep import schema
 from sweep.errors import InputError, suggest, within
-from sweep.inputs import checks
+from sweep.inputs import checks, labels
 from sweep.inputs.axes import Axis, axis
-from sweep.inputs.samples import Samples
-from sweep.inputs.samples import samples as read_samples
+from sweep.inputs.columns import Vocabulary
+from sweep.inputs.samples import samples_for
 from sweep.job import Box, Coordinate, Variable
 from sweep.language import limits, names
 from sweep.model import Model
@@ -42,7 +42,7 @@ class Space:
                 with within(label):
                     self.axes[self._add(label)] = axis(spec)
         with within("samples"):
-            self.samples = samples if samples is None or isinstance(samples, Samples) else read_samples(samples)
+            self.samples = None if samples is None else samples_for(samples, self._vocabulary())
             if self.samples:
                 for label in self.samples.names:
                     with within(*self.samples.key_of(label)):
@@ -55,6 +55,11 @@ class Space:
         if math.prod(map(len, self._size_values)) > _MOST_SHAPES:
             raise InputError(f"the sizes have more than the limit of {_MOST_SHAPES:,} combinations.", key=("grid",))
         validation.check_parameters(self.shapes, self.example(self.shapes[0]).values)
+
+    def _vocabulary(self) -> Vocabulary:
+        system = self.model._system
+        quantities = dict.fromkeys([*system.parameters, *system.states, *(name for name, _ in self.model._values)])
+        return Vocabulary(quantities, {*system.definitions, "t"}, set(self.keys.values()), names.split)
 
     def _add(self, label: str) -> str:
         key, system = self.model._known_key(label), self.model._system
@@ -171,7 +176,7 @@ class Space:
         return {
             dim: Coordinate(entry.values.astype(int if dim in self.size_dims else float), self._attrs(dim, entry.scale))
             for dim, entry in self.axes.items()
-        }
+        } | labels.coordinates(self.samples.labels if self.samples else (), SAMPLE, [*schema.RESERVED, *self.keys])
 
     def describe(self) -> dict[str, Any]:
         model, swept = self.model, {names.join(*key) for key in self.keys.values()}

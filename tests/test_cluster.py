@@ -102,6 +102,13 @@ def test_a_cluster_fills_memory_through_a_bounded_window(client, monkeypatch, di
     wait_until(lambda: not client.who_has())
 
 
+def test_the_labels_of_samples_come_through(client, tmp_path):
+    model, samples = sweep.Model.builtin("predator_prey"), {"site": ["007", "Öst"], "A": [1, 2]}
+    for store in (None, tmp_path / "map.zarr"):
+        ds = sweep.run(model, samples=samples, store=store, client=client)
+        assert (ds.site.values.tolist(), ds.A.values.tolist()) == (samples["site"], samples["A"])
+
+
 def test_workers_compile_a_real_model_for_themselves(client, tmp_path):
     def decay(t, y, k):
         return -k * y * y

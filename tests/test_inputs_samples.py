@@ -10,6 +10,7 @@ from scipy import stats
 
 from sweep.errors import InputError
 from sweep.inputs.samples import samples
+from tables import listed_samples
 
 METHODS = ["sobol", "lhs", "random"]
 UNIT = {"from": 0, "to": 1}
@@ -90,11 +91,11 @@ def test_every_form_of_a_table_gives_the_same_samples(tmp_path):
     frame.to_csv(tmp_path / "sets.csv")
     forms = [columns, frame, frame[["file", "count"]], frame.to_records(index=False), {"file": "sets.csv"}]
     for spec in [*forms, tmp_path / "sets.csv"]:
-        listed = samples(spec, tmp_path)
+        listed = listed_samples(samples(spec, tmp_path))
         assert matrix(listed, 1, 3).tolist() == [[2, 0.25], [3, 4]]
         assert listed.bounds("file") == (0.25, 4)
-        assert listed.describe() == samples(columns).describe()
-    assert samples({**columns, "count": [1, 3, 2]}).describe() != samples(columns).describe()
+        assert listed.describe() == listed_samples(columns).describe()
+    assert listed_samples({**columns, "count": [1, 3, 2]}).describe() != listed_samples(columns).describe()
 
 
 @pytest.mark.parametrize(
@@ -109,6 +110,13 @@ def test_every_form_of_a_table_gives_the_same_samples(tmp_path):
         ({"count": 5, "ranges": {"a": {"from": 1, "to": 2.5, "integer": True}}}, "whole", ("ranges", "a", "to")),
         ({"file": "a.csv", "seed": 1}, "no use", ("seed",)),
         ({"file": "nowhere.csv"}, "no file", ("file",)),
+        ({"count": 5, "sheet": "one"}, "workbook", ("sheet",)),
+        ({"a": [1, "2"]}, "Entry 2.*text", ("a",)),
+        ({"a": [1], "site": [["x"]]}, "Entry 1.*a list", ("site",)),
+        ({"a": [1], "site": "x"}, "list of numbers or of labels", ("site",)),
+        ({"a": [1], "": [3]}, "no name", ("column 2",)),
+        (pd.DataFrame({"a": [1], "Unnamed: 1": [0.5]}), "no name", ("column 2",)),
+        ({"site": ["x"]}, "No column is named after", ("site",)),
         ({"a": [1, 2], "b": [1]}, "1 values", ("b",)),
         ({"a": [1, 2], "b": 1}, "list of numbers", ("b",)),
         (pd.DataFrame({"a": [1, None]}), "Entry 2.*NaN", ("a",)),
@@ -118,5 +126,5 @@ def test_every_form_of_a_table_gives_the_same_samples(tmp_path):
 )
 def test_bad_samples(spec, cause, key):
     with pytest.raises(InputError, match=cause) as caught:
-        samples(spec)
+        listed_samples(spec)
     assert caught.value.key == key

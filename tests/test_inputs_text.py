@@ -36,6 +36,7 @@ def test_a_code_page_is_guessed_silently_only_where_no_name_depends_on_it(read):
         (b"x" * 1001, "too large"),
         (b"PK\x03\x04", "workbook"),
         (bytes(range(256)), "binary"),
+        (b"a\n\x1b[31mb", "001B in line 2"),
         ("\ufeffa\nb".encode("utf-16-le")[:-1], "line 2"),
     ],
 )

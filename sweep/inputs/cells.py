@@ -1,16 +1,17 @@
-"""The cells of a delimited line, and the numbers that people and spreadsheets write in them."""
+"""The numbers that people and spreadsheets write in the cells of a table."""
 
 from __future__ import annotations
 
 import math
 import re
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
 
 from sweep.errors import InputError
 
-SPACES = " "  # as a delimiter: any run of white space
-ONE_COLUMN = "\n"  # as a delimiter: none
+SEPARATOR = "\x1f"  # between cells that are kept as one string. A text file cannot hold it
 
 _PLAIN_SIGNS = {
     **dict.fromkeys("−–‐‑", "-"),
@@ -18,14 +19,10 @@ _PLAIN_SIGNS = {
     **dict.fromkeys("“”„", '"'),
     **dict(zip("０１２３４５６７８９．，－＋", "0123456789.,-+", strict=True)),
 }
-_DECIMAL = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
-_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '’])[0-9]{3}(?:\1[0-9]{3})*+(?:(?!\1)[.,][0-9]++)?")
+_DECIMAL = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '’])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
-
-
-class Cell(NamedTuple):
-    text: str  # without quotes or surrounding spaces
-    column: int  # of its first character in the line, counting from 1
+_PLAIN_NUMBERS = re.compile(f"[-+0-9.eE {SEPARATOR}]*")
 
 
 def plain(text: str) -> str:
@@ -35,36 +32,43 @@ def plain(text: str) -> str:
     return text
 
 
-def split(line: str, delimiter: str) -> list[Cell]:
-    """The cells of a line. A delimiter in quotes or in square brackets, as in A[1,2], is part of its cell."""
-    cells = []
-    for match in _cell_pattern(delimiter).finditer(line):
-        text = match[1].strip()
-        if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'":
-            text = text[1:-1].strip()
-        cells.append(Cell(text, match.start(1) + 1))
-    return cells
+def bare(cell: str) -> str:
+    """A cell that holds a name or a number, made plain, without spaces or a pair of quotes around it."""
+    text = plain(cell).strip()
+    return text[1:-1].strip() if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text
 
 
-@cache
-def _cell_pattern(delimiter: str) -> re.Pattern[str]:
-    whole = r'"[^"]*+"|\[[\w, ]{0,40}+\]'
-    if delimiter == SPACES:
-        return re.compile(rf"((?:{whole}|\S)++)")
-    sign = re.escape(delimiter)
-    return re.compile(rf'(?:^|(?<={sign})) *+((?:[^{sign}"\[]++|{whole}|["\[])*+)(?:{sign}|$)')
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number in some notation."""
+    text = bare(cell)
+    return bool(_DECIMAL.fullmatch(text.replace(",", ".")) or _GROUPED.fullmatch(text))
 
 
 class Notation:
-    """How one table writes its numbers. Whether 1,500 has a decimal comma can be told only from the other cells."""
+    """How one table writes its numbers. Whether 1,500 has a decimal comma can be told only from the other cells.
 
-    def __init__(self, rows: str, delimiter: str) -> None:
-        with_commas = "\n".join(["", *re.findall(r'"[^"\n]*+"', rows)]) if delimiter == "," else "\n" + rows
-        comma, point = _proves_decimal(",", with_commas), _proves_decimal(".", "\n" + rows)
-        # Semicolons come from countries where 1.500 may be fifteen hundred, so there the point needs proof too.
-        self.mark = "," if comma and not point else "." if not comma and (point or delimiter != ";") else None
+    Each of `texts` holds cells of the columns of numbers, joined by SEPARATOR. Where 1.500 may be fifteen hundred, as
+    in the countries that put semicolons between cells, `point_needs_proof` as the comma always does.
+    """
 
-    def read(self, text: str) -> float:
+    def __init__(self, texts: Iterable[str], point_needs_proof: bool) -> None:
+        comma = point = False
+        for text in map(plain, texts):
+            comma, point = comma or _proves_decimal(",", text), point or _proves_decimal(".", text)
+        self.mark = "," if comma and not point else "." if not comma and (point or not point_needs_proof) else None
+
+    def read_quickly(self, text: str) -> np.ndarray | None:
+        """Cells that are joined by SEPARATOR, if they hold nothing but plain numbers."""
+        if self.mark != "." and "." in text:
+            return None
+        text = text.replace(",", ".") if self.mark == "," else text
+        with suppress(ValueError):
+            if _PLAIN_NUMBERS.fullmatch(text) and np.isfinite(values := np.array(text.split(SEPARATOR), float)).all():
+                return values
+        return None
+
+    def read(self, cell: str) -> float:
+        text = bare(cell)
         if (ambiguous := _AMBIGUOUS.fullmatch(text)) and ambiguous[1] != self.mark:
             sign = ambiguous[1]
             raise InputError(
@@ -75,9 +79,9 @@ class Notation:
         if not ambiguous and (grouped := _GROUPED.fullmatch(text)):
             digits = text.replace(grouped[1], "")
         if not _DECIMAL.fullmatch(digits := digits.replace(",", ".")):
-            hint = "Every column must hold the values of a parameter or a state: remove any notes, labels and units."
+            hint = "The column of a parameter or a state holds only numbers: remove any notes and units."
             hint = "Write a percentage as a fraction, like 0.05." if text.endswith("%") else hint
-            raise InputError(f"Expected a number, not '{text[:40]}'. {hint}")
+            raise InputError(f"Expected a number, not {text[:40]!r}. {hint}")
         if math.isinf(value := float(digits)):
             raise InputError("This number is too large: the largest is about 1.8e308.")
         return value
@@ -89,4 +93,4 @@ def _proves_decimal(mark: str, text: str) -> bool:
     after = r"\d{1,2}(?!\d)|\d{4}|\d{3}[eE]"
     before = rf"(?<=\d{{4}}{sign})|(?<=\D0{sign})|(?<=\D{sign})"
     grouped = rf"|(?<=\d{other}\d{{3}}{sign})" if mark == "," else ""
-    return re.search(rf"{sign}(?:{after}|(?:{before}{grouped})\d)", text) is not None
+    return re.search(rf"{sign}(?:{after}|(?:{before}{grouped})\d)", SEPARATOR + text) is not None

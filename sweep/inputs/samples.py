@@ -6,19 +6,25 @@ import hashlib
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sweep.errors import InputError, within
+from sweep.inputs.array_table import ArrayTable
 from sweep.inputs.axes import span
 from sweep.inputs.checks import choice, numbers, shown, table_of, whole
+from sweep.inputs.columns import Vocabulary, sort_columns
 from sweep.inputs.designs import Design, LatinHypercube, Random, Sobol
-from sweep.inputs.table import read_table
+from sweep.inputs.labels import Label
+from sweep.inputs.table import Table
+from sweep.inputs.text import read_bytes, text_of
+from sweep.inputs.text_table import TextTable
 
 MOST_SAMPLES = 10**9
+LIMIT_BYTES = 500_000_000  # of a table's file
 _DESIGNS: dict[str, Callable[[int, int, int], Design]] = {"sobol": Sobol, "lhs": LatinHypercube, "random": Random}
 
 
@@ -28,6 +34,7 @@ class Samples(ABC):
     names: tuple[str, ...]
     count: int
     scales: dict[str, str]  # how to draw each: "log" only where every value is positive
+    labels: Sequence[Label] = ()  # the columns of a table that vary nothing
 
     def take(self, start: int, stop: int) -> dict[str, np.ndarray]:
         """New float64 arrays with the sets `start` to `stop`, as a slice would select them."""
@@ -50,34 +57,61 @@ class Samples(ABC):
     def _column(self, name: str, start: int, stop: int) -> np.ndarray: ...
 
 
-def samples(spec: Any, folder: str | os.PathLike[str] | None = None) -> Samples:
-    """The samples for a `[samples]` section, the path of a CSV file, a DataFrame or a mapping of arrays."""
-    if isinstance(spec, Samples):
+def samples(spec: Any, folder: str | os.PathLike[str] | None = None) -> Samples | Table:
+    """Read a `[samples]` section, the path of a table, a DataFrame or a mapping of arrays.
+
+    A table becomes samples only with a model's names: see `samples_for`.
+    """
+    if isinstance(spec, Samples | Table):
         return spec
     if isinstance(spec, str | os.PathLike):
-        return _Listed(read_table(Path(folder or "", os.path.expanduser(spec))).items())
+        return _read_table(spec, folder, None)
     if hasattr(spec, "columns") and hasattr(spec, "items"):
-        return _Listed(spec.items())
+        return ArrayTable(spec.items(), getattr(spec, "index", None))
     if isinstance(spec, np.ndarray) and spec.dtype.names:
-        return _Listed((name, spec[name]) for name in spec.dtype.names)
+        return ArrayTable((name, spec[name]) for name in spec.dtype.names)
     if not isinstance(spec, Mapping):
         raise InputError(
-            f"Expected 'count' and 'ranges', a CSV file, a DataFrame or a dict of arrays, not {shown(spec)}."
+            f"Expected 'count' and 'ranges', a CSV or .xlsx file, a DataFrame or a dict of arrays, not {shown(spec)}."
         )
     # Settings are never arrays, so a column may be called `count` or `file`.
-    settings = ("count", "method", "seed", "ranges", "file")
+    settings = ("count", "method", "seed", "ranges", "file", "sheet")
     if any(map(_is_column, spec.values())) and all(_is_column(spec[key]) for key in settings if key in spec):
-        return _Listed(spec.items())
+        return ArrayTable(spec.items())
     spec = table_of(spec, settings)
+    if "sheet" in spec and not ("file" in spec and isinstance(spec["sheet"], str)):
+        raise InputError(
+            "'sheet' is the name, in quotes, of a sheet in the workbook that 'file' gives.", key=("sheet",)
+        )
     if "file" not in spec:
         return _Drawn(spec)
     for key in spec:
-        if key != "file":
+        if key not in ("file", "sheet"):
             raise InputError(f"'{key}' has no use with 'file': every row of the file is a sample.", key=(key,))
     with within("file"):
         if not isinstance(spec["file"], str | os.PathLike):
-            raise InputError(f"Expected the path of a CSV file, not {shown(spec['file'])}.")
-        return samples(spec["file"], folder)
+            raise InputError(f"Expected the path of a CSV or .xlsx file, not {shown(spec['file'])}.")
+        return _read_table(spec["file"], folder, spec.get("sheet"))
+
+
+def samples_for(spec: Any, model: Vocabulary) -> Samples:
+    """The samples of a model, from whatever `samples` takes or returns."""
+    read = samples(spec)
+    return read if isinstance(read, Samples) else _Listed(*sort_columns(read, model))
+
+
+def _read_table(name: str | os.PathLike[str], folder: str | os.PathLike[str] | None, sheet: str | None) -> Table:
+    """The content tells a workbook from text, whatever the file is called."""
+    path = Path(folder or "", os.path.expanduser(name))
+    content = read_bytes(path, LIMIT_BYTES)
+    if content.startswith(b"PK\x03\x04"):
+        from sweep.inputs.sheet_table import SheetTable  # it imports openpyxl
+
+        return SheetTable(content, str(path), sheet)
+    text = text_of(content, str(path), has_labels=True)
+    if sheet is not None:
+        raise InputError(f"'{path}' is a text file, which has no sheets. Leave out 'sheet'.")
+    return TextTable(text, str(path))
 
 
 def _is_column(value: object) -> bool:
@@ -167,20 +201,9 @@ class _Drawn(Samples):
 
 
 class _Listed(Samples):
-    def __init__(self, columns: Iterable[tuple[Any, Any]]) -> None:
-        self._columns: dict[str, np.ndarray] = {}
-        for label, values in columns:
-            if not isinstance(label, str) or not (name := label.strip()):
-                raise InputError(f"Every column must be named after a parameter or a state, not {shown(label)}.")
-            with within(name):
-                if name in self._columns:
-                    raise InputError(f"There are two columns named '{name}'.")
-                column = numbers(values) + 0.0  # turns -0.0 into 0.0
-                if self._columns and len(column) != self.count:
-                    raise InputError(f"'{name}' has {len(column)} values, but the column before it has {self.count}.")
-            self._columns[name], self.count = column, len(column)
-        if not self._columns:
-            raise InputError("The table of samples has no columns.")
+    def __init__(self, columns: Mapping[str, np.ndarray], labels: Sequence[Label]) -> None:
+        self._columns = {name: column + 0.0 for name, column in columns.items()}  # turns -0.0 into 0.0
+        self.count, self.labels = len(next(iter(columns.values()))), labels
         self.names = tuple(self._columns)
         self.scales = {name: _apparent_scale(column) for name, column in self._columns.items()}
 
@@ -191,7 +214,9 @@ class _Listed(Samples):
         names, digest = sorted(self.names), hashlib.sha256()
         for name in names:
             digest.update(self._columns[name].astype("<f8", copy=False).data)
-        return {"names": names, "count": self.count, "sha256": digest.hexdigest()}
+        description = {"names": names, "count": self.count, "sha256": digest.hexdigest()}
+        labels = sorted([label.title, label.digest()] for label in self.labels if label.in_study)
+        return description | ({"labels": labels} if labels else {})
 
     def _column(self, name: str, start: int, stop: int) -> np.ndarray:
         return self._columns[name][start:stop].copy()

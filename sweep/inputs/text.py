@@ -20,7 +20,7 @@ _MARKS = (  # UTF-32 first, as its little-endian mark starts with that of UTF-16
 )
 _SIGNATURES = {
     b"PK\x03\x04": "a workbook, a document or a zip archive",
-    b"\xd0\xcf\x11\xe0": "a workbook or a document",
+    b"\xd0\xcf\x11\xe0": "a document, or a workbook that is in the old .xls format or has a password",
     b"\x1f\x8b": "compressed",
     b"%PDF": "a PDF document",
     b"{\\rtf": "rich text",
@@ -31,13 +31,18 @@ _LEGACY_LETTER = rb"[\x80-\x84\x86-\x90\x98-\x9f\xc0-\xd6\xd8-\xf6\xf8-\xff]"  #
 
 def read_text(path: str | os.PathLike[str], limit_bytes: int) -> str:
     """The file's text, with "\\n" for line ends and no byte-order mark."""
-    name, content = os.fspath(path), _read_bytes(Path(path), limit_bytes)
+    return text_of(read_bytes(Path(path), limit_bytes), os.fspath(path))
+
+
+def text_of(content: bytes, name: str, has_labels: bool = False) -> str:
+    """As `read_text`, for a file that has been read. In one that `has_labels`, a # within a line is no comment."""
     for signature, what in _SIGNATURES.items():
         if content.startswith(signature):
-            raise InputError(f"'{name}' is {what}, not plain text. Save it as plain text, or a table as CSV.")
-    text = tidy(_decode(content, name))
-    if _CONTROL_CHARACTER.search(text):
-        raise InputError(f"'{name}' is not a text file: it holds binary data.")
+            raise InputError(f"'{name}' is {what}, not plain text. Save it as text, or a table as CSV or .xlsx.")
+    text = tidy(_decode(content, name, has_labels))
+    if control := _CONTROL_CHARACTER.search(text):
+        where = f"U+{ord(control[0]):04X} in line {place_at(text, control.start(), name).line}"
+        raise InputError(f"'{name}' is not plain text: it holds binary data or a control character ({where}).")
     return text
 
 
@@ -54,7 +59,7 @@ def place_at(text: str, offset: int, file: str) -> Place:
     return Place(text.count("\n", 0, offset) + 1, offset - start + 1, text[start : end if end >= 0 else None], file)
 
 
-def _read_bytes(path: Path, limit_bytes: int) -> bytes:
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
     content = bytearray()
     try:
         if path.is_dir():
@@ -84,13 +89,13 @@ def _hint_for_missing(path: Path) -> str:
     return ""
 
 
-def _decode(content: bytes, name: str) -> str:
+def _decode(content: bytes, name: str, has_labels: bool) -> str:
     encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), _wide_encoding(content))
     try:
         return content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if not encoding:
-            return _decode_legacy(content, name)
+            return _decode_legacy(content, name, has_labels)
         line = tidy(content[: error.start].decode(encoding)).count("\n") + 1
         raise InputError(
             f"'{name}' starts as {encoding.upper()} text, but line {line} is not. Save it again as UTF-8."
@@ -113,20 +118,21 @@ def _wide_encoding(content: bytes) -> str | None:
     return None
 
 
-def _decode_legacy(content: bytes, name: str) -> str:
+def _decode_legacy(content: bytes, name: str, has_labels: bool) -> str:
     """Read the lines that are not UTF-8 as Windows-1252, or as Windows-1253 if their letters look Greek."""
     lines = content.splitlines(keepends=True)
     legacy = {number for number, line in enumerate(lines) if not line.isascii() and not _is_utf8(line)}
     if _CONTROL_CHARACTER.search(content.decode("latin-1").removesuffix("\x1a")):
         return content.decode("latin-1")  # binary, which the caller refuses
-    meaningful = b"\n".join(lines[number].partition(b"#")[0] for number in legacy)
+    comment = re.compile(rb"^\s*#.*" if has_labels else rb"#.*")
+    meaningful = b"\n".join(comment.sub(b"", lines[number]) for number in legacy)
     letters = len(re.findall(_LEGACY_LETTER, meaningful))
     # An accented letter stands among plain ones, and a Greek one alone or among its own kind.
     accented = len(re.findall(rb"(?<=[A-Za-z])%b|%b(?=[A-Za-z])" % (_LEGACY_LETTER, _LEGACY_LETTER), meaningful))
     page = "1253" if 2 * accented < letters else "1252"
     if letters:
         warnings.warn(
-            f"'{name}' is not UTF-8 and was read as Windows-{page}. If names look wrong, save it as UTF-8.",
+            f"'{name}' is not UTF-8 and was read as Windows-{page}. If text looks wrong, save it as UTF-8.",
             stacklevel=2,
         )
     return "".join(line.decode(f"cp{page}" if n in legacy else "utf-8", "replace") for n, line in enumerate(lines))

@@ -30,10 +30,15 @@ def plain_attrs(attrs: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def dimension_of(job: Job, coordinate: str) -> str:
+    """A coordinate lies along the dimension of its name, unless it names another, as the labels of samples do."""
+    return str(job.coordinates[coordinate].attrs.get("dimension", coordinate))
+
+
 def in_memory_dataset(job: Job, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
     results: dict[str, xr.Variable] = {}
     coordinates = {
-        name: xr.Variable((name,), values, plain_attrs(attrs), fastpath=True)
+        name: xr.Variable((dimension_of(job, name),), values, plain_attrs(attrs), fastpath=True)
         for name, (values, attrs) in job.coordinates.items()
     }
     for part in job.parts:

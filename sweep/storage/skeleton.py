@@ -14,7 +14,7 @@ from zarr.storage import MemoryStore
 
 from sweep.errors import InputError
 from sweep.job import Job, Part
-from sweep.storage.dataset import dataset_attrs, plain_attrs
+from sweep.storage.dataset import dataset_attrs, dimension_of, plain_attrs
 from sweep.storage.encoding import CHECKSUM, KEY_ENCODING, MAX_CHUNK_BYTES, compressors
 from sweep.storage.grid import ChunkGrid
 from sweep.storage.header import LEDGER, METADATA
@@ -30,7 +30,8 @@ def skeleton(job: Job, grids: Sequence[ChunkGrid]) -> dict[str, bytes]:
     files: dict[str, Any] = {}
     store = MemoryStore(files)
     attrs = dataset_attrs(job)
-    if names := [variable.name for part in job.parts for variable in part.variables if variable.is_coordinate]:
+    names = [variable.name for part in job.parts for variable in part.variables if variable.is_coordinate]
+    if names := names + [name for name in job.coordinates if dimension_of(job, name) != name]:
         attrs["coordinates"] = " ".join(names)  # how xarray marks coordinates that label no dimension
     root = zarr.create_group(store, zarr_format=3, attributes=attrs)
     contents = {"parts": [part.name for part in job.parts], "axes": list(job.coordinates)}
@@ -38,7 +39,8 @@ def skeleton(job: Job, grids: Sequence[ChunkGrid]) -> dict[str, bytes]:
 
     for name, (values, coordinate_attrs) in job.coordinates.items():
         step = max(1, min(len(values), _COORDINATE_CHUNK))
-        _add_array(root, name, {name: len(values)}, (step,), values.dtype, coordinate_attrs)[:] = values
+        dims = {dimension_of(job, name): len(values)}
+        _add_array(root, name, dims, (step,), values.dtype, coordinate_attrs)[:] = values
     for part, grid in zip(job.parts, grids, strict=True):
         for variable in part.variables:
             chunks = (*grid.chunk_shape, *(max(1, length) for length in variable.trailing.values()))
