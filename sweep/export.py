@@ -6,6 +6,7 @@ import csv
 import itertools
 import math
 import os
+import re
 import shutil
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import suppress
@@ -23,7 +24,9 @@ from sweep.storage.grid import ChunkGrid, box_shape
 _TRAILING_DIMS = frozenset({"equilibrium", "state", "time", "peak", "event", "eigenvalue", "power"})
 _CELLS_LOADED = 2**22
 _CELLS_FORMATTED = 2**17  # as Python objects they take several times the room
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+# Where a spreadsheet would start a formula. In many countries it also begins a new cell after a semicolon.
+_FORMULA_START = re.compile(r"^(?=\t)|(?:^|(?<=[;\t]))(?=[^\S\t]*[-=+@＝＋－＠])")
+_NEGATIVE_NUMBER = re.compile(r"-[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?")
 
 
 def export(ds: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -143,6 +146,6 @@ def _cells(values: np.ndarray, words: Mapping[int, str]) -> np.ndarray:
 
 
 def _as_text(value: object) -> str:
-    """One line of text, with an apostrophe in front if a spreadsheet would take it for a formula."""
+    """One line of text, with an apostrophe in front of whatever a spreadsheet would take for a formula."""
     text = " ".join(str(value).splitlines())
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) or text.startswith("\t") else text
+    return text if _NEGATIVE_NUMBER.fullmatch(text) else _FORMULA_START.sub("'", text)

@@ -76,8 +76,14 @@ def inner_dims(array: xr.DataArray) -> list[str]:
 
 
 def sampled(ds: xr.Dataset) -> list[str]:
-    """The coordinates that vary from sample to sample."""
-    return [str(name) for name, c in ds.coords.items() if c.dims == ("sample",) and name != "sample"]
+    """The quantities that vary from sample to sample."""
+    others = {"sample", *sample_labels(ds)}
+    return [str(name) for name, c in ds.coords.items() if c.dims == ("sample",) and name not in others]
+
+
+def sample_labels(ds: xr.Dataset) -> list[str]:
+    """The coordinates that name the samples, such as their sites, or that name the one that has been selected."""
+    return [str(name) for name, c in ds.coords.items() if c.attrs.get("role") == "label"]
 
 
 def role(ds: xr.Dataset, dim: str) -> str:
@@ -120,7 +126,8 @@ def knows_parameters(point: xr.Dataset) -> bool:
     """Whether a selected point still has its study and its swept values, which `drop=True` would lose."""
     study = _study(point)
     swept = [dim for dim in study.get("dimensions", ()) if dim != "sample"]
-    has_sample = "samples" not in study or sum("role" in c.attrs for c in point.coords.values()) > len(swept)
+    quantities = sum("role" in c.attrs for c in point.coords.values()) - len(sample_labels(point))
+    has_sample = "samples" not in study or quantities > len(swept)
     return "model" in study and has_sample and all(dim in point.coords for dim in swept)
 
 

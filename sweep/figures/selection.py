@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.errors import InputError, suggest
-from sweep.figures.records import INNER_DIMS, labels_of, sampled, swept_dims
+from sweep.figures.records import INNER_DIMS, labels_of, sample_labels, sampled, swept_dims
 from sweep.figures.view import MOST_SAMPLES, NOTE, scattered
 
 _LABELLED = ("state", "equilibrium")
@@ -26,6 +26,9 @@ def select(ds: xr.Dataset | xr.DataArray, at: Mapping[str, object] | None) -> xr
     if at is not None and not isinstance(at, Mapping):
         raise InputError(f"`at` maps names to values, as in at={{'K': 2}}. Got {at!r:.80}.")
     for name, value in (at or {}).items():
+        if label := _sample_label(ds, name):
+            ds = _labelled(ds, label, value)
+            continue
         dim = _dimension(ds, name)
         index = _label_index(ds, dim, value) if dim in _LABELLED else _nearest_index(ds, dim, value)
         if dim in ds.dims:
@@ -36,12 +39,38 @@ def select(ds: xr.Dataset | xr.DataArray, at: Mapping[str, object] | None) -> xr
         raise InputError("There is nothing to draw: the dataset has no variables.")
     single = [dim for dim in (*swept_dims(ds), *_LABELLED) if ds.sizes.get(dim) == 1]
     ds = ds.isel(dict.fromkeys(single, 0))
+    # A picture adds variables of its own, such as "rank". No name in a result has a space.
+    ds = ds.rename_vars({name: f"label {name}" for name in sample_labels(ds)})
     if (count := ds.sizes.get("sample", 0)) > MOST_SAMPLES:
         kept = scattered(count, -(-count // MOST_SAMPLES))
         note = f"Showing a random {len(kept):,} of the {count:,} samples."
-        ds = ds.isel(sample=kept).assign_coords(sample=kept).assign_attrs({NOTE: note})
+        numbers = ds["sample"].values[kept] if "sample" in ds.coords else kept
+        ds = ds.isel(sample=kept).assign_coords(sample=numbers).assign_attrs({NOTE: note})
     # Samples of one quantity are an axis like any other.
     return ds.swap_dims(sample=names[0]) if len(names := sampled(ds)) == 1 else ds
+
+
+def _sample_label(ds: xr.Dataset, name: object) -> str | None:
+    """The labels that `name` means: it is that of their coordinate, or the heading that their column had."""
+    labels = sample_labels(ds)
+    if isinstance(name, str) and (name in ds.coords or name in ds.dims):
+        return name if name in labels else None
+    return next((label for label in labels if ds[label].attrs.get("long_name") == name), None)
+
+
+def _labelled(ds: xr.Dataset, label: str, value: object) -> xr.Dataset:
+    """The samples whose label is this text, or one of these texts."""
+    texts = np.atleast_1d(ds[label].values).astype(object)
+    wanted = list(map(str, value if isinstance(value, list | tuple) else [value]))
+    choices = dict.fromkeys(texts.tolist())
+    for text in wanted:
+        if text not in choices:
+            raise InputError(f"No sample has {label} = {text!r:.80}.{suggest(text, list(choices)[:10_000])}")
+    if not ds[label].ndim:
+        return ds
+    if "sample" in ds.dims:
+        ds = ds.assign_coords(sample=ds["sample"])  # so that the samples keep their numbers
+    return ds.isel({ds[label].dims[0]: np.flatnonzero(np.isin(texts, wanted))})
 
 
 def _dimension(ds: xr.Dataset, name: object) -> str:
@@ -52,7 +81,7 @@ def _dimension(ds: xr.Dataset, name: object) -> str:
         return by_name[name]
     if name in sampled(ds):
         raise InputError(f"'{name}' is sampled, so it has no slices. Choose one sample by its number, with 'sample'.")
-    raise InputError(f"There is no dimension '{name}' to select from.{suggest(name, by_name)}")
+    raise InputError(f"There is no dimension '{name}' to select from.{suggest(name, [*by_name, *sample_labels(ds)])}")
 
 
 def _label_index(ds: xr.Dataset, dim: str, value: object) -> int | list[int]:

@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from sweep.figures.records import INNER_DIMS, display_name, is_numbered, labels_of, record, swept_dims
+from sweep.figures.records import INNER_DIMS, display_name, is_numbered, labels_of, record, sample_labels, swept_dims
 
 MOST_PANELS, MOST_SAMPLES = 12, 100_000
 NOTE = "figure note"  # an attribute, for what was left out before loading
 _MOST_SLICES = 6  # of a swept dimension that does not fit in the plane
+_MOST_LABELS, _LABEL_LETTERS = 3, 30  # that name a sample in a title
 _MAP_SIDE, _LINE_POINTS = 1250, 5000
 _MOST_CELLS = 1_100_000  # in all panels. Matplotlib needs some 100 bytes for each.
 _KEPT_BYTES, _BLOCK_BYTES = 64 * 2**20, 24 * 2**20
@@ -70,9 +71,23 @@ def describe(ds: xr.Dataset, name: str, index: int = 0) -> str:
         return label
     if name == "equilibrium":
         return f"equilibrium {label}" if is_numbered(ds) else f"{label} equilibrium"
+    if name in ds.dims and (names := _sample_names(ds, name, index)):
+        return ", ".join([f"sample {label}" if name == "sample" else f"{display_name(ds, name)} = {label}", *names])
     if (name in INNER_DIMS and name != "time") or name == "sample":
         return f"{name} {label}"
     return f"{display_name(ds, name)} = {label}"
+
+
+def _sample_names(ds: xr.Dataset, dim: str | None = None, index: int = 0) -> list[str]:
+    """Such as "site = north": the first labels of the sample at `index` along `dim`, or of the one selected."""
+
+    def short(text: str) -> str:
+        line = " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+        return line if len(line) <= _LABEL_LETTERS else f"{line[: _LABEL_LETTERS - 1]}…"
+
+    labels = [name for name in sample_labels(ds) if ds[name].dims == ((dim,) if dim else ())]
+    texts = {name: short(str(np.atleast_1d(ds[name].values)[index])) for name in labels}
+    return [f"{short(display_name(ds, name))} = {text}" for name, text in texts.items() if text][:_MOST_LABELS]
 
 
 def plane_of(data: xr.Dataset | xr.DataArray, most: int = 2, including: Sequence[str] = ()) -> tuple[str, ...]:
@@ -187,4 +202,6 @@ def _caption(data: xr.Dataset, names: Sequence[str]) -> tuple[str, ...]:
     """A selected state or time stays on every variable as a coordinate, but says nothing about most of them."""
     inner = {dim for name in names[:1] for dim in record(name).inner}
     fixed = [str(n) for n, c in data.coords.items() if c.ndim == 0 and (n in inner or n not in INNER_DIMS)]
-    return tuple(describe(data, name) for name in sorted(fixed, key=lambda name: name not in INNER_DIMS))
+    labels = sample_labels(data)
+    values = [describe(data, n) for n in sorted(fixed, key=lambda name: name not in INNER_DIMS) if n not in labels]
+    return (*_sample_names(data), *values)
