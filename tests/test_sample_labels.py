@@ -169,6 +169,7 @@ def test_row_numbers_leave_the_study_of_a_released_store(text, tmp_path):
     assert Space(MODEL, samples=tmp_path / "sets.csv").describe().items() <= stored.items()
 
 
+@pytest.mark.filterwarnings("ignore:.*holds results of sweep")
 def test_a_released_store_of_a_table_resumes(tmp_path):
     store = shutil.copytree(STORES / "format1_table.zarr", tmp_path / "map.zarr")
     (store / "position" / "c.0.0.0").unlink()
