@@ -41,7 +41,7 @@ def run(
     analyses: Stability, Integration and Bifurcations, at most one of each. By default, Stability().
     store: a folder or URL for a Zarr store. The same call resumes it, and the result is then lazy.
     workers: how many threads; by default one for each core.
-    samples: {"count", "ranges", "method", "seed"}, a CSV file, a DataFrame, or a dict of arrays.
+    samples: {"count", "ranges", "method", "seed"}, a CSV or .xlsx file, a DataFrame, or a dict of arrays.
     client: a dask.distributed client, to run on its cluster.
     overwrite: replace a store that exists.
     progress: show a bar; by default in a terminal or a notebook.
@@ -86,5 +86,5 @@ def plan(space: Space, analyses: Any) -> Job:
     coordinates = space.coordinates()
     for part in parts:
         coordinates |= part.coordinates
-    extra: list[Part] = [SampledValues(space)] if space.samples else []
-    return Job((*parts, *extra), coordinates, space.describe() | {item.section: item.describe() for item in listed})
+    every: list[Part] = [*parts, *([SampledValues(space)] if space.samples else [])]
+    return Job(tuple(every), coordinates, space.describe() | {item.section: item.describe() for item in listed})

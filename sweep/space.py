@@ -16,10 +16,10 @@ from sweep.errors import InputError, suggest, within
 from sweep.geometry import Geometry, geometry_of
 from sweep.geometry.description import describe
 from sweep.geometry.values import StudyValues
-from sweep.inputs import checks
+from sweep.inputs import checks, labels
 from sweep.inputs.axes import Axis, axis
-from sweep.inputs.samples import Samples
-from sweep.inputs.samples import samples as read_samples
+from sweep.inputs.columns import Vocabulary
+from sweep.inputs.samples import samples_for
 from sweep.job import Box, Coordinate, Variable
 from sweep.language import limits, names, resolve
 from sweep.model import Model
@@ -46,7 +46,7 @@ class Space:
                 with within(label):
                     self.axes[self._add(label)] = axis(spec)
         with within("samples"):
-            self.samples = samples if samples is None or isinstance(samples, Samples) else read_samples(samples)
+            self.samples = None if samples is None else samples_for(samples, self._vocabulary())
             if self.samples:
                 for label in self.samples.names:
                     with within(*self.samples.key_of(label)):
@@ -89,6 +89,14 @@ class Space:
         if self.samples:
             columns |= {dim: np.resize(x, len(shares)) for dim, x in self.sampled(slice(0, len(shares))).items()}
         return {self.keys[dim]: x for dim, x in columns.items()}
+
+    def _vocabulary(self) -> Vocabulary:
+        system = self.model._system
+        given = (name for name, _ in self.model._values)
+        quantities = dict.fromkeys([*system.parameters, *system.numbers, *system.states, *given])
+        return Vocabulary(
+            quantities, {*system.definitions, "t"} - system.numbers.keys(), set(self.keys.values()), names.split
+        )
 
     def _add(self, label: str) -> str:
         key = self.model._known_key(label)
@@ -244,7 +252,7 @@ class Space:
         return {
             dim: Coordinate(entry.values.astype(int if dim in self.size_dims else float), self._attrs(dim, entry.scale))
             for dim, entry in self.axes.items()
-        }
+        } | labels.coordinates(self.samples.labels if self.samples else (), SAMPLE, [*schema.RESERVED, *self.keys])
 
     def describe(self) -> dict[str, Any]:
         model, swept = self.model, {names.join(*key) for key in self.keys.values()}

@@ -149,4 +149,6 @@ def test_a_run_that_is_stuck_on_a_saddle_is_not_passed_off_as_fact():
 def test_a_rest_that_the_search_missed_is_warned_of():
     narrow = Model("x' = 2*exp(-(1000*(x - 37))^2) - 1 + 0*y\ny' = 1 - y", initial=[37.001, 1])
     with pytest.warns(UserWarning, match="came to rest where the search found no equilibrium"):
-        sweep.run(narrow, None, [sweep.Stability(starts=2), sweep.Integration(t_end=1, largest_step=1e-4, record=LONG_RUN)])
+        sweep.run(
+            narrow, None, [sweep.Stability(starts=2), sweep.Integration(t_end=1, largest_step=1e-4, record=LONG_RUN)]
+        )

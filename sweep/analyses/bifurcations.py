@@ -54,7 +54,7 @@ def _read_name(value: object) -> str:
 
 
 def _choose_axis(space: Space, along: str | None) -> str:
-    roles = {dim: coordinate.attrs for dim, coordinate in space.coordinates().items()}
+    roles = {dim: coordinate.attrs for dim, coordinate in space.coordinates().items() if dim in space.axes}
     fit = [dim for dim, attrs in roles.items() if attrs["role"] == "parameter"]
     levels = [dim for dim, attrs in roles.items() if attrs["role"] == "initial" and _sets_a_total(space, dim)]
     dim = next((dim for dim, attrs in roles.items() if along in (dim, attrs["long_name"])), None)
