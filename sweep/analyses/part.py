@@ -48,7 +48,7 @@ class AnalysisPart(ABC):
     ) -> None:
         """`labels` are those of the trailing dimensions, and `attrs` what some records carry besides the schema's."""
         self.space = space
-        self.dims = {dim: length for dim, length in space.dims.items() if dim != without}
+        self.dims: Mapping[str, int] = {dim: length for dim, length in space.dims.items() if dim != without}
         self.uneven: tuple[str, ...] = space.size_dims
         labels = {"state": space.states, **labels}
         lengths = {dim: len(values) for dim, values in labels.items()}
