@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
@@ -59,7 +60,7 @@ def _compile(points: Points, options: Integration) -> None:
         _run(IntegrationPart(replace(options, method=method, max_steps=1), points.take([0]).space()), Budget(math.inf))
 
 
-def _whole(dims: dict[str, int]) -> tuple[slice, ...]:
+def _whole(dims: Mapping[str, int]) -> tuple[slice, ...]:
     return tuple(slice(0, length) for length in dims.values())
 
 
