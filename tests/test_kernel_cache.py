@@ -3,12 +3,17 @@
 import json
 import os
 import platform
+import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
+import llvmlite.binding as llvm
 import numpy as np
 import pytest
 
+import sweep_kernels
 from sweep_kernels.native.target import host
 
 # Numba is imported only to compile.
@@ -55,6 +60,70 @@ def test_a_kernel_is_compiled_once_and_again_if_damaged(tmp_path):
 def test_a_cache_that_cannot_be_written(tmp_path):
     (tmp_path / "file").touch()  # no folder can be made below it, whoever runs the tests
     assert compiled(start(tmp_path / "file" / "cache"))
+
+
+# Loads the package and one half of a kernel's source, lets the files be upgraded, and only then needs the other half.
+UPGRADE = """
+import json, sys
+from pathlib import Path
+import numpy as np
+import sweep_kernels.early
+from sweep_kernels import native
+
+def install(number):
+    for path in map(Path(sweep_kernels.__file__).with_name, ["early.py", "late.py"]):
+        path.write_text(path.read_text().rpartition("=")[0] + f"= {number}")
+
+if "upgrade" in sys.argv:
+    install(2)
+import sweep_kernels.late
+if "and back" in sys.argv:
+    install(1)
+out = np.zeros(1)
+native.kernel("sweep_kernels.late")(out=out)
+print(json.dumps(out[0]))
+"""
+LATE = """
+from sweep_kernels import early
+def build():
+    value = 10.0 * early.NUMBER + NUMBER
+    def kernel(out: "Floats"):
+        out[0] = value
+    return kernel
+NUMBER = 1"""
+
+
+@pytest.mark.parametrize(("steps", "afterwards"), [(["upgrade"], 22), (["upgrade", "and back"], 11)])
+def test_code_from_two_versions_is_never_cached(tmp_path, steps, afterwards):
+    copy = shutil.copytree(Path(sweep_kernels.__file__).parent, tmp_path / "sweep_kernels")
+    (copy / "early.py").write_text("NUMBER = 1")
+    (copy / "late.py").write_text(LATE)
+    cache, options = (
+        tmp_path / "cache",
+        {"script": UPGRADE, "PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"},
+    )
+    assert output(start(cache, *steps, **options)) == 12
+    assert not list(cache.glob("*"))
+    assert output(start(cache, "run", **options)) == afterwards
+    assert len(list(cache.glob("*"))) == 1
+
+
+def test_a_processor_that_llvm_cannot_name_keeps_its_features(monkeypatch):
+    for name in ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES"):
+        monkeypatch.delenv(name, raising=False)
+    known = host.__wrapped__()
+    monkeypatch.setattr(llvm, "get_host_cpu_name", lambda: "generic")
+    unknown = host.__wrapped__()
+    assert (unknown.cpu, unknown.features, unknown.doubles) == ("generic", known.features, known.doubles)
+    if "+fma" in known.features.split(","):
+        fused = """define <4 x double> @f(<4 x double> %x) {
+            %y = call <4 x double> @llvm.fma.v4f64(<4 x double> %x, <4 x double> %x, <4 x double> %x)
+            ret <4 x double> %y
+        }
+        declare <4 x double> @llvm.fma.v4f64(<4 x double>, <4 x double>, <4 x double>)"""
+        assert re.search(r"vfmadd\w+\s+%ymm", unknown.machine().emit_assembly(llvm.parse_assembly(fused)))
+    monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
+    assert host.__wrapped__().features == ""
 
 
 EVERYTHING = """

@@ -11,11 +11,11 @@ import os
 import sys
 import tempfile
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 import llvmlite
 
+from sweep_kernels import SOURCE
 from sweep_kernels.native.loader import MachineCode
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
@@ -28,16 +28,8 @@ def folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(usual)) / "sweep-engine"
 
 
-@cache
-def _source_digest() -> bytes:
-    digest = hashlib.sha256(llvmlite.__version__.encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.digest()
-
-
 def key(description: str) -> str:
-    return hashlib.sha256(_source_digest() + description.encode()).hexdigest()
+    return hashlib.sha256(f"{SOURCE.digest} {llvmlite.__version__} {description}".encode()).hexdigest()
 
 
 def _checksum(key: str, payload: bytes) -> bytes:
@@ -59,6 +51,13 @@ def read(key: str) -> MachineCode | None:
 
 
 def write(key: str, code: MachineCode) -> None:
+    """Store code that has just been compiled, unless the package's files have changed since it was loaded.
+
+    The modules that emit code are imported only when they are needed. After an upgrade they may be a mix of two
+    versions, and their code belongs under the key of neither.
+    """
+    if not SOURCE.is_untouched():
+        return
     payload = json.dumps([code.symbol, code.arguments]).encode() + b"\n" + code.binary
     with suppress(OSError):
         folder().mkdir(mode=0o700, parents=True, exist_ok=True)

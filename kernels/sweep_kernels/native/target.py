@@ -31,11 +31,12 @@ def host() -> Target:
     """This machine's processor, unless Numba's NUMBA_CPU_NAME and NUMBA_CPU_FEATURES name another."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    cpu = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
-    features = os.environ.get("NUMBA_CPU_FEATURES")
+    chosen, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
     if features is None:
         try:
-            features = "" if cpu == "generic" else llvm.get_host_cpu_features().flatten()
+            # A user who says "generic" wants portable code. LLVM says it of a processor newer than itself, whose
+            # features it still lists.
+            features = "" if chosen == "generic" else llvm.get_host_cpu_features().flatten()
         except RuntimeError:  # LLVM cannot list them on every system; the name then implies them
             features = ""
-    return Target(llvm.get_process_triple(), cpu, features)
+    return Target(llvm.get_process_triple(), chosen or llvm.get_host_cpu_name(), features)
