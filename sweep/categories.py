@@ -1,11 +1,49 @@
-"""From a category's codes to its words."""
+"""From a category's codes to its words, and the attributes that hold them."""
 
 from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from sweep.errors import InputError
+
+_NOT_CF = re.compile(r"[^A-Za-z0-9_.+@-]")  # section 3.5 of the CF conventions allows no other character in a word
+_GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
+_PUNCTUATION = {"[": "_", ",": "_", "]": ""}
+
+
+def flag_attrs(words: Sequence[str]) -> dict[str, Any]:
+    """The attributes of a category with these words, from code 0.
+
+    CF does not allow a word such as `x[1]` or `β` in flag_meanings. It is spelt `x_1` or `beta` there, and the words
+    themselves go into flag_labels.
+    """
+    spelt, taken = [], set(words)
+    for word in words:
+        if (plain := _NOT_CF.sub(_spell, word)) != word:
+            while plain in taken:
+                plain += "_"
+            taken.add(plain)
+        spelt.append(plain)
+    attrs = {"flag_values": list(range(len(words))), "flag_meanings": " ".join(spelt)}
+    return attrs if spelt == list(words) else attrs | {"flag_labels": " ".join(words)}
+
+
+def _spell(match: re.Match[str]) -> str:
+    if greek := _GREEK.fullmatch(unicodedata.name(match[0], "")):
+        name = greek[2].replace("LAMDA", "LAMBDA")  # Unicode's spelling
+        return name.lower() if greek[1] == "SMALL" else name.title()
+    return _PUNCTUATION.get(match[0], f"u{ord(match[0]):04X}")
+
+
+def words_of(attrs: Mapping[Any, Any]) -> list[str]:
+    """A category's words, in the order of its codes. Empty for the attributes of any other variable."""
+    return str(attrs.get("flag_labels", attrs.get("flag_meanings", ""))).split()
 
 
 def meanings(array: xr.DataArray) -> list[str]:
@@ -13,7 +51,7 @@ def meanings(array: xr.DataArray) -> list[str]:
     if not isinstance(array, xr.DataArray) or "flag_meanings" not in array.attrs:
         name = f"'{array.name}'" if getattr(array, "name", None) else "this"
         raise InputError(f"{name} is not a category, such as ds.kind: it has no attribute flag_meanings.")
-    return str(array.attrs["flag_meanings"]).split()
+    return words_of(array.attrs)
 
 
 def labels(array: xr.DataArray) -> xr.DataArray:

@@ -15,6 +15,7 @@ import dask
 import numpy as np
 import xarray as xr
 
+from sweep.categories import flag_attrs, words_of
 from sweep.errors import InputError, RunError
 from sweep.storage.failures import is_out_of_space, reason
 from sweep.storage.folder import temporary_name
@@ -61,8 +62,10 @@ def _write_netcdf(ds: xr.Dataset, path: Path) -> None:
         raise OSError(f"it takes {ds.nbytes / 1e6:,.0f} MB, and {disk.free / 1e6:,.0f} MB is free")
     ds = ds.drop_encoding()
     for variable in ds.variables.values():
-        if "flag_values" in variable.attrs:  # CF wants them in the variable's own type
-            variable.attrs = {**variable.attrs, "flag_values": np.array(variable.attrs["flag_values"], variable.dtype)}
+        if "flag_values" in variable.attrs:  # CF wants them in the variable's own type, and their words in ASCII
+            codes = np.array(variable.attrs["flag_values"], variable.dtype)
+            words = flag_attrs(words_of(variable.attrs)) if "flag_meanings" in variable.attrs else {}
+            variable.attrs = {**variable.attrs, **words, "flag_values": codes}
     with dask.config.set(scheduler="synchronous"):  # one chunk at a time, and never on a cluster
         ds.to_netcdf(path, engine="h5netcdf")
 
@@ -124,7 +127,7 @@ def _words(variable: xr.Variable) -> dict[int, str]:
     attrs = variable.attrs
     if "flag_values" not in attrs or "flag_meanings" not in attrs:
         return {}
-    codes, words = np.atleast_1d(attrs["flag_values"]).tolist(), attrs["flag_meanings"].split()
+    codes, words = np.atleast_1d(attrs["flag_values"]).tolist(), words_of(attrs)
     return dict(zip(codes, map(_as_text, words), strict=False))
 
 

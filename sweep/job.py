@@ -10,6 +10,45 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 Box = tuple[slice, ...]  # a block of points: one slice, with start and stop, for each of a part's dimensions
+Arrays = Mapping[str, np.ndarray]
+
+OTHER_WORDS = "*"  # in `Fallback.stand_ins`: any word without a stand-in of its own
+
+
+class Slots(Protocol):
+    """A trailing dimension that holds a list, such as a point's equilibria. Spare slots are absent."""
+
+    @property
+    def dim(self) -> str: ...
+
+    @property
+    def overflow(self) -> str:
+        """The word that marks a point whose entries did not all fit."""
+
+    @property
+    def worse(self) -> tuple[str, ...]:
+        """The words that `overflow` does not replace."""
+
+    def labels(self, own: np.ndarray, length: int) -> np.ndarray:
+        """The coordinate of a store with `length` slots, where today's is `own`."""
+
+    def places(self, occupied: np.ndarray, arrays: Arrays, labels: Arrays, stored: np.ndarray) -> np.ndarray:
+        """For each `occupied` entry, (points, slots), its place among the `stored` labels, or -1 if it has none.
+
+        `arrays` are those points' results, and `labels` today's coordinates of the trailing dimensions.
+        """
+
+
+class Fallback(NamedTuple):
+    """How a variable is written into a store that an earlier release laid out otherwise.
+
+    Entries of a trailing dimension go to the place with the same label, and a category's words to their stored codes.
+    This says what to do where there is no such place or word.
+    """
+
+    absent: float | None = None  # fills a place for which there is no entry. By default, as where not computed.
+    stand_ins: Mapping[str, str] = {}  # for a word that the store lacks, the one to write
+    slots: Slots | None = None  # the list of which this category says whether it is complete
 
 
 class Variable(NamedTuple):
@@ -20,10 +59,19 @@ class Variable(NamedTuple):
     trailing: Mapping[str, int]
     attrs: Mapping[str, Any]
     is_coordinate: bool = False
+    fallback: Fallback = Fallback()
 
     @property
     def fill(self) -> float:
         return np.nan if np.dtype(self.dtype).kind == "f" else 0
+
+    @property
+    def absent(self) -> float:
+        return self.fill if self.fallback.absent is None else self.fallback.absent
+
+    @property
+    def point_bytes(self) -> int:
+        return np.dtype(self.dtype).itemsize * math.prod(self.trailing.values())
 
     def empty(self, *leading: int) -> np.ndarray:
         """It starts on a cache line, so that a kernel's vector stores do not straddle two."""

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep.job import Variable
+from sweep.categories import flag_attrs
+from sweep.job import OTHER_WORDS, Fallback, Slots, Variable
+from sweep.slots import EquilibriumSlots, NumberedSlots
 from sweep_kernels.codes import Attractor, Event, Kind, Regime, Search, Status, Verdict
 
 
@@ -82,11 +84,25 @@ DIMENSIONS = {
 # A swept dimension with one of these names gets an underscore. Stores keep their ledger under "ledger".
 RESERVED = frozenset({*RECORDS, *DIMENSIONS, "sample", "ledger"})
 
+# For finishing the store of an earlier release: the word to write in place of one that it does not have. A bifurcation
+# of a kind that it does not have is left out, and counts as one that did not fit.
+STAND_INS: dict[type[IntEnum] | None, dict[str, str]] = {
+    Kind: {OTHER_WORDS: "undecided"},
+    Verdict: {OTHER_WORDS: "undecided"},
+    Regime: {OTHER_WORDS: "undecided"},
+    Search: {OTHER_WORDS: "failed"},
+    Status: {"event_limit": "step_limit", OTHER_WORDS: "step_limit"},
+    Attractor: {"undecided": "transient", OTHER_WORDS: "transient"},
+}
+# The records that say `overflow` where such a store has too few slots.
+_SLOTS: dict[str, Slots] = {"search": EquilibriumSlots(), "bifurcation_search": NumberedSlots("event")}
+
 
 def variable(name: str, lengths: Mapping[str, int], regimes: Sequence[str] = (), **attrs: Any) -> Variable:
     record = RECORDS[name]
     attrs = {"long_name": record.long_name, **attrs}
     if record.categories is not None:
         words = [code.name.lower() for code in record.categories] + list(regimes if record.categories is Regime else ())
-        attrs |= {"flag_values": list(range(len(words))), "flag_meanings": " ".join(words)}
-    return Variable(name, record.dtype, {dim: lengths[dim] for dim in record.trailing}, attrs)
+        attrs |= flag_attrs(words)
+    fallback = Fallback(record.absent, STAND_INS.get(record.categories, {}), _SLOTS.get(name))
+    return Variable(name, record.dtype, {dim: lengths[dim] for dim in record.trailing}, attrs, fallback=fallback)

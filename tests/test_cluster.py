@@ -1,12 +1,14 @@
 """Against a scheduler and workers that run as processes of their own, on loopback."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import fsspec
@@ -28,11 +30,11 @@ class Cluster:
         self.file = folder / "scheduler.json"
         self.scheduler = self.start("scheduler", "--port", "0")
 
-    def start(self, role, *options):
+    def start(self, role, *options, path=()):
         command = [sys.executable, "-m", "dask", role, "--scheduler-file", str(self.file), *options]
         command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         environment = os.environ | {
-            "PYTHONPATH": os.pathsep.join([str(Path(__file__).parent), *sys.path]),
+            "PYTHONPATH": os.pathsep.join([*map(str, path), str(Path(__file__).parent), *sys.path]),
             "DASK_TEMPORARY_DIRECTORY": str(self.folder),
             "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1",
         }
@@ -178,6 +180,55 @@ def test_a_chunk_that_kills_its_workers_ends_the_run(cluster, client):
     with pytest.raises(RunError, match="died on the same chunk"):
         execute(toy_job({}, die_at=0), client=client)
     wait_until(lambda: all(process.poll() is not None for process in cluster.processes[1:]))
+
+
+@contextmanager
+def stranger(cluster, client, folder):
+    """A further worker, which finds its sweep in `folder`."""
+    worker = cluster.start("worker", "--nthreads", "1", "--no-nanny", path=[folder])
+    try:
+        wait_until(lambda: worker.pid in client.run(os.getpid, on_error="ignore").values())
+        yield
+    finally:
+        worker.terminate()
+        worker.wait()
+
+
+def package(folder, text):
+    (folder / "sweep").mkdir()
+    (folder / "sweep/__init__.py").write_text(text)
+    return folder
+
+
+def test_a_worker_with_other_source_is_refused_before_anything_is_written(cluster, client, tmp_path, reference):
+    store, copy = tmp_path / "map.zarr", shutil.copytree(Path(sweep.__file__).parent, tmp_path / "sweep")
+    with stranger(cluster, client, tmp_path):
+        execute(toy_job(), store=store, client=client)  # the same source in another place is welcome
+        (copy / "schema.py").write_text((copy / "schema.py").read_text("utf-8") + "# upgraded\n", "utf-8")
+        with pytest.raises(RunError, match="whose files have since changed"):
+            execute(toy_job(), client=client)
+    with stranger(cluster, client, tmp_path):
+        with pytest.raises(RunError, match=rf"has sweep {sweep.__version__} \(source .*this process has sweep"):
+            execute(toy_job(scale=2.0), store=store, client=client, overwrite=True)
+        execute(toy_job(), store=store, client=client)  # a finished store needs no worker
+    assert files_of(store) == reference
+
+
+@pytest.mark.parametrize(("text", "found"), [("__version__ = '0.1.0'", "sweep 0.1.0"), ("", "no sweep-engine")])
+def test_another_version_that_joins_later_writes_nothing(cluster, client, tmp_path, log, text, found):
+    store = tmp_path / "map.zarr"
+    with ThreadPoolExecutor() as pool:
+        run = pool.submit(execute, toy_job(log=str(log), hang_from=0), store=store, client=client)
+        try:
+            wait_until(lambda: len(started(log)) == 2)
+            with (
+                stranger(cluster, client, package(tmp_path, text)),
+                pytest.raises(RunError, match=f"has {found}, and this process has sweep {sweep.__version__}"),
+            ):
+                run.result(60)
+            assert completion(store) == {"toy": (0, 99)}
+        finally:
+            (log / "go").touch()
 
 
 def test_losing_the_scheduler_ends_the_run(tmp_path):

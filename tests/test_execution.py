@@ -187,6 +187,20 @@ def test_a_result_too_large_for_memory_is_refused():
         execute(toy_job({"sample": 10**13}))
 
 
+def test_the_memory_limit_is_that_of_distributed_without_its_import():
+    code = """
+import resource, sys
+from sweep.execution.capacity import available_memory
+resource.setrlimit(resource.RLIMIT_RSS, (10**8, 10**8))
+print(available_memory(), "distributed" in sys.modules)
+import distributed.system
+distributed.system.memory_limit = lambda: 12345
+print(available_memory())
+"""
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert run.stdout.split() == ["100000000", "False", "12345"], run.stderr
+
+
 def test_the_size_is_announced_before_the_work():
     job, lines = toy_job(), []
     execute(job, announce=lambda line: lines.append((line, len(job.parts[0].computed))))

@@ -1,5 +1,7 @@
 """Runs in processes of their own, which are killed, interrupted or made to compete."""
 
+import errno
+import fcntl
 import itertools
 import json
 import multiprocessing
@@ -10,6 +12,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+import filelock
 import pytest
 
 import toy_job as toy
@@ -23,7 +26,7 @@ from toy_job import VARIABLES, files_of, toy_job, wait_until
 def processes():
     context = multiprocessing.get_context("forkserver")  # spares each child the imports
     context.set_forkserver_preload(
-        ["pytest", "sweep.execution", "sweep.storage.destination", "dask.array", "filelock", "scipy.linalg"]
+        ["pytest", "sweep.execution", "sweep.storage.destination", "dask.array", "scipy.linalg"]
     )
     return context
 
@@ -69,6 +72,59 @@ def test_sigkill_at_every_change_to_the_store(tmp_path, processes, overwrite):
         assert len(job.parts[0].computed) == 2 - done
         assert files_of(store) == files_of(tmp_path / "whole"), moment
     assert moment > 12
+
+
+def refuse_locks(set_attribute, number, calls):
+    def refuse(*_):
+        raise OSError(number, os.strerror(number))
+
+    for call in calls:
+        set_attribute(fcntl, call, refuse)
+
+
+def die_without_locks(store, number, calls):
+    refuse_locks(setattr, number, calls)
+    execute(toy_job(die_at=50), store=store, workers=1)
+
+
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+@pytest.mark.parametrize("calls", [["flock"], ["flock", "lockf"]])
+def test_a_file_system_without_locks_starts_and_resumes_after_a_kill(tmp_path, processes, monkeypatch, number, calls):
+    process = processes.Process(target=die_without_locks, args=(tmp_path / "map.zarr", number, calls))
+    process.start()
+    process.join()
+    assert process.exitcode == -signal.SIGKILL
+    execute(toy_job(), store=tmp_path / "whole")
+
+    refuse_locks(monkeypatch.setattr, number, calls)
+    job = toy_job()
+    execute(job, store=tmp_path / "map.zarr")
+    assert len(job.parts[0].computed) == 6
+    assert files_of(tmp_path / "map.zarr") == files_of(tmp_path / "whole")
+
+
+def hang_without_flock(store, log):
+    refuse_locks(setattr, errno.ENOSYS, ["flock"])
+    execute(toy_job(log=log, hang_from=0), store=store, workers=1)
+
+
+def test_record_locks_keep_a_second_run_out_where_flock_is_missing(tmp_path, processes, monkeypatch):
+    process = processes.Process(target=hang_without_flock, args=(tmp_path / "map.zarr", str(tmp_path)))
+    process.start()
+    try:
+        wait_until(lambda: list(tmp_path.glob("0-*")))
+        refuse_locks(monkeypatch.setattr, errno.ENOSYS, ["flock"])
+        with pytest.raises(RunError, match="Another run"):
+            execute(toy_job(), store=tmp_path / "map.zarr")
+    finally:
+        process.kill()
+        process.join()
+
+
+def test_the_lock_of_the_first_release_keeps_a_run_out(tmp_path):
+    (tmp_path / "ledger").mkdir()
+    with filelock.FileLock(tmp_path / "ledger/sweep.lock"), pytest.raises(RunError, match="Another run"):
+        execute(toy_job(), store=tmp_path)
 
 
 def compete(store, start):

@@ -18,6 +18,7 @@ from sweep.execution import execute
 from sweep.job import Variable
 from sweep.storage import FORMAT_VERSION, completion, open_store
 from sweep.storage.difference import differences
+from sweep.storage.encoding import with_checksum
 from sweep.storage.folder import LocalFolder
 from toy_job import VARIABLES, ToyPart, files_of, job_of, toy_job
 
@@ -228,6 +229,36 @@ def test_overwriting_keeps_files_that_are_not_ours(store, reference):
         (store / "k").mkdir()
         (store / "k/notes.txt").touch()
         execute(JOBS["two parts"](), store=store, overwrite=True)
+
+
+@pytest.mark.parametrize("is_remote", [False, True])
+@pytest.mark.parametrize("lost", [None, "zarr.json", "ledger/zarr.json"])
+def test_overwriting_keeps_files_inside_our_own_folders(store, request, reference, is_remote, lost):
+    place = request.getfixturevalue("url") if is_remote else str(store)
+    execute(JOBS["two parts"](), store=place)
+    files = fsspec.get_mapper(place)
+    mine = ["final/notes.txt", "final/c.0.0.0.bak", "final/old/c.0", "k/c.txt", "event_kind/c.9/zarr.json"]
+    mine += ["ledger/accounts.csv", "ledger/toy/c.", "ledger/events/notes.txt", "ledger/mine/c.0", "ledger/c.0"]
+    for key in mine:
+        files[key] = b"mine"
+    if lost:
+        del files[lost]
+    execute(toy_job(), store=place, overwrite=True)
+    expected = {key: content for key, content in files_of(reference).items() if content}
+    assert {key: content for key, content in files.items() if content} == expected | dict.fromkeys(mine, b"mine")
+
+
+def test_overwriting_does_not_follow_a_link_into_another_store(finished, tmp_path):
+    other = shutil.copytree(finished, tmp_path / "other.zarr")
+    before = files_of(other)
+    shutil.rmtree(finished / "final")
+    (finished / "final").symlink_to(other / "final")
+    execute(toy_job(scale=2.0), store=finished, overwrite=True)
+    assert files_of(other) == before
+
+
+def test_the_checksum_is_crc32c():
+    assert bytes(with_checksum(b"123456789")) == b"123456789" + (0xE3069283).to_bytes(4, "little")  # its check value
 
 
 @pytest.mark.parametrize("key", ["thesis.tex", "ledger/accounts.csv", "zarr.json"])

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-from pathlib import Path
+import sys
+from importlib import import_module
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
+from typing import Any
 
 from sweep.errors import InputError
 from sweep.execution.plan import CHUNK_BYTES, point_bytes, point_count
@@ -12,7 +15,6 @@ from sweep.job import Job
 _ALWAYS_FITS = 64 * 2**20  # not worth asking the system about
 _BEST_COMPRESSION = 10  # what is hoped for at best; a result that then still does not fit is refused
 _LARGEST_STORE = 2**22 * CHUNK_BYTES  # the list of chunks has to fit in memory
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _SMALLER = "Use fewer points or record less"
 
 
@@ -36,11 +38,22 @@ def describe(job: Job) -> str:
 def available_memory() -> int:
     import psutil
 
-    limits = [psutil.virtual_memory().available]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):  # no container, or no limit
-            limits.append(int(Path(path).read_text()))
-    return int(min(limits))
+    return int(min(psutil.virtual_memory().available, _distributed_system().memory_limit()))
+
+
+def _distributed_system() -> Any:
+    """The module `distributed.system`, which knows the limits of containers.
+
+    It is loaded without the rest of its package, whose import takes longer than many a sweep.
+    """
+    name = "distributed.system"
+    package = None if name in sys.modules else find_spec("distributed")
+    spec = package and PathFinder.find_spec(name, package.submodule_search_locations)
+    if spec is None or spec.loader is None:
+        return import_module(name)
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
 
 
 def too_large_for_memory(job: Job) -> InputError:

@@ -18,12 +18,16 @@ from distributed.comm import CommClosedError
 from distributed.protocol.pickle import dumps
 
 from sweep.errors import InputError, RunError
+from sweep.execution import admission
 from sweep.execution.crew import Crew, in_background
 from sweep.execution.plan import Chunk
-from sweep.execution.tasks import Arrays, Receiver, Task
+from sweep.execution.tasks import Receiver, Task
 from sweep.execution.threads import GRACE_SECONDS
+from sweep.job import Arrays
 
 _WINDOW = 2048  # the most chunks that the scheduler knows of at a time
+_CONNECTION_LOST = (CancelledError, CommClosedError, ClosedClientError)
+_DROPPED = "The cluster dropped the run: its scheduler is gone, or the work was cancelled."
 
 _stop_flags: dict[str, np.ndarray] = {}  # on a worker, by run
 
@@ -37,24 +41,34 @@ def check_client(client: object) -> None:
         raise InputError(f"this client is {client.status}.", key=("client",))
 
 
+def check_workers(client: Client) -> None:
+    """Refuse a cluster with another sweep before anything is written. Workers that join later are checked by chunk."""
+    try:
+        answers = client.run(admission.guarded(), uuid.uuid4().hex, on_error="ignore")
+    except _CONNECTION_LOST as error:
+        raise RunError(_DROPPED) from error
+    for answer in answers.values():
+        admission.accepted(answer)
+
+
 def run_on_cluster(task: Task, chunks: Sequence[Chunk], receive: Receiver, client: Client) -> None:
     run = uuid.uuid4().hex
     ranked = enumerate(chunks)
     submitted: dict[Future, Chunk] = {}
     try:
         shipment = _ship(task, client, run)
-        finishing = as_completed(loop=client.loop)
+        finishing, run_chunk = as_completed(loop=client.loop), admission.guarded(_run_chunk)
 
         def submit(count: int) -> None:
             for rank, chunk in islice(ranked, count):
                 key: Any = (f"sweep-chunk-{run}", rank)
-                future = client.submit(_run_chunk, shipment, run, *chunk, key=key, priority=-rank)
+                future = client.submit(run_chunk, run, shipment, *chunk, key=key, priority=-rank)
                 submitted[future] = chunk
                 finishing.add(future)
 
         submit(_WINDOW)
         for future in finishing:
-            receive(submitted[future], future.result())
+            receive(submitted[future], admission.accepted(future.result()))
             del submitted[future]
             future.release()
             submit(1)
@@ -62,8 +76,8 @@ def run_on_cluster(task: Task, chunks: Sequence[Chunk], receive: Receiver, clien
         wait([in_background(_abandon, client, run, list(submitted))], GRACE_SECONDS)
         if isinstance(error, KilledWorker):
             raise RunError("Several workers died on the same chunk. Their logs say why; it may be memory.") from error
-        if isinstance(error, CancelledError | CommClosedError | ClosedClientError):
-            raise RunError("The cluster dropped the run: its scheduler is gone, or the work was cancelled.") from error
+        if isinstance(error, _CONNECTION_LOST):
+            raise RunError(_DROPPED) from error
         raise
 
 
@@ -100,7 +114,7 @@ def _unpack(pickled: bytes) -> Task:
     return task
 
 
-def _run_chunk(pickled: bytes, run: str, part: int, number: int, cost: float) -> Arrays:
+def _run_chunk(run: str, pickled: bytes, part: int, number: int, cost: float) -> Arrays:
     stop = _stop_flag(run)
     arrays = _unpack(pickled)(Chunk(part, number, cost), Crew(stop, workers=1))
     if stop[0]:

@@ -8,10 +8,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from sweep.job import Box, Part
-from sweep.storage.grid import ChunkGrid, box_shape
+from sweep.storage.grid import ChunkGrid, box_shape, within_box
 
 CHUNK_BYTES = 16 * 2**20
 _MOST_CHUNKS = 2048  # unless bytes force more. Cutting whole rows can double it.
@@ -28,7 +26,7 @@ class Chunk(NamedTuple):
 
 
 def point_bytes(part: Part) -> int:
-    return sum(np.dtype(v.dtype).itemsize * math.prod(v.trailing.values()) for v in part.variables)
+    return sum(variable.point_bytes for variable in part.variables)
 
 
 def point_count(part: Part) -> int:
@@ -95,7 +93,6 @@ def pieces(part: Part, grid: ChunkGrid, number: int, cores: int) -> list[tuple[B
     starts = [0, *itertools.accumulate(map(inner.points, range(inner.count)))]
 
     def piece(k: int) -> tuple[Box, slice]:
-        sides = zip(box, inner.box(k), strict=True)
-        return tuple(slice(a.start + b.start, a.start + b.stop) for a, b in sides), slice(starts[k], starts[k + 1])
+        return within_box(box, inner.box(k)), slice(starts[k], starts[k + 1])
 
     return [piece(k) for k in sorted(range(inner.count), key=lambda k: min(k, inner.count - 1 - k))]

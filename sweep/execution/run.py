@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -16,9 +17,9 @@ from sweep.execution import capacity
 from sweep.execution.blas import single_threaded_blas
 from sweep.execution.plan import Chunk, chunk_grid, dearest_first, point_bytes
 from sweep.execution.progress import Progress
-from sweep.execution.tasks import Arrays, ComputeChunk, Receiver, StoreChunk, Task
+from sweep.execution.tasks import ComputeChunk, Receiver, StoreChunk, Task
 from sweep.execution.threads import run_on_threads
-from sweep.job import Job
+from sweep.job import Arrays, Job
 from sweep.storage.dataset import in_memory_dataset
 from sweep.storage.folder import Folder, locate
 from sweep.storage.grid import view_of
@@ -29,6 +30,10 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from sweep.storage.destination import Survey
+
+
+class VersionWarning(UserWarning):
+    """A store holds results that another version of sweep computed."""
 
 
 def execute(
@@ -80,6 +85,12 @@ class _Runner:
                     "a cluster has its own workers. Give workers or a cluster, not both.", key=("workers",)
                 )
 
+    def check_workers(self) -> None:
+        if self.client is not None:
+            from sweep.execution.cluster import check_workers
+
+            check_workers(self.client)
+
     def tell(self, line: str) -> None:
         if self.announce is not None:
             is_waiting = self.client is not None and not self.client.nthreads()
@@ -117,6 +128,7 @@ def _into_memory(job: Job, runner: _Runner) -> xr.Dataset:
             view = view_of(results[name], box)
             view[...] = values.reshape(view.shape)
 
+    runner.check_workers()
     runner.tell(f"{capacity.describe(job)} in memory.")
     chunks = dearest_first(job.parts, grids)
     runner.run(ComputeChunk(job.parts, grids, results if runner.client is None else None), chunks, chunks, keep)
@@ -130,22 +142,26 @@ def _into_store(job: Job, folder: Folder, overwrite: bool, runner: _Runner) -> N
     destination = Destination(folder, job, [chunk_grid(part) for part in job.parts])
     # A first look without the lock, so that a refusal writes nothing and a finished store may be read-only.
     survey = destination.survey(overwrite)
+    if not survey.has_all_chunks:
+        runner.check_workers()
+    if notice := destination.version_notice(survey):
+        warnings.warn(notice, VersionWarning, stacklevel=4)
     if survey.is_complete:
-        runner.tell(_announcement(job, survey, None))
+        runner.tell(_announcement(survey, None))
         return
     free = destination.free_bytes(survey)
-    capacity.check_disk(folder, _missing_bytes(job, survey), free)
+    capacity.check_disk(folder, _missing_bytes(survey), free)
 
     with destination.locked():
         survey = destination.survey(overwrite)
-        runner.tell(_announcement(job, survey, free))
+        runner.tell(_announcement(survey, free))
         destination.prepare(survey)
-        header = survey.header
-        chunks = dearest_first(job.parts, [part.grid for part in header.parts])
+        if survey.has_all_chunks:
+            return
+        header, parts = survey.header, survey.job.parts
+        chunks = dearest_first(parts, [part.grid for part in header.parts])
         remaining = [chunk for chunk in chunks if chunk.number not in survey.finished[chunk.part]]
-        runner.run(
-            StoreChunk(job.parts, header.parts, ChunkWriter(folder, header.fingerprint)), chunks, remaining, None
-        )
+        runner.run(StoreChunk(parts, header.parts, ChunkWriter(folder, header.fingerprint)), chunks, remaining, None)
 
         try:
             survey = destination.survey()
@@ -159,16 +175,18 @@ def _into_store(job: Job, folder: Folder, overwrite: bool, runner: _Runner) -> N
         destination.prepare(survey)  # a worker that was killed may have left a temporary file
 
 
-def _missing_bytes(job: Job, survey: Survey) -> int:
-    return capacity.result_bytes(job) - sum(
-        point_bytes(part) * sum(map(stored.grid.points, finished))
-        for part, stored, finished in zip(job.parts, survey.header.parts, survey.finished, strict=True)
+def _missing_bytes(survey: Survey) -> int:
+    if survey.has_all_chunks:
+        return 0
+    return capacity.result_bytes(survey.job) - sum(
+        point_bytes(part) * stored.grid.points_in(finished)
+        for part, stored, finished in zip(survey.job.parts, survey.header.parts, survey.finished, strict=True)
     )
 
 
-def _announcement(job: Job, survey: Survey, free: int | None) -> str:
-    total, missing = capacity.result_bytes(job), _missing_bytes(job, survey)
-    line = f"{capacity.describe(job)} before compression."
+def _announcement(survey: Survey, free: int | None) -> str:
+    total, missing = capacity.result_bytes(survey.job), _missing_bytes(survey)
+    line = f"{capacity.describe(survey.job)} before compression."
     if missing == 0:
         return f"{line} All of it is already done."
     if missing < total:

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-
-import numpy as np
 
 from sweep.execution.blas import single_threaded_blas
 from sweep.execution.crew import Crew
 from sweep.execution.plan import Chunk, pieces
-from sweep.job import Box, Part
+from sweep.job import Arrays, Box, Part
 from sweep.storage.grid import ChunkGrid, box_shape, view_of
 from sweep.storage.header import StoredPart
 from sweep.storage.writer import ChunkWriter
 
-Arrays = Mapping[str, np.ndarray]
 Task = Callable[[Chunk, Crew], Arrays]  # returns what it has not put in place itself
 Receiver = Callable[[Chunk, Arrays], None]  # takes what a task returned, unless that task was stopped
 

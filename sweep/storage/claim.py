@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from sweep.storage.folder import Folder
 from sweep.storage.header import LEDGER
+from sweep.versions import FIRST_RELEASE
 
 CLAIM_NAME = "sweep.json"
 LOCK_NAME = "sweep.lock"
@@ -14,16 +15,18 @@ LOCK_NAME = "sweep.lock"
 
 class Claim(NamedTuple):
     fingerprint: str | None  # None while the store is being created or replaced: then it holds nothing of value
-    arrays: tuple[str, ...]  # the directories that are ours to delete
+    arrays: tuple[str, ...]  # the directories whose chunks and metadata are ours to delete
+    versions: tuple[str, ...] = (FIRST_RELEASE,)  # a copy of the header's writers, should the header be lost
 
     def write(self, folder: Folder) -> None:
-        folder.write(f"{LEDGER}/{CLAIM_NAME}", json.dumps(self._asdict()).encode())
+        fields = {name: value for name, value in self._asdict().items() if value != (FIRST_RELEASE,)}
+        folder.write(f"{LEDGER}/{CLAIM_NAME}", json.dumps(fields).encode())
 
 
 def read_claim(folder: Folder) -> Claim | None:
     try:
         fields = json.loads(folder.read(f"{LEDGER}/{CLAIM_NAME}") or b"")
-        return Claim(fields["fingerprint"], tuple(fields["arrays"]))
+        return Claim(fields["fingerprint"], tuple(fields["arrays"]), tuple(fields.get("versions") or [FIRST_RELEASE]))
     except (ValueError, KeyError, TypeError):
         return None
 

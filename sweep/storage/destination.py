@@ -5,14 +5,17 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import sweep
+from sweep import versions
 from sweep.errors import InputError
 from sweep.job import Job
-from sweep.storage import failures
+from sweep.storage import failures, repair
 from sweep.storage.claim import CLAIM_NAME, LOCK_NAME, Claim, read_claim
 from sweep.storage.difference import differences
-from sweep.storage.encoding import checked
+from sweep.storage.encoding import is_chunk_name
+from sweep.storage.fitting import Unfit, fitted
 from sweep.storage.folder import Folder, is_temporary
 from sweep.storage.grid import ChunkGrid
 from sweep.storage.header import LEDGER, METADATA, Header, read_header
@@ -27,6 +30,7 @@ class Survey:
     """What stands between a folder and the finished store."""
 
     header: Header  # of the store as it will be
+    job: Job  # fitted to the store's layout, if any chunk is missing
     finished: tuple[frozenset[int], ...]  # the chunks of each part that need no work
     files: Mapping[str, bytes]  # metadata and coordinates to write
     is_claimed: bool = False
@@ -63,44 +67,81 @@ class Destination:
                 )
             if not overwrite and (claim is None or claim.fingerprint):
                 if header:
-                    return self._survey_existing(header, self._skeleton_for(header), claim)
-                if claim and claim.fingerprint == self._header.fingerprint:
-                    return self._survey_existing(self._header, self._skeleton, claim)
-                if claim and any(name.startswith("c.") for array in claim.arrays for name in self.folder.sizes(array)):
-                    raise InputError(f"{self.folder} is an unfinished or damaged store of another study. {_WAY_OUT}")
+                    self._check_study(header)
+                    return self._survey_existing(header, claim)
+                if claim and (rebuilt := self._lost_header(claim)):
+                    return self._survey_existing(rebuilt, claim)
             return self._survey_fresh(entries, {*(header.arrays if header else ()), *(claim.arrays if claim else ())})
 
-    def _skeleton_for(self, stored: Header) -> Mapping[str, bytes]:
-        wanted = self._header
-        lines = differences(json.loads(stored.study), json.loads(wanted.study)) or differences(
-            {"arrays": stored.arrays, "parts": [[part.name, *part.variables] for part in stored.parts]},
-            {"arrays": wanted.arrays, "parts": [[part.name, *part.variables] for part in wanted.parts]},
-        )
+    def _check_study(self, stored: Header) -> None:
+        study, wanted = json.loads(stored.study), self._header
+        lines = differences(study, versions.as_written_by(stored.writers[0], json.loads(wanted.study), study))
+        if not lines and stored.writers[0] == sweep.__version__:  # only another release lays a study out otherwise
+            lines = differences(
+                {"arrays": stored.arrays, "parts": [[part.name, *part.variables] for part in stored.parts]},
+                {"arrays": wanted.arrays, "parts": [[part.name, *part.variables] for part in wanted.parts]},
+            )
+        if lines and (newer := _newer_writer(stored.writers[:1])):
+            raise self._too_new(newer, "cannot tell whether it holds the same study", lines)
         if lines:
-            listing = "".join(f"  {line}\n" for line in lines)
-            raise InputError(f"{self.folder} holds a different study:\n{listing}{_WAY_OUT}")
-        # A store keeps its chunks, even if this version would cut them otherwise.
-        is_cut_alike = stored.parts == wanted.parts
-        files = self._skeleton if is_cut_alike else skeleton(self._job, [part.grid for part in stored.parts])
-        return {**files, METADATA: stored.source}
+            raise InputError(f"{self.folder} holds a different study:\n{_listing(lines)}{_WAY_OUT}")
 
-    def _survey_existing(self, header: Header, files: Mapping[str, bytes], claim: Claim | None) -> Survey:
-        found = dict(zip(files, self.folder.read_many(list(files)), strict=True))
-        repairs = {key: files[key] for key, content in found.items() if not _is_intact(key, content)}
-        if found[METADATA] != files[METADATA]:
-            repairs[METADATA] = files[METADATA]
+    def _too_new(self, newer: str, consequence: str, lines: Sequence[str] = ()) -> InputError:
+        return InputError(
+            f"{self.folder} was written by sweep {newer}, and this is the older sweep {sweep.__version__}, which "
+            f"{consequence}.\n{_listing(lines)}Upgrade sweep-engine. {_WAY_OUT.replace('Choose', 'Or choose')}"
+        )
+
+    def _lost_header(self, claim: Claim) -> Header | None:
+        """The header of a store without its root file. None if the store holds nothing worth keeping."""
+        if claim.versions == self._header.writers and claim.fingerprint == self._header.fingerprint:
+            return self._header
+        rebuilt = repair.rebuilt_header(self.folder, claim, self._header)
+        if rebuilt and rebuilt.fingerprint == claim.fingerprint:
+            return rebuilt
+        if not any(name.startswith("c.") for array in claim.arrays for name in self.folder.sizes(array)):
+            return None
+        if newer := _newer_writer(claim.versions):
+            raise self._too_new(newer, "cannot repair it")
+        if rebuilt is None and claim.versions[0] != sweep.__version__:
+            raise self._unfit(claim.versions[0], "too much of its metadata is lost")
+        raise InputError(f"{self.folder} is an unfinished or damaged store of another study. {_WAY_OUT}")
+
+    def _unfit(self, creator: str, cause: object) -> InputError:
+        return InputError(
+            f"{self.folder} was written by sweep {creator}, and sweep {sweep.__version__} cannot finish it: {cause}. "
+            f"Finish it with sweep {creator}, or recompute it with --overwrite (overwrite=True)."
+        )
+
+    def _survey_existing(self, header: Header, claim: Claim | None) -> Survey:
+        """A store keeps its arrays, chunks and codes, even if this version would choose others."""
         directories = ("", LEDGER, *header.arrays, *(part.ledger for part in header.parts))
-        return Survey(
-            header,
-            tuple(finished_chunks(self.folder, part) for part in header.parts),
-            repairs,
-            is_claimed=claim is not None and claim.fingerprint == header.fingerprint,
-            litter=tuple(
-                f"{directory}/{name}".lstrip("/")
-                for directory in directories
-                for name in self.folder.sizes(directory)
-                if is_temporary(name)
-            ),
+        try:
+            survey = Survey(
+                header,
+                self._job,
+                tuple(finished_chunks(self.folder, part) for part in header.parts),
+                repair.repairs(self.folder, header, self._job),
+                is_claimed=claim is not None and claim.fingerprint == header.fingerprint,
+                litter=tuple(
+                    f"{directory}/{name}".lstrip("/")
+                    for directory in directories
+                    for name in self.folder.sizes(directory)
+                    if is_temporary(name)
+                ),
+            )
+            if (newer := _newer_writer(header.writers)) and (survey.files or not survey.has_all_chunks):
+                raise self._too_new(newer, "does not finish or repair the stores of later versions")
+            if survey.has_all_chunks:
+                return survey
+            job = fitted(self._job, self._header, header, repair.trailing_labels(self.folder, header, survey.files))
+        except Unfit as cause:
+            raise self._unfit(header.writers[0], cause) from None
+        if sweep.__version__ in header.writers:
+            return replace(survey, job=job)
+        header = header.with_writer(sweep.__version__)
+        return replace(
+            survey, job=job, header=header, files={**survey.files, METADATA: header.source}, is_claimed=False
         )
 
     def _survey_fresh(self, entries: set[str], ours: set[str]) -> Survey:
@@ -109,10 +150,31 @@ class Destination:
                 raise InputError(f"{self.folder} holds '{name}', which sweep did not write. Move it away first.")
         return Survey(
             self._header,
+            self._job,
             tuple(frozenset() for _ in self._header.parts),
             self._skeleton,
             obsolete=tuple(sorted(entries & ours)),
             litter=tuple(filter(is_temporary, entries)),
+        )
+
+    def version_notice(self, survey: Survey) -> str | None:
+        """What the user must know of a store that holds the results of another version."""
+        others = [version for version in survey.header.writers if version != sweep.__version__]
+        if not others:
+            return None
+        if not survey.has_all_chunks:
+            outcome = f"What is missing is computed by {sweep.__version__}, so the store will mix their results."
+        elif len(survey.header.writers) > len(others):
+            outcome = "It is finished, and mixes their results."
+        else:
+            outcome = "It is finished, and is returned as it is."
+        if lacking := [
+            v.name for part in self._job.parts for v in part.variables if v.name not in survey.header.arrays
+        ]:
+            outcome += f" It has no place for {', '.join(lacking)}."
+        return (
+            f"{self.folder} holds results of sweep {' and '.join(others)}, and this is sweep {sweep.__version__}, "
+            f"whose results may differ. {outcome} To recompute all of it, use --overwrite (overwrite=True)."
         )
 
     def free_bytes(self, survey: Survey) -> int | None:
@@ -121,7 +183,8 @@ class Destination:
             free = self.folder.free_bytes()
             if free is None:
                 return None
-            return free + sum(sum(self.folder.sizes(name).values()) for name in survey.obsolete or ())
+            listings = map(self.folder.sizes, survey.obsolete or ())
+            return free + sum(size for sizes in listings for name, size in sizes.items() if _is_array_file(name))
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -145,17 +208,22 @@ class Destination:
                     self.folder.make_directory(key.rpartition("/")[0])
                     self.folder.write(key, content)
             if not survey.is_claimed:
-                Claim(header.fingerprint, tuple(header.arrays)).write(self.folder)
+                Claim(header.fingerprint, tuple(header.arrays), header.writers).write(self.folder)
             if METADATA in survey.files:
                 self.folder.write(METADATA, survey.files[METADATA])
 
     def _clear(self, obsolete: tuple[str, ...]) -> None:
+        """Delete what sweep wrote, file by file. Whatever else a user keeps in the store's folders stays."""
+        old = read_header(self.folder)
+        parts = {*repair.stored_parts(self.folder), *(part.name for h in (old, self._header) if h for part in h.parts)}
         Claim(None, (*obsolete, *self._header.arrays)).write(self.folder)
         self.folder.remove(METADATA)
-        for name in self.folder.sizes(LEDGER).keys() - {CLAIM_NAME, LOCK_NAME}:
+        for name in sorted(parts.intersection(self.folder.sizes(LEDGER))):
+            self.folder.clear(f"{LEDGER}/{name}", _is_array_file)
+        for name in filter(is_temporary, self.folder.sizes(LEDGER)):
             self.folder.remove(f"{LEDGER}/{name}")
         for name in obsolete:
-            self.folder.remove(name)
+            self.folder.clear(name, _is_array_file)
 
     def _check_letter_case(self) -> None:
         seen: dict[str, str] = {}
@@ -167,11 +235,13 @@ class Destination:
                 )
 
 
-def _is_intact(key: str, content: bytes | None) -> bool:
-    if not key.endswith(METADATA):
-        return checked(content) is not None
-    try:
-        json.loads(content or b"")
-    except ValueError:
-        return False
-    return True
+def _is_array_file(name: str) -> bool:
+    return name == METADATA or is_chunk_name(name) or is_temporary(name)
+
+
+def _listing(lines: Sequence[str]) -> str:
+    return "".join(f"  {line}\n" for line in lines)
+
+
+def _newer_writer(writers: Sequence[str]) -> str | None:
+    return next((version for version in writers if versions.precedes(sweep.__version__, version)), None)

@@ -6,6 +6,7 @@ and a trip through its event loop to every file, and would not say how many byte
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -19,6 +20,10 @@ _COMPRESSOR, _LEVEL = "lz4", 5
 
 def chunk_name(position: Iterable[int]) -> str:
     return ".".join(["c", *map(str, position)])
+
+
+def is_chunk_name(name: str) -> bool:
+    return re.fullmatch(r"c(\.[0-9]+)*", name) is not None
 
 
 def _is_shuffled(dtype: np.dtype) -> bool:
@@ -42,17 +47,19 @@ def compress(values: np.ndarray) -> memoryview:
     return with_checksum(numcodecs.Blosc(_COMPRESSOR, _LEVEL, shuffle).encode(little_endian))
 
 
-def with_checksum(data: bytes) -> memoryview:
-    from numcodecs.checksum32 import CRC32C  # type: ignore[import-untyped]
+def _checksum(data: bytes) -> bytes:
+    import google_crc32c
 
-    return memoryview(CRC32C(location="end").encode(data))
+    return int(google_crc32c.value(data)).to_bytes(4, "little")
+
+
+def with_checksum(data: bytes) -> memoryview:
+    return memoryview(data + _checksum(data))
 
 
 def checked(data: bytes | None) -> bytes | None:
     """What comes before the checksum, or None if the file is missing or damaged."""
-    from numcodecs.checksum32 import CRC32C
-
     if data is None or len(data) <= 4:
         return None
     content = data[:-4]
-    return content if CRC32C.checksum(content) == int.from_bytes(data[-4:], "little") else None
+    return content if _checksum(content) == data[-4:] else None

@@ -6,13 +6,14 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
 from sweep.errors import InputError, RunError
+from sweep.storage.lock import exclusive
 
 _URL = re.compile(r"([A-Za-z][\w+.-]*::)*[A-Za-z][\w+.-]+://")
 _TEMPORARY = re.compile(r"\.[0-9a-f]{32}\.partial")
@@ -38,6 +39,9 @@ class Folder(Protocol):
 
     def remove(self, key: str) -> None:
         """Remove a file or a directory, if it is there."""
+
+    def clear(self, directory: str, is_ours: Callable[[str], bool]) -> None:
+        """Remove the files in a directory whose names pass the test, and then the directory if that emptied it."""
 
     def lock(self, key: str) -> AbstractContextManager[None]:
         """Keep other runs out, where the file system can. Raises RunError if one is in."""
@@ -126,19 +130,28 @@ class LocalFolder:
         else:
             target.unlink(missing_ok=True)
 
+    def clear(self, directory: str, is_ours: Callable[[str], bool]) -> None:
+        target = self.path / directory
+        if target.is_symlink():  # what it leads to may be part of another store
+            target.unlink()
+        elif target.is_dir():
+            for entry in list(target.iterdir()):
+                if is_ours(entry.name) and not entry.is_dir():
+                    entry.unlink(missing_ok=True)
+            if not any(target.iterdir()):
+                with suppress(OSError):  # a network file system may keep a hidden file for a reader
+                    target.rmdir()
+
     @contextmanager
     def lock(self, key: str) -> Iterator[None]:
-        import filelock
-
-        lock = filelock.FileLock(self.path / key)
-        try:
-            lock.acquire(blocking=False)
-        except filelock.Timeout:
-            raise RunError(f"Another run is writing to {self}. Wait until it ends, or choose another store.") from None
-        try:
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(exclusive(self.path / key))
+            except BlockingIOError:
+                raise RunError(
+                    f"Another run is writing to {self}. Wait until it ends, or choose another store."
+                ) from None
             yield
-        finally:
-            lock.release()
 
     def free_bytes(self) -> int | None:
         usage = shutil.disk_usage(next(path for path in (self.path, *self.path.parents) if path.exists()))
@@ -170,13 +183,16 @@ class RemoteFolder:
     def exists(self, key: str = "") -> bool:
         return bool(self._call("exists", self._path(key)))
 
-    def sizes(self, directory: str = "") -> dict[str, int]:
+    def _entries(self, directory: str) -> dict[str, Any]:
         self.system.invalidate_cache()  # other processes write here too
         try:
             entries = self._call("ls", self._path(directory), detail=True)
         except FileNotFoundError:
             return {}
-        return {entry["name"].rstrip("/").rpartition("/")[2]: entry["size"] or 0 for entry in entries}
+        return {entry["name"].rstrip("/").rpartition("/")[2]: entry for entry in entries}
+
+    def sizes(self, directory: str = "") -> dict[str, int]:
+        return {name: entry["size"] or 0 for name, entry in self._entries(directory).items()}
 
     def read(self, key: str) -> bytes | None:
         try:
@@ -203,6 +219,14 @@ class RemoteFolder:
             self._call("rm_file", path)
         with suppress(OSError):  # object stores have no directories
             self._call("rmdir", self._path(key))
+
+    def clear(self, directory: str, is_ours: Callable[[str], bool]) -> None:
+        for name, entry in self._entries(directory).items():
+            if is_ours(name) and entry["type"] != "directory":
+                self._call("rm_file", self._path(f"{directory}/{name}"))
+        if not self._entries(directory):
+            with suppress(OSError):  # object stores have no directories
+                self._call("rmdir", self._path(directory))
 
     def lock(self, key: str) -> AbstractContextManager[None]:
         return nullcontext()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,11 @@ from sweep.job import Box
 
 def box_shape(box: Box) -> tuple[int, ...]:
     return tuple(side.stop - side.start for side in box)
+
+
+def within_box(outer: Box, inner: Box) -> Box:
+    """The box `inner`, which counts from the corner of `outer`, in the indices of the whole."""
+    return tuple(slice(a.start + b.start, a.start + b.stop) for a, b in zip(outer, inner, strict=True))
 
 
 def view_of(array: np.ndarray, box: Box) -> np.ndarray:
@@ -60,3 +66,6 @@ class ChunkGrid:
 
     def points(self, number: int) -> int:
         return math.prod(box_shape(self.box(number)))
+
+    def points_in(self, numbers: Iterable[int]) -> int:
+        return sum(map(self.points, numbers))

@@ -16,6 +16,7 @@ from sweep.storage.grid import ChunkGrid
 FORMAT_VERSION = 1
 METADATA = "zarr.json"
 LEDGER = "ledger"
+RESUMED_BY = "resumed_by"  # the attribute that lists the versions of sweep that wrote chunks after the first
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class Header:
     coordinates: tuple[str, ...]  # those that label a dimension
     arrays: Mapping[str, Any]  # the dimensions, shape and type of each
     fingerprint: str  # equal for stores whose chunk files are interchangeable
+    nodes: Mapping[str, Any]  # the metadata of every array and group below the root, by path
+    writers: tuple[str, ...]  # the version of sweep that created the store, then the others that wrote chunks
 
     @classmethod
     def parse(cls, source: bytes) -> Header:
@@ -60,10 +63,16 @@ class Header:
             }
             for name in (*contents["axes"], *(variable for part in parts for variable in part.variables))
         }
-        study = root["attributes"]["study"]
+        attrs = root["attributes"]
+        study, writers = attrs["study"], (str(attrs["sweep_version"]), *str(attrs.get(RESUMED_BY, "")).split())
         identity = json.dumps([study, arrays, [part.grid.chunk_shape for part in parts]])
         fingerprint = hashlib.sha256(identity.encode()).hexdigest()
-        return cls(source, study, tuple(parts), tuple(contents["axes"]), arrays, fingerprint)
+        return cls(source, study, tuple(parts), tuple(contents["axes"]), arrays, fingerprint, nodes, writers)
+
+    def with_writer(self, version: str) -> Header:
+        root = json.loads(self.source)
+        root["attributes"][RESUMED_BY] = " ".join([*self.writers[1:], version])
+        return Header.parse(json.dumps(root, indent=2).encode())
 
 
 def read_header(folder: Folder) -> Header | None:

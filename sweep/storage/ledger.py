@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +26,16 @@ def record(folder: Folder, part: StoredPart, number: int, sizes: Sequence[int]) 
     folder.write(f"{part.ledger}/{_entry_name(number)}", with_checksum(_entry(sizes)))
 
 
+class Recorded(NamedTuple):
+    finished: frozenset[int]  # the chunks whose files all have the recorded sizes
+    damaged: frozenset[int]  # the other chunks that have an entry
+
+
 def finished_chunks(folder: Folder, part: StoredPart) -> frozenset[int]:
-    """The chunks that are recorded, and whose files all have the recorded sizes."""
+    return recorded_chunks(folder, part).finished
+
+
+def recorded_chunks(folder: Folder, part: StoredPart) -> Recorded:
     # The ledger is listed first, so that the files of a chunk which finishes meanwhile are not missed.
     listed = folder.sizes(part.ledger)
     numbers = [number for number in range(part.grid.count) if _entry_name(number) in listed]
@@ -35,6 +44,7 @@ def finished_chunks(folder: Folder, part: StoredPart) -> frozenset[int]:
     for column, variable in enumerate(part.variables):
         sizes = folder.sizes(variable)
         found[:, column] = [sizes.get(part.file_name(variable, number), -1) for number in numbers]
-    return frozenset(
+    finished = frozenset(
         number for number, entry, row in zip(numbers, entries, found, strict=True) if checked(entry) == _entry(row)
     )
+    return Recorded(finished, frozenset(numbers) - finished)

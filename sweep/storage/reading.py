@@ -4,17 +4,26 @@ from __future__ import annotations
 
 import math
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from sweep.errors import InputError
 from sweep.storage import failures
 from sweep.storage.claim import read_claim
+from sweep.storage.encoding import checked, is_chunk_name
 from sweep.storage.folder import Folder, locate
 from sweep.storage.header import METADATA, Header, read_header
 from sweep.storage.ledger import finished_chunks
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+class Tally(NamedTuple):
+    """How many of a part's points a store holds."""
+
+    done: int
+    total: int
+    damaged: int  # were computed, but a file of theirs is now missing or cut short
 
 
 def open_store(store: str | os.PathLike[str]) -> xr.Dataset:
@@ -30,12 +39,34 @@ def completion(store: str | os.PathLike[str]) -> dict[str, tuple[int, int]]:
     folder = locate(store)
     with failures.opening(folder):
         return {
-            part.name: (sum(map(part.grid.points, finished_chunks(folder, part))), math.prod(part.grid.shape))
+            part.name: (part.grid.points_in(finished_chunks(folder, part)), math.prod(part.grid.shape))
             for part in _require_header(folder).parts
         }
 
 
+def corrupt_files(store: str | os.PathLike[str], most_bytes: int) -> list[str] | None:
+    """The files of finished chunks that fail their checksums. None if that would mean reading over `most_bytes`."""
+    folder = locate(store)
+    with failures.opening(folder):
+        header = _require_header(folder)
+        listings = map(folder.sizes, header.arrays)
+        if sum(size for sizes in listings for name, size in sizes.items() if is_chunk_name(name)) > most_bytes:
+            return None
+        keys = (
+            f"{variable}/{part.file_name(variable, number)}"
+            for part in header.parts
+            for number in sorted(finished_chunks(folder, part))
+            for variable in part.variables
+        )
+        return [key for key in keys if checked(folder.read(key)) is None]
+
+
 def open_folder(folder: Folder) -> xr.Dataset:
+    return open_and_tally(folder)[0]
+
+
+def open_and_tally(folder: Folder) -> tuple[xr.Dataset, dict[str, Tally]]:
+    """The dataset, and how much of each part it shows. The two agree even while a run is writing."""
     import xarray as xr
 
     from sweep.storage.snapshot import Snapshot
@@ -53,7 +84,11 @@ def open_folder(folder: Folder) -> xr.Dataset:
         else:
             values = variable.data
         (coordinates if name in stored.coords else results)[name] = xr.Variable(variable.dims, values, variable.attrs)
-    return xr.Dataset(results, coordinates, stored.attrs)
+    tallies = {
+        part.name: Tally(part.grid.points_in(finished), math.prod(part.grid.shape), part.grid.points_in(damaged))
+        for part, (finished, damaged) in zip(header.parts, snapshot.recorded, strict=True)
+    }
+    return xr.Dataset(results, coordinates, stored.attrs), tallies
 
 
 def _require_header(folder: Folder) -> Header:

@@ -45,10 +45,14 @@ def skeleton(job: Job, grids: Sequence[ChunkGrid]) -> dict[str, bytes]:
             dims = {**part.dims, **variable.trailing}
             _add_array(root, variable.name, dims, chunks, np.dtype(variable.dtype), variable.attrs)
         _add_ledger(ledger, part, grid)
+    return consolidated(files)
 
+
+def consolidated(files: dict[str, Any]) -> dict[str, bytes]:
+    """The content of a MemoryStore's files, once the root lists the metadata of all the others."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        zarr.consolidate_metadata(store)
+        zarr.consolidate_metadata(MemoryStore(files))
     return {key: content.to_bytes() for key, content in files.items()}
 
 

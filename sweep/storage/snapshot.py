@@ -15,7 +15,7 @@ from sweep.storage.claim import read_claim
 from sweep.storage.encoding import checked
 from sweep.storage.folder import Folder
 from sweep.storage.header import METADATA, Header
-from sweep.storage.ledger import finished_chunks
+from sweep.storage.ledger import recorded_chunks
 
 
 class Snapshot(Store):
@@ -32,8 +32,8 @@ class Snapshot(Store):
         super().__init__(read_only=True)
         self._folder, self._header = folder, header
         self._files: dict[str, frozenset[str]] = {}
-        for part in header.parts:
-            finished = finished_chunks(folder, part)
+        self.recorded = tuple(recorded_chunks(folder, part) for part in header.parts)
+        for part, (finished, _) in zip(header.parts, self.recorded, strict=True):
             for variable in part.variables:
                 self._files[variable] = frozenset(part.file_name(variable, number) for number in finished)
 
