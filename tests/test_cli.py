@@ -3,6 +3,7 @@
 import json
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 import types
@@ -73,6 +74,67 @@ def test_a_store_is_resumed_guarded_and_overwritten():
     assert {path: content for path, (content, _) in files().items()} == {p: c for p, (c, _) in written.items()}
 
     assert "interior 2 (50%)" in sweep(f"{RUN} --set d=3 --overwrite").stdout
+
+
+def test_a_figure_replaces_only_sweeps_own():
+    def run(options=""):
+        result = sweep(f"run web.toml --quiet {options}")
+        return result.stderr, {path.name: path.read_bytes() for path in Path().glob("*.png")}
+
+    said, first = run()
+    assert (said, list(first)) == ("", ["web.png"])
+    said, second = run("--set d=3 --overwrite")
+    assert (said, list(second)) == ("", ["web.png"])
+    assert second != first
+
+    sweep("plot web.zarr resilience -o web.png")  # a name that the user gives is replaced, and is then the user's
+    mine = Path("web.png").read_bytes()
+    assert mine != second["web.png"]
+    for _ in range(2):
+        said, third = run("--set d=3")
+        assert "web.png is kept" in said and "The figure is web-2.png" in said
+        assert (sorted(third), third["web.png"]) == (["web-2.png", "web.png"], mine)
+
+
+@pytest.mark.parametrize(
+    ("damage", "said"),
+    [
+        (Path.unlink, "stability lacks 4 of 4 points, 4 lost to missing or damaged files."),
+        (lambda path: os.truncate(path, 9), "stability lacks 4 of 4 points, 4 lost to missing or damaged files."),
+        (lambda _: Path("web.zarr/ledger/stability/c.0.0").unlink(), "stability lacks 4 of 4 points. "),
+    ],
+)
+def test_what_is_made_from_an_incomplete_store_says_so(damage, said):
+    sweep(RUN)
+    assert sweep("export web.zarr -o web.csv").stderr == sweep("info web.zarr").stderr == ""
+    damage(Path("web.zarr/resilience/c.0.0"))
+    for line in ("export web.zarr -o web.csv", "export web.zarr -o web.nc", "plot web.zarr regime -o web.svg"):
+        assert f"warning: web.zarr is incomplete: {said}" in sweep(line).stderr
+    assert set(pd.read_csv("web.csv").regime) == {"not_computed"}
+    assert ("4 lost" in sweep("info web.zarr").stdout) == ("lost" in said)
+
+
+def test_a_file_with_the_wrong_content_is_named(monkeypatch):
+    sweep(RUN)
+    path = Path("web.zarr/resilience/c.0.0")
+    path.write_bytes(bytes(path.stat().st_size))
+    for line in ("export web.zarr -o out.csv", "export web.zarr -o out.nc", "plot web.zarr resilience -o out.png"):
+        assert "resilience/c.0.0 is damaged" in sweep(line, 2).stderr
+    assert sorted(os.listdir()) == ["web.toml", "web.zarr"]
+    assert "damaged: resilience/c.0.0." in sweep("info web.zarr").stderr
+    monkeypatch.setattr("sweep.commands.info._MOST_CHECKED", 100)
+    assert "tested only when" in sweep("info web.zarr").stdout
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs LD_PRELOAD and a C compiler")
+def test_netcdf_is_written_on_a_file_system_without_locks():
+    sweep(RUN)
+    Path("lockless.c").write_text("#include <errno.h>\nint flock(int file, int how) { errno = ENOLCK; return -1; }")
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", "lockless.so", "lockless.c"], check=True)
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("HDF5")}
+    command = [sys.executable, "-m", "sweep", "export", "web.zarr", "-o", "web.nc"]
+    subprocess.run(command, env=environment | {"LD_PRELOAD": os.path.abspath("lockless.so")}, check=True)
+    xr.testing.assert_equal(xr.load_dataset("web.nc"), xr.open_zarr("web.zarr").compute())
 
 
 def test_failed_points_are_results():

@@ -203,7 +203,10 @@ def test_the_command(tmp_path, monkeypatch):
     assert (refused := command()).exit_code == 2 and "--set integration.t_end" in refused.stderr
     (tmp_path / "own.toml").write_text(study + "[grid]\nr = [1, 2, 3]\n[integration]\nt_end = 4\n")
     assert (refused := command("-o", "figure.bmp")).exit_code == 2 and not refused.stdout
+    (tmp_path / "own_compare.png").write_text("mine")
     done = command("--no-scipy", "--points", "2", "--error", "1e-4")
     assert done.exit_code == 0 and "2 of the study's 3 points" in done.stdout and "within 0.0001" in done.stdout
     assert "SciPy" not in done.stdout
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["own.toml", "own_compare.png"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["own.toml", "own_compare-2.png", "own_compare.png"]
+    assert (tmp_path / "own_compare.png").read_text() == "mine"
+    assert "The figure is own_compare-2.png" in done.stderr

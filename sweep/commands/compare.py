@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 
 import click
 
 from sweep import comparison
 from sweep.analyses.integration import Integration
 from sweep.errors import InputError
-from sweep.figures import files, precision
+from sweep.figures import precision
+from sweep.figures.files import FigureFile
 from sweep.study import Study
 
 
@@ -33,20 +33,23 @@ def compare(
     if not 0 < error < 1:
         raise InputError(f"expected a relative error between 0 and 1, not {error:g}.", key=("--error",))
     loaded.job()  # reports bad input with its place in the file
-    path = output or f"{loaded.stem}_compare.png"
-    with files.figure_file(path) if plot else nullcontext() as figure:
-        result = comparison.compare(
-            loaded.model,
-            loaded.grid,
-            loaded.analyses,
-            samples=loaded.samples,
-            error=error,
-            points=points,
-            scipy=scipy,
-            progress=False if quiet else None,
-        )
-        click.echo(result)
-        if figure is not None:
-            result.plot(precision.axes_on(figure))
-    if plot and not quiet:
-        click.echo(f"\nFigure: {path}", err=True)
+    file = FigureFile(output or f"{loaded.stem}_compare.png", is_default=not output)
+    if plot:
+        file.check()
+    result = comparison.compare(
+        loaded.model,
+        loaded.grid,
+        loaded.analyses,
+        samples=loaded.samples,
+        error=error,
+        points=points,
+        scipy=scipy,
+        progress=False if quiet else None,
+    )
+    click.echo(result)
+    if plot:
+        file.write(lambda figure: result.plot(precision.axes_on(figure)))
+        if file.diversion:
+            click.echo(f"warning: {file.diversion}", err=True)
+        if not quiet:
+            click.echo(f"\nFigure: {file.name}", err=True)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from sweep.commands.gaps import open_and_warn
 from sweep.errors import InputError
 from sweep.figures import save
-from sweep.storage import open_store
 
 
 def main(store: str, variable: str | None, output: str, at: Sequence[str]) -> None:
@@ -16,4 +16,4 @@ def main(store: str, variable: str | None, output: str, at: Sequence[str]) -> No
         if not (name and sign and value):
             raise InputError(f"expected NAME=VALUE, not '{pair}'.", key=("--at",))
         chosen[name] = value
-    save(open_store(store), output, variable, chosen)
+    save(open_and_warn(store, "They are hatched or left out in the figure."), output, variable, chosen)

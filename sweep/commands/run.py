@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -13,7 +14,7 @@ import click
 
 from sweep.commands import summary
 from sweep.errors import InputError, RunError
-from sweep.execution import execute
+from sweep.execution import VersionWarning, execute
 from sweep.study import Study
 
 _CONNECTING = 10  # seconds
@@ -32,6 +33,7 @@ def main(
     started, loaded = time.perf_counter(), Study(study, changes)
     job, store = loaded.job(), output or f"{loaded.stem}.zarr"
     announce = None if quiet else partial(click.echo, err=True)
+    warnings.simplefilter("always", VersionWarning)  # it is part of the answer, whatever PYTHONWARNINGS says
     with _cluster(scheduler) as client:
         ds = execute(
             job, store=store, workers=workers, client=client, overwrite=overwrite, progress=not quiet, announce=announce
@@ -40,16 +42,18 @@ def main(
         click.echo("\n".join([summary.extent(ds), *summary.outcomes(ds)]))
         click.echo(f"Store: {store} ({time.perf_counter() - started:.1f} s)")
     if not no_plot:
-        from sweep.figures import save
+        from sweep.figures import FigureFile, save
 
-        figure = _beside(store)
+        figure = FigureFile(_beside(store), is_default=True)
         try:
             save(ds, figure)
         except InputError as error:  # the results are safe, and that is what the exit status tells
             click.echo(f"warning: no figure was drawn: {error}", err=True)
         else:
+            if figure.diversion:
+                click.echo(f"warning: {figure.diversion}", err=True)
             if not quiet:
-                click.echo(f"Figure: {figure}")
+                click.echo(f"Figure: {figure.name}")
 
 
 def _beside(store: str) -> Path:

@@ -1,7 +1,8 @@
 """Figures of a sweep's results.
 
 `selection` applies the user's slice and `choice` picks pictures. A picture loads a `view` of the data and knows how
-to paint one panel of it. `layout` arranges the panels, and `files` writes them out.
+to paint one panel of it. `layout` arranges the panels, `style` and `fonts` make their text safe, and
+`files` writes them out.
 """
 
 from __future__ import annotations
@@ -14,10 +15,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sweep.errors import InputError
-from sweep.figures import choice, files, layout
+from sweep.figures import choice, layout, style
+from sweep.figures.files import FigureFile
 from sweep.figures.selection import select
 
-__all__ = ["plot", "save"]
+__all__ = ["FigureFile", "plot", "save"]
 
 _MOST_PICTURES = 3
 
@@ -39,21 +41,27 @@ def plot(
         raise InputError(f"`ax` must be one Matplotlib Axes, not {ax!r:.80}.")
     data = select(ds, at)
     picture = next(choice.overview(data)) if variable is None else choice.named(data, variable)
-    if ax is not None:
-        return layout.draw_in(ax, picture)
-    from matplotlib import pyplot
+    with style.settings():
+        if ax is not None:
+            style.finish(layout.draw_in(ax, picture))
+            return ax
+        from matplotlib import pyplot
 
-    return layout.draw_on(pyplot.figure(), [picture])
+        first = layout.draw_on(figure := pyplot.figure(), [picture])
+        style.finish(figure)
+        return first
 
 
 def save(
     ds: xr.Dataset,
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | FigureFile,
     variable: str | None = None,
     at: Mapping[str, object] | None = None,
 ) -> None:
     """Write a PNG, SVG or PDF file, without a display. With no `variable`, it shows an overview of the run."""
-    with files.figure_file(path) as figure:
-        data = select(ds, at)
-        pictures = choice.overview(data) if variable is None else iter([choice.named(data, variable)])
-        layout.draw_on(figure, list(itertools.islice(pictures, _MOST_PICTURES)))
+    file = path if isinstance(path, FigureFile) else FigureFile(path)
+    file.check()
+    data = select(ds, at)
+    pictures = choice.overview(data) if variable is None else iter([choice.named(data, variable)])
+    chosen = list(itertools.islice(pictures, _MOST_PICTURES))
+    file.write(lambda figure: layout.draw_on(figure, chosen))

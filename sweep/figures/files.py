@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import io
 import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from sweep.errors import InputError, RunError
+from sweep.figures import fonts, signature, style
 from sweep.storage.failures import is_out_of_space, reason
 from sweep.storage.folder import temporary_name
 
@@ -18,37 +22,89 @@ _FORMATS = ("png", "svg", "pdf")
 _DPI = 300
 
 
-@contextmanager
-def figure_file(path: str | os.PathLike[str]) -> Iterator[Figure]:
-    """A figure to draw on, unknown to pyplot. The path is checked first, and an old file is replaced last."""
-    name = os.fspath(path) if isinstance(path, str | os.PathLike) else None
-    if not isinstance(name, str) or "\0" in name:
-        raise InputError(f"Expected the path of a .png, .svg or .pdf file, not {path!r:.80}.")
-    if (suffix := Path(name).suffix.lower()[1:]) not in _FORMATS:
-        raise InputError(f"Cannot write the figure '{name}': the name must end in .png, .svg or .pdf.")
-    target = Path(os.path.realpath(os.path.expanduser(name)))
-    temporary = target.parent / temporary_name()
-    figure = Figure()
-    try:
-        with _explained(name):
-            if target.exists() and not target.is_file():
-                raise InputError(f"Cannot write the figure '{name}': it exists and is not a file.")
-            temporary.touch()
-        yield figure
-        # Many journals refuse the Type 3 fonts that Matplotlib embeds by default.
-        with _explained(name), matplotlib.rc_context({"pdf.fonttype": 42}):
-            figure.savefig(temporary, format=suffix, dpi=_DPI)
-            temporary.replace(target)
-    finally:
-        figure.clear()  # or its meshes wait for the cycle collector
-        with suppress(OSError):
-            temporary.unlink()
+class FigureFile:
+    """A file to write a figure to. One that the user named is replaced, whatever it holds.
 
+    With `is_default`, the name is a PNG file's that sweep chose. It then replaces only its own figure, and otherwise
+    takes another name. `name` is the one in use.
+    """
 
-@contextmanager
-def _explained(name: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        kind = RunError if is_out_of_space(error) else InputError
-        raise kind(f"Cannot write the figure '{name}': {reason(error)}.") from error
+    def __init__(self, path: str | os.PathLike[str], is_default: bool = False) -> None:
+        name = os.fspath(path) if isinstance(path, str | os.PathLike) else None
+        if not isinstance(name, str) or "\0" in name:
+            raise InputError(f"Expected the path of a .png, .svg or .pdf file, not {path!r:.80}.")
+        self.name, self._format = name, Path(name).suffix.lower()[1:]
+        self._wanted = Path(name) if is_default else None
+        if self._format not in _FORMATS:
+            raise InputError(f"Cannot write the figure '{name}': the name must end in .png, .svg or .pdf.")
+
+    @property
+    def diversion(self) -> str | None:
+        """If the figure did not get the usual name, a sentence that says so."""
+        if self._wanted is None or Path(self.name) == self._wanted:
+            return None
+        return f"{self._wanted} is kept, since it is not marked as sweep's own figure. The figure is {self.name}."
+
+    def check(self) -> None:
+        """Raise InputError if the file cannot be written, before time is spent on its content."""
+        with self._explained(), self._draft(self._target()):
+            pass
+
+    def write(self, draw: Callable[[Figure], object]) -> None:
+        """Have an empty figure, unknown to pyplot, drawn on. An old file is replaced only once the new one is whole."""
+        try:
+            with style.settings():
+                content = self._render(draw)
+        except (InputError, RunError, Warning):
+            raise
+        except Exception as error:  # Matplotlib accepts settings that it cannot draw with, and then raises anything
+            with style.default_settings():
+                content = self._render(draw)
+            warnings.warn(
+                f"The figure has Matplotlib's default style, since drawing with your settings failed: {error!s:.200}",
+                stacklevel=2,
+            )
+        with self._explained():
+            target = self._target()
+            with self._draft(target) as draft:
+                draft.write_bytes(signature.signed(content, self._wanted) if self._wanted else content)
+                draft.replace(target)
+
+    def _target(self) -> Path:
+        if self._wanted:
+            self.name = str(signature.free_name(self._wanted))
+        target = Path(os.path.realpath(self.name if self._wanted else os.path.expanduser(self.name)))
+        if target.exists() and not target.is_file():
+            raise InputError(f"Cannot write the figure '{self.name}': it exists and is not a file.")
+        return target
+
+    @contextmanager
+    def _draft(self, target: Path) -> Iterator[Path]:
+        draft = target.parent / temporary_name()
+        try:
+            draft.touch()
+            yield draft
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+    def _render(self, draw: Callable[[Figure], object]) -> bytes:
+        figure, content = Figure(), io.BytesIO()
+        try:
+            draw(figure)
+            style.finish(figure)
+            # Many journals refuse the Type 3 fonts that Matplotlib embeds by default. Type 42 needs TrueType.
+            is_type_42 = self._format == "pdf" and fonts.are_truetype(figure.findobj(Text))
+            with matplotlib.rc_context({"pdf.fonttype": 42 if is_type_42 else 3}):
+                figure.savefig(content, format=self._format, dpi=_DPI)
+        finally:
+            figure.clear()  # or its meshes wait for the cycle collector
+        return content.getvalue()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            kind = RunError if is_out_of_space(error) else InputError
+            raise kind(f"Cannot write the figure '{self.name}': {reason(error)}.") from error

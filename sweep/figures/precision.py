@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from sweep.errors import InputError
 from sweep.figures import colours
+from sweep.figures.style import finish, settings
 
 _SIZE = (7.4, 4.4)  # inches
 _MARKERS = "osD^vPX<"
@@ -23,12 +24,18 @@ def axes_on(figure: Figure) -> Axes:
 
 
 def draw(table: xr.Dataset, target: float, ax: Axes | None = None) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot
+    with settings():
+        if ax is None:
+            from matplotlib import pyplot
 
-        ax = axes_on(pyplot.figure())
-    if not isinstance(ax, Axes):
-        raise InputError(f"`ax` must be one Matplotlib Axes, not {ax!r:.80}.")
+            ax = axes_on(pyplot.figure())
+        if not isinstance(ax, Axes):
+            raise InputError(f"`ax` must be one Matplotlib Axes, not {ax!r:.80}.")
+        finish(_paint(table, target, ax))
+    return ax
+
+
+def _paint(table: xr.Dataset, target: float, ax: Axes) -> Axes:
     ax.set_title("Work and precision", loc="left", fontsize="medium")
     shown = table.isel(setting=np.flatnonzero(np.isfinite(table["worst_error"].values)))
     if not shown.sizes["setting"]:
