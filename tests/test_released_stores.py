@@ -116,7 +116,7 @@ def test_format_1_is_repaired_with_its_own_metadata_and_coordinates(format1, key
     with pytest.warns(VersionWarning):
         ds = execute(more_slots, store=format1)
     xr.testing.assert_identical(ds, sweep.open(STORES / "format1.zarr"))
-    compressed = dict.fromkeys(["time/c.0", "K/c.0"])  # their bytes depend on the version of Zarr
+    compressed = dict.fromkeys(["event/c.0", "time/c.0", "K/c.0"])  # their bytes depend on the version of Zarr
     assert files_of(format1) | compressed == files_of(STORES / "format1.zarr") | compressed
 
 
