@@ -101,7 +101,10 @@ class Part(Protocol):
 
 
 class Coordinate(NamedTuple):
-    """The labels of the dimension with the same name: numbers, or text in an object array."""
+    """The labels of the dimension with the same name: numbers, or text in an object array.
+
+    With the attribute `dimension`, it lies along that other dimension, as the labels of samples do.
+    """
 
     values: np.ndarray
     attrs: Mapping[str, Any]

@@ -74,7 +74,8 @@ BIFURCATIONS = {
 }
 RECORDS = STABILITY | INTEGRATION | BIFURCATIONS
 
-# Two headings in the attribute "geometry" that the summary acts on.
+# The headings in the attribute "geometry" that the summary and the figures act on.
+ZERO_SETS = "stay at zero once zero"
 UNDECLARED_ANGLES = "periodic, but not declared an angle"
 UNFIXED_TOTALS = "conserved, but without initial values to fix it"
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -75,9 +75,14 @@ class Space:
     def geometry(self) -> Geometry:
         return geometry_of(self.model._system, self._study_values, tuple(itertools.product(*self._size_values)))
 
-    def geometry_attrs(self) -> dict[str, str]:
-        """The geometry in words, as an attribute for results: a line for each fact."""
-        return {"geometry": "\n".join(f"{heading}: {words}" for heading, words in describe(self.geometry).items())}
+    def geometry_attrs(self) -> dict[str, Any]:
+        """The geometry as attributes for results: in words, and for figures each state's scale and its full turn."""
+        geometry = self.geometry
+        return {
+            "geometry": "\n".join(f"{heading}: {words}" for heading, words in describe(geometry).items()),
+            "scales": [float(f"{scale:.3g}") for scale in self.by_state(geometry.scales)],
+            "turns": self.by_state(lambda shape: math.tau * geometry.mask(shape, geometry.angles)).tolist(),
+        }
 
     def _examples(self) -> dict[Key, np.ndarray]:
         """The swept values at a few points. Each axis gives its ends, and no two axes run in step."""
@@ -246,7 +251,22 @@ class Space:
     def _attrs(self, dim: str, scale: str) -> dict[str, str]:
         system, name = self.model._system, self.keys[dim][0]
         role = "initial" if name in system.states else "size" if name in system.sizes else "parameter"
-        return {"long_name": names.join(*self.keys[dim]), "scale": scale, "role": role}
+        attrs = {"long_name": names.join(*self.keys[dim]), "scale": scale, "role": role}
+        return attrs | {"sets": "a conserved total"} if role == "initial" and self._sets_a_total(dim) else attrs
+
+    def _sets_a_total(self, dim: str) -> bool:
+        """Whether a swept initial value changes the level set, and so acts as a parameter does."""
+        shape, values = self.geometry.smallest_shapes[-1], np.array(self.extent(dim))
+        if not (totals := self.geometry.totals(shape)):
+            return False
+        levels = totals.equations(self.example(shape).repeated(2).setting(self.keys[dim], values))[:, -1]
+        return not (levels[:, 0] - levels[:, -1]).holds_zero.all()
+
+    def by_state(self, fact: Callable[[Shape], np.ndarray]) -> np.ndarray:
+        """A fact about each state of the largest shape, along the results' dimension `state`."""
+        values, shape = np.zeros(len(self.state_keys)), self.shapes[-1]
+        values[self.state_places(shape)] = fact(shape)
+        return values
 
     def coordinates(self) -> dict[str, Coordinate]:
         return {

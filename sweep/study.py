@@ -76,8 +76,8 @@ class Study:
                 near = suggest(name, system.parameters)
                 warnings.warn(f"'{name}' has a value, but no equation uses it.{near * ('mean' in near)}", stacklevel=2)
 
-    def job(self) -> Job:
-        space = self.space()
+    def job(self, space: Space | None = None) -> Job:
+        space = space or self.space()
         with self.file.locating():
             return plan(space, self.analyses)
 

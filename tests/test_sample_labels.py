@@ -218,3 +218,9 @@ def test_panels_of_samples_are_named():
     ds = sweep.run(MODEL, analyses=sweep.Integration(t_end=1, record=["trajectory"]), samples=TABLE)
     axes = sweep.plot(ds, "trajectory").figure.axes
     assert any("site = 007" in title(ax) for ax in axes)
+
+
+def test_a_store_takes_up_row_names_that_have_changed(tmp_path):
+    for index in (["a", "b", "c"], ["c", "d", "e"]):
+        ds = sweep.run(MODEL, samples=pd.DataFrame(VALUES, pd.Index(index, name="site")), store=tmp_path / "s.zarr")
+        assert ds.site.values.tolist() == index

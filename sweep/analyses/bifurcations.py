@@ -56,7 +56,7 @@ def _read_name(value: object) -> str:
 def _choose_axis(space: Space, along: str | None) -> str:
     roles = {dim: coordinate.attrs for dim, coordinate in space.coordinates().items() if dim in space.axes}
     fit = [dim for dim, attrs in roles.items() if attrs["role"] == "parameter"]
-    levels = [dim for dim, attrs in roles.items() if attrs["role"] == "initial" and _sets_a_total(space, dim)]
+    levels = [dim for dim, attrs in roles.items() if "sets" in attrs]
     dim = next((dim for dim, attrs in roles.items() if along in (dim, attrs["long_name"])), None)
     dim = (fit or levels)[0] if along is None and len(fit or levels) == 1 else dim
     fit += levels
@@ -73,15 +73,6 @@ def _choose_axis(space: Space, along: str | None) -> str:
     else:
         return dim
     raise InputError(cause, key=("bifurcations", "along"))
-
-
-def _sets_a_total(space: Space, dim: str) -> bool:
-    """Whether the level of a conserved total changes along an axis of initial values."""
-    shape, values = space.geometry.smallest_shapes[-1], np.array(space.extent(dim))
-    if not (totals := space.geometry.totals(shape)):
-        return False
-    levels = totals.equations(space.example(shape).repeated(2).setting(space.keys[dim], values))[:, -1]
-    return not (levels[:, 0] - levels[:, -1]).holds_zero.all()
 
 
 class BifurcationPart(AnalysisPart):

@@ -6,7 +6,7 @@ This reads the dataset, and not the kernels' findings, so the warnings are the s
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -19,7 +19,6 @@ from sweep.categories import meanings
 from sweep.equilibria.finder import Finder
 from sweep.geometry import description
 from sweep.numeric.batch import Batch
-from sweep.numeric.shape import Shape
 from sweep.space import Space
 from sweep_kernels.stability import Labelled
 
@@ -68,11 +67,14 @@ def _hidden_stable_states(space: Space, stability: Stability) -> Iterator[str]:
     hidden, involved, is_mirrored = np.zeros(len(points), bool), set(), True
     for positions, batch in space.batches_at(points):
         inside, everywhere = (_stable_positions(finder, batch) for finder in (usual, lifted))
-        hidden[positions] = own = np.isfinite(everywhere[..., 0]).sum(axis=1) > np.isfinite(inside[..., 0]).sum(axis=1)
+        own = np.isfinite(everywhere[..., 0]).sum(axis=1) > np.isfinite(inside[..., 0]).sum(axis=1)
+        images = np.isclose(abs(everywhere)[:, :, None], abs(inside)[:, None], atol=0).all(axis=3).any(axis=2)
+        only_images = (images | np.isnan(everywhere[..., 0])).all(axis=1)
+        if len(geometry.variables.populations & geometry.quantities) > 1 and not behind_poles:
+            own &= only_images  # without a symmetry, several populations are surely a community and not amplitudes
+        hidden[positions], is_mirrored = own, is_mirrored and bool(only_images[own].all())
         is_negative = (everywhere[own] < 0).any(axis=(0, 1))
         involved |= {x for x in doubted if is_negative[batch.shape.members_of(x)].any()}
-        images = np.isclose(abs(everywhere[own])[:, :, None], abs(inside[own])[:, None], atol=0).all(axis=3).any(axis=2)
-        is_mirrored &= bool((images | np.isnan(everywhere[own, :, 0])).all())
     if hidden.any():
         listed = ", ".join(geometry.variables.labels(involved or doubted))
         what = "the mirror image of a stable equilibrium" if is_mirrored else "a stable equilibrium"
@@ -114,10 +116,7 @@ def _missing_from_the_map(space: Space, ds: xr.Dataset) -> Iterator[str]:
     is_resting = _is(ds.attractor, "equilibrium") & _is(ds.search, "complete", "heuristic")
     is_resting &= ds.lyapunov < 0 if "lyapunov" in ds else True
     if all(name in ds for name in ("final", "position")):
-        turn = xr.DataArray(
-            2 * np.pi * _by_label(space, lambda shape: space.geometry.mask(shape, space.geometry.angles)), dims="state"
-        )
-        scales = xr.DataArray(_by_label(space, space.geometry.scales), dims="state")
+        turn, scales = (xr.DataArray(space.geometry_attrs()[name], dims="state") for name in ("turns", "scales"))
         apart = ds.position - ds.final
         apart = abs(apart - turn * np.round(apart / (2 * np.pi)))
         is_near = (
@@ -139,13 +138,6 @@ def _missing_from_the_map(space: Space, ds: xr.Dataset) -> Iterator[str]:
             f"{_where(space, points)} the run came to rest where the search found no equilibrium. Do not rely on "
             "`regime` or `attractor` there. Inspect that point with `sweep point`, and try more stability.starts."
         )
-
-
-def _by_label(space: Space, fact: Callable[[Shape], np.ndarray]) -> np.ndarray:
-    """A fact about each state of the largest shape, along the results' dimension `state`."""
-    values, shape = np.zeros(len(space.state_keys)), space.shapes[-1]
-    values[space.state_places(shape)] = fact(shape)
-    return values
 
 
 def _resting_on_saddles(space: Space, ds: xr.Dataset, has_extinction: bool) -> Iterator[str]:

@@ -15,6 +15,7 @@ import click
 from sweep.commands import summary
 from sweep.errors import InputError, RunError
 from sweep.execution import VersionWarning, execute
+from sweep.running import warn_of_doubts
 from sweep.study import Study
 
 _CONNECTING = 10  # seconds
@@ -31,7 +32,8 @@ def main(
     quiet: bool,
 ) -> None:
     started, loaded = time.perf_counter(), Study(study, changes)
-    job, store = loaded.job(), output or f"{loaded.stem}.zarr"
+    space = loaded.space()
+    job, store = loaded.job(space), output or f"{loaded.stem}.zarr"
     announce = None if quiet else partial(click.echo, err=True)
     warnings.simplefilter("always", VersionWarning)  # it is part of the answer, whatever PYTHONWARNINGS says
     with _cluster(scheduler) as client:
@@ -41,6 +43,7 @@ def main(
     if not quiet:
         click.echo("\n".join([summary.extent(ds), *summary.outcomes(ds)]))
         click.echo(f"Store: {store} ({time.perf_counter() - started:.1f} s)")
+    warn_of_doubts(space, loaded.analyses, ds)
     if not no_plot:
         from sweep.figures import FigureFile, save
 

@@ -25,6 +25,7 @@ _COUNTED_STATES = 8  # beyond this a count of roots is hardly ever reached
 _SPARE_PLACES = 16  # for roots outside the box
 _SAME_SINGULAR = 1e-4  # a multiple root is known only to a root of the rounding error
 _FLOOR = 1e-8  # of a state's scale, as in the search
+_MOST_AXES = 8
 _DROWNED = 1e-3
 _SLOW, _PAST_TWIN = 1e-12, 1e-5  # shares of |x| + _FLOOR*scale
 
@@ -214,10 +215,15 @@ class _Face:
 
     def slides(self, owners: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Whether a singular root, once nudged, settles on another singular root, and not on itself again."""
-        size = abs(x) + 0.1 * self.survey.scales
-        nudge = 0.01 * size * self.present / (1 + 0.618 * np.arange(len(self.present)))
-        again = self.verify(owners, x + nudge)
-        return _is_singular(again.proof) & (abs(again.labelled.position - x) > 3 * _SAME_SINGULAR * size).any(axis=1)
+        size, slides = abs(x) + 0.1 * self.survey.scales, np.zeros(len(x), bool)
+        # Where several lines of roots meet, Newton's method comes back to the junction unless it starts on one.
+        axes = np.eye(len(self.present))[self.present][:_MOST_AXES]
+        for direction in (self.present / (1 + 0.618 * np.arange(len(self.present))), *axes):
+            left = np.flatnonzero(~slides)
+            again = self.verify(owners[left], x[left] + 0.01 * size[left] * direction)
+            has_moved = (abs(again.labelled.position - x[left]) > 3 * _SAME_SINGULAR * size[left]).any(axis=1)
+            slides[left] = _is_singular(again.proof) & has_moved
+        return slides
 
     def is_drowned(self, owners: np.ndarray, proposals: np.ndarray) -> np.ndarray:
         """Whether a residual's rounding error rivals that rate's ordinary size, so that its vanishing means nothing."""

@@ -14,11 +14,12 @@ from sweep.errors import InputError
 from sweep.figures import colours, maps
 from sweep.figures.colours import Swatch
 from sweep.figures.layout import Picture
-from sweep.figures.records import labels_of, role, sampled, values_of
+from sweep.figures.records import by_state, labels_of, role, sampled, values_of
 from sweep.figures.shading import UNSHADED, Shading, has, with_failures
 from sweep.figures.view import load, plane_of
 
 # Distances are shares of each state's greatest size.
+_CUT = 0.2  # angles are brought within half a turn of this, so that ends at pi stay together
 _BIN = {"equilibrium": 0.002, "cycle": 0.02, "": 0.002}
 _COMPACT, _SETTLED, _SAME = 0.02, 1e-3, 1e-6
 _MOST_BINS, _MOST_GROUPS, _MOST_COORDINATES = 20_000, 6, 4
@@ -83,6 +84,11 @@ class _Ends:
         self.place_name = place
         self.is_one_system = all(role(data, dim) == "initial" for dim in dims)  # or else attractors move
         self.cycle_marks = [rows for name in cycle_marks if (rows := self._rows(name)) is not None]
+        if (turns := by_state(data, "turns")) is not None and turns.any():
+            # Ends that are whole turns apart are the same, and the extremes of a rotation only count its turns.
+            self.cycle_marks = [rows * (turns == 0) for rows in self.cycle_marks]
+            if self.place is not None:
+                self.place = self.place - turns * np.round((self.place - _CUT) / (2 * np.pi))
         sizes = np.zeros(len(self.states))
         for rows in (self.place, *self.cycle_marks):
             if rows is not None:
@@ -92,7 +98,10 @@ class _Ends:
         for start in starts:
             if (label := start.attrs.get("long_name")) in self.states:
                 sizes[self.states.index(label)] = max(sizes[self.states.index(label)], 0.1 * float(abs(start).max()))
-        self.sizes = np.maximum(sizes, 1e-4 * sizes.max() or 1).astype(np.float32)
+        scales = by_state(data, "scales")
+        self.sizes = np.maximum(sizes, (1e-4 * sizes.max() or 1) if scales is None else 1e-3 * scales).astype(
+            np.float32
+        )
 
     def _rows(self, name: str | None) -> np.ndarray | None:
         if name not in self.data:

@@ -11,7 +11,7 @@ from sweep.categories import meanings
 from sweep.figures import colours, maps
 from sweep.figures.colours import Swatch
 from sweep.figures.layout import Picture
-from sweep.figures.records import is_numbered, labels_of, searched_interior_only
+from sweep.figures.records import has_sets_that_stay_zero, is_numbered, labels_of, searched_interior_only
 from sweep.figures.shading import blank, has, search_notes, with_failures
 from sweep.figures.view import load
 
@@ -25,6 +25,8 @@ _PRECEDENCE = ("absent", *_UNSTABLE, "undecided", "non_hyperbolic", "center", "s
 def coexistence(ds: xr.Dataset, plane: Sequence[str]) -> Picture | None:
     """None if the dataset cannot tell, or if its states are not populations."""
     by_position = is_numbered(ds)
+    if not has_sets_that_stay_zero(ds):
+        return None
     if "kind" not in ds or ("position" not in ds if by_position else "interior" not in labels_of(ds, "equilibrium")):
         return None
 

@@ -87,8 +87,12 @@ def sample_labels(ds: xr.Dataset) -> list[str]:
 
 
 def role(ds: xr.Dataset, dim: str) -> str:
-    """One of "parameter", "initial" and "size". Samples are "initial" only if all that they vary is."""
-    roles = {ds[name].attrs.get("role", "parameter") for name in (sampled(ds) if dim == "sample" else [dim])}
+    """One of "parameter", "initial" and "size". Samples are "initial" only if all that they vary is.
+
+    An initial value that sets a conserved total moves the equilibria, and so counts as a parameter.
+    """
+    every = [ds[name].attrs for name in (sampled(ds) if dim == "sample" else [dim])]
+    roles = {"parameter" if "sets" in attrs else attrs.get("role", "parameter") for attrs in every}
     return roles.pop() if len(roles) == 1 else "parameter"
 
 
@@ -96,7 +100,7 @@ def display_name(ds: xr.Dataset, name: str) -> str:
     if name in INNER_DIMS or name == "sample":
         return name
     own = str(ds[name].attrs.get("long_name", name))
-    return f"initial {own}" if role(ds, name) == "initial" else own
+    return f"initial {own}" if ds[name].attrs.get("role") == "initial" else own
 
 
 def labels_of(ds: xr.Dataset, dim: str) -> list[str]:
@@ -111,6 +115,17 @@ def labels_of(ds: xr.Dataset, dim: str) -> list[str]:
         for v, label in zip(values, labels, strict=True)
     ]
     return short if len(set(short)) == len(short) > 1 else labels
+
+
+def by_state(ds: xr.Dataset, fact: str) -> np.ndarray | None:
+    """Each state's "scales" or "turns", from the model's geometry. None for an older store, or a choice of states."""
+    listed = next((np.atleast_1d(x.attrs[fact]) for x in ds.data_vars.values() if fact in x.attrs), None)
+    return listed if listed is not None and len(listed) == ds.sizes.get("state") else None
+
+
+def has_sets_that_stay_zero(ds: xr.Dataset) -> bool:
+    """Whether some states can be absent, so that it means something to say that they coexist."""
+    return all(schema.ZERO_SETS in x.attrs["geometry"] for x in ds.data_vars.values() if "geometry" in x.attrs)
 
 
 def is_numbered(ds: xr.Dataset) -> bool:

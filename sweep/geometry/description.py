@@ -34,7 +34,7 @@ def describe(geometry: Geometry) -> dict[str, str]:
         "of either sign": listed(variables.labels(set(variables.all) - geometry.nonnegative - geometry.angles)),
         "angles": listed(variables.labels(geometry.angles)),
         schema.UNDECLARED_ANGLES: listed(variables.labels(geometry.undeclared_angles)),
-        "stay at zero once zero": listed([" with ".join(variables.labels(x)) for x in sets[: _MOST_LISTED + 1]]),
+        schema.ZERO_SETS: listed([" with ".join(variables.labels(x)) for x in sets[: _MOST_LISTED + 1]]),
         "constraints": listed([_relation(x, shape) for x in totals.listed if x.level is not None], at_size),
         "conserved": listed([_relation(x, shape) for x in totals.listed if x.level is None], at_size),
         schema.UNFIXED_TOTALS: listed(

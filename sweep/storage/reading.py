@@ -80,7 +80,8 @@ def open_and_tally(folder: Folder) -> tuple[xr.Dataset, dict[str, Tally]]:
     for name in header.arrays:  # in the job's order, which Zarr does not keep
         variable = stored.variables[name]
         if name in header.coordinates:
-            values = variable.values.astype(object) if variable.dtype.kind == "T" else variable.values
+            values = variable.to_base_variable().compute(scheduler="synchronous").values  # never on the user's cluster
+            values = values.astype(object) if variable.dtype.kind == "T" else values
         else:
             values = variable.data
         (coordinates if name in stored.coords else results)[name] = xr.Variable(variable.dims, values, variable.attrs)

@@ -35,6 +35,12 @@ def repairs(folder: Folder, header: Header, job: Job) -> dict[str, bytes]:
         if lost := [key for key, content in zip(keys, folder.read_many(keys), strict=True) if checked(content) is None]:
             written = _coordinate_files(header, name, _coordinate_values(header, name, job))
             files |= {key: written[key] for key in lost}
+        elif name in job.coordinates and job.coordinates[name].attrs.get("role") == "label":
+            # A table's row names are no part of the study, so they may have changed since the store was made.
+            written = _coordinate_files(header, name, _coordinate_values(header, name, job))
+            files |= {
+                key: written[key] for key, old in zip(keys, folder.read_many(keys), strict=True) if old != written[key]
+            }
     if folder.read(METADATA) != header.source:
         files[METADATA] = header.source
     return files

@@ -231,6 +231,7 @@ ENTRIES = [
         {"U": [1, 4.5, 6]},
         signed={"x": 1e-6, "v": 0.1},
         poles=["gap - x"],
+        warning="`real x`",  # nothing in the equations says that x cannot lie beyond the plate
         equilibria=lambda eps, A, U, gap, k: [
             (gap * u, 0) for u in real_roots(X * (1 - X) ** 2 - eps * A * U**2 / (2 * k * gap**3)) if u < 1
         ],
@@ -246,6 +247,6 @@ ENTRIES = [
         """,
         {"omega1": 1, "omega2": 2.1, "theta1": 0, "theta2": 1},
         {"K": [0.2, 1]},
-        runs=[Run(1500, ["torus", "cycle"], period=lambda omega1, omega2: 4 * np.pi / (omega1 + omega2))],
+        runs=[Run(6000, ["torus", "cycle"], period=lambda omega1, omega2: 4 * np.pi / (omega1 + omega2))],
     ),
 ]

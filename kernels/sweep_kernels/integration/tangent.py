@@ -20,6 +20,7 @@ from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows, index, lanes
 
 _LOOSENING, _LOOSEST = 100.0, 1e-3  # its tolerance, as a multiple of rtol
 _PASSES = 24
+_AT_REST = -100.0  # e-folds
 
 
 def disturb(frame: Frame, opening: Mask) -> None:
@@ -67,6 +68,10 @@ def error_weights(frame: Frame) -> Iterator[tuple[Integer, Lanes]]:
     for j in frame.states():
         length.value = larger(abs(frame.trial[frame.size + j]) * _weight(frame, j, frame.trial_x), length.value)
     strictness /= length.value  # that at the end: a disturbance must shrink accurately too
+    if not frame.program.uses("time"):
+        # Only an equilibrium shrinks it this much, and that one's exponent comes from its Jacobian. To follow the
+        # shrinking any further would hold a stiff model to the steps of its fastest rates.
+        strictness = where(frame["stretching"] < _AT_REST, 0, strictness)
     for j in frame.states():
         yield frame.size + j, _weight(frame, j, frame.trial_x) * strictness
 
