@@ -407,7 +407,7 @@ def test_hopf_points_on_a_branch_far_shorter_than_a_cell_and_beside_a_center():
 
 def test_two_eigenvalues_that_symmetry_makes_cross_together():
     model = sweep.Model(
-        "x[i]' = p*x[i] + 0.3*x[i]^2 - x[i]^3 + 0.3*(sum(x[j] for j in 1..n)/n - x[i]) for i in 1..n\nnonnegative x",
+        "x[i]' = p*x[i] + 0.3*x[i]^2 - x[i]^3 + 0.3*(sum(x[j] for j in 1..n)/n - x[i]) for i in 1..n\nreal x",
         {"p": 0, "n": 3},
     )
 

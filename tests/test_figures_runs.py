@@ -75,3 +75,11 @@ def test_initial_values_give_basins():
     ax = sweep.plot(sweep.run(MODEL, {"x": np.linspace(0.1, 1, 7), "y": np.linspace(0.1, 1.3, 7)}, INTEGRATION))
     assert words_at(ax, 0.1, 0.5) == "equilibrium with no survivors at x = 0, y = 0"
     assert words_at(ax, 0.7, 0.3) == "cycle with x + y"
+
+
+@pytest.mark.parametrize(("heat", "scale"), [(5, "linear"), (30, "log")])
+def test_a_fold_far_below_the_upper_branch_gets_a_logarithmic_axis(heat, scale):
+    # Semenov's thermal explosion: the hot branch lies near exp(heat), and the fold of ignition near 1.
+    model = sweep.Model("u' = d*exp(u/(1 + u/B)) - u", {"B": heat, "d": 0.3}, {"u": 0})
+    ds = sweep.run(model, {"d": np.linspace(0.05, 0.6, 40)}, [sweep.Stability(), sweep.Bifurcations(along="d")])
+    assert sweep.plot(ds, "position").get_yscale() == scale

@@ -70,6 +70,10 @@ class Evidence:
     def __getattr__(self, name: str) -> Any:
         return self._named[name]
 
+    def allow_for(self, noise: np.ndarray) -> None:
+        """Take at least this much motion of each state for noise."""
+        self.noise = np.fmax(self.noise, noise)
+
     def half(self, second: bool) -> tuple[np.ndarray, np.ndarray]:
         quarters = slice(3, 5) if second else slice(1, 3)
         return self.least[quarters].min(axis=0), self.most[quarters].max(axis=0)

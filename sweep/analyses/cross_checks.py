@@ -19,6 +19,7 @@ from sweep_kernels.codes import Attractor
 _REPELLING = 8.0  # e-folds of a disturbance along a cycle, beyond what its changing length can account for
 _NEUTRAL = 1e-7  # a real part this far below the terms that make it up has no sign
 _WITHIN = 1e-9  # the share of a start's displacement that may lie along a repelling direction by rounding
+_NOISY_STEPS, _MOST_NOISE = 1000, 1e-11  # over how many steps rounding errors add up, and to what share of a scale
 _NEAR = 0.05  # of a state's size: how far Newton's method may move a state that is at rest
 
 
@@ -27,6 +28,20 @@ class Rest(NamedTuple):
 
     exponent: np.ndarray  # the largest real part of its eigenvalues, within the level set and the invariant face
     is_unexplained: np.ndarray  # it repels, and the run did not start in a subspace that leads there
+
+
+def rounding_noise(evidence: Evidence, geometry: Geometry, batch: Batch, final: np.ndarray) -> np.ndarray:
+    """How far the rounding error of its slope can move each signed state, (states, points).
+
+    A velocity that starts at rest never has a size of its own to which its noise could be compared.
+    """
+    ceiling = _MOST_NOISE * geometry.scales(batch.shape)[:, None] * ~evidence.is_alive
+    noise = np.zeros_like(ceiling)
+    if len(points := np.flatnonzero(((evidence.ranges[-1] < ceiling) & (evidence.ranges[-1] > evidence.noise)).any(0))):
+        errors = batch.take(points).bounded_slopes(final[points].T, evidence.settings.t_end).radius
+        mean_step = evidence.settings.t_end / evidence.steps[points]
+        noise[:, points] = np.minimum(_NOISY_STEPS * mean_step * errors, ceiling[:, points])
+    return noise
 
 
 def reconcile(

@@ -191,6 +191,7 @@ class IntegrationPart(AnalysisPart):
             detects_stiffness=options.method == "auto" and not options.step,
             has_extinction=bool(options.extinction),
             has_atol=options.atol is not None,
+            has_ratios=self.space.geometry.has_ratios,
         )
         geometry, inputs = self.space.geometry, field.constants
         traits, totals = geometry.traits(batch.shape), geometry.totals(batch.shape)
@@ -213,6 +214,8 @@ class IntegrationPart(AnalysisPart):
             out["peaks"][:] = _unwound(arrays["peaks"])
         if self.has_attractors:
             evidence = attractors.Evidence(arrays["marks"], arrays["returns"], self.settings, traits, recipe.has_atol)
+            if not recipe.has_atol:
+                evidence.allow_for(cross_checks.rounding_noise(evidence, geometry, batch, arrays["final"]))
             results = attractors.conclude(evidence, out["status"] == Status.OK, geometry.system.is_autonomous)
             cross_checks.reconcile(results, evidence, geometry, batch, arrays["final"])
             for name, values in results.items():

@@ -159,6 +159,7 @@ class Finder:
             self.angles(shape),
             geometry.totals(shape),
             partial(geometry.beyond_a_pole, poles) if poles else None,
+            geometry.edges,
             slot_for_each_face=self.is_linear,
         )
         search, borderline = general.find(batch, survey, out, stop)

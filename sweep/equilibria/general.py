@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.equilibria import faces, labelling, starts
+from sweep.equilibria import edges, faces, labelling, sharpening, starts
 from sweep.geometry.totals import Totals
+from sweep.language.symbolic import Expr
 from sweep.numeric.batch import Batch
 from sweep.numeric.binding import bind
 from sweep.numeric.scope import ARRAY_BALLS, settled
@@ -42,6 +43,7 @@ class Survey(NamedTuple):
     angles: np.ndarray  # the states whose equilibria are listed once a turn
     totals: Totals
     is_beyond_a_pole: Callable[[Batch, np.ndarray], np.ndarray] | None  # of states (states, points)
+    edges: Sequence[Expr]  # where these are zero, the equations' domain ends
     slot_for_each_face: bool  # as in a Lotka-Volterra model, where a face has one equilibrium at most
 
 
@@ -145,7 +147,13 @@ class _Face:
             roots, found = np.zeros((self.count, 1, len(present))), np.ones(self.count, int)
         owners, columns = np.nonzero(np.arange(min(found.max(), places)) < found[:, None])
         proposals = np.asfortranarray(roots.reshape(-1, len(present)).take(owners * roots.shape[1] + columns, axis=0))
+        if survey.edges and present.any():
+            more = edges.proposals(survey.edges, self.batch, present, table.points, survey.scales)
+            order = np.argsort(owners := np.concatenate([owners, more[0]]), kind="stable")
+            owners, proposals = owners[order], np.asfortranarray(np.vstack([proposals, more[1]])[order])
         owners, proposals, checked = self.verify_with_twins(owners, proposals)
+        if self.balls.plan is not None:
+            sharpening.sharpen(checked, self.batch.take(owners), survey.totals, present, survey.scales)
         x, radius, proof = checked.labelled.position, checked.radius, checked.proof
 
         is_root, on_continuum = (proof != Proof.NO_ROOT) & (proof != Proof.VAGUE), np.zeros(len(owners), bool)
@@ -169,6 +177,8 @@ class _Face:
             in_box &= ~survey.is_beyond_a_pole(self.batch.take(owners), x.T)
         is_root &= in_box
         is_merging = is_root & is_zero[:, present & self.plain.populations].any(axis=1)
+        if len(merging := np.flatnonzero(is_merging)):  # if it repels in another direction, its side does not matter
+            is_merging[merging] = self.label_slowly(owners[merging], proposals[merging]).directions <= 0
         self.borderline = self.any_of(owners[is_merging | (in_box & (proof == Proof.VAGUE))])
         is_root &= ~is_zero[:, present & self.invariant].any(axis=1)  # it belongs to a smaller face
         is_root &= ~_repeats(owners, is_root & on_continuum, x, np.full_like(x, np.inf))  # one stands for a continuum

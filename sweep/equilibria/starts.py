@@ -13,6 +13,7 @@ from sweep_kernels.stability import Starts
 _RATIONAL = [(-1, 1, 1), (3, 4, 1), (-2, 2, 2), (-9, 9, 1), (0, 2, 1), (3, 5, 3), (-2, 2, 2), (3, 4, 0.7)]
 _OTHER = [(-1, 1, 1), (0, 0, 1), (-2, 2, 2), (-9, 9, 1), (0, 2, 1), (0, 0, 0.5), (-2, 2, 2), (-9, 9, 1)]
 _FLOOR = 0.03  # of its value: how far one step can lower a state that is kept positive
+_BETWEEN_ROOTS = 2  # every other start of this sort lies between two roots, where a saddle with a small basin may be
 _BESIDE_A_ROOT = 6  # this sort goes by the latest root, if there is one: the scale may be far off
 
 
@@ -41,9 +42,10 @@ def starts(count: int, scale: np.ndarray, low: np.ndarray, high: np.ndarray, is_
     factors = 10.0 ** (own + 3 * is_rational * (turn % 2)) * np.where((side < 0.25) & (low < 0), -1, 1)
     # A denominator that cancels turns into a false root when it is cleared, so some starts leave them as they are.
     factors, clears = np.where((sort == _BESIDE_A_ROOT) & (width == 0), factors, 0), number[:, 0] % 5 != 4
+    blends = np.where((sort == _BETWEEN_ROOTS) & (turn % 2 == 1), shared, 0)[:, 0]
     # In reaction networks most free iterations end on roots with negative concentrations, so some are kept positive.
     is_kept_positive = (low == 0) & (points > 0) & (number % 3 != 2) & ((number % 3 == 0) | (not is_rational))
-    return Starts(points, factors, clears, np.where(is_kept_positive, _FLOOR, 0))
+    return Starts(points, factors, blends, clears, np.where(is_kept_positive, _FLOOR, 0))
 
 
 def _primes(count: int) -> np.ndarray:

@@ -29,6 +29,7 @@ _STYLES: tuple[dict[str, Any], ...] = (
 _STABLE, _UNSTABLE, _CENTER, _NEITHER, _UNKNOWN = range(len(_STYLES))
 _AT_EVENT = -1
 _MOST_POINTS, _MOST_STATES = 2000, 6
+_FLATTENED = 5e-3  # of a panel's height
 _STILL = 1e-3  # a range within this share of a state's size is no oscillation
 
 
@@ -59,12 +60,22 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
         elif not entries:
             ax.text(0.5, 0.5, "no bifurcations", transform=ax.transAxes, ha="center")
         ax.set_xlim(x.values[0], x.values[-1])
+        if _hides_an_event(ax, where[:, j]):
+            ax.set_yscale("log")
+            ax.autoscale(axis="y")
+            return entries
         ax.ticklabel_format(axis="y", useOffset=False)
         if np.isfinite(ax.dataLim.intervaly).all() and (flat := flat_limits(*ax.dataLim.intervaly)):
             ax.set_ylim(flat)
         return entries
 
     return Picture("Bifurcation diagram" if has_events else "Equilibria", view, paint)
+
+
+def _hides_an_event(ax: Axes, heights: np.ndarray) -> bool:
+    """Whether all that is drawn is positive, and a linear axis would press a bifurcation flat against zero."""
+    lowest, highest = ax.dataLim.intervaly[0], min(ax.dataLim.intervaly[1], ax.get_ylim()[1])
+    return bool(lowest > 0 and (heights < _FLATTENED * highest).any() and lowest > 1e-30 * highest)
 
 
 def _doubts(data: xr.Dataset) -> list[str]:

@@ -16,7 +16,7 @@ from sweep.errors import InputError
 from sweep.geometry import constraints, evidence, invariance, poles
 from sweep.geometry.conservation import WrittenOut, conserved_weights, reduced_rows
 from sweep.geometry.exponents import with_known_exponents
-from sweep.geometry.intervals import NONNEGATIVE, REAL, Intervals
+from sweep.geometry.intervals import NONNEGATIVE, REAL, ZERO, Intervals
 from sweep.geometry.scales import scales
 from sweep.geometry.totals import Total, Totals
 from sweep.geometry.values import StudyValues
@@ -176,10 +176,30 @@ class Geometry:
     # Scales and poles
 
     @_for_each_shape
-    def scales(self, shape: Shape) -> np.ndarray:
-        """Each state's order of magnitude."""
+    def _balanced_scales(self, shape: Shape) -> np.ndarray:
         found = scales(self.variables, self.values.typical(shape))
         return np.where(self.mask(shape, self.variables.declared("angle")), 1.0, found)
+
+    @_for_each_shape
+    def scales(self, shape: Shape) -> np.ndarray:
+        """Each state's order of magnitude: by dominant balance, but no more than a conserved total leaves room for."""
+        found, typical = self._balanced_scales(shape).copy(), self.values.typical(shape)
+        for total in self.conserved(shape):
+            members, scope = list(total.weights), typical.scope()
+            weights = np.array([scope(weight)[0] for weight in total.weights.values()])
+            level = weights @ typical.initial_state()[members, 0]
+            if level > 0 and (weights > 0).all() and self.mask(shape, self.nonnegative)[members].all():
+                found[members] = np.minimum(found[members], level / weights)
+        return found
+
+    @cached_property
+    def has_ratios(self) -> bool:
+        """Whether a denominator vanishes with the states in it, as that of ratio-dependent predation does."""
+        at_origin = self._study.given(lambda atom: ZERO)
+        return any(
+            len(part.args) == 2 and at_origin(part.args[1])[0] < 0 and at_origin(argument) == ZERO
+            for part, argument in evidence.singular_arguments(self.system)
+        )
 
     @cached_property
     def poles(self) -> list[Expr]:
@@ -192,6 +212,23 @@ class Geometry:
                 domain, self.values.typical(shape), self.scales(shape), ~self.mask(shape, quantities)
             )
             return [denominator for denominator in found if free.isdisjoint(variables.within([denominator]))]
+
+    @cached_property
+    def edges(self) -> list[Expr]:
+        """The sums under a root or a fractional power that may reach zero, where the equations' domain ends."""
+        variables, quantities = self.variables, self.quantities
+        domain = self._study.given(lambda atom: NONNEGATIVE if variables.of(atom) in quantities else REAL)
+        bases = [
+            argument
+            for part, argument in evidence.singular_arguments(self.system)
+            if sym.head(part) == "sqrt" or (sym.head(part) == "pow" and domain(part.args[1])[1] > 0)
+        ]
+        return [
+            base
+            for base in dict.fromkeys(bases if self.system.is_written_out else ())
+            if domain(base)[0] < 0 < domain(base)[1]
+            and any(part.is_Add and not sym.is_constant(part) for part in sym.subexpressions([base]))
+        ]
 
     def beyond_a_pole(self, denominators: Sequence[Expr], batch: Batch, x: np.ndarray) -> np.ndarray:
         """Whether each point's state `x`, (states, points), lies beyond one of these poles from its initial state.
@@ -210,7 +247,7 @@ class Geometry:
         smallest = self.smallest_shapes
         if shape not in smallest and not any(map(self.conserved, smallest)):
             return []
-        return [Total(weights) for weights in conserved_weights(shape, self.values, self.scales(shape))]
+        return [Total(weights) for weights in conserved_weights(shape, self.values, self._balanced_scales(shape))]
 
     @_for_each_shape
     def stated(self, shape: Shape) -> list[Total]:

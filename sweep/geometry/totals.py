@@ -49,6 +49,10 @@ class Totals:
     def __len__(self) -> int:
         return len(self.listed)
 
+    def preferring(self, states: Sequence[int]) -> Totals:
+        """The same totals, with these states as the first choices for the dependent ones."""
+        return Totals(self.listed, list(dict.fromkeys([*states, *self.preference])), self.populations)
+
     def elimination(self, present: np.ndarray) -> Elimination:
         """For the face on which the states in `present` are free, and the others are zero."""
         if (key := present.tobytes()) not in self._eliminations:

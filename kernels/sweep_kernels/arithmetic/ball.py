@@ -12,6 +12,7 @@ from sweep_kernels.arithmetic.algebra import PIECEWISE, Algebra, partial, piecew
 EPSILON = 2.0**-52  # twice a rounding error, which leaves room for the rounding of the radius itself
 TINY = 1e-300  # stands for what underflow may have lost
 TIGHT = 2.0**-33  # a part of an eigenvalue may count as zero only if it is known to this share of the modulus
+_EDGE = 2.0  # radii
 _CLEARANCE = 1024.0  # within this many radii of a pole, a value is unknown. Its radius could make it pass for zero.
 
 
@@ -158,6 +159,12 @@ class Balls(Algebra):
         if name in PIECEWISE:
             return piecewise(self, name, *arguments)
         values = [x.value for x in arguments]
+        at_edge = None
+        if name in ("sqrt", "pow") and not (base := arguments[0]).is_exact:
+            # A base that may be zero is not taken for negative, and no derivative bounds the error there.
+            at_edge = abs(base.value) < _EDGE * base.radius
+            at_edge = at_edge & (values[1] > 0) if name == "pow" else at_edge
+            values[0] = self.plain.select(at_edge, abs(base.value), base.value)
         value = self.plain.call(name, *values)
         radius = 4 * EPSILON * abs(value) + (self.tiny if name == "exp" else 0.0)
         for position, x in enumerate(arguments):
@@ -166,6 +173,8 @@ class Balls(Algebra):
                 if position:  # a power of a negative number has a whole exponent, which is exact; so is that of 0^0
                     slope = self.plain.select(values[0] <= 0, 0.0, slope)
                 radius = radius + self.plain.select(x.radius <= 0, 0.0, 2 * slope * x.radius)
+        if at_edge is not None:
+            radius = self.plain.select(at_edge, self.plain.call(name, 2 * _EDGE * base.radius, *values[1:]), radius)
         if name in ("tan", "log", "log1p", "pow") and not arguments[0].is_exact:
             radius = self.plain.select(self._near_pole(name, arguments[0], values, value), math.inf, radius)
         return Ball(value, radius)

@@ -34,7 +34,9 @@ class Dual:
     def __rtruediv__(self, number: float) -> Dual:
         """The only division there is: programs multiply by reciprocals, which equations can share."""
         quotient = number / self.value
-        return Dual(quotient, self.scaled(-(quotient * (quotient if number == 1 else quotient * (1 / number)))))
+        inverse = quotient if number == 1 else quotient * (1 / number)
+        # One factor at a time: the square overflows for a minute denominator, whose own slope is as minute.
+        return Dual(quotient, {direction: (slope * inverse) * -quotient for direction, slope in self.slopes.items()})
 
     __radd__, __rmul__ = __add__, __mul__
 

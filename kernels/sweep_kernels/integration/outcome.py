@@ -63,8 +63,19 @@ def status(frame: Frame, paused: Mask) -> Lanes:
         with when(any_lane(slow)):
             _set_checkpoint(frame, slow, _CHECKPOINT_GROWTH * frame["attempts"])
             result.value = where(slow & _is_stiff(frame), STIFF, result.value)
-        result.value = where(equal(result.value, Status.STEP_UNDERFLOW), STIFF, result.value)
+        result.value = where(_may_be_instability(frame, result.value), STIFF, result.value)
     return where(paused, result.value, Status.NOT_COMPUTED)
+
+
+def _may_be_instability(frame: Frame, status: Lanes) -> Mask:
+    """The failures that may be the explicit method's own, so that the implicit one must confirm them.
+
+    The slack in the first steps can let a fast mode that began at zero blow up, and the steps may run out while they
+    follow rounding error.
+    """
+    is_early = equal(status, Status.DIVERGED) & (frame["slack"] > tolerances.NO_SLACK)
+    is_noisy = equal(status, Status.STEP_LIMIT) & (frame["was_noisy"] > 0)
+    return equal(status, Status.STEP_UNDERFLOW) | is_early | is_noisy
 
 
 def _is_exploding(frame: Frame, factor: float) -> Mask:

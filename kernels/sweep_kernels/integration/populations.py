@@ -33,6 +33,7 @@ def exponential(logarithm: Lanes) -> Lanes:
 def make_natural(frame: Frame, held: Rows) -> None:
     """`value_of` for a whole block, in place. A large model visits only the states that `list_logarithms` found."""
     if frame.recipe.unrolled:
+        _keep_ratios(frame, held)
         _lift_siphons(frame, held)
         for j in frame.states_with_forms():
             held[j] = value_of(frame, j, held[j])
@@ -44,8 +45,27 @@ def make_natural(frame: Frame, held: Rows) -> None:
                 held[j] = where(form[j] > 0, exponential(held[j]), held[j])
 
         with when((count := whole_number(frame["logarithms"], 0)) > 0):
+            _keep_ratios(frame, held)
             _lift_siphons(frame, held)
             subroutine("make_natural", False, body, count, frame.block("listed"), frame.block("form"), held)
+
+
+def _keep_ratios(frame: Frame, held: Rows) -> None:
+    """Raise the logarithms of all vanishing states together, so that x/(x + y) has its true value after they underflow.
+
+    Those that are not raised exceed them by a factor of e^100 or more, both before and after.
+    """
+    if not (frame.recipe.has_ratios and frame.recipe.has_logarithms):
+        return
+
+    def is_vanishing(j: Integer) -> Mask:
+        return is_logarithm(frame, j) & (held[j] < LIFTED_LOGARITHM + 100)
+
+    highest = Cell(-math.inf)
+    for j in frame.states_with_forms():
+        highest.value = where(is_vanishing(j), larger(held[j], highest.value), highest.value)
+    for j in frame.states_with_forms():
+        held[j] = where(is_vanishing(j), held[j] + larger(LIFTED_LOGARITHM - highest.value, 0), held[j])
 
 
 def _lift_siphons(frame: Frame, held: Rows) -> None:

@@ -55,6 +55,7 @@ class Recipe(NamedTuple):
     detects_stiffness: bool = False
     has_extinction: bool = False
     has_atol: bool = True
+    has_ratios: bool = False  # whether a denominator vanishes as populations die out, as x + y does
     # If unrolled, each state's flags and leader. Otherwise the flags that some state has, and those that all have.
     flags: tuple[int, ...] = ()
     leaders: tuple[int, ...] = ()

@@ -86,7 +86,7 @@ def attempt(frame: Frame, busy: Mask) -> Step:
             where(is_whole, count * settings.step, settings.t_end),
         )
         stages.take(frame, Step(t, h, t_next, busy))
-        _project(frame)
+        _project(frame, t_next)
         frame["fault"] = fault = _zero_or_nan(frame, frame.trial) + where(_crosses_zero(frame), 1, 0)
         return Step(t, h, t_next, busy & equal(fault, 0))
 
@@ -95,7 +95,7 @@ def attempt(frame: Frame, busy: Mask) -> Step:
     step = Step(t, t_next - t, t_next, busy)
     stages.take(frame, step)
     error = _squared_error(frame, step.h)
-    _project(frame)
+    _project(frame, t_next)
     accepted = error <= 1
     tolerances.fade_slack(frame, step.h, accepted)
     growth = larger(_SAFETY * rough_inverse_root(error, 2 * frame.tableau.order), _LEAST_GROWTH)
@@ -112,9 +112,11 @@ def attempt(frame: Frame, busy: Mask) -> Step:
     return step._replace(accepted=busy & accepted)
 
 
-def _project(frame: Frame) -> None:
+def _project(frame: Frame, t_next: Lanes) -> None:
     if frame.recipe.totals:
         projection.project(frame, frame.trial, frame.trial_x, moves_state=frame.recipe.keeps_constraints)
+    if frame.recipe.keeps_constraints:  # the old slope would carry the departure into the next step
+        dynamics.slope(frame, t_next, frame.trial, frame.stage(frame.tableau.last), frame.trial_x)
 
 
 def _zero_or_nan(frame: Frame, state: Rows) -> Lanes:

@@ -83,9 +83,11 @@ def observe(frame: Frame, step: Step, counted: Mask) -> None:
     The skewed one sets the first half against the second.
     """
     squares, size, last = Cell(0.0), frame.size, frame.stage(frame.tableau.last)
+    # Below this, a value no longer follows its logarithm, or else the derivative of a ratio would overflow.
+    least = populations.LEAST_LOGARITHM + (400 if frame.recipe.has_ratios else 100)
     for j in frame.states():
-        if frame.may_be_logarithm(j):  # below this, its value no longer follows its logarithm
-            is_gone = populations.is_logarithm(frame, j) & (frame.trial[j] < populations.LEAST_LOGARITHM + 100)
+        if frame.may_be_logarithm(j):
+            is_gone = populations.is_logarithm(frame, j) & (frame.trial[j] < least)
             frame.trial[size + j] = where(is_gone, 0, frame.trial[size + j])
         part = frame.trial[size + j] * _weight(frame, j, frame.trial_x)
         squares.value += part * part

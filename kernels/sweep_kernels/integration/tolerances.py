@@ -22,6 +22,7 @@ from sweep_kernels.lanes.numbers import PLAIN
 from sweep_kernels.lanes.ops import finite, larger, no_lanes, smaller, where
 from sweep_kernels.lanes.values import Array, Integer, Lanes, Mask, Rows
 
+NO_SLACK = 1e-290
 _SLACK_DECAY = 0.9  # with each attempt
 _FIRST_INSPECTION, _WHILE_NOISY, _ONCE_NOISY = 256, 4, 64  # attempts between two looks at the rounding error
 _LARGEST_ALLOWANCE = 1e-9  # of a state's scale
@@ -93,7 +94,7 @@ def loosened(frame: Frame, h: Lanes) -> Lanes:
 def fade_slack(frame: Frame, h: Lanes, accepted: Mask) -> None:
     """Lessen the slack after an attempt, and end it once the steps have outgrown it."""
     if not frame.recipe.has_atol:
-        frame["slack"] = larger(where(accepted & (h > frame["slack"]), 0, _SLACK_DECAY * frame["slack"]), 1e-290)
+        frame["slack"] = larger(where(accepted & (h > frame["slack"]), 0, _SLACK_DECAY * frame["slack"]), NO_SLACK)
 
 
 def needs_inspection(frame: Frame) -> Mask:

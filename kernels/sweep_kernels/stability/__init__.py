@@ -110,6 +110,7 @@ def summarise(labelled: Labelled, slots: Slots) -> Totals:
 class Starts(NamedTuple):
     points: np.ndarray  # (starts, states)
     factors: np.ndarray  # once a root is known, a factor other than 0 puts the start at that multiple of the root
+    blends: np.ndarray  # (starts,): once two are known, a share above 0 puts it that far from the first to the latest
     clears: np.ndarray  # (starts,): whether to clear the denominators
     floors: np.ndarray  # (starts, states): if above 0, no step takes the state below this share of its value
 
@@ -143,6 +144,7 @@ def propose(
         floors=starts.floors,
         starts=starts.points * present,
         factors=starts.factors,
+        blends=starts.blends,
         clears=starts.clears.astype(float),
         start_count=len(starts.points),
         low=box[0],

@@ -60,7 +60,7 @@ def hold_absent(matrix: Numbers, size: Integer, present: Ints) -> None:
 def build(program: Program, has_totals: bool, has_angles: bool) -> Callable[..., None]:
     @formula
     def body(points: tuple, layout: Ints, heap: Floats, plan: tuple, stop: Codes, roots: Floats, found: Shorts) -> None:
-        present, totals, scales, weights, turns, starts, factors, clears, floors, start_count, *rest = plan
+        present, totals, scales, weights, turns, starts, factors, blends, clears, floors, start_count, *rest = plan
         low, high, enough, places = rest
         rows, size = offsets(layout, *SEARCH_MEMORY), small_size(program, layout)
         constants, *vectors, matrix, temporaries, kept = (as_rows(heap, 0) + start for start in rows)
@@ -81,6 +81,9 @@ def build(program: Program, has_totals: bool, has_angles: bool) -> Callable[...,
                 for j in each(size):
                     beside = latest[j] * factors[start * size + j]
                     x[j] = where(equal(beside, 0), starts[start * size + j], beside)
+                with when((used.value > 1) & any_lane(blends[start] > 0)):
+                    for j in each(size):
+                        x[j] = where(count.value > 1, kept[j] + blends[start] * (latest[j] - kept[j]), x[j])
                 own_floors = Array(floors.address(start * size))
                 converged, singular = newton.converge(searching.value, clears[start] > 0, own_floors)
                 new = Cell(converged & (~singular | (count.value - regular.value < _MOST_SINGULAR)))
@@ -129,6 +132,7 @@ def build(program: Program, has_totals: bool, has_angles: bool) -> Callable[...,
         turns: Floats,
         starts: Floats,
         factors: Floats,
+        blends: Floats,
         clears: Floats,
         floors: Floats,
         start_count: int,
@@ -140,7 +144,7 @@ def build(program: Program, has_totals: bool, has_angles: bool) -> Callable[...,
         roots: Floats,
         found: Shorts,
     ) -> None:
-        plan = (present, totals, scales, weights, turns, starts, factors, clears, floors, start_count)
+        plan = (present, totals, scales, weights, turns, starts, factors, blends, clears, floors, start_count)
         limits = (low, high, enough, places)
         body((count, fixed, varying_count, varying_rows, varying), layout, heap, plan + limits, stop, roots, found)
 
