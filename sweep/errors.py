@@ -1,10 +1,12 @@
-"""The two errors that `sweep` raises on purpose, and the means to make their messages helpful."""
+"""The two errors that `sweep` raises on purpose, and the means to make their messages, and warnings, helpful."""
 
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 _EXCERPT_WIDTH = 100
@@ -57,6 +59,25 @@ def within(*key: str) -> Iterator[None]:
     except InputError as error:
         error.key = (*key, *error.key)
         raise
+
+
+_locate: ContextVar[Callable[[Place], Place] | None] = ContextVar("locate", default=None)
+
+
+@contextmanager
+def placing_warnings(locate: Callable[[Place], Place]) -> Iterator[None]:
+    """Inside this, `warn_at` names the place that `locate` gives, such as the line in a file that holds the text."""
+    token = _locate.set(locate)
+    try:
+        yield
+    finally:
+        _locate.reset(token)
+
+
+def warn_at(cause: str, place: Place, stacklevel: int) -> None:
+    """Warn about a place in the equations, and show it as an error would."""
+    locate = _locate.get()
+    warnings.warn(str(InputError(cause, locate(place) if locate else place)), stacklevel=stacklevel + 1)
 
 
 def suggest(wrong: object, choices: Iterable[str]) -> str:

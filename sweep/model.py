@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 import math
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
@@ -11,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from sweep import library
-from sweep.errors import InputError, suggest, within
+from sweep.errors import InputError, suggest, warn_at, within
 from sweep.inputs import checks
-from sweep.language import limits, names, resolve
+from sweep.language import calls, limits, names, resolve
 from sweep.language.system import System
 from sweep.numeric import validation
 from sweep.numeric.batch import Batch
@@ -22,6 +23,7 @@ from sweep.numeric.scope import Key
 from sweep.numeric.shape import shape_of
 
 _PI = {"pi", "π"}
+_MOST_WARNINGS = 20
 
 
 class Model:
@@ -38,6 +40,8 @@ class Model:
             raise InputError(f"expected text, not {checks.shown(equations)}.{hint}", key=("model", "equations"))
         self._equations = equations
         used = resolve.read(equations).parameters
+        for cause, place in itertools.islice(resolve.doubts(equations), _MOST_WARNINGS):
+            warn_at(cause, place, stacklevel=2)
         self._values: dict[Key, np.ndarray] = {
             (name, ()): np.array([math.pi]) for name in sorted(_PI) if name in used and not used[name].rank
         }
@@ -191,8 +195,12 @@ class Model:
     def _checked(self, key: Key, value: Any) -> np.ndarray:
         array = checks.numbers(value, dimensions=(1, 2)) if _is_list(value) else np.array(checks.number(value))
         validation.check_form(resolve.read(self._equations), key, array.ndim)
-        if key[0] in resolve.read(self._equations, key[:1]).sizes:
-            checks.whole(value, least=-limits.TERMS, most=limits.TERMS)
+        if key[0] in (system := resolve.read(self._equations, key[:1])).sizes:
+            try:
+                checks.whole(value, least=-limits.TERMS, most=limits.TERMS)
+            except InputError as error:
+                error.cause += calls.misreading(system, key[0])
+                raise
         return array[..., None]
 
     def _sizes(self) -> tuple[int, ...]:

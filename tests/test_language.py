@@ -134,7 +134,7 @@ def test_pasted_text_means_what_the_plain_text_does(typed):
         ("x' = @log(-1)", "no real value"),
         ("x' = @1e400", "beyond the range"),
         ("x' = __import__(@'os')", "derivative"),
-        ("x' = np@.exp(x)", "expected an operator"),
+        ("x' = os@.exit(x)", "expected an operator"),
         ("@[1]", "expected a line like"),
         ("x' = a + @a[1]", "no subscript"),
         ("x[i]' = x[i@/2] for i in 1..4", "whole numbers"),
@@ -143,8 +143,6 @@ def test_pasted_text_means_what_the_plain_text_does(typed):
         ("x' = max(x, @1,5e3)", "ambiguous"),
         ("x' = x@²^3", "add brackets"),
         ("x' = @log10(x)", r"log\(x\)/log\(10\)"),
-        ("x' = -@x(t)", "takes no argument"),
-        ("x'@(t) = -x", "takes no argument"),
         ("x' = -x\nx(@1) = 1", "initial value"),
     ],
 )

@@ -10,6 +10,7 @@ import sys
 import pytest
 
 import sweep
+from sweep.language import resolve
 from sweep.numeric.binding import bind
 from sweep.running import plan
 from sweep.space import Space
@@ -34,6 +35,7 @@ REFUSED = {
     "long text": "x' = x\n" + "#" * 2_000_000,
     "nesting helpers": tower("F(F(u))", 40) + "f40(u) = sin(u)",
     "doubling helpers": tower("sin(F(u)) + cos(F(u))", 25) + "f25(u) = u",
+    "branching helpers": tower("F(u + 1) + F(2*u)", 40) + "f40(u) = u*u + 1",
     "chained helpers": tower("F(u)", 2000) + "f2000(u) = u",
     "doubling names": "x' = a50\na0 = x\n" + "".join(f"a{k + 1} = sin(a{k})*cos(a{k})\n" for k in range(50)),
     "squaring numbers": "x' = a50\na0 = 3\n" + "".join(f"a{k + 1} = a{k}*a{k}\n" for k in range(50)),
@@ -48,6 +50,7 @@ REFUSED = {
 }
 ACCEPTED = {
     "long chain of names": "x' = a2000\na0 = x\n" + "".join(f"a{k + 1} = a{k} + 1\n" for k in range(2000)),
+    "helpers whose terms combine": tower("F(u) + F(u)", 40) + "f40(u) = sin(u)",
     "deepest brackets": "x' = " + "sin(1 + 2*" * 28 + "x" + ")" * 28,
     "high power": "x' = (x + y + 1)^60 - (y + 1)^60\ny' = y*((x + y)^64)^64",
     "many factors": "x' = x*" + "*".join(f"(x + y + {k})" for k in range(300)) + "\ny' = -y",
@@ -78,6 +81,30 @@ def test_limits_hold_under_a_cap():
     done = subprocess.run([sys.executable, "-c", CAPPED], input=texts, capture_output=True, text=True)
     expected = [f"{name}: refused" for name in REFUSED] + [f"{name}: accepted" for name in ACCEPTED]
     assert done.stdout.splitlines() == expected, done.stderr[-2000:]
+
+
+def operations_written_out(monkeypatch, text):
+    """How many parts of helpers and equations are visited before the text is refused."""
+    visit, visits = resolve._Resolver.visit, []
+    monkeypatch.setattr(resolve._Resolver, "visit", lambda *arguments: visits.append(1) or visit(*arguments))
+    with pytest.raises(sweep.InputError, match="limit of 500,000 operations") as caught:
+        sweep.Model(text)
+    assert caught.value.place.line == 1
+    return len(visits)
+
+
+@pytest.mark.parametrize("levels", [14, 40])  # the first is only just beyond the limit
+def test_branching_helpers_are_refused_long_before_they_are_written_out(monkeypatch, levels):
+    text = tower("F(u + 1) + F(2*u)", levels) + f"f{levels}(u) = u*u + 1"
+    assert operations_written_out(monkeypatch, text) < 25_000
+
+
+def test_helpers_whose_terms_combine_are_accepted_however_large_the_estimate():
+    walk = sweep.Model(tower("F(u + 1) + F(u - 1)", 30) + "f30(u) = u^2")
+    assert walk.slope([0.5]) == pytest.approx([2**30 * (0.5**2 + 30)])  # the second moment of a random walk
+    lines = ["f1(u) = u", "f2(u) = u", *(f"f{k}(u) = f{k - 1}(u) + f{k - 2}(u)" for k in range(3, 31))]
+    fibonacci = sweep.Model("\n".join([*lines, *(f"x{k}' = f30(x{k})" for k in range(200))]))
+    assert fibonacci.slope([1] * 200).tolist() == [832040] * 200
 
 
 def calls_to_prepare(count, form):

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sweep.errors import InputError, Place
+from sweep.errors import InputError, Place, placing_warnings
 from sweep.inputs import backslashes
 from sweep.inputs.text import place_at, read_text, tidy
 from sweep.inputs.toml_text import NotToml, TomlText, offset_of
@@ -72,7 +72,8 @@ class StudyFile:
     def locating(self) -> Iterator[None]:
         """Give any InputError raised inside its place in this file."""
         try:
-            yield
+            with placing_warnings(lambda at: at if self._is_replaced(_EQUATIONS) else self._place_in_equations(at)):
+                yield
         except InputError as error:
             if error.place is None and self._is_replaced(error.key):
                 error.key = ("--set", *error.key)

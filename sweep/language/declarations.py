@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from sweep.errors import InputError
-from sweep.language import limits
-from sweep.language.syntax import Statement, Tree
+from sweep.language import dropped, limits
+from sweep.language.syntax import Statement, names_in
 
 _WORDS = {"equation": "a state", "definition": "a named expression", "function": "a function"}
 
@@ -32,6 +32,13 @@ def by_name(statements: Sequence[Statement]) -> dict[str, list[Statement]]:
         declared[name].append(statement)
     equations = [statement for statement in statements if statement.kind == "equation"]
     if not equations:
+        for statement, advice in dropped.suspects(statements):
+            cause = f"the model has no differential equation: this line only defines '{statement.name.text}'. {advice}"
+            raise InputError(cause, statement.name.place)
+        for statement in statements:
+            if statement.kind == "definition" and any("t" in names_in(tree) for tree in statement.arguments):
+                cause = "difference equations are not supported: write a differential equation, x' = ..."
+                raise InputError(f"the model has no differential equation, and {cause}", statement.name.place)
         raise InputError("the model has no differential equation: write one as x' = ... or dx/dt = ...")
     if len(equations) > limits.STATES:
         raise InputError(f"the model has more than the limit of {limits.STATES:,} states", equations[-1].name.place)
@@ -40,7 +47,7 @@ def by_name(statements: Sequence[Statement]) -> dict[str, list[Statement]]:
 
 def is_named_number(statement: Statement) -> bool:
     """Whether it defines a name by numbers alone, as `k = 0.5` and `b = 8/3` do."""
-    return statement.kind == "definition" and not statement.arguments and not any(_names(statement.body))
+    return statement.kind == "definition" and not statement.arguments and not any(names_in(statement.body))
 
 
 def _above(first: Statement, second: Statement) -> str:
@@ -63,18 +70,9 @@ def _check_left_side(statement: Statement) -> None:
     counters = [loop.counter.text for loop in statement.loops]
     for loop in statement.loops:
         index = loop.counter.text
-        uses = [used for tree in statement.arguments for used in _names(tree) if used == index]
+        uses = [used for tree in statement.arguments for used in names_in(tree) if used == index]
         if index not in plain or len(uses) > 1 or counters.count(index) > 1:
             raise InputError(f"'{index}' must stand once and alone on the left, as in x[{index}]", loop.counter.place)
-
-
-def _names(tree: Tree) -> Iterator[str]:
-    pending = [tree]
-    while pending:
-        tree = pending.pop()
-        if tree.kind in ("name", "call"):
-            yield tree.token.text
-        pending += [*tree.children, *(end for loop in tree.loops for end in (loop.first, loop.last))]
 
 
 def plain_definitions_in_order(declared: dict[str, list[Statement]]) -> list[Statement]:
@@ -82,7 +80,7 @@ def plain_definitions_in_order(declared: dict[str, list[Statement]]) -> list[Sta
     plain = {
         name: first for name, (first, *_) in declared.items() if first.kind == "definition" and not first.arguments
     }
-    uses = {name: [used for used in _names(statement.body) if used in plain] for name, statement in plain.items()}
+    uses = {name: [used for used in names_in(statement.body) if used in plain] for name, statement in plain.items()}
     try:
         return [plain[name] for name in graphlib.TopologicalSorter(uses).static_order()]
     except graphlib.CycleError as error:

@@ -11,22 +11,15 @@ from typing import NamedTuple
 
 import sympy
 
-from sweep.errors import InputError, suggest
-from sweep.language import declarations, limits, state_statements, syntax
+from sweep.errors import InputError, Place, suggest
+from sweep.language import calls, declarations, dropped, functions, limits, size, state_statements, syntax
 from sweep.language import symbolic as sym
 from sweep.language.symbolic import Expr
 from sweep.language.syntax import Loop, Statement, Tree
 from sweep.language.system import Constraint, Domain, Equation, Name, Nest, Range, Reference, System
 from sweep.language.tokens import Token
 
-_FUNCTIONS = {name: name for name in (*sym.UNARY, "min", "max", "if")} | {"ln": "log", "arctan": "atan"}
-_MISSING_FUNCTIONS = {
-    "sum": "a sum needs its range, as in sum(x[i] for i in 1..n)",
-    "log10": "there is no log10: write log(x)/log(10)",
-    "log2": "there is no log2: write log(x)/log(2)",
-    "pow": "there is no pow: write x^y",
-    "heaviside": "there is no heaviside: write if(x > 0, 1, 0)",
-}
+_CONDITIONS = ("compare", "and", "or", "not")
 _MOST_UNROLLED = 8  # equations, and terms of one sum
 
 
@@ -39,6 +32,17 @@ def read(text: str, given: Iterable[str] = ()) -> System:
     return _read(text, _replaceable(text).intersection(given))
 
 
+def doubts(text: str) -> Iterator[tuple[str, Place]]:
+    """A warning, with its place, for each line that is valid but was probably meant as an equation."""
+    for statement, advice in dropped.suspects(_statements(text)):
+        cause = f"'{statement.name.text}' is never used, and this line is not read as a differential equation."
+        yield f"{cause} {advice}", statement.name.place
+
+
+def _statements(text: str) -> tuple[Statement, ...]:
+    return dropped.with_dots_as_primes(syntax.parse(text))
+
+
 @lru_cache(maxsize=64)
 def _replaceable(text: str) -> frozenset[str]:
     system = _read(text, frozenset())
@@ -49,7 +53,7 @@ def _replaceable(text: str) -> frozenset[str]:
 def _read(text: str, replaced: frozenset[str]) -> System:
     statements = [
         x
-        for x in syntax.parse(text)
+        for x in _statements(text)
         if x.kind in ("equation", "constraint", *syntax.DOMAINS) or x.name.text not in replaced
     ]
     declared = declarations.by_name(statements)
@@ -64,6 +68,16 @@ def _read(text: str, replaced: frozenset[str]) -> System:
             except InputError:
                 pass
         return system
+
+
+def _is_whole(expr: Expr) -> bool:
+    """Whether it can be a subscript, or the end of a range."""
+    for part in sympy.preorder_traversal(expr):
+        is_power = part.is_Pow and 0 < part.exp <= 3
+        is_name = part.is_Symbol and sym.role(part) in (sym.PARAMETER, sym.INDEX)
+        if not (part.is_Add or part.is_Mul or is_power or is_name or (part.is_Integer and abs(part) < 10**9)):
+            return False
+    return True
 
 
 class _Scope(NamedTuple):
@@ -90,21 +104,25 @@ class _Resolver:
         self.open: list[Statement] = []  # the definitions being written out
         self.depth = self.work = 0
         self.is_in_initial_value = False
+        self.open_calls = 0  # of helpers, and of families of named expressions
 
     def system(self, statements: Sequence[Statement]) -> System:
+        self.trial = size.Trial(statements)
         numbers = {}
         for statement in declarations.plain_definitions_in_order(self.declared):
             value = self.expand(statement, {}, _Scope({}))
+            self.trial.finish(statement, sym.extent(value)[0])
             if declarations.is_named_number(statement) and value.is_Rational:
                 numbers[statement.name.text] = sym.as_float(value)
-        equations, size = [], 0
+        equations, operations = [], 0
         for name, state in self.states.items():
             for statement in self.declared[name]:
                 for scope in self.enter(statement.loops, _Scope({})):
                     subscripts = [self.whole(tree, scope) for tree in statement.arguments]
                     slope = self.number(statement.body, scope)
-                    size += sym.extent(slope)[0]
-                    self.check_size(size, statement.name)
+                    self.trial.finish(statement, sym.extent(slope)[0])
+                    operations += sym.extent(slope)[0]
+                    self.check_size(operations, statement.name)
                     equations.append(
                         Equation(sym.member(state.symbol, *subscripts), scope.loops, slope, statement.name.place)
                     )
@@ -156,7 +174,33 @@ class _Resolver:
         state = self.visit(tree, _Scope({})) if tree.children else self.states[tree.token.text].symbol
         return Domain(word, state, tree.token.place)
 
-    def visit_initial(self, tree: Tree, scope: _Scope) -> Expr:
+    def visit_at(self, tree: Tree, scope: _Scope) -> Expr:
+        """`x[i](0)`, `x[i](t)` or `x[i](t - tau)`."""
+        member, time = tree.children
+        if time.kind == "number":
+            return self.initial_value(member, scope)
+        if (value := self.at_time(member, time, scope)) is None:
+            cause = f"'{tree.token.text}' is not a function. To multiply, write {tree.token.text}[...]*(...)"
+            raise InputError(cause, tree.token.place)
+        return value
+
+    def at_time(self, tree: Tree, time: Tree, scope: _Scope) -> Expr | None:
+        """The value of `x(t)`, for a state or a named expression. None if the bracket does not give a time."""
+        name = tree.token.text
+        if name not in self.declared or name in scope.local:
+            return None
+        if (when := self.number(time, scope)) != sym.TIME and not calls.is_other_time(when):
+            return None
+        value = self.visit(tree, scope)
+        if sym.is_constant(value):  # then k(t) and k(t - 1) could as well be products
+            return None
+        if when != sym.TIME:
+            raise calls.delay(tree.token)
+        if self.is_in_initial_value:
+            raise InputError("an initial value cannot depend on the time t", tree.token.place)
+        return value
+
+    def initial_value(self, tree: Tree, scope: _Scope) -> Expr:
         """`x(0)` on a right side. In an initial value, a state stands for its own initial value."""
         self.check_is_state(tree.token)
         if not self.is_in_initial_value:
@@ -165,10 +209,10 @@ class _Resolver:
                 f"{tree.token.text}(0) = {tree.token.text}0, and use the parameter {tree.token.text}0"
             )
             raise InputError(cause, tree.token.place)
-        return self.visit(tree.children[0], scope)
+        return self.visit(tree, scope)
 
-    def check_size(self, size: int, token: Token) -> None:
-        if size > limits.EXPANDED_SIZE:
+    def check_size(self, operations: int, token: Token) -> None:
+        if operations > limits.EXPANDED_SIZE:
             cause = f"written out, the model is larger than the limit of {limits.EXPANDED_SIZE:,} operations"
             raise InputError(cause, token.place)
 
@@ -195,23 +239,22 @@ class _Resolver:
             yield from self.enter(loops[1:], turn)
 
     def whole(self, tree: Tree, scope: _Scope) -> Expr:
-        expr = self.number(tree, scope)
-        for part in sympy.preorder_traversal(expr):
-            is_power = part.is_Pow and 0 < part.exp <= 3
-            is_name = part.is_Symbol and sym.role(part) in (sym.PARAMETER, sym.INDEX)
-            if not (part.is_Add or part.is_Mul or is_power or is_name or (part.is_Integer and abs(part) < 10**9)):
-                cause = "a subscript or a range takes whole numbers, indices and sizes, with + - and *"
-                raise InputError(f"{cause}. To multiply by a bracket, write '*'", tree.token.place)
+        return self.checked_whole(self.number(tree, scope), tree)
+
+    def checked_whole(self, expr: Expr, tree: Tree) -> Expr:
+        if not _is_whole(expr):
+            cause = "a subscript or a range takes whole numbers, indices and sizes, with + - and *"
+            raise InputError(f"{cause}. To multiply by a bracket, write '*'", tree.token.place)
         self.sizes |= sym.symbols_in(expr)
         return expr
 
     def number(self, tree: Tree, scope: _Scope) -> Expr:
-        if tree.kind in ("compare", "and", "or", "not"):
+        if tree.kind in _CONDITIONS:
             raise InputError("a condition is not a number: write if(condition, 1, 0)", tree.token.place)
         return self.visit(tree, scope)
 
     def condition(self, tree: Tree, scope: _Scope) -> Expr:
-        if tree.kind not in ("compare", "and", "or", "not"):
+        if tree.kind not in _CONDITIONS:
             raise InputError("expected a condition, such as x > 0", tree.token.place)
         return self.visit(tree, scope)
 
@@ -232,6 +275,8 @@ class _Resolver:
         self.depth -= 1
         self.work += 1 + (len(expr.args) if tree.kind in ("add", "multiply") else 0)
         self.check_size(max(sym.extent(expr)[0], self.work), tree.token)
+        if self.open_calls:
+            self.trial.spend(expr.is_Rational)
         return expr
 
     def visit_number(self, tree: Tree, scope: _Scope) -> Expr:
@@ -286,39 +331,72 @@ class _Resolver:
         return sym.addition(*terms)
 
     def visit_call(self, tree: Tree, scope: _Scope) -> Expr:
-        name, place, count = tree.token.text, tree.token.place, len(tree.children)
+        name = tree.token.text
         helpers = self.declared.get(name, [])[:1]
         if helpers and helpers[0].kind == "function":
             formal = [argument.token.text for argument in helpers[0].arguments]
             self.check_count(tree, len(formal))
             actual = [self.number(child, scope) for child in tree.children]
             return self.expand(helpers[0], dict(zip(formal, actual, strict=True)), scope)
-        if name not in _FUNCTIONS:
-            known = [*_FUNCTIONS, *(name for name, (first, *_) in self.declared.items() if first.kind == "function")]
-            if name in self.states and [child.token.text for child in tree.children] == ["t"]:
-                raise InputError(f"a state takes no argument: write {name} for {name}(t)", place)
-            if name in self.states and [child.token.text for child in tree.children] == ["0"]:
-                return self.visit_initial(Tree("initial", tree.token, (Tree("name", tree.token),)), scope)
-            if name in _MISSING_FUNCTIONS:
-                raise InputError(_MISSING_FUNCTIONS[name], place)
-            near = suggest(name, known) if len(name) > 2 else ""
-            hint = f"To multiply, write {name}*(...).{near if 'mean' in near else ''}"
-            raise InputError(f"'{name}' is not a function. {hint}", place)
-        if name == "if":
-            self.check_count(tree, 3)
-            condition = self.condition(tree.children[0], scope)
-            branches = [
-                sym.ZERO if guard == sym.FALSE else self.number(child, self.guarded(scope, guard))
-                for child, guard in zip(tree.children[1:], (condition, sym.negation(condition)), strict=True)
-            ]
-            return sym.where(condition, *branches)
-        self.check_count(tree, max(2, count) if name in ("min", "max") else 1)
-        values = [self.number(child, scope) for child in tree.children]
-        if count == 1:
-            return sym.call(_FUNCTIONS[name], *values)
+        is_own = name in self.declared or name in scope.local
+        function = functions.BUILT_IN.get(name) if is_own else functions.meaning(name)
+        if function == "if":
+            return self.choice(tree, scope)
+        if function:
+            self.check_arguments(function, tree)
+            return self.applied(function, [self.number(child, scope) for child in tree.children])
+        return self.without_function(tree, scope)
+
+    def visit_bare_call(self, tree: Tree, scope: _Scope) -> Expr:
+        name = tree.token.text
+        if name in scope.local or (name in self.declared and self.declared[name][0].kind != "function"):
+            cause = f"'{name}' is also a name in this model: write {name}*... to multiply, or {name}(...)"
+            raise InputError(cause, tree.token.place)
+        return self.visit_call(tree, scope)
+
+    def without_function(self, tree: Tree, scope: _Scope) -> Expr:
+        """`name(...)`, where the name is no function. Only `x(t)` and `x(0)` have a value."""
+        name, first = tree.token.text, tree.children[0]
+        lines = self.declared.get(name, [])
+        if len(tree.children) == 1:
+            if name in self.states and first.token.text == "0":
+                return self.initial_value(Tree("name", tree.token), scope)
+            # LaTeX's N_{t - 1} arrives as a call of N_.
+            owner = name if lines else name.removesuffix("_")
+            is_plain = owner in self.declared and not self.declared[owner][0].arguments
+            if is_plain and first.kind not in _CONDITIONS:
+                value = self.at_time(Tree("name", tree.token._replace(text=owner)), first, scope)
+                if value is not None:
+                    return value
+        if (name in self.states or not lines) and calls.is_delay(tree, name in self.states):
+            raise calls.delay(tree.token)
+        raise calls.not_a_function(tree, self.declared, name in scope.local)
+
+    def choice(self, tree: Tree, scope: _Scope) -> Expr:
+        self.check_count(tree, 3)
+        condition = self.condition(tree.children[0], scope)
+        branches = [
+            sym.ZERO if guard == sym.FALSE else self.number(child, self.guarded(scope, guard))
+            for child, guard in zip(tree.children[1:], (condition, sym.negation(condition)), strict=True)
+        ]
+        return sym.where(condition, *branches)
+
+    def check_arguments(self, function: str, tree: Tree) -> None:
+        count = len(tree.children)
+        if function == "log" and count == 2:
+            cause = f"'{tree.token.text}' takes 1 argument, not 2: write log(x)/log(b) for the logarithm to the base b"
+            raise InputError(cause, tree.token.place)
+        self.check_count(tree, max(2, count) if function in ("min", "max") else 2 if function == "pow" else 1)
+
+    @staticmethod
+    def applied(function: str, values: list[Expr]) -> Expr:
+        if function == "pow":
+            return sym.power(*values)
+        if len(values) == 1:
+            return sym.call(function, *values)
         while len(values) > 1:  # pairwise, to keep the tree shallow
             pairs = [values[k : k + 2] for k in range(0, len(values), 2)]
-            values = [sym.call(name, *pair) if len(pair) == 2 else pair[0] for pair in pairs]
+            values = [sym.call(function, *pair) if len(pair) == 2 else pair[0] for pair in pairs]
         return values[0]
 
     @staticmethod
@@ -339,7 +417,14 @@ class _Resolver:
         if name in scope.local or name == "t":
             self.check_rank(tree, 0)
             return scope.local.get(name, sym.TIME)
-        subscripts = tuple(self.whole(child, scope) for child in tree.children)
+        function = functions.meaning(name, in_square_brackets=True) if rank and name not in self.declared else None
+        if function == "if" and rank == 3:
+            return self.choice(tree, scope)
+        values = [self.number(child, scope) for child in tree.children]
+        are_subscripts = rank <= 2 and all(map(_is_whole, values))
+        if not are_subscripts and (value := self.without_subscripts(tree, function, values, scope)) is not None:
+            return value
+        subscripts = tuple(map(self.checked_whole, values, tree.children))
         reference = Reference(name, subscripts, scope.loops, scope.guard, place)
         if name in self.declared and name not in self.states:
             first = self.declared[name][0]
@@ -356,6 +441,27 @@ class _Resolver:
         if rank:
             self.references.append(reference)
         return sym.member(entry.symbol, *subscripts)
+
+    def without_subscripts(self, tree: Tree, function: str | None, values: list[Expr], scope: _Scope) -> Expr | None:
+        """Mathematica's `Exp[x]` or `x[t]`, where the square brackets cannot hold subscripts. None if it is neither."""
+        name = tree.token.text
+        if function and function != "if":
+            self.check_arguments(function, tree)
+            return self.applied(function, values)
+        first = self.declared.get(name, [None])[0]
+        if first is None:
+            if calls.is_delay(tree, is_state=False):
+                raise calls.delay(tree.token)
+            if advice := functions.advice(name):
+                raise InputError(advice, tree.token.place)
+            return None
+        if first.kind == "function":
+            raise InputError(f"'{name}' is a function: write its arguments as {name}(...)", tree.token.place)
+        if len(values) != len(first.arguments) + 1:
+            if name in self.states and calls.is_other_time(values[-1]):
+                raise calls.delay(tree.token)
+            return None
+        return self.at_time(tree._replace(children=tree.children[:-1]), tree.children[-1], scope)
 
     @staticmethod
     def check_rank(tree: Tree, rank: int) -> None:
@@ -393,6 +499,8 @@ class _Resolver:
                 if other is statement:
                     raise declarations.circular([s.name.text for s in (*self.open[position:], statement)], statement)
             self.open.append(statement)
+            self.open_calls += bool(local)
             self.expanded[key] = self.number(statement.body, scope._replace(local=local))
+            self.open_calls -= bool(local)
             self.open.pop()
         return self.expanded[key]

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
 from sweep.errors import InputError
-from sweep.language import limits
+from sweep.language import derivatives, functions, latex, limits, slips
 from sweep.language.tokens import Token, statements
 
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -21,8 +21,9 @@ _AFTER_COMMA = re.compile(r"\d+(?:[eE].*)?|\d{3}\.\d*")  # could be the rest of 
 
 
 class Tree(NamedTuple):
-    """Kinds: number, name (children are subscripts), call, sum, negate, power, not, list, initial, and those in _KINDS.
+    """Kinds: number, name (children are subscripts), call, sum, negate, power, not, list, and those in _KINDS.
 
+    `x[i](t)` is of the kind at, with the member and the time as children. `sin x` is of the kind bare_call.
     A chain such as a + b - c is one tree, with the `signs` that stand between its children.
     """
 
@@ -60,7 +61,22 @@ class Statement(NamedTuple):
 @lru_cache(maxsize=16)
 def parse(text: str) -> tuple[Statement, ...]:
     """The statements of a model's text, in their order."""
-    return tuple(_Parser(tokens).statement() for tokens in statements(text))
+    try:
+        return tuple(_Parser(derivatives.in_prime_form(tokens)).statement() for tokens in statements(text))
+    except InputError as error:
+        if error.place:
+            latex.check_no_escape(error.place)
+        raise
+
+
+def names_in(tree: Tree) -> Iterator[str]:
+    """Every name that stands in a tree, those of functions included."""
+    pending = [tree]
+    while pending:
+        tree = pending.pop()
+        if tree.kind in ("name", "call", "bare_call"):
+            yield tree.token.text
+        pending += [*tree.children, *(end for loop in tree.loops for end in (loop.first, loop.last))]
 
 
 class _Parser:
@@ -85,39 +101,50 @@ class _Parser:
             self.unexpected(wanted or f"'{text}'")
 
     def unexpected(self, wanted: str) -> NoReturn:
-        token, before = self.next, self.tokens[self.position - 1]
-        if token.text == "," and before.kind == self.tokens[self.position + 1].kind == "number":
-            raise _comma_in_number(before, self.tokens[self.position + 1])
-        if token.text == "(" and before.text == "'":
-            raise InputError("a state takes no argument: write x' for x'(t)", token.place)
-        if token.text == "'":
-            raise InputError("a derivative can stand only on the left of '=', and only a first one", token.place)
-        found = f"'{token.text}'" if token.text else "the end of the line"
-        raise InputError(f"expected {wanted}, but found {found}", token.place)
+        raise slips.unexpected(self.tokens, self.position, wanted)
 
     def name(self, wanted: str) -> Token:
         return self.take() if self.next.kind == "name" else self.unexpected(wanted)
 
     def statement(self) -> Statement:
+        if self.next.text in DOMAINS and self.tokens[1].kind == "name":
+            return self.domain(self.take())
+        if self.accept("constraint") and self.starts_a_constraint():
+            return self.constraint(self.tokens[0])
+        self.position = 0
+        try:
+            kind, name, arguments = self.left_side()
+        except InputError:
+            derivatives.check_left_side(self.tokens)
+            raise
+        return self.closed(Statement(kind, name, arguments, self.expression(), self.loops()))
+
+    def left_side(self) -> tuple[str, Token, tuple[Tree, ...]]:
+        """A statement's kind, name and arguments. Takes the `=` too."""
         name, kind = self.name("a line like `x' = ...` or `name = ...`"), "definition"
-        if name.text in DOMAINS and self.next.kind == "name":
-            return self.domain(name)
-        if name.text == "constraint" and self.starts_a_constraint():
-            return self.constraint(name)
+        if "." in name.text:
+            raise InputError("a name that the model defines has no dot", name.place)
         arguments = self.listed("]", self.expression) if self.accept("[") else ()
         if self.accept_time_zero():
             kind = "initial"
         elif not arguments and self.accept("("):
             if self.next.kind == "number":
-                raise InputError(f"an initial value is given at the time 0, as in {name.text}(0) = 1", self.next.place)
+                cause = (
+                    f"an initial value is given at the time 0, as in {name.text}(0) = 1. "
+                    "The equation for a member of a family is written x[1]' = ..."
+                )
+                raise InputError(cause, self.next.place)
             kind, arguments = "function", self.listed(")", lambda: Tree("name", self.name("an argument's name")))
         if kind == "definition" and self.accept("'"):
             kind = "equation"
         elif kind == "definition" and name.text[0] == "d" and name.text[1:2].isidentifier() and self.accept("/"):
             self.expect("dt")
             kind, name = "equation", name._replace(text=name.text[1:])
-        self.expect("=", "'=', as in `x' = ...` or `name = ...`")
-        return self.closed(Statement(kind, name, arguments, self.expression(), self.loops()))
+        if derivatives.is_arrow(self.tokens, self.position):
+            self.position += 2
+        else:
+            self.expect("=", "'=', as in `x' = ...` or `name = ...`")
+        return kind, name, arguments
 
     def closed(self, statement: Statement, wanted: str = "an operator") -> Statement:
         if self.next.kind != "end":
@@ -183,7 +210,7 @@ class _Parser:
         return tree
 
     def operand(self) -> Tree:
-        token = self.next
+        token, start = self.next, self.position
         self.depth += 1
         if self.depth > limits.NESTING:
             raise InputError(f"this is nested deeper than the limit of {limits.NESTING} levels", token.place)
@@ -193,18 +220,60 @@ class _Parser:
             tree = self.operand()
         elif token.text == "not" and (_starts_a_value(after := self.tokens[self.position + 1]) or after.text == "-"):
             tree = Tree("not", self.take(), (self.expression(_LEVELS["<"]),))
+        elif token.text in ("!", "~") and self.tokens[start + 1].text == "(":
+            tree = Tree("not", self.take(), (self.atom(),))
+        elif self.starts_a_bare_call():
+            tree = self.bare_call()
         else:
             tree = self.atom()
             if self.next.text == "^":
-                tree = Tree("power", self.take(), (tree, self.operand()))
+                tree = self.power(tree)
         if _starts_a_value(self.next):
-            before = self.tokens[self.position - 1].text
-            cause = f"an operator is missing between '{before}' and '{self.next.text}': write '*' to multiply"
-            raise InputError(cause, self.next.place)
+            raise slips.missing_operator(self.tokens, start, self.position)
         self.depth -= 1
         return tree
 
+    def power(self, base: Tree) -> Tree:
+        """The rest of `base^exponent`."""
+        sign, start = self.take(), self.position
+        exponent, depth = self.operand(), 0
+        if slips.typed(sign, ".") or exponent.kind in ("power", "negate"):
+            for token in self.tokens[start : self.position]:
+                depth += (token.text in _CLOSING) - (token.text in _CLOSING.values())
+                if token.text == "^" and not depth and (slips.typed(sign, ".") or slips.typed(token, ".")):
+                    cause = "MATLAB and Julia read a.^b.^c differently: write (a^b)^c or a^(b^c)"
+                    raise InputError(cause, token.place)
+        return Tree("power", sign, (base, exponent))
+
+    def starts_a_bare_call(self) -> bool:
+        if not functions.takes_one_argument(self.next.text):
+            return False
+        after = self.tokens[self.position + 1]
+        return _starts_a_value(after) and after.text not in (*_CLOSING, "if")
+
+    def bare_call(self) -> Tree:
+        """`sin x` or `√x`, where what follows cannot be more of the argument. A root takes only the next value."""
+        start, name = self.position, self.take()
+        if self.starts_a_bare_call():
+            raise InputError(f"write the argument in brackets: {name.text}({self.next.text}(...))", name.place)
+        argument = self.atom()
+        unclear = ("^",) if slips.typed(name, "√") else ("^", "*", "/")
+        if self.next.text in unclear or _starts_a_value(self.next):
+            raise slips.unclear_argument(self.tokens, start, self.position)
+        return Tree("bare_call", name, (argument,))
+
+    def fraction(self) -> Tree:
+        command, parts = self.take(), []
+        for _ in range(2):
+            self.expect("(", r"'{', as in \frac{a}{b}")
+            parts.append(self.expression())
+            self.expect(")", "'}'")
+        sign = command._replace(text="/")
+        return Tree("multiply", sign, tuple(parts), (sign,))
+
     def atom(self) -> Tree:
+        if self.next.text == latex.FRACTION:
+            return self.fraction()
         if self.next.kind == "number":
             return Tree("number", self.take())
         if self.next.text in _CLOSING:
@@ -214,7 +283,9 @@ class _Parser:
         name = self.name("a number, a name or '('")
         if self.accept("["):
             member = Tree("name", name, self.listed("]", self.expression))
-            return Tree("initial", name, (member,)) if self.accept_time_zero() else member
+            if self.next.text != "(" or not self.holds_a_time():
+                return member
+            return Tree("at", name, (member, self.atom()))
         if not self.accept("("):
             return Tree("name", name)
         start, first = self.position, self.expression()
@@ -232,14 +303,16 @@ class _Parser:
             for left, comma, right in zip(inside, inside[1:], inside[2:], strict=False):
                 touching = right.place.column == comma.place.column + 1
                 if comma.text == "," and left.text.isdigit() and _AFTER_COMMA.fullmatch(right.text) and touching:
-                    raise _comma_in_number(left, right)
+                    raise slips.comma_in_number(left, right)
         return Tree("call", name, arguments)
+
+    def holds_a_time(self) -> bool:
+        """Whether the bracket that comes next is such as `(0)`, `(t)` or `(t - tau)`."""
+        inside = [token.text for token in self.tokens[self.position + 1 : self.position + 3]]
+        return inside == ["0", ")"] or inside[0] == "t"
 
 
 def _starts_a_value(token: Token) -> bool:
-    return token.text not in ("for", "and", "or") and (token.kind in ("name", "number") or token.text in _CLOSING)
-
-
-def _comma_in_number(left: Token, right: Token) -> InputError:
-    a, b = left.text, right.text
-    return InputError(f"'{a},{b}' is ambiguous: write {a}.{b} or {a}{b}, or a space after the comma", left.place)
+    if token.kind == "sign":
+        return token.text in (*_CLOSING, latex.FRACTION)
+    return token.kind != "end" and token.text not in ("for", "and", "or")

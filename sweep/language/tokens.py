@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from sweep.errors import InputError, Place
-from sweep.language import limits, names
+from sweep.language import functions, latex, limits, names
 
 # One character for one, so that columns stay true.
 _LOOKALIKES = str.maketrans(
@@ -27,20 +28,29 @@ _LOOKALIKES = str.maketrans(
 )
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 _LOWERED = str.maketrans(_RAISED, "0123456789-+")
-_SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "{": "(", "}": ")"}
+_SPELLINGS = {
+    **{"**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "~=": "!=", "{": "(", "}": ")"},
+    **{"&&": "and", "&": "and", "∧": "and", "||": "or", "∨": "or", ":=": "=", "&=": "=", "←": "="},
+    **{f".{sign}": sign for sign in "+-*/^("},  # MATLAB's and Julia's, which act on each element
+}
+_CONSTANTS = {"pi": math.pi, "PI": math.pi, "e": math.e, "E": math.e}  # after a module's name, as in np.pi
 _MODIFIERS = "ᵃ-ᵡᶜ-ᶿʰ-ʸˡ-ˣⁱⁿ"  # raised letters: `xⁿ` is a power, and must not pass for a name
 _TOKEN = re.compile(
     rf"""(?P<space>\s+|\#.*)
+    |(?P<latex>{latex.COMMAND})
+    |(?P<qualified>(?:{"|".join(functions.MODULES)})\.[A-Za-z][A-Za-z0-9_]*)
     |(?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
     |(?P<raised>[⁻⁺]?[{_RAISED[:10]}]+)
     |(?P<name>√|[^\W\d{_RAISED}{_MODIFIERS}¼-¾⅐-⅟](?:[^\W{_RAISED}{_MODIFIERS}¼-¾⅐-⅟]|[\u0300-\u036f])*)
-    |(?P<sign>\*\*|\.\.|[<>=!]=|[-+*/^()\[\]{{}},'=<>≤≥≠;\\.])""",
+    |(?P<sign>\*\*|\.\.|\.[-+*/^(]|[<>=!~:&]=|&&|\|\||[-+*/^()\[\]{{}},'=<>≤≥≠;\\.&∧∨←~!∂])""",
     re.VERBOSE,
 )
 _OPERATORS = {"+", "-", "*", "/", "^", "="}
 _LOOP = re.compile(r"\s*for\s+\w")
 _RAISED_POINT = re.compile(rf"[·⋅∙•](?!10\s*(?:\^|\*\*|[{_RAISED}]))([0-9]+)")  # as in 0·5, but not in 2·10³
-_POWER = re.compile(r"\s*(?:\^|\*\*)")
+_POWER = re.compile(r"\s*(?:\.?\^|\*\*)")
+_CALL = re.compile(r"\s*\.?\(")
+_FORMULA = re.compile(r"(\s*)(\$\$?)([^$]*)\2(\s*)")  # a line between LaTeX's dollar signs
 
 
 class Token(NamedTuple):
@@ -104,12 +114,18 @@ def _closed(tokens: list[Token]) -> list[Token]:
 
 def _tokens(line: str, number: int) -> Iterator[Token]:
     plain, column = line.translate(_LOOKALIKES), 0
+    if formula := _FORMULA.fullmatch(plain):
+        plain, column = plain[: formula.end(3)], formula.start(3)
     while column < len(plain):
         place = Place(number, column + 1, line)
         match = _TOKEN.match(plain, column)
         if match is None:
             raise InputError(_stray(plain[column]), place)
         kind, text, column = str(match.lastgroup), match[0], match.end()
+        if kind == "latex":
+            kind, text = latex.plain(text, place)
+        elif kind == "qualified":
+            kind, text = _qualified(text, bool(_CALL.match(plain, column)), place)
         if kind == "space":
             continue
         if len(text) > limits.NAME_CHARACTERS:
@@ -128,13 +144,29 @@ def _tokens(line: str, number: int) -> Iterator[Token]:
             yield Token(kind, _SPELLINGS.get(text, text), place)
 
 
+def _qualified(text: str, is_called: bool, place: Place) -> tuple[str, str]:
+    """The kind and the text of the token for such as `np.exp` or `math.pi`, which no name in the model can hide."""
+    if is_called:
+        return "name", text
+    if (name := text.partition(".")[2]) in _CONSTANTS:
+        return "number", repr(_CONSTANTS[name])
+    raise InputError(f"'{text[:100]}' is no known constant: write a number, or a name without a dot", place)
+
+
 def _stray(character: str) -> str:
     hints = {
         "|": "abs(...) or `or`",
-        "&": "`and`",
         "∑": "sum(... for i in 1..n)",
-        ":": "'=' or '..'",
-        "″": "two states",
+        ":": "'=' to define something, or '..' in a range, as in `for i in 1..n`",
+        "?": "a choice as if(condition, a, b)",
+        "%": "'#' to start a comment, or /100 for a percentage. There is no remainder or matrix product",
+        "@": "a matrix product as sum(A[i,j]*x[j] for j in 1..n)",
+        "$": "a plain name",
+        "∛": "x^(1/3)",
+        "½": "(1/2)",
+        "¬": "`not`",
+        "˙": "x' for a derivative",
+        **dict.fromkeys('″"', "two equations for a second derivative, x' = v and v' = ..."),
     }
     shown = f"'{character}'" if character.isprintable() else f"U+{ord(character):04X}"
     hint = "'^' for a power" if re.match(f"[{_MODIFIERS}]", character) else hints.get(character)

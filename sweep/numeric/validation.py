@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from sweep.errors import InputError, suggest
-from sweep.language import names
+from sweep.language import calls, names
 from sweep.language import symbolic as sym
 from sweep.language.system import Reference, System
 from sweep.numeric.batch import Batch
@@ -91,7 +91,9 @@ def check_all_given(system: System, given: Collection[str], only_sizes: bool = F
                 other for other in (*given, *system.states, *system.definitions) if other not in system.parameters
             ]
             hint = " Give it one among the parameters, or define it."
-            if name in system.sizes and not system.bounds_a_range(name):
+            if misreading := calls.misreading(system, name):
+                hint = misreading
+            elif name in system.sizes and not system.bounds_a_range(name):
                 hint = f" If it is an index, end the line with `for {name} in 1..n`."
             elif name == "e":
                 hint += " For a power of Euler's number, write exp(...)."

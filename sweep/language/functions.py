@@ -1,0 +1,84 @@
+"""The built-in functions, their names in other languages, and what to write for those that are missing."""
+
+from __future__ import annotations
+
+from sweep.language.symbolic import UNARY
+
+# These keep their meaning beside a state or a named expression of the same name.
+BUILT_IN = {name: name for name in (*UNARY, "min", "max", "if")} | {"ln": "log", "arctan": "atan"}
+MODULES = ("np", "numpy", "jnp", "math", "Math", "sympy", "sp", "torch", "Base")
+
+_OTHER_NAMES = {
+    **{name.capitalize(): name for name in (*UNARY, "min", "max", "if") if name != "log"},
+    **dict.fromkeys(("ifelse", "if_else", "where", "IF"), "if"),
+    **dict.fromkeys(("pmax", "maximum", "fmax"), "max"),
+    **dict.fromkeys(("pmin", "minimum", "fmin"), "min"),
+    **dict.fromkeys(("fabs", "absolute"), "abs"),
+    **dict.fromkeys(("pow", "power", "Power"), "pow"),
+    **{"sgn": "sign", "ArcTan": "atan"},
+}
+_REDUCTIONS = {f"{module}.{name}" for module in ("np", "numpy", "jnp", "torch") for name in ("min", "max")}
+
+# Each missing function of x, in terms of those that there are.
+FORMULAS = {
+    "log10": "log(x)/log(10)",
+    "log2": "log(x)/log(2)",
+    "log_10": "log(x)/log(10)",
+    "log_2": "log(x)/log(2)",
+    "exp2": "2^x",
+    "square": "x^2",
+    "cbrt": "sign(x)*abs(x)^(1/3)",
+    "heaviside": "if(x >= 0, 1, 0)",
+    "unitstep": "if(x >= 0, 1, 0)",
+    "cot": "1/tan(x)",
+    "sec": "1/cos(x)",
+    "csc": "1/sin(x)",
+    "coth": "1/tanh(x)",
+    "sech": "1/cosh(x)",
+    **dict.fromkeys(("asin", "arcsin"), "2*atan(x/(1 + sqrt(1 - x^2)))"),
+    **dict.fromkeys(("acos", "arccos"), "2*atan(sqrt((1 - x)/(1 + x)))"),
+    **dict.fromkeys(("asinh", "arcsinh"), "log(x + sqrt(x^2 + 1))"),
+    **dict.fromkeys(("acosh", "arccosh"), "log(x + sqrt(x^2 - 1))"),
+    **dict.fromkeys(("atanh", "arctanh"), "log((1 + x)/(1 - x))/2"),
+}
+_ADVICE = {
+    "sum": "a sum needs its range, as in sum(x[i] for i in 1..n)",
+    "log": "write log(x) for the natural logarithm, or log(x)/log(10) for the common one",
+    "piecewise": "write a choice as if(condition, a, b)",
+    **dict.fromkeys(("clip", "clamp"), "to keep x between a and b, write min(max(x, a), b)"),
+    **dict.fromkeys(("rand", "randn", "rnorm", "runif"), "random terms are not supported"),
+}
+_WITHOUT_FORMULA = ("floor", "ceil", "ceiling", "round", "mod", "erf", "erfc", "atan2", "arctan2", "factorial")
+
+DELAYS = ("delay", "delayed", "lag", "lagvalue", "lagderiv", "past", "history", "ylag", "delay1", "delay3")
+NO_DELAYS = (
+    "delays are not supported: the equations can use a state only at the present time t. A chain of n stages "
+    "approximates a delay (the linear chain trick): for x(t - tau) write z[n], and add the equations "
+    "`z[1]' = n/tau*(x - z[1])` and `z[i]' = n/tau*(z[i-1] - z[i]) for i in 2..n`"
+)
+
+
+def meaning(name: str, in_square_brackets: bool = False) -> str | None:
+    """The built-in function that a name such as `pmax`, `np.exp` or `Exp` stands for, if any. A power is "pow"."""
+    if name in _REDUCTIONS:
+        return None
+    if name == "Log" and in_square_brackets:  # Mathematica's is natural, but a spreadsheet's is not
+        return "log"
+    bare = name.rpartition(".")[2]
+    return BUILT_IN.get(bare) or _OTHER_NAMES.get(bare)
+
+
+def takes_one_argument(name: str) -> bool:
+    return meaning(name) in UNARY or name in FORMULAS
+
+
+def advice(name: str) -> str | None:
+    """Why a function that is well known elsewhere cannot be used, and what to write."""
+    bare = name.rpartition(".")[2].lower()
+    if name in _REDUCTIONS:
+        return f"the second argument of {name} is an axis. To compare two numbers, write {bare}(a, b)"
+    if bare in FORMULAS:
+        return f"there is no {name}: write {FORMULAS[bare]}"
+    if bare in _WITHOUT_FORMULA or ("." in name and bare not in _ADVICE):
+        return f"there is no function {name}. The functions are {', '.join(BUILT_IN)}"
+    return _ADVICE.get(bare)
