@@ -65,6 +65,10 @@ def test_the_derivative_of_a_member(left):
     assert Model(f"{left} = i*x[i](t) for i in 1..2").slope([3, 5]).tolist() == [3, 10]
 
 
+def test_a_function_in_square_brackets_stays_one_where_its_argument_is_whole():
+    assert Model("x[i]' = Exp[i/2] for i in 2..2").slope([1]) == pytest.approx([math.e])
+
+
 def test_lines_of_latex():
     model = Model(r"$\dot{x} &= \beta_1 \cdot y \\ \dot{y} &= -x$", {"beta_1": 2})
     assert model.slope([3, 5]).tolist() == [10, -3]
@@ -123,6 +127,7 @@ def test_the_formula_for_a_missing_function_is_right(name):
         ("x' = @log(x, 2)", "log(x)/log(b)"),
         ("x' = @Log(x)", "log(x)/log(10)"),
         ("x' = @k_{on}*x", "write k_on"),
+        ("x' = Exp[-a]*@Exp[x]", "write exp(...) throughout"),
         ("x' = @r(t)*x", "r(t) = ..."),
         ("x' = @x(1 - t)", "write x*(...)"),
         ("x' = @r(t - 1)*x", "write r*(...)"),

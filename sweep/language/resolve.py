@@ -70,6 +70,17 @@ def _read(text: str, replaced: frozenset[str]) -> System:
         return system
 
 
+@lru_cache(maxsize=1024)
+def _exact(number: str) -> Expr:
+    """A number as typed, as a fraction. Raises OverflowError beyond float64."""
+    digits, _, exponent = number.lower().partition("e")
+    if Fraction(digits) == 0:
+        return sym.ZERO
+    if abs(int(exponent or 0)) > 500:
+        raise OverflowError
+    return sym.product(sympy.Rational(*Fraction(number).as_integer_ratio()))
+
+
 def _is_whole(expr: Expr) -> bool:
     """Whether it can be a subscript, or the end of a range."""
     for part in sympy.preorder_traversal(expr):
@@ -104,6 +115,7 @@ class _Resolver:
         self.open: list[Statement] = []  # the definitions being written out
         self.depth = self.work = 0
         self.is_in_initial_value = False
+        self.square_calls: dict[str, Token] = {}  # functions that are called as in Exp[x]
         self.open_calls = 0  # of helpers, and of families of named expressions
 
     def system(self, statements: Sequence[Statement]) -> System:
@@ -136,6 +148,7 @@ class _Resolver:
         domains = [
             self.domain(x.kind, tree) for x in statements if x.kind in syntax.DOMAINS for tree in x.body.children
         ]
+        self.check_square_calls()
         return System(
             states=self.states,
             parameters=self.parameters,
@@ -150,6 +163,15 @@ class _Resolver:
             constraints=tuple(constraints),
             domains=state_statements.consistent(domains),
         )
+
+    def check_square_calls(self) -> None:
+        for name, token in self.square_calls.items():
+            if name in self.parameters:
+                cause = (
+                    f"'{name}' is elsewhere read as a parameter, and this is no subscript. For the function, write "
+                    f"{functions.meaning(name, in_square_brackets=True)}(...) throughout"
+                )
+                raise InputError(cause, token.place)
 
     def check_is_state(self, name: Token) -> None:
         if name.text not in self.states:
@@ -280,12 +302,7 @@ class _Resolver:
         return expr
 
     def visit_number(self, tree: Tree, scope: _Scope) -> Expr:
-        digits, _, exponent = tree.token.text.lower().partition("e")
-        if Fraction(digits) == 0:
-            return sym.ZERO
-        if abs(int(exponent or 0)) > 500:
-            raise OverflowError
-        return sym.product(sympy.Rational(*Fraction(tree.token.text).as_integer_ratio()))
+        return _exact(tree.token.text)
 
     def visit_negate(self, tree: Tree, scope: _Scope) -> Expr:
         return -self.number(tree.children[0], scope)
@@ -422,6 +439,8 @@ class _Resolver:
             return self.choice(tree, scope)
         values = [self.number(child, scope) for child in tree.children]
         are_subscripts = rank <= 2 and all(map(_is_whole, values))
+        if function and self.unroll and name not in self.parameters:  # Exp[i/2] is a function even where i is 2
+            are_subscripts = False
         if not are_subscripts and (value := self.without_subscripts(tree, function, values, scope)) is not None:
             return value
         subscripts = tuple(map(self.checked_whole, values, tree.children))
@@ -446,6 +465,7 @@ class _Resolver:
         """Mathematica's `Exp[x]` or `x[t]`, where the square brackets cannot hold subscripts. None if it is neither."""
         name = tree.token.text
         if function and function != "if":
+            self.square_calls.setdefault(name, tree.token)
             self.check_arguments(function, tree)
             return self.applied(function, values)
         first = self.declared.get(name, [None])[0]

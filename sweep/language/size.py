@@ -17,7 +17,7 @@ from sweep.language.syntax import Statement, Tree, names_in
 
 # Operations of its own under the key "", and how often each argument stands in it under that argument's name.
 _Size = Counter[str]
-_NUMBER_COST = 0.2  # arithmetic on numbers alone is that much quicker than algebra
+_NUMBER_COST = 0.1  # arithmetic on numbers alone is far quicker than algebra
 _CEILING = 1000 * limits.EXPANDED_SIZE  # keeps the counts short where helpers are applied to themselves
 
 
