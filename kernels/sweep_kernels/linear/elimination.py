@@ -8,12 +8,13 @@ from itertools import chain
 from typing import Any
 
 from sweep_kernels.arithmetic.ball import Ball
-from sweep_kernels.lanes.flow import Cell, each, span, when
-from sweep_kernels.lanes.numbers import Numbers, pick
+from sweep_kernels.lanes.flow import Cell, choose, each, span, when
+from sweep_kernels.lanes.numbers import PLAIN, Numbers, pick
 from sweep_kernels.lanes.ops import any_lane, equal, inverse_power_of_two, larger, where
-from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows
+from sweep_kernels.lanes.values import Index, Integer, Lanes, Mask, Rows, index
 
 _CANCELLED = 2.0**-44  # a plain difference this far below its terms is rounding error
+_LEAST_SPARSE = 32  # unknowns, from which it pays to look for zeros
 
 
 def eliminate(matrix: Numbers, size: Integer, free: Rows) -> None:
@@ -23,7 +24,7 @@ def eliminate(matrix: Numbers, size: Integer, free: Rows) -> None:
     place in the last column holds the residual of an equation that is left over.
     """
     algebra = matrix.algebra
-    zero, one = algebra.exact(0.0), algebra.exact(1.0)
+    one = algebra.exact(1.0)
     for c in each(size):
         for r in span(c + 1, size):
             swap_rows(matrix, r, c, span(c, size + 1), _strength(matrix[r, c]) > _strength(matrix[c, c]), size)
@@ -35,10 +36,43 @@ def eliminate(matrix: Numbers, size: Integer, free: Rows) -> None:
         inverse = one / pick(algebra, singular, one, matrix[c, c])
         for k in span(c + 1, size + 1):
             matrix[c, k] = matrix[c, k] * inverse
-        for r in chain(each(c), span(c + 1, size)):
-            factor = pick(algebra, singular, zero, matrix[r, c])
-            for k in span(c + 1, size + 1):
-                matrix[r, k] = _difference(matrix[r, k], factor * matrix[c, k])
+        if isinstance(size, int) or algebra is not PLAIN:
+            _clear_column(matrix, size, c, singular)
+        else:
+            with when(size < _LEAST_SPARSE):
+                _clear_column(matrix, size, c, singular)
+            with when(size > _LEAST_SPARSE - 1):
+                _clear_column_past_zeros(matrix, size, c, singular)
+
+
+def _clear_column(matrix: Numbers, size: Integer, c: Integer, singular: Mask) -> None:
+    """Subtract a multiple of the pivot row c from every other row."""
+    for r in chain(each(c), span(c + 1, size)):
+        factor = pick(matrix.algebra, singular, matrix.algebra.exact(0.0), matrix[r, c])
+        for k in span(c + 1, size + 1):
+            matrix[r, k] = _difference(matrix[r, k], factor * matrix[c, k])
+
+
+def _clear_column_past_zeros(matrix: Numbers, size: Index, c: Integer, singular: Mask) -> None:
+    """The same in plain numbers, passing over the zeros of the pivot's row and column. Large Jacobians are mostly zero.
+
+    Each run of entries in the pivot row that are not zero is subtracted by itself. The right side ends the last run.
+    """
+    start = Cell(index(c + 1))
+    for end in span(c + 1, size + 1):
+        is_last = size.equals(end)
+        continues = ~is_last & any_lane(~equal(matrix[c, end], 0))
+        with when(~continues):
+            first, stop = start.value, choose(is_last, size + 1, end)
+            with when(first < stop):
+                for r in each(size):
+                    factor = matrix[r, c]
+                    is_changed = ~(singular | equal(factor, 0))
+                    with when(any_lane(is_changed) & ~index(r).equals(c)):
+                        for k in span(first, stop):
+                            old, entry = matrix[r, k], matrix[c, k]
+                            matrix[r, k] = where(is_changed & ~equal(entry, 0), _difference(old, factor * entry), old)
+            start.value = index(end + 1)
 
 
 def equilibrate(matrix: Numbers, size: Integer, magnitude: Callable[[Integer], Lanes]) -> None:
