@@ -193,8 +193,9 @@ class IntegrationPart(AnalysisPart):
             has_atol=options.atol is not None,
         )
         geometry, inputs = self.space.geometry, field.constants
-        traits, totals = geometry.traits(batch.shape), geometry.totals(batch.shape)
-        if totals.constraints or (totals and self.has_attractors):
+        traits = geometry.traits(batch.shape)
+        # The search for conserved totals is slow, and a plain integration has no use for them.
+        if (self.has_attractors or geometry.stated(batch.shape)) and (totals := geometry.totals(batch.shape)):
             equations = totals.equations(batch).value
             equations = (
                 np.where(totals.off_constraints(batch).any(axis=0), np.nan, equations)
