@@ -110,8 +110,30 @@ class Coordinate(NamedTuple):
     attrs: Mapping[str, Any]
 
 
+class Demand(NamedTuple):
+    """An estimate of the time and memory that an analysis needs, with the words for a refusal.
+
+    Unlike `Part.cost`, which has to guess in order to cut chunks, it counts only work that is all but certain.
+    """
+
+    key: tuple[str, ...]  # the setting that weighs most
+    work: str  # such as "1e+15 steps of 3 states"
+    remedy: str  # such as "Use a larger step"
+    alone: float  # seconds for a single point, which leaves the other lanes idle
+    each: float  # seconds for a point among many
+    memory: int  # bytes that one thread needs for a single point, besides its results
+    is_lower_bound: bool = False
+    points: int = 1
+
+    @property
+    def total(self) -> float:
+        """Seconds of one core for all points."""
+        return max(self.alone, self.points * self.each)
+
+
 @dataclass(frozen=True)
 class Job:
     parts: tuple[Part, ...]
     coordinates: Mapping[str, Coordinate]
     study: Mapping[str, Any]  # nested plain JSON. Two jobs give the same results if and only if these are equal.
+    demands: tuple[Demand, ...] = ()

@@ -11,7 +11,8 @@ import xarray as xr
 
 from sweep.analyses.settings import Analysis
 from sweep.errors import InputError
-from sweep.execution import execute
+from sweep.execution import execute, workload
+from sweep.execution.progress import stage
 from sweep.inputs import checks
 from sweep.job import Job, Part
 from sweep.model import Model
@@ -19,6 +20,8 @@ from sweep.space import SampledValues, Space
 
 if TYPE_CHECKING:
     from distributed import Client
+
+    from sweep.analyses.part import AnalysisPart
 
 _ORDER = ("stability", "integration", "bifurcations")
 
@@ -44,13 +47,15 @@ def run(
     samples: {"count", "ranges", "method", "seed"}, a CSV or .xlsx file, a DataFrame, or a dict of arrays.
     client: a dask.distributed client, to run on its cluster.
     overwrite: replace a store that exists.
-    progress: show a bar; by default in a terminal or a notebook.
+    progress: show a bar, and say what takes long; by default in a terminal or a notebook.
     """
-    space = Space(model, grid, samples)
-    ds = execute(
-        plan(space, analyses), store=store, workers=workers, client=client, overwrite=overwrite, progress=progress
-    )
-    warn_of_doubts(space, analyses, ds)
+    with stage("Analysing the model", progress):
+        workload.check_grid(grid)
+        space = Space(model, grid, samples)
+        job = plan(space, analyses)
+    ds = execute(job, store=store, workers=workers, client=client, overwrite=overwrite, progress=progress)
+    with stage("Checking the results", progress):
+        warn_of_doubts(space, analyses, ds)
     return ds
 
 
@@ -78,13 +83,21 @@ def _listed(analyses: Any) -> list[Analysis]:
     return sorted(listed, key=lambda analysis: _ORDER.index(analysis.section))
 
 
+def checked_parts(space: Space, analyses: Any) -> list[AnalysisPart]:
+    """Each analysis's part. This refuses what does not suit the model, but nothing for the amount of work."""
+    listed = _listed(analyses)
+    return [analysis.part(space, listed) for analysis in listed]
+
+
 def plan(space: Space, analyses: Any) -> Job:
     """Check everything that can be checked beforehand, and say what is to be computed."""
-    listed = _listed(analyses)
-
-    parts = [analysis.part(space, listed) for analysis in listed]
+    listed, parts = _listed(analyses), checked_parts(space, analyses)
+    workload.check_dimensions(parts)
+    demands = tuple(part.demand() for part in parts)
+    workload.check_time(demands)
     coordinates = space.coordinates()
     for part in parts:
         coordinates |= part.coordinates
     every: list[Part] = [*parts, *([SampledValues(space)] if space.samples else [])]
-    return Job(tuple(every), coordinates, space.describe() | {item.section: item.describe() for item in listed})
+    study = space.describe() | {item.section: item.describe() for item in listed}
+    return Job(tuple(every), coordinates, study, demands)

@@ -23,13 +23,13 @@ from sweep.inputs.samples import samples_for
 from sweep.job import Box, Coordinate, Variable
 from sweep.language import limits, names, resolve
 from sweep.model import Model
+from sweep.numeric import sizes as size_limits
 from sweep.numeric import validation
 from sweep.numeric.batch import Batch
 from sweep.numeric.scope import Key
 from sweep.numeric.shape import Shape, shape_of
 
 SAMPLE = "sample"
-_MOST_SHAPES = 100_000
 _SAMPLES_AT_A_TIME = 2**16
 
 
@@ -59,11 +59,12 @@ class Space:
 
         validation.check_all_given(model._system, {name for name, _ in (*model._values, *self.keys.values())})
         self._size_values = [self._values_of_size(name) for name in model._system.sizes]
-        if math.prod(map(len, self._size_values)) > _MOST_SHAPES:
-            raise InputError(f"the sizes have more than the limit of {_MOST_SHAPES:,} combinations.", key=("grid",))
+        sizes_key = ("grid", *self.size_dims[:1]) if self.size_dims else ("samples",)
+        size_limits.check_combinations(self._size_values, sizes_key)
         self._study_values = StudyValues(
             model._values, {key: self.extent(dim) for dim, key in self.keys.items()}, self._examples()
         )
+        size_limits.check_totals(self.geometry.system, self.geometry.sizes, sizes_key)
         validation.check_parameters(self.shapes, self.example(self.shapes[0]).values)
         self.geometry.check()
 
@@ -125,18 +126,24 @@ class Space:
         dim = self.dim_of((name, ()))
         if dim is None:
             return [int(self.model._values[name, ()][0])]
-        if dim in self.axes:
-            values = self.axes[dim].values
-        else:
-            pieces = (
-                self.sampled(slice(k, min(k + 2**20, self.dims[SAMPLE]))) for k in range(0, self.dims[SAMPLE], 2**20)
-            )
-            values = np.concatenate([np.unique(piece[dim])[: _MOST_SHAPES + 1] for piece in pieces])
+        values = self.axes[dim].values[: size_limits.MOST_COMBINATIONS + 1] if dim in self.axes else self._distinct(dim)
         if (wrong := (values != np.round(values)) | (abs(values) > limits.TERMS)).any():
             key = ("grid", name) if dim in self.axes else ("samples",)
             hint = "" if dim in self.axes else " In a range, write integer = true."
             raise InputError(f"'{name}' is a size, and takes whole numbers, not {values[wrong][0]:g}.{hint}", key=key)
         return np.unique(values).astype(int).tolist()
+
+    def _distinct(self, dim: str) -> np.ndarray:
+        """The values of a sampled size. Drawing ends once there are too many, or as many as its range has integers."""
+        assert self.samples
+        low, high = self.extent(dim)
+        values = np.zeros(0)
+        for start in range(0, self.dims[SAMPLE], _SAMPLES_AT_A_TIME):
+            values = np.union1d(values, self.sampled(slice(start, start + _SAMPLES_AT_A_TIME))[dim])
+            is_drawn_out = self.samples.is_drawn and len(values) > high - low
+            if is_drawn_out or len(values) > size_limits.MOST_COMBINATIONS:
+                break
+        return values
 
     @property
     def shapes(self) -> list[Shape]:
@@ -229,7 +236,7 @@ class Space:
             chance, even = np.random.default_rng(0), np.linspace(0, 1, most)
             indices = np.array([chance.permutation(even * (length - 1)).round() for length in lengths], int)
             indices[:, 0], indices[:, -1] = 0, np.subtract(lengths, 1)
-        return np.unique(np.ravel_multi_index([*indices, 0], [*self.dims.values(), 1]))
+        return np.unique(np.ravel_multi_index(tuple(indices), tuple(self.dims.values())) if self.dims else 0)
 
     def name_point(self, point: int) -> str:
         """The swept values at the point with this number, in words for a message."""

@@ -15,6 +15,7 @@ from sweep.analyses.integration import Integration
 from sweep.analyses.settings import Analysis
 from sweep.analyses.stability import Stability
 from sweep.errors import InputError, suggest, within
+from sweep.execution import workload
 from sweep.inputs import checks
 from sweep.inputs.samples import samples
 from sweep.inputs.study_file import StudyFile
@@ -76,8 +77,14 @@ class Study:
                 near = suggest(name, system.parameters)
                 warnings.warn(f"'{name}' has a value, but no equation uses it.{near * ('mean' in near)}", stacklevel=2)
 
+    def space_to_run(self) -> Space:
+        """As `space`, unless the grid is too large to be run as a whole."""
+        with self.file.locating():
+            workload.check_grid(self.grid)
+        return self.space()
+
     def job(self, space: Space | None = None) -> Job:
-        space = space or self.space()
+        space = space or self.space_to_run()
         with self.file.locating():
             return plan(space, self.analyses)
 

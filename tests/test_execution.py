@@ -217,6 +217,7 @@ def test_a_run_in_memory_loads_no_storage_or_cluster_library():
 
 def test_progress_in_a_log_is_a_few_plain_lines(capsys, monkeypatch):
     monkeypatch.setattr(progress, "_REFRESH_SECONDS", 0.001)
+    monkeypatch.setattr(progress, "_PATIENCE_SECONDS", 600)
     execute(toy_job({"a": 50}, point_cost=1, pause=0.002), workers=1, progress=True)
     out, err = capsys.readouterr()
     assert not out

@@ -79,7 +79,7 @@ class Evidence:
         return (self.level[last] - self.level[first]) / (self.time[last] - self.time[first])
 
 
-def conclude(e: Evidence, ok: np.ndarray, is_autonomous: bool) -> dict[str, np.ndarray]:
+def conclude(e: Evidence, ok: np.ndarray, is_linearised: bool) -> dict[str, np.ndarray]:
     """The attractor records of each point, by the rules alone. `cross_checks` then holds them against each other."""
     dying = e.dying
     measured = np.where(e.weighted_time > 0, e.weighted_stretching / e.weighted_time, np.nan)
@@ -87,7 +87,7 @@ def conclude(e: Evidence, ok: np.ndarray, is_autonomous: bool) -> dict[str, np.n
     lyapunov = np.fmax(measured, np.fmax.reduce(np.where(dying, e.growth(0, 4), np.nan), axis=0))
     rules = {
         Attractor.FAILED: ~ok,
-        Attractor.EQUILIBRIUM: _is_equilibrium(e, dying, is_autonomous),
+        Attractor.EQUILIBRIUM: _is_equilibrium(e, dying, is_linearised),
         Attractor.CYCLE: _is_cycle(e, dying),
         Attractor.CHAOS: _is_chaos(e, dying, measured),
         Attractor.TORUS: _is_torus(e, dying),
@@ -119,7 +119,7 @@ def _dying(e: Evidence) -> np.ndarray:
     return e.is_alive & (e.most[-1] < _NEGLIGIBLE * e.greatest) & (is_falling | has_run_out)
 
 
-def _is_equilibrium(e: Evidence, dying: np.ndarray, is_autonomous: bool) -> np.ndarray:
+def _is_equilibrium(e: Evidence, dying: np.ndarray, is_linearised: bool) -> np.ndarray:
     stretching = e.stretching[4] - e.stretching[2]
     before, last = e.ranges[-2], e.ranges[-1]
     still = last <= e.noise
@@ -130,7 +130,7 @@ def _is_equilibrium(e: Evidence, dying: np.ndarray, is_autonomous: bool) -> np.n
     is_climbing = e.is_alive & ~dying & (e.level[4] - e.level[3] > _SETTLED)
     # A spiralling tangent can be longer at one mark than at an earlier one, though it shrinks on average.
     repels = (stretching > 0.1) & (e.weighted_stretching >= 0)
-    repels &= not is_autonomous  # or else the Jacobian decides, in `cross_checks`
+    repels &= not is_linearised  # or else the Jacobian decides, in `cross_checks`
     return never_moved | ((still | closing | dying) & ~is_climbing).all(axis=0) & ~repels
 
 

@@ -8,15 +8,16 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from sweep import schema
-from sweep.analyses.part import AnalysisPart, Arrays
+from sweep.analyses.part import AnalysisPart, Arrays, states_in_words
 from sweep.analyses.settings import Analysis
-from sweep.analyses.stability import Stability
+from sweep.analyses.stability import Stability, search_demand
 from sweep.bifurcation import hopf, seeding
 from sweep.bifurcation.curves import Lines, take
 from sweep.bifurcation.events import Events
 from sweep.bifurcation.searching import search
 from sweep.errors import InputError, suggest
 from sweep.inputs import checks
+from sweep.job import Demand
 from sweep.language import names
 from sweep.numeric.batch import Batch
 from sweep.numeric.binding import bind
@@ -91,6 +92,15 @@ class BifurcationPart(AnalysisPart):
     def point_cost(self, shape: Shape) -> float:
         following = min(len(self.finder.slots), 4 * shape.count**2) * (1e-3 + 1e-6 * shape.count**3)
         return len(self.nodes) * self.finder.point_cost(shape) + following
+
+    def point_demand(self, shape: Shape) -> Demand:
+        """For one line: a search at every node, and at least one branch to follow."""
+        node, count, size = search_demand(self.finder, shape), len(self.nodes), shape.count
+        scan, branch = count * node.each, 1e-6 * size**3
+        work = f"following the equilibria of {states_in_words(shape)} through {count:,} values of {self.along}"
+        remedy = f"Use a smaller model, fewer values of {self.along}, or fewer stability.starts or stability.slots"
+        memory = node.memory + 3 * 8 * count * len(self.finder.slots) * size
+        return Demand((self.name,), work, remedy, scan + branch, scan + branch, memory, is_lower_bound=True)
 
     def working_numbers(self, shape: Shape) -> int:
         return len(self.finder.slots) * (3 * len(self.nodes) * shape.count + 100 * shape.count**2)

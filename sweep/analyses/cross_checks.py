@@ -14,12 +14,15 @@ from sweep.analyses.attractors import Evidence
 from sweep.geometry import Geometry
 from sweep.numeric.batch import Batch
 from sweep.numeric.binding import bind, populations
+from sweep.numeric.shape import Shape
 from sweep_kernels.codes import Attractor
 
 _REPELLING = 8.0  # e-folds of a disturbance along a cycle, beyond what its changing length can account for
 _NEUTRAL = 1e-7  # a real part this far below the terms that make it up has no sign
 _WITHIN = 1e-9  # the share of a start's displacement that may lie along a repelling direction by rounding
 _NEAR = 0.05  # of a state's size: how far Newton's method may move a state that is at rest
+MOST_LINEARISED = 1000  # states. The eigenvalues of a larger Jacobian take seconds for each point.
+_ENTRIES_AT_A_TIME = 2**22  # of Jacobians
 
 
 class Rest(NamedTuple):
@@ -29,13 +32,27 @@ class Rest(NamedTuple):
     is_unexplained: np.ndarray  # it repels, and the run did not start in a subspace that leads there
 
 
+def linearises(shape: Shape) -> bool:
+    """Whether a run at rest is judged by its Jacobian, and not by the stretching of its tangent."""
+    return shape.system.is_autonomous and shape.count <= MOST_LINEARISED
+
+
 def reconcile(
-    results: dict[str, np.ndarray], evidence: Evidence, geometry: Geometry, batch: Batch, final: np.ndarray
+    results: dict[str, np.ndarray],
+    evidence: Evidence,
+    geometry: Geometry,
+    batch: Batch,
+    final: np.ndarray,
+    stop: np.ndarray,
 ) -> None:
     """Correct `results`, the attractor records of a batch, in place. `final` is (points, states)."""
     attractor, lyapunov = results["attractor"], results["lyapunov"]
     is_autonomous, doubted = geometry.system.is_autonomous, np.zeros(batch.count, bool)
-    if is_autonomous and len(points := np.flatnonzero(attractor == Attractor.EQUILIBRIUM)):
+    at_rest = np.flatnonzero((attractor == Attractor.EQUILIBRIUM) & linearises(batch.shape))
+    length = max(1, _ENTRIES_AT_A_TIME // batch.shape.count**2)
+    for points in (at_rest[start : start + length] for start in range(0, len(at_rest), length)):
+        if stop[0]:
+            return
         resting, x = batch.take(points), final[points]
         gone = evidence.dying.T[points]
         x, jacobian = _refined(geometry, resting, np.where(gone, 0, x), evidence.noise.T[points] * (x != 0) * ~gone)

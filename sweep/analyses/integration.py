@@ -11,11 +11,12 @@ import numpy as np
 
 from sweep import schema
 from sweep.analyses import attractors, cross_checks
-from sweep.analyses.part import AnalysisPart, Arrays, read_records
+from sweep.analyses.part import LANES, AnalysisPart, Arrays, read_records, states_in_words
 from sweep.analyses.settings import Analysis
 from sweep.errors import InputError
 from sweep.inputs import checks
 from sweep.inputs.axes import axis
+from sweep.job import Demand
 from sweep.numeric import validation
 from sweep.numeric.batch import Batch
 from sweep.numeric.binding import bind
@@ -26,10 +27,12 @@ from sweep_kernels.codes import Status
 from sweep_kernels.integration import integrate
 from sweep_kernels.integration.recipe import Outputs, Recipe, Settings
 from sweep_kernels.integration.tableaux import METHODS
+from sweep_kernels.native.target import host
 from sweep_kernels.table import Table
 
 _DOP853_BELOW = 1e-6  # the rtol under which its higher order pays
 _ADAPTIVE_STEPS = 1_000_000
+_FEWEST_STEPS = 20  # that an adaptive run takes in practice
 _MOST_STEPS = 2**50
 _NEXT_TO_NOTHING = 1e-280  # the absolute tolerance that a relative one needs, so as not to divide by zero
 _LEAST_PIECE = 384  # points: enough to refill the lanes many times, and to outweigh starting a piece
@@ -82,11 +85,14 @@ class Integration(Analysis):
         self.put("record", read_records(self.record, schema.INTEGRATION, always=("status", "steps")))
 
         is_fixed, estimates = self.step is not None, "error_estimate" in self.record
+        steps = self.t_end / self.step if self.step else 0
         refusals = {
             "rtol": self.rtol >= 1 and "a relative tolerance must be below 1.",
             "transient": (self.transient or 0) >= self.t_end and f"this must be below t_end, which is {self.t_end:g}.",
             "method": self.method == "rk4" and not is_fixed and "rk4 takes fixed steps: give a step, or use rk45.",
-            "step": is_fixed and self.t_end / (self.step or 1) > _MOST_STEPS and "this is too small to reach t_end.",
+            "step": steps > _MOST_STEPS
+            and f"this is too small to reach t_end: that takes {steps:.2g} steps, and the limit is {_MOST_STEPS:.2g}. "
+            "Use a larger step, or leave it out so that steps adapt.",
             "largest_step": is_fixed and self.largest_step and "this limits adaptive steps: leave out step, or this.",
             "record": estimates
             and not (is_fixed and self.method in ("auto", "rk45"))
@@ -103,7 +109,7 @@ class Integration(Analysis):
 
 def _read_times(times: Any, t_end: float) -> Any:
     read = axis(times)
-    if (np.diff(read.values) <= 0).any() or read.values[0] < 0 or read.values[-1] > t_end:
+    if (read.values[1:] <= read.values[:-1]).any() or read.values[0] < 0 or read.values[-1] > t_end:
         raise InputError(f"times must rise, and lie between 0 and t_end, which is {t_end:g}.")
     return read.describe()
 
@@ -169,8 +175,30 @@ class IntegrationPart(AnalysisPart):
     def point_cost(self, shape: Shape) -> float:
         # Adaptive steps are unknown. Time is usually scaled so that things happen at a rate near 1.
         steps = self.settings.fixed_steps or min(50 + 2 * self.options.t_end, 20_000)
-        work = shape.count * (1.5 + shape.constants / shape.count / 10) * (3 if self.has_attractors else 1)
-        return 1.5e-9 * steps * work + 1e-9 * self.working_numbers(shape)
+        return 1.5e-9 * steps * self._step_work(shape) + 1e-9 * self.working_numbers(shape)
+
+    def point_demand(self, shape: Shape) -> Demand:
+        options, size = self.options, shape.count
+        if options.step:
+            steps, setting, remedy = float(self.settings.fixed_steps), "step", "Use a larger step or a shorter t_end"
+        elif options.largest_step and (steps := options.t_end / options.largest_step) > _FEWEST_STEPS:
+            setting, remedy = "largest_step", "Use a larger largest_step, a shorter t_end or a lower max_steps"
+        else:
+            steps, setting, remedy = _FEWEST_STEPS, "", "Use a smaller model"
+        steps, memory = min(steps, self.settings.max_steps), 8 * len(self.times)
+        each = 1.5e-9 * steps * self._step_work(shape)
+        if self.method == "rosenbrock":  # it factorises a dense matrix at every step
+            each += 4e-11 * steps * size**3
+            memory += 2 * size**2 * 8 * host().doubles
+            setting, remedy = setting or "method", f"{remedy}, or an explicit method"
+        if "peaks" in options.record:
+            memory += 4 * 8 * size * options.peaks
+        key = ("integration", setting) if setting else ("integration",)
+        work = f"{'' if options.step else 'at least '}{steps:.3g} steps of {states_in_words(shape)}"
+        return Demand(key, work, remedy, LANES * each, each, memory, is_lower_bound=not options.step)
+
+    def _step_work(self, shape: Shape) -> float:
+        return shape.count * (1.5 + shape.constants / shape.count / 10) * (3 if self.has_attractors else 1)
 
     def working_numbers(self, shape: Shape) -> int:
         per_state = 8 + 40 * self.has_attractors + 3 * self.options.peaks * ("peaks" in self.options.record)
@@ -214,8 +242,8 @@ class IntegrationPart(AnalysisPart):
             out["peaks"][:] = _unwound(arrays["peaks"])
         if self.has_attractors:
             evidence = attractors.Evidence(arrays["marks"], arrays["returns"], self.settings, traits, recipe.has_atol)
-            results = attractors.conclude(evidence, out["status"] == Status.OK, geometry.system.is_autonomous)
-            cross_checks.reconcile(results, evidence, geometry, batch, arrays["final"])
+            results = attractors.conclude(evidence, out["status"] == Status.OK, cross_checks.linearises(batch.shape))
+            cross_checks.reconcile(results, evidence, geometry, batch, arrays["final"], stop)
             for name, values in results.items():
                 if name in out:
                     out[name][:] = values

@@ -12,15 +12,16 @@ import numpy as np
 from sweep import schema
 from sweep.errors import InputError, within
 from sweep.inputs import checks
-from sweep.job import Box, Coordinate
+from sweep.job import Box, Coordinate, Demand
+from sweep.numeric import sizes
 from sweep.numeric.batch import Batch
-from sweep.numeric.shape import Shape
+from sweep.numeric.shape import Shape, shape_of
 from sweep.space import Space
 
 Arrays = Mapping[str, np.ndarray]
 
 _BATCH_BYTES = 2**25  # of working memory
-_LANES = 16
+LANES = 16
 
 
 def read_records(record: Any, known: Iterable[str], always: Sequence[str]) -> tuple[str, ...]:
@@ -66,6 +67,10 @@ class AnalysisPart(ABC):
         """Rough seconds."""
 
     @abstractmethod
+    def point_demand(self, shape: Shape) -> Demand:
+        """What one point of this shape needs."""
+
+    @abstractmethod
     def working_numbers(self, shape: Shape) -> int:
         """About how many float64 a point needs while it is computed."""
 
@@ -79,12 +84,19 @@ class AnalysisPart(ABC):
 
     def lane_width(self, shape: Shape) -> int:
         """How many points take no longer than one."""
-        return _LANES
+        return LANES
 
     def cost(self, box: Box) -> float:
         shape = self.space.largest_shape(self.dims, box)
         points, width = math.prod(part.stop - part.start for part in box), self.lane_width(shape)
         return math.ceil(points / width) * width * self.point_cost(shape)
+
+    def demand(self) -> Demand:
+        """What the largest point needs, and the time for all points, from the mean of a few sizes."""
+        system, every = self.space.geometry.system, self.space.geometry.sizes
+        each = [self.point_demand(shape_of(system, every[k])).each for k in sizes.probes(len(every))]
+        largest = self.point_demand(shape_of(system, every[-1]))
+        return largest._replace(each=sum(each) / len(each), points=math.prod(self.dims.values()))
 
     def compute(self, box: Box, out: Arrays, stop: np.ndarray) -> None:
         for positions, batch in self.space.batches(self.dims, box):
@@ -112,6 +124,10 @@ class AnalysisPart(ABC):
         for name, target in targets.items():
             out[name][rows] = schema.RECORDS[name].absent
             out[name][np.ix_(*target)] = own[name]
+
+
+def states_in_words(shape: Shape) -> str:
+    return f"{shape.count:,} state{'s' * (shape.count != 1)}"
 
 
 def _array(labels: Any) -> np.ndarray:

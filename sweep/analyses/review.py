@@ -145,8 +145,9 @@ def _resting_on_saddles(space: Space, ds: xr.Dataset, has_extinction: bool) -> I
     shape = space.shapes[-1]
     if not (count := min(_MOST_FINALS, _MOST_FINAL_NUMBERS // (shape.count * (shape.count + shape.constants)))):
         return
-    points, variable = space.spread(count), ds.final.variable
-    indices = np.unravel_index(points, [*space.dims.values(), 1])[:-1]
+    # Dask cannot pick points along dozens of dimensions, and no grid has that many with several values.
+    points, variable = space.spread(count), ds.final.variable.squeeze([x for x, n in space.dims.items() if n == 1])
+    indices = np.unravel_index(points, [*variable.shape[:-1], 1])[:-1]
     final = (
         variable.data.vindex[indices].compute(scheduler="synchronous")
         if variable.chunks and indices

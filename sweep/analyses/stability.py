@@ -9,18 +9,21 @@ from typing import Any
 import numpy as np
 
 from sweep import schema
-from sweep.analyses.part import AnalysisPart, Arrays, read_records
+from sweep.analyses.part import LANES, AnalysisPart, Arrays, read_records, states_in_words
 from sweep.analyses.settings import Analysis
 from sweep.equilibria import faces, linearisation
 from sweep.equilibria.finder import Finder, Wishes
 from sweep.errors import InputError, within
 from sweep.inputs import checks
+from sweep.job import Demand
 from sweep.language import names
 from sweep.numeric.batch import Batch
 from sweep.numeric.shape import Shape
 from sweep.space import Space
 from sweep_kernels.codes import Kind, Verdict
 from sweep_kernels.stability import Labelled
+
+_NEWTON_WHEN_LARGE = 3  # times its usual cost: no count of roots ends the search early, and matrices outgrow the cache
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,6 +85,24 @@ def _read_bounds(table: Any) -> dict[str, list[float]]:
     return dict(sorted(bounds.items()))
 
 
+def search_demand(finder: Finder, shape: Shape) -> Demand:
+    """What it takes to find and label the equilibria of one point."""
+    newton, labelling, table = finder.point_costs(shape)
+    newton *= _NEWTON_WHEN_LARGE if shape.count > faces.MOST_SPECIES else 1
+    key: tuple[str, ...] = ("stability",)
+    work = f"finding the equilibria of {states_in_words(shape)}"
+    remedy = "Use a smaller model, or an integration, which needs no dense matrices"
+    if table > LANES * newton + labelling:
+        key, work = ("stability", "max_degree"), f"the Routh-Hurwitz test of {states_in_words(shape)}"
+        remedy = "Lower max_degree: the eigenvalues alone then give the label"
+    elif newton:
+        key += ("starts",) * bool(finder.wishes.starts)
+        work += f" from {finder.start_count(shape):,} starts"
+        remedy = "Use fewer stability.starts, a smaller model, or an integration"
+    alone, each = LANES * newton + labelling + table, newton + labelling + table
+    return Demand(key, work, remedy, alone, each, finder.point_memory(shape))
+
+
 class StabilityPart(AnalysisPart):
     name = "stability"
 
@@ -94,6 +115,7 @@ class StabilityPart(AnalysisPart):
         }
         attrs = {"search": {"searched": self.finder.describe_box(), **space.geometry_attrs()}}
         super().__init__(space, options.record, labels, attrs, regimes=self.finder.regimes)
+        self.has_polynomial = "characteristic" in options.record
         self.linearises = not linearisation.RECORDS.isdisjoint(options.record)
 
     def places(self, shape: Shape) -> dict[str, np.ndarray]:
@@ -106,6 +128,13 @@ class StabilityPart(AnalysisPart):
 
     def point_cost(self, shape: Shape) -> float:
         return self.finder.point_cost(shape) + self.linearises * 1e-6 * len(self.finder.slots) * shape.count
+
+    def point_demand(self, shape: Shape) -> Demand:
+        demand, polynomial = search_demand(self.finder, shape), 1e-9 * shape.count**4 * self.has_polynomial
+        if polynomial > demand.alone:
+            work = f"the characteristic polynomial of {states_in_words(shape)}"
+            demand = demand._replace(key=("stability", "record"), work=work, remedy='Leave out "characteristic"')
+        return demand._replace(alone=demand.alone + polynomial, each=demand.each + polynomial)
 
     def working_numbers(self, shape: Shape) -> int:
         size, slots = shape.count, len(self.finder.slots)

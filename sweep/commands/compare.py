@@ -9,8 +9,10 @@ import click
 from sweep import comparison
 from sweep.analyses.integration import Integration
 from sweep.errors import InputError
+from sweep.execution.progress import stage
 from sweep.figures import precision
 from sweep.figures.files import FigureFile
+from sweep.running import checked_parts
 from sweep.study import Study
 
 
@@ -25,14 +27,19 @@ def compare(
     scipy: bool,
     quiet: bool,
 ) -> None:
-    loaded = Study(study, settings)
+    progress = False if quiet else None
+    with stage("Reading the study", progress):
+        loaded = Study(study, settings)
     if not any(isinstance(analysis, Integration) for analysis in loaded.analyses):
         raise InputError("the study has no [integration] to compare. Add one, or use --set integration.t_end=100.")
     if output and not plot:
         raise InputError("--output names a figure, but --no-plot asks for none.")
     if not 0 < error < 1:
         raise InputError(f"expected a relative error between 0 and 1, not {error:g}.", key=("--error",))
-    loaded.job()  # reports bad input with its place in the file
+    with stage("Analysing the model", progress):
+        space = loaded.space()
+        with loaded.file.locating():  # reports bad input with its place in the file
+            checked_parts(space, loaded.analyses)
     file = FigureFile(output or f"{loaded.stem}_compare.png", is_default=not output)
     if plot:
         file.check()
@@ -44,7 +51,7 @@ def compare(
         error=error,
         points=points,
         scipy=scipy,
-        progress=False if quiet else None,
+        progress=progress,
     )
     click.echo(result)
     if plot:

@@ -8,6 +8,7 @@ import click
 
 from sweep.commands import summary
 from sweep.commands.gaps import damage
+from sweep.execution.progress import stage
 from sweep.storage.folder import locate
 from sweep.storage.header import RESUMED_BY
 from sweep.storage.reading import corrupt_files, open_and_tally
@@ -17,7 +18,8 @@ _MOST_CHECKED = 10**9  # bytes
 
 
 def main(store: str) -> None:
-    ds, tallies = open_and_tally(locate(store))
+    with stage("Opening the store", None):
+        ds, tallies = open_and_tally(locate(store))
     equations = [
         line.strip() for line in json.loads(ds.attrs["study"])["model"]["equations"].splitlines() if line.strip()
     ]
@@ -33,7 +35,9 @@ def main(store: str) -> None:
     _report_checksums(store)
     for name, variable in sorted(ds.data_vars.items(), key=lambda item: str(item[0])):
         click.echo(f"    {name} ({', '.join(map(str, variable.dims))}): {variable.attrs['long_name']}")
-    click.echo("\n".join(summary.outcomes(ds)))
+    with stage("Summarising the results", None):
+        lines = list(summary.outcomes(ds))
+    click.echo("\n".join(lines))
 
 
 def _report_checksums(store: str) -> None:

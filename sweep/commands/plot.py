@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from sweep.commands.gaps import open_and_warn
 from sweep.errors import InputError
+from sweep.execution.progress import stage
 from sweep.figures import save
 
 
@@ -16,4 +17,5 @@ def main(store: str, variable: str | None, output: str, at: Sequence[str]) -> No
         if not (name and sign and value):
             raise InputError(f"expected NAME=VALUE, not '{pair}'.", key=("--at",))
         chosen[name] = value
-    save(open_and_warn(store, "They are hatched or left out in the figure."), output, variable, chosen)
+    with stage("Drawing the figure", None):
+        save(open_and_warn(store, "They are hatched or left out in the figure."), output, variable, chosen)

@@ -19,6 +19,7 @@ from sweep.analyses.stability import Stability
 from sweep.categories import labels
 from sweep.commands import summary
 from sweep.equilibria import exact, linearisation
+from sweep.execution.progress import stage
 from sweep.language import names
 from sweep.model import Model
 from sweep.running import run
@@ -29,8 +30,9 @@ _MOST_SHOWN = 12  # numbers on a line of the table; JSON has them all
 
 
 def main(study: str, changes: Sequence[str], as_json: bool) -> None:
-    loaded = Study(study, changes)
-    with loaded.file.locating():
+    with stage("Reading the study", None):
+        loaded = Study(study, changes)
+    with stage("Computing the point", None), loaded.file.locating():
         model = _one_point(loaded)
         analyses: list[Analysis] = [x for x in loaded.analyses if isinstance(x, Integration)]
         stability = next((x for x in loaded.analyses if isinstance(x, Stability)), None)
@@ -41,7 +43,8 @@ def main(study: str, changes: Sequence[str], as_json: bool) -> None:
     report["geometry"], report["window"] = summary.geometry(ds), next(summary.window(ds), None)
     if stability:
         report |= {name: _plain(ds[name]) for name in ("regime", "stable_count", "search")}
-        report["equilibria"] = list(_equilibria(model, ds, stability.max_degree))
+        with stage("Computing the Hurwitz determinants", None):
+            report["equilibria"] = list(_equilibria(model, ds, stability.max_degree))
     if analyses:
         shown = [name for name in schema.INTEGRATION if name in ds and ds[name].ndim < 2]
         computed = dict(zip(model.states, model._batch(1).initial_state()[:, 0].tolist(), strict=True))

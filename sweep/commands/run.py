@@ -15,6 +15,7 @@ import click
 from sweep.commands import summary
 from sweep.errors import InputError, RunError
 from sweep.execution import VersionWarning, execute
+from sweep.execution.progress import stage
 from sweep.running import warn_of_doubts
 from sweep.study import Study
 
@@ -31,9 +32,12 @@ def main(
     no_plot: bool,
     quiet: bool,
 ) -> None:
-    started, loaded = time.perf_counter(), Study(study, changes)
-    space = loaded.space()
-    job, store = loaded.job(space), output or f"{loaded.stem}.zarr"
+    started = time.perf_counter()
+    with stage("Reading the study", not quiet):
+        loaded = Study(study, changes)
+    with stage("Analysing the model", not quiet):
+        space = loaded.space_to_run()
+        job, store = loaded.job(space), output or f"{loaded.stem}.zarr"
     announce = None if quiet else partial(click.echo, err=True)
     warnings.simplefilter("always", VersionWarning)  # it is part of the answer, whatever PYTHONWARNINGS says
     with _cluster(scheduler) as client:
@@ -41,15 +45,19 @@ def main(
             job, store=store, workers=workers, client=client, overwrite=overwrite, progress=not quiet, announce=announce
         )
     if not quiet:
-        click.echo("\n".join([summary.extent(ds), *summary.outcomes(ds)]))
+        with stage("Summarising the results", True):
+            lines = [summary.extent(ds), *summary.outcomes(ds)]
+        click.echo("\n".join(lines))
         click.echo(f"Store: {store} ({time.perf_counter() - started:.1f} s)")
-    warn_of_doubts(space, loaded.analyses, ds)
+    with stage("Checking the results", not quiet):
+        warn_of_doubts(space, loaded.analyses, ds)
     if not no_plot:
         from sweep.figures import FigureFile, save
 
         figure = FigureFile(_beside(store), is_default=True)
         try:
-            save(ds, figure)
+            with stage("Drawing the figure", not quiet):
+                save(ds, figure)
         except InputError as error:  # the results are safe, and that is what the exit status tells
             click.echo(f"warning: no figure was drawn: {error}", err=True)
         else:

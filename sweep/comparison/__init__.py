@@ -17,9 +17,10 @@ from sweep.comparison.points import Points
 from sweep.comparison.result import Comparison
 from sweep.comparison.trial import Budget
 from sweep.errors import InputError, within
+from sweep.execution.progress import stage
 from sweep.inputs import checks
 from sweep.model import Model
-from sweep.running import plan
+from sweep.running import checked_parts
 from sweep.space import Space
 
 __all__ = ["Comparison", "compare"]
@@ -61,10 +62,11 @@ def compare(
         raise InputError(
             "expected one integration to compare, such as sweep.Integration(t_end=100).", key=("analyses",)
         )
-    space = Space(model, grid, samples)
-    plan(space, own)
-
-    truth = reference.solve(Points.drawn(space, points), own[0], error, budget)
+    with stage("Analysing the model", progress):
+        space = Space(model, grid, samples)
+        checked_parts(space, own)
+    with stage("Computing the reference solution", progress):
+        truth = reference.solve(Points.drawn(space, points), own[0], error, budget)
     for doubt in report.doubts(truth, own[0], error, budget):
         warnings.warn(doubt, stacklevel=2)
     trials = ladders.climb_all(truth, own[0], error, scipy, budget, progress)

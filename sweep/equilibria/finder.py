@@ -20,6 +20,7 @@ from sweep.space import Space
 from sweep.structure.lotka_volterra import linear_terms
 from sweep_kernels import stability
 from sweep_kernels.codes import Kind, Regime, Search, Verdict
+from sweep_kernels.native.target import host
 from sweep_kernels.stability import Labelled, Slots, Totals
 
 _MOST_DEFAULT_SLOTS = 64
@@ -31,6 +32,14 @@ class Wishes(NamedTuple):
     slots: int | None
     starts: int | None
     max_degree: int
+
+
+class Costs(NamedTuple):
+    """Rough seconds for one point among many."""
+
+    newton: float  # in lanes
+    labelling: float
+    table: float  # Routh's, in ball arithmetic
 
 
 class Finder:
@@ -120,16 +129,23 @@ class Finder:
             return np.arange(len(self.slots))
         return faces.subset_numbers(self.faces(shape), self.space.state_places(shape), len(self.space.state_keys))
 
-    def point_cost(self, shape: Shape) -> float:
+    def point_costs(self, shape: Shape) -> Costs:
         size = shape.count
         count = 1 if self.wishes.interior_only else 2 ** int(faces.invariant(shape).sum())
-        by_table = 2e-9 * size**4 if faces.MOST_SPECIES < size <= self.wishes.max_degree else 0
-        labelling = (
-            2e-9 * size**2 * max(1, size / 8) if size <= faces.MOST_SPECIES else 1e-3 + 4e-9 * size**3 + by_table
-        )
-        return count * (
-            labelling + (0 if self.solves_directly(shape) else 1e-9 * self.start_count(shape) * (4 + size) ** 3 / 32)
-        )
+        table = 2e-9 * size**4 if faces.MOST_SPECIES < size <= self.wishes.max_degree else 0
+        labelling = 2e-9 * size**2 * max(1, size / 8) if size <= faces.MOST_SPECIES else 1e-3 + 4e-9 * size**3
+        newton = 0 if self.solves_directly(shape) else 1e-9 * self.start_count(shape) * (4 + size) ** 3 / 32
+        return Costs(count * newton, count * labelling, count * table)
+
+    def point_cost(self, shape: Shape) -> float:
+        return sum(self.point_costs(shape))
+
+    def point_memory(self, shape: Shape) -> int:
+        """About how many bytes the search needs for one point: its dense matrices, and its list of starts."""
+        if self.solves_directly(shape):
+            return 120 * shape.count**2
+        lanes = 2 * host().doubles
+        return 8 * (4 * lanes * shape.count**2 + 12 * self.start_count(shape) * shape.count)
 
     def find(
         self, batch: Batch, out: Labelled, regime: np.ndarray, stable_count: np.ndarray, stop: np.ndarray

@@ -1,4 +1,4 @@
-"""How large a result will be, and whether there is room for it."""
+"""How large a result will be, and whether there is room for it and for the work on it."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from typing import Any
 from sweep.errors import InputError
 from sweep.execution.plan import CHUNK_BYTES, point_bytes, point_count
 from sweep.job import Job
+from sweep.storage.encoding import MAX_CHUNK_BYTES
 
 _ALWAYS_FITS = 64 * 2**20  # not worth asking the system about
 _BEST_COMPRESSION = 10  # what is hoped for at best; a result that then still does not fit is refused
@@ -38,7 +39,12 @@ def describe(job: Job) -> str:
 def available_memory() -> int:
     import psutil
 
-    return int(min(psutil.virtual_memory().available, _distributed_system().memory_limit()))
+    limits = [psutil.virtual_memory().available, _distributed_system().memory_limit()]
+    if hasattr(psutil, "RLIMIT_AS"):  # as `ulimit -v` sets it, and some batch systems do
+        process = psutil.Process()
+        if (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            limits.append(max(0, cap - process.memory_info().vms))
+    return int(min(limits))
 
 
 def _distributed_system() -> Any:
@@ -68,7 +74,39 @@ def check_memory(job: Job) -> None:
         raise too_large_for_memory(job)
 
 
+def threads_that_fit(job: Job, is_stored: bool) -> int | None:
+    """How many threads have room to compute a point each, or None if a point needs little. Raises InputError for 0."""
+    if not job.demands:
+        return None
+    demand, results = max(job.demands, key=lambda demand: demand.memory), max(map(point_bytes, job.parts))
+    # A chunk is held until it is stored, and then once more, compressed.
+    needed = demand.memory + 2 * results * is_stored
+    if needed <= _ALWAYS_FITS:
+        return None
+    available = max(0, available_memory() - (0 if is_stored else result_bytes(job)))
+    if needed <= available:
+        return available // needed
+    shortage = f"about {format_bytes(needed)} of memory for one point, and {format_bytes(available)} is available."
+    if needed > 2 * demand.memory:
+        raise _too_much_recorded(job, f"storing this needs {shortage}")
+    raise InputError(f"{demand.work} would need {shortage} {demand.remedy}.", key=demand.key)
+
+
+def _too_much_recorded(job: Job, cause: str) -> InputError:
+    """A refusal that names the largest record, and the lengths that make it so."""
+    pairs = ((part, variable) for part in job.parts for variable in part.variables)
+    part, variable = max(pairs, key=lambda pair: pair[1].point_bytes)
+    lengths = " by ".join(f"{length:,} ({dim})" for dim, length in variable.trailing.items())
+    return InputError(
+        f"'{variable.name}' holds {lengths} numbers for one point, or {format_bytes(variable.point_bytes)}: {cause} "
+        "Record less of it, with fewer times, peaks, slots or events, or leave it out.",
+        key=(part.name, "record"),
+    )
+
+
 def check_store_size(job: Job) -> None:
+    if any(variable.point_bytes > MAX_CHUNK_BYTES for part in job.parts for variable in part.variables):
+        raise _too_much_recorded(job, "a store cannot hold more than 2 GB of a record for one point.")
     if result_bytes(job) > _LARGEST_STORE:
         raise InputError(
             f"The result ({describe(job)}) does not fit on disk: a store holds at most "

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import TYPE_CHECKING
 
@@ -13,15 +14,15 @@ import numpy as np
 import xarray as xr
 
 from sweep.errors import InputError, RunError
-from sweep.execution import capacity
+from sweep.execution import capacity, workload
 from sweep.execution.blas import single_threaded_blas
 from sweep.execution.plan import Chunk, chunk_grid, dearest_first, point_bytes
-from sweep.execution.progress import Progress
+from sweep.execution.progress import Progress, note, stage
 from sweep.execution.tasks import ComputeChunk, Receiver, StoreChunk, Task
 from sweep.execution.threads import run_on_threads
 from sweep.job import Arrays, Job
 from sweep.storage.dataset import in_memory_dataset
-from sweep.storage.folder import Folder, locate
+from sweep.storage.folder import Folder, LocalFolder, locate
 from sweep.storage.grid import view_of
 from sweep.storage.reading import open_folder
 from sweep.storage.writer import ChunkWriter
@@ -58,7 +59,8 @@ def execute(
         return _into_memory(job, runner)
     folder = locate(store)
     _into_store(job, folder, overwrite, runner)
-    return open_folder(folder)
+    with stage("Opening the store", progress):
+        return open_folder(folder)
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,14 @@ class _Runner:
 
             check_workers(self.client)
 
+    def within_memory(self, job: Job, is_stored: bool) -> _Runner:
+        """With fewer threads than cores, if only those fit in memory. The memory of a cluster is its own affair."""
+        if self.client is not None or (most := capacity.threads_that_fit(job, is_stored)) is None or self.workers:
+            return self
+        from dask.system import cpu_count
+
+        return replace(self, workers=min(most, cpu_count()))
+
     def tell(self, line: str) -> None:
         if self.announce is not None:
             is_waiting = self.client is not None and not self.client.nthreads()
@@ -114,13 +124,16 @@ class _Runner:
 
 def _into_memory(job: Job, runner: _Runner) -> xr.Dataset:
     capacity.check_memory(job)
+    runner = runner.within_memory(job, is_stored=False)
     try:
         results = {
             variable.name: variable.empty(*part.dims.values()) for part in job.parts for variable in part.variables
         }
     except MemoryError:
         raise capacity.too_large_for_memory(job) from None
-    grids = [chunk_grid(part) for part in job.parts]
+    with stage("Planning the chunks", runner.progress):
+        grids = [chunk_grid(part) for part in job.parts]
+        chunks = dearest_first(job.parts, grids)
 
     def keep(chunk: Chunk, arrays: Arrays) -> None:
         box = grids[chunk.part].box(chunk.number)
@@ -130,7 +143,7 @@ def _into_memory(job: Job, runner: _Runner) -> xr.Dataset:
 
     runner.check_workers()
     runner.tell(f"{capacity.describe(job)} in memory.")
-    chunks = dearest_first(job.parts, grids)
+    note(workload.estimate(job.demands, 1), runner.progress)
     runner.run(ComputeChunk(job.parts, grids, results if runner.client is None else None), chunks, chunks, keep)
     return in_memory_dataset(job, results)
 
@@ -139,10 +152,15 @@ def _into_store(job: Job, folder: Folder, overwrite: bool, runner: _Runner) -> N
     from sweep.storage.destination import Destination
 
     capacity.check_store_size(job)
-    destination = Destination(folder, job, [chunk_grid(part) for part in job.parts])
-    # A first look without the lock, so that a refusal writes nothing and a finished store may be read-only.
-    survey = destination.survey(overwrite)
+    with stage("Examining the store", runner.progress):
+        with suppress(OSError):  # the survey says what is wrong with the folder
+            if isinstance(folder, LocalFolder) and not folder.sizes():  # before long axes are laid out in vain
+                capacity.check_disk(folder, capacity.result_bytes(job), folder.free_bytes())
+        destination = Destination(folder, job, [chunk_grid(part) for part in job.parts])
+        # A first look without the lock, so that a refusal writes nothing and a finished store may be read-only.
+        survey = destination.survey(overwrite)
     if not survey.has_all_chunks:
+        runner = runner.within_memory(job, is_stored=True)
         runner.check_workers()
     if notice := destination.version_notice(survey):
         warnings.warn(notice, VersionWarning, stacklevel=4)
@@ -153,18 +171,22 @@ def _into_store(job: Job, folder: Folder, overwrite: bool, runner: _Runner) -> N
     capacity.check_disk(folder, _missing_bytes(survey), free)
 
     with destination.locked():
-        survey = destination.survey(overwrite)
-        runner.tell(_announcement(survey, free))
-        destination.prepare(survey)
-        if survey.has_all_chunks:
-            return
-        header, parts = survey.header, survey.job.parts
-        chunks = dearest_first(parts, [part.grid for part in header.parts])
-        remaining = [chunk for chunk in chunks if chunk.number not in survey.finished[chunk.part]]
+        with stage("Preparing the store", runner.progress):
+            survey = destination.survey(overwrite)
+            runner.tell(_announcement(survey, free))
+            share = _missing_bytes(survey) / max(1, capacity.result_bytes(survey.job))
+            note(workload.estimate(job.demands, share), runner.progress)
+            destination.prepare(survey)
+            if survey.has_all_chunks:
+                return
+            header, parts = survey.header, survey.job.parts
+            chunks = dearest_first(parts, [part.grid for part in header.parts])
+            remaining = [chunk for chunk in chunks if chunk.number not in survey.finished[chunk.part]]
         runner.run(StoreChunk(parts, header.parts, ChunkWriter(folder, header.fingerprint)), chunks, remaining, None)
 
         try:
-            survey = destination.survey()
+            with stage("Verifying the store", runner.progress):
+                survey = destination.survey()
         except InputError as error:
             raise RunError(f"The store changed during the run. {error}") from error
         if not survey.has_all_chunks:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,13 +20,14 @@ _SPACING_TOLERANCE = 1e-3  # of a step: enough for float32, and for values typed
 class Axis:
     values: np.ndarray  # float64, distinct, read-only
     scale: str  # how to draw it: "log" only where every value is positive
+    is_linspace: bool = False  # whether it is known, without a look at the values, that `np.linspace` made them
 
     def describe(self) -> dict[str, Any] | list[float]:
         """Plain JSON that depends on the values alone, and from which `axis` makes them again."""
         first, last, points = float(self.values[0]), float(self.values[-1]), len(self.values)
         if points > 2:
             ends = {"from": first, "to": last, "points": points}
-            if np.array_equal(self.values, _spaced(first, last, points, "linear")):
+            if self.is_linspace or np.array_equal(self.values, _spaced(first, last, points, "linear")):
                 return ends
             if _on_one_side(first, last) and np.array_equal(self.values, _spaced(first, last, points, "log")):
                 return {**ends, "scale": "log"}
@@ -48,7 +50,15 @@ def axis(spec: object) -> Axis:
         scale = "log" if _is_geometric(values) else "linear"
     values += 0.0  # turns -0.0 into 0.0
     values.flags.writeable = False
-    return Axis(values, scale)
+    return Axis(values, scale, isinstance(spec, Mapping) and spec.get("scale", "linear") == "linear")
+
+
+def stated_length(spec: object) -> int:
+    """How many values `axis` would make, without making them. It is 1 for what `axis` would refuse."""
+    with suppress(InputError, TypeError, OverflowError):
+        length = spec.get("points") if isinstance(spec, Mapping) else len(spec)  # type: ignore[arg-type]
+        return whole(length, least=1, most=MOST_ENTRIES)
+    return 1
 
 
 def span(spec: Mapping[str, Any]) -> tuple[float, float, str]:

@@ -35,6 +35,7 @@ class Samples(ABC):
     count: int
     scales: dict[str, str]  # how to draw each: "log" only where every value is positive
     labels: Sequence[Label] = ()  # the columns of a table that vary nothing
+    is_drawn = False  # from ranges, and not listed
 
     def take(self, start: int, stop: int) -> dict[str, np.ndarray]:
         """New float64 arrays with the sets `start` to `stop`, as a slice would select them."""
@@ -161,6 +162,8 @@ def _range(spec: object) -> _Range:
 
 
 class _Drawn(Samples):
+    is_drawn = True
+
     def __init__(self, spec: Mapping[str, Any]) -> None:
         for key in ("count", "ranges"):
             if key not in spec:

@@ -52,12 +52,14 @@ class Shape:
         )
         self.families: dict[str, Family] = {}
         self.count = 0
+        self.terms = 0  # turns of all loops, and members read in them
         self._check_loops()
         for name, equations in itertools.groupby(system.equations, lambda e: system.name_of[sym.base(e.state)]):
             self.families[name] = self._family(name, list(equations))
             self.count += math.prod(self.families[name].lengths)
             if self.count > limits.STATES:
-                raise self.error(f"the model has more than the limit of {limits.STATES:,} states", name)
+                cause = f"the model has more than the limit of {limits.STATES:,} states: {self.count:,} up to this line"
+                raise self.error(f"{cause}. Make it smaller", name)
         for name in system.states.keys() - self.families.keys():
             self.families[name] = Family(0, (1,) * system.states[name].rank, (0,) * system.states[name].rank)
         if self.count == 0:
@@ -71,13 +73,13 @@ class Shape:
         return InputError(f"with {sizes}, {cause}" if sizes else cause, place)
 
     def _check_loops(self) -> None:
-        reads, uses = Counter(reference.loops for reference in self.system.references), 0
+        reads = Counter(reference.loops for reference in self.system.references)
         for loops, place in self.system.nests:
             try:
-                uses += self.scope.enter(loops).mask.size * (1 + reads[loops])
+                self.terms += self.scope.enter(loops).mask.size * (1 + reads[loops])
             except InputError as error:
                 raise self.error(error.cause, place) from None
-            if uses > limits.USES:
+            if self.terms > limits.USES:
                 raise self.error(f"all families and sums come to more than the limit of {limits.USES:,} terms", place)
 
     def _family(self, name: str, equations: list[Equation]) -> Family:

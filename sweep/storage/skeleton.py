@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 import warnings
 from collections.abc import Mapping, Sequence
@@ -15,7 +14,7 @@ from zarr.storage import MemoryStore
 from sweep.errors import InputError
 from sweep.job import Job, Part
 from sweep.storage.dataset import dataset_attrs, dimension_of, plain_attrs
-from sweep.storage.encoding import CHECKSUM, KEY_ENCODING, MAX_CHUNK_BYTES, compressors
+from sweep.storage.encoding import CHECKSUM, KEY_ENCODING, compressors
 from sweep.storage.grid import ChunkGrid
 from sweep.storage.header import LEDGER, METADATA
 from sweep.storage.ledger import ENTRY_DTYPE
@@ -68,8 +67,6 @@ def _add_array(
 ) -> zarr.Array:
     if name in (LEDGER, METADATA) or not _DIRECTORY_NAME.fullmatch(name) or len(name.encode()) > _NAME_BYTES:
         raise InputError(f"A store cannot hold an array named {name!r:.120}. Choose another name for it.")
-    if math.prod(chunks) * dtype.itemsize > MAX_CHUNK_BYTES:
-        raise InputError(f"'{name}' takes more than 2 GB for one point, which a store cannot hold. Record less of it.")
     is_text = dtype.kind in "OUT"
     return root.create_array(
         name,

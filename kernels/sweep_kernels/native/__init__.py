@@ -16,6 +16,12 @@ from sweep_kernels.native.target import host
 
 _loaded: dict[Hashable, Kernel] = {}
 _lock = threading.Lock()
+_compiling = threading.Event()
+
+
+def is_compiling() -> bool:
+    """Whether some thread of this process is compiling a kernel now."""
+    return _compiling.is_set()
 
 
 def kernel(module: str, *recipe: Hashable, vectors: int = 2) -> Kernel:
@@ -32,9 +38,13 @@ def kernel(module: str, *recipe: Hashable, vectors: int = 2) -> Kernel:
             key = cache.key(repr((module, recipe, width, host())))
             code = cache.read(key)
             if code is None:
-                from sweep_kernels.native.compiler import compile_kernel
+                _compiling.set()
+                try:
+                    from sweep_kernels.native.compiler import compile_kernel
 
-                code = compile_kernel(lambda: importlib.import_module(module).build(*recipe), width)
+                    code = compile_kernel(lambda: importlib.import_module(module).build(*recipe), width)
+                finally:
+                    _compiling.clear()
                 cache.write(key, code)
             _loaded[identity] = Kernel(code, width)
         return _loaded[identity]
