@@ -19,6 +19,8 @@ class Record(NamedTuple):
     long_name: str
     trailing: tuple[str, ...] = ()  # dimensions after the swept ones
     categories: type[IntEnum] | None = None
+    observer: str | None = None  # the module of `sweep_kernels.integration.observers` that gathers it
+    is_windowed: bool = False  # whether it covers the window from `transient` to `t_end`, and not the whole run
 
     @property
     def dtype(self) -> str:
@@ -47,23 +49,22 @@ STABILITY = {
     "characteristic": Record("coefficient of the characteristic polynomial", ("equilibrium", "power")),
 }
 INTEGRATION = {
-    "final": Record("final state", _STATE),
-    "minimum": Record("minimum after the transient", _STATE),
-    "maximum": Record("maximum after the transient", _STATE),
-    "mean": Record("time average after the transient", _STATE),
+    "final": Record("final state", _STATE, observer="final"),
+    "minimum": Record("minimum after the transient", _STATE, observer="extremes", is_windowed=True),
+    "maximum": Record("maximum after the transient", _STATE, observer="extremes", is_windowed=True),
+    "mean": Record("time average after the transient", _STATE, observer="mean", is_windowed=True),
     "status": Record("outcome of the integration", (), Status),
     "steps": Record("number of steps"),
-    "trajectory": Record("trajectory", ("time", "state")),
-    "error_estimate": Record("largest embedded local error"),
+    "trajectory": Record("trajectory", ("time", "state"), observer="trajectory"),
+    "error_estimate": Record("largest embedded local error", observer="error_estimate"),
     "stiff": Record("whether the Rosenbrock method was used"),
-    "attractor": Record("attractor", (), Attractor),
-    "period": Record("period of the cycle"),
-    "lyapunov": Record("largest Lyapunov exponent"),
-    "peaks": Record("last local maxima", ("state", "peak")),
-    "survivors": Record("whether the state persists", _STATE),
+    "attractor": Record("attractor", (), Attractor, observer="recurrence", is_windowed=True),
+    "period": Record("period of the cycle", observer="recurrence", is_windowed=True),
+    "lyapunov": Record("largest Lyapunov exponent", observer="recurrence", is_windowed=True),
+    "peaks": Record("last local maxima", ("state", "peak"), observer="peaks", is_windowed=True),
+    "survivors": Record("whether the state persists", _STATE, observer="recurrence", is_windowed=True),
 }
-# The records that cover the window from `transient` to `t_end`, and not the whole run.
-WINDOWED = ("minimum", "maximum", "mean", "attractor", "period", "lyapunov", "peaks", "survivors")
+WINDOWED = tuple(name for name, record in INTEGRATION.items() if record.is_windowed)
 BIFURCATIONS = {
     "bifurcation_kind": Record("kind of bifurcation", _EVENT, Event),
     "bifurcation_at": Record("parameter value at the bifurcation", _EVENT),

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sweep_kernels.codes import Attractor
-from sweep_kernels.integration.recipe import (
+from sweep_kernels.integration.configuration import (
     LIFTED_LOGARITHM,
     MARK_SCALARS,
     MARK_VECTORS,

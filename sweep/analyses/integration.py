@@ -24,8 +24,8 @@ from sweep.numeric.shape import Shape
 from sweep.space import Space
 from sweep_kernels.codes import Status
 from sweep_kernels.integration import integrate
-from sweep_kernels.integration.recipe import Outputs, Recipe, Settings
-from sweep_kernels.integration.tableaux import METHODS
+from sweep_kernels.integration.configuration import Configuration, Settings
+from sweep_kernels.integration.methods import METHODS
 from sweep_kernels.table import Table
 
 _DOP853_BELOW = 1e-6  # the rtol under which its higher order pays
@@ -178,16 +178,19 @@ class IntegrationPart(AnalysisPart):
 
     def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
         options, field, size = self.options, bind(batch, with_initial=True), batch.shape.count
-        arrays = {name: out[name] for name in Outputs._fields if name in out}
+        observers = {name: observer for name in options.record if (observer := schema.INTEGRATION[name].observer)}
+        arrays = {name: out[name] for name in observers if name not in attractors.RECORDS}
         if "peaks" in out:
             arrays["peaks"] = np.zeros((batch.count, size, options.peaks + 1))
         if self.has_attractors:
+            observers["final"] = "final"
             arrays = {"final": np.empty((batch.count, size))} | arrays | attractors.evidence_arrays(batch.count, size)
-        recipe = Recipe(
+        config = Configuration(
             field.program,
             self.method,
             adaptive=not options.step,
-            records=tuple(name for name in Outputs._fields[2:] if name in arrays),
+            observers=tuple(dict.fromkeys(observers.values())),
+            outputs=tuple(arrays),
             detects_stiffness=options.method == "auto" and not options.step,
             has_extinction=bool(options.extinction),
             has_atol=options.atol is not None,
@@ -203,8 +206,9 @@ class IntegrationPart(AnalysisPart):
                 else equations
             )
             inputs = inputs.followed_by(Table.of([equations.reshape(-1, equations.shape[-1])], batch.count))
-            recipe = recipe._replace(totals=len(totals), keeps_constraints=bool(totals.constraints))
-        stiff = integrate(recipe, field.layout, inputs, traits, self.settings, self.times, Outputs(**arrays), stop)
+            config = config._replace(totals=len(totals), keeps_constraints=bool(totals.constraints))
+        arrays |= {"status": out["status"], "steps": out["steps"]}
+        stiff = integrate(config, field.layout, inputs, traits, self.settings, self.times, arrays, stop)
         if stop[0]:
             return
         if "stiff" in out:
@@ -213,8 +217,8 @@ class IntegrationPart(AnalysisPart):
         if "peaks" in out:
             out["peaks"][:] = _unwound(arrays["peaks"])
         if self.has_attractors:
-            evidence = attractors.Evidence(arrays["marks"], arrays["returns"], self.settings, traits, recipe.has_atol)
-            if not recipe.has_atol:
+            evidence = attractors.Evidence(arrays["marks"], arrays["returns"], self.settings, traits, config.has_atol)
+            if not config.has_atol:
                 evidence.allow_for(cross_checks.rounding_noise(evidence, geometry, batch, arrays["final"]))
             results = attractors.conclude(evidence, out["status"] == Status.OK, geometry.system.is_autonomous)
             cross_checks.reconcile(results, evidence, geometry, batch, arrays["final"])

@@ -58,7 +58,7 @@ def record(name: str) -> Record:
     """Also for a variable that the user has added."""
     if name not in schema.RECORDS:
         return Record(name, ("search", "status"), ("state", *INNER_DIMS), "no value")
-    long_name, inner, _ = schema.RECORDS[name]
+    long_name, inner = schema.RECORDS[name][:2]
     by_dim = next((_MISSING_BY_DIM[dim] for dim in inner if dim in _MISSING_BY_DIM), "no value")
     title = _TITLES.get(name, long_name[0].upper() + long_name[1:])
     return Record(title, (_WITNESSES[name],), inner, _MISSING.get(name, by_dim))

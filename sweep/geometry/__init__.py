@@ -27,7 +27,7 @@ from sweep.language.system import System
 from sweep.numeric.batch import Batch
 from sweep.numeric.binding import populations
 from sweep.numeric.shape import Shape, shape_of
-from sweep_kernels.integration.recipe import Trait, Traits
+from sweep_kernels.integration.configuration import Trait, Traits
 
 _SMALLEST_SHAPES = 3  # if none of these has a conserved total, the larger ones are taken to have none
 _JUST_POSITIVE = 1e-30  # of a scale

@@ -10,17 +10,17 @@ from sweep_kernels.arithmetic.dual import Dual, Duals
 from sweep_kernels.equations.emit import Seeds, Source, Writer, fill_jacobian, rates
 from sweep_kernels.equations.program import STATES
 from sweep_kernels.integration import populations, positivity
-from sweep_kernels.integration.frame import Frame
-from sweep_kernels.integration.recipe import Trait
+from sweep_kernels.integration.configuration import Trait
+from sweep_kernels.integration.state import State
 from sweep_kernels.lanes.flow import Cell, subroutine, when
 from sweep_kernels.lanes.numbers import PLAIN, pick
 from sweep_kernels.lanes.ops import any_lane, where
 from sweep_kernels.lanes.values import Array, Integer, Lanes, Mask, Rows, lanes
 
 
-def _evaluate(frame: Frame, source: Source, form: Rows, values: Rows, algebra: Algebra, write: Writer) -> None:
+def _evaluate(state: State, source: Source, form: Rows, values: Rows, algebra: Algebra, write: Writer) -> None:
     """`source.state` gives what the lanes hold, and `values` the plain states that this stands for."""
-    program, has_logarithms = frame.program, frame.recipe.has_logarithms
+    program, has_logarithms = state.program, state.config.has_logarithms
 
     def lifted(algebra: Algebra, held: Any, j: Integer) -> Any:
         if not isinstance(algebra, Duals):
@@ -28,21 +28,21 @@ def _evaluate(frame: Frame, source: Source, form: Rows, values: Rows, algebra: A
         x = lifted(algebra.base, held.value, j)
         return Dual(x, held.scaled(pick(algebra.base, form[j] > 0, x, algebra.base.exact(1.0))))
 
-    def state(j: Integer) -> Any:
-        return lifted(algebra, source.state(j), j) if frame.may_be_logarithm(j) else source.state(j)
+    def value(j: Integer) -> Any:
+        return lifted(algebra, source.state(j), j) if state.may_be_logarithm(j) else source.state(j)
 
     def slope(j: Integer, rate: Any) -> Any:
-        result = pick(algebra, form[j] > 0, rate, state(j) * rate) if has_logarithms else state(j) * rate
+        result = pick(algebra, form[j] > 0, rate, value(j) * rate) if has_logarithms else value(j) * rate
         if program.uses("reciprocal", "call"):  # the rate of an absent population may be infinite
             result = pick(algebra, form[j] < 0, algebra.exact(0.0), result)
         return result
 
     def write_plain(j: Integer, result: Any) -> None:
-        if frame.recipe.has_siphons and frame.may_have(j, Trait.SIPHON):
-            result = _of_logarithm(algebra, form[j] > 0, result, state(j))
+        if state.config.has_siphons and state.may_have(j, Trait.SIPHON):
+            result = _of_logarithm(algebra, form[j] > 0, result, value(j))
         write(j, result)
 
-    rates(program, algebra, source._replace(state=state), write_plain, lambda j, rate: write(j, slope(j, rate)))
+    rates(program, algebra, source._replace(state=value), write_plain, lambda j, rate: write(j, slope(j, rate)))
 
 
 def _of_logarithm(algebra: Algebra, is_logarithm: Mask, slope: Any, x: Any) -> Any:
@@ -64,59 +64,59 @@ def _quotient(above: Any, below: Any) -> Any:
     return Dual(value, {direction: _quotient(x, below.value) for direction, x in change.slopes.items()})
 
 
-def _call(frame: Frame, name: str, body: Callable[..., None], t: Lanes, state: Rows, *others: Any) -> None:
-    """Run `body(source, size, form, state, *others)` as a subroutine."""
+def _call(state: State, name: str, body: Callable[..., None], t: Lanes, y: Rows, *others: Any) -> None:
+    """Run `body(source, size, form, y, *others)` as a subroutine."""
 
     def inner(layout: Array, constants: Rows, temporaries: Rows, form: Rows, t: Lanes, y: Rows, *others: Any) -> None:
-        size = frame.program.states if frame.recipe.unrolled else layout[STATES]
+        size = state.program.states if state.config.unrolled else layout[STATES]
         body(Source(layout, temporaries, t, constants.__getitem__, y.__getitem__), size, form, y, *others)
 
-    shared = frame.layout, frame.inputs, frame.temporaries, frame.block("form")
-    subroutine(name, frame.recipe.inlines_slope, inner, *shared, t, state, *others)
+    shared = state.layout, state.inputs, state.temporaries, state.form
+    subroutine(name, state.config.inlines_slope, inner, *shared, t, y, *others)
 
 
-def slope(frame: Frame, t: Lanes, state: Rows, into: Rows, values: Rows | None = None) -> None:
+def slope(state: State, t: Lanes, y: Rows, into: Rows, values: Rows | None = None) -> None:
     """The slope of a whole block. Its logarithms are turned into the states themselves: in `values`, or in place."""
-    if values is not None and values is not state:
-        for j in frame.states():
-            values[j] = state[j]
-    values = state if values is None else values
-    populations.make_natural(frame, values)
-    positivity.raise_stage(frame, values)
+    if values is not None and values is not y:
+        for j in state.indices():
+            values[j] = y[j]
+    values = y if values is None else values
+    populations.make_natural(state, values)
+    positivity.raise_stage(state, values)
 
     def body(source: Source, size: Integer, form: Rows, values: Rows, tangent: Rows, into: Rows) -> None:
-        if not frame.recipe.has_tangent:
-            _evaluate(frame, source, form, values, PLAIN, into.__setitem__)
+        if not state.config.has_tangent:
+            _evaluate(state, source, form, values, PLAIN, into.__setitem__)
             return
         duals = Duals(PLAIN)
 
         def write(j: Integer, result: Dual) -> None:
             into[j], into[size + j] = duals.split(result)
 
-        _evaluate(frame, source.differentiated(lambda j: {0: tangent[j]}), form, values, duals, write)
+        _evaluate(state, source.differentiated(lambda j: {0: tangent[j]}), form, values, duals, write)
 
-    _call(frame, "slope", body, t, values, state + frame.size, into)
-
-
-def _at_step_start(frame: Frame) -> Source:
-    return Source(frame.layout, frame.temporaries, frame["t"], frame.inputs.__getitem__, frame.y.__getitem__)
+    _call(state, "slope", body, t, values, y + state.size, into)
 
 
-def jacobian(frame: Frame) -> None:
-    """Into the frame's first matrix, at the start of the step."""
+def _at_step_start(state: State) -> Source:
+    return Source(state.layout, state.temporaries, state.t, state.inputs.__getitem__, state.y.__getitem__)
+
+
+def jacobian(state: State) -> None:
+    """Into the state's first matrix, at the start of the step."""
 
     def evaluate(duals: Duals, seeds: Seeds, write: Writer) -> None:
-        _evaluate(frame, _at_step_start(frame).differentiated(seeds), frame.block("form"), frame.x, duals, write)
+        _evaluate(state, _at_step_start(state).differentiated(seeds), state.form, state.x, duals, write)
 
-    fill_jacobian(frame.matrices[0], frame.size, evaluate)
-
-
-def time_derivative(frame: Frame, into: Rows) -> None:
-    duals, source = Duals(PLAIN), _at_step_start(frame).differentiated(lambda j: {}, {0: lanes(1.0)})
-    _evaluate(frame, source, frame.block("form"), frame.x, duals, lambda j, x: into.__setitem__(j, duals.slope(x)))
+    fill_jacobian(state.matrices[0], state.size, evaluate)
 
 
-def add_tangent_curvature(frame: Frame, direction: Sequence[Any], into: Rows) -> None:
+def time_derivative(state: State, into: Rows) -> None:
+    duals, source = Duals(PLAIN), _at_step_start(state).differentiated(lambda j: {}, {0: lanes(1.0)})
+    _evaluate(state, source, state.form, state.x, duals, lambda j, x: into.__setitem__(j, duals.slope(x)))
+
+
+def add_tangent_curvature(state: State, direction: Sequence[Any], into: Rows) -> None:
     """Add the derivative of the tangent's slope along `direction`: a change of the states, and one of the time."""
 
     def body(
@@ -129,6 +129,6 @@ def add_tangent_curvature(frame: Frame, direction: Sequence[Any], into: Rows) ->
         def write(j: Integer, result: Dual) -> None:
             into[j] += Duals(inner).split(result)[-1]
 
-        _evaluate(frame, source, form, values, Duals(inner), write)
+        _evaluate(state, source, form, values, Duals(inner), write)
 
-    _call(frame, "curvature", body, frame["t"], frame.y, frame.x, *direction, into)
+    _call(state, "curvature", body, state.t, state.y, state.x, *direction, into)

@@ -8,84 +8,154 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from sweep_kernels.codes import Status
 from sweep_kernels.equations.program import CONSTANTS
-from sweep_kernels.integration import outcome, populations, records, recurrence, siphons, stepper, tolerances
-from sweep_kernels.integration.frame import Frame
-from sweep_kernels.integration.recipe import Recipe
+from sweep_kernels.integration import dynamics, populations, siphons, tolerances
+from sweep_kernels.integration.configuration import Configuration
+from sweep_kernels.integration.controllers.adaptive import Adaptive
+from sweep_kernels.integration.controllers.fixed import Fixed
+from sweep_kernels.integration.methods import METHODS
+from sweep_kernels.integration.observers import Observers
+from sweep_kernels.integration.state import State, Step
+from sweep_kernels.integration.termination import Termination
 from sweep_kernels.lanes.bridge import formula
-from sweep_kernels.lanes.flow import Cell, each, repeat_while, when
-from sweep_kernels.lanes.ops import any_lane, equal, first_lane, is_raised, no_lanes, only_lane, where
-from sweep_kernels.lanes.values import Codes, Floats, Ints, Mask, index
+from sweep_kernels.lanes.flow import Cell, each, each_lane, repeat_while, when
+from sweep_kernels.lanes.ops import (
+    any_lane,
+    equal,
+    first_lane,
+    is_raised,
+    no_lanes,
+    only_lane,
+    put,
+    where,
+    whole_number,
+)
+from sweep_kernels.lanes.values import Codes, Floats, Ints, Lanes, Mask, index
 
 
-def _run(frame: Frame, points: Any, stop: Codes) -> None:
-    count, fixed = points[:2]
-    for row in each(frame.recipe.input_count(frame.layout[CONSTANTS], frame.size)):
-        frame.inputs[row] = fixed[row]
-    busy, changed, taken = Cell(no_lanes()), Cell(no_lanes()), Cell(index(0))
-    with repeat_while(lambda: ~(~(taken.value < count) & ~any_lane(busy.value)) & ~is_raised(stop)):
-        fresh = _refill(frame, points, busy, taken)
-        with when(any_lane(fresh)):
-            for part in (stepper, tolerances, populations, siphons, outcome, records):
-                part.start(frame, fresh)
-        outside = busy.value & _needs_change(frame)
-        with when(any_lane(outside)):
-            siphons.change_forms(frame, outside & ~fresh)
-            populations.change_forms(frame, outside)
-        with when(any_lane(changed.value | fresh | outside)):
-            populations.list_logarithms(frame)
-            stepper.refresh(frame, changed.value | fresh | outside, fresh)
+class _Integrator:
+    """Emits the two loops, out of a stepper, a controller and the observers."""
 
-        paused = _step_until_needed(frame, busy.value, stop)
+    def __init__(self, state: State, stop: Codes, status: Codes, steps: Floats) -> None:
+        self.state, self.stop, self.status, self.steps = state, stop, status, steps
+        stepper = METHODS[state.config.method].stepper(state)
+        self.controller = (Adaptive if state.config.adaptive else Fixed)(state, stepper)
+        self.observers, self.termination = Observers(state, stepper), Termination(state, self.controller)
 
-        changed.value = no_lanes()
-        if frame.recipe.has_tangent:
-            with repeat_while(lambda: any_lane(paused & (frame["t"] >= frame["mark"]))):
-                changed.value |= recurrence.pass_mark(frame, paused & (frame["t"] >= frame["mark"]))
-        status = outcome.status(frame, paused)
-        with when(any_lane(~equal(status, 0))):
-            records.finish(frame, ~equal(status, 0), status)
-        busy.value &= equal(status, 0)
+    def run(self, points: Any) -> None:
+        state, (count, fixed) = self.state, points[:2]
+        for row in each(state.config.input_count(state.layout[CONSTANTS], state.size)):
+            state.inputs[row] = fixed[row]
+        busy, changed, taken = Cell(no_lanes()), Cell(no_lanes()), Cell(index(0))
+        with repeat_while(lambda: ~(~(taken.value < count) & ~any_lane(busy.value)) & ~is_raised(self.stop)):
+            fresh = self._refill(points, busy, taken)
+            with when(any_lane(fresh)):
+                self._start(fresh)
+            outside = busy.value & self._needs_other_form()
+            with when(any_lane(outside)):
+                siphons.change_forms(state, outside & ~fresh)
+                populations.change_forms(state, outside)
+            with when(any_lane(changed.value | fresh | outside)):
+                populations.list_logarithms(state)
+                self._refresh_slope(changed.value | fresh | outside)
+                self.controller.start(fresh)
+
+            paused = self._step_until_needed(busy.value)
+
+            changed.value = no_lanes()
+            for observer in self.observers.all:
+                changed.value |= observer.at_stop_time(paused)
+            status = self.termination.status(paused)
+            with when(any_lane(~equal(status, Status.NOT_COMPUTED))):
+                self._finish(status)
+            busy.value &= equal(status, Status.NOT_COMPUTED)
+
+    def _refill(self, points: Any, busy: Cell, taken: Cell) -> Mask:
+        """Give each idle lane the inputs of the next point, and return those lanes.
+
+        With fixed steps all points take equally long, so lanes start together and stay in step.
+        """
+        state, (count, _, varying_count, varying_rows, varying) = self.state, points
+        fresh = Cell(no_lanes())
+        idle = ~busy.value if state.config.adaptive else (~any_lane(busy.value)).in_every_lane()
+        with repeat_while(lambda: (taken.value < count) & any_lane(idle & ~fresh.value)):
+            lane = only_lane(first_lane(idle & ~fresh.value))
+            for k in each(varying_count):
+                row = varying_rows[k]
+                state.inputs[row] = where(lane, varying[k * count + taken.value], state.inputs[row])
+            state.assign(lane, point=taken.value)
+            fresh.value |= lane
+            taken.value += 1
+        busy.value |= fresh.value
+        return fresh.value
+
+    def _start(self, fresh: Mask) -> None:
+        """Put the lanes in `fresh` at the start of the points whose inputs they hold."""
+        state = self.state
+        state.assign(fresh, t=0, steps=0, attempts=0, fault=0, dense_fault=0)
+        for j in state.rows() if state.config.has_tangent else ():
+            state.assign_at(fresh, j, y=0)
+        for j in state.indices():
+            state.assign_at(fresh, j, y=state.initial[j])
+        for module in (tolerances, populations, siphons):
+            module.start(state, fresh)
+        self.termination.start(fresh)
+        for observer in self.observers.all:
+            observer.start(fresh)
+
+    def _needs_other_form(self) -> Mask:
+        return populations.needs_change(self.state) | siphons.needs_change(self.state)
+
+    def _refresh_slope(self, changed: Mask) -> None:
+        """Compute the slope anew in the lanes whose `y` has been changed by anything but a step."""
+        state = self.state
+        dynamics.slope(state, state.t, state.y, state.spare, state.trial_x if state.config.has_logarithms else None)
+        for j in state.rows():
+            state.assign_at(changed, j, slope=state.spare[j])
+        for j in state.indices() if state.config.has_logarithms else ():
+            state.assign_at(changed, j, x=state.trial_x[j])
+
+    def _step_until_needed(self, busy: Mask) -> Mask:
+        """Run the inner loop, and return the lanes that made it pause."""
+        state, goal = self.state, self.state.goal
+        paused = Cell(busy & (state.t >= goal))
+        with repeat_while(lambda: ~any_lane(paused.value) & ~is_raised(self.stop)):
+            if (first_watched := self.observers.first_time()) is not None:
+                self.controller.skip_to(first_watched, busy, self.stop)
+            step = self.controller.attempt(busy)
+            self.observers.observe(step)
+            self._commit(step)
+            paused.value = busy & ((state.t >= goal) | self.termination.is_in_trouble() | self._needs_other_form())
+        return paused.value
+
+    def _commit(self, step: Step) -> None:
+        """Move the lanes whose step was accepted to its end."""
+        state, config = self.state, self.state.config
+        for j in state.rows():
+            state.assign_at(step.accepted, j, y=state.trial[j], slope=state.trial_slope[j])
+        for j in state.indices() if config.has_logarithms and (config.has_tangent or config.is_implicit) else ():
+            state.assign_at(step.accepted, j, x=state.trial_x[j])
+        tolerances.remember(state)
+        state.attempts += 1
+        self.controller.advance(step)
+
+    def _finish(self, status: Lanes) -> None:
+        ended = ~equal(status, Status.NOT_COMPUTED)
+        for lane in each_lane(ended):
+            point = whole_number(self.state.point, lane)
+            put(self.status, point, status, lane)
+            put(self.steps, point, self.state.steps, lane)
+        for observer in self.observers.all:
+            observer.finish(ended, equal(status, Status.OK))
 
 
-def _needs_change(frame: Frame) -> Mask:
-    return populations.needs_change(frame) | siphons.needs_change(frame)
+def build(config: Configuration) -> Callable[..., None]:
+    """Make the function that Numba compiles. `outputs` holds the address of each array that `config.outputs` names."""
 
-
-def _refill(frame: Frame, points: Any, busy: Cell, taken: Cell) -> Mask:
-    """With fixed steps all points take equally long, so lanes start together and stay in step."""
-    count, _, varying_count, varying_rows, varying = points
-    fresh = Cell(no_lanes())
-    idle = ~busy.value if frame.recipe.adaptive else (~any_lane(busy.value)).in_every_lane()
-    with repeat_while(lambda: (taken.value < count) & any_lane(idle & ~fresh.value)):
-        lane = only_lane(first_lane(idle & ~fresh.value))
-        for k in each(varying_count):
-            row = varying_rows[k]
-            frame.inputs[row] = where(lane, varying[k * count + taken.value], frame.inputs[row])
-        frame.assign(lane, point=taken.value)
-        fresh.value |= lane
-        taken.value += 1
-    busy.value |= fresh.value
-    return fresh.value
-
-
-def _step_until_needed(frame: Frame, busy: Mask, stop: Codes) -> Mask:
-    mark = frame["mark"] if frame.recipe.has_tangent else frame.settings.t_end
-    paused = Cell(busy & (frame["t"] >= mark))
-    with repeat_while(lambda: ~any_lane(paused.value) & ~is_raised(stop)):
-        if not frame.recipe.adaptive and (unwatched := records.unwatched_steps(frame)) is not None:
-            stepper.bursts(frame, busy, unwatched, stop)
-        step = stepper.attempt(frame, busy)
-        records.observe(frame, step)
-        stepper.commit(frame, step)
-        paused.value = busy & ((frame["t"] >= mark) | outcome.is_in_trouble(frame) | _needs_change(frame))
-    return paused.value
-
-
-def build(recipe: Recipe) -> Callable[..., None]:
     @formula
-    def body(points: tuple, memory: tuple, stop: Codes, outputs: tuple) -> None:
-        _run(Frame(recipe, *memory, outputs), points, stop)  # type: ignore[call-arg]
+    def body(points: tuple, memory: tuple, results: tuple) -> None:
+        _Integrator(State(config, *memory), *results).run(points)
 
     def integrate(
         count: int,
@@ -100,21 +170,12 @@ def build(recipe: Recipe) -> Callable[..., None]:
         flags: Ints,
         leaders: Ints,
         scales: Floats,
+        outputs: Ints,
         stop: Codes,
         status: Codes,
         steps: Floats,
-        final: Floats,
-        minimum: Floats,
-        maximum: Floats,
-        mean: Floats,
-        trajectory: Floats,
-        error_estimate: Floats,
-        peaks: Floats,
-        marks: Floats,
-        returns: Floats,
     ) -> None:
-        outputs = (status, steps, final, minimum, maximum, mean, trajectory, error_estimate, peaks, marks, returns)
-        memory = (layout, heap, settings, times, (flags, leaders, scales))
-        body((count, fixed, varying_count, varying_rows, varying), memory, stop, outputs)
+        memory = (layout, heap, settings, times, (flags, leaders, scales), outputs)
+        body((count, fixed, varying_count, varying_rows, varying), memory, (stop, status, steps))
 
     return integrate

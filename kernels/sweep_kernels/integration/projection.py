@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 
 from sweep_kernels.integration import populations
-from sweep_kernels.integration.frame import Frame
-from sweep_kernels.integration.recipe import MEMORY, Trait
+from sweep_kernels.integration.configuration import MEMORY, Trait
+from sweep_kernels.integration.state import State
 from sweep_kernels.lanes.flow import each, stack_rows, when
 from sweep_kernels.lanes.numbers import PLAIN, Numbers
 from sweep_kernels.lanes.ops import any_lane, where
@@ -22,23 +22,23 @@ from sweep_kernels.lanes.values import Integer, Lanes, Rows, index
 from sweep_kernels.linear.lu import Factors
 
 
-def project(frame: Frame, held: Rows, x: Rows, moves_state: bool) -> None:
+def project(state: State, held: Rows, x: Rows, moves_state: bool) -> None:
     """Project a whole block in place: its tangent, if there is one, and with `moves_state` its states as well.
 
     `x` is the states themselves, where `held` may have logarithms.
     """
-    total_count, size = frame.recipe.totals, frame.size
-    count = total_count if frame.recipe.unrolled else index(total_count)
-    equations, multipliers = Numbers(PLAIN, frame.initial + size, size + 1), stack_rows(total_count)
+    total_count, size = state.config.totals, state.size
+    count = total_count if state.config.unrolled else index(total_count)
+    equations, multipliers = Numbers(PLAIN, state.initial + size, size + 1), stack_rows(total_count)
 
     def entries() -> Iterator[tuple[Integer, Integer, Lanes]]:
         for c in each(count):
-            for j in frame.states():
-                with nullcontext() if frame.recipe.unrolled else when(any_lane(abs(equations[c, j]) > 0)):
+            for j in state.indices():
+                with nullcontext() if state.config.unrolled else when(any_lane(abs(equations[c, j]) > 0)):
                     yield c, j, equations[c, j]
 
     def weight(j: Integer) -> Lanes:
-        return frame.scales[j] * (abs(x[j]) + frame.if_has(j, Trait.SIGNED, MEMORY * frame.scales[j], 0.0))
+        return state.scales[j] * (abs(x[j]) + state.if_has(j, Trait.SIGNED, MEMORY * state.scales[j], 0.0))
 
     gram, swaps = (Numbers.on_stack(PLAIN, total_count, total_count) for _ in range(2))
     for k in each(count * count):
@@ -54,13 +54,13 @@ def project(frame: Frame, held: Rows, x: Rows, moves_state: bool) -> None:
         for c in each(count):
             multipliers[c] = -equations[c, size] if is_state else 0.0
         for c, j, entry in entries():
-            multipliers[c] += entry * (x[j] if is_state else held[offset + j] * populations.stretch(frame, j, x[j]))
+            multipliers[c] += entry * (x[j] if is_state else held[offset + j] * populations.stretch(state, j, x[j]))
         factors.solve(multipliers)
         for c, j, entry in entries():
-            per_multiplier = where(populations.is_logarithm(frame, j), frame.scales[j], weight(j))
+            per_multiplier = where(populations.is_logarithm(state, j), state.scales[j], weight(j))
             held[offset + j] -= entry * multipliers[c] * per_multiplier
 
-    if frame.recipe.has_tangent:
+    if state.config.has_tangent:
         remove(size, is_state=False)
     if moves_state:
         remove(0, is_state=True)

@@ -11,8 +11,8 @@ from __future__ import annotations
 import math
 
 from sweep_kernels.integration import populations
-from sweep_kernels.integration.frame import Frame
-from sweep_kernels.integration.recipe import Trait
+from sweep_kernels.integration.configuration import Trait
+from sweep_kernels.integration.state import State
 from sweep_kernels.lanes.flow import Cell
 from sweep_kernels.lanes.ops import equal, larger, no_lanes, where
 from sweep_kernels.lanes.values import Mask
@@ -21,39 +21,39 @@ _MINUTE, _VISIBLE = 1e-100, 1e-90  # where a siphon enters and leaves logarithms
 _LAST_CALL = 1e-240
 
 
-def start(frame: Frame, fresh: Mask) -> None:
-    for j in frame.siphon_members():
-        frame.assign_state(fresh, j, alarm=_MINUTE)
+def start(state: State, fresh: Mask) -> None:
+    for j in state.siphon_members():
+        state.assign_at(fresh, j, alarm=_MINUTE)
 
 
-def needs_change(frame: Frame) -> Mask:
+def needs_change(state: State) -> Mask:
     """The lanes in which a siphon's first member has become minute. Rising members are noticed as populations are."""
     due = Cell(no_lanes())
-    for j in frame.siphon_members():
-        y, alarm = frame.y[frame.leader(j)], frame.block("alarm")[frame.leader(j)]
-        due.value |= frame.has(j, Trait.SIPHON) & (y > 0) & (y < alarm)
+    for j in state.siphon_members():
+        y, alarm = state.y[state.leader(j)], state.alarm[state.leader(j)]
+        due.value |= state.has(j, Trait.SIPHON) & (y > 0) & (y < alarm)
     return due.value
 
 
-def change_forms(frame: Frame, due: Mask) -> None:
+def change_forms(state: State, due: Mask) -> None:
     """Move whole siphons into logarithms, or out of them. Afterwards, the first stage is out of date."""
-    is_large, has_risen = frame.block("is_large"), frame.block("has_risen")  # by leader
-    for j in frame.siphon_members():
+    is_large, has_risen = state.is_large, state.has_risen
+    for j in state.siphon_members():
         is_large[j] = has_risen[j] = 0.0
-    for j in frame.siphon_members():
-        leader, y, is_member = frame.leader(j), frame.y[j], frame.has(j, Trait.SIPHON)
-        is_logarithm = populations.is_logarithm(frame, j)
-        stays_zero = equal(y, 0) & equal(frame.stage(0)[j], 0)
+    for j in state.siphon_members():
+        leader, y, is_member = state.leader(j), state.y[j], state.has(j, Trait.SIPHON)
+        is_logarithm = populations.is_logarithm(state, j)
+        stays_zero = equal(y, 0) & equal(state.slope[j], 0)
         is_minute = ~is_logarithm & (((y > 0) & (y < _VISIBLE)) | stays_zero)
         is_large[leader] = where(is_member & ~is_minute, 1, is_large[leader])
         has_risen[leader] = where(is_member & is_logarithm & (y > math.log(_VISIBLE)), 1, has_risen[leader])
-    for j in frame.siphon_members():
-        leader, y, own = frame.leader(j), frame.y[j], due & frame.has(j, Trait.SIPHON)
+    for j in state.siphon_members():
+        leader, y, own = state.leader(j), state.y[j], due & state.has(j, Trait.SIPHON)
         # While other members are still large, the next look can wait until this one has fallen further.
-        frame.assign_state(own & (y > 0) & (y < frame.block("alarm")[j]), j, alarm=larger(1e-10 * y, _LAST_CALL))
-        leaves = own & (has_risen[leader] > 0) & populations.is_logarithm(frame, j)
+        state.assign_at(own & (y > 0) & (y < state.alarm[j]), j, alarm=larger(1e-10 * y, _LAST_CALL))
+        leaves = own & (has_risen[leader] > 0) & populations.is_logarithm(state, j)
         enters = own & equal(is_large[leader], 0) & (y > 0)
-        populations.convert(frame, j, leaves, to_logarithm=False)
-        frame.assign_state(leaves, j, floor=-math.inf, death=-math.inf, absolute=frame.settings.atol, alarm=_MINUTE)
-        populations.convert(frame, j, enters, to_logarithm=True)
-        frame.assign_state(enters, j, floor=-math.inf, death=-math.inf, ceiling=math.log(_VISIBLE))
+        populations.convert(state, j, leaves, to_logarithm=False)
+        state.assign_at(leaves, j, floor=-math.inf, death=-math.inf, absolute=state.settings.atol, alarm=_MINUTE)
+        populations.convert(state, j, enters, to_logarithm=True)
+        state.assign_at(enters, j, floor=-math.inf, death=-math.inf, ceiling=math.log(_VISIBLE))

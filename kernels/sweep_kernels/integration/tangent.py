@@ -10,9 +10,8 @@ import math
 from collections.abc import Iterator
 
 from sweep_kernels.integration import populations, projection
-from sweep_kernels.integration.frame import Frame
-from sweep_kernels.integration.recipe import Trait
-from sweep_kernels.integration.stages import Step
+from sweep_kernels.integration.configuration import Trait
+from sweep_kernels.integration.state import State
 from sweep_kernels.lanes.elementary import FUNCTIONS
 from sweep_kernels.lanes.flow import Cell, each
 from sweep_kernels.lanes.ops import equal, larger, smaller, where
@@ -23,89 +22,78 @@ _PASSES = 24
 _AT_REST = -100.0  # e-folds
 
 
-def disturb(frame: Frame, opening: Mask) -> None:
-    for j in frame.states():
-        unit = frame.block("greatest")[j] + (frame.settings.atol if frame.recipe.has_atol else 1e-9 * frame.scales[j])
-        unit = frame.if_has(j, Trait.ANGLE, smaller(unit, math.pi), unit)
-        frame.assign_state(opening, j, per_unit=1 / unit)
-        is_absent = (frame.block("form")[j] < 0) | (frame.has(j, Trait.SIPHON) & equal(frame.y[j], 0))
-        size = where(populations.is_logarithm(frame, j), 1, where(is_absent, 0, unit))
+def disturb(state: State, opening: Mask, greatest: Rows) -> None:
+    """Give the tangent its first direction. `greatest` is the largest size that each state has had."""
+    for j in state.indices():
+        unit = greatest[j] + (state.settings.atol if state.config.has_atol else 1e-9 * state.scales[j])
+        unit = state.if_has(j, Trait.ANGLE, smaller(unit, math.pi), unit)
+        state.assign_at(opening, j, per_unit=1 / unit)
+        is_absent = (state.form[j] < 0) | (state.has(j, Trait.SIPHON) & equal(state.y[j], 0))
+        size = where(populations.is_logarithm(state, j), 1, where(is_absent, 0, unit))
         # No two alike, so that it does not lie in a symmetric subspace.
-        frame.assign_state(opening, frame.size + j, y=size * (1.4 / (1 + 0.618 * lanes(j)) - 0.4))
-    if frame.recipe.totals:
-        for j in frame.components():
-            frame.spare[j] = frame.y[j]
+        state.assign_at(opening, state.size + j, y=size * (1.4 / (1 + 0.618 * lanes(j)) - 0.4))
+    if state.config.totals:
+        for j in state.rows():
+            state.spare[j] = state.y[j]
         # Each pass leaves 1e-14 of what it removes, and what should remain can be 1e-300 of that.
         for _ in each(index(_PASSES)):
-            projection.project(frame, frame.spare, frame.x, moves_state=False)
-        for j in frame.states():
-            frame.assign_state(opening, frame.size + j, y=frame.spare[frame.size + j])
+            projection.project(state, state.spare, state.x, moves_state=False)
+        for j in state.indices():
+            state.assign_at(opening, state.size + j, y=state.spare[state.size + j])
 
 
-def _weight(frame: Frame, j: Integer, values: Rows) -> Lanes:
-    per_unit = frame.block("per_unit")[j]
-    return populations.stretch(frame, j, values[j]) * per_unit if frame.may_be_logarithm(j) else per_unit
+def _weight(state: State, j: Integer, values: Rows) -> Lanes:
+    per_unit = state.per_unit[j]
+    return populations.stretch(state, j, values[j]) * per_unit if state.may_be_logarithm(j) else per_unit
 
 
-def obliqueness(frame: Frame) -> Lanes:
+def obliqueness(state: State) -> Lanes:
     """The squared sine of its angle to the flow. On a cycle it tends to 0; on a torus it does not."""
-    if frame.program.uses("time"):  # the flow then has a component in time, and the tangent has none
+    if state.program.uses("time"):  # the flow then has a component in time, and the tangent has none
         return lanes(1.0)
     product, tangent_squares, flow_squares = Cell(0.0), Cell(0.0), Cell(0.0)
-    for j in frame.states():
-        weight = _weight(frame, j, frame.x)
-        tangent, flow = frame.y[frame.size + j] * weight, frame.stage(0)[j] * weight
+    for j in state.indices():
+        weight = _weight(state, j, state.x)
+        tangent, flow = state.y[state.size + j] * weight, state.slope[j] * weight
         product.value += tangent * flow
         tangent_squares.value += tangent * tangent
         flow_squares.value += flow * flow
     return 1 - product.value * product.value / (tangent_squares.value * flow_squares.value)
 
 
-def error_weights(frame: Frame) -> Iterator[tuple[Integer, Lanes]]:
+def error_weights(state: State) -> Iterator[tuple[Integer, Lanes]]:
     """Its rows, and the inverse of each one's tolerance."""
-    strictness = 1 / smaller(_LOOSENING * frame.settings.rtol, larger(frame.settings.rtol, _LOOSEST))
+    strictness = 1 / smaller(_LOOSENING * state.settings.rtol, larger(state.settings.rtol, _LOOSEST))
     length = Cell(1e-30)
-    for j in frame.states():
-        length.value = larger(abs(frame.trial[frame.size + j]) * _weight(frame, j, frame.trial_x), length.value)
+    for j in state.indices():
+        length.value = larger(abs(state.trial[state.size + j]) * _weight(state, j, state.trial_x), length.value)
     strictness /= length.value  # that at the end: a disturbance must shrink accurately too
-    if not frame.program.uses("time"):
+    if not state.program.uses("time"):
         # Only an equilibrium shrinks it this much, and that one's exponent comes from its Jacobian. To follow the
         # shrinking any further would hold a stiff model to the steps of its fastest rates.
-        strictness = where(frame["stretching"] < _AT_REST, 0, strictness)
-    for j in frame.states():
-        yield frame.size + j, _weight(frame, j, frame.trial_x) * strictness
+        strictness = where(state.stretching < _AT_REST, 0, strictness)
+    for j in state.indices():
+        yield state.size + j, _weight(state, j, state.trial_x) * strictness
 
 
-def observe(frame: Frame, step: Step, counted: Mask) -> None:
-    """Add up the logarithm of its growth, plainly and under a smooth weight that fades at the window's ends.
+def normalise(state: State, counted: Mask) -> tuple[Lanes, Mask]:
+    """Bring the tangent at the end of a step back to length 1, as in Benettin's method.
 
-    The weighted average converges much faster on a cycle, and forgets the direction in which it started.
-    The skewed one sets the first half against the second.
+    Returns the logarithm of the length that it had, and those lanes of `counted` in which it has a length at all.
     """
-    squares, size, last = Cell(0.0), frame.size, frame.stage(frame.tableau.last)
+    squares, size, last = Cell(0.0), state.size, state.trial_slope
     # Below this, a value no longer follows its logarithm, or else the derivative of a ratio would overflow.
-    least = populations.LEAST_LOGARITHM + (400 if frame.recipe.has_ratios else 100)
-    for j in frame.states():
-        if frame.may_be_logarithm(j):
-            is_gone = populations.is_logarithm(frame, j) & (frame.trial[j] < least)
-            frame.trial[size + j] = where(is_gone, 0, frame.trial[size + j])
-        part = frame.trial[size + j] * _weight(frame, j, frame.trial_x)
+    least = populations.LEAST_LOGARITHM + (400 if state.config.has_ratios else 100)
+    for j in state.indices():
+        if state.may_be_logarithm(j):
+            is_gone = populations.is_logarithm(state, j) & (state.trial[j] < least)
+            state.trial[size + j] = where(is_gone, 0, state.trial[size + j])
+        part = state.trial[size + j] * _weight(state, j, state.trial_x)
         squares.value += part * part
     counted &= squares.value > 0
     stretching = 0.5 * FUNCTIONS["log"](squares.value)
     shrink = where(counted, 1 / FUNCTIONS["sqrt"](squares.value), 1)
-    for j in frame.states():
-        frame.trial[size + j] *= shrink
+    for j in state.indices():
+        state.trial[size + j] *= shrink
         last[size + j] *= shrink
-    settings = frame.settings
-    share = (step.t + 0.5 * step.h - settings.transient) * (1 / (settings.t_end - settings.transient))
-    weight = share * (1 - share)
-    weight = where(frame["normalised"] > 0, weight * weight, 0)  # the first step only brings it to length 1
-    frame.assign(
-        counted,
-        stretching=frame["stretching"] + stretching * frame["normalised"],
-        weighted_stretching=frame["weighted_stretching"] + weight * stretching,
-        skewed_stretching=frame["skewed_stretching"] + weight * stretching * (1 - 2 * share),
-        weighted_time=frame["weighted_time"] + weight * step.h,
-        normalised=1,
-    )
+    return stretching, counted

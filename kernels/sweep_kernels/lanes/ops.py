@@ -167,6 +167,11 @@ def is_given(array: Array) -> Flag:
     return Flag(now.builder.icmp_unsigned("!=", array.ir, array.ir.type(None)))
 
 
+def floats_at(address: Index) -> Array:
+    """The float64 array at an address that `native.loader.addresses` has handed to the kernel."""
+    return Array(now.builder.inttoptr(address.ir, DOUBLE.as_pointer()))
+
+
 def as_rows(array: Array, position: Integer) -> Rows:
     """A float64 array from `position` on, read as lane vectors."""
     return Rows(now.builder.bitcast(array.address(position), vector().as_pointer()))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
@@ -18,6 +19,13 @@ class MachineCode(NamedTuple):
     symbol: str
     arguments: dict[str, str]  # name: a key of SCALARS or ARRAYS
     binary: bytes
+
+
+def addresses(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """Hand any number of float64 arrays to a kernel as one argument. The caller must keep them alive."""
+    if not all(array.dtype == np.float64 and array.flags.c_contiguous for array in arrays):
+        raise TypeError("each must be a contiguous array of float64")
+    return np.array([array.ctypes.data for array in arrays], np.int64)
 
 
 class Kernel:

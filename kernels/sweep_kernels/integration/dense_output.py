@@ -1,24 +1,26 @@
-"""The polynomial that a step defines between its ends, as a change from its start, in θ from 0 to 1."""
+"""Dense output: the polynomial that gives a state between the two ends of a step.
+
+It is written as the change since the start of the step, in the fraction θ of the step, from 0 to 1.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sweep_kernels.integration.frame import Frame, combine
 from sweep_kernels.lanes.ops import copysign, larger, smaller, where
-from sweep_kernels.lanes.values import Integer, Lanes, lanes
+from sweep_kernels.lanes.values import Lanes, lanes
 
 _NEWTON_STEPS = 3  # from within a sixth of the step, that puts the peak's height at rounding error
 
 
 @cache
 def _to_powers(degree: int) -> np.ndarray:
-    """(power of θ less one, term): the terms multiply θ, θ(1-θ), θ²(1-θ), θ²(1-θ)², ..."""
+    """The matrix that turns the terms of a `DenseOutput` into the coefficients of θ, θ², ..."""
     matrix, basis = np.zeros((degree + 1, degree)), np.ones(1)
     for term in range(degree):
         basis = np.convolve(basis, [1, -1] if term % 2 else [0, 1])
@@ -26,17 +28,14 @@ def _to_powers(degree: int) -> np.ndarray:
     return matrix[1:]
 
 
-class Interpolant:
-    def __init__(self, frame: Frame, h: Lanes, state: Integer, degree: int | None = None) -> None:
-        tableau = frame.tableau
-        change = h * frame.weighted(tableau.stages[tableau.last - 1], state)
-        self.terms = [change]
-        if not tableau.coupling:
-            bend = h * frame.stage(0)[state] - change
-            self.terms += [bend, change - bend - h * frame.stage(tableau.last)[state]]
-        self.terms += [h * frame.weighted(weights, state) for weights in tableau.corrections]
-        self.terms = self.terms[:degree]  # a cubic needs none of the stages after `last`
-        self.degree = len(self.terms)
+class DenseOutput:
+    """One state's polynomial over one step.
+
+    `terms` are the coefficients of θ, θ(1-θ), θ²(1-θ), θ²(1-θ)², ..., which is the form of Hairer's codes.
+    """
+
+    def __init__(self, terms: Sequence[Lanes]) -> None:
+        self.terms, self.degree = terms, len(terms)
 
     def _linear(self, of_powers: ArrayLike) -> Lanes:
         """A linear function of the polynomial, given by what it makes of θ, θ², ..."""
@@ -48,9 +47,11 @@ class Interpolant:
         return [self._linear(row) for row in np.eye(self.degree)]
 
     def end_slopes(self) -> tuple[Lanes, Lanes]:
+        """The derivatives by θ at the start and at the end of the step."""
         return self._linear([1] + [0] * (self.degree - 1)), self._linear(range(1, self.degree + 1))
 
     def average(self) -> Lanes:
+        """The mean over the whole step."""
         return self._linear([1 / (power + 2) for power in range(self.degree)])
 
     def hull(self) -> tuple[Lanes, Lanes]:
@@ -65,7 +66,14 @@ class Interpolant:
         return low, high
 
 
+def combine(weights: Iterable[float], values: Iterable[Lanes]) -> Lanes:
+    """A weighted sum, in which weights of 0 and 1 cost no multiplication."""
+    terms = [value if weight == 1 else weight * value for weight, value in zip(weights, values, strict=True) if weight]
+    return sum(terms[1:], terms[0]) if terms else lanes(0.0)
+
+
 def horner(coefficients: Sequence[Lanes], theta: Lanes) -> Lanes:
+    """Evaluate a polynomial, given the coefficients of 1, θ, ..."""
     total = coefficients[-1]
     for coefficient in reversed(coefficients[:-1]):
         total = coefficient + total * theta
@@ -73,16 +81,25 @@ def horner(coefficients: Sequence[Lanes], theta: Lanes) -> Lanes:
 
 
 def change_at(powers: Sequence[Lanes], theta: Lanes) -> Lanes:
+    """Evaluate a dense output, given the coefficients of θ, θ², ..."""
     return theta * horner(powers, theta)
 
 
 def derivative(powers: Sequence[Lanes]) -> list[Lanes]:
-    """The coefficients of 1, θ, ..."""
+    """Differentiate a dense output by θ. The result has the coefficients of 1, θ, ..."""
     return [(k + 1) * c for k, c in enumerate(powers)]
 
 
 def highest(powers: Sequence[Lanes], start: Lanes) -> Lanes:
-    """The polynomial's largest value from `start` to 1: the best of a few samples, then Newton's method."""
+    """Find the largest value of a dense output, for θ from `start` to 1."""
+    return highest_point(powers, start)[1]
+
+
+def highest_point(powers: Sequence[Lanes], start: Lanes) -> tuple[Lanes, Lanes]:
+    """Find the θ from `start` to 1 at which a dense output is largest, and its value there.
+
+    The best of a few samples is refined by Newton's method on the derivative.
+    """
     intervals = len(powers) + 2
     gap = (1 - start) * (1 / intervals)
     theta, best = start, change_at(powers, start)
@@ -93,8 +110,10 @@ def highest(powers: Sequence[Lanes], start: Lanes) -> Lanes:
     low, high = larger(theta - gap, start), smaller(theta + gap, lanes(1.0))
     slopes = derivative(powers)
     curvatures = derivative(slopes[1:])
+    sampled = theta
     for _ in range(_NEWTON_STEPS):
         slope, curvature = horner(slopes, theta), horner(curvatures, theta)
         move = where(curvature < 0, -slope / curvature, copysign(0.5 * gap, slope))
         theta = smaller(larger(theta + move, low), high)
-    return larger(change_at(powers, theta), best)
+    refined = change_at(powers, theta)
+    return where(refined > best, theta, sampled), larger(refined, best)

@@ -1,11 +1,13 @@
-"""The numbers of Dormand and Prince's 8(5,3) pair, rounded to float64.
+"""The explicit 8(5,3) pair of Dormand and Prince, for tight tolerances. Its numbers are rounded to float64.
 
 Source: Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, code DOP853, as tabulated in SciPy.
 Trailing zeros are left out.
 """
 
+from sweep_kernels.integration.methods.tableau import Tableau
+
 # fmt: off
-# Stages 1 to 11, the solution's weights (stage 12), and three stages that only the interpolant needs.
+# Stages 1 to 11, the solution's weights (stage 12), and three stages that only the dense output needs.
 STAGES = (
     (0.05260015195876773,),
     (0.0197250569845379, 0.0591751709536137),
@@ -57,4 +59,9 @@ CORRECTIONS = (
     (-25.69393346270375, 0, 0, 0, 0, -154.18974869023643, -231.5293791760455, 357.6391179106141, 93.40532418362432,
      -37.45832313645163, 104.0996495089623, 29.8402934266605, -43.53345659001114, 96.32455395918828,
      -39.17726167561544, -149.72683625798564),
+)
+# fmt: on
+
+METHOD = Tableau(
+    order=8, stages=STAGES, nodes=NODES, last=12, errors=ERRORS, corrections=CORRECTIONS, stability_limit=6.1
 )

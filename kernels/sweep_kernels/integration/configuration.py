@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep_kernels.equations.program import CONSTANTS, STATES, TEMPORARIES, Program
-from sweep_kernels.integration.tableaux import METHODS, Tableau
+from sweep_kernels.integration.methods import METHODS
 
 _UNROLLED_STATES = 8  # beyond this, unrolling lengthens compiling and no longer shortens a step
 _INLINE_WEIGHT = 160  # a larger right-hand side is called: copying it into every stage only slows compiling
 
-# What the long-run observer hands over. See `recurrence` for their meaning.
+# The columns of the two arrays that `observers.recurrence` fills. That module says what they mean.
 MARKS = 5  # the ends of the window's quarters
 MARK_SCALARS, MARK_VECTORS = ("time", "stretching", "obliqueness"), ("level", "least", "most")
 RETURN_SCALARS = (
@@ -45,13 +45,14 @@ class Traits(NamedTuple):
     scales: np.ndarray
 
 
-class Recipe(NamedTuple):
+class Configuration(NamedTuple):
     """Everything that an integration kernel is compiled for."""
 
     program: Program
     method: str
     adaptive: bool
-    records: tuple[str, ...]  # fields of Outputs
+    observers: tuple[str, ...]  # modules in `observers`
+    outputs: tuple[str, ...]  # the names of the float64 arrays that they fill
     detects_stiffness: bool = False
     has_extinction: bool = False
     has_atol: bool = True
@@ -62,8 +63,8 @@ class Recipe(NamedTuple):
     totals: int = 0  # how many linear relations follow the initial state among the inputs, each as states + 1 rows
     keeps_constraints: bool = False  # whether the states are projected onto them
 
-    def with_traits(self, traits: Traits) -> Recipe:
-        """With those traits that make a difference to this kernel, so that no other forces a new compilation."""
+    def with_traits(self, traits: Traits) -> Configuration:
+        """Add the traits that make a difference to this kernel, so that no other forces a new compilation."""
         follows_siphons = self.has_tangent or (self.adaptive and not self.has_atol)
         flags = traits.flags if follows_siphons else traits.flags & ~int(Trait.SIPHON)
         if self.unrolled:
@@ -71,8 +72,8 @@ class Recipe(NamedTuple):
         return self._replace(flags=(int(np.bitwise_or.reduce(flags)), int(np.bitwise_and.reduce(flags))))
 
     @property
-    def tableau(self) -> Tableau:
-        return METHODS[self.method]
+    def is_implicit(self) -> bool:
+        return METHODS[self.method].is_implicit
 
     @property
     def unrolled(self) -> bool:
@@ -85,7 +86,7 @@ class Recipe(NamedTuple):
     @property
     def has_tangent(self) -> bool:
         """Whether the variational equation is integrated too, as a second half of the state."""
-        return "returns" in self.records
+        return "recurrence" in self.observers
 
     @property
     def has_logarithms(self) -> bool:
@@ -106,7 +107,7 @@ class Recipe(NamedTuple):
         return constants + size + (size + 1) * self.totals
 
     def heap_offsets(self, layout: Any) -> list[Any]:
-        """Where these start, in rows: initial state, temporaries, matrices, blocks. The constants come first."""
+        """Where these start, in rows: initial state, temporaries, matrices, vectors. The constants come first."""
         size = layout[STATES]
         temporaries = self.input_count(layout[CONSTANTS], size)
         matrices = temporaries + 4 * layout[TEMPORARIES]
@@ -114,39 +115,23 @@ class Recipe(NamedTuple):
             layout[CONSTANTS],
             temporaries,
             matrices,
-            matrices + size * (size + 1) * (2 * bool(self.tableau.coupling)),
+            matrices + size * (size + 1) * (2 * self.is_implicit),
         ]
 
 
-MOST_BLOCKS = 112  # of a row for each state. Memory that a recipe does not use is never touched.
+MOST_VECTORS = 112  # each has a row for each state. Memory that a kernel does not use is never touched.
 
 
 class Settings(NamedTuple):
-    """Floats, handed to the kernel as one array. Inside a formula each is a Lanes."""
+    """The numbers that a kernel is told at run time. They are handed over as one array, and each arrives as a Lanes."""
 
     t_end: Any
     step: Any  # the fixed step, or the largest adaptive one
     fixed_steps: Any  # how many fixed steps reach t_end
     max_steps: Any
     rtol: Any
-    atol: Any  # next to nothing, unless the recipe `has_atol`
+    atol: Any  # next to nothing, unless the configuration `has_atol`
     transient: Any
     samples: Any  # how many times a trajectory holds
     peaks: Any  # how many are kept
     extinction: Any
-
-
-class Outputs(NamedTuple):
-    """The arrays that a kernel fills, a row a point; None for a record that was not asked for."""
-
-    status: Any
-    steps: Any
-    final: Any = None
-    minimum: Any = None
-    maximum: Any = None
-    mean: Any = None
-    trajectory: Any = None
-    error_estimate: Any = None
-    peaks: Any = None  # (states, peaks + 1): a ring, and then how many went into it
-    marks: Any = None  # (MARKS, scalars + vectors * states)
-    returns: Any = None  # (scalars + vectors * states)

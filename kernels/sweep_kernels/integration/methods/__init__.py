@@ -1,0 +1,32 @@
+"""The integration methods. A new one is a module here and a line in METHODS."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Protocol
+
+from sweep_kernels.integration.methods import dop853, rk4, rk45, rodas
+
+if TYPE_CHECKING:
+    from sweep_kernels.integration.state import State
+    from sweep_kernels.integration.stepper import Stepper
+
+
+class Method(Protocol):
+    """What is known of a method before any kernel is compiled. A `Tableau` is one."""
+
+    @property
+    def order(self) -> int: ...
+
+    @property
+    def is_implicit(self) -> bool:
+        """Whether its stepper needs `State.matrices`."""
+
+    def stepper(self, state: State) -> Stepper: ...
+
+
+METHODS: dict[str, Method] = {
+    "rk4": rk4.METHOD,
+    "rk45": rk45.METHOD,
+    "dop853": dop853.METHOD,
+    "rosenbrock": rodas.METHOD,
+}

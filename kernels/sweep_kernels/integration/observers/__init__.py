@@ -1,0 +1,118 @@
+"""Observers: each watches the steps of a run and writes one record, or a few that share their work.
+
+A module here is named by the `observer` of a record in `sweep`'s schema, and calls its class OBSERVER. Observers only
+watch. Apart from `recurrence`, which steers the tangent, none changes the steps or another's result.
+"""
+
+from __future__ import annotations
+
+import importlib
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import ClassVar
+
+from sweep_kernels.integration.dense_output import DenseOutput
+from sweep_kernels.integration.state import State, Step
+from sweep_kernels.integration.stepper import Stepper
+from sweep_kernels.integration.storage import Storage
+from sweep_kernels.lanes.flow import each_lane, when
+from sweep_kernels.lanes.ops import any_lane, larger, no_lanes, put, smaller, where, whole_number
+from sweep_kernels.lanes.values import Integer, Lanes, Mask, lanes
+
+
+class Observer(Storage):
+    """The interface of an observer: `start`, `observe` and `finish`, and three hooks that `observe` can ask for."""
+
+    state: State
+    stepper: Stepper
+    keeps_polynomial: ClassVar[bool] = False  # whether `observe_polynomial` is to be called
+
+    def __init__(self, state: State, stepper: Stepper) -> None:
+        super().__init__(state.allocate)
+        self.state, self.stepper = state, stepper
+
+    def start(self, fresh: Mask) -> None:
+        """Begin anew in the lanes that have just taken a point."""
+
+    def first_time(self) -> Lanes | None:
+        """Say before which time it need see no step. None means that it must see them all."""
+        return None
+
+    def observe(self, step: Step) -> Mask | None:
+        """Look at an attempt, accepted or not. Return the lanes, if any, whose dense output it wants to see."""
+        return None
+
+    def observe_state(self, step: Step, j: Integer, curve: DenseOutput, wanted: Mask) -> None:
+        """Look at one state's dense output. `wanted` is what `observe` returned."""
+
+    def observe_polynomial(self, step: Step, wanted: Mask) -> None:
+        """Look at the dense output of all states together, which `polynomial` gives."""
+
+    def at_stop_time(self, paused: Mask) -> Mask:
+        """Act in the lanes that have reached `state.stop_time`. Return those in which it changed `state.y`."""
+        return no_lanes()
+
+    def finish(self, ended: Mask, ok: Mask) -> None:
+        """Write the results of the lanes whose point is over. Those that are not `ok` have failed."""
+
+    def polynomial(self, j: Integer) -> list[Lanes]:
+        """Give the coefficients of θ, θ², ... in the dense output of state j."""
+        return [self.state.polynomial(k)[j] for k in range(self.stepper.dense_degree)]
+
+    def write_states(self, name: str, ended: Mask, ok: Mask, value: Callable[[Integer], Lanes]) -> None:
+        """Write `value(j)` for each state into an output of shape (points, states), and NaN for a failed point."""
+        state = self.state
+        for j in state.indices():
+            state.spare[j] = where(ok, value(j), math.nan)
+        for lane in each_lane(ended):
+            for j in state.indices():
+                put(state.outputs[name], whole_number(state.point, lane) * state.size + j, state.spare[j], lane)
+
+
+class WindowObserver(Observer):
+    """An observer that sees the dense output of every accepted step in the window from `transient` to `t_end`."""
+
+    def first_time(self) -> Lanes:
+        return self.state.settings.transient
+
+    def observe(self, step: Step) -> Mask:
+        return step.accepted & (step.t_next > self.state.settings.transient)
+
+    def window_start(self, step: Step) -> Lanes:
+        """Give the θ at which the window opens within a step, or 0 if it is open already."""
+        return larger((self.state.settings.transient - step.t) / step.h, 0)
+
+
+class Observers:
+    """All observers of one kernel. They share each step's dense output, which is computed only if one wants it."""
+
+    def __init__(self, state: State, stepper: Stepper) -> None:
+        self.state, self.stepper = state, stepper
+        self.all: list[Observer] = [
+            importlib.import_module(f"{__name__}.{name}").OBSERVER(state, stepper) for name in state.config.observers
+        ]
+
+    def first_time(self) -> Lanes | None:
+        times = [observer.first_time() for observer in self.all]
+        given = [time for time in times if time is not None]
+        return reduce(smaller, given, lanes(math.inf)) if len(given) == len(times) else None
+
+    def observe(self, step: Step) -> None:
+        state = self.state
+        asking = [(observer, wanted) for observer in self.all if (wanted := observer.observe(step)) is not None]
+        if not asking:
+            return
+        needed = reduce(Mask.__or__, (wanted for _, wanted in asking))
+        keepers = [(observer, wanted) for observer, wanted in asking if observer.keeps_polynomial]
+        with when(any_lane(needed)):
+            self.stepper.prepare_dense_output(step)
+            for j in state.indices():
+                curve = self.stepper.dense_output(step, j)
+                state.assign(needed, dense_fault=state.dense_fault + 0.0 * curve.terms[-1])
+                for observer, wanted in asking:
+                    observer.observe_state(step, j, curve, wanted)
+                for k, coefficient in enumerate(curve.powers() if keepers else ()):
+                    state.polynomial(k)[j] = coefficient
+            for observer, wanted in keepers:
+                observer.observe_polynomial(step, wanted)

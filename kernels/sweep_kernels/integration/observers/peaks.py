@@ -1,0 +1,56 @@
+"""Each state's last local maxima within the window, for orbit diagrams."""
+
+from __future__ import annotations
+
+import math
+
+from sweep_kernels.integration import populations, tolerances
+from sweep_kernels.integration.dense_output import DenseOutput, highest
+from sweep_kernels.integration.observers import WindowObserver
+from sweep_kernels.integration.state import Step
+from sweep_kernels.integration.storage import Vector
+from sweep_kernels.lanes.flow import each_lane, when
+from sweep_kernels.lanes.ops import any_lane, put, smaller, where, whole_number
+from sweep_kernels.lanes.values import Integer, Lanes, Mask
+
+_PROMINENT = 10.0  # tolerances above the trough before it, for a peak not to be the solver's noise
+
+
+class Peaks(WindowObserver):
+    """Fills "peaks", (points, states, peaks + 1): a ring buffer, and then how many peaks went into it."""
+
+    rising = Vector()  # the slope at the end of the last step
+    trough = Vector()  # the lowest value since the last peak
+    count, place = Vector(), Vector()
+
+    def start(self, fresh: Mask) -> None:
+        for j in self.state.indices():
+            self.assign_at(fresh, j, rising=0, trough=math.inf, count=0, place=0)
+
+    def observe_state(self, step: Step, j: Integer, curve: DenseOutput, wanted: Mask) -> None:
+        state, (at_start, at_end) = self.state, curve.end_slopes()
+        turns = wanted & ((self.rising[j] > 0) | (at_start > 0)) & (at_end <= 0)
+        with when(any_lane(turns)):
+            peak = populations.value_of(state, j, state.y[j] + highest(curve.powers(), self.window_start(step)))
+            is_alive = populations.is_alive(state, j)
+            noise = where(is_alive, state.settings.rtol * peak, tolerances.resolution(state, j, peak))
+            turns &= peak > self.trough[j] + _PROMINENT * noise
+            place, length = self.place[j], state.settings.peaks
+            for lane in each_lane(turns):
+                put(state.outputs["peaks"], whole_number(self._ring(j) + place, lane), peak, lane)
+            self.assign_at(turns, j, place=where(place + 1 < length, place + 1, 0), trough=peak)
+            self.assign_at(turns, j, count=self.count[j] + 1)
+        self.assign_at(wanted, j, rising=at_end, trough=smaller(state.trial_x[j], self.trough[j]))
+
+    def _ring(self, j: Integer) -> Lanes:
+        """Give the position in the output at which a state's ring buffer starts."""
+        return (self.state.point * self.state.size + j) * (self.state.settings.peaks + 1)
+
+    def finish(self, ended: Mask, ok: Mask) -> None:
+        for lane in each_lane(ended):
+            for j in self.state.indices():
+                end = whole_number(self._ring(j) + self.state.settings.peaks, lane)
+                put(self.state.outputs["peaks"], end, where(ok, self.count[j], 0), lane)
+
+
+OBSERVER = Peaks

@@ -1,0 +1,206 @@
+"""The state of an integration kernel: the fields that its stepper, its controller and its observers share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from sweep_kernels.equations.program import STATES, Program
+from sweep_kernels.integration.configuration import MOST_VECTORS, Configuration, Settings, Trait
+from sweep_kernels.integration.storage import Register, Storage, Vector, Vectors
+from sweep_kernels.lanes.flow import each, zeroed_rows
+from sweep_kernels.lanes.numbers import PLAIN, Numbers
+from sweep_kernels.lanes.ops import all_lanes, as_rows, floats_at, no_lanes, where
+from sweep_kernels.lanes.values import Floats, Integer, Ints, Lanes, Mask, Number, Rows, lanes
+
+
+class Step(NamedTuple):
+    """An attempt to go from `State.y` at `t` to `State.trial` at `t_next`."""
+
+    t: Lanes
+    h: Lanes
+    t_next: Lanes
+    accepted: Mask
+
+
+class State(Storage):
+    """Each lane's point and how far it has got, with the kernel's arguments.
+
+    A small model's fields are all on the stack, from where LLVM lifts them into hardware registers.
+    """
+
+    # Progress
+    point = Register()  # its number in the batch
+    t = Register()
+    h = Register()  # the next step to try, if steps adapt
+    stop_time = Register()  # with a tangent: the next time at which a step must end, for an observer's sake
+    steps = Register()  # those that were accepted
+    attempts = Register()
+    fault = Register()  # NaN if the last attempt computed anything that is not finite
+    dense_fault = Register()  # NaN once a dense output that was used is not finite
+
+    # The solution. These vectors hold a rare state's logarithm in place of its value: see `populations`.
+    y = Vector(with_tangent=True)
+    slope = Vector(with_tangent=True)
+    trial = Vector(with_tangent=True)  # the end of the step that is being tried
+    trial_slope = Vector(with_tangent=True)
+    spare = Vector(with_tangent=True)  # for any use that ends before the next step
+    polynomial = Vectors()  # the coefficients of θ, θ², ... of the dense output, if an observer asks to keep them
+    _x, _trial_x = Vector(), Vector()
+
+    # For `populations`
+    form = Vector()
+    floor, ceiling = Vector(), Vector()  # the range within which a state keeps its form
+    death = Vector()  # the threshold of extinction, in that form
+    absolute, relative = Vector(), Vector()  # the tolerances of that form
+    logarithms, listed = Register(), Vector()  # in a large model: how many states are logarithms in any lane, and which
+
+    # For `siphons`. Each siphon uses the row of its first member.
+    alarm = Vector()  # the value below which it is time to see whether all members are minute
+    highest = Vector()  # the largest of its logarithms
+    is_large, has_risen = Vector(), Vector()
+
+    # For `positivity`
+    undershoot = Vector()  # how far below zero the last attempt ended
+
+    # For `tolerances`
+    memory = Vector()  # a share of the largest size that a signed state has had
+    slack = Register()
+    rounding = Vector()  # what is added to a tolerance for the slope's rounding error
+    inspection = Register()  # the attempt at which that error is next looked at
+    is_noisy, was_noisy = Register(), Register()
+    inspected, noise = Vector(), Vector()
+    jacobian_diagonal = Vector()  # left by an implicit stepper
+
+    # For `tangent`
+    per_unit = Vector()  # the inverse of the unit in which each of its components is measured
+    stretching = Register()  # the logarithm of its growth since the window opened
+    normalised = Register()  # 1 once it has been brought to length 1
+
+    config: Configuration
+    program: Program
+    settings: Settings
+    size: Any  # the number of states: an int if the kernel is unrolled, and otherwise an Index
+    layout: Ints
+    times: Floats
+    scales: Floats
+    inputs: Rows  # the constants, then the initial state, then the totals
+    initial: Rows
+    temporaries: Rows
+    matrices: list[Numbers]
+    outputs: dict[str, Floats]
+    in_same_form: list[Rows]  # the observers' vectors that must be converted whenever a state changes its form
+    _flags: Ints
+    _leaders: Ints
+    _heap: Rows
+    _heap_vectors: int
+
+    def __init__(
+        self,
+        config: Configuration,
+        layout: Ints,
+        heap: Floats,
+        settings: Floats,
+        times: Floats,
+        traits: tuple[Ints, Ints, Floats],
+        outputs: Ints,
+    ) -> None:
+        super().__init__(self._reserve)
+        self._flags, self._leaders, self.scales = traits
+        self.config, self.program, self.layout, self.times = config, config.program, layout, times
+        self.outputs = {name: floats_at(outputs[k]) for k, name in enumerate(config.outputs)}
+        self.settings = Settings(*(settings[k] for k in range(len(Settings._fields))))
+        self.size = self.program.states if config.unrolled else layout[STATES]
+        self.in_same_form, self._heap_vectors = [], 0
+        if config.unrolled:
+            constants = self.program.constants or 0
+            self.inputs, self.temporaries = zeroed_rows(config.input_count(constants, self.size)), zeroed_rows(1)
+            self.initial, matrices = self.inputs + constants, zeroed_rows(2 * self.size * (self.size + 1))
+        else:
+            self.inputs = as_rows(heap, 0)
+            self.initial, self.temporaries, matrices, self._heap = (
+                self.inputs + k for k in config.heap_offsets(layout)
+            )
+        self.matrices = [Numbers(PLAIN, matrices + k * self.size * (self.size + 1), self.size + 1) for k in range(2)]
+
+    def _reserve(self, with_tangent: bool) -> Callable[[], Rows]:
+        """Find room for a vector. An address on the heap is computed at each use, since any branch may be the first."""
+        length, place = 2 if with_tangent and self.config.has_tangent else 1, self._heap_vectors
+        self._heap_vectors += length
+        if self._heap_vectors > MOST_VECTORS:
+            raise MemoryError("this kernel needs more than MOST_VECTORS")
+        if not self.config.unrolled:
+            return lambda: self._heap + self.size * place
+        rows = zeroed_rows(length * self.size)
+        return lambda: rows
+
+    @property
+    def x(self) -> Rows:
+        """The states' values at `t`, where `y` may hold logarithms."""
+        return self._x if self.config.has_logarithms else self.y
+
+    @property
+    def trial_x(self) -> Rows:
+        """The states' values at the end of the step, where `trial` may hold logarithms."""
+        return self._trial_x if self.config.has_logarithms else self.trial
+
+    @property
+    def goal(self) -> Lanes:
+        """The time beyond which the next step must not go."""
+        return self.stop_time if self.config.has_tangent else self.settings.t_end
+
+    def indices(self) -> Iterable[Integer]:
+        """Loop over the model's states."""
+        return each(self.size)
+
+    def rows(self) -> Iterable[Integer]:
+        """Loop over the model's states, and then over the rows of the tangent if there is one."""
+        return each(self.size * (2 if self.config.has_tangent else 1))
+
+    def may_be_population(self, j: Integer) -> bool:
+        populations = self.program.populations
+        return populations[j] if populations and isinstance(j, int) else self.program.has_populations
+
+    def populations(self) -> Iterable[Integer]:
+        """Loop over the populations. In a large model, the loop runs at run time and visits every state."""
+        return filter(self.may_be_population, self.indices()) if self.program.has_populations else ()
+
+    def may_have(self, j: Integer, trait: Trait) -> bool:
+        """Whether a state can have a trait, as far as that is known while compiling."""
+        return bool(self.config.flags[j if isinstance(j, int) and self.config.unrolled else 0] & trait)
+
+    def _surely_has(self, j: Integer, trait: Trait) -> bool:
+        return self.may_have(j, trait) if self.config.unrolled else bool(self.config.flags[1] & trait)
+
+    def has(self, j: Integer, trait: Trait) -> Mask:
+        if self._surely_has(j, trait) or not self.may_have(j, trait):
+            return all_lanes() if self.may_have(j, trait) else no_lanes()
+        return (self._flags[j] & int(trait) > 0).in_every_lane()
+
+    def if_has(self, j: Integer, trait: Trait, yes: Number, no: Number) -> Lanes:
+        if self._surely_has(j, trait) or not self.may_have(j, trait):
+            return lanes(yes if self.may_have(j, trait) else no)
+        return where(self.has(j, trait), yes, no)
+
+    def states_with(self, trait: Trait) -> Iterable[Integer]:
+        """Loop over the states with a trait. In a large model, the loop runs at run time and visits every state."""
+        is_any = any(flags & trait for flags in self.config.flags)
+        return (j for j in self.indices() if self.may_have(j, trait)) if is_any else ()
+
+    def siphon_members(self) -> Iterable[Integer]:
+        return self.states_with(Trait.SIPHON) if self.config.has_siphons else ()
+
+    def leader(self, j: Integer) -> Integer:
+        """The first member of a state's siphon."""
+        return self.config.leaders[j] if isinstance(j, int) else self._leaders[j]
+
+    def may_be_logarithm(self, j: Integer) -> bool:
+        """Whether a lane may hold a state's logarithm in place of its value."""
+        is_in_siphon = self.config.has_siphons and self.may_have(j, Trait.SIPHON)
+        return is_in_siphon or (self.config.adaptive and self.may_be_population(j))
+
+    def states_with_forms(self) -> Iterable[Integer]:
+        """Loop over the populations and the members of siphons, which are the states that have a `form`."""
+        if not (self.program.has_populations or self.config.has_siphons):
+            return ()
+        return (j for j in self.indices() if self.may_be_population(j) or self.may_be_logarithm(j))

@@ -1,0 +1,70 @@
+"""Notice when an explicit method's step is limited by stability and not by accuracy, so that the point is stiff."""
+
+from __future__ import annotations
+
+from sweep_kernels.integration import dynamics, tolerances
+from sweep_kernels.integration.state import State
+from sweep_kernels.integration.storage import Register, Storage, Vector
+from sweep_kernels.lanes.flow import Cell, each
+from sweep_kernels.lanes.ops import equal, larger, smaller, where
+from sweep_kernels.lanes.values import Lanes, Mask, index, lanes
+
+_FIRST_CHECKPOINT, _CHECKPOINT_GROWTH = 48, 4  # in attempts
+_POWER_ITERATIONS, _UNCOUNTED = 8, 4
+_NUDGE = 1e-7  # relative to a state's size
+
+
+class StiffnessTest(Storage):
+    """Examines a lane at ever rarer checkpoints, and only if its steps are short enough for a new method to pay."""
+
+    state: State
+    stability_limit: float
+    checkpoint = Register()  # the attempt from which the next test is due
+    worth = Register()  # how many steps must remain for starting again to pay
+    direction, nudges, moved = Vector(), Vector(), Vector(with_tangent=True)
+
+    def __init__(self, state: State, stability_limit: float) -> None:
+        super().__init__(state.allocate)
+        self.state, self.stability_limit = state, stability_limit
+
+    def start(self, fresh: Mask) -> None:
+        self._set_checkpoint(fresh, lanes(_FIRST_CHECKPOINT))
+
+    def _set_checkpoint(self, mask: Mask, attempts: Lanes) -> None:
+        # A Rosenbrock step costs a few explicit ones, or for a large model hundreds.
+        worth = (3000 + 10 * attempts) * (1 + 0.002 * lanes(self.state.size * self.state.size))
+        self.assign(mask, checkpoint=attempts, worth=smaller(worth, self.state.settings.max_steps - attempts))
+
+    def is_due(self) -> Mask:
+        state = self.state
+        return (state.attempts >= self.checkpoint) & (state.t + state.h * self.worth < state.settings.t_end)
+
+    def test(self, due: Mask) -> Mask:
+        """Say which of the lanes in `due` are stiff, and set their next checkpoint.
+
+        The spectral radius of hJ is estimated by power iteration, on finite differences of the slopes.
+        """
+        state, direction, nudges = self.state, self.direction, self.nudges
+        self._set_checkpoint(due, _CHECKPOINT_GROWTH * state.attempts)
+        for j in state.rows():
+            state.spare[j] = state.y[j]
+        for j in state.indices():
+            size = larger(abs(state.y[j]), abs(state.h * state.slope[j]))
+            nudges[j] = tolerances.allowed_error(state, j, size) * (_NUDGE / state.settings.rtol)
+            is_absent = state.form[j] < 0
+            if not state.config.has_atol:  # such a state's tolerance is no guide to a nudge that would be felt
+                nudges[j], is_absent = where(size > 0, nudges[j], _NUDGE * state.scales[j]), is_absent | equal(size, 0)
+            direction[j] = where(is_absent, 0, 1 / (1 + 0.618 * lanes(j)) - 0.3)
+        growth = Cell(1.0)
+        for turn in each(index(_POWER_ITERATIONS)):
+            for j in state.indices():
+                state.spare[j] = state.y[j] + nudges[j] * direction[j]
+            dynamics.slope(state, state.t, state.spare, self.moved)
+            length = Cell(1e-100)
+            for j in state.indices():
+                direction[j] = state.h * (self.moved[j] - state.slope[j]) / nudges[j]
+                length.value = larger(abs(direction[j]), length.value)
+            for j in state.indices():
+                direction[j] /= length.value
+            growth.value *= where((index(turn) < _UNCOUNTED).in_every_lane(), 1, length.value)
+        return due & (growth.value > (0.3 * self.stability_limit) ** (_POWER_ITERATIONS - _UNCOUNTED))
