@@ -11,8 +11,9 @@ from functools import cache
 
 import numpy as np
 
+from sweep_kernels.functions import FUNCTIONS, on_lanes
 from sweep_kernels.lanes.bridge import formula
-from sweep_kernels.lanes.elementary import FUNCTIONS, exp_in_range
+from sweep_kernels.lanes.elementary.exponential import exp_in_range
 from sweep_kernels.lanes.flow import each
 from sweep_kernels.lanes.ops import as_rows
 from sweep_kernels.lanes.values import Floats, Integer, Lanes
@@ -20,11 +21,11 @@ from sweep_kernels.native.compiler import compile_kernel
 from sweep_kernels.native.loader import Kernel
 from sweep_kernels.native.target import host
 
-NAMES = ("exp", "exp_in_range", "expm1", "log", "log1p", "pow", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan")
+NAMES = ("exp_in_range", *(name for name, function in FUNCTIONS.items() if not function.lanes.startswith("basic")))
 
 
 def _apply(name: str, x: Lanes, y: Lanes) -> Lanes:
-    function: Callable[..., Lanes] = exp_in_range if name == "exp_in_range" else FUNCTIONS[name]
+    function: Callable[..., Lanes] = exp_in_range if name == "exp_in_range" else on_lanes(name)
     return function(x, y) if name == "pow" else function(x)
 
 

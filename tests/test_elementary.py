@@ -7,7 +7,6 @@ import math
 import os
 import subprocess
 import sys
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -17,6 +16,7 @@ import pytest
 
 import elementary_kernel
 from elementary_kernel import evaluate
+from sweep_kernels.functions import FUNCTIONS, on_arrays
 from sweep_kernels.native.target import host
 
 ULP_LIMITS = {
@@ -143,7 +143,7 @@ def bits(values: np.ndarray) -> np.ndarray:
 
 def assert_special_values(name: str, values: np.ndarray) -> None:
     x, y = special_arguments()
-    reference: Callable[..., np.ndarray] = getattr(np, {"atan": "arctan", "pow": "float_power"}.get(name, name))
+    reference = np.float_power if name == "pow" else on_arrays(name)
     with np.errstate(all="ignore"):
         expected = reference(x, y) if name == "pow" else reference(x)
     exact = ~np.isfinite(expected) | (expected == 0) | (abs(expected) == 1)
@@ -163,6 +163,11 @@ def evaluate_on(cpu: str, features: str, folder: Path) -> dict[str, np.ndarray]:
     subprocess.run([sys.executable, elementary_kernel.__file__, given, returned], env=environment, check=True)
     with np.load(returned) as results:
         return dict(results)
+
+
+def test_every_approximated_function_is_held_to_the_bound_that_it_declares() -> None:
+    assert ULP_LIMITS.keys() == set(elementary_kernel.NAMES) - {"exp_in_range"}
+    assert all(limit <= FUNCTIONS[name].ulps for name, limit in ULP_LIMITS.items())
 
 
 @pytest.mark.parametrize("name", ULP_LIMITS)

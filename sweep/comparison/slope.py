@@ -15,6 +15,7 @@ from sweep.language.system import Range
 from sweep.numeric.batch import Batch
 from sweep.numeric.scope import Scope
 from sweep.numeric.shape import Shape
+from sweep_kernels.functions import on_arrays
 
 Term = Callable[[float, np.ndarray], Any]
 
@@ -31,7 +32,6 @@ _BINARY: dict[str, Callable[[Any, Any], Any]] = {
     "and": np.logical_and,
     "or": np.logical_or,
 }
-_UNARY = {"atan": np.arctan, "not": np.logical_not}
 
 
 def slope_of(point: Batch) -> Callable[[float, np.ndarray], np.ndarray]:
@@ -77,7 +77,7 @@ def _term(expr: Expr, shape: Shape, scope: Scope) -> Term:
         condition, if_true, if_false = terms
         return lambda t, y: np.where(condition(t, y), if_true(t, y), if_false(t, y))
     if name not in _BINARY:
-        function, (argument,) = _UNARY.get(name) or getattr(np, name), terms
+        function, (argument,) = np.logical_not if name == "not" else on_arrays(name), terms
         return lambda t, y: function(argument(t, y))
     join = _BINARY[name]
     if len(terms) > 2:

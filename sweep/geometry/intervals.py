@@ -10,10 +10,13 @@ from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
 
+import numpy as np
+
 from sweep.geometry.values import Interval, StudyValues
 from sweep.language import symbolic as sym
 from sweep.language.symbolic import Expr
 from sweep.language.system import System
+from sweep_kernels.functions import FUNCTIONS, on_arrays
 
 ZERO, NONNEGATIVE, REAL = (0.0, 0.0), (0.0, math.inf), (-math.inf, math.inf)
 _FALSE, _TRUE, _EITHER = ZERO, (1.0, 1.0), (0.0, 1.0)
@@ -63,10 +66,7 @@ class Intervals:
             low, high = self(expr.args[0])
             return -math.inf if low < 0 else 0.0, math.inf if high > 0 else 0.0
         arguments = [self(argument) for argument in expr.args]
-        if name in _INCREASING:
-            function, least = _INCREASING[name]
-            return _guarded(function, max(arguments[0][0], least)), _guarded(function, max(arguments[0][1], least))
-        return _RULES[name](*arguments)
+        return _RULES[name](*arguments) if name in _RULES else _image(name, *arguments)
 
     def _atom(self, atom: Expr) -> Interval:
         role = sym.role(atom)
@@ -76,15 +76,6 @@ class Intervals:
         if role == sym.PARAMETER:
             return self.values.interval(self.system.name_of[sym.base(atom)]) or REAL
         return NONNEGATIVE if atom == sym.TIME else self.state(atom)
-
-
-def _guarded(function: Callable[[float], float], x: float) -> float:
-    try:
-        return function(x)
-    except OverflowError:
-        return math.copysign(math.inf, x)
-    except ValueError:  # a logarithm at the end of its domain
-        return -math.inf
 
 
 def _sum(*terms: Interval) -> Interval:
@@ -146,23 +137,24 @@ def _greatest(*xs: Interval) -> Interval:
     return max(x[0] for x in xs), max(x[1] for x in xs)
 
 
-# Each with the least argument that it takes.
-_INCREASING: dict[str, tuple[Callable[[float], float], float]] = {
-    **{name: (getattr(math, name), -math.inf) for name in ("exp", "expm1", "sinh", "tanh", "atan")},
-    "log": (math.log, 0.0),
-    "log1p": (math.log1p, -1.0),
-    "sqrt": (math.sqrt, 0.0),
-    "sign": (lambda x: float(x > 0) - float(x < 0), -math.inf),
-}
+def _image(name: str, x: Interval) -> Interval:
+    """Give the range of a function of one argument, from what its declaration says."""
+    function = FUNCTIONS[name]
+    if function.increases_on:
+        with np.errstate(all="ignore"):
+            low, high = on_arrays(name)(
+                np.clip(_absolute(x) if function.is_even else x, *function.increases_on)
+            ).tolist()
+        return low, high
+    if function.exact and x == (function.exact[0],) * 2:
+        return function.exact[1], function.exact[1]
+    return function.image
+
+
 _RULES: dict[str, Any] = {
     "add": _sum,
     "multiply": lambda *factors: reduce(_product, factors),
     "pow": _power,
-    "abs": _absolute,
-    "sin": lambda x: ZERO if x == ZERO else (-1.0, 1.0),
-    "cos": lambda x: (1.0, 1.0) if x == ZERO else (-1.0, 1.0),
-    "tan": lambda x: ZERO if x == ZERO else REAL,
-    "cosh": lambda x: (_guarded(math.cosh, _absolute(x)[0]), _guarded(math.cosh, _absolute(x)[1])),
     "min": _least,
     "max": _greatest,
     "less": lambda a, b: _decided(a[1] < b[0], a[0] >= b[1]),

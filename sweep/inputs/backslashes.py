@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Iterator
 
 from sweep.inputs.toml_text import ESCAPE, Span, TomlText
+from sweep_kernels.functions import UNARY
 
 _ESCAPES = {"b": "a backspace", "f": "a form feed", "n": "a line break", "r": "a line break", "t": "a tab"}
 # LaTeX's commands that start like white space. Any other word after \f, \n, \r or \t is left to be one.
@@ -26,7 +27,7 @@ _SPELLINGS = {
     **dict.fromkeys(("ge", "geq"), ">="),
     **dict.fromkeys(("ne", "neq"), "!="),
     **dict.fromkeys(("left", "right"), "the bracket alone"),
-    **{name: f"{name}(...)" for name in ("exp", "log", "ln", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{name: f"{name}(...)" for name in (*UNARY, "ln")},
     "dot": "x' for a derivative",
     "sum": "sum(... for i in 1..n)",
 }

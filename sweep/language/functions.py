@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from sweep.language.symbolic import UNARY
+from sweep_kernels.functions import FUNCTIONS, UNARY
 
 # These keep their meaning beside a state or a named expression of the same name.
-BUILT_IN = {name: name for name in (*UNARY, "min", "max", "if")} | {"ln": "log", "arctan": "atan"}
+BUILT_IN = {name: name for name in (*UNARY, "min", "max", "if")}
+BUILT_IN |= {other: name for name, function in FUNCTIONS.items() for other in function.other_names}
 MODULES = ("np", "numpy", "jnp", "math", "Math", "sympy", "sp", "torch", "Base")
 
 _OTHER_NAMES = {
@@ -48,7 +49,7 @@ _ADVICE = {
     **dict.fromkeys(("clip", "clamp"), "to keep x between a and b, write min(max(x, a), b)"),
     **dict.fromkeys(("rand", "randn", "rnorm", "runif"), "random terms are not supported"),
 }
-_WITHOUT_FORMULA = ("floor", "ceil", "ceiling", "round", "mod", "erf", "erfc", "atan2", "arctan2", "factorial")
+_WITHOUT_FORMULA = ("floor", "ceil", "ceiling", "round", "mod", "erfc", "atan2", "arctan2", "factorial")
 
 DELAYS = ("delay", "delayed", "lag", "lagvalue", "lagderiv", "past", "history", "ylag", "delay1", "delay3")
 NO_DELAYS = (

@@ -13,27 +13,22 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, TypeAlias
 
+import numpy as np
 import sympy
 from sympy.core.parameters import distribute
 
 from sweep.errors import InputError
+from sweep_kernels.functions import FUNCTIONS, on_arrays
 
 Expr: TypeAlias = Any  # a sympy.Expr; SymPy has no usable types
 
 ZERO, ONE, TIME = sympy.S.Zero, sympy.S.One, sympy.Symbol("t")
 STATE, PARAMETER, INDEX = "x", "p", "i"
 FALSE, TRUE = ZERO, ONE
-UNARY = ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "abs", "sign")
 COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
 
 _LARGEST_WHOLE_POWER = 64
 _EXACT_BITS = 2200  # enough for any float64
-_AT_ZERO = {
-    **dict.fromkeys(("expm1", "log1p", "sin", "tan", "sinh", "tanh", "atan", "sqrt"), 0),
-    "exp": 1,
-    "cos": 1,
-    "cosh": 1,
-}
 _lock = threading.RLock()
 _inert = lru_cache(maxsize=None)(sympy.Function)
 _remember = lru_cache(maxsize=2**17)
@@ -127,15 +122,17 @@ def power(x: Expr, exponent: Expr) -> Expr:
 
 
 def call(name: str, *arguments: Expr) -> Expr:
-    """A function in UNARY, min or max. Raises ArithmeticError or ValueError for a number outside its domain."""
+    """Apply one of the FUNCTIONS. Raises ArithmeticError or ValueError for a number outside its domain."""
     if all(argument.is_Rational for argument in arguments):
         exact: dict[str, Callable[..., Expr]] = {"min": min, "max": max, "abs": abs, "sign": sympy.sign}
         if name in exact:
             return exact[name](*arguments)
-        if arguments[0] == 0 and name in _AT_ZERO:
-            return sympy.Integer(_AT_ZERO[name])
-        if getattr(math, name)(arguments[0]) == 0 and name == "log" and arguments[0] == 1:
-            return ZERO
+        if (point := FUNCTIONS[name].exact) and arguments[0] == point[0]:
+            return sympy.Integer(point[1])
+        with np.errstate(all="ignore"):
+            value = on_arrays(name)(x := float(arguments[0]))
+        if not math.isfinite(value):  # a finite argument that is not at the end of the domain has overflowed
+            raise OverflowError if math.isinf(value) and abs(x) > 1 else ValueError
     return _inert(name)(*arguments)
 
 

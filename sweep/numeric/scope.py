@@ -17,11 +17,11 @@ from sweep.language.symbolic import Expr
 from sweep.language.system import Range, System
 from sweep_kernels.arithmetic.algebra import Algebra
 from sweep_kernels.arithmetic.ball import EPSILON, Ball, Balls
+from sweep_kernels.functions import on_arrays
 
 Key = tuple[str, Subscripts]  # a name, or one member of a family
 Values = Mapping[Key, np.ndarray]  # the last axis is the points', or has length 1. Any before it are a list's.
 
-_NUMPY_NAMES = {"atan": "arctan", "pow": "power", "min": "minimum", "max": "maximum"}
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, "==": operator.eq}
 _GIVEN_ERROR = 2 * EPSILON  # a value was rounded when typed, and again if it is a point of an axis
 
@@ -32,7 +32,7 @@ class _Arrays(Algebra):
 
     def call(self, name: str, *arguments: np.ndarray) -> np.ndarray:
         # NumPy picks its routine by strides, and a point's bits must not depend on the shape of its batch.
-        return getattr(np, _NUMPY_NAMES.get(name, name))(*(x.copy() for x in np.broadcast_arrays(*arguments)))
+        return on_arrays(name)(*(x.copy() for x in np.broadcast_arrays(*arguments)))
 
     def compare(self, sign: str, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         return _COMPARISONS[sign](left, right)

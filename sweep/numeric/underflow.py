@@ -10,6 +10,9 @@ from sweep.language.symbolic import Expr
 from sweep.language.system import Range
 from sweep.numeric.batch import Batch
 from sweep.numeric.scope import Scope
+from sweep_kernels.functions import FUNCTIONS
+
+_UNDERFLOWING = {"whole_power", "pow", *(name for name, function in FUNCTIONS.items() if function.underflows)}
 
 _SMALLEST = 1e-290  # below this, a number's error bound underflows
 
@@ -28,7 +31,7 @@ def underflows(batch: Batch) -> np.ndarray:
         for argument in expr.args:
             visit(scope, argument)
         operands = [argument for argument in expr.args if sym.is_constant(argument)]
-        if name == "multiply" or (name in ("whole_power", "pow", "exp") and sym.is_constant(expr)):
+        if name == "multiply" or (name in _UNDERFLOWING and sym.is_constant(expr)):
             is_small = scope.mask & (abs(scope(sympy.Mul(*operands) if name == "multiply" else expr)) < _SMALLEST)
             for operand in operands:
                 is_small = is_small & (scope(operand) != 0)

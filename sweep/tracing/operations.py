@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sweep.tracing.refusal import refuse
+from sweep_kernels.functions import UNARY, on_arrays
 
 COMPARISONS = {
     "<": np.less,
@@ -20,13 +21,7 @@ COMPARISONS = {
     "!=": np.not_equal,
 }
 CONNECTIVES = {"and": np.logical_and, "or": np.logical_or, "not": np.logical_not}
-FUNCTIONS = {
-    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sign")},
-    "atan": np.arctan,
-    "abs": np.absolute,
-    "min": np.minimum,
-    "max": np.maximum,
-}
+FUNCTIONS = {name: on_arrays(name) for name in (*UNARY, "min", "max")}
 ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power, "negate": np.negative}
 NUMERIC: dict[str, Callable] = {**ARITHMETIC, **FUNCTIONS, **COMPARISONS, **CONNECTIVES, "if": np.where}
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
+
+from sweep_kernels.functions import FUNCTIONS
 
 
 class Algebra(ABC):
@@ -37,7 +39,7 @@ class Algebra(ABC):
         return parts[0]
 
 
-PIECEWISE = ("abs", "sign", "min", "max")
+PIECEWISE = tuple(name for name, function in FUNCTIONS.items() if function.derivative is None)
 
 
 def piecewise(algebra: Algebra, name: str, x: Any, other: Any = None) -> Any:
@@ -53,30 +55,14 @@ def piecewise(algebra: Algebra, name: str, x: Any, other: Any = None) -> Any:
 
 def partial(algebra: Algebra, name: str, arguments: Sequence[Any], value: Any, by: int) -> Any:
     """The derivative of a smooth function, whose `value` is known, by one of its arguments."""
-    x, call = arguments[0], algebra.call
-    if name == "pow":
-        exponent, zero = arguments[1], algebra.exact(0.0)
-        vanishes = is_zero(algebra, value if by else exponent)
-        return algebra.select(vanishes, zero, value * call("log", x) if by else exponent * call("pow", x, exponent - 1))
-    rules: dict[str, Callable[[], Any]] = {
-        "exp": lambda: value,
-        "expm1": lambda: call("exp", x),
-        "log": lambda: 1 / x,
-        "log1p": lambda: 1 / (1 + x),
-        "sqrt": lambda: 0.5 / value,
-        "sin": lambda: call("cos", x),
-        "cos": lambda: -call("sin", x),
-        "tan": lambda: 1 + value * value,
-        "sinh": lambda: call("cosh", x),
-        "cosh": lambda: call("sinh", x),
-        "tanh": lambda: _square(1 / call("cosh", x)),  # 1 - tanh² would cancel
-        "atan": lambda: 1 / (1 + x * x),
-    }
-    return rules[name]()
-
-
-def _square(x: Any) -> Any:
-    return x * x
+    if name == "pow":  # where a factor of the derivative is zero, the other may be infinite
+        vanishes, zero = is_zero(algebra, value if by else arguments[1]), algebra.exact(0.0)
+        if by:
+            return algebra.select(vanishes, zero, value * algebra.call("log", arguments[0]))
+    derivative = FUNCTIONS[name].derivative
+    assert derivative is not None
+    slope = derivative(algebra.call, value, *arguments)
+    return algebra.select(vanishes, zero, slope) if name == "pow" else slope
 
 
 def is_zero(algebra: Algebra, number: Any) -> Any:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sweep_kernels.arithmetic.algebra import PIECEWISE, Algebra, partial, piecewise
+from sweep_kernels.functions import FUNCTIONS
 
 EPSILON = 2.0**-52  # twice a rounding error, which leaves room for the rounding of the radius itself
 TINY = 1e-300  # stands for what underflow may have lost
@@ -149,24 +150,18 @@ class Balls(Algebra):
             radius = choose(condition.doubtful, choose(gap.holds_zero, 2 * gap.radius, math.inf), radius)
         return Ball(value, radius)
 
-    def _near_pole(self, name: str, x: Ball, values: Sequence[Any], value: Any) -> Any:
-        if name == "tan":
-            return _CLEARANCE * x.radius * abs(value) > 1
-        near_zero = _CLEARANCE * x.radius > abs(x.value + 1 if name == "log1p" else x.value)
-        return near_zero & (values[1] < 0) if name == "pow" else near_zero
-
     def call(self, name: str, *arguments: Ball) -> Ball:
         if name in PIECEWISE:
             return piecewise(self, name, *arguments)
-        values = [x.value for x in arguments]
+        function, base, values = FUNCTIONS[name], arguments[0], [x.value for x in arguments]
         at_edge = None
-        if name in ("sqrt", "pow") and not (base := arguments[0]).is_exact:
+        if name in ("sqrt", "pow") and not base.is_exact:
             # A base that may be zero is not taken for negative, and no derivative bounds the error there.
             at_edge = abs(base.value) < _EDGE * base.radius
             at_edge = at_edge & (values[1] > 0) if name == "pow" else at_edge
             values[0] = self.plain.select(at_edge, abs(base.value), base.value)
         value = self.plain.call(name, *values)
-        radius = 4 * EPSILON * abs(value) + (self.tiny if name == "exp" else 0.0)
+        radius = function.ulps * EPSILON * abs(value) + (self.tiny if function.underflows else 0.0)
         for position, x in enumerate(arguments):
             if not x.is_exact:  # radii are minute, so twice the first-order term covers the rest
                 slope = abs(partial(self.plain, name, values, value, position))
@@ -175,6 +170,8 @@ class Balls(Algebra):
                 radius = radius + self.plain.select(x.radius <= 0, 0.0, 2 * slope * x.radius)
         if at_edge is not None:
             radius = self.plain.select(at_edge, self.plain.call(name, 2 * _EDGE * base.radius, *values[1:]), radius)
-        if name in ("tan", "log", "log1p", "pow") and not arguments[0].is_exact:
-            radius = self.plain.select(self._near_pole(name, arguments[0], values, value), math.inf, radius)
+        if name == "pow" and not base.is_exact:
+            radius = self.plain.select((_CLEARANCE * base.radius > abs(base.value)) & (values[1] < 0), math.inf, radius)
+        if function.to_pole and not base.is_exact:
+            radius = self.plain.select(_CLEARANCE * base.radius > function.to_pole(value, *values), math.inf, radius)
         return Ball(value, radius)

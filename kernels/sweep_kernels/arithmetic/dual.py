@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sweep_kernels.arithmetic.algebra import PIECEWISE, Algebra, is_zero, partial, piecewise
+from sweep_kernels.functions import FUNCTIONS
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ class Duals(Algebra):
         for position, x in enumerate(arguments):
             if x.slopes:
                 terms = x.scaled(partial(self.base, name, values, value, position))
-                if name in ("sqrt", "pow", "log"):
+                if FUNCTIONS[name].has_branch_point:
                     # The slope of sqrt(x) at 0 is infinite, but not in a direction along which x stands still.
                     terms = {d: self.base.select(is_zero(self.base, s), s, terms[d]) for d, s in x.slopes.items()}
                 slopes = _added(slopes, terms)

@@ -18,7 +18,7 @@ class Node(NamedTuple):
     | offset | integers a, b, c: a + b*c | |
     | clamp | an address, kept within the states | |
     | add, subtract, multiply, reciprocal, negate | numbers | |
-    | call | numbers | a name in lanes.elementary.FUNCTIONS |
+    | call | numbers | a name in functions.FUNCTIONS |
     | compare | two numbers | one of < <= == |
     | flag | a constant that is 1 where a condition holds | |
     | and, or, not | conditions | |

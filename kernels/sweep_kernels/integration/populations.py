@@ -13,7 +13,8 @@ from sweep_kernels.equations.emit import if_population
 from sweep_kernels.integration import positivity
 from sweep_kernels.integration.configuration import LIFTED_LOGARITHM, Trait
 from sweep_kernels.integration.state import State
-from sweep_kernels.lanes.elementary import FUNCTIONS, exp_in_range
+from sweep_kernels.lanes.elementary.exponential import exp_in_range
+from sweep_kernels.lanes.elementary.logarithm import log
 from sweep_kernels.lanes.flow import Cell, choose, each, subroutine, when
 from sweep_kernels.lanes.numbers import PLAIN
 from sweep_kernels.lanes.ops import any_lane, equal, finite, larger, no_lanes, smaller, where, whole_number
@@ -137,7 +138,7 @@ def level(state: State, j: Integer, held: Lanes) -> Lanes:
     """The logarithm of a state that is alive, and NaN for any other."""
     if not _may_be_alive(state, j):
         return lanes(math.nan)
-    return where(is_logarithm(state, j), held, where(is_alive(state, j), FUNCTIONS["log"](held), math.nan))
+    return where(is_logarithm(state, j), held, where(is_alive(state, j), log(held), math.nan))
 
 
 def start(state: State, fresh: Mask) -> None:
@@ -192,7 +193,7 @@ def convert(state: State, j: Integer, mask: Mask, to_logarithm: bool) -> None:
     """Change what the lanes in `mask` hold of a state, and with it its tolerance and the range that it may keep."""
     if not state.config.has_logarithms:
         return
-    function, before = FUNCTIONS["log"] if to_logarithm else exponential, state.y[j]
+    function, before = log if to_logarithm else exponential, state.y[j]
     with when(any_lane(mask)):
         state.assign_at(mask, j, y=function(before))
         for kept in state.in_same_form:
@@ -204,6 +205,6 @@ def convert(state: State, j: Integer, mask: Mask, to_logarithm: bool) -> None:
             _hold_plainly(state, j, mask)
             return
         # An extinction threshold that applies here is below _RARE, so its logarithm is negative, as a floor must be.
-        death = FUNCTIONS["log"](state.settings.extinction) if state.config.has_extinction else lanes(-math.inf)
+        death = log(state.settings.extinction) if state.config.has_extinction else lanes(-math.inf)
         state.assign_at(mask, j, form=LOGARITHM, floor=death, ceiling=math.log(_COMMON), death=death)
         state.assign_at(mask, j, absolute=state.settings.rtol, relative=0)

@@ -12,7 +12,8 @@ from collections.abc import Iterator
 from sweep_kernels.integration import populations, projection
 from sweep_kernels.integration.configuration import Trait
 from sweep_kernels.integration.state import State
-from sweep_kernels.lanes.elementary import FUNCTIONS
+from sweep_kernels.lanes.elementary.basic import sqrt
+from sweep_kernels.lanes.elementary.logarithm import log
 from sweep_kernels.lanes.flow import Cell, each
 from sweep_kernels.lanes.ops import equal, larger, smaller, where
 from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows, index, lanes
@@ -91,8 +92,8 @@ def normalise(state: State, counted: Mask) -> tuple[Lanes, Mask]:
         part = state.trial[size + j] * _weight(state, j, state.trial_x)
         squares.value += part * part
     counted &= squares.value > 0
-    stretching = 0.5 * FUNCTIONS["log"](squares.value)
-    shrink = where(counted, 1 / FUNCTIONS["sqrt"](squares.value), 1)
+    stretching = 0.5 * log(squares.value)
+    shrink = where(counted, 1 / sqrt(squares.value), 1)
     for j in state.indices():
         state.trial[size + j] *= shrink
         last[size + j] *= shrink

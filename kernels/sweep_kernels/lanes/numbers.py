@@ -6,7 +6,7 @@ from typing import Any
 
 from sweep_kernels.arithmetic.algebra import Algebra
 from sweep_kernels.arithmetic.ball import Balls
-from sweep_kernels.lanes.elementary import FUNCTIONS
+from sweep_kernels.functions import on_lanes
 from sweep_kernels.lanes.flow import stack_rows
 from sweep_kernels.lanes.ops import where
 from sweep_kernels.lanes.values import Integer, Lanes, Mask, Number, Rows, lanes
@@ -17,7 +17,7 @@ class _Plain(Algebra):
         return lanes(value)
 
     def call(self, name: str, *arguments: Lanes) -> Lanes:
-        return FUNCTIONS[name](*arguments)
+        return on_lanes(name)(*arguments)
 
     def compare(self, sign: str, left: Lanes, right: Lanes) -> Mask:
         return left.compare(sign, right)

@@ -8,7 +8,8 @@ from itertools import chain
 from typing import NamedTuple
 
 from sweep_kernels.arithmetic.ball import EPSILON
-from sweep_kernels.lanes.elementary import FUNCTIONS
+from sweep_kernels.lanes.elementary.exponential import exp
+from sweep_kernels.lanes.elementary.logarithm import log
 from sweep_kernels.lanes.flow import Cell, each, span, stack_rows, while_any
 from sweep_kernels.lanes.numbers import Numbers
 from sweep_kernels.lanes.ops import copysign, larger, no_lanes, rough_inverse_root, smaller, sqrt, where
@@ -79,7 +80,7 @@ def _cubic(coefficients: Numbers, wanted: Mask, real: Rows, imag: Rows) -> None:
 
 
 def _aberth(coefficients: Numbers, degree: Integer, wanted: Mask, real: Rows, imag: Rows) -> None:
-    mean_modulus = FUNCTIONS["exp"](FUNCTIONS["log"](abs(coefficients[degree].value)) / lanes(degree))
+    mean_modulus = exp(log(abs(coefficients[degree].value)) / lanes(degree))
     x, y = Cell(mean_modulus), Cell(0.0)
     for i in each(degree):  # a spiral, so that no two starts are conjugate
         x.value, y.value = -0.72 * x.value - 0.66 * y.value, 0.66 * x.value - 0.72 * y.value

@@ -1,0 +1,129 @@
+"""The mathematical functions of the equation language, each declared once.
+
+The parser, the symbolic form, interval arithmetic, NumPy's evaluation, the tracer of Python functions, the lane code,
+derivatives and error bounds all read FUNCTIONS. Code that is slow to import is named here, and loaded when it is used.
+"""
+
+from __future__ import annotations
+
+import importlib
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+EVERYWHERE = (-math.inf, math.inf)
+
+
+class Function(NamedTuple):
+    """One function. In SymPy it is an inert function of the same name, which is evaluated only at `exact` points."""
+
+    lanes: str  # its lane code, as module.name within `lanes.elementary`
+    arrays: str  # its ufunc, as module.name
+    # From (call, value, *arguments), where `call(name, ...)` applies another function to the same kind of number.
+    # None for a function with a kink or a jump, which `arithmetic.algebra.piecewise` writes as a choice.
+    derivative: Callable[..., Any] | None
+    arguments: int = 1
+    exact: tuple[int, int] | None = None  # an argument and the value there
+    ulps: float = 4  # a bound on the error of both implementations, in units in the last place
+    # From (value, *arguments): the distance to a singularity, near which a first-order error bound does not hold.
+    to_pole: Callable[..., Any] | None = None
+    underflows: bool = False  # whether it can be 0 in float64 where it truly is not
+    has_branch_point: bool = False  # at 0, where its derivative may be infinite
+    increases_on: tuple[float, float] | None = None  # its whole domain, or if it is even, the positive half of that
+    is_even: bool = False
+    image: tuple[float, float] = EVERYWHERE  # of a function that does not increase
+    other_names: tuple[str, ...] = ()
+
+
+def _of_power(call: Callable[..., Any], value: Any, x: Any, exponent: Any) -> Any:
+    return exponent * call("pow", x, exponent - 1)
+
+
+def _of_tanh(call: Callable[..., Any], value: Any, x: Any) -> Any:
+    secant = 1 / call("cosh", x)  # 1 - tanh² would cancel
+    return secant * secant
+
+
+FUNCTIONS = {
+    "exp": Function(
+        "exponential.exp", "numpy.exp", lambda call, y, x: y, exact=(0, 1), underflows=True, increases_on=EVERYWHERE
+    ),
+    "expm1": Function(
+        "exponential.expm1", "numpy.expm1", lambda call, y, x: call("exp", x), exact=(0, 0), increases_on=EVERYWHERE
+    ),
+    "log": Function(
+        "logarithm.log",
+        "numpy.log",
+        lambda call, y, x: 1 / x,
+        exact=(1, 0),
+        to_pole=lambda y, x: abs(x),
+        has_branch_point=True,
+        increases_on=(0, math.inf),
+        other_names=("ln",),
+    ),
+    "log1p": Function(
+        "logarithm.log1p",
+        "numpy.log1p",
+        lambda call, y, x: 1 / (1 + x),
+        exact=(0, 0),
+        to_pole=lambda y, x: abs(x + 1),
+        increases_on=(-1, math.inf),
+    ),
+    "sqrt": Function(
+        "basic.sqrt",
+        "numpy.sqrt",
+        lambda call, y, x: 0.5 / y,
+        exact=(0, 0),
+        has_branch_point=True,
+        increases_on=(0, math.inf),
+    ),
+    "sin": Function("trigonometric.sin", "numpy.sin", lambda call, y, x: call("cos", x), exact=(0, 0), image=(-1, 1)),
+    "cos": Function("trigonometric.cos", "numpy.cos", lambda call, y, x: -call("sin", x), exact=(0, 1), image=(-1, 1)),
+    "tan": Function(
+        "trigonometric.tan", "numpy.tan", lambda call, y, x: 1 + y * y, exact=(0, 0), to_pole=lambda y, x: 1 / abs(y)
+    ),
+    "sinh": Function(
+        "hyperbolic.sinh", "numpy.sinh", lambda call, y, x: call("cosh", x), exact=(0, 0), increases_on=EVERYWHERE
+    ),
+    "cosh": Function(
+        "hyperbolic.cosh",
+        "numpy.cosh",
+        lambda call, y, x: call("sinh", x),
+        exact=(0, 1),
+        is_even=True,
+        increases_on=(0, math.inf),
+    ),
+    "tanh": Function("hyperbolic.tanh", "numpy.tanh", _of_tanh, exact=(0, 0), increases_on=EVERYWHERE),
+    "atan": Function(
+        "trigonometric.atan",
+        "numpy.arctan",
+        lambda call, y, x: 1 / (1 + x * x),
+        exact=(0, 0),
+        increases_on=EVERYWHERE,
+        other_names=("arctan",),
+    ),
+    "abs": Function("basic.absolute", "numpy.absolute", None, is_even=True, increases_on=(0, math.inf)),
+    "sign": Function("basic.sign", "numpy.sign", None, increases_on=EVERYWHERE),
+    "min": Function("basic.minimum", "numpy.minimum", None, arguments=2),
+    "max": Function("basic.maximum", "numpy.maximum", None, arguments=2),
+    # The operator ^, for an exponent that is no small whole number. This derivative is the one by the base.
+    "pow": Function("logarithm.power", "numpy.power", _of_power, arguments=2, has_branch_point=True),
+}
+UNARY = tuple(name for name, function in FUNCTIONS.items() if function.arguments == 1)
+
+
+@cache
+def _load(path: str) -> Callable[..., Any]:
+    module, _, name = path.rpartition(".")
+    return getattr(importlib.import_module(module), name)
+
+
+def on_arrays(name: str) -> Any:
+    """Give a function's ufunc."""
+    return _load(FUNCTIONS[name].arrays)
+
+
+def on_lanes(name: str) -> Callable[..., Any]:
+    """Give a function's lane code."""
+    return _load(f"sweep_kernels.lanes.elementary.{FUNCTIONS[name].lanes}")
