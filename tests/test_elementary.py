@@ -32,6 +32,7 @@ ULP_LIMITS = {
     "cosh": 2.5,
     "tanh": 3.5,
     "atan": 2.5,
+    "erf": 2,
 }
 LARGEST, SMALLEST_NORMAL, SMALLEST = sys.float_info.max, sys.float_info.min, math.ulp(0.0)
 SAMPLES = 400
@@ -75,6 +76,8 @@ def arguments_of_one(name: str, random: np.random.Generator) -> np.ndarray:
             multiples = [float(k * mpmath.pi / 4) for k in turns]
         nearest = [nearest_to_a_right_angle(exponent) for exponent in (*range(-52, -16), *range(-16, 972, 3))]
         return both_signs(*everywhere, 2 ** between(0, 36), around([*multiples, 2**32], 1), nearest)
+    if name == "erf":
+        return both_signs(*everywhere, between(0.9, 1.3), between(3, 7), around([1, 6]))
     if name == "atan":
         return both_signs(*everywhere, between(0.4, 0.6), 2 ** between(0, 60), around([0.5, 1, 2]))
     edges = around([20, 708, 709, 710, 746, math.log(LARGEST), math.log(LARGEST) + math.log(2), 1075 * math.log(2)])
@@ -119,7 +122,7 @@ def exact_values(name: str) -> list[mpmath.mpf]:
     with mpmath.workprec(100):
         if name == "pow":
             return list(map(mpmath.power, x, y))
-        if name in ("exp", "expm1", "sinh", "cosh", "tanh"):
+        if name in ("exp", "expm1", "sinh", "cosh", "tanh", "erf"):
             x = np.clip(x, -1e4, 1e4)  # no result changes as a float, and mpmath is spared enormous exponents
         return list(map(getattr(mpmath, name), x))
 
@@ -180,7 +183,7 @@ def test_special_values(name: str) -> None:
     assert_special_values(name, evaluate(special_arguments())[name])
 
 
-@pytest.mark.parametrize("name", ["sin", "cos", "tanh"])
+@pytest.mark.parametrize("name", ["sin", "cos", "tanh", "erf"])
 def test_bounded_functions_stay_within_one(name: str) -> None:
     assert abs(evaluate(arguments_of(name))[name]).max() <= 1
 

@@ -7,6 +7,7 @@ import mpmath
 import numpy as np
 import pytest
 
+import sweep
 from sweep import InputError, Model
 
 words = str.split
@@ -162,3 +163,12 @@ def test_square_brackets_are_never_a_subscript_that_picks_nothing():
 def test_an_unknown_name_suggests_the_nearest():
     with pytest.raises(InputError, match=r"(?s)line 2: 'gama' has no value. Did you mean 'gamma'\?.*\n {9}\^"):
         Model("x' = 1\ny' = gama*y", {"gamma": 1}).slope(np.ones(2))
+
+
+def test_erf_in_equilibria_and_runs_and_as_a_name_of_the_models_own():
+    model = Model("x' = erf(a) - erf(x)", {"a": 0.7}, {"x": 0})
+    ds = sweep.run(model, analyses=[sweep.Stability(), sweep.Integration(t_end=60)])
+    assert ds.position[0].item() == pytest.approx(0.7, rel=1e-14) and ds.final.item() == pytest.approx(0.7, rel=1e-5)
+    assert ds.resilience[0].item() == pytest.approx(float(mpmath.diff(mpmath.erf, 0.7)), rel=1e-13)
+    assert Model("erf(u) = 2*u\nx' = erf(x)").slope([3]).tolist() == [6]
+    assert Model("x' = erf*x", {"erf": 5}).slope([3]).tolist() == [15]

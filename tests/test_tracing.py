@@ -288,7 +288,7 @@ REFUSED = [
     (lambda t, y: y * (t % 24), "%"),
     (lambda t, y: np.floor(y), "floor"),
     (lambda t, y: np.sort(y), "sort cannot"),
-    (lambda t, y: special.erf(y), "erf"),
+    (lambda t, y: special.gamma(y), "gamma"),
     (lambda t, y: linalg.solve(MATRIX * t, y), "Inverting"),
     (lambda t, y: linalg.expm(MATRIX * t) @ y, "SciPy"),
     (lambda t, y: np.add(y, 1, out=BUFFER), "zeros_like"),

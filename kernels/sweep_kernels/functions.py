@@ -103,6 +103,13 @@ FUNCTIONS = {
         increases_on=EVERYWHERE,
         other_names=("arctan",),
     ),
+    "erf": Function(
+        "error_function.erf",
+        "scipy.special.erf",
+        lambda call, y, x: 2 / math.sqrt(math.pi) * call("exp", -(x * x)),
+        exact=(0, 0),
+        increases_on=EVERYWHERE,
+    ),
     "abs": Function("basic.absolute", "numpy.absolute", None, is_even=True, increases_on=(0, math.inf)),
     "sign": Function("basic.sign", "numpy.sign", None, increases_on=EVERYWHERE),
     "min": Function("basic.minimum", "numpy.minimum", None, arguments=2),
