@@ -15,9 +15,9 @@ __version__ = "0.2.0"
 _HOMES = {
     "Model": ("model", "Model"),
     "run": ("running", "run"),
-    "Stability": ("analyses.stability", "Stability"),
-    "Integration": ("analyses.integration", "Integration"),
-    "Bifurcations": ("analyses.bifurcations", "Bifurcations"),
+    "Stability": ("analyses.stability.settings", "Stability"),
+    "Integration": ("analyses.integration.settings", "Integration"),
+    "Bifurcations": ("analyses.continuation.settings", "Bifurcations"),
     "open": ("storage", "open_store"),
     "labels": ("categories", "labels"),
     "plot": ("figures", "plot"),
@@ -41,9 +41,9 @@ __all__ = [
 
 TYPE_CHECKING = False  # importing typing would take as long as all else that `sweep --help` needs from here
 if TYPE_CHECKING:
-    from sweep.analyses.bifurcations import Bifurcations
-    from sweep.analyses.integration import Integration
-    from sweep.analyses.stability import Stability
+    from sweep.analyses.continuation.settings import Bifurcations
+    from sweep.analyses.integration.settings import Integration
+    from sweep.analyses.stability.settings import Stability
     from sweep.categories import labels
     from sweep.comparison import compare
     from sweep.errors import InputError, RunError

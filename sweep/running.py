@@ -9,21 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from sweep import checks, schema
 from sweep.analyses.settings import Analysis
 from sweep.errors import InputError
 from sweep.execution import execute, workload
 from sweep.execution.progress import stage
-from sweep.inputs import checks
 from sweep.job import Job, Part
 from sweep.model import Model
-from sweep.space import SampledValues, Space
+from sweep.study.space import SampledValues, Space
 
 if TYPE_CHECKING:
     from distributed import Client
 
     from sweep.analyses.part import AnalysisPart
-
-_ORDER = ("stability", "integration", "bifurcations")
 
 
 def run(
@@ -51,7 +49,7 @@ def run(
     """
     with stage("Analysing the model", progress):
         workload.check_grid(grid)
-        space = Space(model, grid, samples)
+        space = Space(model, grid, samples, result_names(analyses))
         job = plan(space, analyses)
     ds = execute(job, store=store, workers=workers, client=client, overwrite=overwrite, progress=progress)
     with stage("Checking the results", progress):
@@ -70,7 +68,7 @@ def warn_of_doubts(space: Space, analyses: Any, ds: xr.Dataset) -> None:
 def _listed(analyses: Any) -> list[Analysis]:
     """The analyses that a user gave, checked and in the order in which they are stored."""
     if analyses is None:
-        from sweep.analyses.stability import Stability
+        from sweep.analyses.stability.settings import Stability
 
         analyses = Stability()
     listed = list(analyses) if isinstance(analyses, list | tuple) else [analyses]
@@ -80,7 +78,13 @@ def _listed(analyses: Any) -> list[Analysis]:
             raise InputError(cause, key=("analyses",))
     if not listed or len({analysis.section for analysis in listed}) < len(listed):
         raise InputError("expected one or more analyses, and at most one of each kind.", key=("analyses",))
-    return sorted(listed, key=lambda analysis: _ORDER.index(analysis.section))
+    return sorted(listed, key=lambda analysis: list(schema.ANALYSES).index(analysis.section))
+
+
+def result_names(analyses: Any) -> set[str]:
+    """Give the names of the variables and dimensions that the analyses ask for, which no swept dimension may have."""
+    records = [name for analysis in _listed(analyses) for name in analysis.recorded()]
+    return {*records, *(dim for name in records for dim in schema.RECORDS[name].trailing)}
 
 
 def checked_parts(space: Space, analyses: Any) -> list[AnalysisPart]:

@@ -1,97 +1,43 @@
-"""Every variable and dimension that a result can have, declared once."""
+"""The table of analyses, and what follows from it: every variable and dimension that a result can have."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
+from sweep.analyses.continuation.declaration import BIFURCATIONS
+from sweep.analyses.integration.declaration import INTEGRATION
+from sweep.analyses.stability.declaration import STABILITY
 from sweep.categories import flag_attrs
-from sweep.job import OTHER_WORDS, Fallback, Slots, Variable
-from sweep.slots import EquilibriumSlots, NumberedSlots
-from sweep_kernels.codes import Attractor, Event, Kind, Regime, Search, Status, Verdict
+from sweep.job import OTHER_WORDS, Fallback, Variable
+from sweep_kernels.codes import Attractor, Kind, Regime, Search, Status, Verdict
 
+# Every analysis, in the order in which their results are stored. A new one is a new entry here.
+ANALYSES = {declaration.section: declaration for declaration in (STABILITY, INTEGRATION, BIFURCATIONS)}
 
-class Record(NamedTuple):
-    long_name: str
-    trailing: tuple[str, ...] = ()  # dimensions after the swept ones
-    categories: type[IntEnum] | None = None
-    observer: str | None = None  # the module of `sweep_kernels.integration.observers` that gathers it
-    is_windowed: bool = False  # whether it covers the window from `transient` to `t_end`, and not the whole run
-
-    @property
-    def dtype(self) -> str:
-        return "float64" if self.categories is None else "int16" if self.categories is Regime else "int8"
-
-    @property
-    def absent(self) -> float:
-        """What stands in a place that a point of a smaller size does not have."""
-        return np.nan if self.categories is None else self.categories.__members__.get("ABSENT", 0)
-
-
-_EQUILIBRIUM, _STATE, _EVENT = ("equilibrium",), ("state",), ("event",)
-
-STABILITY = {
-    "position": Record("position of the equilibrium", ("equilibrium", "state")),
-    "kind": Record("kind of equilibrium", _EQUILIBRIUM, Kind),
-    "routh_hurwitz": Record("Routh-Hurwitz outcome", _EQUILIBRIUM, Verdict),
-    "resilience": Record("resilience", _EQUILIBRIUM),
-    "stable_count": Record("number of stable equilibria"),
-    "regime": Record("states present at the stable equilibrium", (), Regime),
-    "search": Record("completeness of the search for equilibria", (), Search),
-    "eigenvalue_real": Record("real part of the eigenvalue", ("equilibrium", "eigenvalue")),
-    "eigenvalue_imag": Record("imaginary part of the eigenvalue", ("equilibrium", "eigenvalue")),
-    "unstable_directions": Record("number of eigenvalues with a positive real part", _EQUILIBRIUM),
-    "reactivity": Record("reactivity", _EQUILIBRIUM),
-    "characteristic": Record("coefficient of the characteristic polynomial", ("equilibrium", "power")),
-}
-INTEGRATION = {
-    "final": Record("final state", _STATE, observer="final"),
-    "minimum": Record("minimum after the transient", _STATE, observer="extremes", is_windowed=True),
-    "maximum": Record("maximum after the transient", _STATE, observer="extremes", is_windowed=True),
-    "mean": Record("time average after the transient", _STATE, observer="mean", is_windowed=True),
-    "status": Record("outcome of the integration", (), Status),
-    "steps": Record("number of steps"),
-    "trajectory": Record("trajectory", ("time", "state"), observer="trajectory"),
-    "error_estimate": Record("largest embedded local error", observer="error_estimate"),
-    "stiff": Record("whether the Rosenbrock method was used"),
-    "attractor": Record("attractor", (), Attractor, observer="recurrence", is_windowed=True),
-    "period": Record("period of the cycle", observer="recurrence", is_windowed=True),
-    "lyapunov": Record("largest Lyapunov exponent", observer="recurrence", is_windowed=True),
-    "peaks": Record("last local maxima", ("state", "peak"), observer="peaks", is_windowed=True),
-    "survivors": Record("whether the state persists", _STATE, observer="recurrence", is_windowed=True),
-}
-WINDOWED = tuple(name for name, record in INTEGRATION.items() if record.is_windowed)
-BIFURCATIONS = {
-    "bifurcation_kind": Record("kind of bifurcation", _EVENT, Event),
-    "bifurcation_at": Record("parameter value at the bifurcation", _EVENT),
-    "bifurcation_frequency": Record("angular frequency at the Hopf point", _EVENT),
-    "first_lyapunov": Record("first Lyapunov coefficient", _EVENT),
-    "bifurcation_position": Record("position of the bifurcation", ("event", "state")),
-    "bifurcation_search": Record("completeness of the search for bifurcations", (), Search),
-}
-RECORDS = STABILITY | INTEGRATION | BIFURCATIONS
+RECORDS = {name: record for analysis in ANALYSES.values() for name, record in analysis.records.items()}
+DIMENSIONS = {"state": "state"} | {dim: x for analysis in ANALYSES.values() for dim, x in analysis.dimensions.items()}
+OUTCOMES = {name: analysis.outcome for analysis in ANALYSES.values() for name in analysis.records}  # by record
+WINDOWED = tuple(name for name, record in RECORDS.items() if record.is_windowed)
 
 # The headings in the attribute "geometry" that the summary and the figures act on.
 ZERO_SETS = "stay at zero once zero"
 UNDECLARED_ANGLES = "periodic, but not declared an angle"
 UNFIXED_TOTALS = "conserved, but without initial values to fix it"
 
-DIMENSIONS = {
-    "equilibrium": "equilibrium",
-    "state": "state",
-    "eigenvalue": "eigenvalue, by falling real part",
-    "power": "power of the eigenvalue",
-    "time": "time",
-    "peak": "peak, the latest last",
-    "event": "bifurcation, by rising parameter value",
-}
-
-# A swept dimension with one of these names gets an underscore. Stores keep their ledger under "ledger".
-RESERVED = frozenset({*RECORDS, *DIMENSIONS, "sample", "ledger"})
+# A swept dimension with one of these names gets an underscore. They are the names of the first release, and the list
+# never grows: a later result displaces a swept name only in a study that asks for that result.
+RESERVED = frozenset(
+    """
+    position kind routh_hurwitz resilience stable_count regime search eigenvalue_real eigenvalue_imag
+    unstable_directions reactivity characteristic final minimum maximum mean status steps trajectory error_estimate
+    stiff attractor period lyapunov peaks survivors bifurcation_kind bifurcation_at bifurcation_frequency
+    first_lyapunov bifurcation_position bifurcation_search equilibrium state eigenvalue power time peak event sample
+    ledger
+    """.split()  # noqa: SIM905
+)
 
 # For finishing the store of an earlier release: the word to write in place of one that it does not have. A bifurcation
 # of a kind that it does not have is left out, and counts as one that did not fit.
@@ -103,8 +49,6 @@ STAND_INS: dict[type[IntEnum] | None, dict[str, str]] = {
     Status: {"event_limit": "step_limit", OTHER_WORDS: "step_limit"},
     Attractor: {"undecided": "transient", OTHER_WORDS: "transient"},
 }
-# The records that say `overflow` where such a store has too few slots.
-_SLOTS: dict[str, Slots] = {"search": EquilibriumSlots(), "bifurcation_search": NumberedSlots("event")}
 
 
 def window(ds: Any, name: str) -> tuple[float, float] | None:
@@ -126,5 +70,5 @@ def variable(name: str, lengths: Mapping[str, int], regimes: Sequence[str] = (),
     if record.categories is not None:
         words = [code.name.lower() for code in record.categories] + list(regimes if record.categories is Regime else ())
         attrs |= flag_attrs(words)
-    fallback = Fallback(record.absent, STAND_INS.get(record.categories, {}), _SLOTS.get(name))
+    fallback = Fallback(record.absent, STAND_INS.get(record.categories, {}), record.slots)
     return Variable(name, record.dtype, {dim: lengths[dim] for dim in record.trailing}, attrs, fallback=fallback)

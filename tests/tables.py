@@ -1,8 +1,8 @@
 """Reading tables of samples for a model with a few plain names."""
 
-from sweep.inputs.columns import Vocabulary
-from sweep.inputs.samples import samples_for
-from sweep.language import names
+from sweep.model.language import names
+from sweep.study.samples import samples_for
+from sweep.study.tables.columns import Vocabulary
 
 
 def listed_samples(spec, quantities=("a", "b", "β", "A", "count", "file")):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import sweep
 from sweep.categories import flag_attrs, words_of
-from sweep.export import export
+from sweep.storage.export import export
 
 CF_WORDS = r"[A-Za-z0-9_.+@-]+( [A-Za-z0-9_.+@-]+)*"
 

@@ -9,7 +9,7 @@ import pytest
 
 from sweep import schema
 from sweep.execution import execute
-from sweep.study import Study
+from sweep.study.loading import Study
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

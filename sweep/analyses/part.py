@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from sweep import schema
+from sweep import checks, schema
 from sweep.errors import InputError, within
-from sweep.inputs import checks
 from sweep.job import Box, Coordinate, Demand
-from sweep.numeric import sizes
-from sweep.numeric.batch import Batch
-from sweep.numeric.shape import Shape, shape_of
-from sweep.space import Space
+from sweep.model.numeric import sizes
+from sweep.model.numeric.batch import Batch
+from sweep.model.numeric.shape import Shape, shape_of
+from sweep.study.space import Space
 
 Arrays = Mapping[str, np.ndarray]
 

@@ -11,15 +11,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-from sweep.analyses import cross_checks
-from sweep.analyses.integration import Integration
+from sweep.analyses.integration import cross_checks
+from sweep.analyses.integration.settings import Integration
 from sweep.analyses.settings import Analysis
-from sweep.analyses.stability import Stability
+from sweep.analyses.stability.finder import Finder
+from sweep.analyses.stability.settings import Stability
 from sweep.categories import meanings
-from sweep.equilibria.finder import Finder
-from sweep.geometry import description
-from sweep.numeric.batch import Batch
-from sweep.space import Space
+from sweep.model.geometry import description
+from sweep.model.numeric.batch import Batch
+from sweep.study.space import Space
 from sweep_kernels.stability import Labelled
 
 _MOST_PROBED = 4096  # points at which a second search looks beyond the assumed domain

@@ -7,12 +7,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from sweep import checks, schema
 from sweep.errors import InputError, suggest, within
-from sweep.inputs import checks
 
 if TYPE_CHECKING:
     from sweep.analyses.part import AnalysisPart
-    from sweep.space import Space
+    from sweep.study.space import Space
 
 
 class UnknownSetting(InputError, TypeError):
@@ -52,6 +52,10 @@ class Analysis(ABC):
 
     @abstractmethod
     def part(self, space: Space, others: Sequence[Analysis]) -> AnalysisPart: ...
+
+    def recorded(self) -> Sequence[str]:
+        """Give the names of the records that this analysis will store: those chosen, or all if there is no choice."""
+        return getattr(self, "record", tuple(schema.ANALYSES[self.section].records))
 
     def read(
         self, name: str, reader: Callable[..., Any], *arguments: Any, optional: bool = False, **limits: Any

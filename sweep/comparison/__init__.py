@@ -10,7 +10,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sweep.analyses.integration import Integration
+from sweep import checks
+from sweep.analyses.integration.settings import Integration
 from sweep.analyses.settings import Analysis
 from sweep.comparison import ladders, reference, report
 from sweep.comparison.points import Points
@@ -18,10 +19,9 @@ from sweep.comparison.result import Comparison
 from sweep.comparison.trial import Budget
 from sweep.errors import InputError, within
 from sweep.execution.progress import stage
-from sweep.inputs import checks
 from sweep.model import Model
 from sweep.running import checked_parts
-from sweep.space import Space
+from sweep.study.space import Space
 
 __all__ = ["Comparison", "compare"]
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from sweep.analyses.integration import Integration
+from sweep.analyses.integration.settings import Integration
 from sweep.comparison import lanes
 from sweep.comparison.reference import Reference
 from sweep.comparison.trial import Budget, OutOfTime, Setting, differences, floors

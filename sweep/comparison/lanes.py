@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweep.analyses.integration import Integration, IntegrationPart
+from sweep.analyses.integration.settings import Integration, IntegrationPart
 from sweep.comparison.points import Points
 from sweep.comparison.trial import Budget, OutOfTime, Solution
 from sweep_kernels.codes import Status

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import integrate
 from threadpoolctl import threadpool_limits
 
-from sweep.analyses.integration import Integration
+from sweep.analyses.integration.settings import Integration
 from sweep.comparison.points import Points
 from sweep.comparison.slope import slope_of
 from sweep.comparison.trial import Budget, OutOfTime, Setting, Solution, floors

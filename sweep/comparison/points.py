@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from sweep.language import names
 from sweep.model import Model
-from sweep.space import SAMPLE, Space
+from sweep.model.language import names
+from sweep.study.space import SAMPLE, Space
 
 
 @dataclass(frozen=True)

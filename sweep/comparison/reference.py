@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analyses.integration import Integration
+from sweep.analyses.integration.settings import Integration
 from sweep.comparison import lanes
 from sweep.comparison.points import Points
 from sweep.comparison.trial import Budget, OutOfTime, Setting, differences, floors

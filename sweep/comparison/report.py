@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep.analyses.integration import Integration
+from sweep.analyses.integration.settings import Integration
 from sweep.comparison import reference
 from sweep.comparison.reference import Reference
 from sweep.comparison.trial import Budget

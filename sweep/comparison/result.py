@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from sweep.analyses.integration import Integration
+from sweep.analyses.integration.settings import Integration
 from sweep.comparison import report
 from sweep.comparison.ladders import Trial
 from sweep.comparison.reference import Reference

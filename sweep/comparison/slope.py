@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from sweep.language import symbolic as sym
-from sweep.language.symbolic import Expr
-from sweep.language.system import Range
-from sweep.numeric.batch import Batch
-from sweep.numeric.scope import Scope
-from sweep.numeric.shape import Shape
+from sweep.model.language import symbolic as sym
+from sweep.model.language.symbolic import Expr
+from sweep.model.language.system import Range
+from sweep.model.numeric.batch import Batch
+from sweep.model.numeric.scope import Scope
+from sweep.model.numeric.shape import Shape
 from sweep_kernels.functions import on_arrays
 
 Term = Callable[[float, np.ndarray], Any]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analyses.integration import Integration
+from sweep.analyses.integration.settings import Integration
 
 
 class Setting(NamedTuple):

@@ -19,7 +19,7 @@ from distributed.protocol.pickle import dumps
 
 from sweep.errors import InputError, RunError
 from sweep.execution import admission
-from sweep.execution.crew import Crew, in_background
+from sweep.execution.cores import CorePool, in_background
 from sweep.execution.plan import Chunk
 from sweep.execution.tasks import Receiver, Task
 from sweep.execution.threads import GRACE_SECONDS
@@ -116,7 +116,7 @@ def _unpack(pickled: bytes) -> Task:
 
 def _run_chunk(run: str, pickled: bytes, part: int, number: int, cost: float) -> Arrays:
     stop = _stop_flag(run)
-    arrays = _unpack(pickled)(Chunk(part, number, cost), Crew(stop, workers=1))
+    arrays = _unpack(pickled)(Chunk(part, number, cost), CorePool(stop, workers=1))
     if stop[0]:
         raise RunError("The run was stopped.")
     return arrays

@@ -16,7 +16,7 @@ import xarray as xr
 from sweep.errors import InputError, RunError
 from sweep.execution import capacity, workload
 from sweep.execution.blas import single_threaded_blas
-from sweep.execution.plan import Chunk, chunk_grid, dearest_first, point_bytes
+from sweep.execution.plan import Chunk, by_falling_cost, chunk_grid, point_bytes
 from sweep.execution.progress import Progress, note, stage
 from sweep.execution.tasks import ComputeChunk, Receiver, StoreChunk, Task
 from sweep.execution.threads import run_on_threads
@@ -30,7 +30,7 @@ from sweep.storage.writer import ChunkWriter
 if TYPE_CHECKING:
     from distributed import Client
 
-    from sweep.storage.destination import Survey
+    from sweep.storage.destination import RemainingWork
 
 
 class VersionWarning(UserWarning):
@@ -133,7 +133,7 @@ def _into_memory(job: Job, runner: _Runner) -> xr.Dataset:
         raise capacity.too_large_for_memory(job) from None
     with stage("Planning the chunks", runner.progress):
         grids = [chunk_grid(part) for part in job.parts]
-        chunks = dearest_first(job.parts, grids)
+        chunks = by_falling_cost(job.parts, grids)
 
     def keep(chunk: Chunk, arrays: Arrays) -> None:
         box = grids[chunk.part].box(chunk.number)
@@ -153,62 +153,62 @@ def _into_store(job: Job, folder: Folder, overwrite: bool, runner: _Runner) -> N
 
     capacity.check_store_size(job)
     with stage("Examining the store", runner.progress):
-        with suppress(OSError):  # the survey says what is wrong with the folder
+        with suppress(OSError):  # the inspection says what is wrong with the folder
             if isinstance(folder, LocalFolder) and not folder.sizes():  # before long axes are laid out in vain
                 capacity.check_disk(folder, capacity.result_bytes(job), folder.free_bytes())
         destination = Destination(folder, job, [chunk_grid(part) for part in job.parts])
         # A first look without the lock, so that a refusal writes nothing and a finished store may be read-only.
-        survey = destination.survey(overwrite)
-    if not survey.has_all_chunks:
+        work = destination.inspect(overwrite)
+    if not work.has_all_chunks:
         runner = runner.within_memory(job, is_stored=True)
         runner.check_workers()
-    if notice := destination.version_notice(survey):
+    if notice := destination.version_notice(work):
         warnings.warn(notice, VersionWarning, stacklevel=4)
-    if survey.is_complete:
-        runner.tell(_announcement(survey, None))
+    if work.is_complete:
+        runner.tell(_announcement(work, None))
         return
-    free = destination.free_bytes(survey)
-    capacity.check_disk(folder, _missing_bytes(survey), free)
+    free = destination.free_bytes(work)
+    capacity.check_disk(folder, _missing_bytes(work), free)
 
     with destination.locked():
         with stage("Preparing the store", runner.progress):
-            survey = destination.survey(overwrite)
-            runner.tell(_announcement(survey, free))
-            share = _missing_bytes(survey) / max(1, capacity.result_bytes(survey.job))
+            work = destination.inspect(overwrite)
+            runner.tell(_announcement(work, free))
+            share = _missing_bytes(work) / max(1, capacity.result_bytes(work.job))
             note(workload.estimate(job.demands, share), runner.progress)
-            destination.prepare(survey)
-            if survey.has_all_chunks:
+            destination.prepare(work)
+            if work.has_all_chunks:
                 return
-            header, parts = survey.header, survey.job.parts
-            chunks = dearest_first(parts, [part.grid for part in header.parts])
-            remaining = [chunk for chunk in chunks if chunk.number not in survey.finished[chunk.part]]
+            header, parts = work.header, work.job.parts
+            chunks = by_falling_cost(parts, [part.grid for part in header.parts])
+            remaining = [chunk for chunk in chunks if chunk.number not in work.finished[chunk.part]]
         runner.run(StoreChunk(parts, header.parts, ChunkWriter(folder, header.fingerprint)), chunks, remaining, None)
 
         try:
             with stage("Verifying the store", runner.progress):
-                survey = destination.survey()
+                work = destination.inspect()
         except InputError as error:
             raise RunError(f"The store changed during the run. {error}") from error
-        if not survey.has_all_chunks:
+        if not work.has_all_chunks:
             raise RunError(
                 f"Chunks that the workers wrote are not in {folder}. Either files were removed during the run, or "
                 "some workers see another folder under that name. Run again to compute what is missing."
             )
-        destination.prepare(survey)  # a worker that was killed may have left a temporary file
+        destination.prepare(work)  # a worker that was killed may have left a temporary file
 
 
-def _missing_bytes(survey: Survey) -> int:
-    if survey.has_all_chunks:
+def _missing_bytes(work: RemainingWork) -> int:
+    if work.has_all_chunks:
         return 0
-    return capacity.result_bytes(survey.job) - sum(
+    return capacity.result_bytes(work.job) - sum(
         point_bytes(part) * stored.grid.points_in(finished)
-        for part, stored, finished in zip(survey.job.parts, survey.header.parts, survey.finished, strict=True)
+        for part, stored, finished in zip(work.job.parts, work.header.parts, work.finished, strict=True)
     )
 
 
-def _announcement(survey: Survey, free: int | None) -> str:
-    total, missing = capacity.result_bytes(survey.job), _missing_bytes(survey)
-    line = f"{capacity.describe(survey.job)} before compression."
+def _announcement(work: RemainingWork, free: int | None) -> str:
+    total, missing = capacity.result_bytes(work.job), _missing_bytes(work)
+    line = f"{capacity.describe(work.job)} before compression."
     if missing == 0:
         return f"{line} All of it is already done."
     if missing < total:

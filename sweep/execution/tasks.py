@@ -8,28 +8,28 @@ from dataclasses import dataclass
 from functools import partial
 
 from sweep.execution.blas import single_threaded_blas
-from sweep.execution.crew import Crew
+from sweep.execution.cores import CorePool
 from sweep.execution.plan import Chunk, pieces
 from sweep.job import Arrays, Box, Part
 from sweep.storage.grid import ChunkGrid, box_shape, view_of
 from sweep.storage.header import StoredPart
 from sweep.storage.writer import ChunkWriter
 
-Task = Callable[[Chunk, Crew], Arrays]  # returns what it has not put in place itself
+Task = Callable[[Chunk, CorePool], Arrays]  # returns what it has not put in place itself
 Receiver = Callable[[Chunk, Arrays], None]  # takes what a task returned, unless that task was stopped
 
 
-def _compute(part: Part, grid: ChunkGrid, number: int, crew: Crew, in_place: Arrays) -> Arrays:
+def _compute(part: Part, grid: ChunkGrid, number: int, pool: CorePool, in_place: Arrays) -> Arrays:
     """Compute into the arrays of `in_place`. Returns new arrays for the other variables."""
     points = grid.points(number)
     new = {variable.name: variable.empty(points) for variable in part.variables if variable.name not in in_place}
 
     def compute(box: Box, rows: slice) -> None:
         with single_threaded_blas():
-            part.compute(box, {name: array[rows] for name, array in {**in_place, **new}.items()}, crew.stop)
+            part.compute(box, {name: array[rows] for name, array in {**in_place, **new}.items()}, pool.stop)
 
-    cores = crew.size if part.least_piece else 1
-    crew.run([partial(compute, *piece) for piece in pieces(part, grid, number, cores)])
+    threads = pool.size if part.least_piece else 1
+    pool.run([partial(compute, *piece) for piece in pieces(part, grid, number, threads)])
     return new
 
 
@@ -41,7 +41,7 @@ class ComputeChunk:
     grids: Sequence[ChunkGrid]
     results: Arrays | None = None
 
-    def __call__(self, chunk: Chunk, crew: Crew) -> Arrays:
+    def __call__(self, chunk: Chunk, pool: CorePool) -> Arrays:
         part, box = self.parts[chunk.part], self.grids[chunk.part].box(chunk.number)
         in_place = {}
         if self.results is not None:
@@ -50,7 +50,7 @@ class ComputeChunk:
                 view = view_of(self.results[variable.name], box)
                 if view.flags.c_contiguous:
                     in_place[variable.name] = view.reshape(points, *variable.trailing.values())
-        return _compute(part, self.grids[chunk.part], chunk.number, crew, in_place)
+        return _compute(part, self.grids[chunk.part], chunk.number, pool, in_place)
 
 
 @dataclass(frozen=True)
@@ -59,10 +59,10 @@ class StoreChunk:
     stored_parts: Sequence[StoredPart]
     writer: ChunkWriter
 
-    def __call__(self, chunk: Chunk, crew: Crew) -> Arrays:
+    def __call__(self, chunk: Chunk, pool: CorePool) -> Arrays:
         part, stored = self.parts[chunk.part], self.stored_parts[chunk.part]
         self.writer.check()  # before the time is spent
-        arrays = _compute(part, stored.grid, chunk.number, crew, {})
-        if not crew.stop[0]:
+        arrays = _compute(part, stored.grid, chunk.number, pool, {})
+        if not pool.stop[0]:
             self.writer.write(stored, chunk.number, part.variables, arrays)
         return {}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep.execution.crew import Crew, in_background
+from sweep.execution.cores import CorePool, in_background
 from sweep.execution.plan import Chunk
 from sweep.execution.tasks import Receiver, Task
 
@@ -22,7 +22,7 @@ def run_on_threads(task: Task, chunks: Sequence[Chunk], receive: Receiver, worke
     Even a single chunk runs outside the calling thread, which has to stay free to notice Ctrl-C.
     """
     stop = np.zeros(1, np.int8)
-    crew, waiting = Crew(stop, workers), deque(chunks)
+    pool, waiting = CorePool(stop, workers), deque(chunks)
     started: list[Future[Any]] = []
 
     def work() -> None:
@@ -31,7 +31,7 @@ def run_on_threads(task: Task, chunks: Sequence[Chunk], receive: Receiver, worke
                 chunk = waiting.popleft()
             except IndexError:
                 return
-            arrays = task(chunk, crew)
+            arrays = task(chunk, pool)
             if not stop[0]:
                 receive(chunk, arrays)
 
@@ -39,7 +39,7 @@ def run_on_threads(task: Task, chunks: Sequence[Chunk], receive: Receiver, worke
         started.append(in_background(function, *arguments))
         return started[-1]
 
-    count = 1 if len(chunks) <= 1 else min(len(chunks), crew.size)
+    count = 1 if len(chunks) <= 1 else min(len(chunks), pool.size)
     try:
         if count == 1:
             submit(work).result()

@@ -6,8 +6,8 @@ import math
 from collections.abc import Mapping, Sequence
 
 from sweep.errors import InputError
-from sweep.inputs.axes import stated_length
 from sweep.job import Demand, Part
+from sweep.study.axes import stated_length
 
 _DAY, _YEAR = 86_400.0, 365 * 86_400.0
 LONGEST_POINT = _DAY  # a point can be neither shared between cores nor resumed

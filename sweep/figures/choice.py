@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from pkgutil import resolve_name
 
 import numpy as np
 import xarray as xr
 
+from sweep import schema
 from sweep.errors import InputError, suggest
 from sweep.figures import basins, boundaries, coexistence, diagram, events, lines, orbits, phase, variables
 from sweep.figures.layout import Picture
@@ -19,25 +21,44 @@ _FEW_RUNS = 6  # whose time series are worth a panel each
 
 
 def named(ds: xr.Dataset, name: str) -> Picture:
-    composed = {"basins": basins.basins, "phase": phase.portrait, "bifurcations": _bifurcations}
+    """Make the picture that a user asked for: of a variable, or one that an analysis declares, such as "basins"."""
+    composed = {key: path for analysis in schema.ANALYSES.values() for key, path in analysis.figures.items()}
     if not isinstance(name, str) or (name not in ds.data_vars and name not in composed):
         raise InputError(f"There is no '{name}' to plot.{suggest(name, [*map(str, ds.data_vars), *composed])}")
     if name not in ds.data_vars:
-        return composed[name](ds)
-    dims = swept_dims(ds[name])
-    if name in ("bifurcation_at", "bifurcation_kind") and events.along(ds):
-        return _bifurcations(ds)
-    if name == "trajectory" and "time" in ds.dims:
-        return _time_series(ds)
-    if name == "position" and len(dims) == 1 and dims != ["sample"]:
-        return diagram.diagram(ds, dims[0])
-    if name == "peaks" and "peak" in ds.dims and dims:
-        if dims == ["sample"]:
-            raise InputError("An orbit diagram needs an axis. Choose one of the maxima, as in at={'peak': 0}.")
-        return orbits.orbit_diagram(ds, plane_of(ds[name], most=1)[0])
+        return resolve_name(composed[name])(ds)
+    record = schema.RECORDS.get(name)
+    if record and record.picture and (own := resolve_name(record.picture)(ds, name)):
+        return own
     if ds[name].dtype.kind not in "biuf":
         raise InputError(f"'{name}' holds no real numbers or category codes, so it cannot be plotted.")
     return variables.picture(ds, name)
+
+
+def located_bifurcations(ds: xr.Dataset, name: str) -> Picture | None:
+    """Draw the bifurcations as points or curves, if the axis along which they were sought is still there."""
+    return bifurcations(ds) if events.along(ds) else None
+
+
+def trajectories(ds: xr.Dataset, name: str) -> Picture | None:
+    """Draw the time series, unless one time has been selected."""
+    return _time_series(ds) if "time" in ds.dims else None
+
+
+def branches(ds: xr.Dataset, name: str) -> Picture | None:
+    """Draw the equilibria as a bifurcation diagram, if there is just one axis."""
+    dims = swept_dims(ds[name])
+    return diagram.diagram(ds, dims[0]) if len(dims) == 1 and dims != ["sample"] else None
+
+
+def orbit_diagram(ds: xr.Dataset, name: str) -> Picture | None:
+    """Draw the local maxima against an axis, unless one of them, or one point, has been selected."""
+    dims = swept_dims(ds[name])
+    if "peak" not in ds.dims or not dims:
+        return None
+    if dims == ["sample"]:
+        raise InputError("An orbit diagram needs an axis. Choose one of the maxima, as in at={'peak': 0}.")
+    return orbits.orbit_diagram(ds, plane_of(ds[name], most=1)[0])
 
 
 def overview(ds: xr.Dataset) -> Iterator[Picture]:
@@ -46,18 +67,19 @@ def overview(ds: xr.Dataset) -> Iterator[Picture]:
     is_over_starts = bool(dims) and all(role(ds, dim) == "initial" for dim in dims)
     is_empty = True
     integration_first = is_over_starts or (not dims and "trajectory" in ds)
-    for analysis in (_integration, _stability) if integration_first else (_stability, _integration):
-        for picture in analysis(ds, dims):
+    analyses = sorted(schema.ANALYSES.values(), key=lambda x: not (integration_first and x is schema.INTEGRATION))
+    for pictures in (analysis.overview for analysis in analyses if analysis.overview):
+        for picture in resolve_name(pictures)(ds, dims):
             is_empty = False
             yield picture
         if integration_first and not is_empty:  # the equilibria are the same at every point, and in the portrait
             return
     if is_empty:
-        outcomes = ("search", "status", "steps", "bifurcation_search")
+        outcomes = {"steps", *schema.OUTCOMES.values()}
         yield named(ds, str(min(ds.data_vars, key=lambda name: name in outcomes)))
 
 
-def _stability(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
+def stability_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
     sizes = [dim for dim in dims if role(ds, dim) == "size" and dim != "sample"]
     if not dims:
         if "position" in ds:
@@ -72,11 +94,11 @@ def _stability(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
         yield variables.resilience_against(ds, sizes[0])
         if len(dims) > 1:
             yield named(ds, "resilience")
-        yield from [_bifurcations(ds)] if along else []
+        yield from [bifurcations(ds)] if along else []
         return
     is_line = len(dims) == 1 and dims != ["sample"]
     if along:
-        yield _bifurcations(ds)
+        yield bifurcations(ds)
     elif is_line and "position" in ds:
         yield named(ds, "position")
     if is_line and "position" in ds and "status" in ds:  # the integration has more to add than a strip of regimes
@@ -92,7 +114,7 @@ def _stability(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
         yield from [named(ds, name) for name in ("stable_count", "resilience", "kind") if name in ds][:1]
 
 
-def _integration(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
+def integration_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
     is_line = len(dims) == 1 and dims != ["sample"]
     has_paths = "trajectory" in ds and "time" in ds.dims
     has_ends = any(name in ds for name in ("final", "mean", "attractor", "survivors"))
@@ -143,7 +165,7 @@ def _recovers_from_depth(trajectory: xr.DataArray) -> bool:
     return bool((values > 0).all() and (values / 10**MOST_DECADES > np.minimum.accumulate(values, axis=-1)).any())
 
 
-def _bifurcations(ds: xr.Dataset) -> Picture:
+def bifurcations(ds: xr.Dataset) -> Picture:
     dims, along = swept_dims(ds), events.along(ds)
     if along:
         return boundaries.curves(ds, along) if set(dims) - {along} else diagram.diagram(ds, along)

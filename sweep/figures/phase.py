@@ -103,7 +103,7 @@ def _paint_equilibria(ax: Axes, data: xr.Dataset) -> list[Artist]:
 
 def _paint_flow(ax: Axes, point: xr.Dataset, states: list[str]) -> None:
     """Only if the states shown are the whole model, so that the arrows are the same at all times."""
-    from sweep.study import model_of
+    from sweep.study.loading import model_of
 
     model = model_of(point)
     if not model.is_autonomous or sorted(model.states) != sorted(states):

@@ -21,36 +21,6 @@ class Record(NamedTuple):
     missing: str  # what NaN means at a point that did not fail
 
 
-_WITNESSES = {
-    **dict.fromkeys(schema.STABILITY, "search"),
-    **dict.fromkeys(schema.INTEGRATION, "status"),
-    **dict.fromkeys(schema.BIFURCATIONS, "bifurcation_search"),
-}
-# Where a variable's long name is too long for a panel.
-_TITLES = {
-    "position": "Position",
-    "unstable_directions": "Unstable directions",
-    "eigenvalue_real": "Real part of eigenvalue",
-    "eigenvalue_imag": "Imaginary part of eigenvalue",
-    "characteristic": "Characteristic coefficient",
-    "search": "Search for equilibria",
-    "minimum": "Minimum",
-    "maximum": "Maximum",
-    "mean": "Time average",
-    "survivors": "Persistence",
-    "stiff": "Stiffness",
-    "bifurcation_search": "Search for bifurcations",
-    "bifurcation_frequency": "Hopf angular frequency",
-}
-_MISSING = {
-    "position": "absent",  # the equilibrium, or in a family the state
-    "stable_count": "undecided",
-    "survivors": "cannot tell",
-    "period": "no cycle",
-    "peaks": "no maxima",
-    "bifurcation_frequency": "no Hopf point",
-    "first_lyapunov": "no Hopf point",
-}
 _MISSING_BY_DIM = {"equilibrium": "no such equilibrium", "state": "no such state"}
 
 
@@ -58,10 +28,11 @@ def record(name: str) -> Record:
     """Also for a variable that the user has added."""
     if name not in schema.RECORDS:
         return Record(name, ("search", "status"), ("state", *INNER_DIMS), "no value")
-    long_name, inner = schema.RECORDS[name][:2]
+    declared = schema.RECORDS[name]
+    long_name, inner = declared.long_name, declared.trailing
     by_dim = next((_MISSING_BY_DIM[dim] for dim in inner if dim in _MISSING_BY_DIM), "no value")
-    title = _TITLES.get(name, long_name[0].upper() + long_name[1:])
-    return Record(title, (_WITNESSES[name],), inner, _MISSING.get(name, by_dim))
+    title = declared.title or long_name[0].upper() + long_name[1:]
+    return Record(title, (schema.OUTCOMES[name],), inner, declared.missing or by_dim)
 
 
 def swept_dims(data: xr.Dataset | xr.DataArray) -> list[str]:

@@ -26,7 +26,7 @@ _WAY_OUT = "Choose another store, or replace this one with --overwrite (overwrit
 
 
 @dataclass(frozen=True)
-class Survey:
+class RemainingWork:
     """What stands between a folder and the finished store."""
 
     header: Header  # of the store as it will be
@@ -52,7 +52,7 @@ class Destination:
         self._skeleton = skeleton(job, grids)
         self._header = Header.parse(self._skeleton[METADATA])
 
-    def survey(self, overwrite: bool = False) -> Survey:
+    def inspect(self, overwrite: bool = False) -> RemainingWork:
         """Look, and change nothing. Raises InputError if the folder holds something else."""
         with failures.opening(self.folder):
             # Listed first: should another run create the store meanwhile, its claim is then seen too.
@@ -68,10 +68,10 @@ class Destination:
             if not overwrite and (claim is None or claim.fingerprint):
                 if header:
                     self._check_study(header)
-                    return self._survey_existing(header, claim)
+                    return self._inspect_existing(header, claim)
                 if claim and (rebuilt := self._lost_header(claim)):
-                    return self._survey_existing(rebuilt, claim)
-            return self._survey_fresh(entries, {*(header.arrays if header else ()), *(claim.arrays if claim else ())})
+                    return self._inspect_existing(rebuilt, claim)
+            return self._inspect_fresh(entries, {*(header.arrays if header else ()), *(claim.arrays if claim else ())})
 
     def _check_study(self, stored: Header) -> None:
         study, wanted = json.loads(stored.study), self._header
@@ -113,11 +113,11 @@ class Destination:
             f"Finish it with sweep {creator}, or recompute it with --overwrite (overwrite=True)."
         )
 
-    def _survey_existing(self, header: Header, claim: Claim | None) -> Survey:
+    def _inspect_existing(self, header: Header, claim: Claim | None) -> RemainingWork:
         """A store keeps its arrays, chunks and codes, even if this version would choose others."""
         directories = ("", LEDGER, *header.arrays, *(part.ledger for part in header.parts))
         try:
-            survey = Survey(
+            work = RemainingWork(
                 header,
                 self._job,
                 tuple(finished_chunks(self.folder, part) for part in header.parts),
@@ -130,25 +130,23 @@ class Destination:
                     if is_temporary(name)
                 ),
             )
-            if (newer := _newer_writer(header.writers)) and (survey.files or not survey.has_all_chunks):
+            if (newer := _newer_writer(header.writers)) and (work.files or not work.has_all_chunks):
                 raise self._too_new(newer, "does not finish or repair the stores of later versions")
-            if survey.has_all_chunks:
-                return survey
-            job = fitted(self._job, self._header, header, repair.trailing_labels(self.folder, header, survey.files))
+            if work.has_all_chunks:
+                return work
+            job = fitted(self._job, self._header, header, repair.trailing_labels(self.folder, header, work.files))
         except Unfit as cause:
             raise self._unfit(header.writers[0], cause) from None
         if sweep.__version__ in header.writers:
-            return replace(survey, job=job)
+            return replace(work, job=job)
         header = header.with_writer(sweep.__version__)
-        return replace(
-            survey, job=job, header=header, files={**survey.files, METADATA: header.source}, is_claimed=False
-        )
+        return replace(work, job=job, header=header, files={**work.files, METADATA: header.source}, is_claimed=False)
 
-    def _survey_fresh(self, entries: set[str], ours: set[str]) -> Survey:
+    def _inspect_fresh(self, entries: set[str], ours: set[str]) -> RemainingWork:
         for name in sorted(entries.intersection(self._header.arrays) - ours):
             if self.folder.sizes(name):
                 raise InputError(f"{self.folder} holds '{name}', which sweep did not write. Move it away first.")
-        return Survey(
+        return RemainingWork(
             self._header,
             self._job,
             tuple(frozenset() for _ in self._header.parts),
@@ -157,33 +155,31 @@ class Destination:
             litter=tuple(filter(is_temporary, entries)),
         )
 
-    def version_notice(self, survey: Survey) -> str | None:
+    def version_notice(self, work: RemainingWork) -> str | None:
         """What the user must know of a store that holds the results of another version."""
-        others = [version for version in survey.header.writers if version != sweep.__version__]
+        others = [version for version in work.header.writers if version != sweep.__version__]
         if not others:
             return None
-        if not survey.has_all_chunks:
+        if not work.has_all_chunks:
             outcome = f"What is missing is computed by {sweep.__version__}, so the store will mix their results."
-        elif len(survey.header.writers) > len(others):
+        elif len(work.header.writers) > len(others):
             outcome = "It is finished, and mixes their results."
         else:
             outcome = "It is finished, and is returned as it is."
-        if lacking := [
-            v.name for part in self._job.parts for v in part.variables if v.name not in survey.header.arrays
-        ]:
+        if lacking := [v.name for part in self._job.parts for v in part.variables if v.name not in work.header.arrays]:
             outcome += f" It has no place for {', '.join(lacking)}."
         return (
             f"{self.folder} holds results of sweep {' and '.join(others)}, and this is sweep {sweep.__version__}, "
             f"whose results may differ. {outcome} To recompute all of it, use --overwrite (overwrite=True)."
         )
 
-    def free_bytes(self, survey: Survey) -> int | None:
+    def free_bytes(self, work: RemainingWork) -> int | None:
         """The room there will be for new chunks, if it is known."""
         with failures.opening(self.folder):
             free = self.folder.free_bytes()
             if free is None:
                 return None
-            listings = map(self.folder.sizes, survey.obsolete or ())
+            listings = map(self.folder.sizes, work.obsolete or ())
             return free + sum(size for sizes in listings for name, size in sizes.items() if _is_array_file(name))
 
     @contextmanager
@@ -194,23 +190,23 @@ class Destination:
                 stack.enter_context(self.folder.lock(f"{LEDGER}/{LOCK_NAME}"))
             yield
 
-    def prepare(self, survey: Survey) -> None:
-        """Do all but the chunks, under the lock. The order leaves a folder that `survey` understands at every step."""
-        header = survey.header
+    def prepare(self, work: RemainingWork) -> None:
+        """Do all but the chunks, under the lock. The order leaves a folder that `inspect` understands at every step."""
+        header = work.header
         with failures.writing(self.folder):
-            if survey.obsolete is not None:
+            if work.obsolete is not None:
                 self._check_letter_case()
-                self._clear(survey.obsolete)
-            for key in survey.litter:
+                self._clear(work.obsolete)
+            for key in work.litter:
                 self.folder.remove(key)
-            for key, content in survey.files.items():
+            for key, content in work.files.items():
                 if key != METADATA:
                     self.folder.make_directory(key.rpartition("/")[0])
                     self.folder.write(key, content)
-            if not survey.is_claimed:
+            if not work.is_claimed:
                 Claim(header.fingerprint, tuple(header.arrays), header.writers).write(self.folder)
-            if METADATA in survey.files:
-                self.folder.write(METADATA, survey.files[METADATA])
+            if METADATA in work.files:
+                self.folder.write(METADATA, work.files[METADATA])
 
     def _clear(self, obsolete: tuple[str, ...]) -> None:
         """Delete what sweep wrote, file by file. Whatever else a user keeps in the store's folders stays."""

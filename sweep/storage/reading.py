@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class Tally(NamedTuple):
+class PointCounts(NamedTuple):
     """How many of a part's points a store holds."""
 
     done: int
@@ -62,10 +62,10 @@ def corrupt_files(store: str | os.PathLike[str], most_bytes: int) -> list[str] |
 
 
 def open_folder(folder: Folder) -> xr.Dataset:
-    return open_and_tally(folder)[0]
+    return open_and_count(folder)[0]
 
 
-def open_and_tally(folder: Folder) -> tuple[xr.Dataset, dict[str, Tally]]:
+def open_and_count(folder: Folder) -> tuple[xr.Dataset, dict[str, PointCounts]]:
     """The dataset, and how much of each part it shows. The two agree even while a run is writing."""
     import xarray as xr
 
@@ -85,11 +85,11 @@ def open_and_tally(folder: Folder) -> tuple[xr.Dataset, dict[str, Tally]]:
         else:
             values = variable.data
         (coordinates if name in stored.coords else results)[name] = xr.Variable(variable.dims, values, variable.attrs)
-    tallies = {
-        part.name: Tally(part.grid.points_in(finished), math.prod(part.grid.shape), part.grid.points_in(damaged))
+    by_part = {
+        part.name: PointCounts(part.grid.points_in(finished), math.prod(part.grid.shape), part.grid.points_in(damaged))
         for part, (finished, damaged) in zip(header.parts, snapshot.recorded, strict=True)
     }
-    return xr.Dataset(results, coordinates, stored.attrs), tallies
+    return xr.Dataset(results, coordinates, stored.attrs), by_part
 
 
 def _require_header(folder: Folder) -> Header:

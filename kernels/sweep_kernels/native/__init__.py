@@ -24,25 +24,25 @@ def is_compiling() -> bool:
     return _compiling.is_set()
 
 
-def kernel(module: str, *recipe: Hashable, vectors: int = 2) -> Kernel:
-    """The kernel that `module.build(*recipe)` returns, with lanes that span `vectors` hardware vectors.
+def kernel(module: str, *configuration: Hashable, vectors: int = 2) -> Kernel:
+    """The kernel that `module.build(*configuration)` returns, with lanes that span `vectors` hardware vectors.
 
-    The `repr` of the recipe must describe it completely: it goes into the cache key.
+    The `repr` of the configuration must describe it completely: it goes into the cache key.
     """
-    identity = (module, recipe, vectors)
+    identity = (module, configuration, vectors)
     if (ready := _loaded.get(identity)) is not None:
         return ready
     with _lock:
         if identity not in _loaded:
             width = host().doubles * vectors
-            key = cache.key(repr((module, recipe, width, host())))
+            key = cache.key(repr((module, configuration, width, host())))
             code = cache.read(key)
             if code is None:
                 _compiling.set()
                 try:
                     from sweep_kernels.native.compiler import compile_kernel
 
-                    code = compile_kernel(lambda: importlib.import_module(module).build(*recipe), width)
+                    code = compile_kernel(lambda: importlib.import_module(module).build(*configuration), width)
                 finally:
                     _compiling.clear()
                 cache.write(key, code)

@@ -19,10 +19,10 @@ from sweep_kernels.lanes.numbers import BALLS, Numbers
 from sweep_kernels.lanes.ops import all_lanes, any_lane, as_rows, equal, is_given, no_lanes, where
 from sweep_kernels.lanes.values import Array, Codes, Floats, Index, Integer, Ints, Lanes, Mask, Rows, Shorts, index
 from sweep_kernels.linear.elimination import eliminate
+from sweep_kernels.stability.labelling import Classifier, Labels, by_size
 from sweep_kernels.stability.polynomial import capacity
 from sweep_kernels.stability.sizes import BORDERLINE, NO_DIRECTIONS
 from sweep_kernels.stability.summary import Summary
-from sweep_kernels.stability.tally import Labels, Tally, by_size
 
 _SAFE_RANGE = 1e-40, 1e40  # of coefficients: within it, nothing that counts as zero can be an underflow
 _SHARP = 2.0**-44  # a density or a rate counts as zero here only if it is known to this share of its equation's terms
@@ -184,18 +184,18 @@ def _has_blurred_zero(web: _Web, order: Any, size: Integer, density: Callable[[I
 
 
 def _label(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ball], wanted: Mask) -> Labels:
-    tally, block = Tally(), Numbers.on_stack(BALLS, capacity(size), capacity(size))
+    classifier, block = Classifier(), Numbers.on_stack(BALLS, capacity(size), capacity(size))
     invasion = Numbers.on_stack(BALLS, 1)
     for k in span(size, web.species):
         invasion[0] = web.coefficients[order(k), web.species]
         for j in each(size):
             invasion[0] += web.coefficients[order(k), order(j)] * density(j)
-        tally.add_real(invasion[0])
+        classifier.add_real(invasion[0])
         with when(any_lane(invasion[0].holds_zero & wanted)):
             is_blurred = invasion[0].radius > _SHARP * _terms(web, order, size, density, k)
-            tally.doubtful.value |= invasion[0].holds_zero & is_blurred
+            classifier.doubtful.value |= invasion[0].holds_zero & is_blurred
     for i in each(size):
         for j in each(size):
             block[i, j] = density(i) * web.coefficients[order(i), order(j)]
-    tally.add_block(block, size, wanted)
-    return tally.labels()
+    classifier.add_block(block, size, wanted)
+    return classifier.labels()

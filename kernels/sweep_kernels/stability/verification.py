@@ -17,11 +17,11 @@ from sweep_kernels.lanes.ops import all_lanes, any_lane, as_rows, equal, is_give
 from sweep_kernels.lanes.values import Codes, Floats, Index, Integer, Ints, Lanes, Mask, Rows, Shorts, lanes
 from sweep_kernels.linear.elimination import eliminate, equilibrate
 from sweep_kernels.stability import VERIFY_MEMORY, Proof
+from sweep_kernels.stability.labelling import Classifier, Labels, by_size
 from sweep_kernels.stability.level_set import LevelSetRows
 from sweep_kernels.stability.newton import PIVOT_FLOOR, hold_absent
 from sweep_kernels.stability.polynomial import capacity
 from sweep_kernels.stability.sizes import LARGEST
-from sweep_kernels.stability.tally import Labels, Tally, by_size
 
 _MOST_ITERATIONS = 80  # at a double root, each gains one bit
 _WIDEST = 1e-6  # of the box around a root, as a share of its size or scale
@@ -200,7 +200,7 @@ class _Root:
 
     def label(self, order: Ints, block_size: Index, wanted: Mask) -> Labels:
         """Turn `matrix` into the Jacobian of the slopes, as far as its eigenvalues go, and label that."""
-        matrix, size, tally = self.matrix, self.size, Tally()
+        matrix, size, classifier = self.matrix, self.size, Classifier()
         if self.totals is not None:
             self.linearise_rates(1.0)
         for i in each(size):
@@ -211,15 +211,15 @@ class _Root:
                     matrix[i, j] = if_population(self.program, self.layout, BALLS, i, lambda: density * entry, entry)  # noqa: B023
             with when(self.present[i].equals(0)):
                 matrix[i, i] = if_population(self.program, self.layout, BALLS, i, lambda: rate, matrix[i, i])  # noqa: B023
-                tally.add_real(matrix[i, i])
+                classifier.add_real(matrix[i, i])
         if self.totals is not None:
             LevelSetRows(self.totals, Numbers(BALLS, self.constants), size).restrict_jacobian(matrix)
-        tally.doubtful.value |= (block_size > LARGEST).in_every_lane()
+        classifier.doubtful.value |= (block_size > LARGEST).in_every_lane()
         with when(block_size < LARGEST + 1):
             for count in by_size(block_size, self.program.states or LARGEST):
                 block = Numbers.on_stack(BALLS, capacity(count), capacity(count))
                 for i in each(count):
                     for j in each(count):
                         block[i, j] = matrix[order[i], order[j]]
-                tally.add_block(block, count, wanted)
-        return tally.labels()
+                classifier.add_block(block, count, wanted)
+        return classifier.labels()

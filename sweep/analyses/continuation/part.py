@@ -1,0 +1,111 @@
+"""Compute the bifurcations on a batch of lines, and estimate what that costs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sweep import schema
+from sweep.analyses.continuation import hopf, seeding
+from sweep.analyses.continuation.branches import Lines, take
+from sweep.analyses.continuation.events import Events
+from sweep.analyses.continuation.searching import search
+from sweep.analyses.part import AnalysisPart, Arrays, states_in_words
+from sweep.analyses.stability.part import search_demand
+from sweep.analyses.stability.settings import Stability
+from sweep.errors import InputError, suggest
+from sweep.job import Demand
+from sweep.model.numeric.batch import Batch
+from sweep.model.numeric.binding import bind
+from sweep.model.numeric.shape import Shape
+from sweep.study.space import Space
+from sweep_kernels.codes import Event, Search
+
+if TYPE_CHECKING:
+    from sweep.analyses.continuation.settings import Bifurcations
+
+
+def _choose_axis(space: Space, along: str | None) -> str:
+    roles = {dim: coordinate.attrs for dim, coordinate in space.coordinates().items() if dim in space.axes}
+    fit = [dim for dim, attrs in roles.items() if attrs["role"] == "parameter"]
+    levels = [dim for dim, attrs in roles.items() if "sets" in attrs]
+    dim = next((dim for dim, attrs in roles.items() if along in (dim, attrs["long_name"])), None)
+    dim = (fit or levels)[0] if along is None and len(fit or levels) == 1 else dim
+    fit += levels
+    if dim is None:
+        cause = (
+            "name the axis of the grid to search along." if along is None else f"'{along}' is not an axis of the grid."
+        )
+        cause += suggest(along or "", fit)
+    elif dim not in fit:
+        cause = f"'{along}' is {'a size' if dim in space.size_dims else 'a state'}: choose a continuous parameter."
+        cause += " An initial value can serve only if it sets a conserved total." * (dim not in space.size_dims)
+    elif space.dims[dim] < 2:
+        cause = f"the axis '{dim}' needs at least two values, to span a range."
+    else:
+        return dim
+    raise InputError(cause, key=("bifurcations", "along"))
+
+
+class BifurcationPart(AnalysisPart):
+    name = "bifurcations"
+
+    def __init__(self, options: Bifurcations, space: Space, stability: Stability) -> None:
+        self.along, self.finder = _choose_axis(space, options.along), stability.finder(space, self.name)
+        labels, attrs = {"event": np.arange(1, options.events + 1)}, {"bifurcation_at": {"along": self.along}}
+        attrs["bifurcation_search"] = space.geometry_attrs()
+        super().__init__(space, list(schema.BIFURCATIONS.records), labels, attrs, without=self.along)
+        self.nodes = seeding.nodes(space.axes[self.along].values)
+
+    def lane_width(self, shape: Shape) -> int:
+        return 64 if len(self.finder.slots) * shape.count**2 <= 500 else 1
+
+    def point_cost(self, shape: Shape) -> float:
+        following = min(len(self.finder.slots), 4 * shape.count**2) * (1e-3 + 1e-6 * shape.count**3)
+        return len(self.nodes) * self.finder.point_cost(shape) + following
+
+    def point_demand(self, shape: Shape) -> Demand:
+        """For one line: a search at every node, and at least one branch to follow."""
+        node, count, size = search_demand(self.finder, shape), len(self.nodes), shape.count
+        scan, branch = count * node.each, 1e-6 * size**3
+        work = f"following the equilibria of {states_in_words(shape)} through {count:,} values of {self.along}"
+        remedy = f"Use a smaller model, fewer values of {self.along}, or fewer stability.starts or stability.slots"
+        memory = node.memory + 3 * 8 * count * len(self.finder.slots) * size
+        return Demand((self.name,), work, remedy, scan + branch, scan + branch, memory, is_lower_bound=True)
+
+    def working_numbers(self, shape: Shape) -> int:
+        return len(self.finder.slots) * (3 * len(self.nodes) * shape.count + 100 * shape.count**2)
+
+    def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
+        space, shape = self.space, batch.shape
+        (low, high), box, totals = space.extent(self.along), self.finder.box(shape), space.geometry.totals(shape)
+        lines = Lines(batch, space.keys[self.along], low, high, box, totals, self.finder.angles(shape))
+        seeder = seeding.Seeder(self.finder, lines, self.nodes, stop)
+        if not stop[0]:
+            events, out["bifurcation_search"][:] = search(lines, seeder, stop)
+            _write(lines, events, out)
+
+
+def _write(lines: Lines, events: Events, out: Arrays) -> None:
+    place = np.arange(len(events.line)) - np.searchsorted(events.line, events.line)
+    fits = place < out["bifurcation_kind"].shape[1]
+    np.maximum.at(out["bifurcation_search"], events.line[~fits], Search.OVERFLOW)
+    events, place = take(events, fits), place[fits]
+    coefficient, is_hopf = np.full(len(place), np.nan), events.kind == Event.HOPF
+    if is_hopf.any():
+        points = take(events, is_hopf)
+        batch = lines.at(points.line, points.z[:, -1])
+        coefficient[is_hopf] = hopf.first_lyapunov(
+            bind(batch), points.z[:, :-1], points.frequency, *lines.totals.tangent_basis(batch)
+        )
+    results = {
+        "bifurcation_kind": events.kind,
+        "bifurcation_at": np.clip(events.z[:, -1], lines.low, lines.high),
+        "bifurcation_frequency": events.frequency,
+        "first_lyapunov": coefficient,
+        "bifurcation_position": events.z[:, :-1],
+    }
+    for name, values in results.items():
+        out[name][:] = schema.RECORDS[name].absent
+        out[name][events.line, place] = values

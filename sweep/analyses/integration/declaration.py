@@ -1,0 +1,54 @@
+"""The settings, results and figures of the integration."""
+
+from sweep.analyses.declaration import Declaration, Record
+from sweep_kernels.codes import Attractor, Status
+
+_STATE = ("state",)
+
+INTEGRATION = Declaration(
+    section="integration",
+    settings="sweep.analyses.integration.settings:Integration",
+    records={
+        "final": Record("final state", _STATE, observer="final"),
+        "minimum": Record(
+            "minimum after the transient", _STATE, observer="extremes", is_windowed=True, title="Minimum"
+        ),
+        "maximum": Record(
+            "maximum after the transient", _STATE, observer="extremes", is_windowed=True, title="Maximum"
+        ),
+        "mean": Record(
+            "time average after the transient", _STATE, observer="mean", is_windowed=True, title="Time average"
+        ),
+        "status": Record("outcome of the integration", (), Status),
+        "steps": Record("number of steps"),
+        "trajectory": Record(
+            "trajectory", ("time", "state"), observer="trajectory", picture="sweep.figures.choice:trajectories"
+        ),
+        "error_estimate": Record("largest embedded local error", observer="error_estimate"),
+        "stiff": Record("whether the Rosenbrock method was used", title="Stiffness"),
+        "attractor": Record("attractor", (), Attractor, observer="recurrence", is_windowed=True),
+        "period": Record("period of the cycle", observer="recurrence", is_windowed=True, missing="no cycle"),
+        "lyapunov": Record("largest Lyapunov exponent", observer="recurrence", is_windowed=True),
+        "peaks": Record(
+            "last local maxima",
+            ("state", "peak"),
+            observer="peaks",
+            is_windowed=True,
+            missing="no maxima",
+            picture="sweep.figures.choice:orbit_diagram",
+        ),
+        "survivors": Record(
+            "whether the state persists",
+            _STATE,
+            observer="recurrence",
+            is_windowed=True,
+            title="Persistence",
+            missing="cannot tell",
+        ),
+    },
+    dimensions={"time": "time", "peak": "peak, the latest last"},
+    outcome="status",
+    counted=("status", "attractor"),
+    figures={"basins": "sweep.figures.basins:basins", "phase": "sweep.figures.phase:portrait"},
+    overview="sweep.figures.choice:integration_overview",
+)

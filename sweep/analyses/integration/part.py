@@ -1,0 +1,188 @@
+"""Compute the integration for a batch of points, and estimate what that costs."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sweep import schema
+from sweep.analyses.integration import attractors, cross_checks
+from sweep.analyses.part import LANES, AnalysisPart, Arrays, states_in_words
+from sweep.errors import InputError
+from sweep.job import Demand
+from sweep.model.numeric import validation
+from sweep.model.numeric.batch import Batch
+from sweep.model.numeric.binding import bind
+from sweep.model.numeric.lowering import lower
+from sweep.model.numeric.shape import Shape
+from sweep.study.axes import axis
+from sweep.study.space import Space
+from sweep_kernels.codes import Status
+from sweep_kernels.integration import integrate
+from sweep_kernels.integration.configuration import Configuration, Settings
+from sweep_kernels.native.target import host
+from sweep_kernels.table import Table
+
+_DOP853_BELOW = 1e-6  # the rtol under which its higher order pays
+_ADAPTIVE_STEPS = 1_000_000
+_FEWEST_STEPS = 20  # that an adaptive run takes in practice
+MOST_STEPS = 2**50
+_NEXT_TO_NOTHING = 1e-280  # the absolute tolerance that a relative one needs, so as not to divide by zero
+_LEAST_PIECE = 384  # points: enough to refill the lanes many times, and to outweigh starting a piece
+
+
+if TYPE_CHECKING:
+    from sweep.analyses.integration.settings import Integration
+
+
+def _check_constraints_hold(space: Space) -> None:
+    """Raise InputError if an initial state does not obey the model's constraints, at a few hundred of the points."""
+    points = space.spread(256) if space.geometry.system.constraints else np.zeros(0, int)
+    for positions, batch in space.batches_at(points) if len(points) else ():
+        totals = space.geometry.totals(batch.shape)
+        if totals.constraints and (is_off := totals.off_constraints(batch)).any():
+            constraint, k = np.argwhere(is_off)[0]
+            where = f" at {space.name_point(points[positions][k])}" if space.dims else ""
+            hint = "One initial value can follow from the others, as in y(0) = 1 - x(0)"
+            cause = f"the initial state{where} does not obey this constraint. {hint}"
+            raise InputError(cause, totals.listed[constraint].place)
+
+
+def _window_attrs(transient: float, t_end: float) -> dict[str, Any]:
+    """What a record that is gathered over the window says of the times that it covers."""
+    left_out = f", and leaves out all before t = {transient:g}" * (transient > 0)
+    return {"window": [transient, t_end], "comment": f"It covers t = {transient:g} to {t_end:g}{left_out}."}
+
+
+class IntegrationPart(AnalysisPart):
+    name = "integration"
+
+    def __init__(self, options: Integration, space: Space) -> None:
+        self.options, t_end, step = options, options.t_end, options.step
+        for shape in space.shapes:
+            validation.check_initial(space.example(shape))
+        _check_constraints_hold(space)
+        if options.extinction and not lower(space.geometry.system).program.has_populations:
+            raise InputError(
+                "no state is a population: none has itself as a factor.", key=("integration", "extinction")
+            )
+        self.times = np.linspace(0, t_end, 501) if options.times is None else axis(options.times).values
+        transient = t_end / 2 if options.transient is None else options.transient
+        attrs: dict[str, dict[str, Any]] = {name: _window_attrs(transient, t_end) for name in schema.WINDOWED}
+        attrs["status"] = space.geometry_attrs()
+        super().__init__(space, options.record, {"time": self.times, "peak": np.arange(1, options.peaks + 1)}, attrs)
+
+        if options.method != "auto":
+            self.method = options.method
+        elif step:
+            self.method = "rk45" if "error_estimate" in options.record else "rk4"
+        else:
+            self.method = "dop853" if options.rtol < _DOP853_BELOW else "rk45"
+        self.least_piece = None if step else _LEAST_PIECE
+        self.has_attractors = not set(attractors.RECORDS).isdisjoint(options.record)
+        self.settings = Settings(
+            t_end=t_end,
+            step=step or options.largest_step or math.inf,
+            fixed_steps=max(1, math.ceil(t_end / step * (1 - 1e-14))) if step else 0,  # no last step of rounding error
+            max_steps=options.max_steps or (2 * MOST_STEPS if step else _ADAPTIVE_STEPS),
+            rtol=options.rtol,
+            atol=_NEXT_TO_NOTHING if options.atol is None else max(options.atol, 1e-290),
+            transient=transient,
+            samples=len(self.times),
+            peaks=options.peaks,
+            extinction=options.extinction or 0,
+        )
+
+    def point_cost(self, shape: Shape) -> float:
+        # Adaptive steps are unknown. Time is usually scaled so that things happen at a rate near 1.
+        steps = self.settings.fixed_steps or min(50 + 2 * self.options.t_end, 20_000)
+        return 1.5e-9 * steps * self._step_work(shape) + 1e-9 * self.working_numbers(shape)
+
+    def point_demand(self, shape: Shape) -> Demand:
+        options, size = self.options, shape.count
+        if options.step:
+            steps, setting, remedy = float(self.settings.fixed_steps), "step", "Use a larger step or a shorter t_end"
+        elif options.largest_step and (steps := options.t_end / options.largest_step) > _FEWEST_STEPS:
+            setting, remedy = "largest_step", "Use a larger largest_step, a shorter t_end or a lower max_steps"
+        else:
+            steps, setting, remedy = _FEWEST_STEPS, "", "Use a smaller model"
+        steps, memory = min(steps, self.settings.max_steps), 8 * len(self.times)
+        each = 1.5e-9 * steps * self._step_work(shape)
+        if self.method == "rosenbrock":  # it factorises a dense matrix at every step
+            each += 4e-11 * steps * size**3
+            memory += 2 * size**2 * 8 * host().doubles
+            setting, remedy = setting or "method", f"{remedy}, or an explicit method"
+        if "peaks" in options.record:
+            memory += 4 * 8 * size * options.peaks
+        key = ("integration", setting) if setting else ("integration",)
+        work = f"{'' if options.step else 'at least '}{steps:.3g} steps of {states_in_words(shape)}"
+        return Demand(key, work, remedy, LANES * each, each, memory, is_lower_bound=not options.step)
+
+    def _step_work(self, shape: Shape) -> float:
+        return shape.count * (1.5 + shape.constants / shape.count / 10) * (3 if self.has_attractors else 1)
+
+    def working_numbers(self, shape: Shape) -> int:
+        per_state = 8 + 40 * self.has_attractors + 3 * self.options.peaks * ("peaks" in self.options.record)
+        return 2 * shape.constants + shape.count * (per_state + len(self.times) * ("trajectory" in self.options.record))
+
+    def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
+        options, field, size = self.options, bind(batch, with_initial=True), batch.shape.count
+        observers = {
+            name: observer for name in options.record if (observer := schema.INTEGRATION.records[name].observer)
+        }
+        arrays = {name: out[name] for name in observers if name not in attractors.RECORDS}
+        if "peaks" in out:
+            arrays["peaks"] = np.zeros((batch.count, size, options.peaks + 1))
+        if self.has_attractors:
+            observers["final"] = "final"
+            arrays = {"final": np.empty((batch.count, size))} | arrays | attractors.evidence_arrays(batch.count, size)
+        config = Configuration(
+            field.program,
+            self.method,
+            adaptive=not options.step,
+            observers=tuple(dict.fromkeys(observers.values())),
+            outputs=tuple(arrays),
+            detects_stiffness=options.method == "auto" and not options.step,
+            has_extinction=bool(options.extinction),
+            has_atol=options.atol is not None,
+            has_ratios=self.space.geometry.has_ratios,
+        )
+        geometry, inputs = self.space.geometry, field.constants
+        traits = geometry.traits(batch.shape)
+        # The search for conserved totals is slow, and a plain integration has no use for them.
+        if (self.has_attractors or geometry.stated(batch.shape)) and (totals := geometry.totals(batch.shape)):
+            equations = totals.equations(batch).value
+            equations = (
+                np.where(totals.off_constraints(batch).any(axis=0), np.nan, equations)
+                if totals.constraints
+                else equations
+            )
+            inputs = inputs.followed_by(Table.of([equations.reshape(-1, equations.shape[-1])], batch.count))
+            config = config._replace(totals=len(totals), keeps_constraints=bool(totals.constraints))
+        arrays |= {"status": out["status"], "steps": out["steps"]}
+        stiff = integrate(config, field.layout, inputs, traits, self.settings, self.times, arrays, stop)
+        if stop[0]:
+            return
+        if "stiff" in out:
+            out["stiff"][:] = self.method == "rosenbrock"
+            out["stiff"][stiff] = 1
+        if "peaks" in out:
+            out["peaks"][:] = _unwound(arrays["peaks"])
+        if self.has_attractors:
+            evidence = attractors.Evidence(arrays["marks"], arrays["returns"], self.settings, traits, config.has_atol)
+            if not config.has_atol:
+                evidence.allow_for(cross_checks.rounding_noise(evidence, geometry, batch, arrays["final"]))
+            results = attractors.conclude(evidence, out["status"] == Status.OK, cross_checks.linearises(batch.shape))
+            cross_checks.reconcile(results, evidence, geometry, batch, arrays["final"], stop)
+            for name, values in results.items():
+                if name in out:
+                    out[name][:] = values
+
+
+def _unwound(rings: np.ndarray) -> np.ndarray:
+    """The latest last, and NaN in front where there were too few."""
+    length = rings.shape[-1] - 1
+    numbers = rings[..., -1:].astype(int) - length + np.arange(length)
+    return np.where(numbers >= 0, np.take_along_axis(rings, numbers % length, axis=-1), np.nan)

@@ -1,0 +1,92 @@
+"""Integrate every point from t = 0 to `t_end`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from sweep import checks, schema
+from sweep.analyses.integration.part import MOST_STEPS, IntegrationPart
+from sweep.analyses.part import read_records
+from sweep.analyses.settings import Analysis
+from sweep.errors import InputError
+from sweep.study.axes import axis
+from sweep.study.space import Space
+from sweep_kernels.integration.methods import METHODS
+
+
+@dataclass(frozen=True, repr=False)
+class Integration(Analysis):
+    """Integrate from t = 0 to `t_end`.
+
+    method: "rk4", "rk45", "dop853", "rosenbrock", or "auto", which suits the tolerance and moves stiff points to
+        Rosenbrock.
+    step: a fixed step. Left out, steps adapt to `rtol`, up to `largest_step`.
+    atol: an absolute tolerance for the states that are not populations. Left out, each state's error follows its size.
+    transient: statistics and attractors cover the time after this; by default t_end / 2.
+    times: where "trajectory" is sampled; by default 501 even times.
+    record: any of final, minimum, maximum, mean, trajectory, error_estimate, stiff, attractor, period, lyapunov,
+        peaks and survivors.
+    max_steps: the attempts after which a point gets the status step_limit; by default a million, if steps adapt.
+    extinction: a population that falls below this is set to 0 for good.
+    peaks: how many local maxima the record "peaks" keeps.
+    """
+
+    section = "integration"
+
+    t_end: float
+    _: KW_ONLY
+    method: str = "auto"
+    step: float | None = None
+    rtol: float = 1e-6
+    atol: float | None = None
+    transient: float | None = None
+    times: Any = None
+    record: Sequence[str] = ("final", "minimum", "maximum", "mean")
+    max_steps: int | None = None
+    largest_step: float | None = None
+    extinction: float | None = None
+    peaks: int = 32
+
+    def check(self) -> None:
+        self.read("t_end", checks.number, above=0)
+        self.read("method", checks.choice, ["auto", *METHODS])
+        for name in ("step", "largest_step", "extinction"):
+            self.read(name, checks.number, above=0, optional=True)
+        self.read("rtol", checks.number, least=1e-15)
+        self.read("atol", checks.number, least=0, optional=True)
+        self.read("transient", checks.number, least=0, optional=True)
+        self.read("max_steps", checks.whole, least=1, most=MOST_STEPS, optional=True)
+        self.read("peaks", checks.whole, least=1, most=100_000)
+        self.read("times", _read_times, self.t_end, optional=True)
+        self.put("record", read_records(self.record, schema.INTEGRATION.records, always=("status", "steps")))
+
+        is_fixed, estimates = self.step is not None, "error_estimate" in self.record
+        steps = self.t_end / self.step if self.step else 0
+        refusals = {
+            "rtol": self.rtol >= 1 and "a relative tolerance must be below 1.",
+            "transient": (self.transient or 0) >= self.t_end and f"this must be below t_end, which is {self.t_end:g}.",
+            "method": self.method == "rk4" and not is_fixed and "rk4 takes fixed steps: give a step, or use rk45.",
+            "step": steps > MOST_STEPS
+            and f"this is too small to reach t_end: that takes {steps:.2g} steps, and the limit is {MOST_STEPS:.2g}. "
+            "Use a larger step, or leave it out so that steps adapt.",
+            "largest_step": is_fixed and self.largest_step and "this limits adaptive steps: leave out step, or this.",
+            "record": estimates
+            and not (is_fixed and self.method in ("auto", "rk45"))
+            and 'error_estimate comes from fixed steps of rk45: give a step, and method = "rk45".',
+            "times": self.times is not None and "trajectory" not in self.record and 'add "trajectory" to record.',
+        }
+        for key, cause in refusals.items():
+            if cause:
+                raise InputError(str(cause), key=(key,))
+
+    def part(self, space: Space, others: Sequence[Analysis]) -> IntegrationPart:
+        return IntegrationPart(self, space)
+
+
+def _read_times(times: Any, t_end: float) -> Any:
+    read = axis(times)
+    if (read.values[1:] <= read.values[:-1]).any() or read.values[0] < 0 or read.values[-1] > t_end:
+        raise InputError(f"times must rise, and lie between 0 and t_end, which is {t_end:g}.")
+    return read.describe()

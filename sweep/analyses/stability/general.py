@@ -1,0 +1,269 @@
+"""The equilibria of any autonomous model: Newton's method from many starts on each invariant face, then proof."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.analyses.stability import edges, faces, labelling, sharpening, starts
+from sweep.model.geometry.totals import Totals
+from sweep.model.language.symbolic import Expr
+from sweep.model.numeric.batch import Batch
+from sweep.model.numeric.binding import bind
+from sweep.model.numeric.scope import ARRAY_BALLS, settled
+from sweep.model.numeric.shape import Shape
+from sweep.model.structure.root_count import Replacement, RootCount, root_count
+from sweep_kernels import stability
+from sweep_kernels.arithmetic.ball import Ball
+from sweep_kernels.codes import Kind, Search, Verdict
+from sweep_kernels.equations import Field
+from sweep_kernels.stability import Labelled, Proof, Verified
+from sweep_kernels.stability.sizes import NO_DIRECTIONS
+
+_COUNTED_STATES = 8  # beyond this a count of roots is hardly ever reached
+_SPARE_PLACES = 16  # for roots outside the box
+_SAME_SINGULAR = 1e-4  # a multiple root is known only to a root of the rounding error
+_FLOOR = 1e-8  # of a state's scale, as in the search
+_MOST_AXES = 8
+_DROWNED = 1e-3
+_SLOW, _PAST_TWIN = 1e-12, 1e-5  # shares of |x| + _FLOOR*scale
+
+
+class SearchPlan(NamedTuple):
+    """How and where to search."""
+
+    faces: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    scales: np.ndarray
+    starts: int
+    max_degree: int
+    angles: np.ndarray  # the states whose equilibria are listed once a turn
+    totals: Totals
+    is_beyond_a_pole: Callable[[Batch, np.ndarray], np.ndarray] | None  # of states (states, points)
+    edges: Sequence[Expr]  # where these are zero, the equations' domain ends
+    slot_for_each_face: bool  # as in a Lotka-Volterra model, where a face has one equilibrium at most
+
+
+class Outcome(NamedTuple):
+    search: np.ndarray
+    borderline: np.ndarray  # whether an equilibrium was just merging with one of fewer populations, or was too vague
+
+
+def counts(shape: Shape, present: np.ndarray, totals: Totals) -> list[RootCount]:
+    """A bound on the number of equilibria of each face."""
+    system = shape.system
+    if not system.is_written_out or shape.count > _COUNTED_STATES:
+        return [RootCount()] * len(present)
+    states = {int(shape.address(equation.state)[0]): equation.state for equation in system.equations}
+
+    def replacements(face: np.ndarray) -> Iterator[Replacement]:
+        echelon = totals.elimination(face).echelon if totals else {}
+        for (dependent, row), signs in zip(echelon.items(), totals.shared_rates(echelon), strict=True):
+            shared = tuple((states[k], int(signs[k])) for k in np.flatnonzero(signs).tolist())
+            yield Replacement(states[dependent], tuple(states[k] for k in row), shared)
+
+    return [
+        root_count(system, frozenset(states[k] for k in np.flatnonzero(face).tolist()), tuple(replacements(face)))
+        for face in present
+    ]
+
+
+def find(batch: Batch, plan: SearchPlan, out: Labelled, stop: np.ndarray) -> Outcome:
+    """Fill `out`, (points, slots): by face, and within a face by position."""
+    plain, balls, slots = bind(batch), bind(batch, ARRAY_BALLS), out.kind.shape[1]
+    out.put(slice(None), Labelled(np.nan, Kind.ABSENT, Verdict.ABSENT, np.nan, NO_DIRECTIONS))  # type: ignore[arg-type]
+    sound = np.isfinite(plain.constants.varying).all(axis=0) & np.isfinite(np.delete(*plain.constants[:2])).all()
+    if plan.totals:
+        sound &= plan.totals.equations(batch).finite.all(axis=(0, 1))
+    search = np.where(sound, Search.COMPLETE, Search.FAILED).astype(np.int8)
+    filled, borderline = np.zeros(batch.count, int), np.zeros(batch.count, bool)
+    for number, (present, count) in enumerate(
+        zip(plan.faces, counts(batch.shape, plan.faces, plan.totals), strict=True)
+    ):
+        possible, fields = sound.copy(), [plain, balls]
+        if plan.totals:
+            level_set, meets = plan.totals.level_set(batch, present)
+            possible &= meets
+            if len(level_set.dependent):
+                fields = [plain.on_level_set(level_set, as_balls=False), balls.on_level_set(level_set, as_balls=True)]
+        for obstacle in count.obstacles:
+            possible &= settled(batch.scope(ARRAY_BALLS)(obstacle)).value == 0
+        if stop[0] or not len(points := np.flatnonzero(possible)):
+            continue
+        face = _Face(batch.take(points), fields[0].take(points), fields[1].take(points), present, plan)
+        face.search(count.most, slots, stop)
+        search[points] = np.maximum(search[points], face.outcome)
+        borderline[points] |= face.borderline
+        owners = points[face.owners]
+        places = filled[owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)
+        places = np.full_like(places, number) if plan.slot_for_each_face else places
+        fits = np.flatnonzero(places < slots)
+        _place(face.found if len(fits) == len(owners) else face.found.take(fits), out, (owners * slots + places)[fits])
+        filled += np.bincount(owners, minlength=batch.count)
+    search[filled > slots] = Search.OVERFLOW
+    out.kind[~sound], out.verdict[~sound] = Kind.UNDECIDED, Verdict.UNDECIDED
+    return Outcome(search, borderline)
+
+
+def _place(found: Labelled, out: Labelled, entries: np.ndarray) -> None:
+    """`out.put`, several times faster. `entries` count through the points and slots of `out`."""
+    for array, values in zip(out[1:], found[1:], strict=True):
+        array.put(entries, values)
+    for state, values in enumerate(found.position.T):
+        out.position.put(entries * found.position.shape[1] + state, values)
+
+
+class _Face:
+    """After `search`: the equilibria `found`, the points that are their `owners`, and each point's `outcome`."""
+
+    def __init__(self, batch: Batch, plain: Field, balls: Field, present: np.ndarray, plan: SearchPlan) -> None:
+        self.plain, self.balls, self.present, self.plan = plain, balls, present, plan
+        self.batch, self.invariant, self.count = batch, faces.invariant(batch.shape), batch.count
+
+    def verify(self, owners: np.ndarray, x: np.ndarray, jacobians: bool = False) -> Verified:
+        checked = stability.verify(self.balls.take(owners), self.present, self.plan.scales, x, jacobians)
+        # NumPy is several times faster along a long axis than across a few states.
+        labelled = checked.labelled._replace(position=np.asfortranarray(checked.labelled.position))
+        return checked._replace(labelled=labelled, radius=np.asfortranarray(checked.radius))
+
+    def any_of(self, owners: np.ndarray) -> np.ndarray:
+        return np.bincount(owners, minlength=self.count) > 0
+
+    def search(self, most: int | None, slots: int, stop: np.ndarray) -> None:
+        plan, present = self.plan, self.present
+        most = most if present.any() else 1
+        places = min(slots + _SPARE_PLACES, (most or slots + _SPARE_PLACES) + 3)
+        if present.any():
+            table = starts.starts(plan.starts, plan.scales, plan.low, plan.high, is_rational=most is not None)
+            # Roots outside the box matter only where they can complete a count.
+            box = (plan.low - np.inf, plan.high + np.inf) if most else (plan.low, plan.high)
+            roots, found = stability.propose(
+                self.plain, present, plan.scales, plan.angles, table, box, most or places + 1, places, stop
+            )
+        else:
+            roots, found = np.zeros((self.count, 1, len(present))), np.ones(self.count, int)
+        owners, columns = np.nonzero(np.arange(min(found.max(), places)) < found[:, None])
+        proposals = np.asfortranarray(roots.reshape(-1, len(present)).take(owners * roots.shape[1] + columns, axis=0))
+        if plan.edges and present.any():
+            more = edges.proposals(plan.edges, self.batch, present, table.points, plan.scales)
+            order = np.argsort(owners := np.concatenate([owners, more[0]]), kind="stable")
+            owners, proposals = owners[order], np.asfortranarray(np.vstack([proposals, more[1]])[order])
+        owners, proposals, checked = self.verify_with_twins(owners, proposals)
+        if self.balls.plan is not None:
+            sharpening.sharpen(checked, self.batch.take(owners), plan.totals, present, plan.scales)
+        x, radius, proof = checked.labelled.position, checked.radius, checked.proof
+
+        is_root, on_continuum = (proof != Proof.NO_ROOT) & (proof != Proof.VAGUE), np.zeros(len(owners), bool)
+        if len(singular := np.flatnonzero(_is_singular(proof))):
+            on_continuum[singular] = self.slides(owners[singular], x[singular])
+            is_root[singular] &= ~self.is_lost_in_rounding(owners[singular], proposals[singular])
+            is_root &= ~(on_continuum & (proof == Proof.FLAT))  # a function that has saturated, and no root
+        reach = np.where((proof > Proof.REGULAR)[:, None], _SAME_SINGULAR * (abs(x) + 1e-4 * plan.scales), radius)
+        is_root &= ~_repeats(owners, is_root & ~on_continuum, x, reach)
+        proven = np.bincount(owners[is_root & (proof == Proof.REGULAR)], minlength=self.count)
+
+        is_zero = abs(x) <= np.where((proof > Proof.REGULAR)[:, None], np.maximum(radius, 1e-12 * plan.scales), radius)
+        x[is_zero] = 0
+        if plan.angles.any():
+            x -= 2 * np.pi * (plan.angles & (x - radius > np.pi))
+        distinct = np.bincount(owners[is_root], minlength=self.count)
+        in_box = ((x + radius >= plan.low) & (x - radius <= plan.high)).all(axis=1)
+        if plan.is_beyond_a_pole and len(owners):
+            in_box &= ~plan.is_beyond_a_pole(self.batch.take(owners), x.T)
+        is_root &= in_box
+        is_merging = is_root & is_zero[:, present & self.plain.populations].any(axis=1)
+        if len(merging := np.flatnonzero(is_merging)):  # if it repels in another direction, its side does not matter
+            is_merging[merging] = self.label_slowly(owners[merging], proposals[merging]).directions <= 0
+        self.borderline = self.any_of(owners[is_merging | (in_box & (proof == Proof.VAGUE))])
+        is_root &= ~is_zero[:, present & self.invariant].any(axis=1)  # it belongs to a smaller face
+        is_root &= ~_repeats(owners, is_root & on_continuum, x, np.full_like(x, np.inf))  # one stands for a continuum
+        causes = {
+            Search.COMPLETE: proven == most,
+            Search.OVERFLOW: (found > places) & (distinct > slots),
+            Search.DEGENERATE: self.any_of(owners[is_root & on_continuum]),
+            Search.FAILED: found > places,  # the places filled up with what were not distinct roots
+        }
+        self.outcome = np.select(list(causes.values()), list(causes), Search.HEURISTIC)
+
+        kept = np.flatnonzero(is_root)
+        if not np.diff(owners[kept]).all():
+            # Rounded first, so that coordinates which are equal but for rounding tie.
+            kept = kept[np.lexsort([*x[kept].T[::-1], *x[kept].astype(np.float32).T[::-1], owners[kept]])]
+        self.owners, self.found = owners[kept], checked.labelled.take(kept)
+        if len(pending := np.flatnonzero(self.found.kind == Kind.NOT_COMPUTED)):
+            self.found.put(pending, self.label_slowly(self.owners[pending], proposals[kept[pending]]))
+
+    def verify_with_twins(self, owners: np.ndarray, proposals: np.ndarray) -> tuple[np.ndarray, np.ndarray, Verified]:
+        """Newton's method is slow near a multiple root or two close ones, and the search takes those for one.
+
+        So wherever a proposal was still off, this also tries both sides of it, and exactly 0 for what is nearly so.
+        """
+        checked = self.verify(owners, proposals)
+        size = abs(proposals) + _FLOOR * self.plan.scales
+        error = proposals - checked.labelled.position
+        error = np.where(error.any(axis=1, keepdims=True), error, checked.radius)
+        share = (abs(error) / size).max(axis=1)
+        if not len(slow := np.flatnonzero((share > _SLOW) | (checked.proof == Proof.NO_ROOT))):
+            return owners, proposals, checked
+        x, offset = proposals[slow], error[slow] * (_PAST_TWIN / np.maximum(share[slow, None], 1e-300))
+        proposals = np.vstack([proposals, np.where(abs(x) < _FLOOR * self.plan.scales, 0, x), x + offset, x - offset])
+        owners, first = np.concatenate([owners, np.tile(owners[slow], 3)]), len(owners)
+        more = self.verify(owners[first:], proposals[first:])
+        more.proof[len(slow) :][more.proof[len(slow) :] != Proof.REGULAR] = Proof.NO_ROOT
+        order = np.argsort(owners, kind="stable")
+
+        def joined(before: Sequence[np.ndarray], after: Sequence[np.ndarray]) -> list[np.ndarray]:
+            return [np.concatenate(pair).T.take(order, axis=-1).T for pair in zip(before, after, strict=True)]
+
+        labelled, (radius, proof, nullity) = joined(checked.labelled, more.labelled), joined(checked[1:4], more[1:4])
+        return owners[order], proposals[order], Verified(Labelled(*labelled), radius, proof, nullity, None)
+
+    def slides(self, owners: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Whether a singular root, once nudged, settles on another singular root, and not on itself again."""
+        size, slides = abs(x) + 0.1 * self.plan.scales, np.zeros(len(x), bool)
+        # Where several lines of roots meet, Newton's method comes back to the junction unless it starts on one.
+        axes = np.eye(len(self.present))[self.present][:_MOST_AXES]
+        for direction in (self.present / (1 + 0.618 * np.arange(len(self.present))), *axes):
+            left = np.flatnonzero(~slides)
+            again = self.verify(owners[left], x[left] + 0.01 * size[left] * direction)
+            has_moved = (abs(again.labelled.position - x[left]) > 3 * _SAME_SINGULAR * size[left]).any(axis=1)
+            slides[left] = _is_singular(again.proof) & has_moved
+        return slides
+
+    def is_lost_in_rounding(self, owners: np.ndarray, proposals: np.ndarray) -> np.ndarray:
+        """Whether a residual's rounding error rivals that rate's ordinary size, so that its vanishing means nothing."""
+        noise = self.verify(owners, proposals, jacobians=True).jacobian[:, :, -1, 1]
+        ordinary = self.plan.scales * self.present / (1.1 + 0.618 * np.arange(len(self.present)))
+        rates, slopes = self.plain.take(owners).rates(np.tile(ordinary, (len(owners), 1)))
+        is_solved = self.present & ~self.plain.dependent
+        return (noise > _DROWNED * (abs(rates) + abs(slopes) @ ordinary))[:, is_solved].any(axis=1)
+
+    def label_slowly(self, owners: np.ndarray, proposals: np.ndarray) -> Labelled:
+        checked = self.verify(owners, proposals, jacobians=True)
+        jacobian = Ball(checked.jacobian[..., 0], checked.jacobian[..., 1])
+        inside, outside = np.flatnonzero(self.present & ~self.balls.dependent), np.flatnonzero(~self.present)
+        block, invasion = jacobian[np.ix_(np.arange(len(owners)), inside, inside)], jacobian[:, outside, outside]
+        # Without a proof there is no bound on the position, and so none on the Jacobian.
+        block.radius[checked.proof == Proof.UNPROVEN] = np.inf
+        return labelling.label(block, invasion, checked.nullity, checked.labelled.verdict, self.plan.max_degree)
+
+
+def _is_singular(proof: np.ndarray) -> np.ndarray:
+    return (proof == Proof.SINGULAR) | (proof == Proof.FLAT)
+
+
+def _repeats(owners: np.ndarray, counted: np.ndarray, x: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Those that are within reach of an earlier one of the same point. `owners` is sorted."""
+    repeats, chosen = np.zeros(len(owners), bool), np.flatnonzero(counted)
+    if not len(chosen) or np.diff(owners).all():
+        return repeats
+    for gap in range(1, len(chosen)):
+        same = np.flatnonzero(owners[chosen[gap:]] == owners[chosen[:-gap]])
+        if not len(same):
+            break
+        first, second = chosen[same], chosen[same + gap]
+        repeats[second] |= (abs(x[first] - x[second]) <= reach[first] + reach[second]).all(axis=1)
+    return repeats

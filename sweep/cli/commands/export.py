@@ -1,0 +1,16 @@
+"""sweep export"""
+
+from __future__ import annotations
+
+import os
+
+from sweep.cli.commands.gaps import open_and_warn
+from sweep.execution.progress import stage
+from sweep.storage.export import export
+
+
+def main(store: str, output: str) -> None:
+    # HDF5 fails where the file system has no locks, and needs none for a new file under a temporary name.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    with stage("Exporting", None):
+        export(open_and_warn(store, "They are exported as NaN or not_computed."), output)

@@ -1,0 +1,136 @@
+"""sweep point"""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import click
+import numpy as np
+import xarray as xr
+
+from sweep import schema
+from sweep.analyses.integration.settings import Integration
+from sweep.analyses.settings import Analysis
+from sweep.analyses.stability import exact, linearisation
+from sweep.analyses.stability.settings import Stability
+from sweep.categories import labels
+from sweep.cli.commands import summary
+from sweep.execution.progress import stage
+from sweep.model import Model
+from sweep.model.language import names
+from sweep.running import run
+from sweep.study.loading import Study
+from sweep.study.space import Space
+
+_MOST_SHOWN = 12  # numbers on a line of the table; JSON has them all
+
+
+def main(study: str, changes: Sequence[str], as_json: bool) -> None:
+    with stage("Reading the study", None):
+        loaded = Study(study, changes)
+    with stage("Computing the point", None), loaded.file.locating():
+        model = _one_point(loaded)
+        analyses: list[Analysis] = [x for x in loaded.analyses if isinstance(x, Integration)]
+        stability = next((x for x in loaded.analyses if isinstance(x, Stability)), None)
+        if stability or not analyses or (model.is_autonomous and len(model.states) <= 12):
+            stability = dataclasses.replace(stability or Stability(), record=list(schema.STABILITY.records))
+        ds = run(model, analyses=[*analyses, *filter(None, [stability])], progress=False)
+    report: dict[str, Any] = {"parameters": model.parameters, "states": model.states}
+    report["geometry"], report["window"] = summary.geometry(ds), next(summary.window(ds), None)
+    if stability:
+        report |= {name: _plain(ds[name]) for name in ("regime", "stable_count", "search")}
+        with stage("Computing the Hurwitz determinants", None):
+            report["equilibria"] = list(_equilibria(model, ds, stability.max_degree))
+    if analyses:
+        shown = [name for name in schema.INTEGRATION.records if name in ds.data_vars and ds[name].ndim < 2]
+        computed = dict(zip(model.states, model._batch(1).initial_state()[:, 0].tolist(), strict=True))
+        report["integration"] = {"initial": computed if model._system.initial else model.initial} | {
+            name: _plain(ds[name]) for name in shown
+        }
+    click.echo(json.dumps(_finite(report), indent=2) if as_json else "\n".join(_table(report)))
+
+
+def _one_point(study: Study) -> Model:
+    """What is swept takes the model's own value, or without one the first of its axis or samples."""
+    space, given = Space(study.model, study.grid, study.samples), study.model._values
+    study.warn_of_unused_values(space)
+    first = {dim: axis.values[0] for dim, axis in space.axes.items()}
+    first |= {dim: column[0] for dim, column in space.sampled(slice(0, 1)).items()} if space.samples else {}
+    missing = {dim: key for dim, key in space.keys.items() if key not in given and (key[0], ()) not in given}
+    return study.model.with_values({names.join(*key): first[dim] for dim, key in missing.items()})
+
+
+def _plain(array: xr.DataArray) -> Any:
+    return (labels(array) if "flag_meanings" in array.attrs else array).values.tolist()
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _equilibria(model: Model, ds: xr.Dataset, max_degree: int) -> Iterator[dict[str, Any]]:
+    (shape,) = (space := Space(model)).shapes
+    batch = space.example(shape)
+    basis, free = space.geometry.totals(shape).tangent_basis(batch)
+    for slot in np.flatnonzero(labels(ds.kind) != "absent"):
+        one = ds.isel(equilibrium=slot)
+        entry = {"equilibrium": one.equilibrium.item()}
+        entry |= {
+            name: _plain(one[name])
+            for name, record in schema.STABILITY.records.items()
+            if "equilibrium" in record.trailing
+        }
+        if ds.sizes["state"] <= max_degree and free.any() and np.isfinite(one.characteristic[-1 - free.sum() :]).all():
+            jacobian = (linearisation.jacobians(batch, np.zeros(1, int), one.position.values[None])[:, free] @ basis)[0]
+            entry["hurwitz_determinants"] = exact.hurwitz_determinants(jacobian)
+        yield entry
+
+
+def _numbers(values: Any, style: str = "{:.6g}") -> str:
+    if not isinstance(values, list):
+        return values if isinstance(values, str) else style.format(values)
+    shown = [f"[{_numbers(x)}]" if isinstance(x, list) else _numbers(x) for x in values[:_MOST_SHOWN]]
+    return ", ".join(shown) + (f", ... ({len(values)} in all)" if len(values) > _MOST_SHOWN else "")
+
+
+def _named(values: dict[str, Any]) -> str:
+    return ", ".join(f"{name} = {_numbers([value])}" for name, value in values.items())
+
+
+def _table(report: dict[str, Any]) -> Iterator[str]:
+    yield f"parameters: {_named(report['parameters']) or 'none'}"
+    yield f"states: {_numbers(report['states'])}"
+    yield from (f"  {heading}: {words}" for heading, words in report["geometry"].items())
+    if "equilibria" in report:
+        yield f"regime: {report['regime']}   search: {report['search']}"
+    for entry in report.get("equilibria", ()):
+        pairs = zip(entry["eigenvalue_real"], entry["eigenvalue_imag"], strict=True)
+        rows = {
+            "position": _numbers(entry["position"]),
+            "eigenvalues": _numbers([f"{a:.6g} ± {b:.6g}i" if b else a for a, b in pairs if b >= 0] or [math.nan]),
+            "resilience": _numbers(entry["resilience"]),
+            "Routh-Hurwitz": entry["routh_hurwitz"],
+            "polynomial": _numbers([x for x in entry["characteristic"] if not math.isnan(x)] or [math.nan]),
+        }
+        if "hurwitz_determinants" in entry:
+            rows["conditions"] = _numbers([f"D{k} = {d:.6g}" for k, d in enumerate(entry["hurwitz_determinants"], 1)])
+            rows["conditions"] += "   (a tiny D is rounding error)" * (entry["routh_hurwitz"] == "marginal")
+        yield f"\nequilibrium {entry['equilibrium']}: {entry['kind']}"
+        yield from (f"  {name:14} {text}" for name, text in rows.items())
+    if report.get("equilibria"):
+        yield "\nAn equilibrium is stable if all its Hurwitz determinants D are positive."
+    if "integration" in report:
+        yield f"\nintegration from {_named(report['integration']['initial'])}"
+        yield from (f"  {name:14} {_numbers(x)}" for name, x in report["integration"].items() if name != "initial")
+    yield from filter(None, [report["window"]])
+    seen = [report.get("search"), *map(report.get("integration", {}).get, ("status", "attractor"))]
+    yield from summary.advice([word for word in seen if word], report["geometry"])

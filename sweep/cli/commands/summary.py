@@ -1,0 +1,135 @@
+"""A result in a few lines of text. It reads one chunk at a time, so a store of any size fits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+
+import numpy as np
+import xarray as xr
+
+from sweep import schema
+from sweep.categories import meanings
+from sweep_kernels.codes import Event, Kind
+
+_MOST_WORDS, _MOST_EVENTS = 10, 20
+_STABLE = ("stable_node", "stable_focus")
+_UNSTABLE = ("saddle", "saddle_focus", "unstable_node", "unstable_focus")
+_ADVICE = {
+    "overflow": "Some points have more to hold than there is room for: raise stability.slots or bifurcations.events.",
+    "step_limit": "Some points ran out of steps: raise integration.max_steps.",
+    "crossed_zero": "A state that cannot be negative was taken below zero. Shorten a fixed step, or leave it out.\n"
+    "Otherwise the equations push down a state that is declared nonnegative.",
+    "degenerate": "Where the search is degenerate, the equilibria form a continuum, such as a whole line.\n"
+    "One point of it is listed. Where a run ends on it depends on the run's course, which an integration shows.",
+    "transient": "Where the attractor is transient, the state had not settled. A longer integration.t_end may tell,\n"
+    "though some orbits, such as heteroclinic cycles, never settle.",
+}
+
+
+def count(array: xr.DataArray) -> dict[str, int]:
+    """How often each category occurs, the commonest first."""
+    words = meanings(array)
+
+    def tally(block: np.ndarray) -> np.ndarray:
+        return np.bincount(np.ravel(block), minlength=len(words))
+
+    if array.chunks:
+        import dask
+
+        tallies = dask.compute(*map(dask.delayed(tally), array.data.to_delayed().flat), scheduler="sync")
+        totals = np.sum(tallies, axis=0)
+    else:
+        totals = tally(array.values)
+    return {words[code]: int(totals[code]) for code in np.argsort(-totals, kind="stable") if totals[code]}
+
+
+def extent(ds: xr.Dataset) -> str:
+    order = next(
+        x.dims for x in sorted(ds.data_vars.values(), key=lambda x: str(x.name) in schema.BIFURCATIONS.records)
+    )
+    dims = [dim for dim in dict.fromkeys([*order, *ds.sizes]) if dim not in schema.DIMENSIONS]
+    total = math.prod(ds.sizes[dim] for dim in dims)
+    return f"{total:,} points: {' x '.join(f'{dim} ({ds.sizes[dim]:,})' for dim in dims)}" if dims else "1 point"
+
+
+def outcomes(ds: xr.Dataset) -> Iterator[str]:
+    seen: set[str] = set()
+    for name in (name for analysis in schema.ANALYSES.values() for name in analysis.counted):
+        if name in ds.data_vars:
+            seen |= (counts := count(ds[name])).keys()
+            searched = ds[name].attrs.get("searched")
+            yield f"{name}: {_shares(counts)}" + (f" (over {searched})" if searched else "")
+        if name == "regime" and "kind" in ds:
+            yield from _kinds(ds)
+    if "bifurcation_kind" in ds:
+        yield from _events(ds)
+    yield from window(ds)
+    facts = geometry(ds)
+    yield from ["geometry:", *(f"  {heading}: {words}" for heading, words in facts.items())] if facts else ()
+    yield from advice(seen, facts)
+
+
+def window(ds: xr.Dataset) -> Iterator[str]:
+    """Which records cover only a part of the run, and which part."""
+    if covered := {
+        name: times for name in schema.WINDOWED if name in ds.data_vars and (times := schema.window(ds, name))
+    }:
+        first, last = next(iter(covered.values()))
+        yield (
+            f"{', '.join(covered)}: over t = {first:g} to {last:g} only. What happened before that, such as "
+            "an early peak, is left out: set integration.transient = 0 to cover the whole run."
+        )
+
+
+def geometry(ds: xr.Dataset) -> dict[str, str]:
+    """What was found out about the model's states, by heading. Empty for a store that does not say."""
+    text = next((variable.attrs["geometry"] for variable in ds.data_vars.values() if "geometry" in variable.attrs), "")
+    return {heading: words for heading, _, words in (line.partition(": ") for line in text.splitlines())}
+
+
+def advice(seen: Collection[str], facts: Mapping[str, str]) -> Iterator[str]:
+    """What to do about the labels in `seen`, given the geometry's `facts`."""
+    yield from (text for word, text in _ADVICE.items() if word in seen)
+    if "degenerate" in seen and schema.UNFIXED_TOTALS in facts:
+        yield "A conserved total makes such a continuum. Give its states initial values, to pick one level of it."
+    if not {"transient", "overflow"}.isdisjoint(seen) and schema.UNDECLARED_ANGLES in facts:
+        yield f"If it turns round and round, add the line `angle {facts[schema.UNDECLARED_ANGLES]}` to the equations."
+
+
+def _shares(counts: dict[str, int]) -> str:
+    total, shown = sum(counts.values()), list(counts.items())[:_MOST_WORDS]
+    listed = [f"{word} {n:,} ({_percent(n, total)})" for word, n in shown]
+    return ", ".join(listed) + (f", and {len(counts) - len(shown)} more" if len(counts) > len(shown) else "")
+
+
+def _percent(part: int, whole: int) -> str:
+    share = 100 * part / whole
+    return "<0.1%" if 0 < share < 0.1 else ">99.9%" if 99.9 < share < 100 else f"{share:.1f}".removesuffix(".0") + "%"
+
+
+def _kinds(ds: xr.Dataset) -> Iterator[str]:
+    if "interior" not in ds.equilibrium.values:
+        counts = count(ds.kind)
+        if found := {word: n for word, n in counts.items() if word not in ("absent", "not_computed")}:
+            yield f"equilibria: {_shares(found)}"
+        return
+    counts = count(ds.kind.sel(equilibrium="interior"))
+    yield f"interior equilibrium: {_shares(counts)}"
+    feasible = sum(n for word, n in counts.items() if Kind[word.upper()] > Kind.ABSENT)
+    if feasible > 1 and not counts.keys().isdisjoint(_STABLE + _UNSTABLE):
+        stable, unstable = (
+            _percent(sum(counts.get(word, 0) for word in words), feasible) for words in (_STABLE, _UNSTABLE)
+        )
+        yield f"where it exists, it is stable at {stable} and unstable at {unstable}"
+
+
+def _events(ds: xr.Dataset) -> Iterator[str]:
+    along = ds.bifurcation_at.attrs["along"]
+    found = {word: n for word, n in count(ds.bifurcation_kind).items() if Event[word.upper()] > Event.ABSENT}
+    yield f"bifurcations along {along}: {', '.join(f'{word} {n:,}' for word, n in found.items()) or 'none'}"
+    if ds.bifurcation_kind.ndim == 1:
+        columns = (ds[name].values for name in ("bifurcation_kind", "bifurcation_at", "first_lyapunov"))
+        for kind, at, coefficient in list(zip(*columns, strict=True))[: min(sum(found.values()), _MOST_EVENTS)]:
+            sort = " (supercritical)" if coefficient < 0 else " (subcritical)" if coefficient > 0 else ""
+            yield f"  {Event(kind).name.lower()} at {along} = {at:.10g}{sort}"

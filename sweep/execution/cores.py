@@ -1,0 +1,68 @@
+"""Lending idle cores to a chunk."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+
+def in_background(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    """Call `function` in a daemon thread: one that is compiling cannot be stopped, and must not delay the exit."""
+    future: Future[Any] = Future()
+
+    def call() -> None:
+        try:
+            future.set_result(function(*arguments))
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=call, name="sweep", daemon=True).start()
+    return future
+
+
+class CorePool:
+    """The cores of one run, and the flag that stops it. However many threads there are, only `size` compute."""
+
+    def __init__(self, stop: np.ndarray, workers: int | None) -> None:
+        self.stop, self._workers, self._computing, self._changed = stop, workers, 0, threading.Condition()
+
+    @cached_property
+    def size(self) -> int:
+        if self._workers:
+            return self._workers
+        from dask.system import cpu_count
+
+        return int(cpu_count())
+
+    def run(self, calls: Sequence[Callable[[], None]]) -> None:
+        """Start each call, in order, as soon as a core is free, and wait for all."""
+        started = []
+        for call in calls:
+            with self._changed:
+                self._changed.wait_for(lambda: not self._computing or self._computing < self.size)
+                if self.stop[0]:
+                    break
+                self._computing += 1
+            if len(calls) == 1:
+                return self._on_a_core(call, has_siblings=False)
+            started.append(in_background(self._on_a_core, call))
+        wait(started)
+        for future in started:
+            future.result()
+
+    def _on_a_core(self, call: Callable[[], None], has_siblings: bool = True) -> None:
+        try:
+            call()
+        except BaseException:
+            if has_siblings:  # the error is raised only once they have ended
+                self.stop[0] = 1
+            raise
+        finally:
+            with self._changed:
+                self._computing -= 1
+                self._changed.notify_all()

@@ -1,1 +1,0 @@
-"""Reading what users give: values, axes, samples, tables and study files."""

@@ -1,0 +1,98 @@
+"""Each state's order of magnitude, from the equations themselves, so that no result depends on the choice of units.
+
+The method is dominant balance. The terms of a sum matter to each other only where they are of like size, and so is the
+argument of a function such as exp to 1. In the logarithms of the states these conditions are linear, and are solved by
+least squares. A change of units then changes the scales by exactly the same factors.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sweep.model.geometry.variables import Variables
+from sweep.model.language import symbolic as sym
+from sweep.model.language.symbolic import Expr
+from sweep.model.numeric.batch import Batch
+from sweep.model.numeric.scope import Scope
+
+# The weights of the weaker conditions: that a state is near its initial value, that all states change at one rate,
+# and, where nothing else decides, that a scale is 1.
+_INITIAL, _COMMON_RATE, _LAST_RESORT = 0.3, 0.03, 1e-5
+_MOST_BALANCED = 300  # variables. A larger model goes by its initial values alone.
+_WIDEST = 300.0  # a logarithm
+
+Form = np.ndarray  # the logarithm of a size: its coefficient for each variable, for the rate, and last its constant
+
+
+def scales(variables: Variables, typical: Batch) -> np.ndarray:
+    """The scale of each state at one typical point of a study. The members of a large family share theirs."""
+    shape, initial = typical.shape, typical.initial_state()[:, 0]
+    starts = [_logarithm(initial[shape.members_of(variable)]) for variable in variables.all]
+    if len(variables.all) <= _MOST_BALANCED:
+        logarithms = _Balance(variables, typical).solve(starts)
+    else:
+        logarithms = np.array([start or 0.0 for start in starts])
+    result = np.ones(shape.count)
+    for variable, logarithm in zip(variables.all, np.clip(logarithms, -_WIDEST, _WIDEST), strict=True):
+        result[shape.members_of(variable)] = math.exp(logarithm)
+    return result
+
+
+def _logarithm(values: np.ndarray) -> float | None:
+    """The mean logarithm of the sizes that are finite and not zero, if there are any."""
+    sizes = abs(values[np.isfinite(values) & (values != 0)])
+    return float(np.log(sizes).mean()) if sizes.size else None
+
+
+class _Balance:
+    def __init__(self, variables: Variables, typical: Batch) -> None:
+        self.variables, self.outer = variables, typical.scope()
+        self.units = np.eye(len(variables.all) + 2)
+        self.columns = dict(zip(variables.all, self.units, strict=False))
+        self.conditions: list[Form] = []  # each should be zero
+        self.known: dict[Expr, Form | None] = {}
+
+    def solve(self, starts: list[float | None]) -> np.ndarray:
+        rate, one = self.units[-2:]
+        for equation in self.variables.system.equations:
+            if (size := self.size(equation.slope, self.outer.enter(equation.loops))) is not None:
+                self.conditions.append(_COMMON_RATE * (size - self.columns[self.variables.of(equation.state)] - rate))
+        for column, start in zip(self.units, starts, strict=False):
+            self.conditions.append(_LAST_RESORT * column if start is None else _INITIAL * (column - start * one))
+        matrix = np.array(self.conditions)
+        return np.linalg.lstsq(matrix[:, :-1], -matrix[:, -1], rcond=1e-12)[0][:-1]
+
+    def size(self, expr: Expr, scope: Scope) -> Form | None:
+        """The logarithm of an expression's size. None if it is zero, or if it is a condition."""
+        if expr not in self.known:
+            self.known[expr] = self._size(expr, scope)
+        return self.known[expr]
+
+    def _size(self, expr: Expr, scope: Scope) -> Form | None:
+        name, one = sym.head(expr), self.units[-1]
+        if sym.is_constant(expr):
+            logarithm = _logarithm(scope(expr).astype(float))
+            return None if logarithm is None or name in (*sym.COMPARISONS, "and", "or", "not") else logarithm * one
+        if expr == sym.TIME:
+            return -self.units[-2]
+        if name in ("symbol", "member"):
+            return self.columns.get(self.variables.of(expr))
+        if name == "total":
+            return self.size(expr.args[0], scope.enter([self.variables.system.ranges[expr.args[1]]]))
+        if name in ("whole_power", "pow") and sym.is_constant(expr.args[1]):
+            base, exponent = self.size(expr.args[0], scope), scope(expr.args[1]).mean()
+            return None if base is None or not np.isfinite(exponent) else base * exponent
+        parts = [self.size(argument, scope) for argument in expr.args]
+        sizes = [size for size in parts if size is not None]
+        if name == "multiply":
+            return sum(sizes, 0 * one) if len(sizes) == len(parts) else None
+        if not sizes or name in ("and", "or", "not"):
+            return None
+        if name in ("add", "min", "max", "if", "abs", "sqrt", *sym.COMPARISONS):
+            mean = sum(sizes, 0 * one) / len(sizes)
+            self.conditions += [size - mean for size in sizes] if len(sizes) > 1 else []
+            return None if name in sym.COMPARISONS else mean / 2 if name == "sqrt" else mean
+        self.conditions += sizes if name != "sign" else []
+        return 0 * one

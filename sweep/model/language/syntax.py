@@ -1,0 +1,318 @@
+"""The grammar. No word is reserved: `for`, `in`, `and` and the functions count only where they can be nothing else."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import NamedTuple, NoReturn
+
+from sweep.errors import InputError
+from sweep.model.language import derivatives, functions, latex, limits, slips
+from sweep.model.language.tokens import Token, statements
+
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_LEVELS = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5}
+_KINDS = {1: "or", 2: "and", 3: "compare", 4: "add", 5: "multiply"}
+DOMAINS = ("nonnegative", "real", "angle")  # the statements that say which values a state takes
+_CLOSING = {"(": ")", "[": "]"}
+_AFTER_COMMA = re.compile(r"\d+(?:[eE].*)?|\d{3}\.\d*")  # could be the rest of a number: 0,5 or 1,5e3 or 1,500.5
+
+
+class Tree(NamedTuple):
+    """Kinds: number, name (children are subscripts), call, sum, negate, power, not, list, and those in _KINDS.
+
+    `x[i](t)` is of the kind at, with the member and the time as children. `sin x` is of the kind bare_call.
+    A chain such as a + b - c is one tree, with the `signs` that stand between its children.
+    """
+
+    kind: str
+    token: Token
+    children: tuple[Tree, ...] = ()
+    signs: tuple[Token, ...] = ()
+    loops: tuple[Loop, ...] = ()
+
+
+class Loop(NamedTuple):
+    counter: Token
+    first: Tree
+    last: Tree
+
+
+class Statement(NamedTuple):
+    """One line of a model.
+
+    | kind | written as | name | body |
+    | --- | --- | --- | --- |
+    | equation, definition, function | `x' = ...`, `k = ...`, `f(u) = ...` | what it defines | the right side |
+    | initial | `x(0) = ...` | the state | the right side |
+    | constraint | `constraint x + y = 1` | the keyword | the left side minus the right |
+    | nonnegative, real, angle | `real x, y` | the keyword | a list of names |
+    """
+
+    kind: str
+    name: Token
+    arguments: tuple[Tree, ...]  # subscripts, or a function's arguments
+    body: Tree
+    loops: tuple[Loop, ...]
+
+
+@lru_cache(maxsize=16)
+def parse(text: str) -> tuple[Statement, ...]:
+    """The statements of a model's text, in their order."""
+    try:
+        return tuple(_Parser(derivatives.in_prime_form(tokens)).statement() for tokens in statements(text))
+    except InputError as error:
+        if error.place:
+            latex.check_no_escape(error.place)
+        raise
+
+
+def names_in(tree: Tree) -> Iterator[str]:
+    """Every name that stands in a tree, those of functions included."""
+    pending = [tree]
+    while pending:
+        tree = pending.pop()
+        if tree.kind in ("name", "call", "bare_call"):
+            yield tree.token.text
+        pending += [*tree.children, *(end for loop in tree.loops for end in (loop.first, loop.last))]
+
+
+class _Parser:
+    def __init__(self, tokens: list[Token]) -> None:
+        self.tokens, self.position, self.depth = tokens, 0, 0
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.position]
+
+    def take(self) -> Token:
+        self.position += 1
+        return self.tokens[self.position - 1]
+
+    def accept(self, text: str) -> bool:
+        found = self.next.text == text
+        self.position += found
+        return found
+
+    def expect(self, text: str, wanted: str = "") -> None:
+        if not self.accept(text):
+            self.unexpected(wanted or f"'{text}'")
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        raise slips.unexpected(self.tokens, self.position, wanted)
+
+    def name(self, wanted: str) -> Token:
+        return self.take() if self.next.kind == "name" else self.unexpected(wanted)
+
+    def statement(self) -> Statement:
+        if self.next.text in DOMAINS and self.tokens[1].kind == "name":
+            return self.domain(self.take())
+        if self.accept("constraint") and self.starts_a_constraint():
+            return self.constraint(self.tokens[0])
+        self.position = 0
+        try:
+            kind, name, arguments = self.left_side()
+        except InputError:
+            derivatives.check_left_side(self.tokens)
+            raise
+        return self.closed(Statement(kind, name, arguments, self.expression(), self.loops()))
+
+    def left_side(self) -> tuple[str, Token, tuple[Tree, ...]]:
+        """A statement's kind, name and arguments. Takes the `=` too."""
+        name, kind = self.name("a line like `x' = ...` or `name = ...`"), "definition"
+        if "." in name.text:
+            raise InputError("a name that the model defines has no dot", name.place)
+        arguments = self.listed("]", self.expression) if self.accept("[") else ()
+        if self.accept_time_zero():
+            kind = "initial"
+        elif not arguments and self.accept("("):
+            if self.next.kind == "number":
+                cause = (
+                    f"an initial value is given at the time 0, as in {name.text}(0) = 1. "
+                    "The equation for a member of a family is written x[1]' = ..."
+                )
+                raise InputError(cause, self.next.place)
+            kind, arguments = "function", self.listed(")", lambda: Tree("name", self.name("an argument's name")))
+        if kind == "definition" and self.accept("'"):
+            kind = "equation"
+        elif kind == "definition" and name.text[0] == "d" and name.text[1:2].isidentifier() and self.accept("/"):
+            self.expect("dt")
+            kind, name = "equation", name._replace(text=name.text[1:])
+        if derivatives.is_arrow(self.tokens, self.position):
+            self.position += 2
+        else:
+            self.expect("=", "'=', as in `x' = ...` or `name = ...`")
+        return kind, name, arguments
+
+    def closed(self, statement: Statement, wanted: str = "an operator") -> Statement:
+        if self.next.kind != "end":
+            self.unexpected(f"{wanted} or the end of the line")
+        return statement
+
+    def accept_time_zero(self) -> bool:
+        """Take the `(0)` of an initial value, if that comes next."""
+        found = [token.text for token in self.tokens[self.position : self.position + 3]] == ["(", "0", ")"]
+        self.position += 3 * found
+        return found
+
+    def domain(self, keyword: Token) -> Statement:
+        states: list[Tree] = []
+        while not states or self.accept(","):
+            name = self.name("a state's name")
+            states.append(Tree("name", name, self.listed("]", self.expression) if self.accept("[") else ()))
+        return self.closed(Statement(keyword.text, keyword, (), Tree("list", keyword, tuple(states)), ()), "a comma")
+
+    def starts_a_constraint(self) -> bool:
+        """Whether the word `constraint` is the keyword here, and not the name of something that the model defines."""
+        if self.next.text != "(":
+            return self.next.kind in ("name", "number") or self.next.text == "-"
+        left = itertools.takewhile(lambda token: token.text != "=", self.tokens[self.position :])
+        return any(token.text in ("+", "-", "*", "/") for token in left)
+
+    def constraint(self, keyword: Token) -> Statement:
+        left, sign = self.expression(_LEVELS["+"]), self.next
+        self.expect("=", "'=', as in `constraint x + y = 1`")
+        difference = Tree("add", sign, (left, self.expression(_LEVELS["+"])), (sign._replace(text="-"),))
+        return self.closed(Statement("constraint", keyword, (), difference, self.loops()))
+
+    def listed(self, closing: str, item: Callable[[], Tree]) -> tuple[Tree, ...]:
+        items = [item()]
+        while self.accept(","):
+            items.append(item())
+        self.expect(closing)
+        return tuple(items)
+
+    def loops(self) -> tuple[Loop, ...]:
+        loops: list[Loop] = []
+        if self.next.text == "," and self.tokens[self.position + 1].text == "for":
+            self.take()
+        while self.accept("for") or (loops and self.accept(",")):
+            index = self.name("an index, as in `for i in 1..n`")
+            self.expect("in")
+            first = self.expression(_LEVELS["+"])
+            self.expect("..", "'..', as in `for i in 1..n`")
+            loops.append(Loop(index, first, self.expression(_LEVELS["+"])))
+            if len(loops) > limits.LOOPS:
+                raise InputError(f"more than the limit of {limits.LOOPS} indices run at once", index.place)
+        return tuple(loops)
+
+    def expression(self, lowest: int = 1) -> Tree:
+        """Operators of level `lowest` and tighter."""
+        tree = self.operand()
+        while (level := _LEVELS.get(self.next.text, 0)) >= lowest:
+            children, signs = [tree], []
+            while _LEVELS.get(self.next.text) == level:
+                signs.append(self.take())
+                children.append(self.expression(level + 1))
+            tree = Tree(_KINDS[level], signs[0], tuple(children), tuple(signs))
+        return tree
+
+    def operand(self) -> Tree:
+        token, start = self.next, self.position
+        self.depth += 1
+        if self.depth > limits.NESTING:
+            raise InputError(f"this is nested deeper than the limit of {limits.NESTING} levels", token.place)
+        if self.accept("-"):
+            tree = Tree("negate", token, (self.operand(),))
+        elif self.accept("+"):
+            tree = self.operand()
+        elif token.text == "not" and (_starts_a_value(after := self.tokens[self.position + 1]) or after.text == "-"):
+            tree = Tree("not", self.take(), (self.expression(_LEVELS["<"]),))
+        elif token.text in ("!", "~") and self.tokens[start + 1].text == "(":
+            tree = Tree("not", self.take(), (self.atom(),))
+        elif self.starts_a_bare_call():
+            tree = self.bare_call()
+        else:
+            tree = self.atom()
+            if self.next.text == "^":
+                tree = self.power(tree)
+        if _starts_a_value(self.next):
+            raise slips.missing_operator(self.tokens, start, self.position)
+        self.depth -= 1
+        return tree
+
+    def power(self, base: Tree) -> Tree:
+        """The rest of `base^exponent`."""
+        sign, start = self.take(), self.position
+        exponent, depth = self.operand(), 0
+        if slips.typed(sign, ".") or exponent.kind in ("power", "negate"):
+            for token in self.tokens[start : self.position]:
+                depth += (token.text in _CLOSING) - (token.text in _CLOSING.values())
+                if token.text == "^" and not depth and (slips.typed(sign, ".") or slips.typed(token, ".")):
+                    cause = "MATLAB and Julia read a.^b.^c differently: write (a^b)^c or a^(b^c)"
+                    raise InputError(cause, token.place)
+        return Tree("power", sign, (base, exponent))
+
+    def starts_a_bare_call(self) -> bool:
+        if not functions.takes_one_argument(self.next.text):
+            return False
+        after = self.tokens[self.position + 1]
+        return _starts_a_value(after) and after.text not in (*_CLOSING, "if")
+
+    def bare_call(self) -> Tree:
+        """`sin x` or `√x`, where what follows cannot be more of the argument. A root takes only the next value."""
+        start, name = self.position, self.take()
+        if self.starts_a_bare_call():
+            raise InputError(f"write the argument in brackets: {name.text}({self.next.text}(...))", name.place)
+        argument = self.atom()
+        unclear = ("^",) if slips.typed(name, "√") else ("^", "*", "/")
+        if self.next.text in unclear or _starts_a_value(self.next):
+            raise slips.unclear_argument(self.tokens, start, self.position)
+        return Tree("bare_call", name, (argument,))
+
+    def fraction(self) -> Tree:
+        command, parts = self.take(), []
+        for _ in range(2):
+            self.expect("(", r"'{', as in \frac{a}{b}")
+            parts.append(self.expression())
+            self.expect(")", "'}'")
+        sign = command._replace(text="/")
+        return Tree("multiply", sign, tuple(parts), (sign,))
+
+    def atom(self) -> Tree:
+        if self.next.text == latex.FRACTION:
+            return self.fraction()
+        if self.next.kind == "number":
+            return Tree("number", self.take())
+        if self.next.text in _CLOSING:
+            closing, tree = _CLOSING[self.take().text], self.expression()
+            self.expect(closing)
+            return tree
+        name = self.name("a number, a name or '('")
+        if self.accept("["):
+            member = Tree("name", name, self.listed("]", self.expression))
+            if self.next.text != "(" or not self.holds_a_time():
+                return member
+            return Tree("at", name, (member, self.atom()))
+        if not self.accept("("):
+            return Tree("name", name)
+        start, first = self.position, self.expression()
+        if loops := self.loops():
+            if name.text != "sum":
+                raise InputError("only sum(...) can hold a `for`", name.place)
+            self.expect(")")
+            return Tree("sum", name, (first,), loops=loops)
+        if not self.accept(","):
+            self.expect(")")
+            return Tree("call", name, (first,))
+        arguments = (first, *self.listed(")", self.expression))
+        if name.text in ("min", "max") and len(arguments) > 2:  # elsewhere the count of arguments gives it away
+            inside = self.tokens[start : self.position]
+            for left, comma, right in zip(inside, inside[1:], inside[2:], strict=False):
+                touching = right.place.column == comma.place.column + 1
+                if comma.text == "," and left.text.isdigit() and _AFTER_COMMA.fullmatch(right.text) and touching:
+                    raise slips.comma_in_number(left, right)
+        return Tree("call", name, arguments)
+
+    def holds_a_time(self) -> bool:
+        """Whether the bracket that comes next is such as `(0)`, `(t)` or `(t - tau)`."""
+        inside = [token.text for token in self.tokens[self.position + 1 : self.position + 3]]
+        return inside == ["0", ")"] or inside[0] == "t"
+
+
+def _starts_a_value(token: Token) -> bool:
+    if token.kind == "sign":
+        return token.text in (*_CLOSING, latex.FRACTION)
+    return token.kind != "end" and token.text not in ("for", "and", "or")

@@ -1,0 +1,113 @@
+"""A parsed model: its equations in SymPy, with all helpers written out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from sweep.errors import Place
+from sweep.model.language.symbolic import TIME, Expr, symbols_in
+
+
+class Name(NamedTuple):
+    symbol: Expr
+    rank: int  # how many subscripts it takes
+    place: Place  # where it first appears
+
+
+class Range(NamedTuple):
+    counter: Expr
+    first: Expr  # both ends are included
+    last: Expr
+
+
+class Nest(NamedTuple):
+    """A loop, after those that it lies in."""
+
+    loops: tuple[Range, ...]
+    place: Place
+
+
+class Equation(NamedTuple):
+    state: Expr  # a symbol, or a member of a family
+    loops: tuple[Range, ...]
+    slope: Expr
+    place: Place
+
+
+class Reference(NamedTuple):
+    """A use of a family's member. Whether that member exists depends on the sizes, so it is checked for each."""
+
+    name: str
+    subscripts: tuple[Expr, ...]
+    loops: tuple[Range, ...]
+    guard: Expr  # the condition under which it is used
+    place: Place
+    definitions: Expr | None = None  # for a named expression: how many of its lines define this member
+
+
+class Constraint(NamedTuple):
+    """A relation `residual = 0` among the states, for each turn of the loops."""
+
+    residual: Expr
+    loops: tuple[Range, ...]
+    place: Place
+
+
+class Domain(NamedTuple):
+    """What a statement such as `real x` says of one state, of one member, or of a whole family."""
+
+    word: str  # "nonnegative", "real" or "angle"
+    state: Expr
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A model's equations and statements. Systems compare by identity, which makes them cheap keys for caches."""
+
+    states: dict[str, Name]
+    parameters: dict[str, Name]
+    definitions: tuple[str, ...]  # the names of helpers and named expressions
+    equations: tuple[Equation, ...]
+    references: tuple[Reference, ...]
+    nests: tuple[Nest, ...]
+    ranges: dict[Expr, Range]  # by counter
+    sizes: tuple[str, ...]  # the parameters that appear in ranges and subscripts
+    numbers: Mapping[str, float]  # the definitions by numbers alone, which a study may replace by parameters
+    initial: tuple[Equation, ...]  # the lines `x(0) = ...`, each after those it reads. `slope` holds the value
+    constraints: tuple[Constraint, ...]
+    domains: tuple[Domain, ...]
+    at_least_one: frozenset[Expr] = frozenset()  # exponents that are 1 or more throughout a study
+
+    @cached_property
+    def _symbols(self) -> frozenset[Expr]:
+        exprs = [equation.slope for equation in self.equations + self.initial]
+        return frozenset().union(*map(symbols_in, exprs + [constraint.residual for constraint in self.constraints]))
+
+    @cached_property
+    def name_of(self) -> dict[Expr, str]:
+        return {entry.symbol: name for name, entry in (self.states | self.parameters).items()}
+
+    @property
+    def is_autonomous(self) -> bool:
+        return TIME not in self._symbols
+
+    @property
+    def is_written_out(self) -> bool:
+        """Whether every state has an equation of its own, with no loop or size anywhere."""
+        return not self.ranges and not self.sizes
+
+    def bounds_a_range(self, parameter: str) -> bool:
+        ends = (end for nest in self.nests for end in nest.loops[-1][1:])
+        return any(self.parameters[parameter].symbol in symbols_in(end) for end in ends)
+
+    def knows(self, name: str) -> bool:
+        return name in self.states or name in self.parameters or name in self.numbers
+
+    def uses(self, parameter: str) -> bool:
+        return parameter in self.sizes or (
+            parameter in self.parameters and self.parameters[parameter].symbol in self._symbols
+        )

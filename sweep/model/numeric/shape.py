@@ -1,0 +1,187 @@
+"""Which states a model has at given sizes, and whether all its subscripts are then in range."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.errors import InputError, Place
+from sweep.model.language import limits, names
+from sweep.model.language import symbolic as sym
+from sweep.model.language.symbolic import Expr
+from sweep.model.language.system import Equation, Reference, System
+from sweep.model.numeric.scope import Scope
+
+
+class Family(NamedTuple):
+    """A state with all its members, which lie together in C order. A plain state has no dimensions."""
+
+    start: int
+    lowest: tuple[int, ...]
+    lengths: tuple[int, ...]
+
+    @property
+    def strides(self) -> tuple[int, ...]:
+        return tuple(math.prod(self.lengths[k + 1 :]) for k in range(len(self.lengths)))
+
+    @property
+    def origin(self) -> int:
+        """The address at which all subscripts would be 0."""
+        return self.start - sum(low * stride for low, stride in zip(self.lowest, self.strides, strict=True))
+
+    def members(self) -> Iterator[names.Subscripts]:
+        return itertools.product(*(range(low, low + n) for low, n in zip(self.lowest, self.lengths, strict=True)))
+
+
+@lru_cache(maxsize=1024)
+def shape_of(system: System, sizes: tuple[int, ...]) -> Shape:
+    return Shape(system, sizes)
+
+
+class Shape:
+    def __init__(self, system: System, sizes: tuple[int, ...]) -> None:
+        self.system, self.sizes = system, sizes
+        self.scope = Scope(
+            system, {(name, ()): np.array([float(n)]) for name, n in zip(system.sizes, sizes, strict=True)}
+        )
+        self.families: dict[str, Family] = {}
+        self.count = 0
+        self.terms = 0  # turns of all loops, and members read in them
+        self._check_loops()
+        for name, equations in itertools.groupby(system.equations, lambda e: system.name_of[sym.base(e.state)]):
+            self.families[name] = self._family(name, list(equations))
+            self.count += math.prod(self.families[name].lengths)
+            if self.count > limits.STATES:
+                cause = f"the model has more than the limit of {limits.STATES:,} states: {self.count:,} up to this line"
+                raise self.error(f"{cause}. Make it smaller", name)
+        for name in system.states.keys() - self.families.keys():
+            self.families[name] = Family(0, (1,) * system.states[name].rank, (0,) * system.states[name].rank)
+        if self.count == 0:
+            raise self.error("the model has no states", next(iter(system.states)))
+        for reference in system.references:
+            self._check(reference)
+
+    def error(self, cause: str, place: Place | str) -> InputError:
+        sizes = ", ".join(f"{name} = {n}" for name, n in zip(self.system.sizes, self.sizes, strict=True))
+        place = self.system.states[place].place if isinstance(place, str) else place
+        return InputError(f"with {sizes}, {cause}" if sizes else cause, place)
+
+    def _check_loops(self) -> None:
+        reads = Counter(reference.loops for reference in self.system.references)
+        for loops, place in self.system.nests:
+            try:
+                self.terms += self.scope.enter(loops).mask.size * (1 + reads[loops])
+            except InputError as error:
+                raise self.error(error.cause, place) from None
+            if self.terms > limits.USES:
+                raise self.error(f"all families and sums come to more than the limit of {limits.USES:,} terms", place)
+
+    def _family(self, name: str, equations: list[Equation]) -> Family:
+        if not self.system.states[name].rank:
+            return Family(self.count, (), ())
+        defined = [_listed(self.scope.enter(equation.loops), sym.subscripts(equation.state)) for equation in equations]
+        members = np.vstack(defined)
+        if not 0 < len(members) <= limits.STATES:
+            return Family(self.count, (1,) * members.shape[1], (len(members), *[1] * (members.shape[1] - 1)))
+        lowest, lengths = members.min(axis=0), np.ptp(members, axis=0) + 1
+        family, seen = Family(self.count, tuple(lowest.tolist()), tuple(lengths.tolist())), set()
+        for equation, listed in zip(equations, defined, strict=True):
+            for member in map(tuple, listed.tolist()):
+                if member in seen:
+                    raise self.error(f"{names.join(name, member)} has two equations", equation.place)
+                seen.add(member)
+        if len(seen) < math.prod(family.lengths):
+            offsets = (np.unravel_index(k, family.lengths) + lowest for k in itertools.count())
+            missing = next(member for offset in offsets if (member := tuple(offset.tolist())) not in seen)
+            raise self.error(f"{names.join(name, missing)} has no equation, though members beyond it do", name)
+        return family
+
+    def reached(self, reference: Reference) -> tuple[Scope, np.ndarray]:
+        """The reference's scope, and where in it the reference is used."""
+        scope = self.scope.enter(reference.loops)
+        sizes = {self.system.parameters[name].symbol for name in self.system.sizes}
+        used, guards = scope.mask, [reference.guard]
+        for guard in guards:
+            if sym.head(guard) == "and":
+                guards += guard.args
+            elif guard == sym.FALSE:
+                used = np.zeros_like(used)
+            elif guard != sym.TRUE and sym.symbols_in(guard) <= sizes | scope.indices.keys():
+                used = used & scope(guard)
+        return scope, used
+
+    def members_used(self, reference: Reference) -> np.ndarray:
+        """(uses, subscripts)"""
+        scope, used = self.reached(reference)
+        return _listed(scope, reference.subscripts, used)
+
+    def _check(self, reference: Reference) -> None:
+        name, place = reference.name, reference.place
+        if reference.definitions is not None:
+            scope, used = self.reached(reference)
+            lines = scope.whole(reference.definitions)
+            for wrong, cause in ((lines == 0, "is not defined"), (lines > 1, "is defined twice")):
+                if (used & wrong).any():
+                    member = _listed(scope, reference.subscripts, used & wrong)[0]
+                    raise self.error(f"{names.join(name, tuple(member))} {cause}", place)
+        elif name in self.families:
+            family, members = self.families[name], self.members_used(reference)
+            outside = ((members < family.lowest) | (members >= np.add(family.lowest, family.lengths))).any(axis=1)
+            if outside.any():
+                ends = [names.join(name, member) for member in family.members()]
+                extent = f"the members run from {ends[0]} to {ends[-1]}" if ends else "there are no members"
+                raise self.error(f"{names.join(name, tuple(members[outside][0]))} is out of range: {extent}", place)
+
+    @cached_property
+    def keys(self) -> list[tuple[str, names.Subscripts]]:
+        return [(name, member) for name, family in self.families.items() for member in family.members()]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [names.join(*key) for key in self.keys]
+
+    @cached_property
+    def constants(self) -> int:
+        """About how many numbers the parameters come to."""
+        sizes = (self.scope.enter(reference.loops).mask.size for reference in self.system.references)
+        return len(self.system.parameters) + max(sizes, default=0) * min(len(self.system.references), 4)
+
+    def address(self, state: Expr, scope: Scope | None = None) -> np.ndarray:
+        """For every combination of the scope's indices."""
+        family, scope = self.families[self.system.name_of[sym.base(state)]], scope or self.scope
+        offsets = (scope.whole(k) * stride for k, stride in zip(sym.subscripts(state), family.strides, strict=True))
+        return sum(offsets, np.full(scope.mask.shape, family.origin))
+
+    def members_of(self, state: Expr) -> np.ndarray:
+        """The addresses of a plain state, of one member whose subscripts are known, or of a whole family."""
+        if not state.is_Symbol:
+            return self.address(state)
+        family = self.families[self.system.name_of[state]]
+        return family.start + np.arange(math.prod(family.lengths))
+
+    def by_state(self, by_equation: Iterable[bool]) -> np.ndarray:
+        flags = np.zeros(self.count, bool)
+        for equation, flag in zip(self.system.equations, by_equation, strict=True):
+            scope = self.scope.enter(equation.loops)
+            flags[self.address(equation.state, scope)[scope.mask]] = flag
+        return flags
+
+    def hull(self, counter: Expr) -> tuple[int, int]:
+        """The least and the greatest value that an index takes."""
+        needed = [counter]
+        for other in needed:
+            loop = self.system.ranges[other]
+            needed += [k for k in sym.indices_in(loop.first) + sym.indices_in(loop.last) if k not in needed]
+        loops = [self.system.ranges[other] for other in sorted(needed, key=lambda k: k.name)]
+        values = self.scope.enter(loops).indices[counter].ravel()
+        return (int(values[0]), int(values[-1])) if len(values) else (1, 0)
+
+
+def _listed(scope: Scope, subscripts: Sequence[Expr], mask: np.ndarray | None = None) -> np.ndarray:
+    return np.column_stack([scope.whole(k)[scope.mask if mask is None else mask] for k in subscripts])

@@ -1,0 +1,125 @@
+"""Which states cannot leave zero or cross it."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import sympy
+
+from sweep.model.language import symbolic as sym
+from sweep.model.language.symbolic import Expr
+from sweep.model.language.system import System
+from sweep.model.structure.cancellation import without_cancellation
+from sweep.model.structure.rational import cancelled, may_vanish
+
+_TINY = sympy.Rational(1, 10**290)
+
+
+class Rate(NamedTuple):
+    """What kernels compute for one equation."""
+
+    expr: Expr  # the slope; for a population, the slope divided by the state
+    is_population: bool
+
+
+@lru_cache(maxsize=64)
+def rates(system: System) -> tuple[Rate, ...]:
+    with sym.as_typed():
+        quotients = [_rate(equation.slope, equation.state, system.at_least_one) for equation in system.equations]
+        return tuple(
+            Rate(without_cancellation(equation.slope if quotient is None else quotient), quotient is not None)
+            for equation, quotient in zip(system.equations, quotients, strict=True)
+        )
+
+
+def _rate(slope: Expr, x: Expr, at_least_one: frozenset[Expr]) -> Expr | None:
+    try:
+        quotient = _divided(slope, x, at_least_one)
+    except OverflowError:  # its numbers, once multiplied together
+        return None
+    return None if quotient is None or _has_pole(quotient, x, {h - 1 for h in at_least_one}) else quotient
+
+
+def _has_pole(expr: Expr, x: Expr, not_negative: set[Expr]) -> bool:
+    """Whether it divides by something that vanishes with x, so that x*expr need not: x*(a/x - 1) is a - x."""
+    name = sym.head(expr)
+    if sym.base(x) not in sym.symbols_in(expr):
+        return False
+    if name in ("whole_power", "pow") and expr.args[1].could_extract_minus_sign() and expr.args[1] not in not_negative:
+        return _is_zero(_at_zero(expr.args[0], x))
+    passes_it_on = name in ("add", "multiply", "whole_power", "pow", "total", "if", "min", "max", "abs", "sqrt")
+    return passes_it_on and any(_has_pole(argument, x, not_negative) for argument in expr.args)
+
+
+def _is_zero(expr: Expr | None) -> bool:
+    """Taking 0^a for 0, as it is for the usual, positive exponents."""
+    if expr is None or expr.is_Atom:
+        return expr == 0
+    name = sym.head(expr)
+    if name in ("whole_power", "pow", "sqrt", "abs"):
+        return _is_zero(expr.args[0]) and not expr.args[-1].could_extract_minus_sign()
+    return name in ("add", "multiply") and (all if name == "add" else any)(map(_is_zero, expr.args))
+
+
+def _divided(expr: Expr, x: Expr, at_least_one: frozenset[Expr]) -> Expr | None:
+    """expr / x, if x is a factor of it."""
+    if expr in (x, 0):
+        return sym.ONE if expr == x else sym.ZERO
+    if sym.base(x) not in sym.symbols_in(expr):
+        return None
+    name, arguments = sym.head(expr), expr.args
+    if name == "multiply":
+        for k, factor in enumerate(arguments):
+            if (quotient := _divided(factor, x, at_least_one)) is not None:
+                return sym.product(*arguments[:k], quotient, *arguments[k + 1 :])
+    elif name == "add":
+        quotients = [_divided(term, x, at_least_one) for term in arguments]
+        rest = sympy.Add(*(term for term, quotient in zip(arguments, quotients, strict=True) if quotient is None))
+        if (quotient := _divided_exactly(rest, x)) is not None:
+            return sym.addition(quotient, *(quotient for quotient in quotients if quotient is not None))
+    elif name in ("whole_power", "pow") and (
+        arguments[1] in at_least_one or (arguments[1].is_Rational and arguments[1] > 1)
+    ):
+        if (quotient := _divided(arguments[0], x, at_least_one)) is not None:
+            return sym.product(quotient, sym.power(arguments[0], arguments[1] - 1))
+    elif name == "total":
+        if (quotient := _divided(arguments[0], x, at_least_one)) is not None:
+            return sym.total(quotient, *arguments[1:])
+    elif name in ("if", "min", "max"):
+        first, second = (_divided(branch, x, at_least_one) for branch in arguments[-2:])
+        if first is not None and second is not None:
+            if name == "if":
+                return sym.where(arguments[0], first, second)
+            # Dividing by a negative state turns min into max. The test is not on 0 itself, where it would be in doubt.
+            other = sym.call("max" if name == "min" else "min", first, second)
+            return sym.where(sym.compare("less", x, -_TINY), other, sym.call(name, first, second))
+    return None
+
+
+def _divided_exactly(expr: Expr, x: Expr) -> Expr | None:
+    if expr == 0:
+        return sym.ZERO
+    if not may_vanish(expr, x) or (fraction := cancelled(expr)) is None:
+        return None
+    terms = sympy.Add.make_args(fraction[0])
+    if not all(term == 0 or term.as_powers_dict().get(x, 0) > 0 for term in terms):
+        return None
+    return sym.addition(*(term / x for term in terms)) / fraction[1]
+
+
+def _at_zero(slope: Expr, state: Expr) -> Expr | None:
+    try:
+        return sym.substitute(slope, {state: sym.ZERO})
+    except (ArithmeticError, ValueError):
+        return None
+
+
+@lru_cache(maxsize=64)
+def stays_zero(system: System) -> tuple[bool, ...]:
+    """For each equation, whether its slope vanishes with its state. So does `1 - exp(-x)`, with no factor x."""
+    with sym.as_typed():
+        return tuple(
+            rate.is_population or _at_zero(equation.slope, equation.state) == 0
+            for equation, rate in zip(system.equations, rates(system), strict=True)
+        )

@@ -1,0 +1,6 @@
+"""Turn a right-hand side written for `solve_ivp` into equations, by calling it with stand-ins for its numbers."""
+
+from sweep.model.tracing.signature import defaults
+from sweep.model.tracing.tracer import trace
+
+__all__ = ["defaults", "trace"]

@@ -1,0 +1,81 @@
+"""The parameters that a function `f(t, y, ...)` takes, and how to pass them."""
+
+from __future__ import annotations
+
+import inspect
+import unicodedata
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from inspect import Parameter
+from types import CodeType
+from typing import Any
+
+import numpy as np
+
+from sweep.checks import numbers, shown
+from sweep.errors import InputError, suggest
+from sweep.model.tracing.refusal import error_at
+
+_VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
+
+
+def defaults(f: Callable) -> dict[str, float | np.ndarray]:
+    """The default arguments of `f` that are numbers or arrays of them, apart from those fixed by functools.partial."""
+    return Signature(f).defaults()
+
+
+class Signature:
+    def __init__(self, f: Callable) -> None:
+        try:
+            everything = list(inspect.signature(f).parameters.values())
+        except (TypeError, ValueError):
+            raise InputError(f"Expected a function f(t, y, ...), not {shown(f)}.") from None
+        self.code = _code_of(f)
+        leading = [entry for entry in everything[:2] if entry.kind <= Parameter.POSITIONAL_OR_KEYWORD]
+        if len(leading) < 2 and all(entry.kind != Parameter.VAR_POSITIONAL for entry in everything):
+            raise error_at("The function must take the time and the states first: f(t, y, ...).", self.code)
+        if len(leading) == 2 and leading[1].name in ("t", "time") and leading[0].name not in ("t", "time"):
+            cause = "The time must come first, as for solve_ivp and unlike odeint: write f(t, y, ...)."
+            raise error_at(cause, self.code)
+        self._named = {entry.name: entry for entry in everything[len(leading) :] if entry.kind not in _VARIADIC}
+        self._takes_any = any(entry.kind == Parameter.VAR_KEYWORD for entry in everything)
+        self._fixed = f.keywords if isinstance(f, partial) else {}
+
+    def defaults(self) -> dict[str, float | np.ndarray]:
+        found: dict[str, float | np.ndarray] = {}
+        for name, entry in self._named.items():
+            if name not in self._fixed:
+                with suppress(InputError):
+                    value = numbers(entry.default, (0, 1, 2))
+                    found[name] = value if value.ndim else float(value)
+        return found
+
+    def complete(self, given: Mapping[str, np.ndarray]) -> dict[str, np.ndarray | None]:
+        """Every parameter with its given or default value, or with None if it has neither."""
+        for name in given:
+            if not self._takes_any and _as_python(name) not in self._named:
+                cause = f"The function has no parameter '{name}'.{suggest(name, self._named)}"
+                raise InputError(cause, key=("parameters", name))
+        values: dict[str, np.ndarray | None] = {
+            name: None for name, entry in self._named.items() if entry.default is Parameter.empty
+        }
+        values |= {name: np.asarray(value) for name, value in self.defaults().items()}
+        replaced = set(map(_as_python, given))
+        return {name: value for name, value in values.items() if name not in replaced} | dict(given)
+
+    def call(self, f: Callable, t: Any, y: Any, values: Mapping[str, Any]) -> Any:
+        keywords = {_as_python(name) if _as_python(name) in self._named else name: values[name] for name in values}
+        by_position = [entry for entry in self._named.values() if entry.kind == Parameter.POSITIONAL_ONLY]
+        return f(t, y, *[keywords.pop(entry.name, entry.default) for entry in by_position], **keywords)
+
+
+def _as_python(name: str) -> str:
+    """Python folds the names in source code, so an argument typed as ϕ is called φ."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def _code_of(f: Any) -> CodeType | None:
+    while isinstance(f, partial):
+        f = f.func
+    return getattr(inspect.unwrap(f), "__code__", None) or getattr(f.__call__, "__code__", None)

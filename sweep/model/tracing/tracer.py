@@ -1,0 +1,122 @@
+"""From a function to checked equations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sweep.checks import numbers, shown, table_of
+from sweep.errors import InputError, within
+from sweep.model.language.names import normal
+from sweep.model.tracing.operations import Node, Value, as_number
+from sweep.model.tracing.program import Program, program_for
+from sweep.model.tracing.rebinding import Rebinder
+from sweep.model.tracing.refusal import error_at, error_from, refusing
+from sweep.model.tracing.signature import Signature
+from sweep.model.tracing.standins import Traced, TracedArray, unwrap
+from sweep.model.tracing.verification import labels, verify
+from sweep.model.tracing.writing import equations
+
+_RESERVED = ("t", "if", "for", "and", "or", "not")
+
+
+def trace(f: Callable, states: Sequence[str], parameters: Mapping[str, Any] | None = None) -> str:
+    """The equations of `f(t, y, **parameters)`. Only the shapes of the parameters enter them, not their values."""
+    signature = Signature(f)
+    states = _state_names(states)
+    given = {}
+    with within("parameters"):
+        for name, value in table_of({} if parameters is None else parameters).items():
+            with within(name):
+                given[name] = numbers(value, (0, 1, 2))
+    values = signature.complete(given)
+    _check_names(states, values)
+    slopes = _record(f, signature, states, values)
+    if len(slopes) != len(states):
+        cause = f"The function must return {len(states)} derivatives, one for each state, but it returns {len(slopes)}."
+        raise error_at(cause, signature.code)
+    program = program_for(slopes)
+    _check_constants(program, states, signature)
+    verify(f, signature, program, states, values)
+    return equations(program, states, {normal(name) for name in (*states, *values)})
+
+
+def _state_names(states: Any) -> list[str]:
+    if isinstance(states, str | set | frozenset) or not isinstance(states, Iterable) or not (names := list(states)):
+        raise InputError(
+            f'Expected a list of names in the order of y, like ["x", "y"], not {shown(states)}.', key=("states",)
+        )
+    return names
+
+
+def _check_names(states: Iterable[str], parameters: Iterable[str]) -> None:
+    seen = set()
+    for key, names in (("states", states), ("parameters", parameters)):
+        for name in names:
+            if not isinstance(name, str) or not name.isidentifier() or "·" in name:
+                raise InputError(f"Expected a name of letters, digits and underscores, not {shown(name)}.", key=(key,))
+            if name in _RESERVED:
+                raise InputError(f"'{name}' has a meaning of its own in equations. Choose another name.", key=(key,))
+            if normal(name) in seen:
+                raise InputError(f"The name '{name}' is used twice among the states and parameters.", key=(key,))
+            seen.add(normal(name))
+
+
+def _record(
+    f: Callable, signature: Signature, states: Sequence[str], values: Mapping[str, np.ndarray | None]
+) -> list[Value]:
+    shapes = {name: () if value is None else value.shape for name, value in values.items()}
+    stand_ins = {name: _stand_in(labels(name, shape), shape) for name, shape in shapes.items()}
+    with refusing(), np.errstate(all="ignore"):
+        try:
+            copy = Rebinder().entry_point(f)
+            result = signature.call(copy, _stand_in(["t"], ()), _stand_in(states, (len(states),)), stand_ins)
+        except Exception as failure:
+            cause = f"Tracing the function raised {type(failure).__name__}: {failure}.{_hint(failure, values)}"
+            raise error_from(cause, failure, signature.code) from failure
+    entries = [
+        entry
+        for part in (result if isinstance(result, list | tuple) else [result])
+        for entry in np.asarray(part, dtype=object).flat
+    ]
+    try:
+        return [as_number(unwrap(entry)) for entry in entries]
+    except InputError as error:
+        cause = "It returns None." if result is None else error.cause
+        raise error_at(
+            f"The function must return the derivatives as a list or an array. {cause}", signature.code
+        ) from None
+
+
+def _stand_in(names: Sequence[str], shape: tuple[int, ...]) -> Any:
+    entries = np.array([Traced(Node(name)) for name in names], dtype=object).reshape(shape)
+    return entries.view(TracedArray) if shape else entries[()]
+
+
+def _hint(failure: Exception, values: Mapping[str, np.ndarray | None]) -> str:
+    if isinstance(failure, KeyError):
+        return " A parameter that is read from **keywords needs a value in `parameters`."
+    if not isinstance(failure, AttributeError) and ("Traced" in str(failure) or "matmul" in str(failure)):
+        missing = ", ".join(name for name, value in values.items() if value is None)
+        return (
+            f" With no value in `parameters`, each of these is taken as one number: {missing}."
+            if missing
+            else " A parameter is one number, unless its value in `parameters` is a list or an array."
+        )
+    if "object" in str(failure) or "dtype('O')" in str(failure) or "not supported for the input" in str(failure):
+        return " Compiled code, such as SciPy's, cannot be traced. Write this step with NumPy's array operations."
+    return ""
+
+
+def _check_constants(program: Program, states: Sequence[str], signature: Signature) -> None:
+    spoiled: set[int] = set()
+    for position, (what, arguments) in enumerate(program.steps):
+        if spoiled.intersection(arguments) or (isinstance(what, float) and not math.isfinite(what)):
+            spoiled.add(position)
+    for state, result in zip(states, program.results, strict=True):
+        if result in spoiled:
+            cause = f"The derivative of '{state}' holds NaN or infinity, or an entry of np.empty that was never set."
+            raise error_at(cause, signature.code)

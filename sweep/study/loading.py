@@ -1,0 +1,132 @@
+"""A study file: a model, its points and its analyses."""
+
+from __future__ import annotations
+
+import json
+import tomllib
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sweep import checks, library, schema
+from sweep.errors import InputError, suggest, within
+from sweep.execution import workload
+from sweep.job import Job
+from sweep.model import Model
+from sweep.model.language import names
+from sweep.running import plan, result_names
+from sweep.study.files.study_file import StudyFile
+from sweep.study.samples import samples
+from sweep.study.space import Space
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SECTIONS = ("model", "parameters", "initial", "grid", "samples", *schema.ANALYSES)
+
+
+class Study:
+    """`source` is a file or an example's name. A change is NAME=VALUE, as `--set` takes it."""
+
+    def __init__(self, source: str, changes: Sequence[str] = ()) -> None:
+        self.file, self.stem = _open(source), Path(source).stem
+        pairs = [_split(change) for change in changes]
+        for path, value in (pair for pair in pairs if len(pair[0]) > 1):
+            with within("--set", *path):
+                checks.choice(path[0], _SECTIONS)
+                self.file.replace(path, value)
+        with self.file.locating():
+            data = checks.table_of(self.file.data, _SECTIONS)
+            self.model = _model(data)
+            with within("grid"):
+                self.grid = checks.table_of(data.get("grid", {}))
+            self.analyses = [
+                analysis.settings_class().from_section(data[name])
+                for name, analysis in schema.ANALYSES.items()
+                if name in data
+            ]
+            if not self.analyses:
+                raise InputError("the study has no analysis: add [stability], [integration] or [bifurcations].")
+            with within("samples"):
+                self.samples = (
+                    samples(checks.table_of(data["samples"]), self.file.folder) if "samples" in data else None
+                )
+        with within("--set"):
+            values = {names.canonical(path[0]): value for path, value in pairs if len(path) == 1}
+            self.model = self.model.with_values(values)
+        self.pinned = set(values)
+        self.grid = {label: spec for label, spec in self.grid.items() if names.canonical(label) not in values}
+
+    def space(self) -> Space:
+        for label in self.samples.names if self.samples else ():
+            if names.canonical(label) in self.pinned:
+                raise InputError(f"'{label}' is sampled, so a value for it would have no effect.", key=("--set", label))
+        with self.file.locating():
+            space = Space(self.model, self.grid, self.samples, result_names(self.analyses))
+        self.warn_of_unused_values(space)
+        return space
+
+    def warn_of_unused_values(self, space: Space) -> None:
+        """Such a value is likely misspelt, as k2 for k[2]. Those that are swept have had their warning."""
+        system, swept = self.model._system, {name for name, _ in space.keys.values()}
+        for name in dict.fromkeys(name for name, _ in self.model._values):
+            if not system.knows(name) and name not in swept:
+                near = suggest(name, system.parameters)
+                warnings.warn(f"'{name}' has a value, but no equation uses it.{near * ('mean' in near)}", stacklevel=2)
+
+    def space_to_run(self) -> Space:
+        """As `space`, unless the grid is too large to be run as a whole."""
+        with self.file.locating():
+            workload.check_grid(self.grid)
+        return self.space()
+
+    def job(self, space: Space | None = None) -> Job:
+        space = space or self.space_to_run()
+        with self.file.locating():
+            return plan(space, self.analyses)
+
+
+def _open(source: str) -> StudyFile:
+    examples = library.names("examples")
+    if source in examples and not Path(source).is_file():
+        return StudyFile.from_text(library.text("examples", source), f"example {source}")
+    if source.isidentifier() and len(source) < 100 and not Path(source).exists():
+        nearby = [path.name for path in Path().glob("*.toml")]
+        hint = suggest(f"{source}.toml" if f"{source}.toml" in nearby else source, examples + nearby)
+        raise InputError(f"'{source}' is neither a file nor an example.{hint}")
+    return StudyFile(source)
+
+
+def _split(change: str) -> tuple[list[str], Any]:
+    name, sign, text = (part.strip() for part in change.partition("="))
+    if not (name and sign and text):
+        raise InputError(f"expected NAME=VALUE, not {checks.shown(change)}.", key=("--set",))
+    path = name.split(".")
+    path = path[1:] if len(path) == 2 and path[0] in ("parameters", "initial") else path
+    try:
+        return path, tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        try:
+            return path, float(text.replace("−", "-"))
+        except ValueError:
+            return path, text
+
+
+def _model(data: dict[str, Any]) -> Model:
+    with within("model"):
+        section = checks.table_of(data.get("model", {}), ("equations", "name"))
+        if len(section) != 1:
+            raise InputError(
+                'a study needs [model], with either equations = """...""" or the name of a built-in model.'
+            )
+    values = data.get("parameters"), data.get("initial")
+    return Model.builtin(section["name"], *values) if "name" in section else Model(section["equations"], *values)
+
+
+def model_of(ds: xr.Dataset) -> Model:
+    """The model that gave a result, with the values of those swept dimensions that have been selected."""
+    study = json.loads(ds.attrs["study"])
+    chosen = {x.attrs["long_name"]: x.values.item() for x in ds.coords.values() if "role" in x.attrs and x.size == 1}
+    model = Model(study["model"]["equations"], study["parameters"], study["initial"])
+    return model.with_values({label: x for label, x in chosen.items() if model._system.knows(names.split(label)[0])})

@@ -1,6 +1,0 @@
-"""Turn a right-hand side written for `solve_ivp` into equations, by calling it with stand-ins for its numbers."""
-
-from sweep.tracing.signature import defaults
-from sweep.tracing.tracer import trace
-
-__all__ = ["defaults", "trace"]

@@ -1,0 +1,85 @@
+"""Figures of real runs, of one model: a prey with an Allee effect, and its predator."""
+
+import matplotlib
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib import pyplot
+from matplotlib.quiver import Quiver
+
+import sweep
+from figures.test_figures import lines, overview, words, words_at
+
+# The predator invades at m = 1, and the Hopf point is at m = (1 + A)/2.
+MODEL = sweep.Model(
+    "x' = x*(x/A - 1)*(1 - x) - x*y\ny' = y*(x - m)", parameters={"A": 0.2, "m": 0.58}, initial={"x": 0.7, "y": 0.3}
+)
+INTEGRATION = sweep.Integration(
+    t_end=1500,
+    times={"from": 0, "to": 30, "points": 100},
+    record=["final", "minimum", "maximum", "attractor", "survivors", "trajectory"],
+)
+
+
+@pytest.fixture(autouse=True)
+def _headless():
+    matplotlib.use("agg")
+    yield
+    pyplot.close("all")
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    path = tmp_path_factory.mktemp("figures") / "allee.zarr"
+    grid = {"m": np.linspace(0.455, 1.105, 27), "A": [0.1, 0.2, 0.3]}
+    sweep.run(MODEL, grid, [sweep.Stability(), INTEGRATION, sweep.Bifurcations(along="m")], store=path)
+    return path
+
+
+@pytest.mark.parametrize("reader", [sweep.open, xr.open_zarr])
+def test_the_hopf_curve_is_where_theory_puts_it(store, reader):
+    ax = sweep.plot(reader(store))
+    (hopf,) = lines(ax, "supercritical Hopf")
+    np.testing.assert_allclose(hopf, [[0.55, 0.1], [0.6, 0.2], [0.65, 0.3]])
+    assert words_at(ax, 0.8, 0.2) == "several stable equilibria"
+
+
+def test_an_unstable_focus_beside_stable_extinction_is_not_called_oscillatory(store, tmp_path):
+    text = overview(sweep.open(store), tmp_path)
+    assert "stable coexistence" in text and "feasible but unstable" in text and "oscillatory" not in text
+
+
+def test_the_diagram_shows_the_cycle_around_the_unstable_branch(store):
+    ax = sweep.plot(sweep.open(store), "bifurcations", at={"A": "0.2", "state": "x"})
+    assert {"stable equilibrium", "unstable equilibrium", "supercritical Hopf", "branch point"} <= set(words(ax))
+    low, high = np.split(lines(ax, "cycle: minimum and maximum")[0], 2)
+    assert (low[:, 1] < low[:, 0]).all() and (high[:, 0] < high[:, 1]).all()  # the equilibrium has x = m
+
+
+@pytest.mark.parametrize("states", [["x", "y"], ["y", "x"]])
+def test_arrows_follow_the_selected_parameters(store, states):
+    ax = sweep.plot(sweep.open(store), "phase", at={"m": 0.78, "A": 0.3, "state": states})
+    (arrows,) = (artist for artist in ax.collections if isinstance(artist, Quiver))
+    order = slice(None, None, 1 if states[0] == "x" else -1)
+    (x, y), (u, v) = (arrows.X, arrows.Y)[order], (arrows.U, arrows.V)[order]
+    np.testing.assert_allclose(np.arctan2(v, u), np.arctan2(y * (x - 0.78), x * (x / 0.3 - 1) * (1 - x) - x * y))
+    assert {"trajectory", "stable node", "saddle"} <= set(words(ax))
+
+
+def test_no_arrows_are_drawn_once_the_parameters_are_dropped(store):
+    ax = sweep.plot(sweep.open(store).isel(m=0, A=0, drop=True), "phase")
+    assert not any(isinstance(artist, Quiver) for artist in ax.collections)
+
+
+def test_initial_values_give_basins():
+    ax = sweep.plot(sweep.run(MODEL, {"x": np.linspace(0.1, 1, 7), "y": np.linspace(0.1, 1.3, 7)}, INTEGRATION))
+    assert words_at(ax, 0.1, 0.5) == "equilibrium with no survivors at x = 0, y = 0"
+    assert words_at(ax, 0.7, 0.3) == "cycle with x + y"
+
+
+@pytest.mark.parametrize(("heat", "scale"), [(5, "linear"), (30, "log")])
+def test_a_fold_far_below_the_upper_branch_gets_a_logarithmic_axis(heat, scale):
+    # Semenov's thermal explosion: the hot branch lies near exp(heat), and the fold of ignition near 1.
+    model = sweep.Model("u' = d*exp(u/(1 + u/B)) - u", {"B": heat, "d": 0.3}, {"u": 0})
+    ds = sweep.run(model, {"d": np.linspace(0.05, 0.6, 40)}, [sweep.Stability(), sweep.Bifurcations(along="d")])
+    assert sweep.plot(ds, "position").get_yscale() == scale
