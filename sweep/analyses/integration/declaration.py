@@ -45,6 +45,7 @@ INTEGRATION = Declaration(
             title="Persistence",
             missing="cannot tell",
         ),
+        "maximum_time": Record("time of the maximum", _STATE, observer="maximum_time", is_windowed=True),
     },
     dimensions={"time": "time", "peak": "peak, the latest last"},
     outcome="status",
