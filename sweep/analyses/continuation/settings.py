@@ -1,4 +1,4 @@
-"""Locate the folds, branch points and Hopf points along one axis, for every value of the others."""
+"""The settings of the search for bifurcations."""
 
 from __future__ import annotations
 
@@ -16,10 +16,33 @@ from sweep.study.space import Space
 
 @dataclass(frozen=True, repr=False)
 class Bifurcations(Analysis):
-    """Find the bifurcations of equilibria along one axis of the grid. It searches where Stability does.
+    """Locate the folds, branch points and Hopf points of equilibria along one axis of the grid.
 
-    along: the parameter, or an initial value that sets a conserved total. It can be left out if the grid has only one.
-    events: how many one line can hold.
+    The search is made for every combination of the other axes' values. It keeps to the equilibria that the study's
+    `Stability` asks for, if there is one.
+
+    Parameters
+    ----------
+    along : str, optional
+        The axis along which branches are continued: a parameter, or an initial value that sets a conserved total. It
+        can be left out if the grid has only one parameter.
+    events : int, default 12
+        How many bifurcations can be stored for each line along that axis.
+
+    Raises
+    ------
+    InputError
+        If a setting is unknown, or its value is not allowed.
+
+    Examples
+    --------
+    The two equilibria of this model meet in a fold at r = 1.
+
+    >>> import sweep
+    >>> model = sweep.Model("x' = r - 1 - x^2")
+    >>> ds = sweep.run(model, {"r": [0, 3]}, [sweep.Bifurcations("r")])
+    >>> sweep.labels(ds.bifurcation_kind).values.tolist()[0], round(ds.bifurcation_at.item(0), 8)
+    ('fold', 1.0)
     """
 
     section = "bifurcations"

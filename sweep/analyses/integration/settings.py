@@ -1,4 +1,4 @@
-"""Integrate every point from t = 0 to `t_end`."""
+"""The settings of the integration."""
 
 from __future__ import annotations
 
@@ -18,19 +18,52 @@ from sweep_kernels.integration.methods import METHODS
 
 @dataclass(frozen=True, repr=False)
 class Integration(Analysis):
-    """Integrate from t = 0 to `t_end`.
+    """Integrate each point from its initial state, from t = 0 to `t_end`.
 
-    method: "rk4", "rk45", "dop853", "rosenbrock", or "auto", which suits the tolerance and moves stiff points to
-        Rosenbrock.
-    step: a fixed step. Left out, steps adapt to `rtol`, up to `largest_step`.
-    atol: an absolute tolerance for the states that are not populations. Left out, each state's error follows its size.
-    transient: statistics and attractors cover the time after this; by default t_end / 2.
-    times: where "trajectory" is sampled; by default 501 even times.
-    record: any of final, minimum, maximum, mean, trajectory, error_estimate, stiff, attractor, period, lyapunov,
-        peaks and survivors.
-    max_steps: the attempts after which a point gets the status step_limit; by default a million, if steps adapt.
-    extinction: a population that falls below this is set to 0 for good.
-    peaks: how many local maxima the record "peaks" keeps.
+    Parameters
+    ----------
+    t_end : float
+        The time at which the run ends.
+    method : {"auto", "rk4", "rk45", "dop853", "rosenbrock"}, default "auto"
+        With "auto", the method suits the tolerance, and points that prove stiff move to the Rosenbrock method.
+    step : float, optional
+        A fixed step. Left out, steps adapt to the tolerances.
+    rtol : float, default 1e-6
+        The local error that an adaptive step may make, relative to each state's size.
+    atol : float, optional
+        An absolute tolerance for the states that are not populations. Left out, each state's error follows its own
+        size, so that the units do not matter.
+    transient : float, optional
+        Extremes, means and attractors cover the time after this. By default it is half of `t_end`.
+    times : array_like or dict, optional
+        The times at which the record trajectory is sampled. By default there are 501, evenly spaced.
+    record : list of str, optional
+        The variables to store, from those in docs/results.md. By default they are final, minimum, maximum and mean.
+        The variables status and steps are always stored.
+    max_steps : int, optional
+        After this many attempted steps, a point ends with the status ``step_limit``. By default it is a million if
+        steps adapt, and there is no limit if they are fixed.
+    largest_step : float, optional
+        An upper limit on adaptive steps.
+    extinction : float, optional
+        A population that falls below this value is set to 0 for the rest of the run.
+    peaks : int, default 32
+        How many local maxima the record peaks keeps.
+
+    Raises
+    ------
+    InputError
+        If a setting is unknown, its value is not allowed, or two settings contradict each other.
+
+    Examples
+    --------
+    After one half-life, half is left.
+
+    >>> import sweep
+    >>> model = sweep.Model("x' = -log(2)*x/half_life", initial={"x": 8})
+    >>> ds = sweep.run(model, {"half_life": [1, 3]}, [sweep.Integration(t_end=3)])
+    >>> ds.final.sel(state="x").values.round(4).tolist()
+    [1.0, 4.0]
     """
 
     section = "integration"
@@ -86,6 +119,7 @@ class Integration(Analysis):
 
 
 def _read_times(times: Any, t_end: float) -> Any:
+    """Check the setting `times`, and return it in the plain form in which a store describes it."""
     read = axis(times)
     if (read.values[1:] <= read.values[:-1]).any() or read.values[0] < 0 or read.values[-1] > t_end:
         raise InputError(f"times must rise, and lie between 0 and t_end, which is {t_end:g}.")

@@ -1,4 +1,4 @@
-"""Find every point's equilibria, and label them."""
+"""The settings of the stability analysis."""
 
 from __future__ import annotations
 
@@ -20,15 +20,41 @@ from sweep.study.space import Space
 
 @dataclass(frozen=True, repr=False)
 class Stability(Analysis):
-    """Find the equilibria, and label each by its kind and its Routh-Hurwitz outcome.
+    """Find the equilibria at each point, and label each by its kind and its Routh-Hurwitz outcome.
 
-    equilibria: "all", or "interior" for those at which every population is present.
-    bounds: maps a state to [low, high], where to search. Quantities are otherwise searched from 0 up.
-    record: any of position, kind, routh_hurwitz, resilience, stable_count, regime, eigenvalue_real,
-        eigenvalue_imag, unstable_directions, reactivity and characteristic.
-    max_degree: with more states than this, routh_hurwitz is `undecided`. Its cost grows as the fourth power.
-    slots, starts: for a model that is not Lotka-Volterra, how many equilibria a point can hold, and from how many
-        starts each face is searched.
+    Parameters
+    ----------
+    equilibria : {"all", "interior"}, default "all"
+        With "interior", only the equilibria at which every population is present are sought.
+    bounds : dict, optional
+        Maps a state's name to ``[low, high]``, the range in which equilibria count. Without bounds, a quantity is
+        searched from 0 upwards, and any other state over all real numbers.
+    record : list of str, optional
+        The variables to store, from those in docs/results.md. By default they are position, kind, routh_hurwitz,
+        resilience, stable_count and regime. The variable search is always stored.
+    max_degree : int, default 101
+        With more states than this, routh_hurwitz is ``undecided``, since its cost grows as the fourth power.
+    slots : int, optional
+        How many equilibria a point can hold, unless the model is of Lotka-Volterra form. By default it is estimated
+        from the equations.
+    starts : int, optional
+        From how many points Newton's method starts for each set of populations that may be present, unless the model
+        is of Lotka-Volterra form. By default it grows with the number of states.
+
+    Raises
+    ------
+    InputError
+        If a setting is unknown, or its value is not allowed.
+
+    Examples
+    --------
+    The logistic equation has two equilibria, which exchange their stability at r = 0.
+
+    >>> import sweep
+    >>> model = sweep.Model("x' = x*(r - x)")
+    >>> ds = sweep.run(model, {"r": [-1, 2]}, [sweep.Stability()])
+    >>> sweep.labels(ds.kind.sel(r=2)).values.tolist()
+    ['unstable_node', 'stable_node']
     """
 
     section = "stability"
@@ -50,6 +76,11 @@ class Stability(Analysis):
         self.put("record", read_records(self.record, schema.STABILITY.records, always=("search",)))
 
     def finder(self, space: Space, section: str = "stability", lifts_doubts: bool = False) -> Finder:
+        """Set up the search for equilibria that these settings describe.
+
+        `section` names the analysis that uses it, for messages. Only the stability analysis itself needs Routh tables.
+        With `lifts_doubts`, states that are only assumed to be quantities are searched on the negative side too.
+        """
         degree = self.max_degree if "routh_hurwitz" in self.record and section == self.section else 0
         options = SearchOptions(self.equilibria == "interior", self.bounds or {}, self.slots, self.starts, degree)
         return Finder(space, options, section, lifts_doubts)
@@ -59,6 +90,7 @@ class Stability(Analysis):
 
 
 def _read_bounds(table: Any) -> dict[str, list[float]]:
+    """Check the setting `bounds`, and return it sorted by the states' canonical names."""
     bounds = {}
     for label, ends in checks.table_of(table).items():
         with within(label):
