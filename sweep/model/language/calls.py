@@ -15,6 +15,20 @@ from sweep.model.language.system import System
 from sweep.model.language.tokens import Token
 
 
+def check_count(tree: Tree, wanted: int) -> None:
+    if len(tree.children) != wanted:
+        cause = f"'{tree.token.text}' takes {wanted} argument{'s' * (wanted > 1)}, not {len(tree.children)}"
+        raise InputError(cause, tree.token.place)
+
+
+def check_arguments(function: str, tree: Tree) -> None:
+    count = len(tree.children)
+    if function == "log" and count == 2:
+        cause = f"'{tree.token.text}' takes 1 argument, not 2: write log(x)/log(b) for the logarithm to the base b"
+        raise InputError(cause, tree.token.place)
+    check_count(tree, max(2, count) if function in ("min", "max") else 2 if function == "pow" else 1)
+
+
 def delay(token: Token) -> InputError:
     return InputError(functions.NO_DELAYS, token.place)
 

@@ -10,7 +10,7 @@ import sys
 import pytest
 
 import sweep
-from sweep.model.language import resolve
+from sweep.model.language import expressions
 from sweep.model.numeric.binding import bind
 from sweep.running import plan
 from sweep.study.space import Space
@@ -85,8 +85,8 @@ def test_limits_hold_under_a_cap():
 
 def operations_written_out(monkeypatch, text):
     """How many parts of helpers and equations are visited before the text is refused."""
-    visit, visits = resolve._Resolver.visit, []
-    monkeypatch.setattr(resolve._Resolver, "visit", lambda *arguments: visits.append(1) or visit(*arguments))
+    visit, visits = expressions.Resolver.visit, []
+    monkeypatch.setattr(expressions.Resolver, "visit", lambda *arguments: visits.append(1) or visit(*arguments))
     with pytest.raises(sweep.InputError, match="limit of 500,000 operations") as caught:
         sweep.Model(text)
     assert caught.value.place.line == 1
