@@ -39,7 +39,7 @@ class Model:
             raise InputError(f"expected text, not {checks.shown(equations)}.{hint}", key=("model", "equations"))
         self._equations = equations
         used = resolve.read(equations).parameters
-        for cause, place in itertools.islice(resolve.doubts(equations), _MOST_WARNINGS):
+        for cause, place in itertools.islice(resolve.likely_mistakes(equations), _MOST_WARNINGS):
             warn_at(cause, place, stacklevel=2)
         self._values: dict[Key, np.ndarray] = {
             (name, ()): np.array([math.pi]) for name in sorted(_PI) if name in used and not used[name].rank
@@ -198,7 +198,7 @@ class Model:
             try:
                 checks.whole(value, least=-limits.TERMS, most=limits.TERMS)
             except InputError as error:
-                error.cause += calls.misreading(system, key[0])
+                error.cause += calls.misreading_hint(system, key[0])
                 raise
         return array[..., None]
 

@@ -35,7 +35,7 @@ _JUST_POSITIVE = 1e-30  # of a scale
 Result = TypeVar("Result")
 
 
-def _for_each_shape(method: Callable[[Geometry, Shape], Result]) -> Callable[[Geometry, Shape], Result]:
+def _cached_per_shape(method: Callable[[Geometry, Shape], Result]) -> Callable[[Geometry, Shape], Result]:
     """Work a fact out once for each shape."""
 
     @wraps(method)
@@ -129,7 +129,7 @@ class Geometry:
         sure = self.quantities - left | self._surely_quantities
         return self.quantities - evidence.with_followers(self.variables, sure, self.quantities)
 
-    @_for_each_shape
+    @_cached_per_shape
     def traits(self, shape: Shape) -> Traits:
         """What the integration kernel needs to know of each state."""
         is_other, leaders = ~populations(shape), np.arange(shape.count)
@@ -169,18 +169,18 @@ class Geometry:
     def _is_periodic(self, variable: Expr) -> bool:
         shape = self.smallest_shapes[-1]
         with np.errstate(all="ignore"):
-            return constraints.has_full_turn_symmetry(
+            return constraints.is_2pi_periodic(
                 shape.members_of(variable), self.values.examples(shape), self.scales(shape)
             )
 
     # Scales and poles
 
-    @_for_each_shape
+    @_cached_per_shape
     def _balanced_scales(self, shape: Shape) -> np.ndarray:
         found = scales(self.variables, self.values.typical(shape))
         return np.where(self.mask(shape, self.variables.declared("angle")), 1.0, found)
 
-    @_for_each_shape
+    @_cached_per_shape
     def scales(self, shape: Shape) -> np.ndarray:
         """Each state's order of magnitude: by dominant balance, but no more than a conserved total leaves room for."""
         found, typical = self._balanced_scales(shape).copy(), self.values.typical(shape)
@@ -241,7 +241,7 @@ class Geometry:
 
     # Totals
 
-    @_for_each_shape
+    @_cached_per_shape
     def conserved(self, shape: Shape) -> list[Total]:
         """The totals that the equations conserve, whether or not the study gives them a value."""
         smallest = self.smallest_shapes
@@ -249,7 +249,7 @@ class Geometry:
             return []
         return [Total(weights) for weights in conserved_weights(shape, self.values, self._balanced_scales(shape))]
 
-    @_for_each_shape
+    @_cached_per_shape
     def stated(self, shape: Shape) -> list[Total]:
         """The model's constraints, once they have been checked."""
         if not self.system.constraints:
@@ -259,7 +259,7 @@ class Geometry:
             constraints.check_constraints(stated, self.values.examples(shape), self.scales(shape))
         return stated
 
-    @_for_each_shape
+    @_cached_per_shape
     def totals(self, shape: Shape) -> Totals:
         """The independent relations that fix a point's level set: constraints, and totals that have initial values."""
         typical, is_population = self.values.typical(shape), populations(shape)

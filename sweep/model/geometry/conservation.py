@@ -41,9 +41,9 @@ def conserved_weights(shape: Shape, values: StudyValues, scales: np.ndarray) -> 
     try:
         with sym.as_typed():
             slopes = WrittenOut(shape, values).slopes()
-            basis = _null_space(slopes)
+            basis = _conserved_basis(slopes)
             if len(basis) < most and shape.count <= _MOST_OVER_ONE_DENOMINATOR:
-                basis = max(basis, _null_space(_over_one_denominator(slopes) or slopes), key=len)
+                basis = max(basis, _conserved_basis(_over_one_denominator(slopes) or slopes), key=len)
     except (ArithmeticError, ValueError):  # a fixed value puts the equations on a pole, and every point will fail
         return []
     return _made_positive(basis, typical)
@@ -51,9 +51,9 @@ def conserved_weights(shape: Shape, values: StudyValues, scales: np.ndarray) -> 
 
 def _numerical_nullity(point: Batch, scales: np.ndarray) -> int:
     """An upper bound on the number of totals, from the slopes at random states. It spares most models the algebra."""
-    size, chance = len(scales), np.random.default_rng(0)
-    x = scales[:, None] * np.exp(chance.uniform(-1, 1, (size, size + 4)))
-    slopes = point.repeated(size + 4).slopes(x, chance.uniform(0, 1, size + 4))
+    size, rng = len(scales), np.random.default_rng(0)
+    x = scales[:, None] * np.exp(rng.uniform(-1, 1, (size, size + 4)))
+    slopes = point.repeated(size + 4).slopes(x, rng.uniform(0, 1, size + 4))
     with np.errstate(all="ignore"):
         slopes = slopes / (abs(slopes).max(axis=1, keepdims=True) + 1e-300)
     if not np.isfinite(slopes).all():
@@ -122,19 +122,19 @@ def _over_one_denominator(slopes: list[Expr]) -> list[Expr] | None:
     return [fraction[0] / fraction[1] for fraction in numerators if fraction] if all(numerators) else None
 
 
-def _null_space(slopes: list[Expr]) -> list[Row]:
+def _conserved_basis(slopes: list[Expr]) -> list[Row]:
     by_monomial: dict[Expr, Row] = {}
     for address, slope in enumerate(slopes):
         for monomial, coefficient in terms(slope).items():
             by_monomial.setdefault(monomial, {})[address] = coefficient
     rows, everything = list(by_monomial.values()), range(len(slopes))
     # Symbolic elimination is slow, and needed only for weights that differ between two random sets of values.
-    first, second = (_kernel(rows, everything, random.Random(seed)) for seed in (1, 2))
-    return first if first == second else _kernel(rows, sorted({k for row in first + second for k in row}))
+    first, second = (_null_basis(rows, everything, random.Random(seed)) for seed in (1, 2))
+    return first if first == second else _null_basis(rows, sorted({k for row in first + second for k in row}))
 
 
-def _kernel(rows: list[Row], columns: Sequence[int], chance: random.Random | None = None) -> list[Row]:
-    echelon = reduced_rows(rows, columns[::-1], chance)
+def _null_basis(rows: list[Row], columns: Sequence[int], rng: random.Random | None = None) -> list[Row]:
+    echelon = reduced_rows(rows, columns[::-1], rng)
     return [
         dict(sorted({free: sym.ONE, **{pivot: -row[free] for pivot, row in echelon.items() if free in row}}.items()))
         for free in columns
@@ -142,10 +142,10 @@ def _kernel(rows: list[Row], columns: Sequence[int], chance: random.Random | Non
     ]
 
 
-def reduced_rows(rows: Sequence[Row], columns: Sequence[int], chance: random.Random | None = None) -> dict[int, Row]:
+def reduced_rows(rows: Sequence[Row], columns: Sequence[int], rng: random.Random | None = None) -> dict[int, Row]:
     """The reduced row echelon form of some columns of a matrix, by each row's pivot. Earlier columns are pivots first.
 
-    With `chance`, every symbol is first given a random value. Call it inside `symbolic.as_typed()`.
+    With `rng`, every symbol is first given a random value. Call it inside `symbolic.as_typed()`.
     """
     from sympy.polys.matrices import DomainMatrix
 
@@ -154,7 +154,7 @@ def reduced_rows(rows: Sequence[Row], columns: Sequence[int], chance: random.Ran
     def hidden(expr: Expr) -> Expr:
         if expr.is_Rational or sym.head(expr) in ("add", "multiply", "whole_power"):
             return expr if expr.is_Rational else expr.func(*map(hidden, expr.args))
-        fresh = sympy.Integer(chance.randrange(2**40, 2**41)) if chance else sympy.Symbol(f"hidden{len(stand_ins):04}")
+        fresh = sympy.Integer(rng.randrange(2**40, 2**41)) if rng else sympy.Symbol(f"hidden{len(stand_ins):04}")
         return stand_ins.setdefault(expr, fresh)
 
     with sympy.core.parameters.distribute(True):  # SymPy's polynomials rely on it
@@ -166,7 +166,7 @@ def reduced_rows(rows: Sequence[Row], columns: Sequence[int], chance: random.Ran
             return {}
         echelon, pivots = DomainMatrix.from_dict_sympy(len(rows), len(columns), entries, field=True).rref()
         reduced = echelon.to_Matrix().todod()
-    shown = {} if chance else {stand_in: expr for expr, stand_in in stand_ins.items()}
+    shown = {} if rng else {stand_in: expr for expr, stand_in in stand_ins.items()}
     return {
         columns[pivot]: {columns[k]: entry.xreplace(shown) for k, entry in reduced[i].items()}
         for i, pivot in enumerate(pivots)

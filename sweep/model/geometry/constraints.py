@@ -37,9 +37,9 @@ def read_constraints(written: WrittenOut) -> Iterator[Total]:
 
 
 def _random_states(examples: Batch, scales: np.ndarray) -> tuple[Batch, np.ndarray, np.ndarray]:
-    batch, chance = examples.repeated(_TRIALS), np.random.default_rng(0)
-    x = scales[:, None] * np.exp(chance.uniform(-0.5, 0.5, (len(scales), batch.count)))
-    return batch, x, chance.uniform(0, 1, batch.count)
+    batch, rng = examples.repeated(_TRIALS), np.random.default_rng(0)
+    x = scales[:, None] * np.exp(rng.uniform(-0.5, 0.5, (len(scales), batch.count)))
+    return batch, x, rng.uniform(0, 1, batch.count)
 
 
 def check_constraints(constraints: Sequence[Total], examples: Batch, scales: np.ndarray) -> None:
@@ -66,7 +66,7 @@ def check_constraints(constraints: Sequence[Total], examples: Batch, scales: np.
             raise InputError(cause, total.place)
 
 
-def has_full_turn_symmetry(states: np.ndarray, examples: Batch, scales: np.ndarray) -> bool:
+def is_2pi_periodic(states: np.ndarray, examples: Batch, scales: np.ndarray) -> bool:
     """Whether the slopes are the same after any of the states at these addresses has moved by whole turns."""
     batch, x, t = _random_states(examples, scales)
     turned = x.copy()

@@ -97,7 +97,7 @@ def _absolute(x: Interval) -> Interval:
     return max(x[0], -x[1], 0.0), max(-x[0], x[1])
 
 
-def _raised(base: float, exponent: float) -> float:
+def _scalar_power(base: float, exponent: float) -> float:
     try:
         return base**exponent
     except (OverflowError, ZeroDivisionError):
@@ -106,18 +106,18 @@ def _raised(base: float, exponent: float) -> float:
 
 def _whole_power(x: Interval, exponent: int) -> Interval:
     ends = _absolute(x) if exponent % 2 == 0 else x
-    low, high = (math.copysign(_raised(abs(end), abs(exponent)), end) for end in ends)
+    low, high = (math.copysign(_scalar_power(abs(end), abs(exponent)), end) for end in ends)
     if exponent > 0:
         return low, high
     if low >= 0:
-        return _raised(abs(high), -1), _raised(abs(low), -1)
-    return (-_raised(-low, -1) if low else -math.inf, -_raised(abs(high), -1))[::-1] if high <= 0 else REAL
+        return _scalar_power(abs(high), -1), _scalar_power(abs(low), -1)
+    return (-_scalar_power(-low, -1) if low else -math.inf, -_scalar_power(abs(high), -1))[::-1] if high <= 0 else REAL
 
 
 def _power(base: Interval, exponent: Interval) -> Interval:
     if base[0] < 0 and (exponent[0] != exponent[1] or exponent[0] % 1 == 0):
         return REAL  # a whole exponent gives a negative base a value
-    corners = [_raised(max(x, 0.0), y) for x in base for y in exponent]
+    corners = [_scalar_power(max(x, 0.0), y) for x in base for y in exponent]
     return min(corners), max(corners)
 
 

@@ -127,7 +127,7 @@ def _remainders(variables: Variables, study: Intervals) -> list[Expr]:
     found = []
     with sym.as_typed():
         for expr in sym.subexpressions(slope for own in variables.slopes.values() for _, slope in own):
-            if expr.is_Add and not sym.is_constant(expr) and sym.extent(expr)[0] < 100:
+            if expr.is_Add and not sym.is_constant(expr) and sym.size_and_depth(expr)[0] < 100:
                 parts = terms(expr)
                 is_positive = study(parts.pop(sym.ONE, sym.ZERO))[0] > 0
                 if is_positive and parts and all(x in variables.slopes and study(c)[1] < 0 for x, c in parts.items()):

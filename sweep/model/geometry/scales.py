@@ -29,9 +29,9 @@ Form = np.ndarray  # the logarithm of a size: its coefficient for each variable,
 def scales(variables: Variables, typical: Batch) -> np.ndarray:
     """The scale of each state at one typical point of a study. The members of a large family share theirs."""
     shape, initial = typical.shape, typical.initial_state()[:, 0]
-    starts = [_logarithm(initial[shape.members_of(variable)]) for variable in variables.all]
+    starts = [_mean_log_magnitude(initial[shape.members_of(variable)]) for variable in variables.all]
     if len(variables.all) <= _MOST_BALANCED:
-        logarithms = _Balance(variables, typical).solve(starts)
+        logarithms = _DominantBalance(variables, typical).solve(starts)
     else:
         logarithms = np.array([start or 0.0 for start in starts])
     result = np.ones(shape.count)
@@ -40,13 +40,13 @@ def scales(variables: Variables, typical: Batch) -> np.ndarray:
     return result
 
 
-def _logarithm(values: np.ndarray) -> float | None:
+def _mean_log_magnitude(values: np.ndarray) -> float | None:
     """The mean logarithm of the sizes that are finite and not zero, if there are any."""
     sizes = abs(values[np.isfinite(values) & (values != 0)])
     return float(np.log(sizes).mean()) if sizes.size else None
 
 
-class _Balance:
+class _DominantBalance:
     def __init__(self, variables: Variables, typical: Batch) -> None:
         self.variables, self.outer = variables, typical.scope()
         self.units = np.eye(len(variables.all) + 2)
@@ -73,7 +73,7 @@ class _Balance:
     def _size(self, expr: Expr, scope: Scope) -> Form | None:
         name, one = sym.head(expr), self.units[-1]
         if sym.is_constant(expr):
-            logarithm = _logarithm(scope(expr).astype(float))
+            logarithm = _mean_log_magnitude(scope(expr).astype(float))
             return None if logarithm is None or name in (*sym.COMPARISONS, "and", "or", "not") else logarithm * one
         if expr == sym.TIME:
             return -self.units[-2]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 
 from sweep.errors import InputError
-from sweep.model.language import declarations, functions, size, state_statements, syntax
+from sweep.model.language import declarations, expansion, functions, state_statements, syntax
 from sweep.model.language import symbolic as sym
 from sweep.model.language.expressions import Resolver
 from sweep.model.language.indices import LexicalScope
@@ -24,7 +24,7 @@ def build_system(
     `declared` comes from `declarations.by_name`. With `unroll`, every loop is written out turn by turn, and InputError
     is raised if one is too long. `parameters` are those of an earlier pass, which keep their symbols in this one.
     """
-    resolver = Resolver(declared, size.Trial(statements), parameters, unroll)
+    resolver = Resolver(declared, expansion.Budget(statements), parameters, unroll)
     numbers = _expand_definitions(resolver)
     equations = _equations(resolver)
     initial = [line for x in statements if x.kind == "initial" for line in _initial_values(resolver, x)]
@@ -59,7 +59,7 @@ def _expand_definitions(resolver: Resolver) -> dict[str, float]:
     numbers = {}
     for statement in declarations.plain_definitions_in_order(resolver.declared):
         value = resolver.expand(statement, {}, LexicalScope({}))
-        resolver.trial.finish(statement, sym.extent(value)[0])
+        resolver.budget.finish(statement, sym.size_and_depth(value)[0])
         if declarations.is_named_number(statement) and value.is_Rational:
             numbers[statement.name.text] = sym.as_float(value)
     return numbers
@@ -73,8 +73,8 @@ def _equations(resolver: Resolver) -> list[Equation]:
             for scope in resolver.enter(statement.loops, LexicalScope({})):
                 subscripts = [resolver.whole(tree, scope) for tree in statement.arguments]
                 slope = resolver.number(statement.body, scope)
-                resolver.trial.finish(statement, sym.extent(slope)[0])
-                operations += sym.extent(slope)[0]
+                resolver.budget.finish(statement, sym.size_and_depth(slope)[0])
+                operations += sym.size_and_depth(slope)[0]
                 resolver.check_size(operations, statement.name)
                 equations.append(
                     Equation(sym.member(state.symbol, *subscripts), scope.loops, slope, statement.name.place)

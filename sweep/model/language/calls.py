@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import sympy
 
 from sweep.errors import InputError, suggest
-from sweep.model.language import functions, slips
+from sweep.model.language import functions, syntax_errors
 from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
 from sweep.model.language.syntax import Statement, Tree, names_in
@@ -51,7 +51,7 @@ def is_delay(tree: Tree, is_state: bool) -> bool:
     return is_earlier and (is_state or (name == "h" and count == 2))
 
 
-def misreading(system: System, name: str) -> str:
+def misreading_hint(system: System, name: str) -> str:
     """For a parameter that probably was not meant as one: a sentence that starts with a space. Else nothing."""
     symbol = system.parameters[name].symbol
     for family, subscripts, *_ in system.references:
@@ -59,7 +59,7 @@ def misreading(system: System, name: str) -> str:
         if function and (name == family or any(symbol in sym.symbols_in(x) for x in subscripts)):
             return f" {family}[...] is read as a member of a family. For the function, write {function}(...)."
     if name[0] == "d" and name[1:] in system.states and "dt" in system.parameters:
-        return f" If {name}/dt is meant, {slips.NO_DERIVATIVE}."
+        return f" If {name}/dt is meant, {syntax_errors.NO_DERIVATIVE}."
     return ""
 
 
@@ -75,7 +75,7 @@ def not_a_function(tree: Tree, declared: Mapping[str, Sequence[Statement]], is_l
         member = f"{name}[{'i' if inside == 't' else inside}]"
         return InputError(f"'{name}' is a family: write its subscripts in square brackets, as in {member}", place)
     if name[0] == "d" and name[1:] in declared and inside == "t" and not is_defined:
-        return InputError(slips.NO_DERIVATIVE, place)
+        return InputError(syntax_errors.NO_DERIVATIVE, place)
     if name.endswith("_") and name.strip("_") and not is_defined:
         plain = f"{name}{inside} for a name, or " if is_word and inside.isalnum() else ""
         return InputError(f"a subscript takes no braces: write {plain}{name[:-1]}[{inside}] for a member", place)

@@ -6,7 +6,7 @@ import graphlib
 from collections.abc import Sequence
 
 from sweep.errors import InputError
-from sweep.model.language import dropped, limits
+from sweep.model.language import limits, missed_equations
 from sweep.model.language.syntax import Statement, names_in
 
 _WORDS = {"equation": "a state", "definition": "a named expression", "function": "a function"}
@@ -24,15 +24,17 @@ def by_name(statements: Sequence[Statement]) -> dict[str, list[Statement]]:
         name, place = statement.name.text, statement.name.place
         for first in declared.setdefault(name, [])[:1]:
             if first.kind != statement.kind:
-                raise InputError(f"'{name}' is already {_WORDS[first.kind]}, defined {_above(first, statement)}", place)
+                raise InputError(
+                    f"'{name}' is already {_WORDS[first.kind]}, defined {_relative_line(first, statement)}", place
+                )
             if statement.kind == "function" or not (statement.arguments or first.arguments):
-                raise InputError(f"'{name}' is defined twice, first {_above(first, statement)}", place)
+                raise InputError(f"'{name}' is defined twice, first {_relative_line(first, statement)}", place)
             if len(statement.arguments) != len(first.arguments):
-                raise InputError(f"'{name}' has another number of subscripts {_above(first, statement)}", place)
+                raise InputError(f"'{name}' has another number of subscripts {_relative_line(first, statement)}", place)
         declared[name].append(statement)
     equations = [statement for statement in statements if statement.kind == "equation"]
     if not equations:
-        for statement, advice in dropped.suspects(statements):
+        for statement, advice in missed_equations.suspects(statements):
             cause = f"the model has no differential equation: this line only defines '{statement.name.text}'. {advice}"
             raise InputError(cause, statement.name.place)
         for statement in statements:
@@ -50,7 +52,7 @@ def is_named_number(statement: Statement) -> bool:
     return statement.kind == "definition" and not statement.arguments and not any(names_in(statement.body))
 
 
-def _above(first: Statement, second: Statement) -> str:
+def _relative_line(first: Statement, second: Statement) -> str:
     """Relative, since the equations may be only a part of a file."""
     distance = second.name.place.line - first.name.place.line
     return {0: "on this line", 1: "on the line above"}.get(distance, f"{distance} lines above")

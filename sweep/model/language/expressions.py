@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 import sympy
 
 from sweep.errors import InputError, suggest
-from sweep.model.language import calls, declarations, functions, indices, limits, operators, size
+from sweep.model.language import calls, declarations, expansion, functions, indices, limits, operators
 from sweep.model.language import symbolic as sym
 from sweep.model.language.indices import MOST_UNROLLED, LexicalScope
 from sweep.model.language.symbolic import Expr
@@ -28,12 +28,12 @@ class Resolver:
     def __init__(
         self,
         declared: dict[str, list[Statement]],
-        trial: size.Trial,
+        budget: expansion.Budget,
         parameters: Mapping[str, Name] | None = None,
         unroll: bool = False,
     ) -> None:
         self.declared, self.unroll, self.parameters = declared, unroll, dict(parameters or {})
-        self.trial = trial
+        self.budget = budget
         firsts = [first for first, *_ in declared.values() if first.kind == "equation"]
         self.states = {
             first.name.text: Name(sym.symbol(sym.STATE, k), len(first.arguments), first.name.place)
@@ -64,14 +64,14 @@ class Resolver:
         except (ArithmeticError, ValueError):
             cause = "this has no real value: a division by zero, or a function outside its domain"
             raise InputError(cause, tree.token.place) from None
-        if expr is None or sym.extent(expr)[1] > limits.EXPANDED_NESTING:
+        if expr is None or sym.size_and_depth(expr)[1] > limits.EXPANDED_NESTING:
             cause = f"written out, this is nested deeper than the limit of {limits.EXPANDED_NESTING} levels"
             raise InputError(cause, tree.token.place)
         self.depth -= 1
         self.work += 1 + (len(expr.args) if tree.kind in ("add", "multiply") else 0)
-        self.check_size(max(sym.extent(expr)[0], self.work), tree.token)
+        self.check_size(max(sym.size_and_depth(expr)[0], self.work), tree.token)
         if self.open_calls:
-            self.trial.spend(expr.is_Rational)
+            self.budget.spend(expr.is_Rational)
         return expr
 
     def number(self, tree: Tree, scope: LexicalScope) -> Expr:

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from sweep.errors import InputError, Place
-from sweep.model.language import assembly, declarations, dropped, syntax
+from sweep.model.language import assembly, declarations, missed_equations, syntax
 from sweep.model.language import symbolic as sym
 from sweep.model.language.indices import MOST_UNROLLED
 from sweep.model.language.syntax import Statement
@@ -27,16 +27,16 @@ def read(text: str, given: Iterable[str] = ()) -> System:
     return _read(text, _replaceable(text).intersection(given))
 
 
-def doubts(text: str) -> Iterator[tuple[str, Place]]:
+def likely_mistakes(text: str) -> Iterator[tuple[str, Place]]:
     """Yield a warning, with its place, for each line that is valid but was probably meant as an equation."""
-    for statement, advice in dropped.suspects(_statements(text)):
+    for statement, advice in missed_equations.suspects(_statements(text)):
         cause = f"'{statement.name.text}' is never used, and this line is not read as a differential equation."
         yield f"{cause} {advice}", statement.name.place
 
 
 def _statements(text: str) -> tuple[Statement, ...]:
     """Parse a model's text, reading `ẋ = ...` as an equation where that is plainly meant."""
-    return dropped.with_dots_as_primes(syntax.parse(text))
+    return missed_equations.with_dots_as_primes(syntax.parse(text))
 
 
 @lru_cache(maxsize=64)

@@ -28,7 +28,7 @@ def in_order(lines: Sequence[Equation]) -> tuple[Equation, ...]:
             k
             for atom in sym.states_in(line.slope)
             for k in by_family.get(sym.base(atom), ())
-            if _may_be_one(atom, lines[k].state)
+            if _may_coincide(atom, lines[k].state)
         ]
         return read + [k for k in by_family[sym.base(line.state)] if lines[k].state.is_Symbol and lines[k] is not line]
 
@@ -39,7 +39,7 @@ def in_order(lines: Sequence[Equation]) -> tuple[Equation, ...]:
         raise InputError("this initial value depends on itself", lines[error.args[1][0]].place) from None
 
 
-def _may_be_one(first: Expr, second: Expr) -> bool:
+def _may_coincide(first: Expr, second: Expr) -> bool:
     """Whether two members of a family could be the same one."""
     pairs = zip(sym.subscripts(first), sym.subscripts(second), strict=False)
     return not any(a.is_Integer and b.is_Integer and a != b for a, b in pairs)

@@ -31,7 +31,7 @@ _LARGEST_WHOLE_POWER = 64
 _EXACT_BITS = 2200  # enough for any float64
 _lock = threading.RLock()
 _inert = lru_cache(maxsize=None)(sympy.Function)
-_remember = lru_cache(maxsize=2**17)
+_cached = lru_cache(maxsize=2**17)
 
 
 class BeyondRange(InputError, OverflowError):
@@ -81,14 +81,14 @@ def total(term: Expr, index: Expr, first: Expr, last: Expr) -> Expr:
 
 
 def product(*factors: Expr) -> Expr:
-    return _tame(sympy.Mul(*factors))
+    return _limit_digits(sympy.Mul(*factors))
 
 
 def addition(*terms: Expr) -> Expr:
-    return _tame(sympy.Add(*terms))
+    return _limit_digits(sympy.Add(*terms))
 
 
-def _tame(expr: Expr) -> Expr:
+def _limit_digits(expr: Expr) -> Expr:
     """Round a coefficient whose exact digits are running away. Raises BeyondRange beyond float64."""
     number, rest = expr.as_coeff_Add() if expr.is_Add else expr.as_coeff_Mul()
     if max(number.p.bit_length(), number.q.bit_length()) < 1000:
@@ -117,7 +117,7 @@ def power(x: Expr, exponent: Expr) -> Expr:
         if math.pow(x, exponent) == 0:
             raise OverflowError
     if exponent.is_Integer and abs(exponent) <= _LARGEST_WHOLE_POWER:
-        return _tame(sympy.Pow(x, exponent))
+        return _limit_digits(sympy.Pow(x, exponent))
     return call("sqrt", x) if exponent == sympy.S.Half else _inert("pow")(x, exponent)
 
 
@@ -204,7 +204,7 @@ def rebuild(expr: Expr, arguments: list[Expr]) -> Expr:
     return (compare if name in COMPARISONS else connect if name in ("and", "or") else call)(name, *arguments)
 
 
-@_remember
+@_cached
 def symbols_in(expr: Expr) -> frozenset[Expr]:
     """Without the indices that its own sums bind."""
     if expr.is_Symbol:
@@ -213,7 +213,7 @@ def symbols_in(expr: Expr) -> frozenset[Expr]:
     return found - {expr.args[1]} if head(expr) == "total" else found
 
 
-@_remember
+@_cached
 def roles_in(expr: Expr) -> frozenset[str]:
     return frozenset([role(expr)]) if expr.is_Symbol else frozenset().union(*map(roles_in, expr.args))
 
@@ -230,14 +230,14 @@ def indices_in(expr: Expr) -> list[Expr]:
     return sorted((atom for atom in symbols_in(expr) if role(atom) == INDEX), key=lambda atom: atom.name)
 
 
-@_remember
-def extent(expr: Expr) -> tuple[int, int]:
+@_cached
+def size_and_depth(expr: Expr) -> tuple[int, int]:
     """Its size and depth as a tree, in which a shared subexpression counts every time."""
-    sizes, depths = zip((1, 0), *map(extent, expr.args), strict=True)
+    sizes, depths = zip((1, 0), *map(size_and_depth, expr.args), strict=True)
     return sum(sizes), max(depths) + 1
 
 
-@_remember
+@_cached
 def states_in(expr: Expr) -> frozenset[Expr]:
     """The states and the members of families that an expression reads."""
     if STATE not in roles_in(expr):

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
 from sweep.errors import InputError
-from sweep.model.language import derivatives, functions, latex, limits, slips
+from sweep.model.language import derivatives, functions, latex, limits, syntax_errors
 from sweep.model.language.tokens import Token, statements
 
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -101,7 +101,7 @@ class _Parser:
             self.unexpected(wanted or f"'{text}'")
 
     def unexpected(self, wanted: str) -> NoReturn:
-        raise slips.unexpected(self.tokens, self.position, wanted)
+        raise syntax_errors.unexpected(self.tokens, self.position, wanted)
 
     def name(self, wanted: str) -> Token:
         return self.take() if self.next.kind == "name" else self.unexpected(wanted)
@@ -229,7 +229,7 @@ class _Parser:
             if self.next.text == "^":
                 tree = self.power(tree)
         if _starts_a_value(self.next):
-            raise slips.missing_operator(self.tokens, start, self.position)
+            raise syntax_errors.missing_operator(self.tokens, start, self.position)
         self.depth -= 1
         return tree
 
@@ -237,10 +237,14 @@ class _Parser:
         """The rest of `base^exponent`."""
         sign, start = self.take(), self.position
         exponent, depth = self.operand(), 0
-        if slips.typed(sign, ".") or exponent.kind in ("power", "negate"):
+        if syntax_errors.is_typed_as(sign, ".") or exponent.kind in ("power", "negate"):
             for token in self.tokens[start : self.position]:
                 depth += (token.text in _CLOSING) - (token.text in _CLOSING.values())
-                if token.text == "^" and not depth and (slips.typed(sign, ".") or slips.typed(token, ".")):
+                if (
+                    token.text == "^"
+                    and not depth
+                    and (syntax_errors.is_typed_as(sign, ".") or syntax_errors.is_typed_as(token, "."))
+                ):
                     cause = "MATLAB and Julia read a.^b.^c differently: write (a^b)^c or a^(b^c)"
                     raise InputError(cause, token.place)
         return Tree("power", sign, (base, exponent))
@@ -257,9 +261,9 @@ class _Parser:
         if self.starts_a_bare_call():
             raise InputError(f"write the argument in brackets: {name.text}({self.next.text}(...))", name.place)
         argument = self.atom()
-        unclear = ("^",) if slips.typed(name, "√") else ("^", "*", "/")
+        unclear = ("^",) if syntax_errors.is_typed_as(name, "√") else ("^", "*", "/")
         if self.next.text in unclear or _starts_a_value(self.next):
-            raise slips.unclear_argument(self.tokens, start, self.position)
+            raise syntax_errors.unclear_argument(self.tokens, start, self.position)
         return Tree("bare_call", name, (argument,))
 
     def fraction(self) -> Tree:
@@ -303,7 +307,7 @@ class _Parser:
             for left, comma, right in zip(inside, inside[1:], inside[2:], strict=False):
                 touching = right.place.column == comma.place.column + 1
                 if comma.text == "," and left.text.isdigit() and _AFTER_COMMA.fullmatch(right.text) and touching:
-                    raise slips.comma_in_number(left, right)
+                    raise syntax_errors.comma_in_number(left, right)
         return Tree("call", name, arguments)
 
     def holds_a_time(self) -> bool:

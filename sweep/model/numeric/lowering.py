@@ -156,8 +156,8 @@ class _Lowering:
         return self.node(name, *operands) if name in ("if", "not") else self.node("call", *operands, detail=name)
 
     def add(self, expr: Expr) -> int:
-        constant, terms = _apart(expr, sympy.Add)
-        terms.sort(key=lambda term: (term.is_Mul, sym.extent(term)[1]))  # what takes longest comes last
+        constant, terms = _split_constant(expr, sympy.Add)
+        terms.sort(key=lambda term: (term.is_Mul, sym.size_and_depth(term)[1]))  # what takes longest comes last
         if constant == 0:
             constant = terms.pop(next((k for k, term in enumerate(terms) if term.as_coeff_Mul()[0] > 0), 0))
         total = self.value(constant)
@@ -167,8 +167,8 @@ class _Lowering:
         return total
 
     def multiply(self, expr: Expr) -> int:
-        constant, factors = _apart(expr, sympy.Mul)
-        factors.sort(key=lambda factor: (factor.is_Pow and factor.exp.p < 0, sym.extent(factor)[1]))
+        constant, factors = _split_constant(expr, sympy.Mul)
+        factors.sort(key=lambda factor: (factor.is_Pow and factor.exp.p < 0, sym.size_and_depth(factor)[1]))
         operands = map(self.value, factors if constant in (1, -1) else [constant, *factors])
         product = reduce(partial(self.node, "multiply"), operands)
         return self.node("negate", product) if constant == -1 else product
@@ -185,7 +185,7 @@ class _Lowering:
             return self.temporary(expr, free[0])
 
         outer = dict(self.counters)
-        weight, moving = _apart(term, sympy.Mul)
+        weight, moving = _split_constant(term, sympy.Mul)
         inside = sym.connect(
             "and", *(sym.compare("at_most", *pair) for pair in itertools.pairwise(over[1::-1] + over[2:]))
         )
@@ -219,7 +219,7 @@ class _Lowering:
         return self.node("temporary", self.element(("temporary", self.temporaries[total]), [self.counters[counter]]))
 
 
-def _apart(expr: Expr, kind: Any) -> tuple[Expr, list[Expr]]:
+def _split_constant(expr: Expr, kind: Any) -> tuple[Expr, list[Expr]]:
     """A sum's or a product's constant part, and its other arguments."""
     arguments = kind.make_args(expr)
     return kind(*filter(sym.is_constant, arguments)), [x for x in arguments if not sym.is_constant(x)]

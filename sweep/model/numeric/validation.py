@@ -91,7 +91,7 @@ def check_all_given(system: System, given: Collection[str], only_sizes: bool = F
                 other for other in (*given, *system.states, *system.definitions) if other not in system.parameters
             ]
             hint = " Give it one among the parameters, or define it."
-            if misreading := calls.misreading(system, name):
+            if misreading := calls.misreading_hint(system, name):
                 hint = misreading
             elif name in system.sizes and not system.bounds_a_range(name):
                 hint = f" If it is an index, end the line with `for {name} in 1..n`."

@@ -26,14 +26,16 @@ class Rate(NamedTuple):
 @lru_cache(maxsize=64)
 def rates(system: System) -> tuple[Rate, ...]:
     with sym.as_typed():
-        quotients = [_rate(equation.slope, equation.state, system.at_least_one) for equation in system.equations]
+        quotients = [
+            _per_capita_rate(equation.slope, equation.state, system.at_least_one) for equation in system.equations
+        ]
         return tuple(
             Rate(without_cancellation(equation.slope if quotient is None else quotient), quotient is not None)
             for equation, quotient in zip(system.equations, quotients, strict=True)
         )
 
 
-def _rate(slope: Expr, x: Expr, at_least_one: frozenset[Expr]) -> Expr | None:
+def _per_capita_rate(slope: Expr, x: Expr, at_least_one: frozenset[Expr]) -> Expr | None:
     try:
         quotient = _divided(slope, x, at_least_one)
     except OverflowError:  # its numbers, once multiplied together

@@ -13,23 +13,23 @@ _MOST_TERMS = 300  # once multiplied out
 _LARGEST = 400  # operations
 
 
-def _terms(expr: Expr) -> float:
+def _term_count(expr: Expr) -> float:
     """About how many terms its numerator and denominator have."""
     name = sym.head(expr)
     if name == "whole_power":
-        return min(_terms(expr.base), 1e6) ** min(abs(int(expr.exp)), 40) * (1 if abs(expr.exp) < 40 else math.inf)
+        return min(_term_count(expr.base), 1e6) ** min(abs(int(expr.exp)), 40) * (1 if abs(expr.exp) < 40 else math.inf)
     if name not in ("add", "multiply"):
         return 1
-    counts = [_terms(argument) for argument in expr.args]
+    counts = [_term_count(argument) for argument in expr.args]
     if name == "multiply":
         return math.prod(counts)
     denominators = {p for term in expr.args for p in sympy.Mul.make_args(term) if p.is_Pow and p.exp < 0}
-    return sum(counts) * math.prod(map(_terms, denominators))
+    return sum(counts) * math.prod(map(_term_count, denominators))
 
 
 def cancelled(expr: Expr) -> tuple[Expr, Expr] | None:
     """Its numerator and denominator, multiplied out and without a common factor. None if that would be costly."""
-    if sym.extent(expr)[0] > _LARGEST or _terms(expr) > _MOST_TERMS:
+    if sym.size_and_depth(expr)[0] > _LARGEST or _term_count(expr) > _MOST_TERMS:
         return None
     opaque: dict[Expr, Expr] = {}
 

@@ -80,7 +80,7 @@ def _degree(expr: Expr, unknowns: list[Expr]) -> tuple[int, Counter[tuple[Expr, 
     if name == "whole_power":
         (degree, denominator), power = _degree(expr.base, unknowns), int(expr.exp)
         if power < 0:
-            return -power * _total(denominator), Counter({(expr.base, degree): -power})
+            return -power * _denominator_degree(denominator), Counter({(expr.base, degree): -power})
         return power * degree, Counter({factor: power * count for factor, count in denominator.items()})
     if name not in ("add", "multiply"):
         raise _NotRational
@@ -89,8 +89,8 @@ def _degree(expr: Expr, unknowns: list[Expr]) -> tuple[int, Counter[tuple[Expr, 
         common = common | denominator if name == "add" else common + denominator
     if name == "multiply":
         return sum(degree for degree, _ in parts), common
-    return max(degree + _total(common - denominator) for degree, denominator in parts), common
+    return max(degree + _denominator_degree(common - denominator) for degree, denominator in parts), common
 
 
-def _total(denominator: Counter[tuple[Expr, int]]) -> int:
+def _denominator_degree(denominator: Counter[tuple[Expr, int]]) -> int:
     return sum(degree * power for (_, degree), power in denominator.items())

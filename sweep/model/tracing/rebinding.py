@@ -33,19 +33,19 @@ class Rebinder:
 
     def __call__(self, value: Any) -> Any:
         if isinstance(value, ModuleType):
-            return _Attributes(value, self) if _reaches_numpy_or_chance(value.__name__) else value
+            return _Attributes(value, self) if _needs_rebinding(value.__name__) else value
         if isinstance(value, np.ufunc):
             return _Ufunc(value)
         if isinstance(value, _GENERATORS):
             return _Attributes(value, self)
         if value is np.random.default_rng:
-            return lambda seed=None: _refuse_chance() if seed is None else np.random.default_rng(seed)
+            return lambda seed=None: _refuse_randomness() if seed is None else np.random.default_rng(seed)
         if isinstance(value, partial):
             return partial(self(value.func), *map(self, value.args), **{k: self(v) for k, v in value.keywords.items()})
         if isinstance(value, type) or not callable(value):
             return value
         if isinstance(getattr(value, "__self__", None), _GENERATORS) or any(value is clock for clock in _CLOCKS):
-            return _refuse_chance
+            return _refuse_randomness
         if isinstance(value, MethodType):
             return MethodType(self(value.__func__), value.__self__)
         if isinstance(getattr(value, "py_func", None), FunctionType):  # compiled by Numba
@@ -105,7 +105,7 @@ class _Ufunc:
         return getattr(self._ufunc, name)
 
 
-def _reaches_numpy_or_chance(module: str) -> bool:
+def _needs_rebinding(module: str) -> bool:
     return module.partition(".")[0] in ("numpy", "scipy", "random", "time") or not is_library(module)
 
 
@@ -116,7 +116,7 @@ def _names_in(code: CodeType) -> Iterator[str]:
             yield from _names_in(constant)
 
 
-def _refuse_chance(*arguments: Any, **options: Any) -> NoReturn:
+def _refuse_randomness(*arguments: Any, **options: Any) -> NoReturn:
     raise refuse(
         "Random numbers and clocks cannot be traced: the result must depend only on t, y and the parameters. "
         "Draw the numbers outside the function, and pass them as a parameter."

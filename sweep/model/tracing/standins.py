@@ -186,15 +186,15 @@ def call_ufunc(ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> An
     if options.get("dtype") in (float, np.float64, object):
         del options["dtype"]
     mask = options.pop("where", True) if method == "__call__" and out is not None else True
-    if not _depends(inputs):
-        result = getattr(ufunc, method)(*_numeric(inputs), **options)
+    if not _holds_traced(inputs):
+        result = getattr(ufunc, method)(*_with_float_arrays(inputs), **options)
     elif ufunc.signature:  # matmul and its relatives, which use the entries' own + and *
         result = getattr(ufunc, method)(*map(_objects, inputs), **options)
     else:
         result = getattr(_on_objects(ufunc, method), method)(*map(_objects, inputs), **options)
     if out is None:
-        return _lifted(result)
-    if out.dtype != object and _depends((result, mask)):
+        return _with_traced_arrays(result)
+    if out.dtype != object and _holds_traced((result, mask)):
         _refuse_plain_array()
     out[...] = result if mask is True else _where(mask, result, out)
     return out
@@ -203,16 +203,19 @@ def call_ufunc(ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> An
 def call_function(function: Callable, /, *arguments: Any, **options: Any) -> Any:
     """What a NumPy or SciPy function gives, for arguments that may be traced. Float arrays become TracedArrays."""
     name = getattr(function, "__name__", "")
-    if name in ("zeros_like", "ones_like", "empty_like", "full_like") and _depends(arguments):
+    if name in ("zeros_like", "ones_like", "empty_like", "full_like") and _holds_traced(arguments):
         shape = options.pop("shape", _objects(arguments[0]).shape)
         return call_function(getattr(np, name.removesuffix("_like")), shape, *arguments[1:], **options)
-    if name in ("empty", "empty_like") and (blank := function(*_numeric(arguments), **options)).dtype.kind in "fO":
-        return _lifted(np.full(blank.shape, np.nan))  # so that an entry that is never set gets noticed
+    if (
+        name in ("empty", "empty_like")
+        and (blank := function(*_with_float_arrays(arguments), **options)).dtype.kind in "fO"
+    ):
+        return _with_traced_arrays(np.full(blank.shape, np.nan))  # so that an entry that is never set gets noticed
     if options.get("dtype") is np.dtype(object):  # as in np.zeros(3, dtype=y.dtype)
         options["dtype"] = float
     shares = name in _SHARING_MEMORY or "out" in options
-    if not shares and not _depends((arguments, options)):
-        return _lifted(function(*_numeric(arguments), **_numeric(options)))
+    if not shares and not _holds_traced((arguments, options)):
+        return _with_traced_arrays(function(*_with_float_arrays(arguments), **_with_float_arrays(options)))
     if name in _NEEDING_VALUES:
         _refuse_function(name)
     if options.get("dtype") in (float, np.float64, "float", "float64"):
@@ -220,9 +223,9 @@ def call_function(function: Callable, /, *arguments: Any, **options: Any) -> Any
     if name in ("array", "asarray", "asanyarray", "ascontiguousarray") and arguments[1:] in ((float,), (np.float64,)):
         arguments = arguments[:1]
     if name in _OWN_VERSIONS:
-        return _lifted(_OWN_VERSIONS[name](*arguments, **options))
+        return _with_traced_arrays(_OWN_VERSIONS[name](*arguments, **options))
     without_dispatch = inspect.unwrap(function) if isinstance(function, DISPATCHER) else function
-    return _lifted(without_dispatch(*_plain(arguments), **_plain(options)))
+    return _with_traced_arrays(without_dispatch(*_with_object_arrays(arguments), **_with_object_arrays(options)))
 
 
 def _refuse_plain_array() -> NoReturn:
@@ -275,7 +278,7 @@ def _leaves(value: Any) -> Iterator[Any]:
         yield value
 
 
-def _depends(value: Any) -> bool:
+def _holds_traced(value: Any) -> bool:
     return any(isinstance(leaf, Traced) for leaf in _leaves(value))
 
 
@@ -291,16 +294,16 @@ def _mapped(change: Callable[[Any], Any], value: Any) -> Any:
     return change(value)
 
 
-def _numeric(value: Any) -> Any:
+def _with_float_arrays(value: Any) -> Any:
     return _mapped(lambda entry: np.array(entry, dtype=float) if isinstance(entry, TracedArray) else entry, value)
 
 
-def _plain(value: Any) -> Any:
+def _with_object_arrays(value: Any) -> Any:
     """With ordinary arrays of objects, on which NumPy runs its own code."""
     return _mapped(lambda entry: _objects(entry) if isinstance(entry, TracedArray) else entry, value)
 
 
-def _lifted(result: Any) -> Any:
+def _with_traced_arrays(result: Any) -> Any:
     def lift(entry: Any) -> Any:
         if type(entry) is not np.ndarray or entry.dtype not in (np.float64, object):
             return entry
@@ -344,9 +347,9 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
 
 
 def _solve(a: Any, b: Any) -> Any:
-    if _depends(a):
+    if _holds_traced(a):
         _refuse_function("Inverting a matrix")
-    return call_ufunc(np.matmul, "__call__", np.linalg.inv(_numeric(a)), b)
+    return call_ufunc(np.matmul, "__call__", np.linalg.inv(_with_float_arrays(a)), b)
 
 
 def _interp(x: Any, xp: Any, fp: Any, **options: Any) -> Any:

@@ -15,8 +15,8 @@ from sweep.model.tracing.signature import Signature
 
 # Of the states at each test point. Those with a minus get random signs.
 _SCALES = np.array([1, 1, 0.3, 0.3, 3, 0.01, 30, 1000, -1, -1, -0.1, -50])
-_JOLT = 1e-13
-_JOLTED_COPIES = 3
+_PERTURBATION = 1e-13
+_PERTURBED_COPIES = 3
 
 
 def labels(name: str, shape: tuple[int, ...]) -> list[str]:
@@ -85,15 +85,15 @@ def _evaluate(
     NumPy sums in another order than the program, and a slope near zero has lost its digits to cancellation. So
     the tolerance is measured, by repeating the calculation with a small random error in every step.
     """
-    shape = (1 + _JOLTED_COPIES, len(_SCALES))
-    jolts = 1 + _JOLT * random.standard_normal((101, *shape))
-    jolts[:, 0] = 1
+    shape = (1 + _PERTURBED_COPIES, len(_SCALES))
+    factors = 1 + _PERTURBATION * random.standard_normal((101, *shape))
+    factors[:, 0] = 1
     last_use = {argument: position for position, step in enumerate(program.steps) for argument in step.arguments}
     last_use |= dict.fromkeys(program.results, -1)
     known: dict[int, Any] = {}
     for position, (what, arguments) in enumerate(program.steps):
         if arguments:
-            known[position] = NUMERIC[str(what)](*(known[k] for k in arguments)) * jolts[position % len(jolts)]
+            known[position] = NUMERIC[str(what)](*(known[k] for k in arguments)) * factors[position % len(factors)]
         else:
             known[position] = inputs[what] if isinstance(what, str) else what
         for finished in {k for k in arguments if last_use[k] == position}:

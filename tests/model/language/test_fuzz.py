@@ -103,7 +103,7 @@ def test_any_run_of_tokens_is_read_or_refused():
         text = rng.choice([f"x' = {right}", f"x' = x{right}", f"{left} = x", f"x' = 1; {left} = {right}", left])
         try:
             resolve.read(text)
-            list(resolve.doubts(text))
+            list(resolve.likely_mistakes(text))
             outcomes.add("read")
         except sweep.InputError:
             outcomes.add("refused")

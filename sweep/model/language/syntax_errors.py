@@ -37,13 +37,13 @@ def unexpected(tokens: list[Token], position: int, wanted: str) -> InputError:
         cause += f": a name has no dot, so write {after.text} or {before.text}_{after.text}"
     elif token.text == before.text == "/":
         cause += ": a comment starts with '#', and one '/' divides"
-    elif token.text == ".." and typed(token, "..."):
+    elif token.text == ".." and is_typed_as(token, "..."):
         cause += ": end a line that goes on with '\\', and write a sum as sum(x[i] for i in 1..n)"
     elif token.text == "==" and wanted.startswith("'='"):
         cause += ": '==' compares. An initial value is written x(0) = ..."
     elif wanted.startswith("'..'") and any(other.text == "range" for other in tokens):
         cause += ": a range includes both of its ends, so range(n) is 0..n-1"
-    elif typed(token, "||"):
+    elif is_typed_as(token, "||"):
         cause += ": write abs(x) for an absolute value"
     return InputError(cause, token.place)
 
@@ -104,7 +104,7 @@ def unclear_argument(tokens: list[Token], start: int, position: int) -> InputErr
     return InputError(cause, tokens[start].place)
 
 
-def typed(token: Token, text: str) -> bool:
+def is_typed_as(token: Token, text: str) -> bool:
     """Whether the line has this very text where the token starts."""
     return token.place.text.startswith(text, token.place.column - 1)
 
@@ -132,6 +132,6 @@ def _quote(tokens: list[Token]) -> str:
     """The tokens as text, or an ellipsis where that would be long."""
     text = ""
     for token in tokens[: _LONGEST_QUOTE + 1]:
-        word = "√" if typed(token, "√") else token.text
+        word = "√" if is_typed_as(token, "√") else token.text
         text += " " * (text[-1:].isalnum() and word[0].isalnum()) + word
     return "(...)" if not text or len(text) > _LONGEST_QUOTE or latex.FRACTION in text else text

@@ -21,7 +21,7 @@ _NUMBER_COST = 0.1  # arithmetic on numbers alone is far quicker than algebra
 _CEILING = 1000 * limits.EXPANDED_SIZE  # keeps the counts short where helpers are applied to themselves
 
 
-class Trial:
+class Budget:
     """Bounds the work of writing helpers out, in a model that is estimated to be beyond the limit.
 
     The estimate takes no account of terms that combine, as those of `f(u) + f(u)` do. So such a model is given a little
@@ -41,7 +41,7 @@ class Trial:
         self.total = max(used, self.estimates[id(self.largest)])
         if self.total > limits.EXPANDED_SIZE:
             typed = sum(1 for x in roots for _ in names_in(x.body))
-            self.left = self.allowance = limits.TRIAL + limits.TRIAL_PER_NAME * typed
+            self.left = self.allowance = limits.EXPANSION_BUDGET + limits.BUDGET_PER_NAME * typed
 
     def spend(self, gives_a_number: bool) -> None:
         """Count one operation of a helper."""
@@ -66,7 +66,7 @@ def _sizes(statements: Sequence[Statement]) -> dict[str, list[tuple[Statement, _
         if statement.kind in ("definition", "function"):
             definitions.setdefault(statement.name.text, []).append(statement)
     sizes: dict[str, list[tuple[Statement, _Size]]] = {}
-    for name in _used_first(definitions):
+    for name in _in_dependency_order(definitions):
         sizes[name] = [(x, _size(x.body, _arguments(x), sizes)) for x in definitions[name]]
     return sizes
 
@@ -75,7 +75,7 @@ def _arguments(statement: Statement) -> set[str]:
     return {tree.token.text for tree in statement.arguments} if statement.kind == "function" else set()
 
 
-def _used_first(definitions: dict[str, list[Statement]]) -> Iterator[str]:
+def _in_dependency_order(definitions: dict[str, list[Statement]]) -> Iterator[str]:
     """The names, each after those it uses. A family may use its own members; other circles are left out."""
     uses = {
         name: ({used for x in lines for used in names_in(x.body) if used in definitions} - _arguments(lines[0]))
