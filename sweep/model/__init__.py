@@ -26,11 +26,49 @@ _MOST_WARNINGS = 20
 
 
 class Model:
-    """An ODE model, written in the equation language. Nothing in it is ever run as Python.
+    """An ODE model: equations in the equation language, with values for their parameters and initial states.
 
-    `parameters` and `initial` map names to numbers. A family takes one number for all members or a list, and
-    "A[1,2]" names one member. `initial` may also be one number for all states, or a list in their order. A value
-    that a grid or samples supply can be left out.
+    Nothing in the equations is ever run as Python. A model never changes, and it can be pickled.
+
+    Parameters
+    ----------
+    equations : str
+        One statement a line, such as ``x' = r*x*(1 - x/K)``. A name that no line defines is a parameter, apart from
+        the time ``t``. The parameter ``pi`` has its usual value unless it is given another.
+    parameters : mapping, optional
+        The parameters' values, by name. A family, such as ``r[i]`` or ``A[i,j]``, takes one number for all its
+        members, or a list (of rows, for two subscripts), and the key ``"A[1,2]"`` names one member. A value that a
+        grid or samples supply can be left out.
+    initial : mapping, float or sequence of float, optional
+        The initial values: a mapping as for `parameters`, one number for all states, or a list in the order of
+        `states`. An integration needs them, and so does a conserved total.
+
+    Raises
+    ------
+    InputError
+        If the equations cannot be read, or a value does not suit its name.
+
+    Warns
+    -----
+    UserWarning
+        For a line such as ``dR = g*I``, which defines an unused name where an equation was probably meant.
+
+    See Also
+    --------
+    Model.builtin, Model.from_function, Model.lotka_volterra : Other ways to make a model.
+
+    Examples
+    --------
+    >>> import sweep
+    >>> model = sweep.Model("x' = r*x*(1 - x/K)", parameters={"r": 1, "K": 10}, initial=0.5)
+    >>> model.parameters, model.initial
+    ({'r': 1.0, 'K': 10.0}, {'x': 0.5})
+
+    A family of states, whose size is a parameter:
+
+    >>> decay = sweep.Model("x[i]' = -k[i]*x[i] for i in 1..n", {"n": 3, "k": [1, 2, 4]})
+    >>> decay.states
+    ['x[1]', 'x[2]', 'x[3]']
     """
 
     def __init__(self, equations: str, parameters: Mapping[str, Any] | None = None, initial: Any = None) -> None:
@@ -48,7 +86,36 @@ class Model:
 
     @classmethod
     def builtin(cls, name: str, parameters: Mapping[str, Any] | None = None, initial: Any = None) -> Model:
-        """A model that comes with the package, with any of its values replaced."""
+        """Load a model that comes with the package, with any of its values replaced.
+
+        Parameters
+        ----------
+        name : str
+            The model's name, such as ``"lorenz"`` or ``"rosenzweig_macarthur"``.
+        parameters : mapping, optional
+            Values in place of the model's own, as for `Model`. The other parameters keep theirs.
+        initial : mapping, float or sequence of float, optional
+            Initial values in place of the model's own, as for `Model`.
+
+        Returns
+        -------
+        Model
+            The built-in model.
+
+        Raises
+        ------
+        InputError
+            If there is no such model, if it has no parameter or state of a given name, or if a value is unsuitable.
+
+        Examples
+        --------
+        >>> import sweep
+        >>> model = sweep.Model.builtin("lorenz", parameters={"rho": 14})
+        >>> model.states
+        ['x', 'y', 'z']
+        >>> model.parameters["rho"], model.parameters["sigma"]
+        (14.0, 10.0)
+        """
         with within("model", "name"):
             data = tomllib.loads(library.text("models", name))
         model = cls(data["equations"], data["parameters"], data["initial"])
@@ -63,20 +130,90 @@ class Model:
         parameters: Mapping[str, Any] | None = None,
         initial: Any = None,
     ) -> Model:
-        """Trace `f(t, y, **parameters)`, a right-hand side as `solve_ivp` takes it, into equations."""
+        """Make a model by tracing a right-hand side that is written for `scipy.integrate.solve_ivp`.
+
+        The function is called once with stand-ins for its numbers, and what it computes is written down as equations.
+        These are then checked against calls with real numbers. The model does not keep the function.
+
+        Parameters
+        ----------
+        f : callable
+            ``f(t, y, **parameters)``, which returns one derivative for each state. It may use arithmetic and NumPy's
+            functions, with ``np.where`` in place of an ``if`` on the states, the parameters or the time.
+        states : sequence of str
+            The states' names, in the order of ``y``.
+        parameters : mapping, optional
+            Values for the arguments of `f`: numbers, vectors or matrices. An argument that is left out has its default,
+            if that is numerical. One with no default is taken as a single number, which a study must supply.
+        initial : mapping, float or sequence of float, optional
+            The initial values, as for `Model`.
+
+        Returns
+        -------
+        Model
+            A model whose `equations` are the traced text.
+
+        Raises
+        ------
+        InputError
+            If `f` cannot be traced or disagrees with its trace, or if a name or a value is unsuitable.
+
+        Examples
+        --------
+        >>> import sweep
+        >>> def oscillator(t, y, k=4.0):
+        ...     return [y[1], -k * y[0]]
+        >>> model = sweep.Model.from_function(oscillator, states=["x", "v"], initial=[1, 0])
+        >>> model.equations.splitlines()
+        ["x' = v", "v' = -k*x"]
+        >>> model.parameters
+        {'k': 4.0}
+        """
         from sweep.model.tracing import defaults, trace
 
         with within("parameters"):
             given = checks.table_of({} if parameters is None else parameters)
         values = defaults(f) | given
         model = cls(trace(f, states, given), values, initial)
-        for name in _PI - values.keys() - set(model._system.states):  # a trace has the constant as a number
+        for name in _PI - values.keys() - set(model._system.states):  # in a trace, np.pi is already a number
             model._values.pop((name, ()), None)
         return model
 
     @classmethod
     def lotka_volterra(cls, r: Any, A: Any, initial: Any = None) -> Model:
-        """x' = x*(r + A @ x). The states are "x[1]", "x[2]", ..., and entries sweep as "r[1]" and "A[1,2]"."""
+        """Make the generalised Lotka-Volterra model ``x' = x*(r + A @ x)``.
+
+        The states are ``"x[1]"``, ``"x[2]"`` and so on. Entries are swept under names such as ``"r[1]"`` and
+        ``"A[1,2]"``, which also count from 1.
+
+        Parameters
+        ----------
+        r : array_like, shape (n,)
+            The intrinsic growth rates.
+        A : array_like or sparse matrix, shape (n, n)
+            The interactions: ``A[i,j]`` is the effect of species j on the per-capita growth rate of species i.
+        initial : mapping, float or sequence of float, optional
+            The initial values, as for `Model`.
+
+        Returns
+        -------
+        Model
+            A model with the parameters ``r`` and ``A``.
+
+        Raises
+        ------
+        InputError
+            If the shapes do not match, or an entry is not a finite number.
+
+        Examples
+        --------
+        >>> import sweep
+        >>> model = sweep.Model.lotka_volterra(r=[1, -0.5], A=[[-0.1, -1], [1, 0]])
+        >>> model.states
+        ['x[1]', 'x[2]']
+        >>> model.parameters["r"]
+        [1.0, -0.5]
+        """
         with within("r"):
             r = checks.numbers(r)
         with within("A"):
@@ -88,43 +225,157 @@ class Model:
 
     @property
     def equations(self) -> str:
+        """The model's text in the equation language.
+
+        Returns
+        -------
+        str
+            The text as it was given, or as it was generated from a function or a matrix.
+        """
         return self._equations
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """A copy. To change a value, use `with_values`."""
+        """The parameters' values.
+
+        Returns
+        -------
+        dict
+            A float or a list for each name or member that has a value. It is a copy: to change a value, use
+            `with_values`.
+        """
         return self._listed(states=False)
 
     @property
     def initial(self) -> dict[str, Any]:
+        """The initial values that were given as numbers.
+
+        Returns
+        -------
+        dict
+            A float or a list for each state or member that was given a value. It is a copy, and leaves out what the
+            lines ``x(0) = ...`` of the equations define.
+        """
         return self._listed(states=True)
 
     @property
     def states(self) -> list[str]:
-        """The states' labels, such as "x" and "y[2]", at the model's own sizes."""
+        """The states' labels, at the model's own sizes.
+
+        Returns
+        -------
+        list of str
+            Labels such as ``"x"`` and ``"y[2]"``, in the order of the state vector.
+
+        Raises
+        ------
+        InputError
+            If a size has no value, or the equations are not valid at these sizes, as when a subscript is out of range.
+        """
         return list(shape_of(self._system, self._sizes()).labels)
 
     @property
     def is_autonomous(self) -> bool:
+        """Whether the equations are free of the time ``t``.
+
+        Returns
+        -------
+        bool
+            False if an equation or a constraint depends on ``t``.
+        """
         return self._system.is_autonomous
 
     def with_values(self, values: Mapping[str, Any]) -> Model:
-        """A copy with other values. A state's name sets its initial value.
+        """Return a copy of the model with other parameters or initial values.
 
-        One number for a family leaves the members that have values of their own, as sweeping it does. A list does not.
+        Parameters
+        ----------
+        values : mapping
+            The new values, by name. A state's name sets its initial value. One number for a family leaves the members
+            that have values of their own, as sweeping the family does. A list replaces those too.
+
+        Returns
+        -------
+        Model
+            The copy. This model is unchanged.
+
+        Raises
+        ------
+        InputError
+            If the model has no parameter or state of a given name, or a value does not suit its name.
+
+        Examples
+        --------
+        >>> import sweep
+        >>> model = sweep.Model("x' = r*x*(1 - x/K)", {"r": 1, "K": 10}, initial=0.5)
+        >>> other = model.with_values({"K": 5, "x": 2})
+        >>> other.parameters, other.initial
+        ({'r': 1.0, 'K': 5.0}, {'x': 2.0})
+        >>> model.parameters["K"]
+        10.0
         """
         model = copy.copy(self)
         model._put_all(checks.table_of(values), self._known_key)
         return model
 
     def slope(self, x: Any) -> np.ndarray:
-        """The right-hand side at t = 0, for states along the last axis of `x`."""
+        """Evaluate the right-hand side at t = 0, with the model's own parameters.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., n)
+            One or more state vectors, with the n states along the last axis in the order of `states`.
+
+        Returns
+        -------
+        numpy.ndarray, shape (..., n)
+            The time derivative of each state.
+
+        Raises
+        ------
+        InputError
+            If a parameter has no value, or the last axis of `x` does not have n entries.
+
+        Examples
+        --------
+        >>> import sweep
+        >>> model = sweep.Model("x' = v; v' = -k*x^3", {"k": 2})
+        >>> model.slope([1, 3])
+        array([ 3., -2.])
+        >>> model.slope([[1, 3], [2, 5]])
+        array([[  3.,  -2.],
+               [  5., -16.]])
+        """
         flat = self._flat(x)
         field = bind(self._batch(len(flat)))
         return (field.rates(flat)[0] * np.where(field.populations, flat, 1)).reshape(np.shape(x))
 
     def jacobian(self, x: Any) -> np.ndarray:
-        """The exact derivatives of `slope`: an equation a row, on the last two axes."""
+        """Evaluate the Jacobian matrix of `slope`, by automatic differentiation and so exactly, up to rounding.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., n)
+            One or more state vectors, with the n states along the last axis in the order of `states`.
+
+        Returns
+        -------
+        numpy.ndarray, shape (..., n, n)
+            Entry ``[..., i, j]`` is the derivative of equation i with respect to state j.
+
+        Raises
+        ------
+        InputError
+            If a parameter has no value, or the last axis of `x` does not have n entries.
+
+        Examples
+        --------
+        >>> import sweep
+        >>> model = sweep.Model("x' = v; v' = -k*x^3", {"k": 2})
+        >>> model.jacobian([1, 3])
+        array([[ 0.,  1.],
+               [-6.,  0.]])
+        """
         flat = self._flat(x)
         return bind(self._batch(len(flat))).jacobian(flat).reshape(*np.shape(x), flat.shape[1])
 
@@ -135,14 +386,17 @@ class Model:
 
     @property
     def _system(self) -> System:
+        """The parsed equations, in which each given value replaces the line that defines it."""
         return resolve.read(self._equations, (name for name, member in self._values if not member))
 
     def _listed(self, states: bool) -> dict[str, Any]:
+        """Return the initial values if `states` is true, and else the parameters, as numbers and lists by label."""
         known = self._system.states
         chosen = {key: x for key, x in self._values.items() if (key[0] in known) == states}
         return {names.join(*key): x[..., 0].tolist() for key, x in chosen.items()}
 
     def _known_key(self, label: str) -> Key:
+        """Split a label into its name and subscripts, refusing one that the model cannot give a value."""
         key, system = names.split(label), resolve.read(self._equations)
         validation.check_form(system, key, 0)
         if not system.knows(key[0]) and all(name != key[0] for name, _ in self._values):
@@ -151,6 +405,7 @@ class Model:
         return key
 
     def _set(self, parameters: Any, initial: Any, known_only: bool) -> None:
+        """Store parameters and initial values. With `known_only`, refuse a parameter that the model does not know."""
         states = self._system.states
 
         def parameter_key(label: str) -> Key:
@@ -170,6 +425,7 @@ class Model:
             self._put_all(self._by_state(initial), state_key)
 
     def _by_state(self, initial: Any) -> dict[str, Any]:
+        """Convert any accepted form of `initial` to a table of values by label."""
         states = self._system.states
         if initial is None or hasattr(initial, "keys"):
             return checks.table_of({} if initial is None else dict(initial))
@@ -182,6 +438,7 @@ class Model:
         return {name: values[f.start :][: math.prod(f.lengths)].reshape(f.lengths)[()] for name, f in families.items()}
 
     def _put_all(self, table: Mapping[str, Any], key_of: Callable[[str], Key]) -> None:
+        """Check and store a table of values. A list for a family replaces the earlier values of all its members."""
         new: dict[Key, np.ndarray] = {}
         for label, value in table.items():
             with within(label):
@@ -192,6 +449,7 @@ class Model:
         self._values = {key: x for key, x in self._values.items() if key[0] not in listed} | new
 
     def _checked(self, key: Key, value: Any) -> np.ndarray:
+        """Check one value, and return it as an array with a last axis of length 1, for the points."""
         array = checks.numbers(value, dimensions=(1, 2)) if _is_list(value) else np.array(checks.number(value))
         validation.check_form(resolve.read(self._equations), key, array.ndim)
         if key[0] in (system := resolve.read(self._equations, key[:1])).sizes:
@@ -203,16 +461,19 @@ class Model:
         return array[..., None]
 
     def _sizes(self) -> tuple[int, ...]:
+        """Return the values of the model's sizes, all of which must be given."""
         validation.check_all_given(self._system, {name for name, _ in self._values}, only_sizes=True)
         return tuple(int(self._values[name, ()][0]) for name in self._system.sizes)
 
     def _batch(self, count: int) -> Batch:
+        """Return a batch of `count` points that all have the model's own values."""
         validation.check_all_given(self._system, {name for name, _ in self._values})
         shape = shape_of(self._system, self._sizes())
         validation.check_parameters([shape], self._values)
         return Batch(shape, self._values, count)
 
     def _flat(self, x: Any) -> np.ndarray:
+        """Reshape states along the last axis of `x` to an array (points, states)."""
         x, count = np.asarray(x, dtype=float), len(self.states)
         if x.shape[-1:] != (count,):
             raise InputError(f"expected the model's {count} states along the last axis, but the shape is {x.shape}.")

@@ -30,13 +30,13 @@ from sweep.model.numeric.shape import Shape, shape_of
 from sweep_kernels.integration.configuration import Trait, Traits
 
 _SMALLEST_SHAPES = 3  # if none of these has a conserved total, the larger ones are taken to have none
-_JUST_POSITIVE = 1e-30  # of a scale
+_JUST_POSITIVE = 1e-30  # times a state's scale: the start of a quantity that has no initial value
 
 Result = TypeVar("Result")
 
 
 def _cached_per_shape(method: Callable[[Geometry, Shape], Result]) -> Callable[[Geometry, Shape], Result]:
-    """Work a fact out once for each shape."""
+    """Make a method compute its result once for each shape, with NumPy's floating-point warnings off."""
 
     @wraps(method)
     def remembered(self: Geometry, shape: Shape) -> Result:
@@ -50,9 +50,10 @@ def _cached_per_shape(method: Callable[[Geometry, Shape], Result]) -> Callable[[
 
 
 class Geometry:
-    """The facts for one study. Sets of states are sets of `variables`, and each is worked out when first needed.
+    """The signs, invariant sets, angles, scales, poles and conserved totals of one study.
 
-    `sizes` lists the study's combinations of sizes, the smallest first.
+    Each fact is worked out when first needed. Sets of states are sets of `variables`. `sizes` lists the study's
+    combinations of sizes, the smallest first.
     """
 
     def __init__(self, system: System, values: StudyValues, sizes: Sequence[tuple[int, ...]]) -> None:
@@ -62,14 +63,16 @@ class Geometry:
 
     @cached_property
     def variables(self) -> Variables:
+        """The states, or whole families, that the facts are about."""
         return variables_of(self.system)
 
     @property
     def smallest_shapes(self) -> list[Shape]:
+        """The study's first few shapes, which stand for all of them in numerical tests."""
         return [shape_of(self.system, sizes) for sizes in self.sizes[:_SMALLEST_SHAPES]]
 
     def mask(self, shape: Shape, chosen: Collection[Expr]) -> np.ndarray:
-        """For each state of a shape, whether it belongs to one of the chosen variables."""
+        """Say, for each state of a shape, whether it belongs to one of the chosen variables."""
         return self.variables.mask(shape, chosen)
 
     def check(self) -> None:
@@ -93,6 +96,11 @@ class Geometry:
 
     @cached_property
     def _surely_quantities(self) -> frozenset[Expr]:
+        """The variables with direct evidence of being quantities.
+
+        They are declared `nonnegative`, or the equations are singular at their negative values, or they belong to a
+        total of nonnegative states with positive weights.
+        """
         undefined = evidence.undefined_below_zero(self.variables, self._study, self.nonnegative)
         totalled = set()
         for shape in self.smallest_shapes:
@@ -131,7 +139,7 @@ class Geometry:
 
     @_cached_per_shape
     def traits(self, shape: Shape) -> Traits:
-        """What the integration kernel needs to know of each state."""
+        """Return what the integration kernel needs to know of each state: its flags, its siphon and its scale."""
         is_other, leaders = ~populations(shape), np.arange(shape.count)
         is_nonnegative, is_angle = self.mask(shape, self.nonnegative), self.mask(shape, self.angles)
         is_in_siphon, may_return = np.zeros((2, shape.count), bool)
@@ -167,6 +175,7 @@ class Geometry:
         return frozenset(filter(self._is_periodic, inside - stated))
 
     def _is_periodic(self, variable: Expr) -> bool:
+        """Test numerically whether the equations have the period 2*pi in a variable."""
         shape = self.smallest_shapes[-1]
         with np.errstate(all="ignore"):
             return constraints.is_2pi_periodic(
@@ -177,12 +186,13 @@ class Geometry:
 
     @_cached_per_shape
     def _balanced_scales(self, shape: Shape) -> np.ndarray:
+        """Estimate each state's scale by dominant balance alone. An angle has the scale 1."""
         found = scales(self.variables, self.values.typical(shape))
         return np.where(self.mask(shape, self.variables.declared("angle")), 1.0, found)
 
     @_cached_per_shape
     def scales(self, shape: Shape) -> np.ndarray:
-        """Each state's order of magnitude: by dominant balance, but no more than a conserved total leaves room for."""
+        """Estimate each state's order of magnitude: by dominant balance, but no more than a conserved total allows."""
         found, typical = self._balanced_scales(shape).copy(), self.values.typical(shape)
         for total in self.conserved(shape):
             members, scope = list(total.weights), typical.scope()
@@ -231,7 +241,7 @@ class Geometry:
         ]
 
     def beyond_a_pole(self, denominators: Sequence[Expr], batch: Batch, x: np.ndarray) -> np.ndarray:
-        """Whether each point's state `x`, (states, points), lies beyond one of these poles from its initial state.
+        """Say whether each point's state `x`, (states, points), lies beyond one of these poles from its start.
 
         A quantity that has no initial value is taken to start just above 0. Any other such state is not restricted.
         """
@@ -243,7 +253,7 @@ class Geometry:
 
     @_cached_per_shape
     def conserved(self, shape: Shape) -> list[Total]:
-        """The totals that the equations conserve, whether or not the study gives them a value."""
+        """Find the totals that the equations conserve, whether or not the study gives them a value."""
         smallest = self.smallest_shapes
         if shape not in smallest and not any(map(self.conserved, smallest)):
             return []
@@ -251,7 +261,7 @@ class Geometry:
 
     @_cached_per_shape
     def stated(self, shape: Shape) -> list[Total]:
-        """The model's constraints, once they have been checked."""
+        """Return the model's `constraint` lines as totals, after checking them against the equations."""
         if not self.system.constraints:
             return []
         stated = list(constraints.read_constraints(WrittenOut(shape, self.values)))
@@ -261,7 +271,7 @@ class Geometry:
 
     @_cached_per_shape
     def totals(self, shape: Shape) -> Totals:
-        """The independent relations that fix a point's level set: constraints, and totals that have initial values."""
+        """Choose independent relations that fix a point's level set: constraints, and totals with initial values."""
         typical, is_population = self.values.typical(shape), populations(shape)
         if not (listed := self.stated(shape) + self.conserved(shape)):
             return Totals([], [], is_population)

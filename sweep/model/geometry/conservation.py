@@ -28,11 +28,14 @@ Row: TypeAlias = dict[int, Expr]  # a sparse vector: the entries that are not ze
 MOST_STATES = 600
 _MOST_SAMPLED_NUMBERS = 5_000_000  # states times the numbers that the parameters come to
 _DEPENDENT = 1e-9  # a singular value this far below the largest may be zero
-_MOST_OVER_ONE_DENOMINATOR = 8  # states
+_MOST_OVER_ONE_DENOMINATOR = 8  # the most states whose slopes are also tried over a common denominator
 
 
 def conserved_weights(shape: Shape, values: StudyValues, scales: np.ndarray) -> list[Row]:
-    """A basis of the conserved totals, with weights that are not negative as far as a simple search finds them."""
+    """Find a basis of the conserved totals, with nonnegative weights as far as a simple search finds them.
+
+    A model that is too large for the algebra is taken to have none.
+    """
     if shape.count > MOST_STATES or shape.count * shape.constants > _MOST_SAMPLED_NUMBERS:
         return []
     typical = values.typical(shape)
@@ -50,7 +53,10 @@ def conserved_weights(shape: Shape, values: StudyValues, scales: np.ndarray) -> 
 
 
 def _numerical_nullity(point: Batch, scales: np.ndarray) -> int:
-    """An upper bound on the number of totals, from the slopes at random states. It spares most models the algebra."""
+    """Bound the number of totals from above, by the numerical rank of the slopes at random states.
+
+    A bound of 0 spares most models the exact algebra.
+    """
     size, rng = len(scales), np.random.default_rng(0)
     x = scales[:, None] * np.exp(rng.uniform(-1, 1, (size, size + 4)))
     slopes = point.repeated(size + 4).slopes(x, rng.uniform(0, 1, size + 4))
@@ -69,7 +75,7 @@ class WrittenOut:
         self.shape, self.values, self.scope = shape, values, values.typical(shape).scope()
 
     def slopes(self) -> list[Expr]:
-        """The slope of each state, in the order of the states."""
+        """Write out the slope of each state, in the order of the states."""
         slopes = [sym.ZERO] * self.shape.count
         for equation in self.shape.system.equations:
             for known in self.turns(equation.loops, {}):
@@ -77,10 +83,11 @@ class WrittenOut:
         return slopes
 
     def address(self, state: Expr) -> int:
+        """Return the position in the state vector of a state whose subscripts are numbers."""
         return int(self.shape.address(state)[0])
 
     def turns(self, loops: Sequence[Range], outer: dict[Expr, Expr]) -> list[dict[Expr, Expr]]:
-        """The values of the indices at each turn of some loops, inside those whose indices `outer` gives."""
+        """List the values of the indices at each turn of some loops, inside those whose indices `outer` gives."""
         turns = [{index: value for index, value in outer.items() if index.is_Symbol}]
         for counter, first, last in loops:
             turns = [
@@ -91,7 +98,10 @@ class WrittenOut:
         return turns
 
     def write(self, expr: Expr, known: dict[Expr, Expr]) -> Expr:
-        """`known` gives the open indices, and gathers what has been written out for them."""
+        """Write an expression out, with its sums unrolled and its fixed values substituted.
+
+        `known` gives the values of the open indices, and caches what has been written out for them.
+        """
         if expr not in known:
             name = sym.head(expr)
             if name == "total":
@@ -104,6 +114,7 @@ class WrittenOut:
         return known[expr]
 
     def _atom(self, family: Expr, subscripts: list[Expr]) -> Expr:
+        """Write out a symbol or a member: a fixed parameter becomes a rational, and anything else stays symbolic."""
         atom, system = sym.member(family, *subscripts), self.shape.system
         if sym.role(atom) != sym.PARAMETER:
             return atom
@@ -115,7 +126,10 @@ class WrittenOut:
 
 
 def _over_one_denominator(slopes: list[Expr]) -> list[Expr] | None:
-    """The slopes' numerators over their common denominator, in which x/(x + y) + y/(x + y) shows as a constant."""
+    """Return the slopes' numerators over their common denominator, or None if that would be costly.
+
+    In this form, x/(x + y) + y/(x + y) shows as a constant.
+    """
     fractions = [cancelled(slope) for slope in slopes]
     common = sympy.Mul(*{fraction[1] for fraction in fractions if fraction})
     numerators = [fraction and cancelled(fraction[0] * (common / fraction[1])) for fraction in fractions]
@@ -123,6 +137,7 @@ def _over_one_denominator(slopes: list[Expr]) -> list[Expr] | None:
 
 
 def _conserved_basis(slopes: list[Expr]) -> list[Row]:
+    """Find a basis of the constant weights with which the slopes add up to zero, monomial by monomial."""
     by_monomial: dict[Expr, Row] = {}
     for address, slope in enumerate(slopes):
         for monomial, coefficient in terms(slope).items():
@@ -134,6 +149,10 @@ def _conserved_basis(slopes: list[Expr]) -> list[Row]:
 
 
 def _null_basis(rows: list[Row], columns: Sequence[int], rng: random.Random | None = None) -> list[Row]:
+    """Find a basis of the null space of some columns of a matrix, with one vector for each free column.
+
+    With `rng`, every symbol is first given a random value.
+    """
     echelon = reduced_rows(rows, columns[::-1], rng)
     return [
         dict(sorted({free: sym.ONE, **{pivot: -row[free] for pivot, row in echelon.items() if free in row}}.items()))
@@ -143,9 +162,10 @@ def _null_basis(rows: list[Row], columns: Sequence[int], rng: random.Random | No
 
 
 def reduced_rows(rows: Sequence[Row], columns: Sequence[int], rng: random.Random | None = None) -> dict[int, Row]:
-    """The reduced row echelon form of some columns of a matrix, by each row's pivot. Earlier columns are pivots first.
+    """Compute the exact reduced row echelon form of some columns of a matrix, as a row for each pivot column.
 
-    With `rng`, every symbol is first given a random value. Call it inside `symbolic.as_typed()`.
+    Columns that are listed earlier become pivots first. With `rng`, every symbol is first given a random value. Call it
+    inside `symbolic.as_typed()`.
     """
     from sympy.polys.matrices import DomainMatrix
 

@@ -21,11 +21,11 @@ from sweep.model.structure.terms import terms
 
 _TRIALS = 4  # states for each point
 _ROUNDINGS = 1e4  # a difference within this many bounds on the rounding error counts as none
-_MOST_COMBINED = 8  # states, for every set of them to be tried as a simplex
+_MOST_COMBINED = 8  # with at most this many states, every subset is tried as a simplex
 
 
 def read_constraints(written: WrittenOut) -> Iterator[Total]:
-    """The model's constraints at one shape, one for each turn of their loops."""
+    """Yield the model's constraints at one shape, one for each turn of their loops. They must be linear."""
     for residual, loops, place in written.shape.system.constraints:
         with sym.as_typed():
             relations = [terms(written.write(residual, turn)) for turn in written.turns(loops, {})]
@@ -37,6 +37,10 @@ def read_constraints(written: WrittenOut) -> Iterator[Total]:
 
 
 def _random_states(examples: Batch, scales: np.ndarray) -> tuple[Batch, np.ndarray, np.ndarray]:
+    """Draw seeded positive states near the scales, a few for each example point.
+
+    Return the batch with its points repeated, the states, (states, points), and a random time for each point.
+    """
     batch, rng = examples.repeated(_TRIALS), np.random.default_rng(0)
     x = scales[:, None] * np.exp(rng.uniform(-0.5, 0.5, (len(scales), batch.count)))
     return batch, x, rng.uniform(0, 1, batch.count)
@@ -50,7 +54,8 @@ def check_constraints(constraints: Sequence[Total], examples: Batch, scales: np.
         for k, weight in total.weights.items():
             weights[:, c, k] = scope(weight)
     levels = np.array([np.broadcast_to(scope(total.level), batch.count) for total in constraints])
-    for _ in range(3):  # each state moves in proportion to its size, which keeps most of them positive
+    # Project the states onto the planes. Each moves in proportion to its size, which keeps most of them positive.
+    for _ in range(3):
         misses = np.einsum("pck,kp->cp", weights, x) - levels
         rows = np.nan_to_num(weights * np.sqrt(abs(x.T))[:, None], posinf=0, neginf=0)
         norms = np.linalg.norm(rows, axis=2, keepdims=True) + 1e-300
@@ -67,7 +72,7 @@ def check_constraints(constraints: Sequence[Total], examples: Batch, scales: np.
 
 
 def is_2pi_periodic(states: np.ndarray, examples: Batch, scales: np.ndarray) -> bool:
-    """Whether the slopes are the same after any of the states at these addresses has moved by whole turns."""
+    """Say whether the slopes stay the same when the states at these addresses each move by a multiple of 2*pi."""
     batch, x, t = _random_states(examples, scales)
     turned = x.copy()
     turned[states] += 2 * math.pi * np.random.default_rng(0).integers(1, 4, (len(states), batch.count))
@@ -76,10 +81,10 @@ def is_2pi_periodic(states: np.ndarray, examples: Batch, scales: np.ndarray) -> 
 
 
 def unstated_simplices(examples: Batch, shares: np.ndarray) -> list[tuple[np.ndarray, float]]:
-    """The sets of states whose sum the flow keeps at one value only, as in a replicator equation, with that value.
+    """Find the sets of states whose sum the flow keeps at one value only, as in a replicator equation.
 
-    `shares` are the addresses of the states to consider. A plane that attracts at a constant rate, as S + I + R = N
-    does with births and deaths, does no harm and is left out.
+    Each set comes with that value. `shares` are the addresses of the states to consider. A plane that attracts at a
+    constant rate, as S + I + R = N does with births and deaths, does no harm and is left out.
     """
     shape = examples.shape
     if len(shares) <= _MOST_COMBINED:
@@ -97,6 +102,7 @@ def unstated_simplices(examples: Batch, shares: np.ndarray) -> list[tuple[np.nda
     many = batch.take(np.tile(np.arange(batch.count), len(sets)))
 
     def drift(share: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the derivative of each set's sum and its tolerance, off the plane by the relative amount `share`."""
         states = (on_plane * (1 + share * members)).reshape(shape.count, -1)
         slopes = many.bounded_slopes(states, np.tile(t, len(sets)))
         value, radius = (

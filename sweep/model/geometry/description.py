@@ -22,7 +22,7 @@ _MOST_LISTED = 12
 
 @lru_cache(maxsize=32)
 def describe(geometry: Geometry) -> dict[str, str]:
-    """A few words for each fact that applies, by its heading."""
+    """Put each fact that applies to a study into a few words, under its heading."""
     variables, shape = geometry.variables, geometry.smallest_shapes[-1]
     sets = [[x] for x in variables.all if x in variables.populations] + [list(x) for x in geometry.siphons]
     totals, scales = geometry.totals(shape), geometry.scales(shape)
@@ -53,7 +53,7 @@ def describe(geometry: Geometry) -> dict[str, str]:
 
 
 def missing_constraints(geometry: Geometry) -> Iterator[str]:
-    """A warning for each sum of states that looks like a simplex, and of which no `constraint` speaks."""
+    """Yield a warning for each sum of states that looks like a simplex, but has no `constraint` line."""
     shape = geometry.smallest_shapes[-1]
     for addresses, level in geometry.unstated_constraints:
         total, keys = " + ".join(shape.labels[k] for k in addresses), [shape.keys[k] for k in addresses]
@@ -71,12 +71,13 @@ def missing_constraints(geometry: Geometry) -> Iterator[str]:
 
 
 def listed(items: Sequence[str], suffix: str = "") -> str:
-    """A list with commas, cut short if it is long."""
+    """Join items with commas, cutting a long list short. The suffix is added only if there are items."""
     shown = [*items[:_MOST_LISTED], *["..."] * (len(items) > _MOST_LISTED)]
     return ", ".join(shown) + suffix if shown else ""
 
 
 def _relation(total: Total, shape: Shape) -> str:
+    """Write a total as a weighted sum of states, followed by its level if it is a constraint."""
     weights, factor = total.weights, sym.ONE
     if total.level is None and all(weight.is_Rational and weight.q <= 12 for weight in weights.values()):
         factor = sympy.Integer(math.lcm(*(weight.q for weight in weights.values())))
@@ -92,11 +93,12 @@ def _relation(total: Total, shape: Shape) -> str:
 
 
 def _factor(expr: Expr, system: System) -> str:
+    """Write an expression as a factor: in brackets, unless it is a single symbol or number."""
     return text(expr, system) if expr.is_Atom else f"({text(expr, system)})"
 
 
 def text(expr: Expr, system: System) -> str:
-    """An expression in the user's names, with numbers to six digits. It is for reading, and is never parsed."""
+    """Write an expression in the user's names, with numbers to six digits. It is for reading, and is never parsed."""
 
     def shown(part: Expr) -> Expr:
         name = sym.head(part)

@@ -20,7 +20,7 @@ from sweep.model.structure.terms import terms
 
 @lru_cache(maxsize=64)
 def singular_arguments(system: System) -> tuple[tuple[Expr, Expr], ...]:
-    """Each denominator, root, power or logarithm that depends on a state, and the argument that it is taken of."""
+    """List each denominator, root, general power or logarithm of the states, paired with its base or argument."""
     return tuple(
         (part, part.args[0])
         for part in sym.subexpressions(equation.slope for equation in system.equations)
@@ -29,10 +29,11 @@ def singular_arguments(system: System) -> tuple[tuple[Expr, Expr], ...]:
 
 
 def undefined_below_zero(variables: Variables, study: Intervals, nonnegative: Collection[Expr]) -> frozenset[Expr]:
-    """The variables at whose negative values the equations have a pole, a fractional power or a logarithm."""
+    """Find the variables at whose negative values the equations have a pole, a fractional power or a logarithm."""
     found: set[Expr] = set()
 
     def keeps_its_sign(argument: Expr, freed: Expr | None) -> bool:
+        """Say whether `argument` has one sign if the nonnegative variables, except `freed`, are at least 0."""
         low, high = study.given(lambda x: NONNEGATIVE if freed != variables.of(x) in nonnegative else REAL)(argument)
         return low >= 0 or high <= 0
 
@@ -46,7 +47,7 @@ def undefined_below_zero(variables: Variables, study: Intervals, nonnegative: Co
 
 @lru_cache(maxsize=64)
 def interacting(variables: Variables) -> frozenset[Expr]:
-    """The variables in a nonlinear term that several equations share, as in predation, infection or a reaction."""
+    """Find the variables in a nonlinear term that several equations share, as in predation, infection or reaction."""
     system = variables.system
     if linear_terms(system) is not None:
         is_community = len(variables.all) > 1 or any(state.rank for state in system.states.values())
@@ -61,7 +62,7 @@ def interacting(variables: Variables) -> frozenset[Expr]:
 
 @lru_cache(maxsize=64)
 def reactants(variables: Variables) -> frozenset[Expr]:
-    """The variables that are lost together at one and the same rate, as A and B are by the mass action k*A*B."""
+    """Find the variables that are lost together at one and the same rate, as A and B are by the mass action k*A*B."""
     with sym.as_typed():
         losses = Counter(
             (monomial, coefficient.as_coeff_Mul()[1])
@@ -73,13 +74,15 @@ def reactants(variables: Variables) -> frozenset[Expr]:
 
 
 def _monomials(slope: Expr) -> Iterator[Expr]:
+    """Yield the monomials of a slope that depend on the states, other than a state by itself."""
     return (x for x in terms(slope) if sym.states_in(x) and sym.head(x) not in ("symbol", "member"))
 
 
 def with_followers(variables: Variables, known: Collection[Expr], candidates: Collection[Expr]) -> frozenset[Expr]:
-    """`known`, and the candidates that merely follow them: each is linear in itself, and reads no other variable.
+    """Extend `known` by the candidates that merely follow those variables.
 
-    At a stable equilibrium at which those that it reads are not negative, such a variable is not negative either.
+    A follower's equation is linear in the follower itself, and otherwise reads only known variables and other
+    followers. At a stable equilibrium at which those that it reads are not negative, it is not negative either.
     """
     found = set(known)
 

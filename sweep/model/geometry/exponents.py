@@ -17,9 +17,10 @@ _LARGEST_WRITTEN_IN = 64
 
 
 def with_known_exponents(system: System, values: StudyValues) -> System:
-    """The system with each exponent that is one whole number throughout the study written in.
+    """Substitute into the system each exponent that is one whole number throughout the study.
 
-    It also lists the other exponents that are at least 1, since such a power of a state has that state as a factor.
+    The result also lists the other exponents that are at least 1, since such a power of a state has that state as a
+    factor.
     """
     if not (exponents := _exponents(system)):
         return system
@@ -32,6 +33,7 @@ def with_known_exponents(system: System, values: StudyValues) -> System:
 
 @lru_cache(maxsize=64)
 def _exponents(system: System) -> tuple[Expr, ...]:
+    """List the exponents that depend only on parameters and indices, in powers of the states or the time."""
     parts = sym.subexpressions(equation.slope for equation in system.equations)
     found = (part.args[1] for part in parts if sym.head(part) == "pow" and not sym.is_constant(part))
     return tuple(dict.fromkeys(h for h in found if sym.is_constant(h) and not h.is_Rational))
@@ -39,6 +41,7 @@ def _exponents(system: System) -> tuple[Expr, ...]:
 
 @lru_cache(maxsize=64)
 def _specialised(system: System, whole: tuple[tuple[Expr, int], ...], at_least_one: frozenset[Expr]) -> System:
+    """Build the system with these exponents. It is cached, so that studies which agree on them share one System."""
     numbers = {exponent: sympy.Integer(value) for exponent, value in whole}
 
     def rule(expr: Expr) -> Expr:

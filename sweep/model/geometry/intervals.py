@@ -41,7 +41,7 @@ class Intervals:
         self._constants = self._known
 
     def given(self, state: Callable[[Expr], Interval], assumed: Mapping[Expr, Interval] | None = None) -> Intervals:
-        """The same study with other ranges for the states. What is known of the constants is shared."""
+        """Return the evaluator of the same study with other ranges for the states, sharing the constants' ranges."""
         other = Intervals(self.system, self.values, state, assumed)
         other._constants = self._constants
         return other
@@ -55,6 +55,7 @@ class Intervals:
         return known[expr]
 
     def _evaluate(self, expr: Expr) -> Interval:
+        """Bound an expression's outermost operation. A sum over a range keeps only the sign of its terms."""
         name = sym.head(expr)
         if name == "number":
             return sym.as_float(expr), sym.as_float(expr)
@@ -69,6 +70,7 @@ class Intervals:
         return _RULES[name](*arguments) if name in _RULES else _image(name, *arguments)
 
     def _atom(self, atom: Expr) -> Interval:
+        """Return the range of an index, a parameter, the time or a state."""
         role = sym.role(atom)
         if role == sym.INDEX:
             loop = self.system.ranges.get(atom)
@@ -79,6 +81,8 @@ class Intervals:
 
 
 def _sum(*terms: Interval) -> Interval:
+    """Add intervals, taking an end that cancels to within rounding error as exactly 0."""
+
     def end(values: list[float]) -> float:
         total = sum(values)
         return 0.0 if abs(total) < _CANCELLED * sum(map(abs, values)) else total
@@ -87,6 +91,7 @@ def _sum(*terms: Interval) -> Interval:
 
 
 def _product(a: Interval, b: Interval) -> Interval:
+    """Multiply two intervals. Zero times an unbounded end counts as 0, but zero times a pole does not."""
     if any(math.isinf(x[0]) and x[0] == x[1] and y[0] <= 0 <= y[1] for x, y in ((a, b), (b, a))):
         return REAL if ZERO in (a, b) or min(a[0], b[0]) < 0 else NONNEGATIVE  # zero times a pole
     corners = [x * y if x and y else 0.0 for x in a for y in b]
@@ -94,10 +99,12 @@ def _product(a: Interval, b: Interval) -> Interval:
 
 
 def _absolute(x: Interval) -> Interval:
+    """Return the range of abs(x)."""
     return max(x[0], -x[1], 0.0), max(-x[0], x[1])
 
 
 def _scalar_power(base: float, exponent: float) -> float:
+    """Raise a number to a power, giving infinity on overflow or division by zero."""
     try:
         return base**exponent
     except (OverflowError, ZeroDivisionError):
@@ -105,6 +112,7 @@ def _scalar_power(base: float, exponent: float) -> float:
 
 
 def _whole_power(x: Interval, exponent: int) -> Interval:
+    """Return the range of x to a whole power, which may be negative."""
     ends = _absolute(x) if exponent % 2 == 0 else x
     low, high = (math.copysign(_scalar_power(abs(end), abs(exponent)), end) for end in ends)
     if exponent > 0:
@@ -115,6 +123,7 @@ def _whole_power(x: Interval, exponent: int) -> Interval:
 
 
 def _power(base: Interval, exponent: Interval) -> Interval:
+    """Return the range of a general power, from the corners of the box of bases and exponents."""
     if base[0] < 0 and (exponent[0] != exponent[1] or exponent[0] % 1 == 0):
         return REAL  # a whole exponent gives a negative base a value
     corners = [_scalar_power(max(x, 0.0), y) for x in base for y in exponent]
@@ -122,18 +131,22 @@ def _power(base: Interval, exponent: Interval) -> Interval:
 
 
 def _decided(is_true: bool, is_false: bool) -> Interval:
+    """Encode a condition as an interval: (1, 1) if surely true, (0, 0) if surely false, and else (0, 1)."""
     return _TRUE if is_true else _FALSE if is_false else _EITHER
 
 
 def _choice(condition: Interval, a: Interval, b: Interval) -> Interval:
+    """Return the range of `if(condition, a, b)`: that of one branch, or the hull of both."""
     return a if condition == _TRUE else b if condition == _FALSE else (min(a[0], b[0]), max(a[1], b[1]))
 
 
 def _least(*xs: Interval) -> Interval:
+    """Return the range of the minimum, which for conditions is their "and"."""
     return min(x[0] for x in xs), min(x[1] for x in xs)
 
 
 def _greatest(*xs: Interval) -> Interval:
+    """Return the range of the maximum, which for conditions is their "or"."""
     return max(x[0] for x in xs), max(x[1] for x in xs)
 
 

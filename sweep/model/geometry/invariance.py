@@ -19,7 +19,7 @@ _MOST_MINIMISED = 200  # variables. Finding a minimal siphon costs the square of
 
 
 def initial_ranges(variables: Variables, study: Intervals) -> dict[Expr, Interval]:
-    """The range of each variable's initial values. One that has none is left out."""
+    """Find the range of each variable's initial values. A variable that has none is left out."""
     system, ranges = variables.system, dict[Expr, Interval]()
     for variable in variables.all:
         if given := study.values.interval(variables.name(variable)):
@@ -34,7 +34,7 @@ def initial_ranges(variables: Variables, study: Intervals) -> dict[Expr, Interva
 
 
 def nonnegative_variables(variables: Variables, study: Intervals) -> frozenset[Expr]:
-    """The variables that start at 0 or above and cannot turn negative, and those declared `nonnegative`.
+    """Find the variables that start at 0 or above and cannot turn negative, and those declared `nonnegative`.
 
     By Nagumo's theorem, that is the largest set in which each slope is at least 0 wherever its own state is 0 and the
     others are at least 0. A remainder such as N - E - I - R, which stands for a state that was eliminated, can take
@@ -50,6 +50,7 @@ def nonnegative_variables(variables: Variables, study: Intervals) -> frozenset[E
     candidates = declared | {x for x in variables.all if x not in signed and starts.get(x, ZERO)[0] >= 0}
 
     def closure(remainders: Collection[Expr]) -> frozenset[Expr]:
+        """Find the largest set that meets Nagumo's condition, assuming that these remainders are at least 0."""
         assumed = dict.fromkeys(remainders, NONNEGATIVE)
 
         def holds(variable: Expr, members: Collection[Expr]) -> bool:
@@ -78,7 +79,7 @@ def nonnegative_variables(variables: Variables, study: Intervals) -> frozenset[E
 
 
 def siphons(variables: Variables, study: Intervals, nonnegative: Collection[Expr]) -> list[frozenset[Expr]]:
-    """Disjoint minimal sets of variables that stay at zero once all of them are zero, such as E and I in SEIR.
+    """Find disjoint minimal sets of variables that stay at zero once all of them are zero, such as E and I in SEIR.
 
     The name is from the theory of Petri nets. A population is such a set by itself, and is not listed.
     """
@@ -107,6 +108,7 @@ def siphons(variables: Variables, study: Intervals, nonnegative: Collection[Expr
 def _domain(
     variables: Variables, nonnegative: Collection[Expr], zero: Callable[[Expr], bool] = lambda atom: False
 ) -> Callable[[Expr], Interval]:
+    """Make the function that gives a state's range: 0 where `zero` says so, else at least 0 or the whole line."""
     return lambda atom: ZERO if zero(atom) else NONNEGATIVE if variables.of(atom) in nonnegative else REAL
 
 
@@ -123,7 +125,7 @@ def _largest_subset(
 
 
 def _remainders(variables: Variables, study: Intervals) -> list[Expr]:
-    """The sums in the slopes that are a positive constant less some states, such as 1 - x."""
+    """Find the sums in the slopes that are a positive constant less some states, such as 1 - x."""
     found = []
     with sym.as_typed():
         for expr in sym.subexpressions(slope for own in variables.slopes.values() for _, slope in own):
@@ -136,7 +138,7 @@ def _remainders(variables: Variables, study: Intervals) -> list[Expr]:
 
 
 def _stays_nonnegative(remainder: Expr, variables: Variables, inside: Intervals) -> bool:
-    """Whether its derivative along the flow is plainly at least 0 wherever it is 0 itself."""
+    """Say whether a remainder's derivative along the flow is plainly at least 0 wherever the remainder is 0."""
     slopes = {equation.state: equation.slope for equation in variables.system.equations}
     with sym.as_typed():
         weights = {x: c for x, c in terms(remainder).items() if x != sym.ONE}
@@ -153,5 +155,6 @@ def _stays_nonnegative(remainder: Expr, variables: Variables, inside: Intervals)
 
 
 def _simplified(coefficient: Expr) -> Expr:
+    """Put a sum over one denominator and cancel, where that is cheap, so that its sign is easier to bound."""
     fraction = cancelled(coefficient) if coefficient.is_Add else None
     return coefficient if fraction is None else fraction[0] / fraction[1]

@@ -22,7 +22,10 @@ _FAR, _NEAR, _GROWTH = 1e-5, 1e-9, 30.0  # between these relative distances from
 def denominators_with_poles(
     domain: Intervals, typical: Batch, scales: np.ndarray, signed: np.ndarray
 ) -> Iterator[Expr]:
-    """The denominators that may change their sign inside the domain, without those whose zero is removable."""
+    """Yield the denominators that may change their sign inside the domain, except those whose zero is removable.
+
+    `signed` says, for each state, whether it may be negative.
+    """
     divisors = [
         argument
         for part, argument in singular_arguments(typical.system)
@@ -35,7 +38,7 @@ def denominators_with_poles(
 
 
 def _values(denominator: Expr, batch: Batch, x: np.ndarray) -> np.ndarray:
-    """(turns of the loops that it lies in, points)"""
+    """Evaluate a denominator at the states `x`, as an array (turns of the loops that it lies in, points)."""
     ranges, needed = batch.system.ranges, sym.indices_in(denominator)
     for counter in needed:
         needed += [k for end in ranges[counter][1:] for k in sym.indices_in(end) if k not in needed]
@@ -44,15 +47,21 @@ def _values(denominator: Expr, batch: Batch, x: np.ndarray) -> np.ndarray:
 
 
 def _is_removable(denominator: Expr, typical: Batch, scales: np.ndarray, signed: np.ndarray) -> bool:
-    """Whether the slopes stay bounded at a zero of the denominator, as x/(1 - exp(-x)) does at 0."""
+    """Say whether the slopes stay bounded at a zero of the denominator, as x/(1 - exp(-x)) does at 0.
+
+    One zero is bracketed along one state's axis, from a generic point, and the slopes are compared at two distances
+    from it. If no zero is found, the answer is False.
+    """
     base = scales / (1.3 + 0.618 * np.arange(len(scales)) % 1)
 
     def along(state: int, values: np.ndarray) -> tuple[Batch, np.ndarray]:
+        """Return copies of the generic point in which one state takes these values."""
         x = np.tile(base[:, None], len(values))
         x[state] = values
         return typical.repeated(len(values)), x
 
     def bracket(state: int, values: np.ndarray) -> np.ndarray:
+        """Return the first two neighbouring values between which the denominator changes its sign, if any."""
         signs = np.sign(_values(denominator, *along(state, values)))
         changes = np.flatnonzero(((signs[:, 1:] * signs[:, :-1] <= 0) & (signs[:, 1:] != signs[:, :-1])).any(axis=0))
         return values[changes[0] :][:2] if len(changes) else values[:0]
@@ -75,7 +84,10 @@ def _is_removable(denominator: Expr, typical: Batch, scales: np.ndarray, signed:
 
 
 def beyond_a_pole(denominators: Iterable[Expr], batch: Batch, reference: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """For each point, whether a denominator's sign at `x` is not that at `reference`. Both are (states, points)."""
+    """Say, for each point, whether some denominator has opposite signs at `x` and at `reference`.
+
+    Both have the shape (states, points).
+    """
     beyond = np.zeros(batch.count, bool)
     for denominator in denominators:
         here, there = (np.sign(_values(denominator, batch, states)) for states in (reference, x))

@@ -21,13 +21,15 @@ from sweep.model.numeric.scope import Scope
 # and, where nothing else decides, that a scale is 1.
 _INITIAL, _COMMON_RATE, _LAST_RESORT = 0.3, 0.03, 1e-5
 _MOST_BALANCED = 300  # variables. A larger model goes by its initial values alone.
-_WIDEST = 300.0  # a logarithm
+_WIDEST = 300.0  # the bound on the absolute value of a scale's natural logarithm
 
-Form = np.ndarray  # the logarithm of a size: its coefficient for each variable, for the rate, and last its constant
+# The logarithm of a size, as an affine function of the unknown logarithms. It holds a coefficient for each variable,
+# then one for the common rate, and last the constant term.
+Form = np.ndarray
 
 
 def scales(variables: Variables, typical: Batch) -> np.ndarray:
-    """The scale of each state at one typical point of a study. The members of a large family share theirs."""
+    """Estimate the scale of each state at one typical point of a study. The members of a large family share theirs."""
     shape, initial = typical.shape, typical.initial_state()[:, 0]
     starts = [_mean_log_magnitude(initial[shape.members_of(variable)]) for variable in variables.all]
     if len(variables.all) <= _MOST_BALANCED:
@@ -41,12 +43,14 @@ def scales(variables: Variables, typical: Batch) -> np.ndarray:
 
 
 def _mean_log_magnitude(values: np.ndarray) -> float | None:
-    """The mean logarithm of the sizes that are finite and not zero, if there are any."""
+    """Return the mean of log|x| over the values that are finite and not zero, or None if there are none."""
     sizes = abs(values[np.isfinite(values) & (values != 0)])
     return float(np.log(sizes).mean()) if sizes.size else None
 
 
 class _DominantBalance:
+    """The linear least-squares problem for the logarithms of the scales, and of one rate common to all states."""
+
     def __init__(self, variables: Variables, typical: Batch) -> None:
         self.variables, self.outer = variables, typical.scope()
         self.units = np.eye(len(variables.all) + 2)
@@ -55,6 +59,7 @@ class _DominantBalance:
         self.known: dict[Expr, Form | None] = {}
 
     def solve(self, starts: list[float | None]) -> np.ndarray:
+        """Return the logarithm of each variable's scale. `starts` holds those of the initial values, or None."""
         rate, one = self.units[-2:]
         for equation in self.variables.system.equations:
             if (size := self.size(equation.slope, self.outer.enter(equation.loops))) is not None:
@@ -65,12 +70,13 @@ class _DominantBalance:
         return np.linalg.lstsq(matrix[:, :-1], -matrix[:, -1], rcond=1e-12)[0][:-1]
 
     def size(self, expr: Expr, scope: Scope) -> Form | None:
-        """The logarithm of an expression's size. None if it is zero, or if it is a condition."""
+        """Return the logarithm of an expression's size as a Form, or None if it is zero or is a condition."""
         if expr not in self.known:
             self.known[expr] = self._size(expr, scope)
         return self.known[expr]
 
     def _size(self, expr: Expr, scope: Scope) -> Form | None:
+        """Work out `size` for the outermost operation, and add the conditions of balance that it implies."""
         name, one = sym.head(expr), self.units[-1]
         if sym.is_constant(expr):
             logarithm = _mean_log_magnitude(scope(expr).astype(float))

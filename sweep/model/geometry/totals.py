@@ -16,7 +16,7 @@ from sweep.model.numeric.scope import ARRAY_BALLS, Scope, settled
 from sweep_kernels.arithmetic.ball import EPSILON, Ball
 from sweep_kernels.equations import LevelSet
 
-_TYPED = 1e-6  # three shares of 0.333333 make a whole
+_TYPED = 1e-6  # the relative error allowed in a constraint, so that three shares of 0.333333 make a whole
 
 
 class Total(NamedTuple):
@@ -36,7 +36,7 @@ class Elimination(NamedTuple):
 
 
 class Totals:
-    """The totals of one shape, constraints first.
+    """The independent totals of one shape, constraints first, and their use in place of equations.
 
     `preference` orders the states by how well their own equation can be spared, for a total to take its place.
     """
@@ -50,11 +50,14 @@ class Totals:
         return len(self.listed)
 
     def preferring(self, states: Sequence[int]) -> Totals:
-        """The same totals, with these states as the first choices for the dependent ones."""
+        """Return the same totals, with these states as the first choices for the dependent ones."""
         return Totals(self.listed, list(dict.fromkeys([*states, *self.preference])), self.populations)
 
     def elimination(self, present: np.ndarray) -> Elimination:
-        """For the face on which the states in `present` are free, and the others are zero."""
+        """Solve each total for one dependent state, by exact Gauss-Jordan elimination.
+
+        This is for the face on which the states in the mask `present` are free, and the others are zero.
+        """
         if (key := present.tobytes()) not in self._eliminations:
             columns = [k for k in self.preference if present[k]]
             # A column of its own for each total tells which of them went into each row.
@@ -69,7 +72,7 @@ class Totals:
         return self._eliminations[key]
 
     def equations(self, batch: Batch) -> Ball:
-        """(totals, states + 1, points or 1): each total's weights, and then its level."""
+        """Evaluate each total's weights and then its level, as balls of shape (totals, states + 1, points or 1)."""
         scope = batch.scope(ARRAY_BALLS)
         weights, x = _matrix(scope, [total.weights for total in self.listed], self.size), batch.initial_state()
         x = x[:, :1] if (x == x[:, :1]).all() else x
@@ -83,13 +86,16 @@ class Totals:
         return _stacked(columns, 1)
 
     def off_constraints(self, batch: Batch) -> np.ndarray:
-        """(constraints, points): whether the initial state misses it by more than typed decimals can."""
+        """Say whether the initial state misses each constraint by more than typed decimals can explain.
+
+        The result has the shape (constraints, points).
+        """
         equations = self.equations(batch).value[: self.constraints]
         terms = equations[:, :-1] * batch.initial_state()
         return abs(terms.sum(axis=1) - equations[:, -1]) > _TYPED * (abs(terms).sum(axis=1) + abs(equations[:, -1]))
 
     def level_set(self, batch: Batch, present: np.ndarray) -> tuple[LevelSet, np.ndarray]:
-        """The totals on one face as kernels take them, and whether each point's level set meets that face at all."""
+        """Return the totals on one face as kernels take them, and whether each point's level set meets that face."""
         (kept, echelon, emptied), scope = self.elimination(present), batch.scope(ARRAY_BALLS)
         equations, meets = self.equations(batch), np.ones(batch.count, bool)
         for row in emptied:
@@ -100,10 +106,10 @@ class Totals:
         return LevelSet(equations[kept], solved, dependent, self.shared_rates(echelon)), meets
 
     def tangent_basis(self, batch: Batch, present: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """The directions within the level set and the face, (points or 1, states, free states), and which are free.
+        """Return a basis of the directions within the level set and the face, and the mask of the free states.
 
-        Each direction moves one free state by 1, and the dependent ones with it. So `jacobian[:, free] @ basis` is the
-        Jacobian of the flow on the level set.
+        The basis has the shape (points or 1, states, free states). Each direction moves one free state by 1, and the
+        dependent ones with it. So `jacobian[:, free] @ basis` is the Jacobian of the flow on the level set.
         """
         free = np.ones(self.size, bool) if present is None else present.copy()
         echelon = self.elimination(free).echelon if self else {}
@@ -114,10 +120,11 @@ class Totals:
         return basis[..., free], free
 
     def shared_rates(self, echelon: dict[int, Row]) -> np.ndarray:
-        """(totals, states): in a total of populations alone, the sign of each one but the dependent state.
+        """Find the multiples of each dependent population's rate to subtract from the others: (totals, states).
 
-        Their rates are then compared with that of the dependent one. To drop that one's equation, as is done elsewhere,
-        would admit false roots at which it is zero but its rate is not.
+        In a total of populations alone, the multiple is the sign of each state's weight, except for the dependent
+        state. Elsewhere it is 0. The rates are thus compared with that of the dependent state. To drop that state's
+        equation, as is done for other totals, would admit false roots at which it is zero but its rate is not.
         """
         signs = np.zeros((len(echelon), self.size), np.int64)
         for number, (pivot, row) in enumerate(echelon.items()):
@@ -127,6 +134,7 @@ class Totals:
 
 
 def _matrix(scope: Scope, rows: Sequence[Row], size: int) -> Ball:
+    """Evaluate sparse symbolic rows as a dense matrix of balls, (rows, size, points or 1)."""
     entries = {(c, k): scope(weight) for c, row in enumerate(rows) for k, weight in row.items()}
     parts = np.zeros(
         (2, len(rows), size, np.broadcast_shapes((1,), *(entry.value.shape for entry in entries.values()))[0])
@@ -137,5 +145,6 @@ def _matrix(scope: Scope, rows: Sequence[Row], size: int) -> Ball:
 
 
 def _stacked(balls: Sequence[Ball], axis: int) -> Ball:
+    """Broadcast balls to one shape, and stack them along a new axis."""
     parts = np.broadcast_arrays(*(part for ball in balls for part in ARRAY_BALLS.split(ball)))
     return Ball(np.stack(parts[0::2], axis), np.stack(parts[1::2], axis))

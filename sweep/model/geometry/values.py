@@ -13,7 +13,7 @@ from sweep.model.numeric.shape import Shape
 
 Interval = tuple[float, float]  # both ends are included, and may be infinite
 
-_NEAR = 1000.0
+_NEAR = 1000.0  # within this factor of a range's middle, the model's own value counts as typical
 
 
 class StudyValues:
@@ -37,7 +37,7 @@ class StudyValues:
         return isinstance(other, StudyValues) and self._identity == other._identity
 
     def interval(self, name: str) -> Interval | None:
-        """The least and the greatest value of a name, over all its members and all points. None if it has no value."""
+        """Return the least and the greatest value of a name over all members and points, or None if it has none."""
         if not self._by_name:
             fixed = {key: (float(x.min()), float(x.max())) for key, x in self.fixed.items() if x.size}
             for (family, _), (low, high) in (fixed | dict(self.ranges)).items():
@@ -46,25 +46,29 @@ class StudyValues:
         return self._by_name.get(name)
 
     def is_swept(self, key: Key) -> bool:
-        """Whether a name or a member varies. A member's own fixed value outranks an axis for its whole family."""
+        """Say whether a name or a member varies. A member's own fixed value outranks an axis for its whole family."""
         return key in self.ranges or ((key[0], ()) in self.ranges and key not in self.fixed)
 
     def typical(self, shape: Shape) -> Batch:
-        """One point at which each swept value has a size that is typical of its range."""
+        """Return a batch of one point, at which each swept value has a size that is typical of its range."""
         values = {key: np.array([value]) for key, value in self._typical.items()}
         return Batch(shape, {**self.fixed, **values, **shape.scope.values}, 1)
 
     def examples(self, shape: Shape) -> Batch:
-        """A few points of the study itself, all given this shape's sizes."""
+        """Return a batch of a few points of the study itself, all given this shape's sizes."""
         count = max(map(len, self._examples.values()), default=1)
         return Batch(shape, {**self.fixed, **self._examples, **shape.scope.values}, count)
 
 
 def _typical(low: float, high: float, own: np.ndarray | None) -> float:
-    """The middle of a range, or the model's own value if that is near it, so that parts of a study agree to the bit."""
+    """Choose a typical value in a range: its geometric mean or, if it holds 0, a fraction of its larger end.
+
+    The model's `own` value is preferred if it is within a factor of 1000 of that, so that studies of different parts of
+    a range agree to the bit.
+    """
     if low > 0 or high < 0:
         middle = math.copysign(math.sqrt(abs(low)) * math.sqrt(abs(high)), low)
     else:
-        middle = 0.43 * max(low, high, key=abs)  # no round share, which could be a special value
+        middle = 0.43 * max(low, high, key=abs)  # not a round fraction, which could hit a special value
     is_near = own is not None and own.size == 1 and middle != 0 and 1 / _NEAR < own.item() / middle < _NEAR
     return own.item() if own is not None and is_near else middle

@@ -1,4 +1,4 @@
-"""The units that the geometry speaks of: each state of a model that is written out, or else each whole family."""
+"""The variables that the geometry's facts are about: each state of a written-out model, or else each whole family."""
 
 from __future__ import annotations
 
@@ -17,7 +17,11 @@ from sweep.model.structure.populations import rates
 
 
 class Variables:
-    """A system's variables, each named by a SymPy atom, with their slopes and with who reads whom."""
+    """A system's variables, each named by a SymPy atom, with their slopes and their dependency graph.
+
+    `reads` gives the variables in each one's slopes, and `readers` is its inverse. A population's slope is left out of
+    both and of `slopes`, since a population keeps its sign whatever the others do.
+    """
 
     def __init__(self, system: System) -> None:
         self.system = system
@@ -34,16 +38,19 @@ class Variables:
                 self.readers[other].append(variable)
 
     def of(self, state: Expr) -> Expr:
-        """The variable that a state or a member belongs to."""
+        """Return the variable that a state or a member belongs to."""
         return state if self.system.is_written_out else sym.base(state)
 
     def within(self, exprs: Iterable[Expr]) -> frozenset[Expr]:
-        """The variables that some expressions read."""
+        """Return the variables that some expressions read."""
         found = (self.of(state) for expr in exprs for state in sym.states_in(expr))
         return frozenset(variable for variable in found if variable in self.slopes)
 
     def declared(self, word: str) -> frozenset[Expr]:
-        """The variables of the statements `real`, `nonnegative` or `angle`. A member's own outranks its family's."""
+        """Return the variables declared `real`, `nonnegative` or `angle`, as `word` says.
+
+        A member's own statement outranks its family's.
+        """
         words: dict[Expr, str] = {}
         for domain in sorted(self.system.domains, key=lambda domain: not domain.state.is_Symbol):
             if not (domain.state.is_Symbol or self.system.is_written_out):
@@ -53,15 +60,16 @@ class Variables:
         return frozenset(variable for variable, given in words.items() if given == word)
 
     def name(self, variable: Expr) -> str:
+        """Return the user's name for a variable, without subscripts."""
         return self.system.name_of[sym.base(variable)]
 
     def labels(self, chosen: Collection[Expr]) -> list[str]:
-        """In the model's order, as the user writes them."""
+        """List the chosen variables as the user writes them, in the model's order."""
         ordered = (variable for variable in self.all if variable in chosen)
         return [names.join(self.name(x), tuple(map(int, sym.subscripts(x)))) for x in ordered]
 
     def mask(self, shape: Shape, chosen: Collection[Expr]) -> np.ndarray:
-        """For each state of a shape, whether it belongs to one of the chosen variables."""
+        """Say, for each state of a shape, whether it belongs to one of the chosen variables."""
         flags = np.zeros(shape.count, bool)
         for variable in chosen:
             flags[shape.members_of(variable)] = True

@@ -1,4 +1,4 @@
-"""Say what is wrong with `name(...)` where the name is no function: a delay, a subscript or a product."""
+"""Check the arguments of calls, and explain a `name(...)` that is no call but a delay, a subscript or a product."""
 
 from __future__ import annotations
 
@@ -16,12 +16,14 @@ from sweep.model.language.tokens import Token
 
 
 def check_count(tree: Tree, wanted: int) -> None:
+    """Raise InputError unless a call has the wanted number of arguments."""
     if len(tree.children) != wanted:
         cause = f"'{tree.token.text}' takes {wanted} argument{'s' * (wanted > 1)}, not {len(tree.children)}"
         raise InputError(cause, tree.token.place)
 
 
 def check_arguments(function: str, tree: Tree) -> None:
+    """Check the number of arguments in a call of a built-in function other than `if`."""
     count = len(tree.children)
     if function == "log" and count == 2:
         cause = f"'{tree.token.text}' takes 1 argument, not 2: write log(x)/log(b) for the logarithm to the base b"
@@ -30,11 +32,15 @@ def check_arguments(function: str, tree: Tree) -> None:
 
 
 def delay(token: Token) -> InputError:
+    """Make the error that refuses a delay, such as `x(t - tau)`."""
     return InputError(functions.NO_DELAYS, token.place)
 
 
 def is_other_time(expr: Expr) -> bool:
-    """Whether it reads as a time other than t: `t - tau` and `t/2` do, and `1 - t` and `1 + cos(t)` do not."""
+    """Say whether an expression reads as a time other than t.
+
+    `t - tau` and `t/2` do, and `1 - t` and `1 + cos(t)` do not.
+    """
     for term in sympy.Add.make_args(expr):
         factors = sympy.Mul.make_args(term)
         if sym.TIME in factors and term.as_coeff_Mul()[0] > 0 and sym.STATE not in sym.roles_in(term):
@@ -43,7 +49,10 @@ def is_other_time(expr: Expr) -> bool:
 
 
 def is_delay(tree: Tree, is_state: bool) -> bool:
-    """Whether a call of no known function is such as `delay(N, tau)`, `x(i, t - tau)` or Julia's `h(p, t - tau)`."""
+    """Say whether a call of no known function looks like a delay.
+
+    Examples are `delay(N, tau)`, `x(i, t - tau)` and Julia's `h(p, t - tau)`.
+    """
     name, last, count = tree.token.text, tree.children[-1], len(tree.children)
     is_earlier = last.kind == "add" and last.children[0].token.text == "t" and last.signs[0].text == "-"
     if name.lower() in functions.DELAYS:
@@ -52,7 +61,10 @@ def is_delay(tree: Tree, is_state: bool) -> bool:
 
 
 def misreading_hint(system: System, name: str) -> str:
-    """For a parameter that probably was not meant as one: a sentence that starts with a space. Else nothing."""
+    """Give a hint for a name that was read as a parameter but probably not meant as one, such as `Exp` in `Exp[k]`.
+
+    The hint starts with a space, to be appended to a message. It is "" if there is none.
+    """
     symbol = system.parameters[name].symbol
     for family, subscripts, *_ in system.references:
         function = functions.meaning(family, in_square_brackets=True) if family in system.parameters else None
@@ -64,7 +76,10 @@ def misreading_hint(system: System, name: str) -> str:
 
 
 def not_a_function(tree: Tree, declared: Mapping[str, Sequence[Statement]], is_local: bool) -> InputError:
-    """`is_local` if the name is an index, or a helper's argument."""
+    """Make the error for `name(...)` where the name is no function, with a guess at what was meant.
+
+    `is_local` says that the name is an index, or a helper's argument.
+    """
     name, place, first = tree.token.text, tree.token.place, tree.children[0]
     is_word = len(tree.children) == 1 and first.kind in ("name", "number") and not first.children
     inside = first.token.text if is_word else "..."

@@ -13,7 +13,10 @@ _WORDS = {"equation": "a state", "definition": "a named expression", "function":
 
 
 def by_name(statements: Sequence[Statement]) -> dict[str, list[Statement]]:
-    """The equations, named expressions and functions, by the name that they define. Only a family may have several."""
+    """Group the equations, named expressions and functions by the name that they define.
+
+    Only a family may have several statements. Raises InputError for a clash, or if there is no differential equation.
+    """
     declared: dict[str, list[Statement]] = {}
     for statement in statements:
         if statement.kind == "initial":
@@ -48,17 +51,21 @@ def by_name(statements: Sequence[Statement]) -> dict[str, list[Statement]]:
 
 
 def is_named_number(statement: Statement) -> bool:
-    """Whether it defines a name by numbers alone, as `k = 0.5` and `b = 8/3` do."""
+    """Say whether a statement defines a name by numbers alone, as `k = 0.5` and `b = 8/3` do."""
     return statement.kind == "definition" and not statement.arguments and not any(names_in(statement.body))
 
 
 def _relative_line(first: Statement, second: Statement) -> str:
-    """Relative, since the equations may be only a part of a file."""
+    """Word where `first` stands as seen from `second`, such as "3 lines above".
+
+    A line number could mislead, since the equations may be only a part of a file.
+    """
     distance = second.name.place.line - first.name.place.line
     return {0: "on this line", 1: "on the line above"}.get(distance, f"{distance} lines above")
 
 
 def _check_left_side(statement: Statement) -> None:
+    """Check a left side: it does not define `t`, and its arguments, subscripts and indices are well formed."""
     name = statement.name
     if name.text == "t":
         raise InputError("'t' is the time, and cannot be defined", name.place)
@@ -78,7 +85,10 @@ def _check_left_side(statement: Statement) -> None:
 
 
 def plain_definitions_in_order(declared: dict[str, list[Statement]]) -> list[Statement]:
-    """Named expressions without subscripts, each after those it uses, so that a long chain needs no deep recursion."""
+    """List the named expressions without subscripts, each after those that it uses.
+
+    Expanded in this order, a long chain of them needs no deep recursion.
+    """
     plain = {
         name: first for name, (first, *_) in declared.items() if first.kind == "definition" and not first.arguments
     }
@@ -90,5 +100,6 @@ def plain_definitions_in_order(declared: dict[str, list[Statement]]) -> list[Sta
 
 
 def circular(chain: list[str], statement: Statement) -> InputError:
+    """Make the error for a circular definition, in which each name of `chain` uses the next."""
     shown = chain if len(chain) < 10 else [*chain[:4], "...", *chain[-4:]]
     return InputError(f"this definition is circular: {' uses '.join(shown)}", statement.name.place)

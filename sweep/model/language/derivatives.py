@@ -46,7 +46,7 @@ _MISTAKES = {
 
 
 def in_prime_form(tokens: list[Token]) -> list[Token]:
-    """A statement's tokens, with any derivative that makes up its left side rewritten as `x' =` or `x[i]' =`."""
+    """Rewrite a statement's tokens so that any derivative that makes up its left side is `x' =` or `x[i]' =`."""
     left = _left_side(tokens)
     if not left:
         return tokens
@@ -62,7 +62,7 @@ def in_prime_form(tokens: list[Token]) -> list[Token]:
 
 
 def check_left_side(tokens: list[Token]) -> None:
-    """For a left side that could not be read: say what is wrong with it, if it is an attempt at a derivative."""
+    """Raise a specific InputError if a left side that could not be parsed is an attempt at a derivative."""
     left = _left_side(tokens)
     text = _spaced(left)
     for pattern, cause in _MISTAKES.items():
@@ -72,12 +72,13 @@ def check_left_side(tokens: list[Token]) -> None:
 
 
 def is_arrow(tokens: list[Token], position: int) -> bool:
-    """Whether R's `<-` stands here. It is left as two tokens, since in a condition `x<-1` compares."""
+    """Say whether R's `<-` stands here. It is left as two tokens, since in a condition `x<-1` compares."""
     first = tokens[position]
     return first.text == "<" and first.place.text.startswith("<-", first.place.column - 1)
 
 
 def _left_side(tokens: list[Token]) -> list[Token]:
+    """Return the tokens before the first `=`, `==`, `~` or `<-`, or none if there is no such sign near the start."""
     for position, token in enumerate(tokens[:_LONGEST]):
         if token.text in ("=", "==", "~") or is_arrow(tokens, position):
             return tokens[:position]
@@ -85,4 +86,5 @@ def _left_side(tokens: list[Token]) -> list[Token]:
 
 
 def _spaced(tokens: list[Token]) -> str:
+    """Join the tokens' texts with a space after each, which is the form that the patterns match."""
     return "".join(f"{token.text} " for token in tokens)

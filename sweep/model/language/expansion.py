@@ -15,14 +15,14 @@ from sweep.errors import InputError
 from sweep.model.language import limits
 from sweep.model.language.syntax import Statement, Tree, names_in
 
-# Operations of its own under the key "", and how often each argument stands in it under that argument's name.
+# A size as a linear function: the key "" counts its own operations, and an argument's name the uses of that argument.
 _Size = Counter[str]
 _NUMBER_COST = 0.1  # arithmetic on numbers alone is far quicker than algebra
 _CEILING = 1000 * limits.EXPANDED_SIZE  # keeps the counts short where helpers are applied to themselves
 
 
 class Budget:
-    """Bounds the work of writing helpers out, in a model that is estimated to be beyond the limit.
+    """A bound on the work of writing helpers out, in a model that is estimated to be beyond the limit.
 
     The estimate takes no account of terms that combine, as those of `f(u) + f(u)` do. So such a model is given a little
     work to show that it fits, and as much again after each statement that keeps within its share of the limit.
@@ -44,7 +44,7 @@ class Budget:
             self.left = self.allowance = limits.EXPANSION_BUDGET + limits.BUDGET_PER_NAME * typed
 
     def spend(self, gives_a_number: bool) -> None:
-        """Count one operation of a helper."""
+        """Count one operation of a helper, and raise InputError once the budget is used up."""
         self.left -= _NUMBER_COST if gives_a_number else 1
         if self.left < 0:
             cause = (
@@ -54,13 +54,13 @@ class Budget:
             raise InputError(cause, self.largest.name.place)
 
     def finish(self, statement: Statement, operations: int) -> None:
-        """Take note of a statement's true size."""
+        """Renew the budget if a statement's true size keeps within its share of the limit."""
         if operations <= limits.EXPANDED_SIZE * self.estimates.get(id(statement), 0) / self.total:
             self.left = self.allowance
 
 
 def _sizes(statements: Sequence[Statement]) -> dict[str, list[tuple[Statement, _Size]]]:
-    """The size of each line that defines a helper or a named expression, by name."""
+    """Estimate the size of each line that defines a helper or a named expression, by name."""
     definitions: dict[str, list[Statement]] = {}
     for statement in statements:
         if statement.kind in ("definition", "function"):
@@ -72,11 +72,15 @@ def _sizes(statements: Sequence[Statement]) -> dict[str, list[tuple[Statement, _
 
 
 def _arguments(statement: Statement) -> set[str]:
+    """Return the names of a helper's arguments. Other statements have none."""
     return {tree.token.text for tree in statement.arguments} if statement.kind == "function" else set()
 
 
 def _in_dependency_order(definitions: dict[str, list[Statement]]) -> Iterator[str]:
-    """The names, each after those it uses. A family may use its own members; other circles are left out."""
+    """Yield the defined names, each after those that it uses.
+
+    A family may use its own members. Names in any other cycle, and those that depend on them, are left out.
+    """
     uses = {
         name: ({used for x in lines for used in names_in(x.body) if used in definitions} - _arguments(lines[0]))
         - {name}
@@ -91,6 +95,7 @@ def _in_dependency_order(definitions: dict[str, list[Statement]]) -> Iterator[st
 
 
 def _size(tree: Tree, arguments: set[str], sizes: dict[str, list[tuple[Statement, _Size]]]) -> _Size:
+    """Estimate a tree's size when written out, as a linear function of the sizes of the `arguments`."""
     name, children = tree.token.text, tree.children
     if tree.kind == "name" and name in arguments:
         return Counter({name: 1})

@@ -60,7 +60,10 @@ NO_DELAYS = (
 
 
 def meaning(name: str, in_square_brackets: bool = False) -> str | None:
-    """The built-in function that a name such as `pmax`, `np.exp` or `Exp` stands for, if any. A power is "pow"."""
+    """Return the built-in function that a name such as `pmax`, `np.exp` or `Exp` stands for, or None.
+
+    The functions that raise to a power give "pow".
+    """
     if name in _REDUCTIONS:
         return None
     if name == "Log" and in_square_brackets:  # Mathematica's is natural, but a spreadsheet's is not
@@ -70,11 +73,12 @@ def meaning(name: str, in_square_brackets: bool = False) -> str | None:
 
 
 def takes_one_argument(name: str) -> bool:
+    """Say whether a name is a well-known function of one argument, built in or not."""
     return meaning(name) in UNARY or name in FORMULAS
 
 
 def advice(name: str) -> str | None:
-    """Why a function that is well known elsewhere cannot be used, and what to write."""
+    """Explain why a function that is well known elsewhere cannot be used, and what to write. Else return None."""
     bare = name.rpartition(".")[2].lower()
     if name in _REDUCTIONS:
         return f"the second argument of {name} is an axis. To compare two numbers, write {bare}(a, b)"

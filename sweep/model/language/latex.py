@@ -39,7 +39,7 @@ _ESCAPE_LETTERS = str.maketrans("\a\b\f\v\t", "abfvt")
 
 
 def plain(command: str, place: Place) -> tuple[str, str]:
-    r"""The kind and the text of the token that a command stands for: `\beta_1` is the name `beta_1`."""
+    r"""Return the kind and the text of the token that a command stands for: `\beta_1` is the name `beta_1`."""
     if upright := re.fullmatch(_UPRIGHT, command):
         return "name", upright[1]
     word = command[1:]
@@ -55,7 +55,7 @@ def plain(command: str, place: Place) -> tuple[str, str]:
 
 
 def check_no_escape(place: Place) -> None:
-    """Blame a command that lost its backslash before it got here, if the line of an error holds one."""
+    """Raise InputError if the line of an error holds a command whose backslash Python read as an escape."""
     if match := _ESCAPED.search(place.text):
         command = "\\" + match[0][:40].translate(_ESCAPE_LETTERS)
         cause = f'the backslash of {command} was read as an escape. In Python, write a raw string: r"...{command}..."'

@@ -22,7 +22,7 @@ _FIRST_ORDER = [
 ]
 _SECOND_ORDER = [re.compile(form) for form in (rf"{_STATE}_?(?:ddot|dotdot)", rf"d2_?{_STATE}_?dt2")]
 _PREFIXED = re.compile(rf"[dD]_?{_STATE}")
-_SYMBOL = re.compile(r"[^\W\d_](?:\d*|_\w+)|theta|phi|psi|omega|rho")  # a state's name that is no word's ending
+_SYMBOL = re.compile(r"[^\W\d_](?:\d*|_\w+)|theta|phi|psi|omega|rho")  # a symbol, not the rest of a word like delta
 _OPERATORS = ("d", "D", "der", "diff", "dot", "ddt", "deriv", "derivative")
 
 
@@ -47,7 +47,7 @@ def with_dots_as_primes(statements: Sequence[Statement]) -> tuple[Statement, ...
 
 
 def suspects(statements: Sequence[Statement]) -> Iterator[tuple[Statement, str]]:
-    """Each unused definition that looks like a derivative, with advice on how to write that equation."""
+    """Yield each unused definition that looks like a derivative, with advice on how to write that equation."""
     uses: dict[str, set[str]] = {}
     for x in statements:
         hidden = {tree.token.text for tree in x.arguments} if x.kind == "function" else set()
@@ -68,6 +68,7 @@ def suspects(statements: Sequence[Statement]) -> Iterator[tuple[Statement, str]]
 
 
 def _advice(statement: Statement, states: set[str], undefined: set[str]) -> str:
+    """Say how to write a definition as an equation, or return "" if it does not look like a derivative."""
     if statement.kind not in ("definition", "function"):
         return ""
     name, arguments = statement.name.text, [tree.token.text for tree in statement.arguments]
@@ -84,7 +85,7 @@ def _advice(statement: Statement, states: set[str], undefined: set[str]) -> str:
 
 
 def _state_in(name: str, undefined: set[str]) -> str:
-    """The state whose derivative this name suggests, or nothing."""
+    """Return the state whose derivative this name suggests, or ""."""
     for form in _FIRST_ORDER:
         if match := form.fullmatch(name):
             return match["state"]
@@ -96,17 +97,19 @@ def _state_in(name: str, undefined: set[str]) -> str:
 
 
 def _undotted(name: str, dot: str) -> str:
-    """The name without the dot over it, or nothing unless it has exactly one."""
+    """Return the name without the dot over it, or "" unless it has exactly one."""
     letters = unicodedata.normalize("NFD", name)
     return unicodedata.normalize("NFC", letters.replace(dot, "")) if letters.count(dot) == 1 else ""
 
 
 def _could_be_equation(statement: Statement) -> bool:
+    """Say whether a statement has the form `name = ...`, with or without subscripts, or `name(t) = ...`."""
     is_of_time = statement.kind == "function" and [tree.token.text for tree in statement.arguments] == ["t"]
     return statement.kind == "definition" or is_of_time
 
 
 def _subscripts(statement: Statement) -> str:
+    """Write a statement's subscripts for a message, such as "[i,j]", or "" if it has none."""
     if statement.kind == "function" or not statement.arguments:
         return ""
     return f"[{','.join('...' if tree.children else tree.token.text for tree in statement.arguments)}]"

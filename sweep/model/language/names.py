@@ -13,12 +13,12 @@ Subscripts = tuple[int, ...]
 
 
 def normal(name: str) -> str:
-    """`a₁` is `a1`, the micro sign is `μ`, and mathematical italics are plain letters."""
+    """Normalise a name's spelling: `a₁` is `a1`, the micro sign is `μ`, and mathematical italics are plain letters."""
     return _SAME_LETTER.sub(lambda match: unicodedata.normalize("NFKC", match[0]), unicodedata.normalize("NFC", name))
 
 
 def split(label: str) -> tuple[str, Subscripts]:
-    """`A[1, 2]` as ("A", (1, 2)), and `K` as ("K", ())."""
+    """Split a label into its name and subscripts: `A[1, 2]` gives ("A", (1, 2)), and `K` gives ("K", ())."""
     label = normal(label.strip())
     if match := _MEMBER.fullmatch(label):
         return match[1], tuple(map(int, match[2].split(",")))
@@ -26,8 +26,10 @@ def split(label: str) -> tuple[str, Subscripts]:
 
 
 def join(name: str, subscripts: Subscripts) -> str:
+    """Write the label of a name with its subscripts, such as `A[1,2]`."""
     return f"{name}[{','.join(map(str, subscripts))}]" if subscripts else name
 
 
 def canonical(label: str) -> str:
+    """Return a label in its standard spelling, so that labels can be compared as text."""
     return join(*split(label))

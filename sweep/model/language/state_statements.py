@@ -12,7 +12,7 @@ from sweep.model.language.system import Domain, Equation
 
 
 def in_order(lines: Sequence[Equation]) -> tuple[Equation, ...]:
-    """The initial values in an order in which they can be computed.
+    """Sort the initial values into an order in which they can be computed, refusing duplicates and cycles.
 
     A line comes after those for the states that it reads, and a line for some members after one for their whole family.
     """
@@ -40,13 +40,13 @@ def in_order(lines: Sequence[Equation]) -> tuple[Equation, ...]:
 
 
 def _may_coincide(first: Expr, second: Expr) -> bool:
-    """Whether two members of a family could be the same one."""
+    """Say whether two members of a family could be the same one."""
     pairs = zip(sym.subscripts(first), sym.subscripts(second), strict=False)
     return not any(a.is_Integer and b.is_Integer and a != b for a, b in pairs)
 
 
 def consistent(domains: Sequence[Domain]) -> tuple[Domain, ...]:
-    """The same statements, unless two of them contradict each other."""
+    """Return the statements unchanged, or raise InputError if two of them contradict each other."""
     words: dict[Expr, str] = {}
     for word, state, place in domains:
         if words.setdefault(state, word) != word:

@@ -1,7 +1,10 @@
-"""The SymPy vocabulary of a model.
+"""Build and inspect the SymPy expressions of a model.
 
-Symbols are numbered, never named by the user. Functions are inert, so SymPy computes nothing behind our back:
-it neither evaluates `9^9^9` nor rewrites `sqrt(x)^2` as `x`. Only sums, products and small whole powers are its own.
+Symbols are numbered, never named by the user. Functions are inert (undefined, to SymPy), so it neither evaluates
+`9^9^9` nor rewrites `sqrt(x)^2` as `x`. Only sums, products and small whole powers are SymPy's own.
+
+An atom here is a symbol or a member of a family. A constant is free of the states and the time. A condition that is
+decided is the number 0 or 1.
 """
 
 from __future__ import annotations
@@ -28,19 +31,22 @@ FALSE, TRUE = ZERO, ONE
 COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
 
 _LARGEST_WHOLE_POWER = 64
-_EXACT_BITS = 2200  # enough for any float64
+_EXACT_BITS = 2200  # of a numerator or a denominator: enough to hold any float64 exactly
 _lock = threading.RLock()
 _inert = lru_cache(maxsize=None)(sympy.Function)
 _cached = lru_cache(maxsize=2**17)
 
 
 class BeyondRange(InputError, OverflowError):
-    """Bad input, unless the algebra that ran into it has another way to go on."""
+    """An exact number has left the range of float64.
+
+    It reaches the user as bad input, unless the algebra that ran into it catches it and goes on another way.
+    """
 
 
 @contextmanager
 def as_typed() -> Iterator[None]:
-    """Inside this, SymPy does not multiply out `0.1*(V + 40)`, which would cost both time and digits.
+    """Keep SymPy from multiplying out `0.1*(V + 40)` within this context, which would cost both time and digits.
 
     All symbolic work happens inside it, one thread at a time, since SymPy's cache does not know of the setting.
     """
@@ -49,47 +55,54 @@ def as_typed() -> Iterator[None]:
 
 
 def symbol(role: str, number: int) -> Expr:
+    """Return the symbol with this number among the states, the parameters or the indices."""
     return sympy.Symbol(f"{role}{number:06}")
 
 
 def role(atom: Expr) -> str:
-    """STATE, PARAMETER, INDEX or "t", of a symbol or a member."""
+    """Return what a symbol or a member stands for: STATE, PARAMETER, INDEX or "t"."""
     return base(atom).name[0]
 
 
 def head(expr: Expr) -> str:
-    """One of: number, symbol, add, multiply, whole_power, or the name of an inert function."""
+    """Name an expression's outermost operation: number, symbol, add, multiply, whole_power, or an inert function."""
     if expr.is_Atom:
         return "symbol" if expr.is_Symbol else "number"
     return "add" if expr.is_Add else "multiply" if expr.is_Mul else "whole_power" if expr.is_Pow else expr.func.__name__
 
 
 def member(family: Expr, *subscripts: Expr) -> Expr:
+    """Build `family[subscripts]`. Without subscripts, that is the symbol itself."""
     return _inert("member")(family, *subscripts) if subscripts else family
 
 
 def base(atom: Expr) -> Expr:
+    """Return the symbol of a member's family. A plain symbol is its own base."""
     return atom if atom.is_Symbol else atom.args[0]
 
 
 def subscripts(atom: Expr) -> tuple[Expr, ...]:
+    """Return a member's subscripts. A plain symbol has none."""
     return atom.args[1:]
 
 
 def total(term: Expr, index: Expr, first: Expr, last: Expr) -> Expr:
+    """Build the symbolic sum of `term` for `index` from `first` to `last`, both included."""
     return ZERO if term == 0 else _inert("total")(term, index, first, last)
 
 
 def product(*factors: Expr) -> Expr:
+    """Multiply expressions, keeping the digits of the coefficient bounded."""
     return _limit_digits(sympy.Mul(*factors))
 
 
 def addition(*terms: Expr) -> Expr:
+    """Add expressions, keeping the digits of the numerical term bounded."""
     return _limit_digits(sympy.Add(*terms))
 
 
 def _limit_digits(expr: Expr) -> Expr:
-    """Round a coefficient whose exact digits are running away. Raises BeyondRange beyond float64."""
+    """Round a coefficient to float64 once its exact fraction grows too long. Raises BeyondRange beyond float64."""
     number, rest = expr.as_coeff_Add() if expr.is_Add else expr.as_coeff_Mul()
     if max(number.p.bit_length(), number.q.bit_length()) < 1000:
         return expr
@@ -102,7 +115,10 @@ def _limit_digits(expr: Expr) -> Expr:
 
 
 def as_float(number: Expr) -> float:
-    """Infinite where numbers that were each in range have been multiplied beyond it."""
+    """Convert an exact rational to a float.
+
+    The result is infinite where numbers that were each in range have been multiplied beyond it.
+    """
     try:
         return number.p / number.q
     except OverflowError:
@@ -110,7 +126,10 @@ def as_float(number: Expr) -> float:
 
 
 def power(x: Expr, exponent: Expr) -> Expr:
-    """Raises ArithmeticError or ValueError for numbers whose power is no float64."""
+    """Build `x^exponent`: SymPy's own power for a small whole exponent, and otherwise an inert `sqrt` or `pow`.
+
+    Raises ArithmeticError or ValueError for numbers whose power is no float64.
+    """
     if x.is_Rational and exponent.is_Rational:
         if x == 0:
             return ONE if exponent == 0 else sympy.Integer(int(0.0 ** float(exponent)))
@@ -137,6 +156,7 @@ def call(name: str, *arguments: Expr) -> Expr:
 
 
 def compare(name: str, left: Expr, right: Expr) -> Expr:
+    """Build one of the COMPARISONS, or give TRUE or FALSE if its sides are identical or are both numbers."""
     if left == right or (left.is_Rational and right.is_Rational):
         holds = name != "less" if left == right else name != "equal" and left < right
         return TRUE if holds else FALSE
@@ -144,11 +164,12 @@ def compare(name: str, left: Expr, right: Expr) -> Expr:
 
 
 def negation(condition: Expr) -> Expr:
+    """Build the logical "not" of a condition."""
     return ONE - condition if condition.is_Integer else _inert("not")(condition)
 
 
 def connect(name: str, *conditions: Expr) -> Expr:
-    """The "and" or the "or" of conditions."""
+    """Build the "and" or the "or" of conditions, simplifying those that are decided."""
     decisive = FALSE if name == "and" else TRUE
     if decisive in conditions:
         return decisive
@@ -157,6 +178,7 @@ def connect(name: str, *conditions: Expr) -> Expr:
 
 
 def where(condition: Expr, if_true: Expr, if_false: Expr) -> Expr:
+    """Build `if(condition, if_true, if_false)`, or give one branch if the choice is decided or does not matter."""
     if condition.is_Integer or if_true == if_false:
         return if_true if condition == TRUE else if_false
     return _inert("if")(condition, if_true, if_false)
@@ -188,7 +210,7 @@ def rewrite(expr: Expr, rule: Callable[[Expr], Expr]) -> Expr:
 
 
 def rebuild(expr: Expr, arguments: list[Expr]) -> Expr:
-    """The same operation on other arguments, folded where it becomes exact."""
+    """Apply an expression's outermost operation to other arguments, folding it where it becomes exact."""
     if tuple(arguments) == expr.args:
         return expr
     name = head(expr)
@@ -206,7 +228,7 @@ def rebuild(expr: Expr, arguments: list[Expr]) -> Expr:
 
 @_cached
 def symbols_in(expr: Expr) -> frozenset[Expr]:
-    """Without the indices that its own sums bind."""
+    """Return an expression's free symbols, which leaves out the indices that its own sums bind."""
     if expr.is_Symbol:
         return frozenset([expr])
     found = frozenset().union(*map(symbols_in, expr.args))
@@ -215,16 +237,17 @@ def symbols_in(expr: Expr) -> frozenset[Expr]:
 
 @_cached
 def roles_in(expr: Expr) -> frozenset[str]:
+    """Return the roles of all the symbols in an expression."""
     return frozenset([role(expr)]) if expr.is_Symbol else frozenset().union(*map(roles_in, expr.args))
 
 
 def is_constant(expr: Expr) -> bool:
-    """Whether it stays the same along a trajectory."""
+    """Say whether an expression stays the same along a trajectory, being free of the states and the time."""
     return roles_in(expr) <= {PARAMETER, INDEX}
 
 
 def indices_in(expr: Expr) -> list[Expr]:
-    """Its free indices, the outermost first."""
+    """List an expression's free indices, the outermost first."""
     if INDEX not in roles_in(expr):
         return []
     return sorted((atom for atom in symbols_in(expr) if role(atom) == INDEX), key=lambda atom: atom.name)
@@ -232,14 +255,14 @@ def indices_in(expr: Expr) -> list[Expr]:
 
 @_cached
 def size_and_depth(expr: Expr) -> tuple[int, int]:
-    """Its size and depth as a tree, in which a shared subexpression counts every time."""
+    """Return an expression's number of nodes and its depth, counting a shared subexpression every time."""
     sizes, depths = zip((1, 0), *map(size_and_depth, expr.args), strict=True)
     return sum(sizes), max(depths) + 1
 
 
 @_cached
 def states_in(expr: Expr) -> frozenset[Expr]:
-    """The states and the members of families that an expression reads."""
+    """Return the states, and the members of families of states, that an expression reads."""
     if STATE not in roles_in(expr):
         return frozenset()
     if head(expr) in ("symbol", "member"):
@@ -248,7 +271,7 @@ def states_in(expr: Expr) -> frozenset[Expr]:
 
 
 def subexpressions(exprs: Iterable[Expr]) -> Iterator[Expr]:
-    """Every distinct part of some expressions, once each and in a fixed order, without looking inside constants."""
+    """Yield each distinct part of some expressions once, in a fixed order, without entering constants or members."""
     seen, pending = set(), list(exprs)[::-1]
     while pending:
         if (expr := pending.pop()) not in seen:

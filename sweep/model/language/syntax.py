@@ -1,4 +1,7 @@
-"""The grammar. No word is reserved: `for`, `in`, `and` and the functions count only where they can be nothing else."""
+"""Parse the equation language into syntax trees, by recursive descent with precedence climbing.
+
+No word is reserved: `for`, `in`, `and` and the functions are keywords only where they can be nothing else.
+"""
 
 from __future__ import annotations
 
@@ -21,10 +24,11 @@ _AFTER_COMMA = re.compile(r"\d+(?:[eE].*)?|\d{3}\.\d*")  # could be the rest of 
 
 
 class Tree(NamedTuple):
-    """Kinds: number, name (children are subscripts), call, sum, negate, power, not, list, and those in _KINDS.
+    """A node of an expression's syntax tree.
 
-    `x[i](t)` is of the kind at, with the member and the time as children. `sin x` is of the kind bare_call.
-    A chain such as a + b - c is one tree, with the `signs` that stand between its children.
+    The kinds are number, name (whose children are its subscripts), call, sum, negate, power, not, list, and those in
+    _KINDS. `x[i](t)` is of the kind at, with the member and the time as children. `sin x` is of the kind bare_call. A
+    chain such as a + b - c is one tree, with the `signs` that stand between its children.
     """
 
     kind: str
@@ -35,6 +39,8 @@ class Tree(NamedTuple):
 
 
 class Loop(NamedTuple):
+    """A clause `for counter in first..last`, as parsed."""
+
     counter: Token
     first: Tree
     last: Tree
@@ -60,7 +66,7 @@ class Statement(NamedTuple):
 
 @lru_cache(maxsize=16)
 def parse(text: str) -> tuple[Statement, ...]:
-    """The statements of a model's text, in their order."""
+    """Parse a model's text into its statements, in their order."""
     try:
         return tuple(_Parser(derivatives.in_prime_form(tokens)).statement() for tokens in statements(text))
     except InputError as error:
@@ -70,7 +76,7 @@ def parse(text: str) -> tuple[Statement, ...]:
 
 
 def names_in(tree: Tree) -> Iterator[str]:
-    """Every name that stands in a tree, those of functions included."""
+    """Yield every name that stands in a tree, those of functions included."""
     pending = [tree]
     while pending:
         tree = pending.pop()
@@ -80,6 +86,8 @@ def names_in(tree: Tree) -> Iterator[str]:
 
 
 class _Parser:
+    """A parser for the tokens of one statement. A method named after a construct consumes that construct."""
+
     def __init__(self, tokens: list[Token]) -> None:
         self.tokens, self.position, self.depth = tokens, 0, 0
 
@@ -88,15 +96,18 @@ class _Parser:
         return self.tokens[self.position]
 
     def take(self) -> Token:
+        """Consume the next token, and return it."""
         self.position += 1
         return self.tokens[self.position - 1]
 
     def accept(self, text: str) -> bool:
+        """Consume the next token if it has this text, and say whether it had."""
         found = self.next.text == text
         self.position += found
         return found
 
     def expect(self, text: str, wanted: str = "") -> None:
+        """Consume a token with this text, or raise an error that describes it as `wanted`."""
         if not self.accept(text):
             self.unexpected(wanted or f"'{text}'")
 
@@ -104,9 +115,11 @@ class _Parser:
         raise syntax_errors.unexpected(self.tokens, self.position, wanted)
 
     def name(self, wanted: str) -> Token:
+        """Consume a name, or raise an error that describes it as `wanted`."""
         return self.take() if self.next.kind == "name" else self.unexpected(wanted)
 
     def statement(self) -> Statement:
+        """Parse the whole statement, of whatever kind."""
         if self.next.text in DOMAINS and self.tokens[1].kind == "name":
             return self.domain(self.take())
         if self.accept("constraint") and self.starts_a_constraint():
@@ -120,7 +133,7 @@ class _Parser:
         return self.closed(Statement(kind, name, arguments, self.expression(), self.loops()))
 
     def left_side(self) -> tuple[str, Token, tuple[Tree, ...]]:
-        """A statement's kind, name and arguments. Takes the `=` too."""
+        """Parse a left side with its `=`, and return the statement's kind, name and arguments."""
         name, kind = self.name("a line like `x' = ...` or `name = ...`"), "definition"
         if "." in name.text:
             raise InputError("a name that the model defines has no dot", name.place)
@@ -147,17 +160,19 @@ class _Parser:
         return kind, name, arguments
 
     def closed(self, statement: Statement, wanted: str = "an operator") -> Statement:
+        """Return the statement, after checking that no token is left over."""
         if self.next.kind != "end":
             self.unexpected(f"{wanted} or the end of the line")
         return statement
 
     def accept_time_zero(self) -> bool:
-        """Take the `(0)` of an initial value, if that comes next."""
+        """Consume the `(0)` of an initial value if that comes next, and say whether it did."""
         found = [token.text for token in self.tokens[self.position : self.position + 3]] == ["(", "0", ")"]
         self.position += 3 * found
         return found
 
     def domain(self, keyword: Token) -> Statement:
+        """Parse the list of states after `real`, `nonnegative` or `angle`."""
         states: list[Tree] = []
         while not states or self.accept(","):
             name = self.name("a state's name")
@@ -165,19 +180,21 @@ class _Parser:
         return self.closed(Statement(keyword.text, keyword, (), Tree("list", keyword, tuple(states)), ()), "a comma")
 
     def starts_a_constraint(self) -> bool:
-        """Whether the word `constraint` is the keyword here, and not the name of something that the model defines."""
+        """Say whether the word `constraint` is the keyword here, and not a name that the model defines."""
         if self.next.text != "(":
             return self.next.kind in ("name", "number") or self.next.text == "-"
         left = itertools.takewhile(lambda token: token.text != "=", self.tokens[self.position :])
         return any(token.text in ("+", "-", "*", "/") for token in left)
 
     def constraint(self, keyword: Token) -> Statement:
+        """Parse the relation after `constraint`, as its left side minus its right."""
         left, sign = self.expression(_LEVELS["+"]), self.next
         self.expect("=", "'=', as in `constraint x + y = 1`")
         difference = Tree("add", sign, (left, self.expression(_LEVELS["+"])), (sign._replace(text="-"),))
         return self.closed(Statement("constraint", keyword, (), difference, self.loops()))
 
     def listed(self, closing: str, item: Callable[[], Tree]) -> tuple[Tree, ...]:
+        """Parse one or more items with commas between them, and then the closing bracket."""
         items = [item()]
         while self.accept(","):
             items.append(item())
@@ -185,6 +202,7 @@ class _Parser:
         return tuple(items)
 
     def loops(self) -> tuple[Loop, ...]:
+        """Parse any clauses `for i in a..b` that come next."""
         loops: list[Loop] = []
         if self.next.text == "," and self.tokens[self.position + 1].text == "for":
             self.take()
@@ -199,7 +217,7 @@ class _Parser:
         return tuple(loops)
 
     def expression(self, lowest: int = 1) -> Tree:
-        """Operators of level `lowest` and tighter."""
+        """Parse an expression whose binary operators have the precedence `lowest` or higher."""
         tree = self.operand()
         while (level := _LEVELS.get(self.next.text, 0)) >= lowest:
             children, signs = [tree], []
@@ -210,6 +228,7 @@ class _Parser:
         return tree
 
     def operand(self) -> Tree:
+        """Parse an operand of a binary operator: an atom or a bare call, with any signs, `not` and power."""
         token, start = self.next, self.position
         self.depth += 1
         if self.depth > limits.NESTING:
@@ -234,7 +253,7 @@ class _Parser:
         return tree
 
     def power(self, base: Tree) -> Tree:
-        """The rest of `base^exponent`."""
+        """Parse the rest of `base^exponent`. Powers group to the right, and a chain with `.^` is refused."""
         sign, start = self.take(), self.position
         exponent, depth = self.operand(), 0
         if syntax_errors.is_typed_as(sign, ".") or exponent.kind in ("power", "negate"):
@@ -250,13 +269,17 @@ class _Parser:
         return Tree("power", sign, (base, exponent))
 
     def starts_a_bare_call(self) -> bool:
+        """Say whether a function without brackets comes next, as in `sin x`."""
         if not functions.takes_one_argument(self.next.text):
             return False
         after = self.tokens[self.position + 1]
         return _starts_a_value(after) and after.text not in (*_CLOSING, "if")
 
     def bare_call(self) -> Tree:
-        """`sin x` or `√x`, where what follows cannot be more of the argument. A root takes only the next value."""
+        """Parse `sin x` or `√x`, and refuse it if what follows could be more of the argument.
+
+        The sign √ takes only the next value, so `*` or `/` may follow it.
+        """
         start, name = self.position, self.take()
         if self.starts_a_bare_call():
             raise InputError(f"write the argument in brackets: {name.text}({self.next.text}(...))", name.place)
@@ -267,6 +290,7 @@ class _Parser:
         return Tree("bare_call", name, (argument,))
 
     def fraction(self) -> Tree:
+        r"""Parse LaTeX's `\frac{a}{b}`."""
         command, parts = self.take(), []
         for _ in range(2):
             self.expect("(", r"'{', as in \frac{a}{b}")
@@ -276,6 +300,7 @@ class _Parser:
         return Tree("multiply", sign, tuple(parts), (sign,))
 
     def atom(self) -> Tree:
+        """Parse a number, a fraction, a bracket, a name with any subscripts, a call or a sum."""
         if self.next.text == latex.FRACTION:
             return self.fraction()
         if self.next.kind == "number":
@@ -311,12 +336,13 @@ class _Parser:
         return Tree("call", name, arguments)
 
     def holds_a_time(self) -> bool:
-        """Whether the bracket that comes next is such as `(0)`, `(t)` or `(t - tau)`."""
+        """Say whether the bracket that comes next gives a time, as `(0)`, `(t)` and `(t - tau)` do."""
         inside = [token.text for token in self.tokens[self.position + 1 : self.position + 3]]
         return inside == ["0", ")"] or inside[0] == "t"
 
 
 def _starts_a_value(token: Token) -> bool:
+    """Say whether a token can begin an operand that has no sign."""
     if token.kind == "sign":
         return token.text in (*_CLOSING, latex.FRACTION)
     return token.kind != "end" and token.text not in ("for", "and", "or")

@@ -1,4 +1,4 @@
-"""Say what to write where the grammar cannot go on: a product without its sign, or a habit from another language."""
+"""Word the syntax errors, with advice for a product without its sign, or for a habit from another language."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _BY_TOKEN = {
 
 
 def unexpected(tokens: list[Token], position: int, wanted: str) -> InputError:
-    """The error for a token that cannot stand where it does."""
+    """Make the error for the token at `position`, which cannot stand there. `wanted` says what could."""
     token, before = tokens[position], tokens[position - 1]
     after = tokens[min(position + 1, len(tokens) - 1)]
     if token.text == "," and before.kind == after.kind == "number":
@@ -49,12 +49,13 @@ def unexpected(tokens: list[Token], position: int, wanted: str) -> InputError:
 
 
 def comma_in_number(left: Token, right: Token) -> InputError:
+    """Make the error for two numbers with a comma between them, which may be one number, as in 0,5 or 1,500."""
     a, b = left.text, right.text
     return InputError(f"'{a},{b}' is ambiguous: write {a}.{b} or {a}{b}, or a space after the comma", left.place)
 
 
 def missing_operator(tokens: list[Token], start: int, position: int) -> InputError:
-    """The error for a value at `position` that directly follows the one that begins at `start`."""
+    """Make the error for a value at `position` that directly follows the one that begins at `start`."""
     token, before = tokens[position], tokens[position - 1]
     left, right = _quote(tokens[start:position]), _quote(tokens[position : _end_of_value(tokens, position)])
     while tokens[start - 1].text in ("+", "-") and tokens[start - 2].text in ("^", "/"):
@@ -96,7 +97,10 @@ def missing_operator(tokens: list[Token], start: int, position: int) -> InputErr
 
 
 def unclear_argument(tokens: list[Token], start: int, position: int) -> InputError:
-    """The error for such as `sin x*y`, where the function is at `start` and its argument may end at `position`."""
+    """Make the error for a call such as `sin x*y`, whose argument may or may not end at `position`.
+
+    The function's name is at `start`.
+    """
     name, first = tokens[start].text, _quote(tokens[start + 1 : position])
     sign = tokens[position].text if tokens[position].text in ("*", "/", "^") else ""
     rest = (sign or "*") + _quote(tokens[position + bool(sign) : _end_of_value(tokens, position + bool(sign))])
@@ -105,12 +109,12 @@ def unclear_argument(tokens: list[Token], start: int, position: int) -> InputErr
 
 
 def is_typed_as(token: Token, text: str) -> bool:
-    """Whether the line has this very text where the token starts."""
+    """Say whether the line has this very text where the token starts, before any change of spelling."""
     return token.place.text.startswith(text, token.place.column - 1)
 
 
 def _end_of_value(tokens: list[Token], position: int) -> int:
-    """Just after the value that starts here, with its arguments, subscripts and powers."""
+    """Find the position just after the value that starts here, with its arguments, subscripts and powers."""
     depth = 0
     while (token := tokens[position]).kind != "end":
         position += 1
@@ -129,7 +133,7 @@ def _end_of_value(tokens: list[Token], position: int) -> int:
 
 
 def _quote(tokens: list[Token]) -> str:
-    """The tokens as text, or an ellipsis where that would be long."""
+    """Write tokens as text for a message, or as an ellipsis where that would be long."""
     text = ""
     for token in tokens[: _LONGEST_QUOTE + 1]:
         word = "√" if is_typed_as(token, "√") else token.text

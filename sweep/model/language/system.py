@@ -12,25 +12,31 @@ from sweep.model.language.symbolic import TIME, Expr, symbols_in
 
 
 class Name(NamedTuple):
+    """A state or a parameter, which may be a family: a vector or a matrix of members, such as x[i] or A[i,j]."""
+
     symbol: Expr
     rank: int  # how many subscripts it takes
     place: Place  # where it first appears
 
 
 class Range(NamedTuple):
+    """A loop's index symbol, and the expressions for its first and last value."""
+
     counter: Expr
     first: Expr  # both ends are included
     last: Expr
 
 
 class Nest(NamedTuple):
-    """A loop, after those that it lies in."""
+    """A loop together with the loops around it, the outermost first."""
 
     loops: tuple[Range, ...]
     place: Place
 
 
 class Equation(NamedTuple):
+    """A differential equation `state' = slope`, for each turn of its loops."""
+
     state: Expr  # a symbol, or a member of a family
     loops: tuple[Range, ...]
     slope: Expr
@@ -84,15 +90,18 @@ class System:
 
     @cached_property
     def _symbols(self) -> frozenset[Expr]:
+        """The symbols that the equations, the initial values and the constraints use."""
         exprs = [equation.slope for equation in self.equations + self.initial]
         return frozenset().union(*map(symbols_in, exprs + [constraint.residual for constraint in self.constraints]))
 
     @cached_property
     def name_of(self) -> dict[Expr, str]:
+        """The user's name for the symbol of each state and parameter."""
         return {entry.symbol: name for name, entry in (self.states | self.parameters).items()}
 
     @property
     def is_autonomous(self) -> bool:
+        """Whether the model is free of the time t."""
         return TIME not in self._symbols
 
     @property
@@ -101,13 +110,16 @@ class System:
         return not self.ranges and not self.sizes
 
     def bounds_a_range(self, parameter: str) -> bool:
+        """Say whether a parameter appears in the first or the last value of some loop."""
         ends = (end for nest in self.nests for end in nest.loops[-1][1:])
         return any(self.parameters[parameter].symbol in symbols_in(end) for end in ends)
 
     def knows(self, name: str) -> bool:
+        """Say whether a name can be given a value: it is a state, a parameter or a named number."""
         return name in self.states or name in self.parameters or name in self.numbers
 
     def uses(self, parameter: str) -> bool:
+        """Say whether a parameter is a size, or appears in an equation, an initial value or a constraint."""
         return parameter in self.sizes or (
             parameter in self.parameters and self.parameters[parameter].symbol in self._symbols
         )

@@ -1,4 +1,8 @@
-"""Cut a model's text into statements, and those into tokens. Takes what pasting from a paper brings."""
+"""Cut a model's text into statements, and those into tokens.
+
+Text that was pasted from a paper or a program is accepted: look-alike characters, superscripts, LaTeX and the operators
+of other languages become their plain forms.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,7 @@ from typing import NamedTuple
 from sweep.errors import InputError, Place
 from sweep.model.language import functions, latex, limits, names
 
-# One character for one, so that columns stay true.
+# Each look-alike is replaced by exactly one character, so that errors point at the right column.
 _LOOKALIKES = str.maketrans(
     {
         odd: plain
@@ -54,13 +58,15 @@ _FORMULA = re.compile(r"(\s*)(\$\$?)([^$]*)\2(\s*)")  # a line between LaTeX's d
 
 
 class Token(NamedTuple):
+    """A number, a name or a sign in its plain spelling, with its place in the text."""
+
     kind: str  # "number", "name", "sign" or "end"
     text: str
     place: Place
 
 
 def statements(text: str) -> Iterator[list[Token]]:
-    """Each statement's tokens, closed by an "end".
+    """Yield each statement's tokens, closed by a token of the kind "end".
 
     A statement goes on over a line break inside brackets, next to an operator, before `for`, or after a backslash.
     """
@@ -102,10 +108,12 @@ def statements(text: str) -> Iterator[list[Token]]:
 
 
 def _continues(last: Token, first: Token) -> bool:
+    """Say whether a line that starts with `first` continues the statement that so far ends with `last`."""
     return last.text in _OPERATORS or first.text in _OPERATORS or bool(_LOOP.match(first.place.text))
 
 
 def _closed(tokens: list[Token]) -> list[Token]:
+    """Append the "end" token to a statement, dropping a final comma or full stop."""
     last = tokens[-1]
     end = Token("end", "", last.place._replace(column=last.place.column + len(last.text)))
     # Papers punctuate their equations.
@@ -113,6 +121,7 @@ def _closed(tokens: list[Token]) -> list[Token]:
 
 
 def _tokens(line: str, number: int) -> Iterator[Token]:
+    """Yield the tokens of one line, whose line number is `number`."""
     plain, column = line.translate(_LOOKALIKES), 0
     if formula := _FORMULA.fullmatch(plain):
         plain, column = plain[: formula.end(3)], formula.start(3)
@@ -145,7 +154,10 @@ def _tokens(line: str, number: int) -> Iterator[Token]:
 
 
 def _qualified(text: str, is_called: bool, place: Place) -> tuple[str, str]:
-    """The kind and the text of the token for such as `np.exp` or `math.pi`, which no name in the model can hide."""
+    """Return the kind and the text of the token for a name with a module, such as `np.exp` or `math.pi`.
+
+    No name in the model can hide such a name.
+    """
     if is_called:
         return "name", text
     if (name := text.partition(".")[2]) in _CONSTANTS:
@@ -154,6 +166,7 @@ def _qualified(text: str, is_called: bool, place: Place) -> tuple[str, str]:
 
 
 def _stray(character: str) -> str:
+    """Word the error for a character that starts no token, with what to write in its place if that is known."""
     hints = {
         "|": "abs(...) or `or`",
         "∑": "sum(... for i in 1..n)",

@@ -19,31 +19,36 @@ from sweep_kernels.arithmetic.ball import Ball
 
 @dataclass(frozen=True)
 class Batch:
+    """A set of `count` points of a study that share one Shape, with their parameters and initial values."""
+
     shape: Shape
     values: Values
     count: int
 
     @property
     def system(self) -> System:
+        """The model's equations."""
         return self.shape.system
 
     def scope(self, algebra: Algebra = ARRAYS) -> Scope:
+        """Return the evaluator of constant expressions at these points."""
         return Scope(self.system, self.values, algebra)
 
     def take(self, points: Any) -> Batch:
-        """`points` is a slice or an array of positions."""
+        """Return the batch of some of the points, given as a slice or an array of positions."""
         count = len(range(self.count)[points]) if isinstance(points, slice) else len(points)
         return Batch(self.shape, {key: x[points] if x.shape[-1] != 1 else x for key, x in self.values.items()}, count)
 
     def repeated(self, times: int) -> Batch:
-        """With each point `times` times in a row."""
+        """Return the batch with each point `times` times in a row."""
         return self.take(np.repeat(np.arange(self.count), times))
 
     def setting(self, key: Key, values: np.ndarray) -> Batch:
+        """Return the batch with other values for one parameter or initial state."""
         return replace(self, values={**self.values, key: values})
 
     def at(self, x: np.ndarray, t: Any = 0.0, algebra: Algebra = ARRAYS) -> Scope:
-        """The scope in which the states are `x`, (states, points), and the time is `t`."""
+        """Return the evaluator of expressions where the states are `x`, (states, points), and the time is `t`."""
 
         def moving(atom: Expr, scope: Scope) -> Any:
             if atom == sym.TIME:
@@ -54,14 +59,18 @@ class Batch:
         return Scope(self.system, self.values, algebra, moving=moving)
 
     def slopes(self, x: np.ndarray, t: Any = 0.0) -> np.ndarray:
-        """The right-hand side at `x`, (states, points), in NumPy. For a few points that is quicker than compiling."""
+        """Evaluate the right-hand side at `x`, (states, points), in NumPy.
+
+        For a few points, that is quicker than compiling a kernel.
+        """
         return self._by_state(self.at(x, t), x.shape)[0]
 
     def bounded_slopes(self, x: np.ndarray, t: Any = 0.0) -> Ball:
-        """As `slopes`, each with a bound on its rounding error."""
+        """Evaluate the right-hand side as `slopes` does, with a bound on the rounding error of each entry."""
         return Ball(*self._by_state(self.at(x, t, ARRAY_BALLS), x.shape))
 
     def _by_state(self, outer: Scope, shape: tuple[int, ...]) -> np.ndarray:
+        """Evaluate every equation, as an array (parts, states, points). A ball's parts are its value and radius."""
         parts = np.empty((outer.algebra.parts, *shape))
         for equation in self.system.equations:
             scope = outer.enter(equation.loops)
@@ -70,11 +79,14 @@ class Batch:
         return parts
 
     def initial_state(self) -> np.ndarray:
-        """The initial values, (states, points). NaN where there is none."""
+        """Return the initial values, (states, points), with NaN where there is none."""
         return np.vstack([np.broadcast_to(block, (len(block), self.count)) for block in self.initial()])
 
     def initial(self) -> list[np.ndarray]:
-        """The initial values in blocks of (states, points or 1), in the states' order. NaN where there is none."""
+        """Return the initial values in blocks of (states, points or 1), in the states' order.
+
+        A given value outranks a line `x(0) = ...`. Where there is neither, the value is NaN.
+        """
         blocks = self._given_initial()
         if not self.system.initial:
             return blocks
@@ -91,6 +103,7 @@ class Batch:
         return [x]
 
     def _given_initial(self) -> list[np.ndarray]:
+        """Return the initial values that are given as numbers, in one block for each family."""
         blocks = []
         for name, family in self.shape.families.items():
             members = np.array(list(family.members()), dtype=int).reshape(

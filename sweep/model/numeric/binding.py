@@ -21,11 +21,17 @@ from sweep_kernels.table import Table
 
 @lru_cache(maxsize=1024)
 def populations(shape: Shape) -> np.ndarray:
+    """Say, for each state, whether it is a population, so that kernels compute its per-capita rate."""
     return shape.by_state(rate.is_population for rate in rates(shape.system))
 
 
 def bind(batch: Batch, algebra: Algebra = ARRAYS, with_initial: bool = False) -> Field:
-    """With `with_initial`, the initial state follows the constants."""
+    """Build the vector field that kernels take for a batch: the program, its layout and its constants.
+
+    The layout is an array of integers: a header, the entries that `lowering` asked for, each state's flag from
+    `populations`, and the row pointers and column indices of the sparse blocks. With `with_initial`, the initial state
+    follows the constants.
+    """
     shape, lowered, scope = batch.shape, lower(batch.system), batch.scope(algebra)
     rows = [_rows(scope, expr) for expr in lowered.scalars]  # each (entries, parts, points or 1)
     tail = [populations(shape).astype(np.int64)]  # runs of integers, after the layout's entries
@@ -65,10 +71,12 @@ def bind(batch: Batch, algebra: Algebra = ARRAYS, with_initial: bool = False) ->
 
 
 def _is_uniform(values: np.ndarray) -> bool:
+    """Say whether all of a block's entries are equal, so that one can stand for all."""
     return values[1].tobytes() == values[0].tobytes() and bool((values == values[0]).all())
 
 
 def _rows(scope: Scope, expr: Any) -> np.ndarray:
+    """Evaluate a constant for all values of the scope's indices, as an array (entries, parts, points or 1)."""
     number = scope(expr)
     if scope.algebra is ARRAYS and not scope.indices:
         return number[None, None]
@@ -81,6 +89,7 @@ def _rows(scope: Scope, expr: Any) -> np.ndarray:
 
 
 def _block(shape: Shape, scope: Scope, block: Block, start: int) -> tuple[Family, np.ndarray]:
+    """Evaluate a block over the whole range of its indices. Return its layout from `start` on, and its rows."""
     hulls = [shape.hull(counter) for counter in block.counters]
     for counter, hull in zip(block.counters, hulls, strict=True):
         scope = scope.over(counter, *hull)

@@ -23,7 +23,10 @@ from sweep_kernels.equations.program import LAYOUT_HEADER, Assignment, Loop, Nod
 
 
 class Block(NamedTuple):
-    """A constant with indices. A sparse one keeps, for each outer index, only the entries that are not zero."""
+    """A constant that depends on loop indices, stored as an array.
+
+    A sparse one is in compressed sparse row form: for each outer index, it keeps only the entries that are not zero.
+    """
 
     expr: Expr
     counters: tuple[Expr, ...]
@@ -31,20 +34,28 @@ class Block(NamedTuple):
 
 
 class Lowered(NamedTuple):
+    """A program, with the list of inputs that `binding` must compute for it."""
+
     program: Program
-    scalars: list[Expr]  # the first constants
-    blocks: list[Block]  # then these
-    temporaries: list[Expr]  # the index that each runs over
+    scalars: list[Expr]  # the constants without indices, which come first in the table of constants
+    blocks: list[Block]  # the constants with indices, which follow them
+    temporaries: list[Expr]  # for each temporary array, the index that it runs over
     entries: list[tuple]  # what the layout holds after its header: see `binding`
 
 
 @lru_cache(maxsize=64)
 def lower(system: System) -> Lowered:
+    """Translate a system into a kernel's program, once for all its sizes and values."""
     with sym.as_typed():
         return _Lowering(system).run()
 
 
 class _Lowering:
+    """The builder of one program. Equal nodes are shared, which eliminates common subexpressions.
+
+    Unless it says otherwise, a method adds the nodes that it needs, and returns the number of the one with its result.
+    """
+
     def __init__(self, system: System) -> None:
         self.system = system
         self.nodes: dict[Node, int] = {}
@@ -59,6 +70,7 @@ class _Lowering:
         self.may_overrun = any(reference.guard != sym.TRUE for reference in system.references)
 
     def run(self) -> Lowered:
+        """Lower every equation, and return the program with the list of its inputs."""
         system, populations = self.system, {}
         for equation, rate in zip(system.equations, rates(system), strict=True):
             self.counters = {}
@@ -74,26 +86,32 @@ class _Lowering:
         return Lowered(program, list(self.scalars), list(self.blocks), counters, list(self.entries))  # type: ignore[arg-type]
 
     def node(self, op: str, *operands: int, detail: Any = None) -> int:
+        """Add a node, unless an equal one exists."""
         return self.nodes.setdefault(Node(op, operands, detail), len(self.nodes))
 
     def integer(self, value: int) -> int:
         return self.node("integer", detail=value)
 
     def entry(self, *meaning: Hashable) -> int:
+        """Read an integer from the layout. `meaning` tells `binding` what to put there."""
         return self.node("layout", self.integer(LAYOUT_HEADER + self.entries.setdefault(meaning, len(self.entries))))
 
     def offset(self, start: int, step: int, stride: int | None = None) -> int:
+        """Compute the integer start + step*stride, with a stride of 1 by default."""
         return self.node("offset", start, step, self.integer(1) if stride is None else stride)
 
     def loop(self, first: int, last: int) -> tuple[Loop, int]:
+        """Start a loop between two integer nodes, and return it with the node of its index."""
         loop = Loop(next(self.loop_numbers), first, last)
         return loop, self.node("index", detail=loop.counter)
 
     def open(self, over: Range) -> Loop:
+        """Start the loop for a range, make its index available to what follows, and return the loop."""
         loop, self.counters[over.counter] = self.loop(self.whole(over.first), self.whole(over.last))
         return loop
 
     def whole(self, expr: Expr) -> int:
+        """Compute a subscript, or the end of a range."""
         if not sym.indices_in(expr):
             return self.entry("whole", expr)
         if expr.is_Symbol:
@@ -104,7 +122,11 @@ class _Lowering:
         return reduce(partial(self.offset, self.integer(0)), map(self.whole, factors))
 
     def element(self, array: tuple, subscripts: list[int], is_dense: bool = True) -> int:
-        """An array that is not dense may have a stride of 0, where all its members share one number."""
+        """Compute the address of an element of an array, whose origin and strides are in the layout.
+
+        In a dense array, the last stride is 1. Any other may have a stride of 0, where all its members share one
+        number.
+        """
         address = self.entry(*array, "origin")
         for k, subscript in enumerate(subscripts, 1):
             stride = None if is_dense and k == len(subscripts) else self.entry(*array, k - 1)
@@ -112,12 +134,14 @@ class _Lowering:
         return address
 
     def address(self, state: Expr) -> int:
+        """Compute a state's address, which is a fixed number in a model that is written out."""
         if self.system.is_written_out:
             return self.integer(int(shape_of(self.system, ()).address(state)[0]))
         name = self.system.name_of[sym.base(state)]
         return self.element(("family", name), [self.whole(subscript) for subscript in sym.subscripts(state)])
 
     def constant(self, expr: Expr) -> int:
+        """Load a constant: a literal number, a scalar input, or an element of a block."""
         if expr.is_Rational:
             return self.node("number", detail=sym.as_float(expr))
         if not (counters := tuple(sym.indices_in(expr))):
@@ -127,12 +151,14 @@ class _Lowering:
         return self.node("constant", self.element(("block", number), subscripts, is_dense=False))
 
     def value(self, expr: Expr) -> int:
+        """Compute any expression, reusing the node if it has been lowered for the same loops."""
         key = (expr, *(self.counters[counter] for counter in sym.indices_in(expr)))
         if key not in self.known:
             self.known[key] = self._value(expr)
         return self.known[key]
 
     def _value(self, expr: Expr) -> int:
+        """Lower an expression's outermost operation."""
         name = sym.head(expr)
         if sym.is_constant(expr):
             if name in (*sym.COMPARISONS, "and", "or", "not"):
@@ -156,6 +182,7 @@ class _Lowering:
         return self.node(name, *operands) if name in ("if", "not") else self.node("call", *operands, detail=name)
 
     def add(self, expr: Expr) -> int:
+        """Compute a sum, with its constant terms gathered into one, and negative terms subtracted."""
         constant, terms = _split_constant(expr, sympy.Add)
         terms.sort(key=lambda term: (term.is_Mul, sym.size_and_depth(term)[1]))  # what takes longest comes last
         if constant == 0:
@@ -167,6 +194,7 @@ class _Lowering:
         return total
 
     def multiply(self, expr: Expr) -> int:
+        """Compute a product, with its constant factors gathered into one, and reciprocals last."""
         constant, factors = _split_constant(expr, sympy.Mul)
         factors.sort(key=lambda factor: (factor.is_Pow and factor.exp.p < 0, sym.size_and_depth(factor)[1]))
         operands = map(self.value, factors if constant in (1, -1) else [constant, *factors])
@@ -174,6 +202,10 @@ class _Lowering:
         return self.node("negate", product) if constant == -1 else product
 
     def total(self, expr: Expr) -> int:
+        """Compute a sum over a range, with the factors that are free of its index taken outside.
+
+        A weight with two indices, as in sum(A[i,j]*x[j]), becomes a sparse block, and the loop skips its zeros.
+        """
         term, over = expr.args[0], Range(*expr.args[1:])
         factors = sympy.Mul.make_args(term)
         outside = [factor for factor in factors if over.counter not in sym.symbols_in(factor)]
@@ -205,7 +237,7 @@ class _Lowering:
         return self.node("sum", loop.first, loop.last, value, detail=loop.counter)
 
     def temporary(self, total: Expr, counter: Expr) -> int:
-        """A sum inside a sum, computed once for each value of its one index, and not again for every outer one."""
+        """Compute a sum inside a sum once for each value of its one free index, and not again for every outer one."""
         if total not in self.temporaries:
             outer = self.counters
             loop, index = self.loop(self.entry("hull", counter, 0), self.entry("hull", counter, 1))
@@ -220,6 +252,6 @@ class _Lowering:
 
 
 def _split_constant(expr: Expr, kind: Any) -> tuple[Expr, list[Expr]]:
-    """A sum's or a product's constant part, and its other arguments."""
+    """Split a sum or a product, as `kind` says, into its constant part and its other arguments."""
     arguments = kind.make_args(expr)
     return kind(*filter(sym.is_constant, arguments)), [x for x in arguments if not sym.is_constant(x)]

@@ -27,6 +27,8 @@ _GIVEN_ERROR = 2 * EPSILON  # a value was rounded when typed, and again if it is
 
 
 class _Arrays(Algebra):
+    """The algebra of plain NumPy arrays of float64."""
+
     def exact(self, value: Any) -> np.ndarray:
         return np.atleast_1d(np.asarray(value, dtype=float))
 
@@ -46,10 +48,11 @@ ARRAY_BALLS = Balls(ARRAYS, wary=False, tiny=2.0**-1072)
 
 
 class Scope:
-    """The values of expressions at the points of a batch. Call it with an expression; the points are the last axis.
+    """An evaluator of expressions at the points of a batch. Call it with an expression; the points are the last axis.
 
-    Each index that is entered adds a leading axis, and `mask` tells which of their combinations really occur.
-    Without `moving`, which gives the value of a state or of the time, only constants can be evaluated.
+    Each index that is entered adds a leading axis, and `mask` tells which of their combinations really occur. `moving`
+    gives the value of a state or of the time, and without it only constants can be evaluated. `algebra` chooses plain
+    arrays, or balls that carry a bound on their rounding error.
     """
 
     def __init__(
@@ -69,10 +72,17 @@ class Scope:
 
     @property
     def plain(self) -> Scope:
-        """The same in plain arrays. A scope that held itself would keep its arrays until a garbage collection."""
+        """The same scope in plain arrays, without error bounds.
+
+        A plain scope stores no reference to itself, since that cycle would keep its arrays until a garbage collection.
+        """
         return self._plain or self
 
     def over(self, counter: Expr, first: int, last: int, inside: Any = True) -> Scope:
+        """Return the scope with one more index, which runs from `first` to `last` along a new leading axis.
+
+        `inside` is a mask of the values that really occur, or a function of the index that gives one.
+        """
         if (last - first + 1) * self.mask.size > limits.TERMS:
             raise InputError(f"this family or sum has more than the limit of {limits.TERMS:,} terms")
         index = np.arange(first, last + 1.0).reshape(-1, *[1] * self.mask.ndim)
@@ -80,6 +90,10 @@ class Scope:
         return Scope(self.system, self.values, self.algebra, {**self.indices, counter: index}, mask, self.moving)
 
     def enter(self, loops: Iterable[Range]) -> Scope:
+        """Return the scope inside some loops, the outermost first.
+
+        Where a loop's ends depend on outer indices, its axis spans all its values, and the mask picks those that occur.
+        """
         scope = self
         for counter, *ends in loops:
             first, last, mask = np.broadcast_arrays(*map(scope.plain.__call__, ends), scope.mask)
@@ -89,7 +103,7 @@ class Scope:
         return scope
 
     def whole(self, expr: Expr) -> np.ndarray:
-        """A subscript, for every combination of the indices."""
+        """Evaluate a subscript as integers, for every combination of the indices."""
         return np.broadcast_to(np.clip(self.plain(expr), -1e15, 1e15).astype(np.int64), self.mask.shape)
 
     def __call__(self, expr: Expr) -> Any:
@@ -99,7 +113,11 @@ class Scope:
         return self._known[expr]
 
     def given(self, name: str, subscripts: Iterable[np.ndarray] = ()) -> np.ndarray:
-        """A parameter's or an initial value. Subscripts beyond a list occur only where they are not used."""
+        """Look up the given value of a parameter or an initial state, or NaN if there is none.
+
+        A member's own value outranks its family's. Subscripts beyond a list are clipped, as they occur only where the
+        value is not used.
+        """
         subscripts, value = tuple(subscripts), self.values.get((name, ()), np.full(1, np.nan))
         if value.ndim > 1:
             value = value[(*(np.clip(k - 1, 0, n - 1) for k, n in zip(subscripts, value.shape, strict=False)), 0)]
@@ -109,9 +127,11 @@ class Scope:
         return value
 
     def _rounded(self, value: np.ndarray) -> Any:
+        """Attach the rounding error of an input to a value, if this scope computes with balls."""
         return value if self.algebra is ARRAYS else Ball(value, _GIVEN_ERROR * np.abs(value))
 
     def _evaluate(self, expr: Expr) -> Any:
+        """Evaluate an expression's outermost operation, taking its arguments from the cache."""
         name, algebra = sym.head(expr), self.algebra
         if name == "number":
             value = ARRAYS.exact(sym.as_float(expr))
@@ -138,7 +158,7 @@ class Scope:
         return algebra.select(*arguments) if name == "if" else algebra.call(name, *arguments)
 
     def _product(self, factors: Iterable[Expr]) -> Any:
-        """With one division, so that 3/10 compares equal to 0.3 as it would in any other language."""
+        """Evaluate a product with one division, so that 3/10 compares equal to 0.3 as in any other language."""
         above, below, is_negated = [], [], False
         for factor in factors:
             if factor.is_Rational and max(abs(factor.p), factor.q) < 2**53:
@@ -153,6 +173,7 @@ class Scope:
         return -result if is_negated else result
 
     def _total(self, term: Expr, loop: Range) -> Any:
+        """Evaluate the sum of a term over a loop."""
         inner, algebra = self.enter([loop]), self.algebra
         parts = [np.where(inner.mask, part, 0) for part in algebra.split(inner(term))]
         # One term after another: NumPy's own sum changes its order with the shape.
@@ -160,7 +181,10 @@ class Scope:
 
 
 def settled(number: Ball) -> Ball:
-    """With what cancels to within its rounding error made exactly zero, so that kernels see the structure."""
+    """Set to exactly zero each ball that holds zero, so that kernels see which terms cancel.
+
+    Such a value has cancelled to within its rounding error. A ball that is not finite is left as it is.
+    """
     is_zero = number.holds_zero & number.finite
     if not (is_zero & (number.radius > 0)).any():
         return number
@@ -168,7 +192,7 @@ def settled(number: Ball) -> Ball:
 
 
 def whole_power(base: Any, exponent: int, multiply: Any) -> Any:
-    """By repeated squaring, for an exponent of 1 or more."""
+    """Raise to a whole power of 1 or more by repeated squaring, with `multiply` as the product."""
     result = base
     for bit in bin(exponent)[3:]:
         result = multiply(result, result)

@@ -1,4 +1,7 @@
-"""Which states a model has at given sizes, and whether all its subscripts are then in range."""
+"""Lay out a model's states at given sizes, and check that all its subscripts are then in range.
+
+A size is a parameter that appears in a range or a subscript. A state's address is its position in the state vector.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +23,11 @@ from sweep.model.numeric.scope import Scope
 
 
 class Family(NamedTuple):
-    """A state with all its members, which lie together in C order. A plain state has no dimensions."""
+    """The place of a state's members in the state vector, where they lie together in C order.
+
+    `start` is the first member's address. `lowest` and `lengths` give each subscript's first value and number of
+    values, and are empty for a plain state.
+    """
 
     start: int
     lowest: tuple[int, ...]
@@ -28,6 +35,7 @@ class Family(NamedTuple):
 
     @property
     def strides(self) -> tuple[int, ...]:
+        """The change of address for a step of 1 in each subscript."""
         return tuple(math.prod(self.lengths[k + 1 :]) for k in range(len(self.lengths)))
 
     @property
@@ -36,15 +44,23 @@ class Family(NamedTuple):
         return self.start - sum(low * stride for low, stride in zip(self.lowest, self.strides, strict=True))
 
     def members(self) -> Iterator[names.Subscripts]:
+        """Iterate over the members' subscripts, in the order of their addresses."""
         return itertools.product(*(range(low, low + n) for low, n in zip(self.lowest, self.lengths, strict=True)))
 
 
 @lru_cache(maxsize=1024)
 def shape_of(system: System, sizes: tuple[int, ...]) -> Shape:
+    """Return the cached Shape of a system, for `sizes` in the order of `system.sizes`."""
     return Shape(system, sizes)
 
 
 class Shape:
+    """The layout of a model's `count` states at one combination of sizes.
+
+    Making one checks the limits, that each member has exactly one equation, and that every subscript of a state or a
+    named expression is in range.
+    """
+
     def __init__(self, system: System, sizes: tuple[int, ...]) -> None:
         self.system, self.sizes = system, sizes
         self.scope = Scope(
@@ -68,11 +84,13 @@ class Shape:
             self._check(reference)
 
     def error(self, cause: str, place: Place | str) -> InputError:
+        """Make an error that names these sizes, at a place in the text or at the state of that name."""
         sizes = ", ".join(f"{name} = {n}" for name, n in zip(self.system.sizes, self.sizes, strict=True))
         place = self.system.states[place].place if isinstance(place, str) else place
         return InputError(f"with {sizes}, {cause}" if sizes else cause, place)
 
     def _check_loops(self) -> None:
+        """Count the work of all loops into `terms`, and refuse a model that is beyond the limits."""
         reads = Counter(reference.loops for reference in self.system.references)
         for loops, place in self.system.nests:
             try:
@@ -83,6 +101,7 @@ class Shape:
                 raise self.error(f"all families and sums come to more than the limit of {limits.USES:,} terms", place)
 
     def _family(self, name: str, equations: list[Equation]) -> Family:
+        """Lay out one state's members, and check that they fill a rectangle, with one equation each."""
         if not self.system.states[name].rank:
             return Family(self.count, (), ())
         defined = [_listed(self.scope.enter(equation.loops), sym.subscripts(equation.state)) for equation in equations]
@@ -103,7 +122,7 @@ class Shape:
         return family
 
     def reached(self, reference: Reference) -> tuple[Scope, np.ndarray]:
-        """The reference's scope, and where in it the reference is used."""
+        """Return the scope inside a reference's loops, and the mask of the turns at which its guard lets it be used."""
         scope = self.scope.enter(reference.loops)
         sizes = {self.system.parameters[name].symbol for name in self.system.sizes}
         used, guards = scope.mask, [reference.guard]
@@ -117,11 +136,12 @@ class Shape:
         return scope, used
 
     def members_used(self, reference: Reference) -> np.ndarray:
-        """(uses, subscripts)"""
+        """Return the subscripts of the members that a reference reads, as an array (uses, subscripts)."""
         scope, used = self.reached(reference)
         return _listed(scope, reference.subscripts, used)
 
     def _check(self, reference: Reference) -> None:
+        """Raise InputError if a reference reads a state that does not exist, or an expression not defined just once."""
         name, place = reference.name, reference.place
         if reference.definitions is not None:
             scope, used = self.reached(reference)
@@ -140,32 +160,35 @@ class Shape:
 
     @cached_property
     def keys(self) -> list[tuple[str, names.Subscripts]]:
+        """The name and the subscripts of each state, in the order of the addresses."""
         return [(name, member) for name, family in self.families.items() for member in family.members()]
 
     @cached_property
     def labels(self) -> list[str]:
+        """The label of each state, such as "x" or "y[2]", in the order of the addresses."""
         return [names.join(*key) for key in self.keys]
 
     @cached_property
     def constants(self) -> int:
-        """About how many numbers the parameters come to."""
+        """An estimate of how many numbers the parameters come to, counting each member of a family."""
         sizes = (self.scope.enter(reference.loops).mask.size for reference in self.system.references)
         return len(self.system.parameters) + max(sizes, default=0) * min(len(self.system.references), 4)
 
     def address(self, state: Expr, scope: Scope | None = None) -> np.ndarray:
-        """For every combination of the scope's indices."""
+        """Return the address of a state or a member, for every combination of the scope's indices."""
         family, scope = self.families[self.system.name_of[sym.base(state)]], scope or self.scope
         offsets = (scope.whole(k) * stride for k, stride in zip(sym.subscripts(state), family.strides, strict=True))
         return sum(offsets, np.full(scope.mask.shape, family.origin))
 
     def members_of(self, state: Expr) -> np.ndarray:
-        """The addresses of a plain state, of one member whose subscripts are known, or of a whole family."""
+        """Return the addresses of a plain state, of one member whose subscripts are known, or of a whole family."""
         if not state.is_Symbol:
             return self.address(state)
         family = self.families[self.system.name_of[state]]
         return family.start + np.arange(math.prod(family.lengths))
 
     def by_state(self, by_equation: Iterable[bool]) -> np.ndarray:
+        """Spread one flag for each equation over the states that the equation defines."""
         flags = np.zeros(self.count, bool)
         for equation, flag in zip(self.system.equations, by_equation, strict=True):
             scope = self.scope.enter(equation.loops)
@@ -173,7 +196,7 @@ class Shape:
         return flags
 
     def hull(self, counter: Expr) -> tuple[int, int]:
-        """The least and the greatest value that an index takes."""
+        """Return the least and the greatest value that an index takes, or (1, 0) if it takes none."""
         needed = [counter]
         for other in needed:
             loop = self.system.ranges[other]
@@ -184,4 +207,5 @@ class Shape:
 
 
 def _listed(scope: Scope, subscripts: Sequence[Expr], mask: np.ndarray | None = None) -> np.ndarray:
+    """Evaluate subscripts at the turns that a mask picks, by default the scope's own: (turns, subscripts)."""
     return np.column_stack([scope.whole(k)[scope.mask if mask is None else mask] for k in subscripts])

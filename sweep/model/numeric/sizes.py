@@ -12,25 +12,31 @@ from sweep.model.numeric.shape import shape_of
 MOST_COMBINATIONS = 100_000
 MOST_STATES = 25_000_000  # summed over all combinations
 MOST_TERMS = 20_000_000_000  # likewise, counted as `Shape.terms`
-_PROBES = 5
+_PROBES = 5  # combinations from which those sums are estimated
 
 _REMEDY = "Use fewer sizes, such as 10, 20, 50, 100, or smaller ones."
 
 
 def check_combinations(values: Sequence[Sequence[int]], key: tuple[str, ...]) -> None:
-    """`values` lists those of each size. Counting them may have stopped once it passed the limit."""
+    """Raise InputError if the sizes have too many combinations.
+
+    `values` lists the values of each size. A list may have been cut short once it passed the limit.
+    """
     if (count := math.prod(map(len, values))) > MOST_COMBINATIONS:
         cause = f"the sizes have at least {count:,} combinations, and the limit is {MOST_COMBINATIONS:,}."
         raise InputError(f"{cause} {_REMEDY}", key=key)
 
 
 def probes(count: int) -> list[int]:
-    """A few positions that stand for `count`: the middles of equal stretches."""
+    """Pick a few representative positions out of `count`: the middles of equal stretches."""
     return sorted({int((k + 0.5) * count / _PROBES) for k in range(_PROBES)})
 
 
 def check_totals(system: System, sizes: Sequence[tuple[int, ...]], key: tuple[str, ...]) -> None:
-    """Judge all combinations from a few, before the others are laid out. `sizes` has the smallest first."""
+    """Raise InputError if the models of all sizes together have too many states or terms.
+
+    The sums are estimated from a few combinations, before the others are laid out. `sizes` has the smallest first.
+    """
     shape_of(system, sizes[0])  # a mistake in the equations is easiest to see here
     largest = shape_of(system, sizes[-1])  # and a model that is too large, here
     if len(sizes) * largest.count <= MOST_STATES and len(sizes) * largest.terms <= MOST_TERMS:

@@ -1,4 +1,4 @@
-"""Where a constant such as exp(-800) is too small for float64, and so passes for zero."""
+"""Detect constants such as exp(-800) that are too small for float64, and so would pass for zero."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _SMALLEST = 1e-290  # below this, a number's error bound underflows
 
 
 def underflows(batch: Batch) -> np.ndarray:
-    """For each point, whether a product, power or exponential of parameters is that small without being zero."""
+    """Say, for each point, whether a product, power or exponential of parameters that are not 0 is below 1e-290."""
     lost, seen = np.zeros(batch.count, bool), set[tuple[Scope, Expr]]()
 
     def visit(scope: Scope, expr: Expr) -> None:

@@ -19,7 +19,7 @@ _SUBSCRIPTS = ("no subscript", "one subscript", "two subscripts")
 
 
 def check_form(system: System, key: Key, dimensions: int) -> None:
-    """Whether this name or member can take a number (0 dimensions), a list or a matrix."""
+    """Raise InputError unless this name or member can take a number (0 dimensions), a list (1) or a matrix (2)."""
     name, member = key
     if name in system.numbers and (member or dimensions):
         raise InputError(f"'{name}' is one number in the equations: expected one number, and no subscript.")
@@ -36,6 +36,10 @@ def check_form(system: System, key: Key, dimensions: int) -> None:
 
 
 def check_parameters(shapes: Sequence[Shape], values: Values) -> None:
+    """Check that each member of a parameter that is read has a value, and that each member given exists.
+
+    The first must hold in every one of the shapes, and the second in at least one.
+    """
     system = shapes[0].system
     for shape in shapes:
         for reference in system.references:
@@ -59,7 +63,10 @@ def check_parameters(shapes: Sequence[Shape], values: Values) -> None:
 
 
 def _check_is_no_product(system: System, reference: Reference, values: Values) -> None:
-    """Papers write r[1 - d] for a product. Read as a member of r, which is one number, d would have no effect."""
+    """Refuse a subscript that was probably meant as a factor.
+
+    Papers write r[1 - d] for a product. Read as a member of r, which is one number, d would have no effect.
+    """
     name = reference.name
     atoms = {atom for subscript in reference.subscripts for atom in sym.symbols_in(subscript)}
     if not atoms or any(sym.role(atom) == sym.INDEX or system.bounds_a_range(system.name_of[atom]) for atom in atoms):
@@ -73,6 +80,7 @@ def _check_is_no_product(system: System, reference: Reference, values: Values) -
 
 
 def _has_member(shape: Shape, name: str, member: names.Subscripts, values: Values) -> bool:
+    """Say whether a member that was given a value exists at this shape. Names that the model lacks pass."""
     if name in shape.families:
         return (name, member) in shape.keys
     if name not in shape.system.parameters:
@@ -85,6 +93,7 @@ def _has_member(shape: Shape, name: str, member: names.Subscripts, values: Value
 
 
 def check_all_given(system: System, given: Collection[str], only_sizes: bool = False) -> None:
+    """Raise InputError, with a hint, for the first parameter that has no value, or only for such a size."""
     for name, entry in system.parameters.items():
         if name not in given and (name in system.sizes or not only_sizes):
             others = [
@@ -103,6 +112,7 @@ def check_all_given(system: System, given: Collection[str], only_sizes: bool = F
 
 
 def check_initial(batch: Batch) -> None:
+    """Raise InputError unless every state has an initial value, and each list of them fits its family."""
     shape = batch.shape
     initial = batch.initial_state()
     for name, family in shape.families.items():

@@ -12,11 +12,12 @@ from sweep.model.language.symbolic import Expr
 
 
 def without_cancellation(expr: Expr) -> Expr:
-    """The same function, with `expm1` and `log1p` wherever they apply to something that moves."""
+    """Rewrite an expression with `expm1` and `log1p`, wherever they apply to a function of the states or the time."""
     return sym.rewrite(expr, _rule)
 
 
 def _rule(expr: Expr) -> Expr:
+    """Rewrite one node: `log(1 + u)` as `log1p(u)`, and `c*exp(u) - c` within a sum as `c*expm1(u)`."""
     name = sym.head(expr)
     if name == "log" and expr.args[0].is_Add and sym.ONE in expr.args[0].args:
         return sym.call("log1p", expr.args[0] - 1)

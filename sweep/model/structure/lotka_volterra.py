@@ -13,7 +13,7 @@ from sweep.model.structure.rational import cancelled
 
 
 class Term(NamedTuple):
-    """`coefficient * state`, summed over `loops`. With no state, it is a part of r."""
+    """A term `coefficient * state` of a per-capita rate, summed over `loops`. With no state, it is a part of r."""
 
     coefficient: Expr
     state: Expr | None = None
@@ -22,7 +22,7 @@ class Term(NamedTuple):
 
 @lru_cache(maxsize=64)
 def linear_terms(system: System) -> tuple[list[Term], ...] | None:
-    """The terms of each equation's rate, or None for any other sort of model."""
+    """List the terms of each equation's per-capita rate, or return None if the model is not of Lotka-Volterra form."""
     found = []
     for rate in rates(system):
         with sym.as_typed():
@@ -36,6 +36,7 @@ def linear_terms(system: System) -> tuple[list[Term], ...] | None:
 
 
 def _terms(expr: Expr) -> list[Term] | None:
+    """Split an expression into Terms, or return None unless it is affine in the states and free of the time."""
     name, arguments = sym.head(expr), expr.args
     if sym.is_constant(expr):
         return [Term(expr)]

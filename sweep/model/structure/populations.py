@@ -1,4 +1,7 @@
-"""Which states cannot leave zero or cross it."""
+"""Find the populations: the states whose equation has the Kolmogorov form x' = x*g, with a per-capita rate g.
+
+Such a state can neither leave zero nor cross it.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +20,7 @@ _TINY = sympy.Rational(1, 10**290)
 
 
 class Rate(NamedTuple):
-    """What kernels compute for one equation."""
+    """The expression that kernels compute for one equation, and whether it is a per-capita rate."""
 
     expr: Expr  # the slope; for a population, the slope divided by the state
     is_population: bool
@@ -25,6 +28,7 @@ class Rate(NamedTuple):
 
 @lru_cache(maxsize=64)
 def rates(system: System) -> tuple[Rate, ...]:
+    """Return each equation's Rate, rewritten to avoid cancellation near zero."""
     with sym.as_typed():
         quotients = [
             _per_capita_rate(equation.slope, equation.state, system.at_least_one) for equation in system.equations
@@ -36,15 +40,23 @@ def rates(system: System) -> tuple[Rate, ...]:
 
 
 def _per_capita_rate(slope: Expr, x: Expr, at_least_one: frozenset[Expr]) -> Expr | None:
+    """Return slope/x if x is a factor of the slope and the quotient has no pole at x = 0, and otherwise None.
+
+    `at_least_one` holds the exponents h that are known to be 1 or more, so that x is a factor of x^h.
+    """
     try:
         quotient = _divided(slope, x, at_least_one)
-    except OverflowError:  # its numbers, once multiplied together
+    except OverflowError:  # its numbers, once multiplied together, are beyond float64
         return None
     return None if quotient is None or _has_pole(quotient, x, {h - 1 for h in at_least_one}) else quotient
 
 
 def _has_pole(expr: Expr, x: Expr, not_negative: set[Expr]) -> bool:
-    """Whether it divides by something that vanishes with x, so that x*expr need not: x*(a/x - 1) is a - x."""
+    """Say whether `expr` divides by something that vanishes with x.
+
+    Then x*expr need not vanish at x = 0: x*(a/x - 1) is a - x. `not_negative` holds exponents that are known to be at
+    least 0, whatever sign they are written with.
+    """
     name = sym.head(expr)
     if sym.base(x) not in sym.symbols_in(expr):
         return False
@@ -55,7 +67,7 @@ def _has_pole(expr: Expr, x: Expr, not_negative: set[Expr]) -> bool:
 
 
 def _is_zero(expr: Expr | None) -> bool:
-    """Taking 0^a for 0, as it is for the usual, positive exponents."""
+    """Say whether an expression is plainly zero, taking 0^a for 0, as it is for the usual, positive exponents."""
     if expr is None or expr.is_Atom:
         return expr == 0
     name = sym.head(expr)
@@ -65,7 +77,7 @@ def _is_zero(expr: Expr | None) -> bool:
 
 
 def _divided(expr: Expr, x: Expr, at_least_one: frozenset[Expr]) -> Expr | None:
-    """expr / x, if x is a factor of it."""
+    """Return expr/x if x is found to be a factor of the expression, and otherwise None."""
     if expr in (x, 0):
         return sym.ONE if expr == x else sym.ZERO
     if sym.base(x) not in sym.symbols_in(expr):
@@ -93,13 +105,15 @@ def _divided(expr: Expr, x: Expr, at_least_one: frozenset[Expr]) -> Expr | None:
         if first is not None and second is not None:
             if name == "if":
                 return sym.where(arguments[0], first, second)
-            # Dividing by a negative state turns min into max. The test is not on 0 itself, where it would be in doubt.
+            # Dividing by a negative state turns min into max. The test is against -_TINY, since a test
+            # against 0 would be undecided, within rounding error, at x = 0.
             other = sym.call("max" if name == "min" else "min", first, second)
             return sym.where(sym.compare("less", x, -_TINY), other, sym.call(name, first, second))
     return None
 
 
 def _divided_exactly(expr: Expr, x: Expr) -> Expr | None:
+    """Return expr/x where the factor x shows only over a common denominator, and otherwise None."""
     if expr == 0:
         return sym.ZERO
     if not may_vanish(expr, x) or (fraction := cancelled(expr)) is None:
@@ -111,6 +125,7 @@ def _divided_exactly(expr: Expr, x: Expr) -> Expr | None:
 
 
 def _at_zero(slope: Expr, state: Expr) -> Expr | None:
+    """Substitute 0 for a state, or return None if the expression has no value there."""
     try:
         return sym.substitute(slope, {state: sym.ZERO})
     except (ArithmeticError, ValueError):
@@ -119,7 +134,10 @@ def _at_zero(slope: Expr, state: Expr) -> Expr | None:
 
 @lru_cache(maxsize=64)
 def stays_zero(system: System) -> tuple[bool, ...]:
-    """For each equation, whether its slope vanishes with its state. So does `1 - exp(-x)`, with no factor x."""
+    """Say, for each equation, whether its slope vanishes with its state.
+
+    That holds for every population, and also for a slope such as `1 - exp(-x)`, which has no factor x.
+    """
     with sym.as_typed():
         return tuple(
             rate.is_population or _at_zero(equation.slope, equation.state) == 0

@@ -1,4 +1,7 @@
-"""Exact algebra, for what the shape of an expression does not show. It is bounded, since expanding can explode."""
+"""Exact algebra on rational functions, for facts that an expression as typed does not show.
+
+The work is bounded, since multiplying out can give exponentially many terms.
+"""
 
 from __future__ import annotations
 
@@ -10,11 +13,11 @@ from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
 
 _MOST_TERMS = 300  # once multiplied out
-_LARGEST = 400  # operations
+_LARGEST = 400  # the most operations in an expression that is to be cancelled
 
 
 def _term_count(expr: Expr) -> float:
-    """About how many terms its numerator and denominator have."""
+    """Estimate how many terms an expression's numerator and denominator have, once multiplied out."""
     name = sym.head(expr)
     if name == "whole_power":
         return min(_term_count(expr.base), 1e6) ** min(abs(int(expr.exp)), 40) * (1 if abs(expr.exp) < 40 else math.inf)
@@ -28,7 +31,10 @@ def _term_count(expr: Expr) -> float:
 
 
 def cancelled(expr: Expr) -> tuple[Expr, Expr] | None:
-    """Its numerator and denominator, multiplied out and without a common factor. None if that would be costly."""
+    """Return an expression's numerator and denominator, multiplied out and without a common factor.
+
+    Return None if that would be costly. Each part that is not rational, such as exp(x), counts as a symbol of its own.
+    """
     if sym.size_and_depth(expr)[0] > _LARGEST or _term_count(expr) > _MOST_TERMS:
         return None
     opaque: dict[Expr, Expr] = {}
@@ -47,7 +53,11 @@ def cancelled(expr: Expr) -> tuple[Expr, Expr] | None:
 
 
 def may_vanish(expr: Expr, atom: Expr) -> bool:
-    """A quick and necessary test that `expr` is 0 as a rational function where `atom` is: one value, modulo a prime."""
+    """Test quickly whether `expr`, as a rational function, can be identically 0 where `atom` is 0.
+
+    This is polynomial identity testing: one evaluation at a pseudo-random point, modulo a prime. False is certain, and
+    True is not.
+    """
     prime, known = 2**61 - 1, {atom: 0}
 
     def value(part: Expr) -> int:

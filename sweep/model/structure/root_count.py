@@ -1,4 +1,6 @@
-"""How many equilibria a face can hold. A search that proves that many has provably found them all.
+"""Bound the number of equilibria on a face. A search that proves that many has provably found them all.
+
+A face is the set where some states are zero and the others are not.
 
 The equations are put in block-triangular order, and each block is bounded by Bézout's product of the degrees of its
 numerators. Reaching that bound with regular roots also rules out a continuum.
@@ -20,12 +22,14 @@ from sweep.model.structure.populations import rates
 
 
 class RootCount(NamedTuple):
+    """An upper bound on the number of isolated equilibria on a face, or the rates that may rule out any."""
+
     most: int | None = None  # None where there is no bound
     obstacles: tuple[Expr, ...] = ()  # constant rates: unless all are zero, the face has no equilibrium
 
 
 class Replacement(NamedTuple):
-    """A total that takes the place of one state's equation."""
+    """A conserved total or a constraint, which takes the place of the `dependent` state's equation."""
 
     dependent: Expr
     members: tuple[Expr, ...]
@@ -33,12 +37,17 @@ class Replacement(NamedTuple):
 
 
 class _NotRational(Exception):
+    """An equation is not a rational function of the unknowns, so Bézout's bound does not apply."""
+
     pass
 
 
 @lru_cache(maxsize=4096)
 def root_count(system: System, present: frozenset[Expr], totals: tuple[Replacement, ...] = ()) -> RootCount:
-    """For a model that is written out, with only the states in `present` other than zero, on a level set of totals."""
+    """Bound the number of equilibria at which only the states in `present` are other than zero.
+
+    The model must be written out. The count is for one level set of the `totals`.
+    """
     from scipy.sparse import csgraph, csr_array
 
     zeros = {equation.state: sym.ZERO for equation in system.equations if equation.state not in present}
@@ -73,7 +82,10 @@ def root_count(system: System, present: frozenset[Expr], totals: tuple[Replaceme
 
 
 def _degree(expr: Expr, unknowns: list[Expr]) -> tuple[int, Counter[tuple[Expr, int]]]:
-    """A bound on the numerator's degree, and the denominator: powers of (factor, its degree)."""
+    """Return a bound on the degree of an expression's numerator in the unknowns, and its denominator.
+
+    The denominator maps each pair (factor, degree of that factor) to its power.
+    """
     if expr in unknowns or not expr.has(*unknowns):
         return int(expr in unknowns), Counter()
     name = sym.head(expr)
@@ -93,4 +105,5 @@ def _degree(expr: Expr, unknowns: list[Expr]) -> tuple[int, Counter[tuple[Expr, 
 
 
 def _denominator_degree(denominator: Counter[tuple[Expr, int]]) -> int:
+    """Return the total degree of a denominator, as `_degree` gives it."""
     return sum(degree * power for (_, degree), power in denominator.items())

@@ -1,4 +1,4 @@
-"""Multiply an expression out into terms: constant coefficients times products of what moves."""
+"""Multiply an expression out into terms: constant coefficients times monomials in the states and the time."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ _MOST_TERMS = 256  # of one product. A larger one is left whole.
 
 
 def terms(expr: Expr) -> dict[Expr, Expr]:
-    """The coefficient of each monomial. A function or a denominator counts as one factor of a monomial.
+    """Multiply an expression out, and return the coefficient of each monomial.
 
-    Call it inside `symbolic.as_typed()`.
+    A function or a denominator counts as one factor of a monomial. Call it inside `symbolic.as_typed()`.
     """
     name = sym.head(expr)
     if sym.is_constant(expr):
@@ -28,6 +28,7 @@ def terms(expr: Expr) -> dict[Expr, Expr]:
 
 
 def _multiplied(expr: Expr, factors: list[Expr]) -> dict[Expr, Expr]:
+    """Multiply out `expr`, the product of `factors`, or leave it as one term if it would have too many."""
     product = {sym.ONE: sym.ONE}
     for factor in map(terms, factors):
         if len(product) * len(factor) > _MOST_TERMS and min(len(product), len(factor)) > 1:
@@ -38,6 +39,7 @@ def _multiplied(expr: Expr, factors: list[Expr]) -> dict[Expr, Expr]:
 
 
 def _collected(pairs: list[tuple[Expr, Expr]]) -> dict[Expr, Expr]:
+    """Add up the coefficients of equal monomials, and drop those that come to zero."""
     lists: dict[Expr, list[Expr]] = {}
     for monomial, coefficient in pairs:
         lists.setdefault(monomial, []).append(coefficient)

@@ -39,21 +39,27 @@ Value: TypeAlias = Node | float
 
 
 def is_condition(value: Value) -> bool:
+    """Say whether a value is a recorded comparison or logical operation."""
     return (
         isinstance(value, Node) and bool(value.arguments) and (value.name in COMPARISONS or value.name in CONNECTIVES)
     )
 
 
 def as_number(value: Value) -> Value:
+    """Convert a condition to 1 or 0, and leave a number as it is."""
     return Node("if", value, 1.0, 0.0) if is_condition(value) else value
 
 
 def as_condition(value: Value) -> Value:
+    """Convert a number to the condition that it is not 0, and leave a condition as it is."""
     return value if is_condition(value) else apply("!=", value, 0.0)
 
 
 def apply(name: str, *arguments: Value) -> Value:
-    """The operation on numbers. Zeros, ones and infinities are worked out, so a sparse matrix leaves few terms."""
+    """Record an operation on numbers, or compute it at once if no argument is traced.
+
+    Operations with zeros, ones and infinities are simplified, so a sparse matrix leaves few terms.
+    """
     if not any(isinstance(argument, Node) for argument in arguments):
         with np.errstate(all="ignore"):
             return float(NUMERIC[name](*arguments))
@@ -75,12 +81,14 @@ def apply(name: str, *arguments: Value) -> Value:
 
 
 def where(condition: Value, if_true: Value, if_false: Value) -> Value:
+    """Record a choice between two values, or make it at once if the condition is not traced."""
     if isinstance(condition, Node):
         return Node("if", as_condition(condition), as_number(if_true), as_number(if_false))
     return if_true if condition else if_false
 
 
 def _connect(name: str, left: Value, right: Value) -> Value:
+    """Record the "and" or the "or" of two values, simplifying it if one is not traced."""
     left, right = as_condition(left), as_condition(right)
     for known, other in ((left, right), (right, left)):
         if not isinstance(known, Node):
@@ -97,6 +105,8 @@ def _xor(left: Value, right: Value) -> Value:
 
 
 def _on_conditions(rule: Callable[..., Value]) -> Callable[..., Value]:
+    """Restrict a logical rule to conditions, 0 and 1, on which the bitwise operators agree with it."""
+
     def checked(*arguments: Value) -> Value:
         if not all(is_condition(argument) or argument in (0, 1) for argument in arguments):
             raise refuse(
@@ -116,6 +126,7 @@ def _hypot(x: Value, y: Value) -> Value:
 
 
 def _arctan2(y: Value, x: Value) -> Value:
+    """Record arctan2 through the arctangent of y/x or of x/y, whichever is at most 1 in size."""
     quarter_turn = where(apply("<", y, 0.0), -math.pi / 2, math.pi / 2)
     near_x_axis = _add(_atan(_divide(y, x)), where(apply("<", x, 0.0), _multiply(2.0, quarter_turn), 0.0))
     near_y_axis = where(apply("==", y, 0.0), 0.0, _subtract(quarter_turn, _atan(_divide(x, y))))
@@ -123,20 +134,23 @@ def _arctan2(y: Value, x: Value) -> Value:
 
 
 def _arcsin(x: Value) -> Value:
+    """Record arcsin through the arctangent, by the half-angle formula."""
     return _multiply(2.0, _atan(_divide(x, _add(1.0, _sqrt(_subtract(1.0, _power(x, 2.0)))))))
 
 
 def _arcsinh(x: Value) -> Value:
+    """Record arcsinh through the logarithm, using its odd symmetry to avoid cancellation at negative x."""
     root = _hypot(x, 1.0)
     return where(apply("<", x, 0.0), _negate(_log(_subtract(root, x))), _log(_add(root, x)))
 
 
 def _logaddexp(x: Value, y: Value) -> Value:
+    """Record log(exp(x) + exp(y)), shifted by the larger argument to avoid overflow."""
     larger = apply("max", x, y)
     return _add(larger, _log(_add(_exp(_subtract(x, larger)), _exp(_subtract(y, larger)))))
 
 
-# By the name of the ufunc.
+# How to record each ufunc that can be traced, by its name.
 RULES: dict[str, Callable[..., Value]] = {
     **{ufunc.__name__: partial(apply, name) for name, ufunc in {**ARITHMETIC, **FUNCTIONS, **COMPARISONS}.items()},
     "logical_and": partial(_connect, "and"),

@@ -16,14 +16,17 @@ class Step(NamedTuple):
 
 
 class Program(NamedTuple):
+    """The steps of a calculation in an order in which they can be done, and the position of each result."""
+
     steps: list[Step]
     results: list[int]
 
 
 def program_for(results: Sequence[Value]) -> Program:
+    """Flatten the graph of recorded Nodes into a Program, merging common subexpressions."""
     positions: dict[Step, int] = {}
     done: dict[Value, int] = {}
-    pending = list(reversed(results))  # a stack of our own, as a long sum is deeper than Python's
+    pending = list(reversed(results))  # an explicit stack, since a long sum would pass Python's recursion limit
     while pending:
         value = pending[-1]
         arguments = value.arguments if isinstance(value, Node) else ()

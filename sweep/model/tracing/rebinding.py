@@ -25,7 +25,11 @@ _CLOCKS = (time.time, time.monotonic, time.perf_counter)
 
 
 class Rebinder:
-    """Calling it gives what the copy sees in place of a value."""
+    """The maker of the copy. Called with a value, it returns what the copy sees in its place.
+
+    NumPy's and SciPy's functions become versions that accept stand-ins, the user's own functions are copied in turn,
+    and random numbers and clocks are refused.
+    """
 
     def __init__(self) -> None:
         self._copies: dict[FunctionType, FunctionType] = {}
@@ -58,10 +62,14 @@ class Rebinder:
         return value
 
     def entry_point(self, f: Any) -> Any:
-        """The copy of a function, or of the `__call__` of an object, whose attributes nothing will ask for."""
+        """Return the copy of the function to be traced or, for a callable object, of its `__call__`.
+
+        That is safe only for the outermost callable, since nothing will ask it for the object's attributes.
+        """
         return self(f.__call__ if isinstance(f.__call__, MethodType) and self(f) is f else f)
 
     def _copy(self, function: FunctionType) -> FunctionType:
+        """Copy a function, with its globals, its defaults and its closure rebound."""
         original = function.__globals__
         if id(original) not in self._globals:
             self._globals[id(original)] = {**original, "__builtins__": {**vars(builtins), "__import__": self._import}}
@@ -79,6 +87,7 @@ class Rebinder:
         return copy
 
     def _import(self, *arguments: Any, **options: Any) -> Any:
+        """Stand in for `__import__`, so that a module imported inside the function is rebound too."""
         return self(builtins.__import__(*arguments, **options))
 
 
@@ -93,6 +102,8 @@ class _Attributes:
 
 
 class _Ufunc:
+    """A ufunc whose calls and methods go through `call_ufunc`, even where no argument is traced."""
+
     def __init__(self, ufunc: np.ufunc) -> None:
         self._ufunc = ufunc
 
@@ -106,10 +117,12 @@ class _Ufunc:
 
 
 def _needs_rebinding(module: str) -> bool:
+    """Say whether a module may lead to NumPy, SciPy, random numbers or a clock, as the user's own may."""
     return module.partition(".")[0] in ("numpy", "scipy", "random", "time") or not is_library(module)
 
 
 def _names_in(code: CodeType) -> Iterator[str]:
+    """Yield the global and attribute names that some code uses, including its nested functions."""
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -117,6 +130,7 @@ def _names_in(code: CodeType) -> Iterator[str]:
 
 
 def _refuse_randomness(*arguments: Any, **options: Any) -> NoReturn:
+    """Stand in for a random generator or a clock, and refuse the call."""
     raise refuse(
         "Random numbers and clocks cannot be traced: the result must depend only on t, y and the parameters. "
         "Draw the numbers outside the function, and pass them as a parameter."

@@ -20,7 +20,7 @@ _refusals: ContextVar[list[InputError]] = ContextVar("refusals")
 
 
 def is_library(module: object) -> bool:
-    """Whether the module with this name is not the user's own."""
+    """Say whether the module with this name belongs to Python or a known library, and so is not the user's own."""
     return isinstance(module, str) and module.partition(".")[0] in _LIBRARIES
 
 
@@ -41,7 +41,7 @@ def refusing() -> Iterator[None]:
 
 
 def refuse(cause: str) -> InputError:
-    """An error about the line of the user's code that is running now."""
+    """Make an error about the line of the user's code that is running, and note it for `refusing`."""
     frame = running_frame()
     error = error_at(cause, frame.f_code, frame.f_lasti) if frame else InputError(cause)
     _refusals.get([]).append(error)
@@ -49,18 +49,22 @@ def refuse(cause: str) -> InputError:
 
 
 def running_frame() -> FrameType | None:
+    """Return the innermost frame on the stack that runs the user's code, if there is one."""
     return next((frame for frame, _ in traceback.walk_stack(inspect.currentframe()) if _is_users(frame)), None)
 
 
 def running_operation() -> str:
-    """The name of the bytecode instruction that the user's code is at."""
+    """Return the name of the bytecode instruction that the user's code is at, or "" if none is running."""
     frame = running_frame()
     instructions = dis.get_instructions(frame.f_code) if frame else ()
     return ["", *(step.opname for step in instructions if frame and step.offset <= frame.f_lasti)][-1]
 
 
 def error_from(cause: str, exception: BaseException, otherwise: CodeType | None) -> InputError:
-    """An error about the last line of the user's code that `exception` passed through."""
+    """Make an error about the last line of the user's code that `exception` passed through.
+
+    If it passed through none, the error is about the function `otherwise`.
+    """
     code, offset, step = otherwise, None, exception.__traceback__
     while step:
         if _is_users(step.tb_frame):
@@ -70,7 +74,7 @@ def error_from(cause: str, exception: BaseException, otherwise: CodeType | None)
 
 
 def error_at(cause: str, code: CodeType | None, offset: int | None = None) -> InputError:
-    """An error about the instruction at `offset`, or else about the function as a whole."""
+    """Make an error about the instruction at `offset`, or else about the function as a whole."""
     if code is None:
         return InputError(cause)
     positions: Iterable[tuple] = () if offset is None else islice(code.co_positions(), offset // 2, None)

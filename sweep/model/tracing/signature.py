@@ -21,11 +21,13 @@ _VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 
 
 def defaults(f: Callable) -> dict[str, float | np.ndarray]:
-    """The default arguments of `f` that are numbers or arrays of them, apart from those fixed by functools.partial."""
+    """Return the default arguments of `f` that are numbers or arrays of them, unless functools.partial fixed them."""
     return Signature(f).defaults()
 
 
 class Signature:
+    """The arguments of a right-hand side `f(t, y, ...)`. Making one checks that t and y come first."""
+
     def __init__(self, f: Callable) -> None:
         try:
             everything = list(inspect.signature(f).parameters.values())
@@ -43,6 +45,7 @@ class Signature:
         self._fixed = f.keywords if isinstance(f, partial) else {}
 
     def defaults(self) -> dict[str, float | np.ndarray]:
+        """Return the numerical default arguments, other than those that functools.partial fixed."""
         found: dict[str, float | np.ndarray] = {}
         for name, entry in self._named.items():
             if name not in self._fixed:
@@ -52,7 +55,7 @@ class Signature:
         return found
 
     def complete(self, given: Mapping[str, np.ndarray]) -> dict[str, np.ndarray | None]:
-        """Every parameter with its given or default value, or with None if it has neither."""
+        """Return every parameter with its given or default value, or with None if it has neither."""
         for name in given:
             if not self._takes_any and _as_python(name) not in self._named:
                 cause = f"The function has no parameter '{name}'.{suggest(name, self._named)}"
@@ -65,17 +68,19 @@ class Signature:
         return {name: value for name, value in values.items() if name not in replaced} | dict(given)
 
     def call(self, f: Callable, t: Any, y: Any, values: Mapping[str, Any]) -> Any:
+        """Call `f`, which has this signature, passing each parameter by keyword unless it is positional-only."""
         keywords = {_as_python(name) if _as_python(name) in self._named else name: values[name] for name in values}
         by_position = [entry for entry in self._named.values() if entry.kind == Parameter.POSITIONAL_ONLY]
         return f(t, y, *[keywords.pop(entry.name, entry.default) for entry in by_position], **keywords)
 
 
 def _as_python(name: str) -> str:
-    """Python folds the names in source code, so an argument typed as ϕ is called φ."""
+    """Normalise a name as Python does in source code, where an argument typed as ϕ is called φ."""
     return unicodedata.normalize("NFKC", name)
 
 
 def _code_of(f: Any) -> CodeType | None:
+    """Find the code object behind a callable, for errors to point at, or None if it has none."""
     while isinstance(f, partial):
         f = f.func
     return getattr(inspect.unwrap(f), "__code__", None) or getattr(f.__call__, "__code__", None)

@@ -1,4 +1,4 @@
-"""Numbers and arrays that record what Python and NumPy do with them."""
+"""Stand-ins for numbers and arrays, which record what Python and NumPy do with them by operator overloading."""
 
 from __future__ import annotations
 
@@ -96,6 +96,8 @@ class Traced:
 
 
 def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable:
+    """Make the method of Traced that records a ufunc. A reflected one, such as `__radd__`, swaps the operands."""
+
     def method(self: Traced, *others: Any) -> Any:
         if ufunc is np.multiply and isinstance(others[0], list | tuple):
             return NotImplemented  # Python goes on to repeat the list
@@ -108,6 +110,7 @@ def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable:
 
 
 def _define_operators() -> None:
+    """Give Traced its arithmetic, comparison and logical operators, and methods such as `exp`."""
     binary: dict[str, np.ufunc] = {"add": np.add, "sub": np.subtract, "mul": np.multiply, "truediv": np.divide}
     binary |= {"pow": np.power, "mod": np.remainder, "floordiv": np.floor_divide}
     binary |= {"and": np.bitwise_and, "or": np.bitwise_or, "xor": np.bitwise_xor}
@@ -158,6 +161,7 @@ class TracedArray(np.ndarray):
 
 
 def unwrap(entry: Any) -> Value:
+    """Convert a stand-in to its Node, and a real number to a float. Refuse anything else."""
     if isinstance(entry, Traced):
         return entry.node
     if isinstance(entry, np.ndarray) and entry.size == 1:
@@ -170,11 +174,12 @@ def unwrap(entry: Any) -> Value:
 
 
 def wrap(value: Value) -> Traced | float:
+    """Convert a Node to a stand-in, and leave a float as it is."""
     return Traced(value) if isinstance(value, Node) else value
 
 
 def call_ufunc(ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-    """What `getattr(ufunc, method)(*inputs, **options)` gives, for inputs that may be traced."""
+    """Compute `getattr(ufunc, method)(*inputs, **options)`, for inputs that may be traced."""
     if method == "__call__" and len(inputs) > ufunc.nin:
         inputs, options["out"] = inputs[: ufunc.nin], inputs[ufunc.nin :]
     out = options.pop("out", None)
@@ -201,7 +206,7 @@ def call_ufunc(ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> An
 
 
 def call_function(function: Callable, /, *arguments: Any, **options: Any) -> Any:
-    """What a NumPy or SciPy function gives, for arguments that may be traced. Float arrays become TracedArrays."""
+    """Call a NumPy or SciPy function on arguments that may be traced. Float arrays come back as TracedArrays."""
     name = getattr(function, "__name__", "")
     if name in ("zeros_like", "ones_like", "empty_like", "full_like") and _holds_traced(arguments):
         shape = options.pop("shape", _objects(arguments[0]).shape)
@@ -229,6 +234,7 @@ def call_function(function: Callable, /, *arguments: Any, **options: Any) -> Any
 
 
 def _refuse_plain_array() -> NoReturn:
+    """Refuse to store a stand-in in an array of plain numbers."""
     raise refuse(
         "This array holds only plain numbers, so it cannot be traced. "
         "Make it inside the function, with np.zeros_like(y), or return a list."
@@ -236,6 +242,7 @@ def _refuse_plain_array() -> NoReturn:
 
 
 def _refuse_function(what: str) -> NoReturn:
+    """Refuse an operation that equations cannot express, which the message calls `what`."""
     raise refuse(
         f"{what} cannot be traced on {_UNKNOWN}. Build it from arithmetic, np.where, np.minimum, np.maximum "
         "and functions such as np.exp and np.sin."
@@ -243,23 +250,27 @@ def _refuse_function(what: str) -> NoReturn:
 
 
 def _rule(ufunc: np.ufunc, method: str) -> Callable[..., Value]:
+    """Return the function that records a ufunc on single values, or refuse the ufunc if there is none."""
     if ufunc.__name__ not in RULES:
         _refuse_function({"remainder": "The remainder, %,", "floor_divide": "//"}.get(ufunc.__name__, ufunc.__name__))
     return _add_unambiguously if ufunc is np.add and method == "__call__" else RULES[ufunc.__name__]
 
 
 def _add_unambiguously(left: Value, right: Value) -> Value:
+    """Record an addition, unless it is of two conditions, on which Python and NumPy disagree."""
     if is_condition(left) and is_condition(right):
         raise refuse("True + True is 2 in Python but True in NumPy. Write a | b for either, or 1.0*a + b to count.")
     return apply("+", left, right)
 
 
 def _on_objects(ufunc: np.ufunc, method: str) -> np.ufunc:
+    """Return the counterpart of a ufunc for arrays of stand-ins."""
     return _elementwise(_rule(ufunc, method), ufunc.nin)
 
 
 @cache
 def _elementwise(rule: Callable[..., Value], count: int) -> Any:
+    """Make a ufunc on arrays of objects from a rule for `count` single values."""
     # An identity of None allows a reduction over several axes at once.
     return np.frompyfunc(lambda *entries: wrap(rule(*map(unwrap, entries))), count, 1, identity=None)
 
@@ -269,6 +280,7 @@ def _objects(value: Any) -> np.ndarray:
 
 
 def _leaves(value: Any) -> Iterator[Any]:
+    """Yield the entries of nested lists, tuples, dicts and arrays of objects."""
     if isinstance(value, list | tuple | dict):
         for entry in value.values() if isinstance(value, dict) else value:
             yield from _leaves(entry)
@@ -279,14 +291,17 @@ def _leaves(value: Any) -> Iterator[Any]:
 
 
 def _holds_traced(value: Any) -> bool:
+    """Say whether a value is a stand-in, or holds one at any depth."""
     return any(isinstance(leaf, Traced) for leaf in _leaves(value))
 
 
 def _is_traced_mask(key: Any) -> bool:
+    """Say whether an array's index holds a traced condition, as in y[y > 0]."""
     return any(isinstance(leaf, Traced) and is_condition(leaf.node) for leaf in _leaves(key))
 
 
 def _mapped(change: Callable[[Any], Any], value: Any) -> Any:
+    """Apply `change` to each entry of nested lists, tuples and dicts."""
     if type(value) in (list, tuple):
         return type(value)(_mapped(change, entry) for entry in value)
     if type(value) is dict:
@@ -295,15 +310,18 @@ def _mapped(change: Callable[[Any], Any], value: Any) -> Any:
 
 
 def _with_float_arrays(value: Any) -> Any:
+    """Convert each TracedArray in a value to an array of floats. They must hold no stand-ins."""
     return _mapped(lambda entry: np.array(entry, dtype=float) if isinstance(entry, TracedArray) else entry, value)
 
 
 def _with_object_arrays(value: Any) -> Any:
-    """With ordinary arrays of objects, on which NumPy runs its own code."""
+    """Convert each TracedArray in a value to an ordinary array of objects, on which NumPy runs its own code."""
     return _mapped(lambda entry: _objects(entry) if isinstance(entry, TracedArray) else entry, value)
 
 
 def _with_traced_arrays(result: Any) -> Any:
+    """Convert each array of float64 or of objects in a result to a TracedArray, which can take stand-ins."""
+
     def lift(entry: Any) -> Any:
         if type(entry) is not np.ndarray or entry.dtype not in (np.float64, object):
             return entry
@@ -313,24 +331,29 @@ def _with_traced_arrays(result: Any) -> Any:
 
 
 def _where(condition: Any, *choices: Any) -> Any:
+    """Trace `np.where`, in its form with three arguments."""
     if not choices:
         _refuse_function("np.where with one argument")
     return _elementwise(where, 3)(*map(_objects, (condition, *choices)))
 
 
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    """Trace `np.select` as nested choices."""
     for condition, choice in zip(condlist[::-1], choicelist[::-1], strict=True):
         default = _where(condition, choice, default)
     return default
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    """Trace `np.clip` as a maximum followed by a minimum."""
     low = next(bound for bound in (a_min, min, -np.inf) if bound is not None)
     high = next(bound for bound in (a_max, max, np.inf) if bound is not None)
     return call_ufunc(np.minimum, "__call__", call_ufunc(np.maximum, "__call__", a, low), high, out=out)
 
 
 def _reduction(ufunc: np.ufunc) -> Callable:
+    """Make the traced form of a reduction, such as `np.sum` from `np.add`."""
+
     def reduce(a: Any, axis: Any = None, **options: Any) -> Any:
         return call_ufunc(ufunc, "reduce", np.atleast_1d(_objects(a)), axis=axis, **options)
 
@@ -338,6 +361,7 @@ def _reduction(ufunc: np.ufunc) -> Callable:
 
 
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    """Trace `np.linalg.norm`: the default norm, or the 1-, 2- or infinity-norm of a vector."""
     x = np.atleast_1d(_objects(x)).view(TracedArray)
     if ord is None or (ord == 2 and x.ndim == 1):
         return np.sqrt(np.sum(x**2, axis=axis, keepdims=keepdims))
@@ -347,12 +371,14 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
 
 
 def _solve(a: Any, b: Any) -> Any:
+    """Trace `np.linalg.solve` for a matrix of plain numbers, as a product with its inverse."""
     if _holds_traced(a):
         _refuse_function("Inverting a matrix")
     return call_ufunc(np.matmul, "__call__", np.linalg.inv(_with_float_arrays(a)), b)
 
 
 def _interp(x: Any, xp: Any, fp: Any, **options: Any) -> Any:
+    """Trace `np.interp` as a sum of clipped ramps, one for each interval."""
     if options:
         _refuse_function("np.interp with left, right or period")
     pieces = zip(xp[:-1], xp[1:], fp[:-1], fp[1:], strict=True)

@@ -1,4 +1,4 @@
-"""From a function to checked equations."""
+"""Trace a function into equations: record one call, verify the record numerically, and write it as text."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ _RESERVED = ("t", "if", "for", "and", "or", "not")
 
 
 def trace(f: Callable, states: Sequence[str], parameters: Mapping[str, Any] | None = None) -> str:
-    """The equations of `f(t, y, **parameters)`. Only the shapes of the parameters enter them, not their values."""
+    """Return the equations of `f(t, y, **parameters)` as text.
+
+    Only the shapes of the parameters enter the equations, not their values.
+    """
     signature = Signature(f)
     states = _state_names(states)
     given = {}
@@ -45,6 +48,7 @@ def trace(f: Callable, states: Sequence[str], parameters: Mapping[str, Any] | No
 
 
 def _state_names(states: Any) -> list[str]:
+    """Return the states' names as a list, refusing a string, a set or an empty collection."""
     if isinstance(states, str | set | frozenset) or not isinstance(states, Iterable) or not (names := list(states)):
         raise InputError(
             f'Expected a list of names in the order of y, like ["x", "y"], not {shown(states)}.', key=("states",)
@@ -53,6 +57,7 @@ def _state_names(states: Any) -> list[str]:
 
 
 def _check_names(states: Iterable[str], parameters: Iterable[str]) -> None:
+    """Check that the names of the states and parameters are distinct, and can stand in equations."""
     seen = set()
     for key, names in (("states", states), ("parameters", parameters)):
         for name in names:
@@ -68,6 +73,7 @@ def _check_names(states: Iterable[str], parameters: Iterable[str]) -> None:
 def _record(
     f: Callable, signature: Signature, states: Sequence[str], values: Mapping[str, np.ndarray | None]
 ) -> list[Value]:
+    """Call a copy of `f` once with stand-ins, and return the recorded calculation of each slope."""
     shapes = {name: () if value is None else value.shape for name, value in values.items()}
     stand_ins = {name: _stand_in(labels(name, shape), shape) for name, shape in shapes.items()}
     with refusing(), np.errstate(all="ignore"):
@@ -92,11 +98,13 @@ def _record(
 
 
 def _stand_in(names: Sequence[str], shape: tuple[int, ...]) -> Any:
+    """Make the stand-in for an input of this shape, whose entries have these names in C order."""
     entries = np.array([Traced(Node(name)) for name in names], dtype=object).reshape(shape)
     return entries.view(TracedArray) if shape else entries[()]
 
 
 def _hint(failure: Exception, values: Mapping[str, np.ndarray | None]) -> str:
+    """Guess why a function failed on stand-ins, in a sentence that starts with a space. Else return ""."""
     if isinstance(failure, KeyError):
         return " A parameter that is read from **keywords needs a value in `parameters`."
     if not isinstance(failure, AttributeError) and ("Traced" in str(failure) or "matmul" in str(failure)):
@@ -112,6 +120,7 @@ def _hint(failure: Exception, values: Mapping[str, np.ndarray | None]) -> str:
 
 
 def _check_constants(program: Program, states: Sequence[str], signature: Signature) -> None:
+    """Raise InputError if some slope is computed from a constant that is NaN or infinite."""
     spoiled: set[int] = set()
     for position, (what, arguments) in enumerate(program.steps):
         if spoiled.intersection(arguments) or (isinstance(what, float) and not math.isfinite(what)):

@@ -13,14 +13,14 @@ from sweep.model.tracing.program import Program
 from sweep.model.tracing.refusal import error_at, error_from
 from sweep.model.tracing.signature import Signature
 
-# Of the states at each test point. Those with a minus get random signs.
+# The size of the states at each test point. Where it is negative, the states get random signs.
 _SCALES = np.array([1, 1, 0.3, 0.3, 3, 0.01, 30, 1000, -1, -1, -0.1, -50])
-_PERTURBATION = 1e-13
+_PERTURBATION = 1e-13  # the relative error put into each step, to measure the sensitivity to rounding
 _PERTURBED_COPIES = 3
 
 
 def labels(name: str, shape: tuple[int, ...]) -> list[str]:
-    """How equations call the entries of a parameter, in C order."""
+    """List the names that equations give to the entries of a parameter, such as "A[1,2]", in C order."""
     return [f"{name}[{','.join(str(k + 1) for k in index)}]" if index else name for index in np.ndindex(shape)]
 
 
@@ -57,6 +57,7 @@ def verify(
 
 
 def _flat(slopes: Any) -> np.ndarray:
+    """Flatten what the user's function returned into one vector."""
     if isinstance(slopes, list | tuple):
         return np.concatenate([np.ravel(slope) for slope in slopes])
     return np.ravel(slopes)
@@ -65,6 +66,10 @@ def _flat(slopes: Any) -> np.ndarray:
 def _test_points(
     random: np.random.Generator, size: int, values: Mapping[str, np.ndarray | None]
 ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    """Draw the times, the states (cases, states) and the parameters of the test cases.
+
+    Every third case has the parameters' own values, and the others vary them. A parameter without one is taken as 1.
+    """
     cases = len(_SCALES)
     signs = np.where(_SCALES[:, None] < 0, random.choice([-1, 1], (cases, size)), 1)
     points = signs * np.abs(_SCALES[:, None]) * random.lognormal(0, 0.5, (cases, size))
@@ -80,7 +85,7 @@ def _test_points(
 def _evaluate(
     program: Program, inputs: Mapping[str, np.ndarray], random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The results, (cases, states), and how far rounding may move them.
+    """Run the program, and return its results, (cases, states), and how far rounding may move them.
 
     NumPy sums in another order than the program, and a slope near zero has lost its digits to cancellation. So
     the tolerance is measured, by repeating the calculation with a small random error in every step.

@@ -1,4 +1,4 @@
-"""A program as the text of equations."""
+"""Write a recorded program as the text of equations."""
 
 from __future__ import annotations
 
@@ -14,21 +14,24 @@ _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(9)
 _INFIX = {"or": _OR, "and": _AND, **dict.fromkeys(COMPARISONS, _COMPARISON)}
 _INFIX |= {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}
 _LONGEST = 2500  # a step joins up to three pieces, so lines stay under 10,000 characters
-_DEEPEST = 12
-_LONGEST_REPEATED = 12
+_DEEPEST = 12  # a piece that is nested deeper gets a name
+_LONGEST_REPEATED = 12  # characters. A longer piece that is used more than once gets a name
 
 
 class _Piece(NamedTuple):
+    """The text of a subexpression, with its precedence and its depth of nesting."""
+
     text: str
     level: int = _ATOM  # how tightly its outermost operator binds
     depth: int = 0
 
     def at_least(self, level: int) -> _Piece:
+        """Return the piece, in brackets if it binds less tightly than `level`."""
         return self if self.level >= level else _Piece(f"({self.text})", _ATOM, self.depth + 1)
 
 
 def equations(program: Program, states: Sequence[str], taken_names: Collection[str]) -> str:
-    """A line for each state, then a named expression for each piece that is shared, long or deep."""
+    """Write a line for each state, then a named expression for each piece that is shared, long or deep."""
     uses = Counter([*program.results, *(argument for step in program.steps for argument in step.arguments)])
     free_names = (name for number in count(1) if (name := f"_{number}") not in taken_names)
     pieces: dict[int, _Piece] = {}
@@ -48,6 +51,7 @@ def equations(program: Program, states: Sequence[str], taken_names: Collection[s
 
 
 def _piece(step: Step, arguments: list[_Piece]) -> _Piece:
+    """Write one step, given the text of its arguments."""
     what = step.what
     if not isinstance(what, str):
         return _Piece(repr(what + 0.0).removesuffix(".0"), _SIGN if what < 0 else _ATOM)
