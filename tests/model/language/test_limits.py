@@ -61,7 +61,7 @@ CAPPED = """
 import json, resource, sys
 import sweep
 from sweep.running import plan
-from sweep.space import Space
+from sweep.study.space import Space
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
 if sys.platform == "linux":
     size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize() + 2**30
