@@ -28,11 +28,14 @@ Row: TypeAlias = dict[int, Expr]  # a sparse vector: the entries that are not ze
 MOST_STATES = 600
 _MOST_SAMPLED_NUMBERS = 5_000_000  # states times the numbers that the parameters come to
 _DEPENDENT = 1e-9  # a singular value this far below the largest may be zero
-_MOST_OVER_ONE_DENOMINATOR = 8  # states
+_MOST_OVER_ONE_DENOMINATOR = 8  # the most states whose slopes are also tried over a common denominator
 
 
 def conserved_weights(shape: Shape, values: StudyValues, scales: np.ndarray) -> list[Row]:
-    """A basis of the conserved totals, with weights that are not negative as far as a simple search finds them."""
+    """Find a basis of the conserved totals, with nonnegative weights as far as a simple search finds them.
+
+    A model that is too large for the algebra is taken to have none.
+    """
     if shape.count > MOST_STATES or shape.count * shape.constants > _MOST_SAMPLED_NUMBERS:
         return []
     typical = values.typical(shape)
@@ -41,19 +44,22 @@ def conserved_weights(shape: Shape, values: StudyValues, scales: np.ndarray) -> 
     try:
         with sym.as_typed():
             slopes = WrittenOut(shape, values).slopes()
-            basis = _null_space(slopes)
+            basis = _conserved_basis(slopes)
             if len(basis) < most and shape.count <= _MOST_OVER_ONE_DENOMINATOR:
-                basis = max(basis, _null_space(_over_one_denominator(slopes) or slopes), key=len)
+                basis = max(basis, _conserved_basis(_over_one_denominator(slopes) or slopes), key=len)
     except (ArithmeticError, ValueError):  # a fixed value puts the equations on a pole, and every point will fail
         return []
     return _made_positive(basis, typical)
 
 
 def _numerical_nullity(point: Batch, scales: np.ndarray) -> int:
-    """An upper bound on the number of totals, from the slopes at random states. It spares most models the algebra."""
-    size, chance = len(scales), np.random.default_rng(0)
-    x = scales[:, None] * np.exp(chance.uniform(-1, 1, (size, size + 4)))
-    slopes = point.repeated(size + 4).slopes(x, chance.uniform(0, 1, size + 4))
+    """Bound the number of totals from above, by the numerical rank of the slopes at random states.
+
+    A bound of 0 spares most models the exact algebra.
+    """
+    size, rng = len(scales), np.random.default_rng(0)
+    x = scales[:, None] * np.exp(rng.uniform(-1, 1, (size, size + 4)))
+    slopes = point.repeated(size + 4).slopes(x, rng.uniform(0, 1, size + 4))
     with np.errstate(all="ignore"):
         slopes = slopes / (abs(slopes).max(axis=1, keepdims=True) + 1e-300)
     if not np.isfinite(slopes).all():
@@ -69,7 +75,7 @@ class WrittenOut:
         self.shape, self.values, self.scope = shape, values, values.typical(shape).scope()
 
     def slopes(self) -> list[Expr]:
-        """The slope of each state, in the order of the states."""
+        """Write out the slope of each state, in the order of the states."""
         slopes = [sym.ZERO] * self.shape.count
         for equation in self.shape.system.equations:
             for known in self.turns(equation.loops, {}):
@@ -77,10 +83,11 @@ class WrittenOut:
         return slopes
 
     def address(self, state: Expr) -> int:
+        """Return the position in the state vector of a state whose subscripts are numbers."""
         return int(self.shape.address(state)[0])
 
     def turns(self, loops: Sequence[Range], outer: dict[Expr, Expr]) -> list[dict[Expr, Expr]]:
-        """The values of the indices at each turn of some loops, inside those whose indices `outer` gives."""
+        """List the values of the indices at each turn of some loops, inside those whose indices `outer` gives."""
         turns = [{index: value for index, value in outer.items() if index.is_Symbol}]
         for counter, first, last in loops:
             turns = [
@@ -91,7 +98,10 @@ class WrittenOut:
         return turns
 
     def write(self, expr: Expr, known: dict[Expr, Expr]) -> Expr:
-        """`known` gives the open indices, and gathers what has been written out for them."""
+        """Write an expression out, with its sums unrolled and its fixed values substituted.
+
+        `known` gives the values of the open indices, and caches what has been written out for them.
+        """
         if expr not in known:
             name = sym.head(expr)
             if name == "total":
@@ -104,6 +114,7 @@ class WrittenOut:
         return known[expr]
 
     def _atom(self, family: Expr, subscripts: list[Expr]) -> Expr:
+        """Write out a symbol or a member: a fixed parameter becomes a rational, and anything else stays symbolic."""
         atom, system = sym.member(family, *subscripts), self.shape.system
         if sym.role(atom) != sym.PARAMETER:
             return atom
@@ -115,26 +126,34 @@ class WrittenOut:
 
 
 def _over_one_denominator(slopes: list[Expr]) -> list[Expr] | None:
-    """The slopes' numerators over their common denominator, in which x/(x + y) + y/(x + y) shows as a constant."""
+    """Return the slopes' numerators over their common denominator, or None if that would be costly.
+
+    In this form, x/(x + y) + y/(x + y) shows as a constant.
+    """
     fractions = [cancelled(slope) for slope in slopes]
     common = sympy.Mul(*{fraction[1] for fraction in fractions if fraction})
     numerators = [fraction and cancelled(fraction[0] * (common / fraction[1])) for fraction in fractions]
     return [fraction[0] / fraction[1] for fraction in numerators if fraction] if all(numerators) else None
 
 
-def _null_space(slopes: list[Expr]) -> list[Row]:
+def _conserved_basis(slopes: list[Expr]) -> list[Row]:
+    """Find a basis of the constant weights with which the slopes add up to zero, monomial by monomial."""
     by_monomial: dict[Expr, Row] = {}
     for address, slope in enumerate(slopes):
         for monomial, coefficient in terms(slope).items():
             by_monomial.setdefault(monomial, {})[address] = coefficient
     rows, everything = list(by_monomial.values()), range(len(slopes))
     # Symbolic elimination is slow, and needed only for weights that differ between two random sets of values.
-    first, second = (_kernel(rows, everything, random.Random(seed)) for seed in (1, 2))
-    return first if first == second else _kernel(rows, sorted({k for row in first + second for k in row}))
+    first, second = (_null_basis(rows, everything, random.Random(seed)) for seed in (1, 2))
+    return first if first == second else _null_basis(rows, sorted({k for row in first + second for k in row}))
 
 
-def _kernel(rows: list[Row], columns: Sequence[int], chance: random.Random | None = None) -> list[Row]:
-    echelon = reduced_rows(rows, columns[::-1], chance)
+def _null_basis(rows: list[Row], columns: Sequence[int], rng: random.Random | None = None) -> list[Row]:
+    """Find a basis of the null space of some columns of a matrix, with one vector for each free column.
+
+    With `rng`, every symbol is first given a random value.
+    """
+    echelon = reduced_rows(rows, columns[::-1], rng)
     return [
         dict(sorted({free: sym.ONE, **{pivot: -row[free] for pivot, row in echelon.items() if free in row}}.items()))
         for free in columns
@@ -142,10 +161,11 @@ def _kernel(rows: list[Row], columns: Sequence[int], chance: random.Random | Non
     ]
 
 
-def reduced_rows(rows: Sequence[Row], columns: Sequence[int], chance: random.Random | None = None) -> dict[int, Row]:
-    """The reduced row echelon form of some columns of a matrix, by each row's pivot. Earlier columns are pivots first.
+def reduced_rows(rows: Sequence[Row], columns: Sequence[int], rng: random.Random | None = None) -> dict[int, Row]:
+    """Compute the exact reduced row echelon form of some columns of a matrix, as a row for each pivot column.
 
-    With `chance`, every symbol is first given a random value. Call it inside `symbolic.as_typed()`.
+    Columns that are listed earlier become pivots first. With `rng`, every symbol is first given a random value. Call it
+    inside `symbolic.as_typed()`.
     """
     from sympy.polys.matrices import DomainMatrix
 
@@ -154,7 +174,7 @@ def reduced_rows(rows: Sequence[Row], columns: Sequence[int], chance: random.Ran
     def hidden(expr: Expr) -> Expr:
         if expr.is_Rational or sym.head(expr) in ("add", "multiply", "whole_power"):
             return expr if expr.is_Rational else expr.func(*map(hidden, expr.args))
-        fresh = sympy.Integer(chance.randrange(2**40, 2**41)) if chance else sympy.Symbol(f"hidden{len(stand_ins):04}")
+        fresh = sympy.Integer(rng.randrange(2**40, 2**41)) if rng else sympy.Symbol(f"hidden{len(stand_ins):04}")
         return stand_ins.setdefault(expr, fresh)
 
     with sympy.core.parameters.distribute(True):  # SymPy's polynomials rely on it
@@ -166,7 +186,7 @@ def reduced_rows(rows: Sequence[Row], columns: Sequence[int], chance: random.Ran
             return {}
         echelon, pivots = DomainMatrix.from_dict_sympy(len(rows), len(columns), entries, field=True).rref()
         reduced = echelon.to_Matrix().todod()
-    shown = {} if chance else {stand_in: expr for expr, stand_in in stand_ins.items()}
+    shown = {} if rng else {stand_in: expr for expr, stand_in in stand_ins.items()}
     return {
         columns[pivot]: {columns[k]: entry.xreplace(shown) for k, entry in reduced[i].items()}
         for i, pivot in enumerate(pivots)

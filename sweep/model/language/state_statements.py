@@ -12,7 +12,7 @@ from sweep.model.language.system import Domain, Equation
 
 
 def in_order(lines: Sequence[Equation]) -> tuple[Equation, ...]:
-    """The initial values in an order in which they can be computed.
+    """Sort the initial values into an order in which they can be computed, refusing duplicates and cycles.
 
     A line comes after those for the states that it reads, and a line for some members after one for their whole family.
     """
@@ -28,7 +28,7 @@ def in_order(lines: Sequence[Equation]) -> tuple[Equation, ...]:
             k
             for atom in sym.states_in(line.slope)
             for k in by_family.get(sym.base(atom), ())
-            if _may_be_one(atom, lines[k].state)
+            if _may_coincide(atom, lines[k].state)
         ]
         return read + [k for k in by_family[sym.base(line.state)] if lines[k].state.is_Symbol and lines[k] is not line]
 
@@ -39,14 +39,14 @@ def in_order(lines: Sequence[Equation]) -> tuple[Equation, ...]:
         raise InputError("this initial value depends on itself", lines[error.args[1][0]].place) from None
 
 
-def _may_be_one(first: Expr, second: Expr) -> bool:
-    """Whether two members of a family could be the same one."""
+def _may_coincide(first: Expr, second: Expr) -> bool:
+    """Say whether two members of a family could be the same one."""
     pairs = zip(sym.subscripts(first), sym.subscripts(second), strict=False)
     return not any(a.is_Integer and b.is_Integer and a != b for a, b in pairs)
 
 
 def consistent(domains: Sequence[Domain]) -> tuple[Domain, ...]:
-    """The same statements, unless two of them contradict each other."""
+    """Return the statements unchanged, or raise InputError if two of them contradict each other."""
     words: dict[Expr, str] = {}
     for word, state, place in domains:
         if words.setdefault(state, word) != word:

@@ -25,7 +25,11 @@ _CLOCKS = (time.time, time.monotonic, time.perf_counter)
 
 
 class Rebinder:
-    """Calling it gives what the copy sees in place of a value."""
+    """The maker of the copy. Called with a value, it returns what the copy sees in its place.
+
+    NumPy's and SciPy's functions become versions that accept stand-ins, the user's own functions are copied in turn,
+    and random numbers and clocks are refused.
+    """
 
     def __init__(self) -> None:
         self._copies: dict[FunctionType, FunctionType] = {}
@@ -33,19 +37,19 @@ class Rebinder:
 
     def __call__(self, value: Any) -> Any:
         if isinstance(value, ModuleType):
-            return _Attributes(value, self) if _reaches_numpy_or_chance(value.__name__) else value
+            return _Attributes(value, self) if _needs_rebinding(value.__name__) else value
         if isinstance(value, np.ufunc):
             return _Ufunc(value)
         if isinstance(value, _GENERATORS):
             return _Attributes(value, self)
         if value is np.random.default_rng:
-            return lambda seed=None: _refuse_chance() if seed is None else np.random.default_rng(seed)
+            return lambda seed=None: _refuse_randomness() if seed is None else np.random.default_rng(seed)
         if isinstance(value, partial):
             return partial(self(value.func), *map(self, value.args), **{k: self(v) for k, v in value.keywords.items()})
         if isinstance(value, type) or not callable(value):
             return value
         if isinstance(getattr(value, "__self__", None), _GENERATORS) or any(value is clock for clock in _CLOCKS):
-            return _refuse_chance
+            return _refuse_randomness
         if isinstance(value, MethodType):
             return MethodType(self(value.__func__), value.__self__)
         if isinstance(getattr(value, "py_func", None), FunctionType):  # compiled by Numba
@@ -58,10 +62,14 @@ class Rebinder:
         return value
 
     def entry_point(self, f: Any) -> Any:
-        """The copy of a function, or of the `__call__` of an object, whose attributes nothing will ask for."""
+        """Return the copy of the function to be traced or, for a callable object, of its `__call__`.
+
+        That is safe only for the outermost callable, since nothing will ask it for the object's attributes.
+        """
         return self(f.__call__ if isinstance(f.__call__, MethodType) and self(f) is f else f)
 
     def _copy(self, function: FunctionType) -> FunctionType:
+        """Copy a function, with its globals, its defaults and its closure rebound."""
         original = function.__globals__
         if id(original) not in self._globals:
             self._globals[id(original)] = {**original, "__builtins__": {**vars(builtins), "__import__": self._import}}
@@ -79,6 +87,7 @@ class Rebinder:
         return copy
 
     def _import(self, *arguments: Any, **options: Any) -> Any:
+        """Stand in for `__import__`, so that a module imported inside the function is rebound too."""
         return self(builtins.__import__(*arguments, **options))
 
 
@@ -93,6 +102,8 @@ class _Attributes:
 
 
 class _Ufunc:
+    """A ufunc whose calls and methods go through `call_ufunc`, even where no argument is traced."""
+
     def __init__(self, ufunc: np.ufunc) -> None:
         self._ufunc = ufunc
 
@@ -105,18 +116,21 @@ class _Ufunc:
         return getattr(self._ufunc, name)
 
 
-def _reaches_numpy_or_chance(module: str) -> bool:
+def _needs_rebinding(module: str) -> bool:
+    """Say whether a module may lead to NumPy, SciPy, random numbers or a clock, as the user's own may."""
     return module.partition(".")[0] in ("numpy", "scipy", "random", "time") or not is_library(module)
 
 
 def _names_in(code: CodeType) -> Iterator[str]:
+    """Yield the global and attribute names that some code uses, including its nested functions."""
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _names_in(constant)
 
 
-def _refuse_chance(*arguments: Any, **options: Any) -> NoReturn:
+def _refuse_randomness(*arguments: Any, **options: Any) -> NoReturn:
+    """Stand in for a random generator or a clock, and refuse the call."""
     raise refuse(
         "Random numbers and clocks cannot be traced: the result must depend only on t, y and the parameters. "
         "Draw the numbers outside the function, and pass them as a parameter."
