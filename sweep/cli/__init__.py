@@ -25,7 +25,7 @@ _changes = click.option(
 )
 
 
-def _load(module: str) -> Any:
+def _import_without_gc(module: str) -> Any:
     """Libraries stay until the end, so the garbage collector need not search them, while they load or later."""
     if module not in sys.modules and gc.isenabled():
         gc.disable()
@@ -37,7 +37,7 @@ def _load(module: str) -> Any:
     return importlib.import_module(module)
 
 
-def _do(command: str, *positional: Any, function: str = "main", **arguments: Any) -> None:
+def _run_command(command: str, *positional: Any, function: str = "main", **arguments: Any) -> None:
     from sweep.errors import InputError, RunError
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -48,7 +48,7 @@ def _do(command: str, *positional: Any, function: str = "main", **arguments: Any
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show
-            getattr(_load(f"sweep.cli.commands.{command}"), function)(*positional, **arguments)
+            getattr(_import_without_gc(f"sweep.cli.commands.{command}"), function)(*positional, **arguments)
             sys.stdout.flush()
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -80,14 +80,14 @@ def main() -> None:
 @click.option("--quiet", "-q", is_flag=True, help="Show no progress and no summary.")
 def run(**arguments: Any) -> None:
     """Run a study into a store, or resume it, and draw a figure."""
-    _do("run", **arguments)
+    _run_command("run", **arguments)
 
 
 @main.command()
 @click.argument("name", required=False)
 def examples(**arguments: Any) -> None:
     """List the examples, or print one to start from."""
-    _do("examples", **arguments)
+    _run_command("examples", **arguments)
 
 
 @main.command()
@@ -96,14 +96,14 @@ def examples(**arguments: Any) -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def point(**arguments: Any) -> None:
     """Show one parameter set's equilibria and their stability."""
-    _do("point", **arguments)
+    _run_command("point", **arguments)
 
 
 @main.command()
 @click.argument("store")
 def info(**arguments: Any) -> None:
     """Say what a store holds, how much is done, and what failed."""
-    _do("info", **arguments)
+    _run_command("info", **arguments)
 
 
 @main.command()
@@ -113,7 +113,7 @@ def info(**arguments: Any) -> None:
 @click.option("--at", multiple=True, metavar="NAME=VALUE", help="Pick a slice, a state or an equilibrium.")
 def plot(**arguments: Any) -> None:
     """Draw a variable of a store, or its overview."""
-    _do("plot", **arguments)
+    _run_command("plot", **arguments)
 
 
 @main.command()
@@ -121,7 +121,7 @@ def plot(**arguments: Any) -> None:
 @click.option("-o", "--output", metavar="FILE", required=True, help="A .csv or .nc file.")
 def export(**arguments: Any) -> None:
     """Write a store as CSV or NetCDF."""
-    _do("export", **arguments)
+    _run_command("export", **arguments)
 
 
 @main.command()
@@ -137,4 +137,4 @@ def export(**arguments: Any) -> None:
 @click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
 def compare(study: str, changes: tuple[str, ...], no_plot: bool, no_scipy: bool, **arguments: Any) -> None:
     """Measure the solvers' error and cost on a study's own model."""
-    _do("compare", study, changes, function="compare", plot=not no_plot, scipy=not no_scipy, **arguments)
+    _run_command("compare", study, changes, function="compare", plot=not no_plot, scipy=not no_scipy, **arguments)

@@ -67,7 +67,7 @@ def compare(
         checked_parts(space, own)
     with stage("Computing the reference solution", progress):
         truth = reference.solve(Points.drawn(space, points), own[0], error, budget)
-    for doubt in report.doubts(truth, own[0], error, budget):
-        warnings.warn(doubt, stacklevel=2)
-    trials = ladders.climb_all(truth, own[0], error, scipy, budget, progress)
+    for message in report.reference_warnings(truth, own[0], error, budget):
+        warnings.warn(message, stacklevel=2)
+    trials = ladders.try_all(truth, own[0], error, scipy, budget, progress)
     return Comparison.of(trials, truth, own[0], error)

@@ -11,15 +11,15 @@ import numpy as np
 from tqdm import tqdm
 
 from sweep.analyses.integration.settings import Integration
-from sweep.comparison import lanes
+from sweep.comparison import sweep_solvers
 from sweep.comparison.reference import Reference
-from sweep.comparison.trial import Budget, OutOfTime, Setting, differences, floors
+from sweep.comparison.trial import Budget, OutOfTime, Setting, error_floors, relative_errors
 
 _ADAPTIVE, _FIXED = ("auto", "rk45", "dop853", "rosenbrock"), ("rk4", "rk45")
-_PEERS = ("RK45", "DOP853", "LSODA", "Radau")
+_SCIPY_METHODS = ("RK45", "DOP853", "LSODA", "Radau")
 _IMPLICIT, _MOST_IMPLICIT_STATES = ("rosenbrock", "LSODA", "Radau"), 1000  # beyond, one step outlasts any deadline
 _TOLERANCES = [float(f"1e-{digits}") for digits in range(3, 13)]
-_FIXED_RUNGS, _PEER_POINTS = 9, 3
+_FIXED_RUNGS, _SCIPY_POINTS = 9, 3
 _LEAST_RUNGS = 3  # a coarse setting can end in the right place by luck
 
 
@@ -35,7 +35,7 @@ class Trial(NamedTuple):
     bound: float = math.nan  # the worst error, if the reference is off by all its uncertainty
 
 
-def climb_all(
+def try_all(
     truth: Reference, study: Integration, error: float, scipy: bool, budget: Budget, progress: bool | None
 ) -> list[Trial]:
     """The study's own setting comes first. Each ladder may spend an equal part of the time that is left."""
@@ -64,7 +64,7 @@ def _ladders(truth: Reference, study: Integration, scipy: bool) -> Iterator[list
     longest = min(2 * study.t_end / max(2, np.median(truth.steps[truth.trusted])), study.largest_step or math.inf)
     for method in _FIXED:
         yield [Setting("sweep", method, step=step) for step in itertools.islice(_round_steps(longest), _FIXED_RUNGS)]
-    for method in _PEERS if scipy and not study.extinction else ():
+    for method in _SCIPY_METHODS if scipy and not study.extinction else ():
         if method not in left_out:
             yield [Setting("scipy", method, rtol) for rtol in _TOLERANCES[::2]]
 
@@ -77,21 +77,22 @@ def _round_steps(longest: float) -> Iterator[float]:
 
 def _try(setting: Setting, truth: Reference, study: Integration, budget: Budget) -> Trial:
     is_ours = setting.solver == "sweep"
-    chosen = np.flatnonzero(~truth.failed) if is_ours else np.flatnonzero(truth.trusted)[:_PEER_POINTS]
+    chosen = np.flatnonzero(~truth.failed) if is_ours else np.flatnonzero(truth.trusted)[:_SCIPY_POINTS]
     points = truth.points.take(chosen)
     try:
         if is_ours:
-            solution = lanes.solve_timed(points, setting.applied_to(study), budget)
+            solution = sweep_solvers.solve_timed(points, setting.applied_to(study), budget)
         else:
-            from sweep.comparison import peers
+            from sweep.comparison import scipy_solvers
 
-            solution = peers.solve(points, setting, study, budget)
+            solution = scipy_solvers.solve(points, setting, study, budget)
     except OutOfTime:
         return Trial(setting, points.count)
     failures, steps = int(solution.failed.sum()), float(solution.steps.mean())
     trial = Trial(setting, points.count, True, seconds=solution.seconds, steps=steps, failures=failures)
     if not (counted := truth.trusted[chosen] & ~solution.failed).any():
         return trial
-    errors = differences(solution.final, [truth.final[k] for k in chosen], floors(study, truth.points.scales))[counted]
+    floors = error_floors(study, truth.points.scales)
+    errors = relative_errors(solution.final, [truth.final[k] for k in chosen], floors)[counted]
     bound = (errors + truth.uncertainty[chosen][counted]).max()
     return trial._replace(median_error=np.median(errors), worst_error=errors.max(), bound=bound)

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.analyses.integration.settings import Integration
-from sweep.comparison import lanes
+from sweep.comparison import sweep_solvers
 from sweep.comparison.points import Points
-from sweep.comparison.trial import Budget, OutOfTime, Setting, differences, floors
+from sweep.comparison.trial import Budget, OutOfTime, Setting, error_floors, relative_errors
 from sweep.errors import RunError
 
 _RTOL, _CHECK_RTOL = 1e-13, 1e-12
 _FIRST_POINTS = 16
 _MOST_STEPS = 10_000_000
 _MOST_OF_BUDGET, _ENOUGH_OF_BUDGET = 0.5, 0.04  # the ladders cost about ten times as much as the reference
-_LEAST_DOUBT, _MOST_DOUBT = 1e-9, 1e-4
+_LEAST_THRESHOLD, _MOST_THRESHOLD = 1e-9, 1e-4
 
 
 class Reference(NamedTuple):
@@ -44,7 +44,7 @@ def solve(points: Points, study: Integration, error: float, budget: Budget) -> R
         while done < points.count and granted - allowance.left < enough:
             group = points.take(slice(done, done + max(done, _FIRST_POINTS)))
             try:
-                groups.append(_checked(group, study, allowance))
+                groups.append(_solve_and_check(group, study, allowance))
             except OutOfTime:
                 break
             done += group.count
@@ -52,11 +52,11 @@ def solve(points: Points, study: Integration, error: float, budget: Budget) -> R
         raise RunError(f"The reference solution took more than its {granted:.2g} s. Compare over a shorter t_end.")
     final = [state for group in groups for state in group[0]]
     failed, steps, uncertainty = (np.concatenate([group[k] for group in groups]) for k in (1, 2, 3))
-    trusted = ~failed & (uncertainty <= np.clip(error / 10, _LEAST_DOUBT, _MOST_DOUBT))
+    trusted = ~failed & (uncertainty <= np.clip(error / 10, _LEAST_THRESHOLD, _MOST_THRESHOLD))
     return Reference(points.take(slice(done)), final, failed, steps, uncertainty, trusted)
 
 
-def horizon(truth: Reference, study: Integration, error: float, budget: Budget) -> float | None:
+def shorter_t_end(truth: Reference, study: Integration, error: float, budget: Budget) -> float | None:
     """A shorter t_end at which most of the sensitive points can be trusted."""
     few = truth.points.take(np.flatnonzero(truth.sensitive)[:_FIRST_POINTS])
     with budget.lending(_MOST_OF_BUDGET / 2) as allowance:
@@ -71,14 +71,16 @@ def horizon(truth: Reference, study: Integration, error: float, budget: Budget) 
     return None
 
 
-def _checked(points: Points, study: Integration, budget: Budget) -> tuple:
+def _solve_and_check(points: Points, study: Integration, budget: Budget) -> tuple:
     """The check takes other steps, and another method wherever there is a choice."""
     study = replace(study, max_steps=max(study.max_steps or 0, _MOST_STEPS))
-    first = lanes.solve(points, Setting("sweep", "auto", _RTOL).applied_to(study), budget)
+    first = sweep_solvers.solve(points, Setting("sweep", "auto", _RTOL).applied_to(study), budget)
     uncertainty = np.full(points.count, np.nan)
     for method, where in (("rk45", ~first.stiff), ("rosenbrock", first.stiff)):
         if len(chosen := np.flatnonzero(where & ~first.failed)):
-            second = lanes.solve(points.take(chosen), Setting("sweep", method, _CHECK_RTOL).applied_to(study), budget)
-            apart = differences(second.final, [first.final[k] for k in chosen], floors(study, points.scales))
+            second = sweep_solvers.solve(
+                points.take(chosen), Setting("sweep", method, _CHECK_RTOL).applied_to(study), budget
+            )
+            apart = relative_errors(second.final, [first.final[k] for k in chosen], error_floors(study, points.scales))
             uncertainty[chosen] = np.where(second.failed, np.inf, apart)
     return first.final, first.failed, first.steps, uncertainty

@@ -20,11 +20,11 @@ _MOST_NAMES = 4
 Row = dict[str, Any]
 
 
-def doubts(truth: Reference, study: Integration, error: float, budget: Budget) -> Iterator[str]:
+def reference_warnings(truth: Reference, study: Integration, error: float, budget: Budget) -> Iterator[str]:
     if truth.failed.any():
         yield f"even the reference solution fails {_where(truth, truth.failed)}. Such points are left out."
     if truth.sensitive.any():
-        t_end = reference.horizon(truth, study, error, budget)
+        t_end = reference.shorter_t_end(truth, study, error, budget)
         advice = f" To include most of them, compare with t_end = {t_end:g}." if t_end else ""
         yield (
             f"the final state is chaotic or too sensitive {_where(truth, truth.sensitive)}: two solutions at the "
@@ -53,18 +53,18 @@ def text(table: xr.Dataset, points: xr.Dataset, error: float) -> str:
         f"Errors are those of the final state at {trusted.sum():,} of them, against a reference that its cross-check "
         f"confirms to {points['uncertainty'].values[trusted].max():.1e}."
     )
-    if peers := [row for row in rows if row["solver"] == "scipy"]:
-        lines.append(f"SciPy's solvers ran on {peers[0]['points']} of those.")
-    return "\n".join([*lines, "", *_grid(_telling(rows)), "", *_advice(rows, error, total)])
+    if scipy_rows := [row for row in rows if row["solver"] == "scipy"]:
+        lines.append(f"SciPy's solvers ran on {scipy_rows[0]['points']} of those.")
+    return "\n".join([*lines, "", *_aligned_lines(_rows_to_print(rows)), "", *_advice(rows, error, total)])
 
 
-def _telling(rows: list[Row]) -> list[Row]:
+def _rows_to_print(rows: list[Row]) -> list[Row]:
     """Of a method's settings that fail at every point, only the finest."""
     finest = {row["name"]: row for row in rows if row["failures"] == row["points"]}
     return [row for row in rows if row["failures"] != row["points"] or row["current"] or row is finest[row["name"]]]
 
 
-def _grid(rows: list[Row]) -> Iterator[str]:
+def _aligned_lines(rows: list[Row]) -> Iterator[str]:
     cells = [_HEADINGS, *map(_cells, rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     remarks = [", ".join(mark for mark in ("current", "recommended") if row[mark]) for row in rows]

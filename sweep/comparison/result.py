@@ -54,7 +54,7 @@ class Comparison:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the work-precision figure, in `ax` or in a new pyplot figure."""
-        from sweep.figures.precision import draw
+        from sweep.figures.work_precision import draw
 
         return draw(self.table, self.error, ax)
 

@@ -87,7 +87,7 @@ class Budget:
             self.left += part.left
 
 
-def floors(study: Integration, scales: Mapping[str, float]) -> dict[str, float]:
+def error_floors(study: Integration, scales: Mapping[str, float]) -> dict[str, float]:
     """For each state, the size below which its error counts as absolute: atol/rtol, or else 0.001 of its unit.
 
     That unit is the power of 1000 nearest to the state's scale.
@@ -97,7 +97,9 @@ def floors(study: Integration, scales: Mapping[str, float]) -> dict[str, float]:
     return dict.fromkeys(scales, max(study.atol / study.rtol, float(np.finfo(float).tiny)))
 
 
-def differences(final: list[dict[str, float]], truth: list[dict[str, float]], floor: Mapping[str, float]) -> np.ndarray:
+def relative_errors(
+    final: list[dict[str, float]], truth: list[dict[str, float]], floor: Mapping[str, float]
+) -> np.ndarray:
     """Each point's largest relative difference, which turns absolute below a state's floor."""
     with np.errstate(all="ignore"):
         pairs = (

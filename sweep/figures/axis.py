@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from sweep.figures.records import display_name, labels_of
-from sweep.figures.view import spaced
+from sweep.figures.view import evenly_spaced
 
 _MOST_NAMED_TICKS = 16
 
@@ -35,7 +35,7 @@ class Axis:
     def named(cls, names: list[str], label: str = "") -> Axis:
         return cls(label, np.arange(len(names), dtype=float), names=tuple(names))
 
-    def share(self, values: np.ndarray) -> np.ndarray:
+    def fraction(self, values: np.ndarray) -> np.ndarray:
         """How far along the axis these values lie, from 0 to 1."""
         forward = np.log if self.is_log else np.asarray
         low, high = forward(self.values.min()), forward(self.values.max())
@@ -55,7 +55,7 @@ class Axis:
         axis = ax.xaxis if which == "x" else ax.yaxis
         axis.set_label_text(self.label, parse_math=False)
         if self.names:
-            shown = spaced(len(self.names), _MOST_NAMED_TICKS)
+            shown = evenly_spaced(len(self.names), _MOST_NAMED_TICKS)
             is_crowded = which == "x" and sum(len(self.names[i]) + 2 for i in shown) > 40
             axis.set_ticks(shown, [self.names[i] for i in shown], parse_math=False, rotation=90 if is_crowded else 0)
             if self.names == ("",):
@@ -65,7 +65,7 @@ class Axis:
             (ax.set_xscale if which == "x" else ax.set_yscale)("log")
         plain, distinct = FuncFormatter(lambda value, _: f"{value:.4g}".replace("-", "−")), np.unique(self.values)
         is_short = 1 < len(distinct) <= 6 and all(float(f"{v:.4g}") == float(f"{v:.12g}") for v in distinct)
-        if is_short and np.diff(self.share(distinct)).min() > 0.12:
+        if is_short and np.diff(self.fraction(distinct)).min() > 0.12:
             axis.set_ticks(distinct)
             axis.set_major_formatter(plain)
             axis.set_minor_locator(NullLocator())

@@ -19,7 +19,7 @@ from sweep.figures.shading import UNSHADED, Shading, has, with_failures
 from sweep.figures.view import load, plane_of
 
 # Distances are shares of each state's greatest size.
-_CUT = 0.2  # angles are brought within half a turn of this, so that ends at pi stay together
+_ANGLE_CENTRE = 0.2  # angles are brought within half a turn of this, so that ends at pi stay together
 _BIN = {"equilibrium": 0.002, "cycle": 0.02, "": 0.002}
 _COMPACT, _SETTLED, _SAME = 0.02, 1e-3, 1e-6
 _MOST_BINS, _MOST_GROUPS, _MOST_COORDINATES = 20_000, 6, 4
@@ -38,14 +38,20 @@ def basins(ds: xr.Dataset) -> Picture:
         str(dim) for dim in ds[known[0]].dims if dim not in ("state", "sample") and role(ds, str(dim)) == "initial"
     ]
     plane = plane_of(ds[known[0]], including=starts)
-    cycle_marks = ["minimum", "maximum"] if "minimum" in ds and "maximum" in ds else ["mean"]
-    names = ["status", "attractor", "survivors", *filter(None, [place]), *(cycle_marks if "attractor" in ds else [])]
+    cycle_statistics = ["minimum", "maximum"] if "minimum" in ds and "maximum" in ds else ["mean"]
+    names = [
+        "status",
+        "attractor",
+        "survivors",
+        *filter(None, [place]),
+        *(cycle_statistics if "attractor" in ds else []),
+    ]
     view = load(ds, list(dict.fromkeys(names)), plane, reduce=_single_precision)
     like = view.data[known[0]]
     like = like.isel(state=0, drop=True) if "state" in like.dims else like
     codes = np.full(like.size, UNSHADED, np.int16)
     swatches: list[Swatch] = []
-    ends = _Ends(view.data, [str(dim) for dim in like.dims], place, cycle_marks)
+    ends = _RunEnds(view.data, [str(dim) for dim in like.dims], place, cycle_statistics)
     for kind, words, members in ends.groups():
         if kind == "transient":
             swatch = Swatch(words, colours.GREY)
@@ -57,9 +63,9 @@ def basins(ds: xr.Dataset) -> Picture:
         codes[members] = swatches.index(swatch)
     shading = Shading(like.copy(data=codes.reshape(like.shape)), swatches)
     unknown = shading.codes == UNSHADED
-    shading = with_failures(shading.over(unknown, colours.FAILED), view.data, "final", unknown)
+    shading = with_failures(shading.overlaid(unknown, colours.FAILED), view.data, "final", unknown)
     if "attractor" not in ds:
-        view = view.noting(
+        view = view.with_notes(
             "Grouped by where the runs end. Record 'attractor' to tell equilibria, cycles and transients apart."
         )
     is_basins = any(role(ds, dim) == "initial" for dim in plane)
@@ -75,22 +81,22 @@ def _single_precision(block: xr.Dataset) -> xr.Dataset:
     return block.assign({name: block[name].clip(-1e30, 1e30).astype(np.float32) for name in floats})
 
 
-class _Ends:
+class _RunEnds:
     """What was recorded of each run's end, with one row a point."""
 
-    def __init__(self, data: xr.Dataset, dims: list[str], place: str | None, cycle_marks: list[str]) -> None:
+    def __init__(self, data: xr.Dataset, dims: list[str], place: str | None, cycle_statistics: list[str]) -> None:
         self.data, self.dims, self.states = data, dims, labels_of(data, "state")
         self.place, self.survivors = self._rows(place), self._rows("survivors")
         self.place_name = place
         self.is_one_system = all(role(data, dim) == "initial" for dim in dims)  # or else attractors move
-        self.cycle_marks = [rows for name in cycle_marks if (rows := self._rows(name)) is not None]
+        self.cycle_statistics = [rows for name in cycle_statistics if (rows := self._rows(name)) is not None]
         if (turns := by_state(data, "turns")) is not None and turns.any():
             # Ends that are whole turns apart are the same, and the extremes of a rotation only count its turns.
-            self.cycle_marks = [rows * (turns == 0) for rows in self.cycle_marks]
+            self.cycle_statistics = [rows * (turns == 0) for rows in self.cycle_statistics]
             if self.place is not None:
-                self.place = self.place - turns * np.round((self.place - _CUT) / (2 * np.pi))
+                self.place = self.place - turns * np.round((self.place - _ANGLE_CENTRE) / (2 * np.pi))
         sizes = np.zeros(len(self.states))
-        for rows in (self.place, *self.cycle_marks):
+        for rows in (self.place, *self.cycle_statistics):
             if rows is not None:
                 sizes = np.fmax(sizes, np.fmax.reduce(np.abs(rows), axis=0))
         # A state that dies out everywhere must not be measured against its own remains.
@@ -146,14 +152,14 @@ class _Ends:
 
     def _by_place(self, kind: str, alive: str, members: np.ndarray) -> Iterator[Group]:
         heading = f"{kind or 'ends'} with {alive}" if alive else kind
-        marks = self.cycle_marks if kind == "cycle" else [] if self.place is None else [self.place]
-        if kind not in _BIN or not marks:  # no statistic of a finite run pins down a torus or chaos
+        statistics = self.cycle_statistics if kind == "cycle" else [] if self.place is None else [self.place]
+        if kind not in _BIN or not statistics:  # no statistic of a finite run pins down a torus or chaos
             yield kind, heading, members
             return
-        points = np.nan_to_num(np.concatenate([rows[members] / self.sizes for rows in marks], axis=1))
+        points = np.nan_to_num(np.concatenate([rows[members] / self.sizes for rows in statistics], axis=1))
         labels = _clusters(points, _BIN[kind] if self.is_one_system else _COMPACT)
         if not kind:
-            yield from self._unverified(heading, members, points, labels)
+            yield from self._by_shared_end(heading, members, points, labels)
         elif labels.max() >= _MOST_GROUPS:
             yield kind, f"{heading}, position varies", members
         else:
@@ -167,7 +173,9 @@ class _Ends:
                     detail = f", position varies (group {label + 1})" if labels.max() else ", position varies"
                 yield kind, heading + detail, members[labels == label]
 
-    def _unverified(self, heading: str, members: np.ndarray, points: np.ndarray, labels: np.ndarray) -> Iterator[Group]:
+    def _by_shared_end(
+        self, heading: str, members: np.ndarray, points: np.ndarray, labels: np.ndarray
+    ) -> Iterator[Group]:
         """Runs that end on a cycle, or have yet to settle, end all over the place. Only a tight crowd counts."""
         counts, rest, pair = np.bincount(labels), np.ones(len(members), bool), min(2, len(members))
         for label in sorted(np.argsort(-counts, kind="stable")[: len(colours.SPARE)]):
@@ -192,11 +200,12 @@ class _Ends:
         )
 
     def _cycle_words(self, points: np.ndarray) -> str:
-        marks = np.median(points, axis=0).reshape(-1, len(self.states)) * self.sizes
-        if len(marks) == 1:
-            return f" about {self._point_words(marks[0] / self.sizes, 0)}"
+        statistics = np.median(points, axis=0).reshape(-1, len(self.states)) * self.sizes
+        if len(statistics) == 1:
+            return f" about {self._point_words(statistics[0] / self.sizes, 0)}"
         ranges = [
-            f"{state} from {low:.3g} to {high:.3g}" for state, (low, high) in zip(self.states, marks.T, strict=True)
+            f"{state} from {low:.3g} to {high:.3g}"
+            for state, (low, high) in zip(self.states, statistics.T, strict=True)
         ]
         return f" ({', '.join(ranges[:_MOST_COORDINATES])})"
 

@@ -20,7 +20,7 @@ _HATCH, _HATCH_COLOUR = "////", "#AAAAAA"
 _LAST = (colours.PALE, colours.GREY, colours.CHARCOAL, colours.BLACK, colours.CLEAR)  # in a legend
 
 
-def key(swatches: Iterable[Swatch]) -> list[Artist]:
+def legend_entries(swatches: Iterable[Swatch]) -> list[Artist]:
     """Legend entries: results first, then the reasons for having none."""
     ordered = sorted(dict.fromkeys(swatches), key=lambda s: _LAST.index(s.colour) if s.colour in _LAST else -1)
     return [

@@ -11,7 +11,7 @@ import xarray as xr
 
 from sweep import schema
 from sweep.errors import InputError, suggest
-from sweep.figures import basins, boundaries, coexistence, diagram, events, lines, orbits, phase, variables
+from sweep.figures import basins, bifurcation_curves, coexistence, diagram, events, lines, orbits, phase, variables
 from sweep.figures.layout import Picture
 from sweep.figures.records import labels_of, role, searched_interior_only, swept_dims
 from sweep.figures.scales import MOST_DECADES
@@ -37,7 +37,7 @@ def named(ds: xr.Dataset, name: str) -> Picture:
 
 def located_bifurcations(ds: xr.Dataset, name: str) -> Picture | None:
     """Draw the bifurcations as points or curves, if the axis along which they were sought is still there."""
-    return bifurcations(ds) if events.along(ds) else None
+    return bifurcations(ds) if events.searched_dim(ds) else None
 
 
 def trajectories(ds: xr.Dataset, name: str) -> Picture | None:
@@ -89,7 +89,7 @@ def stability_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
         elif "kind" in ds and "position" not in ds:
             yield named(ds, "kind")
         return
-    along = events.along(ds)
+    along = events.searched_dim(ds)
     if sizes and "resilience" in ds and "sample" not in dims:
         yield variables.resilience_against(ds, sizes[0])
         if len(dims) > 1:
@@ -123,7 +123,7 @@ def integration_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
     is_in_diagram = is_line and not is_over_starts and all(name in ds for name in ("position", "minimum", "maximum"))
     if has_paths and (is_few or not (has_ends or is_over_starts)):
         yield (series := _time_series(ds))
-        if _recovers_from_depth(series.view.data["trajectory"]):
+        if _recovers_from_near_zero(series.view.data["trajectory"]):
             yield _time_series(ds, log=True)
         if len(labels_of(ds, "state")) > 1:
             yield phase.portrait(ds)
@@ -135,17 +135,17 @@ def integration_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
         yield from [named(ds, "lyapunov")] if "lyapunov" in ds else []
     elif dims and ("attractor" in ds or "lyapunov" in ds):
         if is_line and "position" not in ds:
-            yield from _levels(ds, dims)
+            yield from _mean_or_final(ds, dims)
         if is_line and "lyapunov" in ds:
             yield named(ds, "lyapunov")
         yield from [named(ds, "attractor")] if "attractor" in ds and not is_in_diagram else []
         if not is_line and "lyapunov" in ds:
             yield named(ds, "lyapunov")
     elif not is_in_diagram:
-        yield from _levels(ds, dims)
+        yield from _mean_or_final(ds, dims)
 
 
-def _levels(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
+def _mean_or_final(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
     spread = ["mean", "minimum", "maximum"]
     if len(dims) == 1 and dims != ["sample"] and all(name in ds for name in spread):
         yield lines.ranges(load(ds, spread, dims), dims[0])
@@ -159,16 +159,16 @@ def _time_series(ds: xr.Dataset, log: bool = False) -> Picture:
     return lines.curves(title, view, "trajectory", "time", "state" if "state" in ds.dims else None, log=log)
 
 
-def _recovers_from_depth(trajectory: xr.DataArray) -> bool:
+def _recovers_from_near_zero(trajectory: xr.DataArray) -> bool:
     """Whether a positive state recovers from a depth that a linear scale shows as zero."""
     values = trajectory.transpose(..., "time").values
     return bool((values > 0).all() and (values / 10**MOST_DECADES > np.minimum.accumulate(values, axis=-1)).any())
 
 
 def bifurcations(ds: xr.Dataset) -> Picture:
-    dims, along = swept_dims(ds), events.along(ds)
+    dims, along = swept_dims(ds), events.searched_dim(ds)
     if along:
-        return boundaries.curves(ds, along) if set(dims) - {along} else diagram.diagram(ds, along)
+        return bifurcation_curves.curves(ds, along) if set(dims) - {along} else diagram.diagram(ds, along)
     if "bifurcation_at" in ds:
         searched = ds["bifurcation_at"].attrs.get("along")
         raise InputError(f"The bifurcations lie along '{searched}', so keep that axis and 'bifurcation_kind'.")

@@ -53,7 +53,7 @@ def coexistence(ds: xr.Dataset, plane: Sequence[str]) -> Picture | None:
 
     shading = blank(rank)
     for word in ("stable_node", "stable_focus"):
-        shading = shading.over(
+        shading = shading.overlaid(
             is_(word), Swatch(f"stable coexistence ({word.removeprefix('stable_')})", _KINDS[word].colour)
         )
     # An unstable interior equilibrium may just separate two stable ones, and then nothing need oscillate.
@@ -63,14 +63,15 @@ def coexistence(ds: xr.Dataset, plane: Sequence[str]) -> Picture | None:
         (is_(*_UNSTABLE) & ~oscillates, "feasible but unstable", colours.PEACH),
     ):
         kinds = ", ".join(_KINDS[word].words for word in _UNSTABLE if (where & is_(word)).any())
-        shading = shading.over(where, Swatch(f"{words} ({kinds})", colour))
-    shading = shading.over(is_("center"), Swatch("neutral oscillations (center)", _KINDS["center"].colour))
-    shading = shading.over(is_("non_hyperbolic"), _KINDS["non_hyperbolic"]).over(is_("undecided"), colours.UNDECIDED)
-    shading = shading.over(is_("absent"), Swatch("absent: no interior equilibrium", colours.PALE))
+        shading = shading.overlaid(where, Swatch(f"{words} ({kinds})", colour))
+    shading = shading.overlaid(is_("center"), Swatch("neutral oscillations (center)", _KINDS["center"].colour))
+    shading = shading.overlaid(is_("non_hyperbolic"), _KINDS["non_hyperbolic"])
+    shading = shading.overlaid(is_("undecided"), colours.UNDECIDED)
+    shading = shading.overlaid(is_("absent"), Swatch("absent: no interior equilibrium", colours.PALE))
     shading = with_failures(shading, data, "kind", is_("absent"))
     states = labels_of(ds, "state")
     title = f"Coexistence of {', '.join(states)}" if by_position and len(states) <= 4 else "Coexistence of all states"
-    return maps.category_map(f"{title} at equilibrium", view.noting(*search_notes(data)), shading)
+    return maps.category_map(f"{title} at equilibrium", view.with_notes(*search_notes(data)), shading)
 
 
 def _nothing_is_stable(ds: xr.Dataset, data: xr.Dataset) -> xr.DataArray | bool:

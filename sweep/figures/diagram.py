@@ -34,11 +34,12 @@ _STILL = 1e-3  # a range within this share of a state's size is no oscillation
 
 
 def diagram(ds: xr.Dataset, along: str) -> Picture:
-    has_events = events.along(ds) == along
+    has_events = events.searched_dim(ds) == along
     names = ["position", "kind", "routh_hurwitz", "resilience", "minimum", "maximum", "attractor"]
     view = load(ds, names + list(events.VARIABLES) * has_events, [along], ["state"], side=_MOST_POINTS)
     everything = view.data  # branches are told apart by all the states, not only by those shown
-    view = view.noting(*search_notes(everything), *_doubts(everything)).keeping(xr.DataArray(True), _MOST_STATES)
+    view = view.with_notes(*search_notes(everything), *_incomplete_search_notes(everything))
+    view = view.trimmed(xr.DataArray(True), _MOST_STATES)
     sliced = [dim for dim in view.split if dim != "state"]
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
@@ -49,12 +50,14 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
         )
         x.apply(ax, "x")
         ax.set_ylabel(state, parse_math=False)
-        sorts, at, where = _events(whole, x)
+        types, at, where = _events(whole, x)
         entries = _paint_branches(ax, whole, along, j, at, where) if "position" in data else []
         if "minimum" in data and "maximum" in data:
             entries += _paint_ranges(ax, whole, along, j)
-        for sort in np.unique(sorts):
-            entries += ax.plot(at[sorts == sort], where[sorts == sort, j], clip_on=False, **events.marker_style(sort))
+        for event_type in np.unique(types):
+            entries += ax.plot(
+                at[types == event_type], where[types == event_type, j], clip_on=False, **events.marker_style(event_type)
+            )
         if "position" in data:
             entries += paint_gaps(ax, data, "position", along, data["position"].isnull())
         elif not entries:
@@ -78,10 +81,10 @@ def _hides_an_event(ax: Axes, heights: np.ndarray) -> bool:
     return bool(lowest > 0 and (heights < _FLATTENED * highest).any() and lowest > 1e-30 * highest)
 
 
-def _doubts(data: xr.Dataset) -> list[str]:
+def _incomplete_search_notes(data: xr.Dataset) -> list[str]:
     if "bifurcation_search" not in data:
         return []
-    cases = [words for case, words in events.DOUBTS.items() if has(data["bifurcation_search"], case).any()]
+    cases = [words for case, words in events.INCOMPLETE_SEARCHES.items() if has(data["bifurcation_search"], case).any()]
     return [f"Bifurcations may be missing (search {words})." for words in cases]
 
 
@@ -89,9 +92,9 @@ def _events(data: xr.Dataset, x: Axis) -> tuple[np.ndarray, np.ndarray, np.ndarr
     """The sorts, parameter values and positions of the events on this stretch of the axis."""
     if "bifurcation_at" not in data or "bifurcation_position" not in data:
         return np.empty(0, int), np.empty(0), np.empty((0, len(labels_of(data, "state"))))
-    sorts, at = events.sorts(data, "event"), values_of(data["bifurcation_at"], "event")
-    shown = (sorts >= 0) & (at >= x.values[0]) & (at <= x.values[-1])
-    return sorts[shown], at[shown], values_of(data["bifurcation_position"], "event", "state")[shown]
+    types, at = events.types_of(data, "event"), values_of(data["bifurcation_at"], "event")
+    shown = (types >= 0) & (at >= x.values[0]) & (at <= x.values[-1])
+    return types[shown], at[shown], values_of(data["bifurcation_position"], "event", "state")[shown]
 
 
 def _stability(data: xr.Dataset, along: str) -> np.ndarray:
@@ -120,7 +123,7 @@ def _paint_branches(ax: Axes, data: xr.Dataset, along: str, j: int, at: np.ndarr
     scaled = linking.normalised(np.concatenate([position.reshape(-1, position.shape[-1]), where]))
     points, event_points = scaled[: groups.size].reshape(position.shape), scaled[groups.size :]
     entries: dict[int, Artist] = {}
-    for indices, slots in linking.link(x.share(x.values), points, groups, is_named):
+    for indices, slots in linking.link(x.fraction(x.values), points, groups, is_named):
         own = styles[indices, slots]
         if len(own) > 1:  # a lone neutral point is a bifurcation that fell on the grid
             is_clear = np.r_[True, own <= _UNSTABLE, True]
@@ -130,7 +133,7 @@ def _paint_branches(ax: Axes, data: xr.Dataset, along: str, j: int, at: np.ndarr
         met = _events_on(x.values, indices, points[indices, slots], at, event_points)
         xs, ys = np.r_[x.values[indices], at[met]], np.r_[position[indices, slots, j], where[met, j]]
         order, own = np.argsort(xs, kind="stable"), np.r_[own, np.full(len(met), _AT_EVENT)]
-        for style, run_x, run_y in linking.runs(xs[order], ys[order], own[order]):
+        for style, run_x, run_y in linking.split_by_style(xs[order], ys[order], own[order]):
             if style != _AT_EVENT and np.isfinite(run_y).any():
                 (line,) = ax.plot(run_x, run_y, marker="." if len(run_x) == 1 else "", **_STYLES[style])
                 if style not in entries or len(run_x) > 1:

@@ -39,7 +39,7 @@ class FigureFile:
             raise InputError(f"Cannot write the figure '{name}': the name must end in .png, .svg or .pdf.")
 
     @property
-    def diversion(self) -> str | None:
+    def renaming_notice(self) -> str | None:
         """If the figure did not get the usual name, a sentence that says so."""
         if self._wanted is None or Path(self.name) == self._wanted:
             return None

@@ -31,7 +31,7 @@ def installed(families: Sequence[str]) -> list[str]:
     return found or ["DejaVu Serif" if "serif" in families else "DejaVu Sans"]
 
 
-def cover(texts: Sequence[Text]) -> None:
+def add_fallbacks(texts: Sequence[Text]) -> None:
     """Give the texts further fonts to fall back on, if they need any.
 
     Characters that no installed font has get one warning, in place of Matplotlib's one for each.

@@ -15,7 +15,7 @@ from sweep.figures.layout import Picture
 from sweep.figures.records import INNER_DIMS, is_numbered, labels_of, record, role, values_of
 from sweep.figures.scales import Scale
 from sweep.figures.shading import blank, shade, with_gaps
-from sweep.figures.view import View, describe, spaced
+from sweep.figures.view import View, describe, evenly_spaced
 
 _MOST_MARKED, _MOST_NAMED = 40, 8
 _MARKERS = "os^Dv<>PX*ph"
@@ -25,7 +25,7 @@ def curves(
     title: str, view: View, name: str, along: str, series: str | None = None, joined: bool = True, log: bool = False
 ) -> Picture:
     """A line for each value of `series`. Slots that are not branches get dots instead."""
-    view = view.keeping(view.data[name].notnull())
+    view = view.trimmed(view.data[name].notnull())
     is_slots = series in ("event", "peak") or (series == "equilibrium" and is_numbered(view.data))
     prefer_log = log or (name == "resilience" and role(view.data, along) == "size")
     apart = [dim for dim in view.split if dim in ("state", "power")]
@@ -42,14 +42,14 @@ def curves(
             for index, (row, colour) in enumerate(zip(values, palette, strict=True)):
                 if np.isfinite(row).any():
                     entries.append(draw_line(ax, x.values, row, colour, joined, describe(data, series, index)))
-            entries = [entries[index] for index in spaced(len(entries), _MOST_NAMED)]
+            entries = [entries[index] for index in evenly_spaced(len(entries), _MOST_NAMED)]
         Scale.of(view.data[name].sel({dim: data[dim].item() for dim in apart}).values, name, prefer_log).apply(ax)
         state = "state" if series else labels_of(data, "state")[0] or "state"
         ax.set_ylabel(state if name == "trajectory" else record(name).title, parse_math=False)
         return entries + paint_gaps(ax, data, name, along, data[name].isnull())
 
     if series and not is_slots and view.data.sizes[series] > _MOST_NAMED:
-        view = view.noting(f"The legend names {_MOST_NAMED} of the {view.data.sizes[series]} lines.")
+        view = view.with_notes(f"The legend names {_MOST_NAMED} of the {view.data.sizes[series]} lines.")
     return Picture(title, view, paint)
 
 
@@ -66,7 +66,7 @@ def ranges(view: View, along: str) -> Picture:
             entries.append(draw_line(ax, x.values, mean[j], colour, label=states[j]))
         Scale.of(view.data[["minimum", "maximum"]].to_dataarray().values, "mean").apply(ax)
         ax.set_ylabel("state")
-        named = [entries[j] for j in spaced(len(entries), _MOST_NAMED)]
+        named = [entries[j] for j in evenly_spaced(len(entries), _MOST_NAMED)]
         return named + paint_gaps(ax, data, "mean", along, data["mean"].isnull())
 
     return Picture("Time average and shaded range", view, paint)
@@ -74,10 +74,12 @@ def ranges(view: View, along: str) -> Picture:
 
 def dots(title: str, view: View, name: str, dims: Sequence[str]) -> Picture:
     """One point's values, against the last of `dims`, with a marker for each value of the one before."""
-    view = view.keeping(view.data[name].notnull())
+    view = view.trimmed(view.data[name].notnull())
     series, across = ["no series", *dims][-2:] if dims else ("no series", "no axis")
     if view.data.sizes.get(series, 0) > len(_MARKERS):
-        view = view.noting(f"The legend names {len(_MARKERS)} of the {view.data.sizes[series]} values of '{series}'.")
+        view = view.with_notes(
+            f"The legend names {len(_MARKERS)} of the {view.data.sizes[series]} values of '{series}'."
+        )
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         x = Axis.named(labels_of(data, across), across if dims else "")
@@ -100,7 +102,7 @@ def dots(title: str, view: View, name: str, dims: Sequence[str]) -> Picture:
         ax.set_xlim(-0.5, len(x.values) - 0.3)
         ax.set_ylabel(record(name).title, parse_math=False)
         _say_if_empty(ax, data, name)
-        return [entries[index] for index in spaced(len(entries), len(_MARKERS))]
+        return [entries[index] for index in evenly_spaced(len(entries), len(_MARKERS))]
 
     return Picture(title, view, paint)
 

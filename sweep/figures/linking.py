@@ -74,7 +74,7 @@ def _jumps(points: np.ndarray, steps: np.ndarray, is_one_branch: bool) -> np.nda
     )
 
 
-def runs(x: np.ndarray, y: np.ndarray, styles: np.ndarray) -> list[tuple[int, np.ndarray, np.ndarray]]:
+def split_by_style(x: np.ndarray, y: np.ndarray, styles: np.ndarray) -> list[tuple[int, np.ndarray, np.ndarray]]:
     """Cut a curve where its points' style changes: halfway, or at a point whose style is negative."""
     pieces: list[tuple[int, list[float], list[float]]] = []
 

@@ -25,7 +25,7 @@ _THRESHOLDS = ("resilience", "eigenvalue_real", "reactivity")  # not `lyapunov`,
 _BINS = 8
 
 
-def is_flat(plane: Sequence[str]) -> bool:
+def fills_panel(plane: Sequence[str]) -> bool:
     """Whether the swept dimensions take up both axes of a panel."""
     return len(plane) == 2 or tuple(plane) == ("sample",)
 
@@ -34,7 +34,7 @@ def category_map(title: str, view: View, shading: Shading, occupied: xr.DataArra
     """With fewer than two swept dimensions it is a strip, with a row for each equilibrium or state."""
     view = replace(view, data=view.data.assign({_CODES: shading.codes}))
     if occupied is not None:
-        view = view.keeping(occupied)
+        view = view.trimmed(occupied)
     codes = view.data[_CODES]
     entries = Shading(codes, shading.swatches).occurring()
     if codes.dims == ("sample",):
@@ -43,21 +43,21 @@ def category_map(title: str, view: View, shading: Shading, occupied: xr.DataArra
     rows = next((str(dim) for dim in codes.dims if dim not in (*view.plane, *view.split)), None)
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
-        if is_flat(view.plane):
+        if fills_panel(view.plane):
             _paint_shading(ax, data, view.plane, names, Shading(data[_CODES], shading.swatches))
         else:
             x = Axis.of(data, names[0]) if names else Axis.named([""])
             y = Axis.named(labels_of(data, rows), rows) if rows else Axis.named([""])
             grid = values_of(data[_CODES], names[0] if names else "no axis", rows or "no rows")
             cells.paint_cells(ax, x, y, grid, shading.swatches)
-        return cells.key(entries)
+        return cells.legend_entries(entries)
 
-    return Picture(title, view, paint, strip_rows=0 if is_flat(view.plane) else codes.sizes[rows] if rows else 1)
+    return Picture(title, view, paint, strip_rows=0 if fills_panel(view.plane) else codes.sizes[rows] if rows else 1)
 
 
 def value_map(title: str, view: View, name: str) -> Picture:
     """Panels of one quantity share a colour scale. Different states or coefficients have a scale each."""
-    view = view.keeping(view.data[name].notnull())
+    view = view.trimmed(view.data[name].notnull())
     whole = view.data[name]
     view, names = _panel_axes(view, whole, is_category=False)
     apart = [dim for dim in view.split if dim in INNER_DIMS and dim != "equilibrium"]
@@ -66,7 +66,7 @@ def value_map(title: str, view: View, name: str) -> Picture:
         values = data[name].transpose(*view.plane)
         gaps = with_gaps(blank(values), data, name, ~values.copy(data=np.isfinite(values.values)))
         x, y = _paint_shading(ax, data, view.plane, names, gaps)
-        entries = cells.key(gaps.occurring())
+        entries = cells.legend_entries(gaps.occurring())
         if np.isfinite(values.values).any():
             scale = Scale.of(whole.sel({dim: data[dim].item() for dim in apart}).values, name)
             colour_map, norm = scale.colour_map(), scale.norm()
@@ -81,7 +81,7 @@ def value_map(title: str, view: View, name: str) -> Picture:
             painted.set_rasterized(True)
             bar = ax.figure.colorbar(painted, ax=ax)
             bar.set_label(record(name).title, parse_math=False)
-            scale.mark(bar)
+            scale.set_ticks(bar)
         return entries
 
     return Picture(title, view, paint, has_colour_bar=True)
@@ -118,7 +118,7 @@ def _panel_axes(view: View, result: xr.DataArray, is_category: bool) -> tuple[Vi
     )
     ranked = sorted(names, key=lambda name: -sum(_association(_bins(view.data[name].values), g) for g in groups))
     note = f"The samples differ in {len(names)} quantities. The axes are the two most associated with the result."
-    return view.noting(note), [name for name in names if name in ranked[:2]]
+    return view.with_notes(note), [name for name in names if name in ranked[:2]]
 
 
 def _with_share(swatch: colours.Swatch, shading: Shading) -> colours.Swatch:

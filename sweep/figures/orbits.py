@@ -23,7 +23,7 @@ _MOST_STATES = 6
 
 def orbit_diagram(ds: xr.Dataset, along: str) -> Picture:
     view = load(ds, ["peaks", "attractor", "final"], [along], ["state"])
-    view = view.keeping(xr.DataArray(True), _MOST_STATES)
+    view = view.trimmed(xr.DataArray(True), _MOST_STATES)
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         x, peaks = Axis.of(data, along), values_of(data["peaks"], along, "peak")

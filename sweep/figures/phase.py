@@ -16,7 +16,7 @@ from sweep.figures import colours
 from sweep.figures.layout import Picture
 from sweep.figures.records import knows_parameters, labels_of, role, swept_dims, values_of
 from sweep.figures.shading import has, search_notes
-from sweep.figures.view import load, spaced
+from sweep.figures.view import evenly_spaced, load
 
 _MOST_PATHS, _ARROWS = 36, 19
 _MARKERS = {"stable_node": "o", "stable_focus": "o", "saddle": "X", "saddle_focus": "X", "center": "D"}
@@ -30,13 +30,13 @@ def portrait(ds: xr.Dataset) -> Picture:
     starts = [dim for dim in swept_dims(ds) if role(ds, dim) == "initial"]
     total = math.prod(ds.sizes[dim] for dim in starts)
     side = max(2, int(_MOST_PATHS ** (1 / max(1, len(starts))) + 1e-9))
-    chosen = ds.isel({dim: spaced(ds.sizes[dim], side) for dim in starts})
+    chosen = ds.isel({dim: evenly_spaced(ds.sizes[dim], side) for dim in starts})
     chosen = chosen.isel(state=slice(2)) if len(states) > 2 else chosen
     view = load(chosen, ["trajectory", "position", "kind"], starts)
     shown = math.prod(view.data.sizes[dim] for dim in starts)
-    view = view.noting(*search_notes(view.data))
+    view = view.with_notes(*search_notes(view.data))
     if shown < total and "trajectory" in ds:
-        view = view.noting(f"Showing the paths from {shown} of the {total:,} starting points.")
+        view = view.with_notes(f"Showing the paths from {shown} of the {total:,} starting points.")
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         first = data.isel(dict.fromkeys(starts, 0))

@@ -16,7 +16,7 @@ INNER_DIMS = ("equilibrium", "event", "time", "peak", "eigenvalue", "power", "st
 
 class Record(NamedTuple):
     title: str
-    witnesses: tuple[str, ...]  # the variables that say whether a point was computed, and whether it failed
+    outcomes: tuple[str, ...]  # the variables that say whether a point was computed, and whether it failed
     inner: tuple[str, ...]  # its dimensions after the swept ones, before any selection
     missing: str  # what NaN means at a point that did not fail
 

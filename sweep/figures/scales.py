@@ -80,7 +80,7 @@ class Scale:
             return SymLogNorm(self.linear_within, vmin=-largest, vmax=largest)
         return TwoSlopeNorm(0, *self._limits) if self._diverges else Normalize(self.low, self.high)
 
-    def mark(self, bar: Colorbar) -> None:
+    def set_ticks(self, bar: Colorbar) -> None:
         """Ticks for both halves of a diverging scale, however unequal they are."""
         if self.linear_within:
             bar.set_ticks(self._decades(-max(-self.low, self.high), max(-self.low, self.high)))

@@ -11,7 +11,7 @@ import xarray as xr
 
 from sweep.errors import InputError, suggest
 from sweep.figures.records import INNER_DIMS, labels_of, sample_labels, sampled, swept_dims
-from sweep.figures.view import MOST_SAMPLES, NOTE, scattered
+from sweep.figures.view import MOST_SAMPLES, NOTE, stratified
 
 _LABELLED = ("state", "equilibrium")
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\])")
@@ -42,7 +42,7 @@ def select(ds: xr.Dataset | xr.DataArray, at: Mapping[str, object] | None) -> xr
     # A picture adds variables of its own, such as "rank". No name in a result has a space.
     ds = ds.rename_vars({name: f"label {name}" for name in sample_labels(ds)})
     if (count := ds.sizes.get("sample", 0)) > MOST_SAMPLES:
-        kept = scattered(count, -(-count // MOST_SAMPLES))
+        kept = stratified(count, -(-count // MOST_SAMPLES))
         note = f"Showing a random {len(kept):,} of the {count:,} samples."
         numbers = ds["sample"].values[kept] if "sample" in ds.coords else kept
         ds = ds.isel(sample=kept).assign_coords(sample=numbers).assign_attrs({NOTE: note})

@@ -14,7 +14,7 @@ from sweep.figures.colours import Swatch
 from sweep.figures.records import record
 
 UNSHADED = -1
-_SOUND = ("ok", "complete", "heuristic", "degenerate", "overflow")  # outcomes that leave results
+_SUCCESSFUL = ("ok", "complete", "heuristic", "degenerate", "overflow")  # outcomes that leave results
 _MOST_COUNTS = 8
 
 
@@ -22,7 +22,7 @@ class Shading(NamedTuple):
     codes: xr.DataArray  # indices into `swatches`, or UNSHADED
     swatches: list[Swatch]
 
-    def over(self, where: xr.DataArray, swatch: Swatch) -> Shading:
+    def overlaid(self, where: xr.DataArray, swatch: Swatch) -> Shading:
         """With `swatch` painted over the points `where`."""
         swatches = self.swatches if swatch in self.swatches else [*self.swatches, swatch]
         return Shading(self.codes.where(~where, swatches.index(swatch)), swatches)
@@ -54,8 +54,8 @@ def shade(data: xr.Dataset, name: str) -> Shading:
     # xarray's `where` leaves floats, with NaN at the points that the user has masked.
     codes = array.fillna(UNSHADED).astype(np.int16)
     shading = _regimes(codes, meanings(array)) if name == "regime" else _categories(codes, meanings(array), name)
-    shading = shading.over(array.isnull(), Swatch("masked", "#FFFFFF"))
-    if name in record(name).witnesses:
+    shading = shading.overlaid(array.isnull(), Swatch("masked", "#FFFFFF"))
+    if name in record(name).outcomes:
         return shading
     return with_failures(shading, data, name, shading.showing(colours.ABSENT))
 
@@ -63,7 +63,7 @@ def shade(data: xr.Dataset, name: str) -> Shading:
 def with_gaps(shading: Shading, data: xr.Dataset, name: str, missing: xr.DataArray) -> Shading:
     """Say why the variable `name` has no value at the points `missing`."""
     words = record(name).missing
-    shading = shading.over(
+    shading = shading.overlaid(
         missing, Swatch(words, colours.GREY if words in ("cannot tell", "undecided") else colours.PALE)
     )
     return with_failures(shading, data, name, missing, only_missing=True)
@@ -73,19 +73,19 @@ def with_failures(
     shading: Shading, data: xr.Dataset, name: str, missing: xr.DataArray, only_missing: bool = False
 ) -> Shading:
     """Paint over the points that failed or were not computed, so that neither passes for absence."""
-    for witness in (data[w] for w in record(name).witnesses if w in data and set(data[w].dims) <= set(missing.dims)):
-        if witness.name == "search" and "equilibrium" in record(name).inner:
-            shading = shading.over(missing & has(witness, "degenerate"), colours.CONTINUUM)
-        pending = has(witness, "not_computed")
-        failed = witness.notnull() & ~pending & ~has(witness, *_SOUND)
+    for outcome in (data[w] for w in record(name).outcomes if w in data and set(data[w].dims) <= set(missing.dims)):
+        if outcome.name == "search" and "equilibrium" in record(name).inner:
+            shading = shading.overlaid(missing & has(outcome, "degenerate"), colours.CONTINUUM)
+        pending = has(outcome, "not_computed")
+        failed = outcome.notnull() & ~pending & ~has(outcome, *_SUCCESSFUL)
         failure = colours.FAILED
-        if witness.name == "status":
+        if outcome.name == "status":
             causes = [
-                s.words for word, s in colours.CATEGORIES["status"].items() if (failed & has(witness, word)).any()
+                s.words for word, s in colours.CATEGORIES["status"].items() if (failed & has(outcome, word)).any()
             ]
             failure = failure._replace(words=f"failed: {', '.join(causes)}")
         for where, swatch in ((failed, failure), (pending, colours.NOT_COMPUTED)):
-            shading = shading.over(where & missing if only_missing else where, swatch)
+            shading = shading.overlaid(where & missing if only_missing else where, swatch)
     return shading
 
 

@@ -63,4 +63,4 @@ def finish(drawn: Figure | Axes) -> None:
         texts += [text for bar in bars for text in bar.ax.findobj(Text)]
     for text in texts:
         text.set_usetex(False)
-    fonts.cover(texts)
+    fonts.add_fallbacks(texts)

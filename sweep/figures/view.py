@@ -37,10 +37,10 @@ class View:
             place = dict(zip(self.split, indices, strict=True))
             yield ", ".join(describe(self.data, dim, i) for dim, i in place.items()), self.data.isel(place)
 
-    def noting(self, *notes: str) -> View:
+    def with_notes(self, *notes: str) -> View:
         return replace(self, notes=(*self.notes, *notes))
 
-    def keeping(self, occupied: xr.DataArray, most_panels: int = MOST_PANELS) -> View:
+    def trimmed(self, occupied: xr.DataArray, most_panels: int = MOST_PANELS) -> View:
         """Without the slots that are empty throughout, and with no more panels than fit."""
         data, notes, room = self.data, list(self.notes), most_panels
         for dim in ("equilibrium", "event", "state"):
@@ -115,8 +115,8 @@ def load(
     """
     present = [name for name in names if name in ds.data_vars]
     dims = {dim for name in present for dim in ds[name].dims}
-    witnesses = [w for name in present for w in record(name).witnesses if w in ds and dims >= set(ds[w].dims)]
-    data = ds[list(dict.fromkeys(present + witnesses))]
+    outcomes = [w for name in present for w in record(name).outcomes if w in ds and dims >= set(ds[w].dims)]
+    data = ds[list(dict.fromkeys(present + outcomes))]
     data = data.assign_coords({dim: data[dim] for dim in data.dims if dim not in data.coords and dim != "sample"})
     split = [dim for dim in split if dim in data.dims]
     inner_panels = min(MOST_PANELS, math.prod(data.sizes[dim] for dim in split))
@@ -146,12 +146,12 @@ def load(
     return View(data, tuple(plane), (*split, *sliced), _caption(data, present), tuple(notes))
 
 
-def spaced(length: int, most: int) -> list[int]:
+def evenly_spaced(length: int, most: int) -> list[int]:
     """Indices that include both ends."""
     return np.linspace(0, length - 1, min(length, most)).round().astype(int).tolist()
 
 
-def scattered(length: int, step: int) -> np.ndarray:
+def stratified(length: int, step: int) -> np.ndarray:
     """One index in each stretch of `step`. Evenly spaced ones would take a Sobol sequence's points from one corner."""
     starts = np.arange(0, length, step)
     return starts + np.random.default_rng(0).integers(np.minimum(step, length - starts))
@@ -160,7 +160,7 @@ def scattered(length: int, step: int) -> np.ndarray:
 def _thinning(data: xr.Dataset, dim: str, step: int) -> slice | np.ndarray:
     index = None if dim == "sample" else data.indexes[dim]
     is_ordered = index is not None and (index.is_monotonic_increasing or index.is_monotonic_decreasing)
-    return slice(None, None, step) if is_ordered else scattered(data.sizes[dim], step)
+    return slice(None, None, step) if is_ordered else stratified(data.sizes[dim], step)
 
 
 def _slices(data: xr.Dataset, dims: Iterable[str], room: int) -> tuple[dict[str, int | list[int]], list[str]]:
@@ -170,7 +170,7 @@ def _slices(data: xr.Dataset, dims: Iterable[str], room: int) -> tuple[dict[str,
     for dim in dims:
         length, order = data.sizes[dim], np.argsort(data[dim].values, kind="stable")
         count = min(length, _MOST_SLICES, room)
-        slices[dim] = order[spaced(length, count)].tolist() if count > 1 else int(order[length // 2])
+        slices[dim] = order[evenly_spaced(length, count)].tolist() if count > 1 else int(order[length // 2])
         room //= count
         if count < length:
             notes.append(f"Showing {count} of the {length} values of {display_name(data, dim)}.")

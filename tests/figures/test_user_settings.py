@@ -150,7 +150,7 @@ def test_a_default_name_replaces_nothing_but_the_figure_that_was_written_for_it(
     def write(name="map.png"):
         file = FigureFile(name, is_default=True)
         file.write(lambda figure: figure.text(0, 0, "a"))
-        assert (file.diversion is None) == (file.name == name)
+        assert (file.renaming_notice is None) == (file.name == name)
         return file.name
 
     assert [write(), write(), write("map-2.png"), write("other.png")] == [

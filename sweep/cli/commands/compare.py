@@ -10,7 +10,7 @@ from sweep import comparison
 from sweep.analyses.integration.settings import Integration
 from sweep.errors import InputError
 from sweep.execution.progress import stage
-from sweep.figures import precision
+from sweep.figures import work_precision
 from sweep.figures.files import FigureFile
 from sweep.running import checked_parts
 from sweep.study.loading import Study
@@ -55,8 +55,8 @@ def compare(
     )
     click.echo(result)
     if plot:
-        file.write(lambda figure: result.plot(precision.axes_on(figure)))
-        if file.diversion:
-            click.echo(f"warning: {file.diversion}", err=True)
+        file.write(lambda figure: result.plot(work_precision.axes_on(figure)))
+        if file.renaming_notice:
+            click.echo(f"warning: {file.renaming_notice}", err=True)
         if not quiet:
             click.echo(f"\nFigure: {file.name}", err=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from sweep.cli.commands.gaps import open_and_warn
+from sweep.cli.commands.missing_points import open_and_warn
 from sweep.execution.progress import stage
 from sweep.storage.export import export
 

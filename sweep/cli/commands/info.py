@@ -7,7 +7,7 @@ import json
 import click
 
 from sweep.cli.commands import summary
-from sweep.cli.commands.gaps import damage
+from sweep.cli.commands.missing_points import damage_clause
 from sweep.execution.progress import stage
 from sweep.storage.folder import locate
 from sweep.storage.header import RESUMED_BY
@@ -29,9 +29,8 @@ def main(store: str) -> None:
         click.echo(f"    {''.join(filter(str.isprintable, line[:150]))}")
     click.echo(summary.extent(ds))
     for part, counts in by_part.items():
-        click.echo(
-            f"{part}: {counts.done:,} of {counts.total:,} done ({100 * counts.done // counts.total}%){damage(counts)}"
-        )
+        percent = 100 * counts.done // counts.total
+        click.echo(f"{part}: {counts.done:,} of {counts.total:,} done ({percent}%){damage_clause(counts)}")
     _report_checksums(store)
     for name, variable in sorted(ds.data_vars.items(), key=lambda item: str(item[0])):
         click.echo(f"    {name} ({', '.join(map(str, variable.dims))}): {variable.attrs['long_name']}")

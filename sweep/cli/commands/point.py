@@ -51,7 +51,7 @@ def main(study: str, changes: Sequence[str], as_json: bool) -> None:
         report["integration"] = {"initial": computed if model._system.initial else model.initial} | {
             name: _plain(ds[name]) for name in shown
         }
-    click.echo(json.dumps(_finite(report), indent=2) if as_json else "\n".join(_table(report)))
+    click.echo(json.dumps(_null_if_not_finite(report), indent=2) if as_json else "\n".join(_table(report)))
 
 
 def _one_point(study: Study) -> Model:
@@ -68,12 +68,12 @@ def _plain(array: xr.DataArray) -> Any:
     return (labels(array) if "flag_meanings" in array.attrs else array).values.tolist()
 
 
-def _finite(value: Any) -> Any:
+def _null_if_not_finite(value: Any) -> Any:
     """JSON has no NaN."""
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: _null_if_not_finite(item) for key, item in value.items()}
     if isinstance(value, list):
-        return list(map(_finite, value))
+        return list(map(_null_if_not_finite, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

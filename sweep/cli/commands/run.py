@@ -54,20 +54,20 @@ def main(
     if not no_plot:
         from sweep.figures import FigureFile, save
 
-        figure = FigureFile(_beside(store), is_default=True)
+        figure = FigureFile(_figure_path(store), is_default=True)
         try:
             with stage("Drawing the figure", not quiet):
                 save(ds, figure)
         except InputError as error:  # the results are safe, and that is what the exit status tells
             click.echo(f"warning: no figure was drawn: {error}", err=True)
         else:
-            if figure.diversion:
-                click.echo(f"warning: {figure.diversion}", err=True)
+            if figure.renaming_notice:
+                click.echo(f"warning: {figure.renaming_notice}", err=True)
             if not quiet:
                 click.echo(f"Figure: {figure.name}")
 
 
-def _beside(store: str) -> Path:
+def _figure_path(store: str) -> Path:
     """For a store at a URL, the figure goes into the current folder."""
     is_remote = "://" in store and not store.startswith("file://")
     path = Path(store.rstrip("/").rpartition("/")[2] if is_remote else store.removeprefix("file://")).expanduser()

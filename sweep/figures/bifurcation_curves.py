@@ -51,17 +51,19 @@ def _paint_frame(ax: Axes, ds: xr.Dataset, data: xr.Dataset, plane: tuple[str, .
 
 def _paint_curves(ax: Axes, data: xr.Dataset, along: Axis, dim: str, along_is_x: bool) -> list[Artist]:
     across, order = _across(data, dim), slice(None, None, 1 if along_is_x else -1)
-    sorts, at = events.sorts(data, dim, "event"), values_of(data["bifurcation_at"], dim, "event")
-    sorts = np.where((at >= along.values.min()) & (at <= along.values.max()), sorts, -1)
+    types, at = events.types_of(data, dim, "event"), values_of(data["bifurcation_at"], dim, "event")
+    types = np.where((at >= along.values.min()) & (at <= along.values.max()), types, -1)
     fixed: dict[str, Any] = {"scalex": False, "scaley": False}
     entries: dict[int, Artist] = {}
     if dim == "sample":  # other quantities change from one to the next, so they lie on no curve
-        for sort in np.unique(sorts[sorts >= 0]):
-            points = (at[sorts == sort], across.values[np.nonzero(sorts == sort)[0]])
-            (entries[sort],) = ax.plot(*points[order], rasterized=True, **fixed, **events.marker_style(sort))
+        for event_type in np.unique(types[types >= 0]):
+            points = (at[types == event_type], across.values[np.nonzero(types == event_type)[0]])
+            (entries[event_type],) = ax.plot(
+                *points[order], rasterized=True, **fixed, **events.marker_style(event_type)
+            )
     else:
-        for sort, others, values in _pieces(data, dim, along, sorts, at):
-            words, _, _, linestyle, linewidth = events.SORTS[sort]
+        for event_type, others, values in _pieces(data, dim, along, types, at):
+            words, _, _, linestyle, linewidth = events.TYPES[event_type]
             style: dict[str, Any] = {"color": colours.BLACK, "linestyle": linestyle, "linewidth": linewidth}
             # A white edge keeps the line legible on dark regions.
             ax.plot(*(values, others)[order], color="white", linewidth=linewidth + 0.8, zorder=2, **fixed)
@@ -73,33 +75,38 @@ def _paint_curves(ax: Axes, data: xr.Dataset, along: Axis, dim: str, along_is_x:
                 **style,
                 **fixed,
             )
-            entries[sort] = Line2D([], [], label=words, **style)
-    return [*(entries[sort] for sort in sorted(entries)), *_paint_doubts(ax, data, across, dim, along_is_x)]
+            entries[event_type] = Line2D([], [], label=words, **style)
+    return [
+        *(entries[event_type] for event_type in sorted(entries)),
+        *_paint_incomplete_searches(ax, data, across, dim, along_is_x),
+    ]
 
 
 def _pieces(
-    data: xr.Dataset, dim: str, along: Axis, sorts: np.ndarray, at: np.ndarray
+    data: xr.Dataset, dim: str, along: Axis, types: np.ndarray, at: np.ndarray
 ) -> list[tuple[int, np.ndarray, np.ndarray]]:
     across = Axis.of(data, dim)
     # Offset, since a coordinate of exactly zero would count as a face of the state space.
-    points = 1 + along.share(np.where(sorts >= 0, at, along.values[0]))[..., None]
+    points = 1 + along.fraction(np.where(types >= 0, at, along.values[0]))[..., None]
     if "bifurcation_position" in data:
         position = linking.normalised(values_of(data["bifurcation_position"], dim, "event", "state"))
         points = np.concatenate([points, position], axis=-1)
     pieces = []
     # A Hopf curve is one curve, though its criticality may change.
-    for indices, slots in linking.link(across.share(across.values), points, np.minimum(sorts, events.HOPF)):
-        pieces += linking.runs(across.values[indices], at[indices, slots], sorts[indices, slots])
+    for indices, slots in linking.link(across.fraction(across.values), points, np.minimum(types, events.HOPF)):
+        pieces += linking.split_by_style(across.values[indices], at[indices, slots], types[indices, slots])
     return pieces
 
 
-def _paint_doubts(ax: Axes, data: xr.Dataset, across: Axis, dim: str, along_is_x: bool) -> list[Artist]:
+def _paint_incomplete_searches(ax: Axes, data: xr.Dataset, across: Axis, dim: str, along_is_x: bool) -> list[Artist]:
     """Mark, on the panel's edge, the lines whose events may be missing."""
     if "bifurcation_search" not in data:
         return []
     transform = ax.get_yaxis_transform() if along_is_x else ax.get_xaxis_transform()
     entries: list[Artist] = []
-    for (case, words), colour in zip(events.DOUBTS.items(), (colours.GREY, colours.BLACK, colours.ORANGE), strict=True):
+    for (case, words), colour in zip(
+        events.INCOMPLETE_SEARCHES.items(), (colours.GREY, colours.BLACK, colours.ORANGE), strict=True
+    ):
         if (lines := across.values[values_of(has(data["bifurcation_search"], case), dim)]).size:
             style: dict[str, Any] = {"color": colour, "markersize": 4, "transform": transform, "clip_on": False}
             label = f"bifurcation search {words}"

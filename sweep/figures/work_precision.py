@@ -15,7 +15,7 @@ from sweep.figures.style import finish, settings
 
 _SIZE = (7.4, 4.4)  # inches
 _MARKERS = "osD^vPX<"
-_ROUNDING = 1e-16  # where an error of exactly 0 is drawn
+_LEAST_ERROR = 1e-16  # where an error of exactly 0 is drawn
 
 
 def axes_on(figure: Figure) -> Axes:
@@ -43,7 +43,7 @@ def _paint(table: xr.Dataset, target: float, ax: Axes) -> Axes:
         ax.set(xticks=[], yticks=[])
         return ax
     ax.set(xscale="log", yscale="log", xlabel="worst relative error of the final state", ylabel="time per point (s)")
-    errors, seconds = np.maximum(shown["worst_error"].values, _ROUNDING), shown["seconds"].values
+    errors, seconds = np.maximum(shown["worst_error"].values, _LEAST_ERROR), shown["seconds"].values
     methods = np.where(table["solver"] == "sweep", table["name"], table["method"].str.lower()).tolist()
     order = list(dict.fromkeys(methods))  # a method of the same name has the same colour in both solvers
     palette = colours.line_colours(min(len(order), len(_MARKERS)))

@@ -13,7 +13,7 @@ def open_and_warn(store: str, consequence: str) -> xr.Dataset:
     """Open a store. If points are missing, warn, with `consequence` to say what becomes of them."""
     ds, by_part = open_and_count(locate(store))
     gaps = [
-        f"{part} lacks {counts.total - counts.done:,} of {counts.total:,} points{damage(counts)}"
+        f"{part} lacks {counts.total - counts.done:,} of {counts.total:,} points{damage_clause(counts)}"
         for part, counts in by_part.items()
         if counts.done < counts.total
     ]
@@ -23,5 +23,5 @@ def open_and_warn(store: str, consequence: str) -> xr.Dataset:
     return ds
 
 
-def damage(counts: PointCounts) -> str:
+def damage_clause(counts: PointCounts) -> str:
     return f", {counts.damaged:,} lost to missing or damaged files" if counts.damaged else ""

@@ -14,11 +14,12 @@ from threadpoolctl import threadpool_limits
 from sweep.analyses.integration.settings import Integration
 from sweep.comparison.points import Points
 from sweep.comparison.slope import slope_of
-from sweep.comparison.trial import Budget, OutOfTime, Setting, Solution, floors
+from sweep.comparison.trial import Budget, OutOfTime, Setting, Solution, error_floors
 
 
 def solve(points: Points, setting: Setting, study: Integration, budget: Budget) -> Solution:
-    options, floor = {"rtol": setting.rtol, "max_step": study.largest_step or math.inf}, floors(study, points.scales)
+    options = {"rtol": setting.rtol, "max_step": study.largest_step or math.inf}
+    floor = error_floors(study, points.scales)
     final, steps, seconds = [], [], 0.0
     for k in range(points.count):
         space = points.take([k]).space()
