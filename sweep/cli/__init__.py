@@ -1,4 +1,8 @@
-"""The `sweep` command's arguments and exit status. It imports nothing heavy, so that help appears at once."""
+"""The `sweep` command's arguments and exit status.
+
+This module imports nothing heavy, so that help appears at once. The work of each command is in `commands`. The
+docstrings of the click commands here are the text of `--help`.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +30,10 @@ _changes = click.option(
 
 
 def _import_without_gc(module: str) -> Any:
-    """Libraries stay until the end, so the garbage collector need not search them, while they load or later."""
+    """Import a module with the garbage collector paused, and exempt what it loads from later collections.
+
+    Libraries stay until the process ends, so searching them for garbage only costs time.
+    """
     if module not in sys.modules and gc.isenabled():
         gc.disable()
         try:
@@ -38,6 +45,10 @@ def _import_without_gc(module: str) -> Any:
 
 
 def _run_command(command: str, *positional: Any, function: str = "main", **arguments: Any) -> None:
+    """Import a module of `commands` and call its `function`, with warnings and errors printed as plain lines.
+
+    The exit status is 2 for bad input, 1 for work that could not finish, and 130 after Ctrl-C.
+    """
     from sweep.errors import InputError, RunError
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:

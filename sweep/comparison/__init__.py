@@ -1,7 +1,8 @@
 """The solvers' error and cost on a user's own model.
 
-`points` samples the study, and `reference` solves the sample tightly. `ladders` runs each method, ours through
-`lanes` and SciPy's through `peers`, at ever finer settings. `result` recommends one, for `report` and `figure`.
+`points` samples the study, and `reference` solves the sample at a tight tolerance. `ladders` runs each method at ever
+finer settings, through `sweep_solvers` or `scipy_solvers`. `result` recommends a setting, `report` puts the findings
+into words, and `sweep.figures.work_precision` draws them.
 """
 
 from __future__ import annotations
@@ -40,14 +41,71 @@ def compare(
     seconds: float = 60,
     progress: bool | None = None,
 ) -> Comparison:
-    """Measure each method's error in the final state, and its cost, over a ladder of tolerances or steps.
+    """Measure the solvers' error and cost on a model, and find the cheapest setting that reaches a given error.
 
-    model, grid, analyses, samples: as for `run`. The analyses must include an Integration.
-    error: the relative error that the recommended setting must reach at every point tried.
-    points: how many of the study's points to try, at most.
-    scipy: also try SciPy's solvers, on a few of those points.
-    seconds: the most time to spend solving. Compiling comes on top.
-    progress: show a bar; by default in a terminal.
+    Each method runs at ever finer tolerances or fixed steps on a sample of the study's points. Its final states are
+    compared with a reference solution at rtol = 1e-13, which a second solution at 1e-12 checks.
+
+    Parameters
+    ----------
+    model : Model
+        The model, with its initial values.
+    grid : mapping, optional
+        The axes to sweep, as for `sweep.run`.
+    analyses : Integration or list of analyses
+        As for `sweep.run`. There must be exactly one `Integration`, and the other analyses are ignored.
+    samples : optional
+        The samples to sweep, as for `sweep.run`.
+    error : float, default 1e-6
+        The relative error, between 0 and 1, that the recommended setting must reach at every point counted.
+    points : int, default 256
+        How many of the study's points to try at most, up to 100,000. An expensive model gets fewer.
+    scipy : bool, default True
+        Whether also to try SciPy's solvers, on a few of those points. They are never recommended.
+    seconds : float, default 60
+        The most time to spend solving. Compiling comes on top.
+    progress : bool, optional
+        Whether to show progress. By default, it is shown in a terminal.
+
+    Returns
+    -------
+    Comparison
+        The measurements and the recommended setting. Print it for a report.
+
+    Raises
+    ------
+    InputError
+        If `analyses` does not hold exactly one `Integration`, an argument is out of range, or the study cannot be run.
+    RunError
+        If the reference solution of the first few points takes more than half of `seconds`.
+
+    Warns
+    -----
+    UserWarning
+        If the reference solution fails at some points, or is too sensitive there to measure an error against, as in
+        chaos. No error is counted at those points.
+
+    Notes
+    -----
+    A point's error is the largest over its states of ``|final - reference| / (|reference| + floor)``. The floor is
+    atol/rtol if the integration gives `atol`, and otherwise 0.001 times the power of 1000 nearest to the state's scale.
+    Only the final state is measured, so a run that settles on an equilibrium can pass with an inaccurate path.
+
+    Examples
+    --------
+    >>> import math
+    >>> import sweep
+    >>> model = sweep.Model("x' = -k*x", initial={"x": 1})
+    >>> grid = {"k": [0.5, 1, 2]}
+    >>> result = sweep.compare(model, grid, sweep.Integration(t_end=1), error=1e-6, scipy=False, progress=False)
+    >>> result.points.sizes["point"]
+    3
+
+    Which setting is the cheapest depends on timings, but it reaches the error. Here the exact solution is known:
+
+    >>> ds = sweep.run(model, grid, result.best, progress=False)
+    >>> math.isclose(ds["final"].sel(k=2, state="x").item(), math.exp(-2), rel_tol=2e-6)
+    True
     """
     with within("error"):
         if (error := checks.number(error, above=0)) >= 1:

@@ -1,4 +1,8 @@
-"""Try each method at ever finer settings, until it is accurate enough or out of time."""
+"""Trying each method at ever finer settings, until it is accurate enough or out of time.
+
+A ladder is one method's list of settings, from coarse to fine, and a rung is one of them. Each ladder gives one curve
+of the work-precision diagram.
+"""
 
 from __future__ import annotations
 
@@ -17,20 +21,22 @@ from sweep.comparison.trial import Budget, OutOfTime, Setting, error_floors, rel
 
 _ADAPTIVE, _FIXED = ("auto", "rk45", "dop853", "rosenbrock"), ("rk4", "rk45")
 _SCIPY_METHODS = ("RK45", "DOP853", "LSODA", "Radau")
-_IMPLICIT, _MOST_IMPLICIT_STATES = ("rosenbrock", "LSODA", "Radau"), 1000  # beyond, one step outlasts any deadline
+_IMPLICIT, _MOST_IMPLICIT_STATES = ("rosenbrock", "LSODA", "Radau"), 1000  # with more, one step outlasts a deadline
 _TOLERANCES = [float(f"1e-{digits}") for digits in range(3, 13)]
 _FIXED_RUNGS, _SCIPY_POINTS = 9, 3
 _LEAST_RUNGS = 3  # a coarse setting can end in the right place by luck
 
 
 class Trial(NamedTuple):
+    """The measured error and cost of one setting. What could not be measured is NaN."""
+
     setting: Setting
     points: int
     finished: bool = False  # within its time
     median_error: float = math.nan
     worst_error: float = math.nan
-    seconds: float = math.nan
-    steps: float = math.nan
+    seconds: float = math.nan  # of one core, for a point
+    steps: float = math.nan  # the mean over the points
     failures: float = math.nan
     bound: float = math.nan  # the worst error, if the reference is off by all its uncertainty
 
@@ -38,7 +44,12 @@ class Trial(NamedTuple):
 def try_all(
     truth: Reference, study: Integration, error: float, scipy: bool, budget: Budget, progress: bool | None
 ) -> list[Trial]:
-    """The study's own setting comes first. Each ladder may spend an equal part of the time that is left."""
+    """Try the study's own setting and then each method's ladder, and return a trial for each setting tried.
+
+    Each ladder may spend an equal part of the time that is left. It ends early if time runs out, if an adaptive method
+    fails at every point, or once the error is well below the target or as small as the reference can confirm. Nothing
+    is tried if the reference is trusted at no point.
+    """
     if not truth.trusted.any():
         return []
     ladders = [[Setting.of(study)], *_ladders(truth, study, scipy)]
@@ -57,6 +68,11 @@ def try_all(
 
 
 def _ladders(truth: Reference, study: Integration, scipy: bool) -> Iterator[list[Setting]]:
+    """Yield each method's settings, from coarse to fine.
+
+    Fixed steps start at about twice the reference's mean step. SciPy's solvers are left out if the study sets
+    `extinction`, which they cannot apply.
+    """
     left_out = _IMPLICIT if max(map(len, truth.final)) > _MOST_IMPLICIT_STATES else ()
     for method in _ADAPTIVE:
         if method not in left_out:
@@ -70,12 +86,17 @@ def _ladders(truth: Reference, study: Integration, scipy: bool) -> Iterator[list
 
 
 def _round_steps(longest: float) -> Iterator[float]:
-    """..., 0.5, 0.2, 0.1, 0.05, ..."""
+    """Yield the steps of the sequence ..., 0.5, 0.2, 0.1, 0.05, ... that are no longer than `longest`."""
     steps = (float(f"{k}e{power}") for power in itertools.count(math.ceil(math.log10(longest)), -1) for k in (5, 2, 1))
     return (step for step in steps if step <= longest)
 
 
 def _try(setting: Setting, truth: Reference, study: Integration, budget: Budget) -> Trial:
+    """Run one setting, and measure its cost and its errors against the reference.
+
+    Our solvers run wherever the reference did not fail, and SciPy's on a few trusted points. Errors count only at
+    trusted points where the run succeeded.
+    """
     is_ours = setting.solver == "sweep"
     chosen = np.flatnonzero(~truth.failed) if is_ours else np.flatnonzero(truth.trusted)[:_SCIPY_POINTS]
     points = truth.points.take(chosen)

@@ -17,6 +17,8 @@ from sweep.study.space import SAMPLE, Space
 
 @dataclass(frozen=True)
 class Points:
+    """Some of a study's points, as a table with a row for each."""
+
     model: Model
     values: dict[str, np.ndarray]  # a column for each swept name; none if the study is a single point
     count: int
@@ -25,7 +27,11 @@ class Points:
 
     @classmethod
     def drawn(cls, space: Space, most: int) -> Points:
-        """One point from each of `most` equal stretches of the study, shuffled so that any first few are fair."""
+        """Draw a stratified sample of up to `most` points, the same one at every call.
+
+        One point comes from each of that many equal stretches of the flattened study. They are shuffled, so that the
+        first few are a fair sample too.
+        """
         total, chance = math.prod(space.dims.values()), random.Random(0)
         count = min(most, total)
         flat = [chance.randrange(k * total // count, (k + 1) * total // count) for k in range(count)]
@@ -46,9 +52,11 @@ class Points:
         return cls(space.model, {names.join(*space.keys[dim]): x for dim, x in columns.items()}, count, total, scales)
 
     def take(self, positions: Any) -> Points:
+        """Return the points at these positions, given as a slice or as indices that may repeat."""
         chosen = np.arange(self.count)[positions]
         return replace(self, values={name: x[chosen] for name, x in self.values.items()}, count=len(chosen))
 
     def space(self) -> Space:
-        with warnings.catch_warnings(action="ignore"):  # the study's own space has given them
+        """Make a `Space` that has these points as its samples."""
+        with warnings.catch_warnings(action="ignore"):  # the study's own space has already given any warnings
             return Space(self.model, None, self.values or None)

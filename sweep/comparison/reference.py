@@ -21,7 +21,10 @@ _LEAST_THRESHOLD, _MOST_THRESHOLD = 1e-9, 1e-4
 
 
 class Reference(NamedTuple):
-    """A row for each point."""
+    """The reference solution, with a row for each point.
+
+    A point is `trusted` if its uncertainty is small enough for errors to be measured there.
+    """
 
     points: Points
     final: list[dict[str, float]]
@@ -32,11 +35,17 @@ class Reference(NamedTuple):
 
     @property
     def sensitive(self) -> np.ndarray:
+        """A mask of the points that were solved, but that the second solution does not confirm."""
         return ~self.failed & ~self.trusted
 
 
 def solve(points: Points, study: Integration, error: float, budget: Budget) -> Reference:
-    """In groups that double, for as long as the ladders could still afford that many points."""
+    """Compute and check the reference solution, at as many of the points as the budget allows.
+
+    The points are solved in groups that double their number, for as long as the ladders could still afford that many. A
+    point is trusted if its uncertainty is at most a tenth of `error`, a threshold that is kept between 1e-9 and 1e-4.
+    Raise RunError if even the first group runs out of time.
+    """
     groups: list[tuple] = []
     done, enough = 0, budget.left * _ENOUGH_OF_BUDGET
     with budget.lending(_MOST_OF_BUDGET) as allowance:
@@ -57,7 +66,7 @@ def solve(points: Points, study: Integration, error: float, budget: Budget) -> R
 
 
 def shorter_t_end(truth: Reference, study: Integration, error: float, budget: Budget) -> float | None:
-    """A shorter t_end at which most of the sensitive points can be trusted."""
+    """Find a shorter t_end at which most of the first few sensitive points can be trusted, or return None."""
     few = truth.points.take(np.flatnonzero(truth.sensitive)[:_FIRST_POINTS])
     with budget.lending(_MOST_OF_BUDGET / 2) as allowance:
         for shrink in 3.0 ** np.arange(1, 9):
@@ -72,7 +81,11 @@ def shorter_t_end(truth: Reference, study: Integration, error: float, budget: Bu
 
 
 def _solve_and_check(points: Points, study: Integration, budget: Budget) -> tuple:
-    """The check takes other steps, and another method wherever there is a choice."""
+    """Solve the points twice, and return the final states, failures, steps and uncertainties.
+
+    The uncertainty is the relative difference between the two solutions. The second takes other steps, and uses another
+    method wherever there is a choice, that is, where the point is not stiff.
+    """
     study = replace(study, max_steps=max(study.max_steps or 0, _MOST_STEPS))
     first = sweep_solvers.solve(points, Setting("sweep", "auto", _RTOL).applied_to(study), budget)
     uncertainty = np.full(points.count, np.nan)

@@ -1,4 +1,4 @@
-"""A comparison in words."""
+"""The text that reports a comparison: its warnings, its table and its recommendation."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ Row = dict[str, Any]
 
 
 def reference_warnings(truth: Reference, study: Integration, error: float, budget: Budget) -> Iterator[str]:
+    """Yield warnings about the points at which the reference failed, or is too sensitive to be used."""
     if truth.failed.any():
         yield f"even the reference solution fails {_where(truth, truth.failed)}. Such points are left out."
     if truth.sensitive.any():
@@ -33,6 +34,7 @@ def reference_warnings(truth: Reference, study: Integration, error: float, budge
 
 
 def _where(truth: Reference, chosen: np.ndarray) -> str:
+    """Say in words how many points the mask `chosen` marks, and what range of the swept values they span."""
     spans = [
         f"{name} = {x[chosen].min():.4g}" + f" to {x[chosen].max():.4g}" * bool(np.ptp(x[chosen]))
         for name, x in truth.points.values.items()
@@ -42,6 +44,7 @@ def _where(truth: Reference, chosen: np.ndarray) -> str:
 
 
 def text(table: xr.Dataset, points: xr.Dataset, error: float) -> str:
+    """Write the report of a `Comparison`: what was tried, the table of settings, and the recommendation."""
     columns = {str(name): column.values.tolist() for name, column in table.variables.items()}
     rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
     count, total = points.sizes["point"], points.attrs["study_points"]
@@ -59,12 +62,13 @@ def text(table: xr.Dataset, points: xr.Dataset, error: float) -> str:
 
 
 def _rows_to_print(rows: list[Row]) -> list[Row]:
-    """Of a method's settings that fail at every point, only the finest."""
+    """Drop the settings that fail at every point, except for each method's finest and the study's own."""
     finest = {row["name"]: row for row in rows if row["failures"] == row["points"]}
     return [row for row in rows if row["failures"] != row["points"] or row["current"] or row is finest[row["name"]]]
 
 
 def _aligned_lines(rows: list[Row]) -> Iterator[str]:
+    """Yield the lines of the table, headings first, with the columns aligned."""
     cells = [_HEADINGS, *map(_cells, rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     remarks = [", ".join(mark for mark in ("current", "recommended") if row[mark]) for row in rows]
@@ -74,6 +78,7 @@ def _aligned_lines(rows: list[Row]) -> Iterator[str]:
 
 
 def _cells(row: Row) -> tuple[str, ...]:
+    """Format one setting's row, with a text for each of `_HEADINGS`."""
     setting = row["name"], _number(row["rtol"], ".0e" if _is_round(row["rtol"]) else "g"), _number(row["step"], "g")
     if not row["finished"]:
         return *setting, "", "", "out of time", "", ""
@@ -90,12 +95,14 @@ def _number(value: float, form: str) -> str:
 
 
 def _duration(seconds: float) -> str:
+    """Format a time to three significant digits, in a unit that suits it."""
     units = {"h": 3600, "min": 60, "s": 1, "ms": 1e-3, "µs": 1e-6}
     unit = next((unit for unit, size in units.items() if seconds >= size), "µs")
     return f"{float(f'{seconds / units[unit]:.3g}'):,g} {unit}"
 
 
 def _advice(rows: list[Row], error: float, total: int) -> Iterator[str]:
+    """Yield the lines that recommend a setting as keys of a study file, or else name the one that came closest."""
     if best := next((row for row in rows if row["recommended"]), None):
         cost = _duration(best["seconds"] * total)
         yield f"The cheapest setting with errors within {error:g} gives all final states in about {cost} of one core."

@@ -1,4 +1,4 @@
-"""Run and time SciPy's solvers, as `solve_ivp` would but with a deadline."""
+"""Running and timing SciPy's solvers, as `solve_ivp` would run them but with a deadline."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from sweep.comparison.trial import Budget, OutOfTime, Setting, Solution, error_f
 
 
 def solve(points: Points, setting: Setting, study: Integration, budget: Budget) -> Solution:
+    """Integrate the points one at a time on one core, with each state's atol set to rtol times its error floor."""
     options = {"rtol": setting.rtol, "max_step": study.largest_step or math.inf}
     floor = error_floors(study, points.scales)
     final, steps, seconds = [], [], 0.0
@@ -40,6 +41,7 @@ def solve(points: Points, setting: Setting, study: Integration, budget: Budget) 
 
 
 def _finish(solver: Any, deadline: float) -> int:
+    """Step the solver until it finishes or fails, and return the number of steps. Raise OutOfTime at the deadline."""
     steps = 0
     while solver.status == "running":
         if time.monotonic() > deadline:

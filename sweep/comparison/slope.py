@@ -1,4 +1,7 @@
-"""A model's right-hand side as a NumPy function of (t, y), for SciPy. It shares no code with the kernels."""
+"""A model's right-hand side as a NumPy function of (t, y), for SciPy.
+
+It is evaluated from the symbolic equations, and uses none of the kernels' compiled code.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +38,10 @@ _BINARY: dict[str, Callable[[Any, Any], Any]] = {
 
 
 def slope_of(point: Batch) -> Callable[[float, np.ndarray], np.ndarray]:
-    """Constants are worked out once, and a family's members are computed together as arrays."""
+    """Return the right-hand side f(t, y) of the model at one point, given as a batch of one.
+
+    Constants are worked out once, and a family's members are computed together as arrays.
+    """
     shape, equations = point.shape, []
     for equation in shape.system.equations:
         scope = point.scope().enter(equation.loops)
@@ -52,12 +58,16 @@ def slope_of(point: Batch) -> Callable[[float, np.ndarray], np.ndarray]:
 
 
 def _members(term: Term, mask: np.ndarray) -> Term:
+    """Wrap a family's term so that it gives one value for each member, that is, for each true entry of `mask`."""
     zeros = np.zeros(mask.shape)
     return lambda t, y: (term(t, y) + zeros)[mask]
 
 
 def _term(expr: Expr, shape: Shape, scope: Scope) -> Term:
-    """Outside all loops it gives a scalar, which NumPy handles much faster than an array of one."""
+    """Turn an expression into a function of (t, y), by recursion over its arguments.
+
+    Outside all loops the function gives a scalar, which NumPy handles much faster than an array of one element.
+    """
     name = sym.head(expr)
     if sym.is_constant(expr):
         value = scope(expr) if scope.indices else scope(expr)[0]

@@ -1,4 +1,4 @@
-"""Run and time our own kernels on one core."""
+"""Running and timing sweep's own integration kernels on one core."""
 
 from __future__ import annotations
 
@@ -17,11 +17,12 @@ from sweep.comparison.points import Points
 from sweep.comparison.trial import Budget, OutOfTime, Solution
 from sweep_kernels.codes import Status
 
-_MEASURABLE = 0.02  # seconds
+_MEASURABLE = 0.02  # seconds: a shorter run is timed again
 _MOST_COPIED_POINTS, _REPEATS = 2**15, 3
 
 
 def solve(points: Points, options: Integration, budget: Budget) -> Solution:
+    """Integrate the points once, and return their final states and the time taken, apart from compiling."""
     options = _final_only(options)
     _compile(points, options)
     space = points.space()
@@ -35,7 +36,11 @@ def solve(points: Points, options: Integration, budget: Budget) -> Solution:
 
 
 def solve_timed(points: Points, options: Integration, budget: Budget) -> Solution:
-    """A short run is mostly set-up. It is timed again on copies of its points, though on no more than the study has."""
+    """Integrate the points as `solve` does, but time a short run more carefully.
+
+    A short run is mostly set-up. So it is timed again on copies of its points, though on no more points than the study
+    has, and the least of the times is kept.
+    """
     solution = solve(points, options, budget)
     if (seconds := solution.seconds * points.count) >= _MEASURABLE:
         return solution
@@ -54,7 +59,7 @@ def _final_only(options: Integration) -> Integration:
 
 
 def _compile(points: Points, options: Integration) -> None:
-    """One step loads the kernel, outside the budget and the timing."""
+    """Take one step with each kernel that may be needed, so that it is loaded outside the budget and the timing."""
     may_switch = options.method == "auto" and not options.step
     for method in (options.method, "rosenbrock") if may_switch else (options.method,):
         _run(IntegrationPart(replace(options, method=method, max_steps=1), points.take([0]).space()), Budget(math.inf))
@@ -65,7 +70,10 @@ def _whole(dims: Mapping[str, int]) -> tuple[slice, ...]:
 
 
 def _run(part: IntegrationPart, budget: Budget) -> tuple[dict[str, np.ndarray], float]:
-    """In a thread, so that the deadline and Ctrl-C can stop the kernel."""
+    """Compute all points, and return the results by name and the processor time in seconds.
+
+    The kernel runs in another thread, so that the deadline and Ctrl-C can stop it. The deadline raises OutOfTime.
+    """
     count, stop = math.prod(part.dims.values()), np.zeros(1, np.int8)
     out = {x.name: np.full((count, *x.trailing.values()), x.fill, x.dtype) for x in part.variables}
 

@@ -18,13 +18,16 @@ _MOST_NAMED_TICKS = 16
 
 @dataclass(frozen=True)
 class Axis:
+    """The label, values and scale of a panel's horizontal or vertical axis."""
+
     label: str
     values: np.ndarray
     is_log: bool = False
-    names: tuple[str, ...] = ()  # in place of numbers
+    names: tuple[str, ...] = ()  # of categories, shown at the ticks in place of numbers
 
     @classmethod
     def of(cls, ds: xr.Dataset, name: str) -> Axis:
+        """Make the axis for the coordinate `name`, which is logarithmic if it was swept on that scale."""
         values = ds[name].values
         if values.dtype.kind not in "iuf":
             return cls.named(labels_of(ds, name), name)
@@ -33,16 +36,17 @@ class Axis:
 
     @classmethod
     def named(cls, names: list[str], label: str = "") -> Axis:
+        """Make an axis of categories, which are placed at 0, 1, 2 and so on."""
         return cls(label, np.arange(len(names), dtype=float), names=tuple(names))
 
     def fraction(self, values: np.ndarray) -> np.ndarray:
-        """How far along the axis these values lie, from 0 to 1."""
+        """Return how far along the axis these values lie, from 0 at its least value to 1 at its greatest."""
         forward = np.log if self.is_log else np.asarray
         low, high = forward(self.values.min()), forward(self.values.max())
         return (forward(values) - low) / ((high - low) or 1)
 
     def edges(self) -> np.ndarray:
-        """Of the cells: halfway between the values, as the axis shows them."""
+        """Return the edges of the cells around the values, halfway between them on the axis's own scale."""
         places = np.log(self.values) if self.is_log else self.values
         if places[0] == places[-1]:
             edges = places[0] + np.linspace(-0.5, 0.5, len(places) + 1)
@@ -52,6 +56,10 @@ class Axis:
         return np.exp(edges) if self.is_log else edges
 
     def apply(self, ax: Axes, which: Literal["x", "y"]) -> None:
+        """Set the label, scale and ticks of the x or y axis of `ax`.
+
+        Up to six values get a tick each, if they have few digits and lie well apart.
+        """
         axis = ax.xaxis if which == "x" else ax.yaxis
         axis.set_label_text(self.label, parse_math=False)
         if self.names:

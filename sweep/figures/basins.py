@@ -18,18 +18,23 @@ from sweep.figures.records import by_state, labels_of, role, sampled, values_of
 from sweep.figures.shading import UNSHADED, Shading, has, with_failures
 from sweep.figures.view import load, plane_of
 
-# Distances are shares of each state's greatest size.
 _ANGLE_CENTRE = 0.2  # angles are brought within half a turn of this, so that ends at pi stay together
+# Distances are fractions of each state's greatest size. The bins for clustering have a width by type of attractor.
 _BIN = {"equilibrium": 0.002, "cycle": 0.02, "": 0.002}
-_COMPACT, _SETTLED, _SAME = 0.02, 1e-3, 1e-6
+_COMPACT, _SETTLED, _SAME = 0.02, 1e-3, 1e-6  # within which ends are one place, have settled, and coincide
 _MOST_BINS, _MOST_GROUPS, _MOST_COORDINATES = 20_000, 6, 4
 _UNSETTLED = Swatch("no shared end point: cycling or still settling", colours.GREY)
 _TYPES = colours.CATEGORIES["attractor"]
 
-Group = tuple[str, str, np.ndarray]  # the type of attractor if known, words, and the points' indices
+Group = tuple[str, str, np.ndarray]  # the type of attractor if known, the legend's words, and the points' indices
 
 
 def basins(ds: xr.Dataset) -> Picture:
+    """Make the map of which attractor each run reaches.
+
+    Runs are grouped by the type of their attractor, then by their surviving states, and then by position, as far as
+    each of these was recorded.
+    """
     place = next((name for name in ("final", "mean", "maximum") if name in ds), None)
     known = [name for name in ("attractor", "survivors", place) if name in ds]
     if not known:
@@ -73,6 +78,7 @@ def basins(ds: xr.Dataset) -> Picture:
 
 
 def _single_precision(block: xr.Dataset) -> xr.Dataset:
+    """Convert the numbers to float32, to halve their memory, after clipping them so that none overflows."""
     floats = [
         name
         for name, array in block.data_vars.items()
@@ -82,13 +88,18 @@ def _single_precision(block: xr.Dataset) -> xr.Dataset:
 
 
 class _RunEnds:
-    """What was recorded of each run's end, with one row a point."""
+    """The records of how each run ended, for grouping the runs by attractor.
+
+    Arrays have the shape (point, state). `place` locates an equilibrium: it is the final state, or else the mean or the
+    maximum. `cycle_statistics` locate a cycle: they are the minimum and the maximum, or else the mean. `sizes` has the
+    magnitude of each state, by which distances are divided.
+    """
 
     def __init__(self, data: xr.Dataset, dims: list[str], place: str | None, cycle_statistics: list[str]) -> None:
         self.data, self.dims, self.states = data, dims, labels_of(data, "state")
         self.place, self.survivors = self._rows(place), self._rows("survivors")
         self.place_name = place
-        self.is_one_system = all(role(data, dim) == "initial" for dim in dims)  # or else attractors move
+        self.is_one_system = all(role(data, dim) == "initial" for dim in dims)  # parameters would move attractors
         self.cycle_statistics = [rows for name in cycle_statistics if (rows := self._rows(name)) is not None]
         if (turns := by_state(data, "turns")) is not None and turns.any():
             # Ends that are whole turns apart are the same, and the extremes of a rotation only count its turns.
@@ -99,7 +110,7 @@ class _RunEnds:
         for rows in (self.place, *self.cycle_statistics):
             if rows is not None:
                 sizes = np.fmax(sizes, np.fmax.reduce(np.abs(rows), axis=0))
-        # A state that dies out everywhere must not be measured against its own remains.
+        # A state that dies out everywhere takes its size from its initial values, and not from what is left of it.
         starts = [data[name] for name in (*data.dims, *sampled(data)) if data[name].attrs.get("role") == "initial"]
         for start in starts:
             if (label := start.attrs.get("long_name")) in self.states:
@@ -110,15 +121,20 @@ class _RunEnds:
         )
 
     def _rows(self, name: str | None) -> np.ndarray | None:
+        """Return a variable with the shape (point, state), or None if it was not recorded."""
         if name not in self.data:
             return None
         return values_of(self.data[name], *self.dims, "state").reshape(-1, len(self.states))
 
     def _where(self, name: str, word: str) -> np.ndarray:
+        """Return the indices of the points at which the category `name` is `word`."""
         return np.flatnonzero(values_of(has(self.data[name], word), *self.dims))
 
     def colour(self, kind: str, members: np.ndarray) -> str:
-        """An equilibrium with known survivors has the colour of that regime, and anything else that of its type."""
+        """Return the colour that a group should have, if no other group has taken it.
+
+        An equilibrium with known survivors has the colour of that regime, and anything else that of its type.
+        """
         if (
             kind == "equilibrium"
             and self.survivors is not None
@@ -128,6 +144,7 @@ class _RunEnds:
         return _TYPES[kind or "equilibrium"].colour
 
     def groups(self) -> Iterator[Group]:
+        """Yield the groups of runs that reach the same attractor. All transients form one group."""
         if "attractor" in self.data:
             typed = [(kind, self._where("attractor", kind)) for kind in _TYPES]
         elif self.place is not None:
@@ -142,6 +159,10 @@ class _RunEnds:
                     yield from self._by_place(kind, alive, part)
 
     def _by_survivors(self, members: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+        """Split the points by their set of surviving states, and yield each set's description and points.
+
+        A state whose fate is unknown is marked with a question mark.
+        """
         if self.survivors is None:
             yield "", members
             return
@@ -151,6 +172,10 @@ class _RunEnds:
             yield " + ".join(names) if names else "no survivors", members[which == index]
 
     def _by_place(self, kind: str, alive: str, members: np.ndarray) -> Iterator[Group]:
+        """Split points with one type of attractor and one set of survivors by the attractor's position.
+
+        If that gives too many clusters, the attractor is taken to move with the parameters, and they stay together.
+        """
         heading = f"{kind or 'ends'} with {alive}" if alive else kind
         statistics = self.cycle_statistics if kind == "cycle" else [] if self.place is None else [self.place]
         if kind not in _BIN or not statistics:  # no statistic of a finite run pins down a torus or chaos
@@ -176,7 +201,11 @@ class _RunEnds:
     def _by_shared_end(
         self, heading: str, members: np.ndarray, points: np.ndarray, labels: np.ndarray
     ) -> Iterator[Group]:
-        """Runs that end on a cycle, or have yet to settle, end all over the place. Only a tight crowd counts."""
+        """Group runs whose type of attractor was not recorded, by the end points that they share.
+
+        Runs that end on a cycle, or have yet to settle, have scattered end points. So only a tight cluster counts as an
+        attractor, and all other runs go into one last group.
+        """
         counts, rest, pair = np.bincount(labels), np.ones(len(members), bool), min(2, len(members))
         for label in sorted(np.argsort(-counts, kind="stable")[: len(colours.SPARE)]):
             centre = np.median(points[labels == label], axis=0)
@@ -192,6 +221,7 @@ class _RunEnds:
             yield "transient", _UNSETTLED.words, members[rest]
 
     def _point_words(self, point: np.ndarray, label: int) -> str:
+        """Describe a scaled point by its coordinates, or by its cluster's number if there are many states."""
         if len(self.states) > _MOST_COORDINATES:
             return f"point {label + 1}"
         values = np.where(np.abs(point) < 1e-4, 0, point * self.sizes)
@@ -200,6 +230,7 @@ class _RunEnds:
         )
 
     def _cycle_words(self, points: np.ndarray) -> str:
+        """Describe a cluster of cycles by the median range of each state, or else by the median mean."""
         statistics = np.median(points, axis=0).reshape(-1, len(self.states)) * self.sizes
         if len(statistics) == 1:
             return f" about {self._point_words(statistics[0] / self.sizes, 0)}"
@@ -211,7 +242,10 @@ class _RunEnds:
 
 
 def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As `np.unique` along the first axis, which takes many seconds on a million rows."""
+    """Return the distinct rows of an integer array, and for each row its index among them.
+
+    It does the job of `np.unique` along the first axis, which takes many seconds on a million rows.
+    """
     which = np.zeros(len(rows), np.int64)
     for column in rows.T.astype(np.int64):
         _, first, which = np.unique(
@@ -221,7 +255,11 @@ def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _clusters(points: np.ndarray, width: float) -> np.ndarray:
-    """A label for each point. Points in bins that touch, directly or through others, share one."""
+    """Cluster the points, which are rows, and return the number of each one's cluster.
+
+    The points are put into cubic bins of side `width`. A cluster is a connected component of the occupied bins, where
+    bins that touch, even at a corner, are connected. Only the `_MOST_BINS` fullest bins can be connected.
+    """
     bins, which = _distinct_rows(np.round(points / width).astype(np.int32))
     crowded = np.sort(np.argsort(-np.bincount(which), kind="stable")[:_MOST_BINS])
     pairs = crowded[KDTree(bins[crowded]).query_pairs(1.5, p=np.inf, output_type="ndarray")]

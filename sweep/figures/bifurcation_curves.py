@@ -1,4 +1,8 @@
-"""Bifurcation curves in the plane of two parameters."""
+"""Bifurcation curves in the plane of two parameters.
+
+Bifurcations are sought along one parameter, `along`, on a separate line for each value of the other, `across`. The
+curves join the bifurcation points of neighbouring lines.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +24,7 @@ from sweep.figures.view import load, plane_of
 
 
 def curves(ds: xr.Dataset, along: str) -> Picture:
-    """Over the regime map, if there is one."""
+    """Make the picture of the bifurcation curves, over a map of the regime, stable count or attractor if recorded."""
     spanned = ds["bifurcation_at"].expand_dims({along: ds.sizes[along]})
     background = next((name for name in ("regime", "stable_count", "attractor") if name in ds), None)
     plane = plane_of(ds[background] if background else spanned, including=[along])
@@ -38,10 +42,12 @@ def curves(ds: xr.Dataset, along: str) -> Picture:
 
 
 def _across(data: xr.Dataset, dim: str) -> Axis:
+    """Make the axis that runs across the lines. For samples, it is the first sampled quantity."""
     return Axis.of(data, (sampled(data) or [dim])[0] if dim == "sample" else dim)
 
 
 def _paint_frame(ax: Axes, ds: xr.Dataset, data: xr.Dataset, plane: tuple[str, ...]) -> list[Artist]:
+    """Set up both axes of an empty panel, for curves that have no map behind them."""
     x, y = (_across(data, dim) if dim in data.dims else Axis.of(ds, dim) for dim in plane)
     x.apply(ax, "x")
     y.apply(ax, "y")
@@ -50,6 +56,7 @@ def _paint_frame(ax: Axes, ds: xr.Dataset, data: xr.Dataset, plane: tuple[str, .
 
 
 def _paint_curves(ax: Axes, data: xr.Dataset, along: Axis, dim: str, along_is_x: bool) -> list[Artist]:
+    """Draw the bifurcations as curves, or as markers for samples, and return the legend's entries."""
     across, order = _across(data, dim), slice(None, None, 1 if along_is_x else -1)
     types, at = events.types_of(data, dim, "event"), values_of(data["bifurcation_at"], dim, "event")
     types = np.where((at >= along.values.min()) & (at <= along.values.max()), types, -1)
@@ -85,6 +92,10 @@ def _paint_curves(ax: Axes, data: xr.Dataset, along: Axis, dim: str, along_is_x:
 def _pieces(
     data: xr.Dataset, dim: str, along: Axis, types: np.ndarray, at: np.ndarray
 ) -> list[tuple[int, np.ndarray, np.ndarray]]:
+    """Join the bifurcation points of neighbouring lines into pieces of curve, each of one type.
+
+    `types` and `at` have the shape (line, event). A piece is its type, its values of `dim` and its values of `along`.
+    """
     across = Axis.of(data, dim)
     # Offset, since a coordinate of exactly zero would count as a face of the state space.
     points = 1 + along.fraction(np.where(types >= 0, at, along.values[0]))[..., None]
@@ -99,7 +110,7 @@ def _pieces(
 
 
 def _paint_incomplete_searches(ax: Axes, data: xr.Dataset, across: Axis, dim: str, along_is_x: bool) -> list[Artist]:
-    """Mark, on the panel's edge, the lines whose events may be missing."""
+    """Mark, on the panel's edge, the lines on which bifurcations may have been missed."""
     if "bifurcation_search" not in data:
         return []
     transform = ax.get_yaxis_transform() if along_is_x else ax.get_xaxis_transform()

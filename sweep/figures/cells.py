@@ -17,11 +17,11 @@ from sweep.figures.colours import Swatch
 from sweep.figures.shading import UNSHADED
 
 _HATCH, _HATCH_COLOUR = "////", "#AAAAAA"
-_LAST = (colours.PALE, colours.GREY, colours.CHARCOAL, colours.BLACK, colours.CLEAR)  # in a legend
+_LAST = (colours.PALE, colours.GREY, colours.CHARCOAL, colours.BLACK, colours.CLEAR)  # their order in a legend
 
 
 def legend_entries(swatches: Iterable[Swatch]) -> list[Artist]:
-    """Legend entries: results first, then the reasons for having none."""
+    """Make a legend entry for each swatch: results first, then the reasons for having none."""
     ordered = sorted(dict.fromkeys(swatches), key=lambda s: _LAST.index(s.colour) if s.colour in _LAST else -1)
     return [
         Patch(label=words, facecolor=colour, edgecolor=colours.GREY, linewidth=0.5, hatch=_hatch(colour))
@@ -30,7 +30,7 @@ def legend_entries(swatches: Iterable[Swatch]) -> list[Artist]:
 
 
 def paint_cells(ax: Axes, x: Axis, y: Axis, codes: np.ndarray, swatches: Sequence[Swatch]) -> None:
-    """`codes` has the shape (x, y)."""
+    """Draw a grid of coloured cells. `codes` has the shape (x, y), and holds indices into `swatches`."""
     x.apply(ax, "x")
     y.apply(ax, "y")
     across, up = x.edges(), y.edges()
@@ -47,11 +47,15 @@ def paint_cells(ax: Axes, x: Axis, y: Axis, codes: np.ndarray, swatches: Sequenc
 
 
 def dot_area(count: int) -> float:
+    """Return the area of each of `count` dots, in square points: the more dots, the smaller."""
     return float(np.clip(20_000 / count, 0.8, 30))
 
 
 def paint_dots(ax: Axes, x: Axis, y: Axis, codes: np.ndarray, swatches: Sequence[Swatch]) -> None:
-    """In the samples' own order, so that no category hides another."""
+    """Draw a scatter plot with a dot for each sample, coloured by its index into `swatches`.
+
+    The dots are drawn in the samples' own order, so that no category hides another.
+    """
     x.apply(ax, "x")
     y.apply(ax, "y")
     shown = codes != UNSHADED
@@ -63,7 +67,7 @@ def paint_dots(ax: Axes, x: Axis, y: Axis, codes: np.ndarray, swatches: Sequence
 
 
 def paint_bands(ax: Axes, x: Axis, codes: np.ndarray, swatches: Sequence[Swatch]) -> list[Artist]:
-    """Shade the stretches of the horizontal axis that have no values. Returns their legend entries."""
+    """Shade the stretches of the horizontal axis that have no values, and return their legend entries."""
     edges = x.edges()
     entries: list[Artist] = []
     for code in np.unique(codes[codes != UNSHADED]):

@@ -1,4 +1,8 @@
-"""Which pictures to draw: for a name, and for the overview of a run."""
+"""Choosing the pictures to draw: for a name that the user gives, and for the overview of a run.
+
+The analyses' declarations refer to several of these functions by name. Those that take a variable's name return None to
+leave it to the usual map or lines of `variables.picture`.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +21,7 @@ from sweep.figures.records import labels_of, role, searched_interior_only, swept
 from sweep.figures.scales import MOST_DECADES
 from sweep.figures.view import load, plane_of
 
-_FEW_RUNS = 6  # whose time series are worth a panel each
+_FEW_RUNS = 6  # the most runs whose time series get a panel each
 
 
 def named(ds: xr.Dataset, name: str) -> Picture:
@@ -62,7 +66,10 @@ def orbit_diagram(ds: xr.Dataset, name: str) -> Picture | None:
 
 
 def overview(ds: xr.Dataset) -> Iterator[Picture]:
-    """The most telling picture first. Each is loaded only when it is asked for."""
+    """Yield the pictures that sum up a run, the most informative first.
+
+    There is always at least one. The data of each are loaded only when it is asked for.
+    """
     dims = swept_dims(ds)
     is_over_starts = bool(dims) and all(role(ds, dim) == "initial" for dim in dims)
     is_empty = True
@@ -80,6 +87,12 @@ def overview(ds: xr.Dataset) -> Iterator[Picture]:
 
 
 def stability_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
+    """Yield the overview's pictures of equilibria and bifurcations, for the swept dimensions `dims`.
+
+    A single point gets its equilibria and eigenvalues, and a sweep over a model's size gets its resilience. Otherwise
+    one axis gets a bifurcation diagram, and more get maps of the regime and of coexistence, as far as the records
+    allow.
+    """
     sizes = [dim for dim in dims if role(ds, dim) == "size" and dim != "sample"]
     if not dims:
         if "position" in ds:
@@ -115,6 +128,12 @@ def stability_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
 
 
 def integration_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
+    """Yield the overview's pictures of the integration, for the swept dimensions `dims`.
+
+    A few runs get their time series, and a sweep over initial values gets its basins. Other sweeps get an orbit
+    diagram, the attractor and the Lyapunov exponent, or else the states' values. What the bifurcation diagram already
+    shows is left out.
+    """
     is_line = len(dims) == 1 and dims != ["sample"]
     has_paths = "trajectory" in ds and "time" in ds.dims
     has_ends = any(name in ds for name in ("final", "mean", "attractor", "survivors"))
@@ -146,6 +165,7 @@ def integration_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
 
 
 def _mean_or_final(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
+    """Yield a picture of the states' means, with their ranges along a single axis, or of their final values."""
     spread = ["mean", "minimum", "maximum"]
     if len(dims) == 1 and dims != ["sample"] and all(name in ds for name in spread):
         yield lines.ranges(load(ds, spread, dims), dims[0])
@@ -155,17 +175,22 @@ def _mean_or_final(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
 
 
 def _time_series(ds: xr.Dataset, log: bool = False) -> Picture:
+    """Make the picture of the trajectories against time, with a line for each state."""
     view, title = load(ds, ["trajectory"], ["time"], side=200_000), "Time series" + ", logarithmic" * log
     return lines.curves(title, view, "trajectory", "time", "state" if "state" in ds.dims else None, log=log)
 
 
 def _recovers_from_near_zero(trajectory: xr.DataArray) -> bool:
-    """Whether a positive state recovers from a depth that a linear scale shows as zero."""
+    """Say whether all values are positive, and a state rises over `MOST_DECADES` orders of magnitude.
+
+    A linear scale shows such a low as zero, from which the state could not have recovered.
+    """
     values = trajectory.transpose(..., "time").values
     return bool((values > 0).all() and (values / 10**MOST_DECADES > np.minimum.accumulate(values, axis=-1)).any())
 
 
 def bifurcations(ds: xr.Dataset) -> Picture:
+    """Make the bifurcation diagram along one axis, or the bifurcation curves if there are more axes."""
     dims, along = swept_dims(ds), events.searched_dim(ds)
     if along:
         return bifurcation_curves.curves(ds, along) if set(dims) - {along} else diagram.diagram(ds, along)

@@ -18,12 +18,16 @@ from sweep.figures.view import load
 _KINDS = colours.CATEGORIES["kind"]
 _UNSTABLE = ("saddle", "saddle_focus", "unstable_node", "unstable_focus")
 _SPIRALS = ("saddle_focus", "unstable_focus")
-# Of several interior equilibria, the last in this order speaks for the point.
+# Of several interior equilibria, the one that comes last in this order decides the point's colour.
 _PRECEDENCE = ("absent", *_UNSTABLE, "undecided", "non_hyperbolic", "center", "stable_focus", "stable_node")
 
 
 def coexistence(ds: xr.Dataset, plane: Sequence[str]) -> Picture | None:
-    """None if the dataset cannot tell, or if its states are not populations."""
+    """Make the map of whether an interior equilibrium exists, and of its stability.
+
+    An equilibrium is interior if all states are positive there. Return None if the dataset cannot tell, or if its
+    states are not populations.
+    """
     by_position = is_numbered(ds)
     if not has_sets_that_stay_zero(ds):
         return None
@@ -31,6 +35,7 @@ def coexistence(ds: xr.Dataset, plane: Sequence[str]) -> Picture | None:
         return None
 
     def reduce(block: xr.Dataset) -> xr.Dataset:
+        """Reduce each point's equilibria to the highest rank in `_PRECEDENCE` of the interior ones."""
         kind = block["kind"] if "equilibrium" in block.dims else block["kind"].expand_dims("equilibrium")
         ranks = np.array([_PRECEDENCE.index(w) if w in _PRECEDENCE else 0 for w in meanings(kind)], np.int8)
         rank = kind.copy(data=ranks[kind.fillna(0).values.astype(int)])
@@ -75,6 +80,7 @@ def coexistence(ds: xr.Dataset, plane: Sequence[str]) -> Picture | None:
 
 
 def _nothing_is_stable(ds: xr.Dataset, data: xr.Dataset) -> xr.DataArray | bool:
+    """Say where no equilibrium is stable. The answer is False if the records cannot tell."""
     if searched_interior_only(ds):
         return False
     if "regime" in data:

@@ -1,4 +1,7 @@
-"""What each colour means. Most hues are Okabe and Ito's or Paul Tol's, made for colour-blind readers."""
+"""The colours of the figures, and what each means.
+
+Most hues are from Okabe and Ito's or Paul Tol's palettes, which were made for colour-blind readers.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +22,8 @@ CLEAR = "none"  # lets a hatched background show
 
 
 class Swatch(NamedTuple):
+    """A colour, and the words that explain it in a legend."""
+
     words: str
     colour: str
 
@@ -78,7 +83,7 @@ CATEGORIES = {
     "search": _SEARCH,
     "bifurcation_search": _SEARCH,
 }
-# Floats that hold whole numbers, by value.
+# The variables that hold counts or truth values as floats, with a swatch for 0, 1 and so on.
 COUNTS = {
     "stable_count": [Swatch("none", VERMILION), Swatch("1", BLUE), Swatch("2", WINE)],
     "unstable_directions": [Swatch("none", BLUE), Swatch("1", ORANGE), Swatch("2", VERMILION)],
@@ -97,7 +102,11 @@ DIVERGING = colormaps["RdYlBu"]
 
 
 def of_regime(present: np.ndarray) -> str:
-    """The colour that a regime map gives to this set of states, if the model is small enough for it to be fixed."""
+    """Return the colour that a regime map gives to the set of states marked in `present`.
+
+    A set has a fixed colour only in a model of up to three states. In a larger one, every set but the empty one gets
+    the colour of the interior regime.
+    """
     count, members = len(present), tuple(np.flatnonzero(present).tolist())
     if not members:
         return CATEGORIES["regime"]["origin"].colour
@@ -108,11 +117,11 @@ def of_regime(present: np.ndarray) -> str:
 
 
 def line_colours(count: int) -> list[str]:
-    """Distinct colours for a few lines, and a gradient for many."""
+    """Return `count` colours for lines: distinct hues for a few, and a gradient for many."""
     return list(_LINES[:count]) if count <= len(_LINES) else gradient(count)
 
 
 def gradient(count: int) -> list[str]:
-    """Colours in order, all dark enough for lines on white."""
+    """Return `count` colours that run from dark to light, all dark enough for lines on white."""
     rows = colormaps["viridis"](np.linspace(0, 0.85, count), bytes=True)
     return [f"#{red:02X}{green:02X}{blue:02X}" for red, green, blue, _ in rows]

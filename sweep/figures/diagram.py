@@ -27,13 +27,14 @@ _STYLES: tuple[dict[str, Any], ...] = (
     {"label": "equilibrium, stability not recorded", "color": colours.GREY, "linewidth": 1.1},
 )
 _STABLE, _UNSTABLE, _CENTER, _NEITHER, _UNKNOWN = range(len(_STYLES))
-_AT_EVENT = -1
+_AT_EVENT = -1  # the style of a point at a bifurcation, where the styles on either side meet
 _MOST_POINTS, _MOST_STATES = 2000, 6
-_FLATTENED = 5e-3  # of a panel's height
+_FLATTENED = 5e-3  # a height below this fraction of the panel's cannot be told from zero
 _STILL = 1e-3  # a range within this share of a state's size is no oscillation
 
 
 def diagram(ds: xr.Dataset, along: str) -> Picture:
+    """Make the bifurcation diagram against the axis `along`, with a panel for each of up to six states."""
     has_events = events.searched_dim(ds) == along
     names = ["position", "kind", "routh_hurwitz", "resilience", "minimum", "maximum", "attractor"]
     view = load(ds, names + list(events.VARIABLES) * has_events, [along], ["state"], side=_MOST_POINTS)
@@ -76,12 +77,16 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
 
 
 def _hides_an_event(ax: Axes, heights: np.ndarray) -> bool:
-    """Whether all that is drawn is positive, and a linear axis would press a bifurcation flat against zero."""
+    """Say whether the vertical axis should be logarithmic, to show bifurcations at these `heights`.
+
+    That is so if all that is drawn is positive, and a linear axis would press a bifurcation flat against zero.
+    """
     lowest, highest = ax.dataLim.intervaly[0], min(ax.dataLim.intervaly[1], ax.get_ylim()[1])
     return bool(lowest > 0 and (heights < _FLATTENED * highest).any() and lowest > 1e-30 * highest)
 
 
 def _incomplete_search_notes(data: xr.Dataset) -> list[str]:
+    """Return a note for each reason why bifurcations may have been missed."""
     if "bifurcation_search" not in data:
         return []
     cases = [words for case, words in events.INCOMPLETE_SEARCHES.items() if has(data["bifurcation_search"], case).any()]
@@ -89,7 +94,7 @@ def _incomplete_search_notes(data: xr.Dataset) -> list[str]:
 
 
 def _events(data: xr.Dataset, x: Axis) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The sorts, parameter values and positions of the events on this stretch of the axis."""
+    """Return the types, parameter values and positions of the bifurcations within the range of the axis."""
     if "bifurcation_at" not in data or "bifurcation_position" not in data:
         return np.empty(0, int), np.empty(0), np.empty((0, len(labels_of(data, "state"))))
     types, at = events.types_of(data, "event"), values_of(data["bifurcation_at"], "event")
@@ -98,7 +103,10 @@ def _events(data: xr.Dataset, x: Axis) -> tuple[np.ndarray, np.ndarray, np.ndarr
 
 
 def _stability(data: xr.Dataset, along: str) -> np.ndarray:
-    """Indices into _STYLES, by axis value and slot."""
+    """Classify each equilibrium by its stability, from whichever record tells it.
+
+    The result has the shape (axis value, slot), and holds indices into `_STYLES`.
+    """
     dims = (along, "equilibrium")
 
     def is_(name: str, *words: str) -> np.ndarray:
@@ -117,6 +125,11 @@ def _stability(data: xr.Dataset, along: str) -> np.ndarray:
 
 
 def _paint_branches(ax: Axes, data: xr.Dataset, along: str, j: int, at: np.ndarray, where: np.ndarray) -> list[Artist]:
+    """Draw state `j` of each branch of equilibria, styled by stability, and return the legend's entries.
+
+    The bifurcations have the parameter values `at` and the positions `where`, of shape (event, state). Each is inserted
+    into the branches that meet it, so that their style changes exactly there.
+    """
     x, position = Axis.of(data, along), values_of(data["position"], along, "equilibrium", "state")
     styles, is_named = _stability(data, along), not is_numbered(data)
     groups = np.where(np.isfinite(position).any(-1), np.arange(position.shape[1]) * is_named, -1)
@@ -145,7 +158,11 @@ def _paint_branches(ax: Axes, data: xr.Dataset, along: str, j: int, at: np.ndarr
 def _events_on(
     grid: np.ndarray, indices: np.ndarray, points: np.ndarray, at: np.ndarray, where: np.ndarray
 ) -> list[int]:
-    """The events that a branch passes through, or ends at within the next cell."""
+    """Find the bifurcations that a branch passes through, or ends at within the next cell of the grid.
+
+    The branch has the normalised positions `points` at `grid[indices]`. The bifurcations have the parameter values `at`
+    and the normalised positions `where`.
+    """
     met = []
     moves = np.linalg.norm(np.diff(points, axis=0), axis=1)
     for event, (value, point) in enumerate(zip(at, where, strict=True)):
@@ -154,7 +171,7 @@ def _events_on(
             continue
         if 0 < after < len(points):
             reach, near = moves[after - 1], points[after - 1 : after + 1]
-        else:  # a branch that ends at a fold covers up to 2.4 of its last moves in the last cell
+        else:  # near a fold x ~ sqrt(p), so the way left to it is up to 1 + sqrt(2) times the branch's last move
             reach, near = (3 * moves[0], points[:1]) if after == 0 else (3 * moves[-1], points[-1:])
         if np.linalg.norm(near - point, axis=1).max() <= reach + 1e-6:
             met.append(event)
@@ -162,7 +179,10 @@ def _events_on(
 
 
 def _limit_height(ax: Axes, values: np.ndarray, essential: np.ndarray, data: xr.Dataset) -> None:
-    """Let an unstable branch that runs off to infinity leave the panel, or it would flatten the others."""
+    """Limit the vertical range, so that an unstable branch that runs off to infinity does not flatten the rest.
+
+    The `essential` values always stay in view.
+    """
     finite, essential = values[np.isfinite(values)], essential[np.isfinite(essential)]
     if not finite.size or "maximum" in data:
         return
@@ -173,7 +193,10 @@ def _limit_height(ax: Axes, values: np.ndarray, essential: np.ndarray, data: xr.
 
 
 def _paint_ranges(ax: Axes, data: xr.Dataset, along: str, j: int) -> list[Artist]:
-    """As dots, because neighbouring runs can reach different attractors."""
+    """Draw the minimum and maximum of state `j` where a run does not come to rest, and mark the missing runs.
+
+    They are drawn as dots, because neighbouring runs can reach different attractors. Return the legend's entries.
+    """
     x = data[along].values
     low, high = (values_of(data[name], along, "state") for name in ("minimum", "maximum"))
     if "attractor" in data:

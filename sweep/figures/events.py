@@ -1,4 +1,4 @@
-"""The bifurcations on a dataset's lines, and how each sort is drawn."""
+"""The bifurcation points ("events") in a dataset, and how each type is drawn."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ INCOMPLETE_SEARCHES = {"not_computed": "not computed", "failed": "failed", "over
 
 
 class EventType(NamedTuple):
+    """A type of bifurcation: its name, its marker in a diagram, and its curve's style in a plane of parameters."""
+
     words: str
     marker: str
     fill: str
@@ -34,13 +36,17 @@ FOLD, BRANCH, HOPF, SUPERCRITICAL, SUBCRITICAL = range(len(TYPES))
 
 
 def searched_dim(ds: xr.Dataset) -> str | None:
-    """The dimension that was searched, if the dataset has bifurcations and still has that dimension."""
+    """Return the dimension along which bifurcations were sought, or None if it or their records are missing."""
     name = ds["bifurcation_at"].attrs.get("along") if "bifurcation_at" in ds and "bifurcation_kind" in ds else None
     return name if name in ds.dims else None
 
 
 def types_of(data: xr.Dataset, *dims: str) -> np.ndarray:
-    """Indices into SORTS, or -1 for an empty slot."""
+    """Return the type of each bifurcation as an index into `TYPES`, or -1 for an empty slot.
+
+    The result has the dimensions `dims`. A Hopf point is supercritical if its first Lyapunov coefficient is negative,
+    and subcritical if that is positive.
+    """
     fold, branch, hopf = (values_of(has(data["bifurcation_kind"], word), *dims) for word in ("fold", "branch", "hopf"))
     coefficient = values_of(data["first_lyapunov"], *dims) if "first_lyapunov" in data else np.nan
     cases = [fold, branch, hopf & (coefficient < 0), hopf & (coefficient > 0), hopf]
@@ -48,6 +54,7 @@ def types_of(data: xr.Dataset, *dims: str) -> np.ndarray:
 
 
 def marker_style(event_type: int) -> dict[str, Any]:
+    """Return the arguments of `Axes.plot` that draw bifurcation points of this type."""
     words, marker, fill, *_ = TYPES[event_type]
     return {
         "label": words,

@@ -23,10 +23,11 @@ _DPI = 300
 
 
 class FigureFile:
-    """A file to write a figure to. One that the user named is replaced, whatever it holds.
+    """A PNG, SVG or PDF file to write a figure to.
 
-    With `is_default`, the name is a PNG file's that sweep chose. It then replaces only its own figure, and otherwise
-    takes another name. `name` is the one in use.
+    A file that the user named is replaced, whatever it holds. `is_default` means that sweep chose the name, which must
+    then be a PNG file's. Such a file is replaced only if it is sweep's own figure (see `signature`), and otherwise the
+    figure gets a numbered name. The attribute `name` is the one in use.
     """
 
     def __init__(self, path: str | os.PathLike[str], is_default: bool = False) -> None:
@@ -40,7 +41,7 @@ class FigureFile:
 
     @property
     def renaming_notice(self) -> str | None:
-        """If the figure did not get the usual name, a sentence that says so."""
+        """A sentence that says that the figure did not get its default name, or None if it did."""
         if self._wanted is None or Path(self.name) == self._wanted:
             return None
         return f"{self._wanted} is kept, since it is not marked as sweep's own figure. The figure is {self.name}."
@@ -51,7 +52,11 @@ class FigureFile:
             pass
 
     def write(self, draw: Callable[[Figure], object]) -> None:
-        """Have an empty figure, unknown to pyplot, drawn on. An old file is replaced only once the new one is whole."""
+        """Call `draw` on an empty figure, which pyplot does not know of, and write the result.
+
+        An old file is replaced only once the new one is complete. If drawing fails under the user's Matplotlib
+        settings, it is done again with the defaults, and a warning says so.
+        """
         try:
             with style.settings():
                 content = self._render(draw)
@@ -71,6 +76,7 @@ class FigureFile:
                 draft.replace(target)
 
     def _target(self) -> Path:
+        """Return the real path to write to. For a default name, first set `name` to one that is free."""
         if self._wanted:
             self.name = str(signature.free_name(self._wanted))
         target = Path(os.path.realpath(self.name if self._wanted else os.path.expanduser(self.name)))
@@ -80,6 +86,7 @@ class FigureFile:
 
     @contextmanager
     def _draft(self, target: Path) -> Iterator[Path]:
+        """Create a temporary file beside `target`, and remove it afterwards unless it has been renamed."""
         draft = target.parent / temporary_name()
         try:
             draft.touch()
@@ -89,6 +96,7 @@ class FigureFile:
                 draft.unlink()
 
     def _render(self, draw: Callable[[Figure], object]) -> bytes:
+        """Draw on a new figure, and return the bytes of its file."""
         figure, content = Figure(), io.BytesIO()
         try:
             draw(figure)
@@ -103,6 +111,7 @@ class FigureFile:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        """Turn an OSError into a RunError if space has run out, and otherwise into an InputError."""
         try:
             yield
         except OSError as error:

@@ -20,7 +20,10 @@ _MOST_SHOWN = 10
 
 
 def installed(families: Sequence[str]) -> list[str]:
-    """Those that can be found, or else one that comes with Matplotlib. It logs a line for each text in any other."""
+    """Return those of the font families that are installed, or else one that comes with Matplotlib.
+
+    Matplotlib would log a line for every text in a family that it cannot find.
+    """
     found = []
     for family in families:
         with suppress(ValueError):
@@ -50,12 +53,16 @@ def add_fallbacks(texts: Sequence[Text]) -> None:
 
 
 def are_truetype(texts: Sequence[Text]) -> bool:
-    """Whether all fonts in use have TrueType outlines. Others, such as Noto Sans CJK, have a maxp table of 0.5."""
+    """Say whether all the fonts of these texts have TrueType outlines.
+
+    Other fonts, such as Noto Sans CJK, are recognised by the version of their maxp table, which is 0.5.
+    """
     tables = [FT2Font(path).get_sfnt_table("maxp") for path in {path for text in texts for path in _files(text)}]
     return all(table is not None and table["version"][0] >= 1 for table in tables)
 
 
 def _files(text: Text) -> Iterator[str]:
+    """Yield the font file for each of a text's families."""
     for family in text.get_fontfamily():
         properties = text.get_fontproperties().copy()
         properties.set_family(family)
@@ -63,11 +70,13 @@ def _files(text: Text) -> Iterator[str]:
 
 
 def _missing(text: Text) -> set[str]:
+    """Return the printable characters of a text, beyond ASCII, that none of its fonts has."""
     wanted = {character for character in text.get_text() if not character.isascii() and character.isprintable()}
     return wanted.difference(*(_covered(path, wanted) for path in _files(text))) if wanted else wanted
 
 
 def _covered(path: str, characters: Iterable[str]) -> set[str]:
+    """Return those of the characters that the font file has, or none if it cannot be read."""
     try:
         font = FT2Font(path)
     except _UNREADABLE:
@@ -76,7 +85,10 @@ def _covered(path: str, characters: Iterable[str]) -> set[str]:
 
 
 def _choose(missing: set[str]) -> tuple[list[str], set[str]]:
-    """A few families that have as many of the characters as any do, and the characters left over."""
+    """Choose a few font families that cover the missing characters, and return them and the characters left over.
+
+    This is the greedy algorithm for set cover. Ties go to proportional sans-serif fonts of the right region.
+    """
     # Han characters have regional forms, which a family's name tells. Kana or hangul show which are meant.
     scripts = {unicodedata.name(character, "").partition(" ")[0] for character in missing}
     region = " JP" if scripts & {"HIRAGANA", "KATAKANA"} else " KR" if "HANGUL" in scripts else " SC"
@@ -97,7 +109,10 @@ def _choose(missing: set[str]) -> tuple[list[str], set[str]]:
 
 
 def _register_new_fonts() -> bool:
-    """Matplotlib lists the system's fonts once and caches the list, so it misses any that are installed later."""
+    """Tell Matplotlib of the system's fonts that it does not know, and say whether there were any.
+
+    Matplotlib lists the system's fonts once and caches the list, so it misses any that are installed later.
+    """
     count, known = len(fontManager.ttflist), {entry.fname for entry in fontManager.ttflist}
     for path in sorted(set(font_manager.findSystemFonts()) - known):
         with suppress(*_UNREADABLE):
@@ -106,6 +121,7 @@ def _register_new_fonts() -> bool:
 
 
 def _warn(characters: Collection[str]) -> None:
+    """Warn once that no font has these characters, and silence Matplotlib's own warnings about them."""
     shown = " ".join(list(characters)[:_MOST_SHOWN]) + " ..." * (len(characters) > _MOST_SHOWN)
     warnings.warn(
         f"No installed font has the characters {shown}, so the figure shows boxes in their place. Install a font that "

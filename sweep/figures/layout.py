@@ -21,7 +21,7 @@ from sweep.figures.view import View
 
 Painter = Callable[[Axes, xr.Dataset], Sequence[Artist]]  # draws one panel, and returns what its legend must explain
 
-# In inches, with room for ticks and labels.
+# Sizes are in inches. A panel's width and height include room for ticks and labels.
 _ALONE, _IN_A_PAIR, _AMONG_OTHERS = (4.6, 4.1), (4.1, 3.6), (3.3, 2.9)
 _LEGEND_WIDTH, _COLOUR_BAR_WIDTH, _LINE_HEIGHT = 2.4, 0.9, 0.19
 _LEGEND_LETTERS = 30
@@ -30,6 +30,11 @@ _STRIP_ROW, _STRIP_MARGIN = 0.3, 1.1
 
 @dataclass(frozen=True)
 class Picture:
+    """One titled plot of one or more panels, ready to be drawn.
+
+    `paint` is called once for each panel of `view`, with an Axes and that panel's data.
+    """
+
     title: str
     view: View
     paint: Painter
@@ -38,11 +43,15 @@ class Picture:
 
     @property
     def panel_count(self) -> int:
+        """The number of panels, one for each combination of the split dimensions' values."""
         return math.prod(self.view.data.sizes[dim] for dim in self.view.split)
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Rows and columns. Where two dimensions are split, each has its own direction."""
+        """The numbers of rows and columns of panels.
+
+        If several dimensions are split and the last has two to four values, it runs along each row.
+        """
         count = self.panel_count
         last = self.view.data.sizes[self.view.split[-1]] if self.view.split else 1
         columns = last if 1 < last < count and last <= 4 else 2 if count == 4 else 4 if count > 9 else min(count, 3)
@@ -50,6 +59,7 @@ class Picture:
 
     @property
     def size(self) -> tuple[float, float]:
+        """The width and height in inches, without the legend."""
         (rows, columns), is_alone = self.shape, self.panel_count == 1
         width, height = _ALONE if is_alone else _IN_A_PAIR if self.panel_count == 2 else _AMONG_OTHERS
         if self.strip_rows:
@@ -58,6 +68,7 @@ class Picture:
 
 
 def draw_in(ax: Axes, picture: Picture) -> Axes:
+    """Draw a picture in the user's Axes, with its legend and notes. Raise InputError if it has several panels."""
     if picture.panel_count > 1:
         dims = [dim for dim in picture.view.split if picture.view.data.sizes[dim] > 1]
         example = ", ".join(f"{dim!r}: {picture.view.data[dim].values.tolist()[-1]!r}" for dim in dims)
@@ -72,7 +83,11 @@ def draw_in(ax: Axes, picture: Picture) -> Axes:
 
 
 def draw_on(figure: Figure, pictures: Sequence[Picture]) -> Axes:
-    """Fill and size an empty figure. Pictures of one panel stand side by side, and the others have a band each."""
+    """Draw the pictures on an empty figure, set its size, and return its first Axes.
+
+    Pictures of one panel stand side by side in one horizontal band. Strips, and pictures of several panels, have a band
+    each.
+    """
     singles = [picture for picture in pictures if picture.panel_count == 1 and not picture.strip_rows]
     bands: list[list[Picture]] = []
     for picture in pictures:
@@ -97,6 +112,7 @@ def draw_on(figure: Figure, pictures: Sequence[Picture]) -> Axes:
 
 
 def _draw_side_by_side(area: FigureBase, pictures: Sequence[Picture]) -> tuple[float, float]:
+    """Draw pictures of one panel in a row, and return the width and height that they need, in inches."""
     is_below = len(pictures) > 1 or pictures[0].has_colour_bar
     lines = 0
     for ax, picture in zip(area.subplots(1, len(pictures), squeeze=False)[0], pictures, strict=True):
@@ -108,6 +124,7 @@ def _draw_side_by_side(area: FigureBase, pictures: Sequence[Picture]) -> tuple[f
 
 
 def _draw_alone(ax: Axes, picture: Picture) -> Sequence[Artist]:
+    """Paint and title a picture of one panel, and return the legend's entries."""
     label, data = next(picture.view.panels())
     entries = picture.paint(ax, data)
     details = [part for part in (label, *picture.view.caption) if part != ax.get_ylabel()]
@@ -116,6 +133,7 @@ def _draw_alone(ax: Axes, picture: Picture) -> Sequence[Artist]:
 
 
 def _draw_panels(area: FigureBase, picture: Picture) -> tuple[float, float]:
+    """Draw a picture of several panels with one legend, and return the width and height that it needs."""
     grid, (width, height) = area.add_gridspec(*picture.shape), picture.size
     entries: list[Artist] = []
     for place, (label, data) in enumerate(picture.view.panels()):
@@ -132,13 +150,14 @@ def _draw_panels(area: FigureBase, picture: Picture) -> tuple[float, float]:
 
 
 def _heading(title: str, *details: str, width: int = 48) -> str:
+    """Put the details in brackets after the title, or on further lines if that would exceed `width` letters."""
     detail = ", ".join(filter(None, details))
     whole = f"{title} ({detail})" if detail else title
     return whole if len(whole) <= width else "\n".join(textwrap.wrap(title, width) + textwrap.wrap(detail, width))
 
 
 def _legend(ax: Axes, entries: Sequence[Artist], is_below: bool) -> int:
-    """Outside the panel, where it hides nothing. Returns its number of lines."""
+    """Put a legend beside or below the panel, where it hides nothing, and return its height in lines."""
     if not entries:
         return 0
     if not is_below:
@@ -151,6 +170,7 @@ def _legend(ax: Axes, entries: Sequence[Artist], is_below: bool) -> int:
 
 
 def _fill_legend(make: Callable[..., Legend], entries: Iterable[Artist], width: int, **place: Any) -> int:
+    """Make a legend with one entry for each label, wrapped to `width` letters, and return its number of lines."""
     by_words = {textwrap.fill(str(entry.get_label()), width, break_on_hyphens=False): entry for entry in entries}
     # The words go in afterwards, because Matplotlib drops a label that starts with an underscore.
     style = {"frameon": False, "fontsize": "small", "borderaxespad": 0, "columnspacing": 1}

@@ -1,4 +1,4 @@
-"""Values against one axis, and the values of a single point."""
+"""Pictures of numbers against one axis, and of the numbers at a single point."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ _MARKERS = "os^Dv<>PX*ph"
 def curves(
     title: str, view: View, name: str, along: str, series: str | None = None, joined: bool = True, log: bool = False
 ) -> Picture:
-    """A line for each value of `series`. Slots that are not branches get dots instead."""
+    """Make a picture of the variable `name` against `along`, with a line for each value of `series`.
+
+    Events, peaks and numbered equilibria get unjoined dots instead, because one slot need not follow one branch.
+    """
     view = view.trimmed(view.data[name].notnull())
     is_slots = series in ("event", "peak") or (series == "equilibrium" and is_numbered(view.data))
     prefer_log = log or (name == "resilience" and role(view.data, along) == "size")
@@ -54,7 +57,7 @@ def curves(
 
 
 def ranges(view: View, along: str) -> Picture:
-    """Each state's time average, inside a band from its minimum to its maximum."""
+    """Make a picture of each state's time average, inside a band from its minimum to its maximum."""
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         x, states = Axis.of(data, along), labels_of(data, "state")
@@ -73,7 +76,10 @@ def ranges(view: View, along: str) -> Picture:
 
 
 def dots(title: str, view: View, name: str, dims: Sequence[str]) -> Picture:
-    """One point's values, against the last of `dims`, with a marker for each value of the one before."""
+    """Make a picture of a single point's values, against the last of `dims`.
+
+    Each value of the dimension before that one has its own marker.
+    """
     view = view.trimmed(view.data[name].notnull())
     series, across = ["no series", *dims][-2:] if dims else ("no series", "no axis")
     if view.data.sizes.get(series, 0) > len(_MARKERS):
@@ -108,7 +114,7 @@ def dots(title: str, view: View, name: str, dims: Sequence[str]) -> Picture:
 
 
 def draw_line(ax: Axes, x: np.ndarray, y: np.ndarray, colour: str, joined: bool = True, label: str = "") -> Artist:
-    """Points are marked if they are few, or have no neighbour to be joined to."""
+    """Draw one line, and mark its points if they are few or have no neighbour to be joined to."""
     known = np.r_[False, np.isfinite(y), False]
     is_few = len(x) <= _MOST_MARKED
     marked = known[1:-1] if is_few or not joined else known[1:-1] & ~known[:-2] & ~known[2:]
@@ -119,7 +125,10 @@ def draw_line(ax: Axes, x: np.ndarray, y: np.ndarray, colour: str, joined: bool 
 
 
 def paint_gaps(ax: Axes, data: xr.Dataset, name: str, along: str, missing: xr.DataArray) -> list[Artist]:
-    """Bands where nothing is drawn, and wherever a line is broken by a failure or an unfinished point."""
+    """Shade the stretches of the axis where values are missing, and return the legend's entries.
+
+    There is a band where nothing at all is drawn, and wherever a line is broken by a failure or an unfinished point.
+    """
     x = Axis.of(data, along)
     gaps = with_gaps(blank(missing), data, name, missing)
     codes = gaps.codes.transpose(along, ...).values.reshape(len(x.values), -1)
@@ -133,6 +142,7 @@ def _spans_decades(values: np.ndarray) -> bool:
 
 
 def _say_if_empty(ax: Axes, data: xr.Dataset, name: str) -> None:
+    """Write the reasons in the middle of the panel, if it has no value to show."""
     missing = data[name].isnull()
     if missing.all():
         reasons = ", ".join(swatch.words for swatch in with_gaps(blank(missing), data, name, missing).occurring())

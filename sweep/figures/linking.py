@@ -1,21 +1,30 @@
-"""Joining the points found at neighbouring grid values into curves. In doubt, a curve is broken."""
+"""Joining the points found at neighbouring grid values into curves.
+
+The points of one grid value come in no particular order, so they are matched by continuity. Where it is doubtful that
+two points lie on one curve, the curve is broken.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-# Lengths are shares of each coordinate's range.
+# Lengths are fractions of each coordinate's range. A short link is never cut, and only a long one can cross a pole.
 _SHORT, _LONG = 0.02, 0.25
-_SUDDEN = 4  # times the speed on either side. Leaving a fold, the ratio reaches 2.4.
+# A link is a jump if it is this many times as fast as both neighbours. Leaving a fold, the ratio reaches 1 + sqrt(2).
+_SUDDEN = 4
 _ZERO = 1e-9
-_OTHER_FACE, _FORBIDDEN = 1e3, 1e12  # costs
+_OTHER_FACE, _FORBIDDEN = 1e3, 1e12  # the costs of a link that changes its face, and its group
 
 Track = tuple[np.ndarray, np.ndarray]  # consecutive grid indices, and the slot at each
 
 
 def normalised(points: np.ndarray) -> np.ndarray:
-    """Each coordinate, the last dimension, over its usual range. Zero stays zero."""
+    """Divide each coordinate by its usual range, so that distances in all coordinates are comparable.
+
+    The last dimension holds the coordinates. The usual range is from the 2nd to the 98th percentile, with a lower limit
+    for a coordinate that hardly varies. There is no shift, so zero stays zero. NaN becomes zero too.
+    """
     columns = points.reshape(-1, points.shape[-1]).T
     ranges = np.ones(len(columns))
     for j, column in enumerate(columns):
@@ -26,9 +35,15 @@ def normalised(points: np.ndarray) -> np.ndarray:
 
 
 def link(places: np.ndarray, points: np.ndarray, groups: np.ndarray, groups_are_branches: bool = False) -> list[Track]:
-    """`places` ascend. `points` has the shape (place, slot, coordinate), and `groups` (place, slot).
+    """Join the points at successive places on an axis into tracks, each of which is one curve.
 
-    Only points of one group are joined. A negative group marks an empty slot.
+    `places` ascend. `points` has the shape (place, slot, coordinate), and `groups` (place, slot). Only points of one
+    group are joined, and a negative group marks an empty slot. `groups_are_branches` says that each group is known to
+    be one branch, which is then cut only at poles.
+
+    Each track is extrapolated linearly to the next place, and matched to the points there by solving a linear
+    assignment problem in the squared distances. A change of face, that is, of which coordinates are zero, costs extra.
+    At the end, the tracks are cut where they jump.
     """
     steps = np.maximum(np.diff(places), 1e-300)
     tracks: list[list[tuple[int, int]]] = []
@@ -59,7 +74,11 @@ def link(places: np.ndarray, points: np.ndarray, groups: np.ndarray, groups_are_
 
 
 def _jumps(points: np.ndarray, steps: np.ndarray, is_one_branch: bool) -> np.ndarray:
-    """The links that pass through infinity, or from a curve that ends to another that begins."""
+    """Say which links of a track pass through a pole, or from a curve that ends to another that begins.
+
+    A link through a pole is long, and points against the links on both sides. A link between two curves is much faster
+    than the links on both sides.
+    """
     moves = np.diff(points, axis=0)
     lengths = np.linalg.norm(moves, axis=1)
     if len(moves) < 2:
@@ -75,7 +94,11 @@ def _jumps(points: np.ndarray, steps: np.ndarray, is_one_branch: bool) -> np.nda
 
 
 def split_by_style(x: np.ndarray, y: np.ndarray, styles: np.ndarray) -> list[tuple[int, np.ndarray, np.ndarray]]:
-    """Cut a curve where its points' style changes: halfway, or at a point whose style is negative."""
+    """Cut a curve into pieces of one style each, and return the style, x and y of each piece.
+
+    `styles` has an integer for each point. The cut is halfway between two points of different styles. A point with a
+    negative style has none of its own, so that a cut there falls exactly on it.
+    """
     pieces: list[tuple[int, list[float], list[float]]] = []
 
     def extend(style: int, start: tuple[float, float], end: tuple[float, float]) -> None:

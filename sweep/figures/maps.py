@@ -20,18 +20,23 @@ from sweep.figures.scales import Scale
 from sweep.figures.shading import Shading, blank, with_gaps
 from sweep.figures.view import View
 
-_CODES = "shading codes"  # no model can have this name
-_THRESHOLDS = ("resilience", "eigenvalue_real", "reactivity")  # not `lyapunov`, whose sign on a cycle is noise
+_CODES = "shading codes"  # the name of a variable, which no name in a model can clash with
+# The variables whose zero contour is drawn. `lyapunov` is not one, since its sign on a cycle is noise.
+_THRESHOLDS = ("resilience", "eigenvalue_real", "reactivity")
 _BINS = 8
 
 
 def fills_panel(plane: Sequence[str]) -> bool:
-    """Whether the swept dimensions take up both axes of a panel."""
+    """Say whether the swept dimensions take up both axes of a panel, as two axes or samples do."""
     return len(plane) == 2 or tuple(plane) == ("sample",)
 
 
 def category_map(title: str, view: View, shading: Shading, occupied: xr.DataArray | None = None) -> Picture:
-    """With fewer than two swept dimensions it is a strip, with a row for each equilibrium or state."""
+    """Make a picture that colours each point by its category in `shading`.
+
+    Two axes give a map, and samples a scatter plot. Otherwise it is a strip, with a row for each equilibrium or state.
+    Equilibria, events and states that are nowhere `occupied` are left out.
+    """
     view = replace(view, data=view.data.assign({_CODES: shading.codes}))
     if occupied is not None:
         view = view.trimmed(occupied)
@@ -56,7 +61,10 @@ def category_map(title: str, view: View, shading: Shading, occupied: xr.DataArra
 
 
 def value_map(title: str, view: View, name: str) -> Picture:
-    """Panels of one quantity share a colour scale. Different states or coefficients have a scale each."""
+    """Make a map or scatter plot that colours each point by its value of `name`, with a colour bar.
+
+    Panels of one quantity share a colour scale. Different states or coefficients have a scale each.
+    """
     view = view.trimmed(view.data[name].notnull())
     whole = view.data[name]
     view, names = _panel_axes(view, whole, is_category=False)
@@ -88,7 +96,10 @@ def value_map(title: str, view: View, name: str) -> Picture:
 
 
 def _paint_zero(ax: Axes, x: Axis, y: Axis, values: np.ndarray) -> list[Artist]:
-    """The change of sign is what matters most, and it is where the colours differ least."""
+    """Draw the zero contour, if the values change sign, and return its legend entry.
+
+    The change of sign is what matters most, and it is where the colours differ least.
+    """
     if not ((values > 0).any() and (values < 0).any()):
         return []
     ax.contour(x.values, y.values, values.T, [0], colors=colours.BLACK, linewidths=0.7)
@@ -98,6 +109,7 @@ def _paint_zero(ax: Axes, x: Axis, y: Axis, values: np.ndarray) -> list[Artist]:
 def _paint_shading(
     ax: Axes, data: xr.Dataset, plane: tuple[str, ...], names: Sequence[str], shading: Shading
 ) -> tuple[Axis, Axis]:
+    """Paint a shading as cells, or as dots for samples, and return the panel's two axes."""
     x = Axis.of(data, names[0])
     y = Axis.of(data, names[1]) if len(names) > 1 else Axis("", np.zeros_like(x.values))
     paint = cells.paint_dots if plane == ("sample",) else cells.paint_cells
@@ -106,7 +118,11 @@ def _paint_shading(
 
 
 def _panel_axes(view: View, result: xr.DataArray, is_category: bool) -> tuple[View, list[str]]:
-    """The coordinates on a panel's axes. Of many sampled quantities, they are the two that matter most."""
+    """Choose the coordinates for a panel's axes, and return the view and their names.
+
+    Of more than two sampled quantities, the two most associated with `result` are chosen, and the view gets a note that
+    says so.
+    """
     if view.plane != ("sample",):
         return view, list(view.plane)
     names = sampled(view.data) or ["sample"]
@@ -122,20 +138,26 @@ def _panel_axes(view: View, result: xr.DataArray, is_category: bool) -> tuple[Vi
 
 
 def _with_share(swatch: colours.Swatch, shading: Shading) -> colours.Swatch:
-    """Dots that overlap give no fair impression of how common each category is."""
+    """Add to a swatch's words the percentage of the points that have it.
+
+    Dots that overlap give no fair impression of how common each category is.
+    """
     percent = 100 * float(shading.showing(swatch).mean())
     return swatch._replace(words=f"{swatch.words}: {percent:.1f}%" if percent >= 0.1 else f"{swatch.words}: < 0.1%")
 
 
 def _bins(values: np.ndarray) -> np.ndarray:
-    """Of equal counts, with one more for NaN."""
+    """Sort the values into `_BINS` bins of equal counts, with one more for those that are not finite."""
     finite = np.isfinite(values)
     limits = np.quantile(values[finite], np.arange(1, _BINS) / _BINS) if finite.any() else []
     return np.where(finite, np.searchsorted(limits, values), _BINS)
 
 
 def _association(first: np.ndarray, second: np.ndarray) -> float:
-    """Pearson's chi-squared between two groupings, up to constants."""
+    """Measure how strongly two groupings of the same n points are associated.
+
+    The result is 1 + χ²/n, where χ² is Pearson's statistic of their contingency table.
+    """
     table = np.zeros((first.max() + 1, second.max() + 1))
     np.add.at(table, (first, second), 1)
     return float((table**2 / np.maximum(1, np.outer(table.sum(1), table.sum(0)))).sum())

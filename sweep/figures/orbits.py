@@ -22,6 +22,7 @@ _MOST_STATES = 6
 
 
 def orbit_diagram(ds: xr.Dataset, along: str) -> Picture:
+    """Make the orbit diagram against the axis `along`, with a panel for each of up to six states."""
     view = load(ds, ["peaks", "attractor", "final"], [along], ["state"])
     view = view.trimmed(xr.DataArray(True), _MOST_STATES)
 
@@ -49,7 +50,7 @@ def orbit_diagram(ds: xr.Dataset, along: str) -> Picture:
 def _groups(
     data: xr.Dataset, along: str, peaks: np.ndarray, final: np.ndarray
 ) -> list[tuple[colours.Swatch, np.ndarray, np.ndarray]]:
-    """The points of each colour, and what to draw for them."""
+    """Return, for each colour, its swatch, a mask of its points along the axis, and the values to draw."""
     has_peaks = np.isfinite(peaks).any(1)
     if "attractor" not in data:
         return [

@@ -23,7 +23,10 @@ _MARKERS = {"stable_node": "o", "stable_focus": "o", "saddle": "X", "saddle_focu
 
 
 def portrait(ds: xr.Dataset) -> Picture:
-    """Runs from different initial values share a panel. Each parameter set has its own."""
+    """Make the phase portrait in the plane of the first two states, or of a single state and its rate of change.
+
+    Runs from different initial values share a panel. Each parameter set has its own.
+    """
     if "trajectory" not in ds and "position" not in ds:
         raise InputError("A phase portrait needs the record 'trajectory' or 'position'.")
     states = labels_of(ds, "state")
@@ -54,11 +57,12 @@ def portrait(ds: xr.Dataset) -> Picture:
 
 
 def _planar(points: np.ndarray) -> np.ndarray:
-    """With one state, points lie on the line where the rate of change is zero."""
+    """Return the points with two coordinates. With one state, they lie on the line where its rate of change is zero."""
     return points if points.shape[-1] == 2 else np.concatenate([points, 0 * points], axis=-1)
 
 
 def _paint_paths(ax: Axes, data: xr.Dataset, starts: list[str]) -> list[Artist]:
+    """Draw a trajectory for each point of the dimensions `starts`, and return the legend's entries."""
     paths = _planar(values_of(data["trajectory"], *starts, "time", "state"))
     entries: list[Artist] = []
     for index in itertools.product(*map(range, paths.shape[:-2])):
@@ -78,6 +82,7 @@ def _paint_paths(ax: Axes, data: xr.Dataset, starts: list[str]) -> list[Artist]:
 
 
 def _paint_equilibria(ax: Axes, data: xr.Dataset) -> list[Artist]:
+    """Mark each equilibrium according to its kind, and return the legend's entries."""
     points = _planar(values_of(data["position"], "equilibrium", "state"))
     unnamed = np.isfinite(points).all(-1)
     groups = []
@@ -102,7 +107,11 @@ def _paint_equilibria(ax: Axes, data: xr.Dataset) -> list[Artist]:
 
 
 def _paint_flow(ax: Axes, point: xr.Dataset, states: list[str]) -> None:
-    """Only if the states shown are the whole model, so that the arrows are the same at all times."""
+    """Draw the direction field of two states, or the rate of change of a single one.
+
+    Nothing is drawn unless the model is autonomous and the states shown are all that it has, since only then is the
+    field the same at all times.
+    """
     from sweep.study.loading import model_of
 
     model = model_of(point)
@@ -115,7 +124,7 @@ def _paint_flow(ax: Axes, point: xr.Dataset, states: list[str]) -> None:
             ax.plot(x, model.slope(x[:, None])[:, 0], color=colours.CHARCOAL, linewidth=1.2, scalex=False)
         ax.axhline(0, color=colours.GREY, linewidth=0.6, zorder=1)
         return
-    order = [states.index(state) for state in model.states]  # of two states, its own inverse
+    order = [states.index(state) for state in model.states]  # a permutation of two states is its own inverse
     # No arrows at negative values of a state that never takes them.
     lows = np.where((np.array(ax.dataLim.min) >= 0) & (limits[:, 0] < 0), 0, limits[:, 0])
     shares = (np.arange(_ARROWS) + 0.5) / _ARROWS

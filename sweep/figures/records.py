@@ -1,4 +1,8 @@
-"""What figures need to know about a dataset's variables and dimensions."""
+"""What figures need to know about a dataset's variables and dimensions.
+
+A swept dimension is an axis of the grid, or "sample". An inner dimension, one of `INNER_DIMS`, runs over the results at
+one point, such as its equilibria or states.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,8 @@ INNER_DIMS = ("equilibrium", "event", "time", "peak", "eigenvalue", "power", "st
 
 
 class Record(NamedTuple):
+    """What a figure needs to know about one variable."""
+
     title: str
     outcomes: tuple[str, ...]  # the variables that say whether a point was computed, and whether it failed
     inner: tuple[str, ...]  # its dimensions after the swept ones, before any selection
@@ -25,7 +31,7 @@ _MISSING_BY_DIM = {"equilibrium": "no such equilibrium", "state": "no such state
 
 
 def record(name: str) -> Record:
-    """Also for a variable that the user has added."""
+    """Look up a variable in the schema. One that the user has added gets general defaults."""
     if name not in schema.RECORDS:
         return Record(name, ("search", "status"), ("state", *INNER_DIMS), "no value")
     declared = schema.RECORDS[name]
@@ -36,31 +42,33 @@ def record(name: str) -> Record:
 
 
 def swept_dims(data: xr.Dataset | xr.DataArray) -> list[str]:
-    """In the order of the grid, which a dataset's own `dims` need not keep."""
+    """Return the swept dimensions in the order of the grid, which a dataset's own `dims` need not keep."""
     arrays = [data] if isinstance(data, xr.DataArray) else list(data.data_vars.values())
     per_array = sorted(([str(dim) for dim in a.dims if dim not in INNER_DIMS] for a in arrays), key=len, reverse=True)
     return list(dict.fromkeys(dim for dims in per_array for dim in dims))
 
 
 def inner_dims(array: xr.DataArray) -> list[str]:
+    """Return the array's inner dimensions, in the order of `INNER_DIMS`."""
     return [dim for dim in INNER_DIMS if dim in array.dims]
 
 
 def sampled(ds: xr.Dataset) -> list[str]:
-    """The quantities that vary from sample to sample."""
+    """Return the names of the quantities that vary from sample to sample."""
     others = {"sample", *sample_labels(ds)}
     return [str(name) for name, c in ds.coords.items() if c.dims == ("sample",) and name not in others]
 
 
 def sample_labels(ds: xr.Dataset) -> list[str]:
-    """The coordinates that name the samples, such as their sites, or that name the one that has been selected."""
+    """Return the coordinates that name the samples, such as their sites, or the one sample that was selected."""
     return [str(name) for name, c in ds.coords.items() if c.attrs.get("role") == "label"]
 
 
 def role(ds: xr.Dataset, dim: str) -> str:
-    """One of "parameter", "initial" and "size". Samples are "initial" only if all that they vary is.
+    """Say what a swept dimension varies: "parameter", "initial" or "size".
 
-    An initial value that sets a conserved total moves the equilibria, and so counts as a parameter.
+    Samples of quantities with different roles count as "parameter". So does an initial value that sets a conserved
+    total, because it moves the equilibria.
     """
     every = [ds[name].attrs for name in (sampled(ds) if dim == "sample" else [dim])]
     roles = {"parameter" if "sets" in attrs else attrs.get("role", "parameter") for attrs in every}
@@ -68,6 +76,7 @@ def role(ds: xr.Dataset, dim: str) -> str:
 
 
 def display_name(ds: xr.Dataset, name: str) -> str:
+    """Return the name of a coordinate as a figure shows it, such as "K" or "initial x"."""
     if name in INNER_DIMS or name == "sample":
         return name
     own = str(ds[name].attrs.get("long_name", name))
@@ -75,7 +84,10 @@ def display_name(ds: xr.Dataset, name: str) -> str:
 
 
 def labels_of(ds: xr.Dataset, dim: str) -> list[str]:
-    """The labels of a dimension, even of one that has been selected away."""
+    """Return a dimension's values as text, even if a selection has reduced it to a scalar coordinate.
+
+    A dimension that the dataset does not have at all gets one empty label.
+    """
     if dim not in ds.coords and dim not in ds.dims:
         return [""]
     values = np.atleast_1d(ds[dim].values).tolist()
@@ -89,27 +101,32 @@ def labels_of(ds: xr.Dataset, dim: str) -> list[str]:
 
 
 def by_state(ds: xr.Dataset, fact: str) -> np.ndarray | None:
-    """Each state's "scales" or "turns", from the model's geometry. None for an older store, or a choice of states."""
+    """Return each state's "scales" or "turns", from the model's geometry.
+
+    A turn is 2π for an angle, and 0 for any other state. The result is None for a store that does not hold these facts,
+    or if only some of the states have been selected.
+    """
     listed = next((np.atleast_1d(x.attrs[fact]) for x in ds.data_vars.values() if fact in x.attrs), None)
     return listed if listed is not None and len(listed) == ds.sizes.get("state") else None
 
 
 def has_sets_that_stay_zero(ds: xr.Dataset) -> bool:
-    """Whether some states can be absent, so that it means something to say that they coexist."""
+    """Say whether some states can be absent, so that it means something to say that they coexist."""
     return all(schema.ZERO_SETS in x.attrs["geometry"] for x in ds.data_vars.values() if "geometry" in x.attrs)
 
 
 def is_numbered(ds: xr.Dataset) -> bool:
-    """Whether equilibria are just counted off at each point, so that one slot can hold different branches."""
+    """Say whether equilibria are numbered afresh at each point, so that one slot can hold different branches."""
     return all(label.isdigit() or not label for label in labels_of(ds, "equilibrium"))
 
 
 def searched_interior_only(ds: xr.Dataset) -> bool:
+    """Say whether the study sought only interior equilibria."""
     return _study(ds).get("stability", {}).get("equilibria") == "interior"
 
 
 def knows_parameters(point: xr.Dataset) -> bool:
-    """Whether a selected point still has its study and its swept values, which `drop=True` would lose."""
+    """Say whether a selected point still has its study and its swept values, which `drop=True` would lose."""
     study = _study(point)
     swept = [dim for dim in study.get("dimensions", ()) if dim != "sample"]
     quantities = sum("role" in c.attrs for c in point.coords.values()) - len(sample_labels(point))
@@ -122,5 +139,5 @@ def _study(ds: xr.Dataset) -> dict[str, Any]:
 
 
 def values_of(array: xr.DataArray, *dims: str) -> np.ndarray:
-    """With exactly these dimensions. One that the array lacks has length 1."""
+    """Return the values with exactly these dimensions, in this order. One that the array lacks has length 1."""
     return array.variable.set_dims(dims).values

@@ -16,12 +16,12 @@ from sweep.figures import colours
 # Values whose sign decides stability, and the sign that means growth.
 _GROWTH_SIGNS = {"resilience": -1, "lyapunov": 1, "eigenvalue_real": 1, "reactivity": 1, "first_lyapunov": 1}
 _FLAT = 1e-6  # a smaller relative range is solver noise, which a tight scale would blow up into a pattern
-_MOST_LOPSIDED = 10
+_MOST_LOPSIDED = 10  # the greatest ratio between the two halves of a diverging scale
 MOST_DECADES = 16  # beyond which the small values are populations on their way to zero
 
 
 def flat_limits(low: float, high: float) -> tuple[float, float] | None:
-    """Wider limits, if the values are constant but for noise."""
+    """Return wider limits for values that are constant but for noise, and None for any others."""
     largest = max(-low, high)
     margin = 0.05 * largest or 1
     return (low - margin, high + margin) if high - low <= _FLAT * largest else None
@@ -29,14 +29,22 @@ def flat_limits(low: float, high: float) -> tuple[float, float] | None:
 
 @dataclass(frozen=True)
 class Scale:
+    """The range and the kind of scale for a variable's values, on a colour bar or a vertical axis."""
+
     low: float
     high: float
     is_log: bool = False
-    linear_within: float = 0  # of zero, on a scale that is logarithmic for both signs
-    growth_sign: int = 0
+    linear_within: float = 0  # if not 0, the scale is symmetric logarithmic, and linear this close to zero
+    growth_sign: int = 0  # the sign of the values that mean growth, or 0 if their sign says nothing of stability
 
     @classmethod
     def of(cls, values: np.ndarray, name: str, prefer_log: bool = False) -> Scale:
+        """Choose the scale for these values of the variable `name`.
+
+        Positive values get a logarithmic scale if they span orders of magnitude, or with `prefer_log`. Other values of
+        such a span get a symmetric logarithmic scale if their sign decides stability. All else is linear. The variables
+        "lyapunov" and "period", and spans beyond `MOST_DECADES`, have rules of their own.
+        """
         finite, sign = values[np.isfinite(values)], _GROWTH_SIGNS.get(name, 0)
         if not finite.size:
             return cls(0, 1)
@@ -56,23 +64,28 @@ class Scale:
 
     @property
     def _diverges(self) -> bool:
+        """Whether the colours should diverge about zero."""
         if not self.growth_sign:
             return self.low < 0 < self.high and min(-self.low, self.high) > 0.01 * (self.high - self.low)
         return not self.is_log and (self.low <= 0 or self.growth_sign > 0)
 
     @property
     def _limits(self) -> tuple[float, float]:
-        """Of a diverging scale. Neither half is stretched so far that noise about zero gets a strong colour."""
+        """The limits of a diverging scale.
+
+        Neither half is so short that noise about zero gets a strong colour.
+        """
         least = max(-self.low, self.high) / _MOST_LOPSIDED
         return min(self.low, -least), max(self.high, least)
 
     def colour_map(self) -> Colormap:
-        """Where it diverges, red is growth and blue decay."""
+        """Return the colour map. If it diverges, red is growth and blue decay."""
         if not self._diverges:
             return colours.SEQUENTIAL
         return colours.DIVERGING if self.growth_sign < 0 else colours.DIVERGING.reversed()
 
     def norm(self) -> Normalize:
+        """Return the Matplotlib norm that takes values to places on the colour map."""
         if self.is_log:
             return LogNorm(self.low, self.high)
         if self.linear_within:
@@ -81,7 +94,7 @@ class Scale:
         return TwoSlopeNorm(0, *self._limits) if self._diverges else Normalize(self.low, self.high)
 
     def set_ticks(self, bar: Colorbar) -> None:
-        """Ticks for both halves of a diverging scale, however unequal they are."""
+        """Put ticks on both halves of a diverging colour bar, however unequal they are."""
         if self.linear_within:
             bar.set_ticks(self._decades(-max(-self.low, self.high), max(-self.low, self.high)))
             bar.minorticks_off()
@@ -91,7 +104,7 @@ class Scale:
             bar.set_ticks(ticks, labels=[f"{tick + 0:g}".replace("-", "−") for tick in ticks])
 
     def apply(self, ax: Axes) -> None:
-        """To the vertical axis, once the data are drawn."""
+        """Give the vertical axis this scale. Call it once the data are drawn."""
         if self.is_log:
             ax.set_yscale("log")
         elif self.linear_within:
@@ -106,6 +119,7 @@ class Scale:
         ax.autoscale(axis="y")
 
     def _decades(self, low: float, high: float) -> list[float]:
+        """Return the ticks of a symmetric logarithmic scale: zero, and a few powers of ten of each sign."""
         first, last = round(math.log10(self.linear_within)), math.floor(math.log10(max(-low, high)))
         sizes = [10.0**power for power in range(last, first - 1, -max(1, -(-(last - first) // 4)))]
         return sorted(tick for tick in (0, *sizes, *(-size for size in sizes)) if low <= tick <= high)

@@ -18,7 +18,11 @@ _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\])")
 
 
 def select(ds: xr.Dataset | xr.DataArray, at: Mapping[str, object] | None) -> xr.Dataset:
-    """The chosen slice, still lazy. Every swept dimension that remains has at least two points."""
+    """Return the slice of the dataset that `at` picks, without loading its variables.
+
+    Every swept dimension that remains has at least two points. More than `MOST_SAMPLES` samples are thinned, and
+    samples of a single quantity become an axis.
+    """
     if isinstance(ds, xr.DataArray):
         ds = ds.to_dataset(name=ds.name or "value")
     if not isinstance(ds, xr.Dataset):
@@ -51,7 +55,10 @@ def select(ds: xr.Dataset | xr.DataArray, at: Mapping[str, object] | None) -> xr
 
 
 def _sample_label(ds: xr.Dataset, name: object) -> str | None:
-    """The labels that `name` means: it is that of their coordinate, or the heading that their column had."""
+    """Find the coordinate of sample labels that `name` means, if any.
+
+    `name` may be that of the coordinate, or the heading that its column had in the user's table.
+    """
     labels = sample_labels(ds)
     if isinstance(name, str) and (name in ds.coords or name in ds.dims):
         return name if name in labels else None
@@ -59,7 +66,7 @@ def _sample_label(ds: xr.Dataset, name: object) -> str | None:
 
 
 def _labelled(ds: xr.Dataset, label: str, value: object) -> xr.Dataset:
-    """The samples whose label is this text, or one of these texts."""
+    """Select the samples whose label is this text, or one of these texts."""
     texts = np.atleast_1d(ds[label].values).astype(object)
     wanted = list(map(str, value if isinstance(value, list | tuple) else [value]))
     choices = dict.fromkeys(texts.tolist())
@@ -74,6 +81,7 @@ def _labelled(ds: xr.Dataset, label: str, value: object) -> xr.Dataset:
 
 
 def _dimension(ds: xr.Dataset, name: object) -> str:
+    """Find the dimension, or scalar coordinate, that has this name or long name."""
     dims = [str(dim) for dim in (*ds.dims, *(n for n, c in ds.coords.items() if c.ndim == 0))]
     by_name = {str(ds[dim].attrs.get("long_name", dim)): dim for dim in dims if dim not in INNER_DIMS}
     by_name |= {dim: dim for dim in dims}
@@ -85,6 +93,7 @@ def _dimension(ds: xr.Dataset, name: object) -> str:
 
 
 def _label_index(ds: xr.Dataset, dim: str, value: object) -> int | list[int]:
+    """Return the indices of some states or equilibria, given as a list of labels or as text with commas."""
     labels = labels_of(ds, dim)
     parts = value if isinstance(value, list | tuple) else _COMMA_OUTSIDE_BRACKETS.split(str(value))
     wanted = list(dict.fromkeys(str(part).replace(" ", "") for part in parts))
@@ -95,6 +104,11 @@ def _label_index(ds: xr.Dataset, dim: str, value: object) -> int | list[int]:
 
 
 def _nearest_index(ds: xr.Dataset, dim: str, value: object) -> int:
+    """Return the index of the axis's value that is nearest to `value`, on the axis's own scale.
+
+    A value more than half a step beyond the axis is an error. For a dimension without a coordinate, `value` is the
+    index itself.
+    """
     try:
         number = float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):

@@ -19,35 +19,42 @@ _MOST_COUNTS = 8
 
 
 class Shading(NamedTuple):
+    """A swatch, or none, for each point."""
+
     codes: xr.DataArray  # indices into `swatches`, or UNSHADED
     swatches: list[Swatch]
 
     def overlaid(self, where: xr.DataArray, swatch: Swatch) -> Shading:
-        """With `swatch` painted over the points `where`."""
+        """Return a copy with `swatch` painted over the points `where`."""
         swatches = self.swatches if swatch in self.swatches else [*self.swatches, swatch]
         return Shading(self.codes.where(~where, swatches.index(swatch)), swatches)
 
     def showing(self, *swatches: Swatch) -> xr.DataArray:
+        """Return a mask of the points that have one of these swatches."""
         return self.codes.isin([code for code, swatch in enumerate(self.swatches) if swatch in swatches])
 
     def occurring(self) -> list[Swatch]:
+        """Return the swatches that at least one point has."""
         return [self.swatches[code] for code in np.unique(self.codes.values) if code != UNSHADED]
 
 
 def blank(like: xr.DataArray) -> Shading:
+    """Make a shading with the shape of `like`, in which no point is shaded."""
     return Shading(xr.full_like(like, UNSHADED, np.int16), [])
 
 
 def has(array: xr.DataArray, *words: str) -> xr.DataArray:
-    """Where a category is one of `words`."""
+    """Return a mask of where an array of category codes means one of `words`."""
     return array.isin([code for code, meaning in enumerate(meanings(array)) if meaning in words])
 
 
 def is_category(array: xr.DataArray) -> bool:
+    """Say whether a variable holds categories, counts or booleans, which get a colour for each value."""
     return "flag_meanings" in array.attrs or array.name in colours.COUNTS or array.dtype == bool
 
 
 def shade(data: xr.Dataset, name: str) -> Shading:
+    """Shade each point by its category or count in the variable `name`, or by the reason that it has none."""
     array = data[name]
     if "flag_meanings" not in array.attrs:
         return with_gaps(_counts(array), data, name, array.isnull())
@@ -61,7 +68,7 @@ def shade(data: xr.Dataset, name: str) -> Shading:
 
 
 def with_gaps(shading: Shading, data: xr.Dataset, name: str, missing: xr.DataArray) -> Shading:
-    """Say why the variable `name` has no value at the points `missing`."""
+    """Shade the points `missing` by the reason that the variable `name` has no value there."""
     words = record(name).missing
     shading = shading.overlaid(
         missing, Swatch(words, colours.GREY if words in ("cannot tell", "undecided") else colours.PALE)
@@ -72,7 +79,11 @@ def with_gaps(shading: Shading, data: xr.Dataset, name: str, missing: xr.DataArr
 def with_failures(
     shading: Shading, data: xr.Dataset, name: str, missing: xr.DataArray, only_missing: bool = False
 ) -> Shading:
-    """Paint over the points that failed or were not computed, so that neither passes for absence."""
+    """Paint over the points that failed or were not computed, so that neither passes for absence.
+
+    With `only_missing`, only points among `missing` are painted. For a variable of equilibria, `missing` points whose
+    equilibria form a continuum are shown as such.
+    """
     for outcome in (data[w] for w in record(name).outcomes if w in data and set(data[w].dims) <= set(missing.dims)):
         if outcome.name == "search" and "equilibrium" in record(name).inner:
             shading = shading.overlaid(missing & has(outcome, "degenerate"), colours.CONTINUUM)
@@ -90,7 +101,7 @@ def with_failures(
 
 
 def search_notes(data: xr.Dataset) -> list[str]:
-    """What a reader must know about points whose list of equilibria is not the whole story."""
+    """Return notes on the points whose list of equilibria is incomplete, through a continuum or lack of slots."""
     if "search" not in data:
         return []
     cases = {"degenerate": "A continuum of equilibria exists", "overflow": "There are more equilibria than were stored"}
@@ -104,13 +115,18 @@ def search_notes(data: xr.Dataset) -> list[str]:
 
 
 def _categories(codes: xr.DataArray, words: Sequence[str], name: str) -> Shading:
+    """Give each category its fixed swatch, or a spare colour if it has none."""
     known = colours.SHARED | colours.CATEGORIES.get(name, {})
     spare = iter(colours.line_colours(sum(word not in known for word in words)))
     return Shading(codes, [known.get(word) or Swatch(word.replace("_", " "), next(spare)) for word in words])
 
 
 def _regimes(codes: xr.DataArray, words: Sequence[str]) -> Shading:
-    """A set of states has one colour for its model, unless there are more sets than colours: then the commonest do."""
+    """Give a swatch to each regime, that is, to each set of states present at the stable equilibrium.
+
+    A set has the same colour in every figure of its model, unless there are more sets than colours. Then the commonest
+    sets get a colour each, and the rest share one.
+    """
     known = colours.SHARED | colours.CATEGORIES["regime"]
     sets = [code for code, word in enumerate(words) if word not in known]
     if len(sets) > len(colours.SPARE):
@@ -126,6 +142,7 @@ def _regimes(codes: xr.DataArray, words: Sequence[str]) -> Shading:
 
 
 def _counts(array: xr.DataArray) -> Shading:
+    """Give a swatch to each count or truth value. Counts from `_MOST_COUNTS` upwards share one."""
     swatches = list(colours.COUNTS.get(str(array.name), [Swatch("no", colours.SAND), Swatch("yes", colours.BLUE)]))
     swatches += [Swatch(str(count), colours.SPARE[count - 1]) for count in range(len(swatches), _MOST_COUNTS)]
     swatches.append(Swatch(f"{_MOST_COUNTS} or more", colours.SPARE[0]))

@@ -17,19 +17,21 @@ _LARGEST = 2**28  # bytes. No figure of ours comes near it.
 
 
 def signed(png: bytes, wanted: Path) -> bytes:
+    """Return the PNG file's bytes with the text chunk that marks it as sweep's figure for the name `wanted`."""
     body, end = png[:-_END_BYTES], png[-_END_BYTES:]
     text = b"sweep\0" + hashlib.sha256(os.fsencode(wanted.name) + b"\0" + body).hexdigest().encode()
     return body + len(text).to_bytes(4) + b"tEXt" + text + zlib.crc32(b"tEXt" + text).to_bytes(4) + end
 
 
 def free_name(wanted: Path) -> Path:
-    """The first of NAME.png, NAME-2.png and so on that holds nothing, or else sweep's own figure for NAME.png."""
+    """Return the first of NAME.png, NAME-2.png and so on that is unused, or holds sweep's own figure for NAME.png."""
     numbered = (wanted.with_stem(f"{wanted.stem}-{number}") for number in itertools.count(2))
     paths = itertools.chain([wanted], numbered)
     return next(path for path in paths if not os.path.lexists(path) or _is_signed(path, wanted))
 
 
 def _is_signed(path: Path, wanted: Path) -> bool:
+    """Say whether the file is a figure that sweep signed for the name `wanted`, and is unchanged since."""
     try:
         if not path.is_file() or path.stat().st_size > _LARGEST:
             return False

@@ -28,9 +28,10 @@ _FIXED = (
 
 @contextmanager
 def settings() -> Iterator[None]:
-    """Create and save figures inside this.
+    """Override, for a while, those of the user's Matplotlib settings that the pictures cannot work with.
 
-    It is not `rc_context`, which would also undo what a notebook's backend sets as the first figure loads it.
+    Create and save figures inside this. It does not use `rc_context`, which would also undo what a notebook's backend
+    sets as the first figure loads it.
     """
     current: Any = matplotlib.rcParams
     defaults: Any = matplotlib.rcParamsDefault
@@ -46,7 +47,7 @@ def settings() -> Iterator[None]:
 
 @contextmanager
 def default_settings() -> Iterator[None]:
-    """Without any of the user's settings."""
+    """Use Matplotlib's defaults for a while, in place of the user's settings."""
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
         yield

@@ -1,4 +1,4 @@
-"""The picture of one variable, by how many dimensions it has."""
+"""The usual picture of one variable, whose form depends on how many dimensions the variable has."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ _MOST_SERIES = 6
 
 
 def picture(ds: xr.Dataset, name: str) -> Picture:
+    """Make the picture of a variable: a map or scatter plot, lines against one axis, or dots for a single point."""
     if is_category(ds[name]):
         return categories(ds, name, plane_of(ds[name]))
     plane, inner, title = plane_of(ds[name]), inner_dims(ds[name]), record(name).title
@@ -35,7 +36,7 @@ def picture(ds: xr.Dataset, name: str) -> Picture:
 
 
 def resilience_against(ds: xr.Dataset, along: str) -> Picture:
-    """With a line for each of a few values of the next longest axis."""
+    """Make a picture of resilience against `along`, with lines for a few values of the longest other axis."""
     plane = plane_of(ds["resilience"], including=[along])
     series = next((dim for dim in plane if dim != along), None)
     if series:
@@ -45,7 +46,10 @@ def resilience_against(ds: xr.Dataset, along: str) -> Picture:
 
 
 def _may_join(ds: xr.Dataset, name: str) -> bool:
-    """A line must not pass from one branch to another, nor across the jump of a period doubling."""
+    """Say whether neighbouring values of a variable may be joined by a line.
+
+    A line must not pass from one branch to another, nor across the jump of a period doubling.
+    """
     slots = record(name).inner[:1]
     if slots == ("equilibrium",) and is_numbered(ds):
         return False
@@ -53,6 +57,7 @@ def _may_join(ds: xr.Dataset, name: str) -> bool:
 
 
 def _load(ds: xr.Dataset, name: str, plane: tuple[str, ...], split: list[str], along_with: Sequence[str] = ()) -> View:
+    """Load a view of the variable, with notes on incomplete searches and on numbered equilibria."""
     view = load(ds, [name, *along_with], plane, split)
     if name != "search":
         view = view.with_notes(*search_notes(view.data))
@@ -62,7 +67,10 @@ def _load(ds: xr.Dataset, name: str, plane: tuple[str, ...], split: list[str], a
 
 
 def categories(ds: xr.Dataset, name: str, plane: tuple[str, ...], along_with: Sequence[str] = ()) -> Picture:
-    """The variables `along_with` are loaded too, for something to be drawn on top."""
+    """Make the map or strip of a variable that holds categories or counts.
+
+    The variables `along_with` are loaded too, for something to be drawn on top.
+    """
     inner = inner_dims(ds[name])
     view = _load(ds, name, plane, inner if maps.fills_panel(plane) else inner[1:], along_with)
     shading = shade(view.data, name)
@@ -77,7 +85,10 @@ def categories(ds: xr.Dataset, name: str, plane: tuple[str, ...], along_with: Se
 
 
 def _resilience(ds: xr.Dataset, plane: tuple[str, ...]) -> tuple[View, str]:
-    """Of several equilibria the most stable, which is the one that a reader means."""
+    """Load the resilience of each point's most stable equilibrium, and return the view and its title.
+
+    Of several equilibria, that is the one that a reader means by the resilience of the system.
+    """
 
     def reduce(block: xr.Dataset) -> xr.Dataset:
         values = block["resilience"]

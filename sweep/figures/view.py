@@ -14,7 +14,7 @@ from sweep import schema
 from sweep.figures.records import INNER_DIMS, display_name, is_numbered, labels_of, record, sample_labels, swept_dims
 
 MOST_PANELS, MOST_SAMPLES = 12, 100_000
-NOTE = "figure note"  # an attribute, for what was left out before loading
+NOTE = "figure note"  # the dataset's attribute that says what was left out before loading
 _MOST_SLICES = 6  # of a swept dimension that does not fit in the plane
 _MOST_LABELS, _LABEL_LETTERS = 3, 30  # that name a sample in a title
 _MAP_SIDE, _LINE_POINTS = 1250, 5000
@@ -26,6 +26,8 @@ Reduction = Callable[[xr.Dataset], xr.Dataset]
 
 @dataclass(frozen=True)
 class View:
+    """The data that one picture shows, and how they are divided into panels."""
+
     data: xr.Dataset  # in memory, and ascending along the plane
     plane: tuple[str, ...]  # the swept dimensions that one panel shows
     split: tuple[str, ...]  # the dimensions that go across panels
@@ -33,15 +35,20 @@ class View:
     notes: tuple[str, ...]
 
     def panels(self) -> Iterator[tuple[str, xr.Dataset]]:
+        """Yield the label and the data of each panel."""
         for indices in itertools.product(*(range(self.data.sizes[dim]) for dim in self.split)):
             place = dict(zip(self.split, indices, strict=True))
             yield ", ".join(describe(self.data, dim, i) for dim, i in place.items()), self.data.isel(place)
 
     def with_notes(self, *notes: str) -> View:
+        """Return a copy with further notes to print under the figure."""
         return replace(self, notes=(*self.notes, *notes))
 
     def trimmed(self, occupied: xr.DataArray, most_panels: int = MOST_PANELS) -> View:
-        """Without the slots that are empty throughout, and with no more panels than fit."""
+        """Return a copy without the slots that are nowhere `occupied`, and with no more panels than fit.
+
+        Only inner dimensions are cut to fit `most_panels`, since `load` has already limited the swept ones.
+        """
         data, notes, room = self.data, list(self.notes), most_panels
         for dim in ("equilibrium", "event", "state"):
             if dim in occupied.dims:
@@ -56,7 +63,10 @@ class View:
 
 
 def _representatives(data: xr.Dataset, dim: str, count: int) -> list[int]:
-    """The first members of every family, or else the first few and the last."""
+    """Choose the indices of `count` values of an inner dimension, to get a panel each.
+
+    They are the first members of every family of states, or else the first few values and the last.
+    """
     labels = labels_of(data, dim)
     families = itertools.groupby(label.partition("[")[0] for label in labels)
     ranks = [rank for _, members in families for rank, _ in enumerate(members)]
@@ -67,6 +77,7 @@ def _representatives(data: xr.Dataset, dim: str, count: int) -> list[int]:
 
 
 def describe(ds: xr.Dataset, name: str, index: int = 0) -> str:
+    """Put one value of a coordinate into words for a title or legend, such as "K = 2" or "interior equilibrium"."""
     label = labels_of(ds, name)[index]
     if name == "state":
         return label
@@ -80,7 +91,10 @@ def describe(ds: xr.Dataset, name: str, index: int = 0) -> str:
 
 
 def _sample_names(ds: xr.Dataset, dim: str | None = None, index: int = 0) -> list[str]:
-    """Such as "site = north": the first labels of the sample at `index` along `dim`, or of the one selected."""
+    """Return the first few labels, such as "site = north", of the sample at `index` along `dim`.
+
+    Without `dim`, they are those of the one sample that was selected.
+    """
 
     def short(text: str) -> str:
         line = " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
@@ -92,7 +106,11 @@ def _sample_names(ds: xr.Dataset, dim: str | None = None, index: int = 0) -> lis
 
 
 def plane_of(data: xr.Dataset | xr.DataArray, most: int = 2, including: Sequence[str] = ()) -> tuple[str, ...]:
-    """The longest swept dimensions, in the grid's order. Samples fill a plane alone."""
+    """Choose the swept dimensions that one panel shows, up to `most` of them, in the grid's order.
+
+    Those in `including` are preferred, and then the longest. Samples fill a plane alone, unless a dimension must be
+    included.
+    """
     dims = swept_dims(data)
     if "sample" in dims and most == 2 and not including:
         return ("sample",)
@@ -108,10 +126,11 @@ def load(
     reduce: Reduction = lambda block: block,
     side: int | None = None,
 ) -> View:
-    """Load those of `names` that exist, with their witnesses.
+    """Load those of the variables `names` that exist, with the outcomes that say which points failed.
 
-    The inner dimensions in `split`, and swept ones outside the plane, go across panels. `reduce` shrinks each block
-    of points as it is read. `side` is the most points to keep along a dimension of the plane.
+    The inner dimensions in `split`, and swept ones outside the plane, go across panels. `reduce` shrinks each block of
+    points as it is read. `side` is the most points to keep along a dimension of the plane. The plane is thinned further
+    if there would be too many cells or bytes, and the view's notes say what was left out.
     """
     present = [name for name in names if name in ds.data_vars]
     dims = {dim for name in present for dim in ds[name].dims}
@@ -147,24 +166,31 @@ def load(
 
 
 def evenly_spaced(length: int, most: int) -> list[int]:
-    """Indices that include both ends."""
+    """Return up to `most` evenly spaced indices below `length`, which include both ends."""
     return np.linspace(0, length - 1, min(length, most)).round().astype(int).tolist()
 
 
 def stratified(length: int, step: int) -> np.ndarray:
-    """One index in each stretch of `step`. Evenly spaced ones would take a Sobol sequence's points from one corner."""
+    """Return one random index from each stretch of `step` indices, the same ones at every call.
+
+    Evenly spaced indices would take all of a Sobol sequence's points from one corner.
+    """
     starts = np.arange(0, length, step)
     return starts + np.random.default_rng(0).integers(np.minimum(step, length - starts))
 
 
 def _thinning(data: xr.Dataset, dim: str, step: int) -> slice | np.ndarray:
+    """Return an indexer that keeps one value in `step`: evenly along an ordered axis, and otherwise at random."""
     index = None if dim == "sample" else data.indexes[dim]
     is_ordered = index is not None and (index.is_monotonic_increasing or index.is_monotonic_decreasing)
     return slice(None, None, step) if is_ordered else stratified(data.sizes[dim], step)
 
 
 def _slices(data: xr.Dataset, dims: Iterable[str], room: int) -> tuple[dict[str, int | list[int]], list[str]]:
-    """A few values of each dimension while there is room for panels, and after that the middle one."""
+    """Choose the values to show of the swept dimensions outside the plane, and return their indices and notes.
+
+    Each dimension gets a few values while there is `room` for more panels, and after that only its middle value.
+    """
     slices: dict[str, int | list[int]] = {}
     notes = []
     for dim in dims:
@@ -178,6 +204,7 @@ def _slices(data: xr.Dataset, dims: Iterable[str], room: int) -> tuple[dict[str,
 
 
 def _strides(lengths: Mapping[str, int], side: int, most_points: int) -> dict[str, int]:
+    """Find the stride for each dimension that keeps at most `side` points along it, and `most_points` in all."""
     while True:
         strides = {dim: -(-length // side) for dim, length in lengths.items()}
         kept = [-(-length // strides[dim]) for dim, length in lengths.items()]
@@ -187,6 +214,7 @@ def _strides(lengths: Mapping[str, int], side: int, most_points: int) -> dict[st
 
 
 def _bytes(point: xr.Dataset, plane: Sequence[str]) -> int:
+    """Return the number of bytes that one point of the plane takes."""
     return max(1, sum(array.nbytes for array in point.data_vars.values() if set(array.dims) >= set(plane)))
 
 
@@ -195,6 +223,7 @@ def _read(data: xr.Dataset) -> xr.Dataset:
 
 
 def _read_in_blocks(data: xr.Dataset, plane: Sequence[str], point_bytes: int, reduce: Reduction) -> xr.Dataset:
+    """Read the data a block at a time, reduce each block, and join the results."""
     if not plane:
         return reduce(_read(data))
     lead = next(dim for dim in (*swept_dims(data), *plane) if dim in plane)  # chunks are cut along the first dimensions
@@ -204,7 +233,11 @@ def _read_in_blocks(data: xr.Dataset, plane: Sequence[str], point_bytes: int, re
 
 
 def _caption(data: xr.Dataset, names: Sequence[str]) -> tuple[str, ...]:
-    """A selected state or time stays on every variable as a coordinate, but says nothing about most of them."""
+    """Describe the values that are held fixed throughout a picture of the variables `names`.
+
+    A selected state or time stays on every variable as a coordinate, but says nothing about most of them. So it is
+    mentioned only if the first variable had that dimension.
+    """
     inner = {dim for name in names[:1] for dim in record(name).inner}
     fixed = [str(n) for n, c in data.coords.items() if c.ndim == 0 and (n in inner or n not in INNER_DIMS)]
     labels = sample_labels(data)

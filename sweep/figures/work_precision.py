@@ -1,4 +1,4 @@
-"""The work-precision figure of a comparison of solvers."""
+"""The work-precision diagram of a comparison of solvers: time against error, on logarithmic axes."""
 
 from __future__ import annotations
 
@@ -19,11 +19,13 @@ _LEAST_ERROR = 1e-16  # where an error of exactly 0 is drawn
 
 
 def axes_on(figure: Figure) -> Axes:
+    """Give an empty figure the diagram's size and layout, and return a new Axes on it."""
     figure.set(size_inches=_SIZE, layout_engine="constrained")
     return figure.add_subplot()
 
 
 def draw(table: xr.Dataset, target: float, ax: Axes | None = None) -> Axes:
+    """Draw the diagram of a `Comparison.table` and its `target` error, in `ax` or in a new pyplot figure."""
     with settings():
         if ax is None:
             from matplotlib import pyplot
@@ -36,6 +38,7 @@ def draw(table: xr.Dataset, target: float, ax: Axes | None = None) -> Axes:
 
 
 def _paint(table: xr.Dataset, target: float, ax: Axes) -> Axes:
+    """Draw a line for each method, and mark the target and the failing, current and recommended settings."""
     ax.set_title("Work and precision", loc="left", fontsize="medium")
     shown = table.isel(setting=np.flatnonzero(np.isfinite(table["worst_error"].values)))
     if not shown.sizes["setting"]:

@@ -1,4 +1,4 @@
-"""sweep compare"""
+"""The command `sweep compare`, which measures the solvers' error and cost on a study's model."""
 
 from __future__ import annotations
 
@@ -27,6 +27,10 @@ def compare(
     scipy: bool,
     quiet: bool,
 ) -> None:
+    """Compare the solvers on a study, print the report, and write the work-precision diagram.
+
+    `settings` are the NAME=VALUE texts of `--set`.
+    """
     progress = False if quiet else None
     with stage("Reading the study", progress):
         loaded = Study(study, settings)

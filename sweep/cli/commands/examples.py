@@ -1,4 +1,4 @@
-"""sweep examples"""
+"""The command `sweep examples`, which shows the example studies."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from sweep import library
 
 
 def main(name: str | None) -> None:
+    """List the examples, or print the one called `name`, with any built-in model that it uses as a comment."""
     if name is None:
         listed = library.names("examples")
         for example in listed:

@@ -1,4 +1,4 @@
-"""sweep export"""
+"""The command `sweep export`, which writes a store as CSV or NetCDF."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from sweep.storage.export import export
 
 
 def main(store: str, output: str) -> None:
+    """Export the store to the file `output`, with a warning if it is incomplete."""
     # HDF5 fails where the file system has no locks, and needs none for a new file under a temporary name.
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     with stage("Exporting", None):

@@ -1,4 +1,4 @@
-"""sweep info"""
+"""The command `sweep info`, which describes a store."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ _MOST_CHECKED = 10**9  # bytes
 
 
 def main(store: str) -> None:
+    """Print a store's equations, its extent, how much is done, its variables, and a summary of the results."""
     with stage("Opening the store", None):
         ds, by_part = open_and_count(locate(store))
     equations = [
@@ -40,6 +41,7 @@ def main(store: str) -> None:
 
 
 def _report_checksums(store: str) -> None:
+    """Warn of files whose checksums fail, or say that the store is too large to test them all."""
     corrupt = corrupt_files(store, _MOST_CHECKED)
     if corrupt is None:
         click.echo("The store is over 1 GB, so each file's checksum is tested only when that file is read.")

@@ -1,4 +1,4 @@
-"""Telling the user which points a store lacks, so that what is made from it never passes for whole."""
+"""Telling the user which points a store lacks, so that a figure or export of it is never taken for complete."""
 
 from __future__ import annotations
 
@@ -24,4 +24,5 @@ def open_and_warn(store: str, consequence: str) -> xr.Dataset:
 
 
 def damage_clause(counts: PointCounts) -> str:
+    """Return a clause that says how many points were lost to missing or damaged files, or "" if none were."""
     return f", {counts.damaged:,} lost to missing or damaged files" if counts.damaged else ""

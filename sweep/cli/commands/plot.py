@@ -1,4 +1,4 @@
-"""sweep plot"""
+"""The command `sweep plot`, which draws a store's results into a file."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from sweep.figures import save
 
 
 def main(store: str, variable: str | None, output: str, at: Sequence[str]) -> None:
+    """Write the figure of a variable, or the overview, for the slice that the NAME=VALUE texts in `at` pick."""
     chosen = {}
     for pair in at:
         name, sign, value = (part.strip() for part in pair.partition("="))

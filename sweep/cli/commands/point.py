@@ -1,4 +1,4 @@
-"""sweep point"""
+"""The command `sweep point`, which analyses a study at a single parameter set."""
 
 from __future__ import annotations
 
@@ -30,6 +30,11 @@ _MOST_SHOWN = 12  # numbers on a line of the table; JSON has them all
 
 
 def main(study: str, changes: Sequence[str], as_json: bool) -> None:
+    """Print one point's equilibria, their stability and the outcome of any integration, as a table or as JSON.
+
+    A study that asks only for an integration gets its equilibria too, if the model is autonomous and has at most 12
+    states.
+    """
     with stage("Reading the study", None):
         loaded = Study(study, changes)
     with stage("Computing the point", None), loaded.file.locating():
@@ -55,7 +60,10 @@ def main(study: str, changes: Sequence[str], as_json: bool) -> None:
 
 
 def _one_point(study: Study) -> Model:
-    """What is swept takes the model's own value, or without one the first of its axis or samples."""
+    """Return the study's model with one value for everything that is swept.
+
+    Each takes the model's own value, or without one the first value of its axis or samples.
+    """
     space, given = Space(study.model, study.grid, study.samples), study.model._values
     study.warn_of_unused_values(space)
     first = {dim: axis.values[0] for dim, axis in space.axes.items()}
@@ -65,11 +73,12 @@ def _one_point(study: Study) -> Model:
 
 
 def _plain(array: xr.DataArray) -> Any:
+    """Convert an array to Python numbers or lists, with words in place of category codes."""
     return (labels(array) if "flag_meanings" in array.attrs else array).values.tolist()
 
 
 def _null_if_not_finite(value: Any) -> Any:
-    """JSON has no NaN."""
+    """Replace NaN and infinities by None throughout nested dicts and lists, since JSON has neither."""
     if isinstance(value, dict):
         return {key: _null_if_not_finite(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -78,6 +87,11 @@ def _null_if_not_finite(value: Any) -> Any:
 
 
 def _equilibria(model: Model, ds: xr.Dataset, max_degree: int) -> Iterator[dict[str, Any]]:
+    """Yield the records of each equilibrium, with its Hurwitz determinants where they can be computed.
+
+    The determinants are those of the Jacobian restricted to the level set of any conserved totals. They are left out
+    for a model of more than `max_degree` states.
+    """
     (shape,) = (space := Space(model)).shapes
     batch = space.example(shape)
     basis, free = space.geometry.totals(shape).tangent_basis(batch)
@@ -96,6 +110,7 @@ def _equilibria(model: Model, ds: xr.Dataset, max_degree: int) -> Iterator[dict[
 
 
 def _numbers(values: Any, style: str = "{:.6g}") -> str:
+    """Format a number, a word or a nested list of them, and cut a long list short."""
     if not isinstance(values, list):
         return values if isinstance(values, str) else style.format(values)
     shown = [f"[{_numbers(x)}]" if isinstance(x, list) else _numbers(x) for x in values[:_MOST_SHOWN]]
@@ -107,6 +122,7 @@ def _named(values: dict[str, Any]) -> str:
 
 
 def _table(report: dict[str, Any]) -> Iterator[str]:
+    """Yield the report as lines of text."""
     yield f"parameters: {_named(report['parameters']) or 'none'}"
     yield f"states: {_numbers(report['states'])}"
     yield from (f"  {heading}: {words}" for heading, words in report["geometry"].items())

@@ -1,4 +1,4 @@
-"""sweep run"""
+"""The command `sweep run`, which runs a study into a store."""
 
 from __future__ import annotations
 
@@ -32,6 +32,7 @@ def main(
     no_plot: bool,
     quiet: bool,
 ) -> None:
+    """Run or resume a study, print a summary, warn of doubtful results, and write the overview figure."""
     started = time.perf_counter()
     with stage("Reading the study", not quiet):
         loaded = Study(study, changes)
@@ -58,7 +59,7 @@ def main(
         try:
             with stage("Drawing the figure", not quiet):
                 save(ds, figure)
-        except InputError as error:  # the results are safe, and that is what the exit status tells
+        except InputError as error:  # the results are stored, so the command still succeeds
             click.echo(f"warning: no figure was drawn: {error}", err=True)
         else:
             if figure.renaming_notice:
@@ -68,7 +69,7 @@ def main(
 
 
 def _figure_path(store: str) -> Path:
-    """For a store at a URL, the figure goes into the current folder."""
+    """Return the default path of the figure: beside the store, or in the current folder for a remote store."""
     is_remote = "://" in store and not store.startswith("file://")
     path = Path(store.rstrip("/").rpartition("/")[2] if is_remote else store.removeprefix("file://")).expanduser()
     path = path if path.name not in ("", "..") else path.resolve()
@@ -77,6 +78,7 @@ def _figure_path(store: str) -> Path:
 
 @contextmanager
 def _cluster(address: str | None) -> Iterator[Any]:
+    """Connect to the dask.distributed scheduler at `address` and give its client, or None without an address."""
     if address is None:
         yield None
         return

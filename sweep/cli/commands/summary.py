@@ -1,4 +1,7 @@
-"""A result in a few lines of text. It reads one chunk at a time, so a store of any size fits."""
+"""Summarising a result in a few lines of text.
+
+Categories are counted one chunk at a time, so that a store of any size fits in memory.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +31,7 @@ _ADVICE = {
 
 
 def count(array: xr.DataArray) -> dict[str, int]:
-    """How often each category occurs, the commonest first."""
+    """Count how often each category occurs, and list the commonest first."""
     words = meanings(array)
 
     def tally(block: np.ndarray) -> np.ndarray:
@@ -45,6 +48,7 @@ def count(array: xr.DataArray) -> dict[str, int]:
 
 
 def extent(ds: xr.Dataset) -> str:
+    """Describe the swept dimensions and the number of points, as in "600 points: K (30) x d (20)"."""
     order = next(
         x.dims for x in sorted(ds.data_vars.values(), key=lambda x: str(x.name) in schema.BIFURCATIONS.records)
     )
@@ -54,6 +58,7 @@ def extent(ds: xr.Dataset) -> str:
 
 
 def outcomes(ds: xr.Dataset) -> Iterator[str]:
+    """Yield the summary's lines: the counts of categories, the bifurcations, the window, the geometry, and advice."""
     seen: set[str] = set()
     for name in (name for analysis in schema.ANALYSES.values() for name in analysis.counted):
         if name in ds.data_vars:
@@ -71,7 +76,7 @@ def outcomes(ds: xr.Dataset) -> Iterator[str]:
 
 
 def window(ds: xr.Dataset) -> Iterator[str]:
-    """Which records cover only a part of the run, and which part."""
+    """Yield a line that says which records cover only a part of the run, and which part, if any do."""
     if covered := {
         name: times for name in schema.WINDOWED if name in ds.data_vars and (times := schema.window(ds, name))
     }:
@@ -83,13 +88,13 @@ def window(ds: xr.Dataset) -> Iterator[str]:
 
 
 def geometry(ds: xr.Dataset) -> dict[str, str]:
-    """What was found out about the model's states, by heading. Empty for a store that does not say."""
+    """Return what was found out about the model's states, by heading. It is empty for a store that does not say."""
     text = next((variable.attrs["geometry"] for variable in ds.data_vars.values() if "geometry" in variable.attrs), "")
     return {heading: words for heading, _, words in (line.partition(": ") for line in text.splitlines())}
 
 
 def advice(seen: Collection[str], facts: Mapping[str, str]) -> Iterator[str]:
-    """What to do about the labels in `seen`, given the geometry's `facts`."""
+    """Yield advice on the labels in `seen`, such as "step_limit", given the `facts` from `geometry`."""
     yield from (text for word, text in _ADVICE.items() if word in seen)
     if "degenerate" in seen and schema.UNFIXED_TOTALS in facts:
         yield "A conserved total makes such a continuum. Give its states initial values, to pick one level of it."
@@ -98,17 +103,20 @@ def advice(seen: Collection[str], facts: Mapping[str, str]) -> Iterator[str]:
 
 
 def _shares(counts: dict[str, int]) -> str:
+    """List the first few categories, each with its count and percentage."""
     total, shown = sum(counts.values()), list(counts.items())[:_MOST_WORDS]
     listed = [f"{word} {n:,} ({_percent(n, total)})" for word, n in shown]
     return ", ".join(listed) + (f", and {len(counts) - len(shown)} more" if len(counts) > len(shown) else "")
 
 
 def _percent(part: int, whole: int) -> str:
+    """Format a percentage, so that only none shows as 0% and only all as 100%."""
     share = 100 * part / whole
     return "<0.1%" if 0 < share < 0.1 else ">99.9%" if 99.9 < share < 100 else f"{share:.1f}".removesuffix(".0") + "%"
 
 
 def _kinds(ds: xr.Dataset) -> Iterator[str]:
+    """Yield lines that count the kinds of the interior equilibrium, or of all equilibria if none has that label."""
     if "interior" not in ds.equilibrium.values:
         counts = count(ds.kind)
         if found := {word: n for word, n in counts.items() if word not in ("absent", "not_computed")}:
@@ -125,6 +133,7 @@ def _kinds(ds: xr.Dataset) -> Iterator[str]:
 
 
 def _events(ds: xr.Dataset) -> Iterator[str]:
+    """Yield a line that counts the bifurcations, and if only one line was searched, the places of the first few."""
     along = ds.bifurcation_at.attrs["along"]
     found = {word: n for word, n in count(ds.bifurcation_kind).items() if Event[word.upper()] > Event.ABSENT}
     yield f"bifurcations along {along}: {', '.join(f'{word} {n:,}' for word, n in found.items()) or 'none'}"
