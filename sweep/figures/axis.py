@@ -11,20 +11,23 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from sweep.figures.records import display_name, labels_of
-from sweep.figures.view import spaced
+from sweep.figures.view import evenly_spaced
 
 _MOST_NAMED_TICKS = 16
 
 
 @dataclass(frozen=True)
 class Axis:
+    """The label, values and scale of a panel's horizontal or vertical axis."""
+
     label: str
     values: np.ndarray
     is_log: bool = False
-    names: tuple[str, ...] = ()  # in place of numbers
+    names: tuple[str, ...] = ()  # of categories, shown at the ticks in place of numbers
 
     @classmethod
     def of(cls, ds: xr.Dataset, name: str) -> Axis:
+        """Make the axis for the coordinate `name`, which is logarithmic if it was swept on that scale."""
         values = ds[name].values
         if values.dtype.kind not in "iuf":
             return cls.named(labels_of(ds, name), name)
@@ -33,16 +36,17 @@ class Axis:
 
     @classmethod
     def named(cls, names: list[str], label: str = "") -> Axis:
+        """Make an axis of categories, which are placed at 0, 1, 2 and so on."""
         return cls(label, np.arange(len(names), dtype=float), names=tuple(names))
 
-    def share(self, values: np.ndarray) -> np.ndarray:
-        """How far along the axis these values lie, from 0 to 1."""
+    def fraction(self, values: np.ndarray) -> np.ndarray:
+        """Return how far along the axis these values lie, from 0 at its least value to 1 at its greatest."""
         forward = np.log if self.is_log else np.asarray
         low, high = forward(self.values.min()), forward(self.values.max())
         return (forward(values) - low) / ((high - low) or 1)
 
     def edges(self) -> np.ndarray:
-        """Of the cells: halfway between the values, as the axis shows them."""
+        """Return the edges of the cells around the values, halfway between them on the axis's own scale."""
         places = np.log(self.values) if self.is_log else self.values
         if places[0] == places[-1]:
             edges = places[0] + np.linspace(-0.5, 0.5, len(places) + 1)
@@ -52,10 +56,14 @@ class Axis:
         return np.exp(edges) if self.is_log else edges
 
     def apply(self, ax: Axes, which: Literal["x", "y"]) -> None:
+        """Set the label, scale and ticks of the x or y axis of `ax`.
+
+        Up to six values get a tick each, if they have few digits and lie well apart.
+        """
         axis = ax.xaxis if which == "x" else ax.yaxis
         axis.set_label_text(self.label, parse_math=False)
         if self.names:
-            shown = spaced(len(self.names), _MOST_NAMED_TICKS)
+            shown = evenly_spaced(len(self.names), _MOST_NAMED_TICKS)
             is_crowded = which == "x" and sum(len(self.names[i]) + 2 for i in shown) > 40
             axis.set_ticks(shown, [self.names[i] for i in shown], parse_math=False, rotation=90 if is_crowded else 0)
             if self.names == ("",):
@@ -65,7 +73,7 @@ class Axis:
             (ax.set_xscale if which == "x" else ax.set_yscale)("log")
         plain, distinct = FuncFormatter(lambda value, _: f"{value:.4g}".replace("-", "−")), np.unique(self.values)
         is_short = 1 < len(distinct) <= 6 and all(float(f"{v:.4g}") == float(f"{v:.12g}") for v in distinct)
-        if is_short and np.diff(self.share(distinct)).min() > 0.12:
+        if is_short and np.diff(self.fraction(distinct)).min() > 0.12:
             axis.set_ticks(distinct)
             axis.set_major_formatter(plain)
             axis.set_minor_locator(NullLocator())

@@ -1,4 +1,4 @@
-"""Values against one axis, and the values of a single point."""
+"""Pictures of numbers against one axis, and of the numbers at a single point."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from sweep.figures.layout import Picture
 from sweep.figures.records import INNER_DIMS, is_numbered, labels_of, record, role, values_of
 from sweep.figures.scales import Scale
 from sweep.figures.shading import blank, shade, with_gaps
-from sweep.figures.view import View, describe, spaced
+from sweep.figures.view import View, describe, evenly_spaced
 
 _MOST_MARKED, _MOST_NAMED = 40, 8
 _MARKERS = "os^Dv<>PX*ph"
@@ -24,8 +24,11 @@ _MARKERS = "os^Dv<>PX*ph"
 def curves(
     title: str, view: View, name: str, along: str, series: str | None = None, joined: bool = True, log: bool = False
 ) -> Picture:
-    """A line for each value of `series`. Slots that are not branches get dots instead."""
-    view = view.keeping(view.data[name].notnull())
+    """Make a picture of the variable `name` against `along`, with a line for each value of `series`.
+
+    Events, peaks and numbered equilibria get unjoined dots instead, because one slot need not follow one branch.
+    """
+    view = view.trimmed(view.data[name].notnull())
     is_slots = series in ("event", "peak") or (series == "equilibrium" and is_numbered(view.data))
     prefer_log = log or (name == "resilience" and role(view.data, along) == "size")
     apart = [dim for dim in view.split if dim in ("state", "power")]
@@ -42,19 +45,19 @@ def curves(
             for index, (row, colour) in enumerate(zip(values, palette, strict=True)):
                 if np.isfinite(row).any():
                     entries.append(draw_line(ax, x.values, row, colour, joined, describe(data, series, index)))
-            entries = [entries[index] for index in spaced(len(entries), _MOST_NAMED)]
+            entries = [entries[index] for index in evenly_spaced(len(entries), _MOST_NAMED)]
         Scale.of(view.data[name].sel({dim: data[dim].item() for dim in apart}).values, name, prefer_log).apply(ax)
         state = "state" if series else labels_of(data, "state")[0] or "state"
         ax.set_ylabel(state if name == "trajectory" else record(name).title, parse_math=False)
         return entries + paint_gaps(ax, data, name, along, data[name].isnull())
 
     if series and not is_slots and view.data.sizes[series] > _MOST_NAMED:
-        view = view.noting(f"The legend names {_MOST_NAMED} of the {view.data.sizes[series]} lines.")
+        view = view.with_notes(f"The legend names {_MOST_NAMED} of the {view.data.sizes[series]} lines.")
     return Picture(title, view, paint)
 
 
 def ranges(view: View, along: str) -> Picture:
-    """Each state's time average, inside a band from its minimum to its maximum."""
+    """Make a picture of each state's time average, inside a band from its minimum to its maximum."""
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         x, states = Axis.of(data, along), labels_of(data, "state")
@@ -66,18 +69,23 @@ def ranges(view: View, along: str) -> Picture:
             entries.append(draw_line(ax, x.values, mean[j], colour, label=states[j]))
         Scale.of(view.data[["minimum", "maximum"]].to_dataarray().values, "mean").apply(ax)
         ax.set_ylabel("state")
-        named = [entries[j] for j in spaced(len(entries), _MOST_NAMED)]
+        named = [entries[j] for j in evenly_spaced(len(entries), _MOST_NAMED)]
         return named + paint_gaps(ax, data, "mean", along, data["mean"].isnull())
 
     return Picture("Time average and shaded range", view, paint)
 
 
 def dots(title: str, view: View, name: str, dims: Sequence[str]) -> Picture:
-    """One point's values, against the last of `dims`, with a marker for each value of the one before."""
-    view = view.keeping(view.data[name].notnull())
+    """Make a picture of a single point's values, against the last of `dims`.
+
+    Each value of the dimension before that one has its own marker.
+    """
+    view = view.trimmed(view.data[name].notnull())
     series, across = ["no series", *dims][-2:] if dims else ("no series", "no axis")
     if view.data.sizes.get(series, 0) > len(_MARKERS):
-        view = view.noting(f"The legend names {len(_MARKERS)} of the {view.data.sizes[series]} values of '{series}'.")
+        view = view.with_notes(
+            f"The legend names {len(_MARKERS)} of the {view.data.sizes[series]} values of '{series}'."
+        )
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         x = Axis.named(labels_of(data, across), across if dims else "")
@@ -100,13 +108,13 @@ def dots(title: str, view: View, name: str, dims: Sequence[str]) -> Picture:
         ax.set_xlim(-0.5, len(x.values) - 0.3)
         ax.set_ylabel(record(name).title, parse_math=False)
         _say_if_empty(ax, data, name)
-        return [entries[index] for index in spaced(len(entries), len(_MARKERS))]
+        return [entries[index] for index in evenly_spaced(len(entries), len(_MARKERS))]
 
     return Picture(title, view, paint)
 
 
 def draw_line(ax: Axes, x: np.ndarray, y: np.ndarray, colour: str, joined: bool = True, label: str = "") -> Artist:
-    """Points are marked if they are few, or have no neighbour to be joined to."""
+    """Draw one line, and mark its points if they are few or have no neighbour to be joined to."""
     known = np.r_[False, np.isfinite(y), False]
     is_few = len(x) <= _MOST_MARKED
     marked = known[1:-1] if is_few or not joined else known[1:-1] & ~known[:-2] & ~known[2:]
@@ -117,7 +125,10 @@ def draw_line(ax: Axes, x: np.ndarray, y: np.ndarray, colour: str, joined: bool 
 
 
 def paint_gaps(ax: Axes, data: xr.Dataset, name: str, along: str, missing: xr.DataArray) -> list[Artist]:
-    """Bands where nothing is drawn, and wherever a line is broken by a failure or an unfinished point."""
+    """Shade the stretches of the axis where values are missing, and return the legend's entries.
+
+    There is a band where nothing at all is drawn, and wherever a line is broken by a failure or an unfinished point.
+    """
     x = Axis.of(data, along)
     gaps = with_gaps(blank(missing), data, name, missing)
     codes = gaps.codes.transpose(along, ...).values.reshape(len(x.values), -1)
@@ -131,6 +142,7 @@ def _spans_decades(values: np.ndarray) -> bool:
 
 
 def _say_if_empty(ax: Axes, data: xr.Dataset, name: str) -> None:
+    """Write the reasons in the middle of the panel, if it has no value to show."""
     missing = data[name].isnull()
     if missing.all():
         reasons = ", ".join(swatch.words for swatch in with_gaps(blank(missing), data, name, missing).occurring())

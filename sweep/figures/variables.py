@@ -1,4 +1,4 @@
-"""The picture of one variable, by how many dimensions it has."""
+"""The usual picture of one variable, whose form depends on how many dimensions the variable has."""
 
 from __future__ import annotations
 
@@ -12,12 +12,13 @@ from sweep.figures import colours, lines, maps
 from sweep.figures.layout import Picture
 from sweep.figures.records import inner_dims, is_numbered, record, searched_interior_only
 from sweep.figures.shading import Shading, has, is_category, search_notes, shade
-from sweep.figures.view import View, load, plane_of, spaced
+from sweep.figures.view import View, evenly_spaced, load, plane_of
 
 _MOST_SERIES = 6
 
 
 def picture(ds: xr.Dataset, name: str) -> Picture:
+    """Make the picture of a variable: a map or scatter plot, lines against one axis, or dots for a single point."""
     if is_category(ds[name]):
         return categories(ds, name, plane_of(ds[name]))
     plane, inner, title = plane_of(ds[name]), inner_dims(ds[name]), record(name).title
@@ -26,8 +27,8 @@ def picture(ds: xr.Dataset, name: str) -> Picture:
         inner = []
     else:
         kinds = ["kind"] if not plane and "equilibrium" in inner else []
-        view = _load(ds, name, plane, inner if maps.is_flat(plane) else inner[: -1 if plane else -2], kinds)
-    if maps.is_flat(plane):
+        view = _load(ds, name, plane, inner if maps.fills_panel(plane) else inner[: -1 if plane else -2], kinds)
+    if maps.fills_panel(plane):
         return maps.value_map(title, view, name)
     if not plane:
         return lines.dots(title, view, name, inner[-2:])
@@ -35,17 +36,20 @@ def picture(ds: xr.Dataset, name: str) -> Picture:
 
 
 def resilience_against(ds: xr.Dataset, along: str) -> Picture:
-    """With a line for each of a few values of the next longest axis."""
+    """Make a picture of resilience against `along`, with lines for a few values of the longest other axis."""
     plane = plane_of(ds["resilience"], including=[along])
     series = next((dim for dim in plane if dim != along), None)
     if series:
-        ds = ds.isel({series: np.argsort(ds[series].values)[spaced(ds.sizes[series], _MOST_SERIES)]})
+        ds = ds.isel({series: np.argsort(ds[series].values)[evenly_spaced(ds.sizes[series], _MOST_SERIES)]})
     view, title = _resilience(ds, plane)
     return lines.curves(title, view, "resilience", along, series, _may_join(ds, "resilience"))
 
 
 def _may_join(ds: xr.Dataset, name: str) -> bool:
-    """A line must not pass from one branch to another, nor across the jump of a period doubling."""
+    """Say whether neighbouring values of a variable may be joined by a line.
+
+    A line must not pass from one branch to another, nor across the jump of a period doubling.
+    """
     slots = record(name).inner[:1]
     if slots == ("equilibrium",) and is_numbered(ds):
         return False
@@ -53,21 +57,25 @@ def _may_join(ds: xr.Dataset, name: str) -> bool:
 
 
 def _load(ds: xr.Dataset, name: str, plane: tuple[str, ...], split: list[str], along_with: Sequence[str] = ()) -> View:
+    """Load a view of the variable, with notes on incomplete searches and on numbered equilibria."""
     view = load(ds, [name, *along_with], plane, split)
     if name != "search":
-        view = view.noting(*search_notes(view.data))
+        view = view.with_notes(*search_notes(view.data))
     if plane and "equilibrium" in ds[name].dims and is_numbered(ds) and (split or is_category(ds[name])):
-        view = view.noting("Equilibria are numbered afresh at each point, so a number need not follow one branch.")
+        view = view.with_notes("Equilibria are numbered afresh at each point, so a number need not follow one branch.")
     return view
 
 
 def categories(ds: xr.Dataset, name: str, plane: tuple[str, ...], along_with: Sequence[str] = ()) -> Picture:
-    """The variables `along_with` are loaded too, for something to be drawn on top."""
+    """Make the map or strip of a variable that holds categories or counts.
+
+    The variables `along_with` are loaded too, for something to be drawn on top.
+    """
     inner = inner_dims(ds[name])
-    view = _load(ds, name, plane, inner if maps.is_flat(plane) else inner[1:], along_with)
+    view = _load(ds, name, plane, inner if maps.fills_panel(plane) else inner[1:], along_with)
     shading = shade(view.data, name)
     if name in ("regime", "stable_count") and searched_interior_only(ds):
-        view = view.noting("Only interior equilibria were sought.")
+        view = view.with_notes("Only interior equilibria were sought.")
         none = colours.CATEGORIES["regime"]["none"]
         renamed = none._replace(words="no attracting interior equilibrium")
         shading = Shading(shading.codes, [renamed if swatch == none else swatch for swatch in shading.swatches])
@@ -77,7 +85,10 @@ def categories(ds: xr.Dataset, name: str, plane: tuple[str, ...], along_with: Se
 
 
 def _resilience(ds: xr.Dataset, plane: tuple[str, ...]) -> tuple[View, str]:
-    """Of several equilibria the most stable, which is the one that a reader means."""
+    """Load the resilience of each point's most stable equilibrium, and return the view and its title.
+
+    Of several equilibria, that is the one that a reader means by the resilience of the system.
+    """
 
     def reduce(block: xr.Dataset) -> xr.Dataset:
         values = block["resilience"]
@@ -89,5 +100,5 @@ def _resilience(ds: xr.Dataset, plane: tuple[str, ...]) -> tuple[View, str]:
         return block.drop_vars("kind", errors="ignore").assign(resilience=values)
 
     view = load(ds, ["resilience", "kind"], plane, reduce=reduce)
-    view = replace(view, data=view.data.drop_dims("equilibrium", errors="ignore")).noting(*search_notes(view.data))
+    view = replace(view, data=view.data.drop_dims("equilibrium", errors="ignore")).with_notes(*search_notes(view.data))
     return view, "Resilience of the most stable equilibrium" if "equilibrium" in ds["resilience"].dims else "Resilience"

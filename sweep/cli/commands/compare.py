@@ -1,4 +1,4 @@
-"""sweep compare"""
+"""The command `sweep compare`, which measures the solvers' error and cost on a study's model."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from sweep import comparison
 from sweep.analyses.integration.settings import Integration
 from sweep.errors import InputError
 from sweep.execution.progress import stage
-from sweep.figures import precision
+from sweep.figures import work_precision
 from sweep.figures.files import FigureFile
 from sweep.running import checked_parts
 from sweep.study.loading import Study
@@ -27,6 +27,10 @@ def compare(
     scipy: bool,
     quiet: bool,
 ) -> None:
+    """Compare the solvers on a study, print the report, and write the work-precision diagram.
+
+    `settings` are the NAME=VALUE texts of `--set`.
+    """
     progress = False if quiet else None
     with stage("Reading the study", progress):
         loaded = Study(study, settings)
@@ -55,8 +59,8 @@ def compare(
     )
     click.echo(result)
     if plot:
-        file.write(lambda figure: result.plot(precision.axes_on(figure)))
-        if file.diversion:
-            click.echo(f"warning: {file.diversion}", err=True)
+        file.write(lambda figure: result.plot(work_precision.axes_on(figure)))
+        if file.renaming_notice:
+            click.echo(f"warning: {file.renaming_notice}", err=True)
         if not quiet:
             click.echo(f"\nFigure: {file.name}", err=True)

@@ -1,4 +1,4 @@
-"""sweep info"""
+"""The command `sweep info`, which describes a store."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import json
 import click
 
 from sweep.cli.commands import summary
-from sweep.cli.commands.gaps import damage
+from sweep.cli.commands.missing_points import damage_clause
 from sweep.execution.progress import stage
 from sweep.storage.folder import locate
 from sweep.storage.header import RESUMED_BY
@@ -18,6 +18,7 @@ _MOST_CHECKED = 10**9  # bytes
 
 
 def main(store: str) -> None:
+    """Print a store's equations, its extent, how much is done, its variables, and a summary of the results."""
     with stage("Opening the store", None):
         ds, by_part = open_and_count(locate(store))
     equations = [
@@ -29,9 +30,8 @@ def main(store: str) -> None:
         click.echo(f"    {''.join(filter(str.isprintable, line[:150]))}")
     click.echo(summary.extent(ds))
     for part, counts in by_part.items():
-        click.echo(
-            f"{part}: {counts.done:,} of {counts.total:,} done ({100 * counts.done // counts.total}%){damage(counts)}"
-        )
+        percent = 100 * counts.done // counts.total
+        click.echo(f"{part}: {counts.done:,} of {counts.total:,} done ({percent}%){damage_clause(counts)}")
     _report_checksums(store)
     for name, variable in sorted(ds.data_vars.items(), key=lambda item: str(item[0])):
         click.echo(f"    {name} ({', '.join(map(str, variable.dims))}): {variable.attrs['long_name']}")
@@ -41,6 +41,7 @@ def main(store: str) -> None:
 
 
 def _report_checksums(store: str) -> None:
+    """Warn of files whose checksums fail, or say that the store is too large to test them all."""
     corrupt = corrupt_files(store, _MOST_CHECKED)
     if corrupt is None:
         click.echo("The store is over 1 GB, so each file's checksum is tested only when that file is read.")

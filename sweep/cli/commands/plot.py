@@ -1,16 +1,17 @@
-"""sweep plot"""
+"""The command `sweep plot`, which draws a store's results into a file."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
-from sweep.cli.commands.gaps import open_and_warn
+from sweep.cli.commands.missing_points import open_and_warn
 from sweep.errors import InputError
 from sweep.execution.progress import stage
 from sweep.figures import save
 
 
 def main(store: str, variable: str | None, output: str, at: Sequence[str]) -> None:
+    """Write the figure of a variable, or the overview, for the slice that the NAME=VALUE texts in `at` pick."""
     chosen = {}
     for pair in at:
         name, sign, value = (part.strip() for part in pair.partition("="))
