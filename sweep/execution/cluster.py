@@ -18,7 +18,7 @@ from distributed.comm import CommClosedError
 from distributed.protocol.pickle import dumps
 
 from sweep.errors import InputError, RunError
-from sweep.execution import admission
+from sweep.execution import version_check
 from sweep.execution.cores import CorePool, in_background
 from sweep.execution.plan import Chunk
 from sweep.execution.tasks import Receiver, Task
@@ -44,11 +44,11 @@ def check_client(client: object) -> None:
 def check_workers(client: Client) -> None:
     """Refuse a cluster with another sweep before anything is written. Workers that join later are checked by chunk."""
     try:
-        answers = client.run(admission.guarded(), uuid.uuid4().hex, on_error="ignore")
+        answers = client.run(version_check.guarded(), uuid.uuid4().hex, on_error="ignore")
     except _CONNECTION_LOST as error:
         raise RunError(_DROPPED) from error
     for answer in answers.values():
-        admission.accepted(answer)
+        version_check.accepted(answer)
 
 
 def run_on_cluster(task: Task, chunks: Sequence[Chunk], receive: Receiver, client: Client) -> None:
@@ -57,7 +57,7 @@ def run_on_cluster(task: Task, chunks: Sequence[Chunk], receive: Receiver, clien
     submitted: dict[Future, Chunk] = {}
     try:
         shipment = _ship(task, client, run)
-        finishing, run_chunk = as_completed(loop=client.loop), admission.guarded(_run_chunk)
+        finishing, run_chunk = as_completed(loop=client.loop), version_check.guarded(_run_chunk)
 
         def submit(count: int) -> None:
             for rank, chunk in islice(ranked, count):
@@ -68,7 +68,7 @@ def run_on_cluster(task: Task, chunks: Sequence[Chunk], receive: Receiver, clien
 
         submit(_WINDOW)
         for future in finishing:
-            receive(submitted[future], admission.accepted(future.result()))
+            receive(submitted[future], version_check.accepted(future.result()))
             del submitted[future]
             future.release()
             submit(1)

@@ -70,7 +70,7 @@ def _slices(part: Part) -> Iterator[Box]:
     return itertools.product(*sides)
 
 
-def by_falling_cost(parts: Sequence[Part], grids: Sequence[ChunkGrid]) -> list[Chunk]:
+def chunks_by_falling_cost(parts: Sequence[Part], grids: Sequence[ChunkGrid]) -> list[Chunk]:
     """All chunks. The cheap ones come last, where they fill the gaps between workers."""
     chunks = [
         Chunk(index, number, part.cost(grid.box(number)))

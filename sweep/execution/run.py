@@ -16,7 +16,7 @@ import xarray as xr
 from sweep.errors import InputError, RunError
 from sweep.execution import capacity, workload
 from sweep.execution.blas import single_threaded_blas
-from sweep.execution.plan import Chunk, by_falling_cost, chunk_grid, point_bytes
+from sweep.execution.plan import Chunk, chunk_grid, chunks_by_falling_cost, point_bytes
 from sweep.execution.progress import Progress, note, stage
 from sweep.execution.tasks import ComputeChunk, Receiver, StoreChunk, Task
 from sweep.execution.threads import run_on_threads
@@ -133,7 +133,7 @@ def _into_memory(job: Job, runner: _Runner) -> xr.Dataset:
         raise capacity.too_large_for_memory(job) from None
     with stage("Planning the chunks", runner.progress):
         grids = [chunk_grid(part) for part in job.parts]
-        chunks = by_falling_cost(job.parts, grids)
+        chunks = chunks_by_falling_cost(job.parts, grids)
 
     def keep(chunk: Chunk, arrays: Arrays) -> None:
         box = grids[chunk.part].box(chunk.number)
@@ -180,7 +180,7 @@ def _into_store(job: Job, folder: Folder, overwrite: bool, runner: _Runner) -> N
             if work.has_all_chunks:
                 return
             header, parts = work.header, work.job.parts
-            chunks = by_falling_cost(parts, [part.grid for part in header.parts])
+            chunks = chunks_by_falling_cost(parts, [part.grid for part in header.parts])
             remaining = [chunk for chunk in chunks if chunk.number not in work.finished[chunk.part]]
         runner.run(StoreChunk(parts, header.parts, ChunkWriter(folder, header.fingerprint)), chunks, remaining, None)
 

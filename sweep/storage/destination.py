@@ -15,7 +15,7 @@ from sweep.storage import failures, repair
 from sweep.storage.claim import CLAIM_NAME, LOCK_NAME, Claim, read_claim
 from sweep.storage.difference import differences
 from sweep.storage.encoding import is_chunk_name
-from sweep.storage.fitting import Unfit, fitted
+from sweep.storage.fitting import IncompatibleLayout, fitted
 from sweep.storage.folder import Folder, is_temporary
 from sweep.storage.grid import ChunkGrid
 from sweep.storage.header import LEDGER, METADATA, Header, read_header
@@ -35,7 +35,7 @@ class RemainingWork:
     files: Mapping[str, bytes]  # metadata and coordinates to write
     is_claimed: bool = False
     obsolete: tuple[str, ...] | None = None  # arrays to delete, if the store starts afresh
-    litter: tuple[str, ...] = ()  # temporary files of a killed run
+    temporary_files: tuple[str, ...] = ()  # temporary files of a killed run
 
     @property
     def has_all_chunks(self) -> bool:
@@ -43,7 +43,7 @@ class RemainingWork:
 
     @property
     def is_complete(self) -> bool:
-        return self.has_all_chunks and self.is_claimed and not self.files and not self.litter
+        return self.has_all_chunks and self.is_claimed and not self.files and not self.temporary_files
 
 
 class Destination:
@@ -104,10 +104,10 @@ class Destination:
         if newer := _newer_writer(claim.versions):
             raise self._too_new(newer, "cannot repair it")
         if rebuilt is None and claim.versions[0] != sweep.__version__:
-            raise self._unfit(claim.versions[0], "too much of its metadata is lost")
+            raise self._cannot_finish(claim.versions[0], "too much of its metadata is lost")
         raise InputError(f"{self.folder} is an unfinished or damaged store of another study. {_WAY_OUT}")
 
-    def _unfit(self, creator: str, cause: object) -> InputError:
+    def _cannot_finish(self, creator: str, cause: object) -> InputError:
         return InputError(
             f"{self.folder} was written by sweep {creator}, and sweep {sweep.__version__} cannot finish it: {cause}. "
             f"Finish it with sweep {creator}, or recompute it with --overwrite (overwrite=True)."
@@ -123,7 +123,7 @@ class Destination:
                 tuple(finished_chunks(self.folder, part) for part in header.parts),
                 repair.repairs(self.folder, header, self._job),
                 is_claimed=claim is not None and claim.fingerprint == header.fingerprint,
-                litter=tuple(
+                temporary_files=tuple(
                     f"{directory}/{name}".lstrip("/")
                     for directory in directories
                     for name in self.folder.sizes(directory)
@@ -135,8 +135,8 @@ class Destination:
             if work.has_all_chunks:
                 return work
             job = fitted(self._job, self._header, header, repair.trailing_labels(self.folder, header, work.files))
-        except Unfit as cause:
-            raise self._unfit(header.writers[0], cause) from None
+        except IncompatibleLayout as cause:
+            raise self._cannot_finish(header.writers[0], cause) from None
         if sweep.__version__ in header.writers:
             return replace(work, job=job)
         header = header.with_writer(sweep.__version__)
@@ -152,7 +152,7 @@ class Destination:
             tuple(frozenset() for _ in self._header.parts),
             self._skeleton,
             obsolete=tuple(sorted(entries & ours)),
-            litter=tuple(filter(is_temporary, entries)),
+            temporary_files=tuple(filter(is_temporary, entries)),
         )
 
     def version_notice(self, work: RemainingWork) -> str | None:
@@ -197,7 +197,7 @@ class Destination:
             if work.obsolete is not None:
                 self._check_letter_case()
                 self._clear(work.obsolete)
-            for key in work.litter:
+            for key in work.temporary_files:
                 self.folder.remove(key)
             for key, content in work.files.items():
                 if key != METADATA:

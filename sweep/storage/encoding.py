@@ -57,7 +57,7 @@ def with_checksum(data: bytes) -> memoryview:
     return memoryview(data + _checksum(data))
 
 
-def checked(data: bytes | None) -> bytes | None:
+def verified_content(data: bytes | None) -> bytes | None:
     """What comes before the checksum, or None if the file is missing or damaged."""
     if data is None or len(data) <= 4:
         return None

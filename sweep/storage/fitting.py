@@ -16,7 +16,7 @@ _WORKING_BYTES = 16 * 2**20  # of results in today's layout, in which a point ma
 _NO_CODE = -1
 
 
-class Unfit(Exception):
+class IncompatibleLayout(Exception):
     """Today's job cannot fill this store. The message says what stands in the way."""
 
 
@@ -28,7 +28,7 @@ def fitted(job: Job, own: Header, stored: Header, labels: Arrays) -> Job:
     parts = {part.name: part for part in job.parts}
     for layout in stored.parts:
         if layout.name not in parts or tuple(parts[layout.name].dims.values()) != layout.grid.shape:
-            raise Unfit(f"its part '{layout.name}' is not computed on the same points any more")
+            raise IncompatibleLayout(f"its part '{layout.name}' is not computed on the same points any more")
     return Job(
         tuple(_fitted_part(job, parts[layout.name], layout, own, stored, labels) for layout in stored.parts),
         job.coordinates,
@@ -46,7 +46,7 @@ def _fitted_part(job: Job, part: Part, layout: StoredPart, own: Header, stored: 
             or own.arrays[name]["dimensions"] != array["dimensions"]
             or bool(words_of(attrs)) != bool(words_of(variable.attrs))
         ):
-            raise Unfit(f"its variable '{name}' is not computed in the same form any more")
+            raise IncompatibleLayout(f"its variable '{name}' is not computed in the same form any more")
         if array != own.arrays[name] or words_of(attrs) != words_of(variable.attrs):
             trailing = dict(zip(variable.trailing, array["shape"][len(part.dims) :], strict=True))
             variable = variable._replace(dtype=array["type"], trailing=trailing, attrs=attrs)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.storage.encoding import checked, chunk_name, with_checksum
+from sweep.storage.encoding import chunk_name, verified_content, with_checksum
 from sweep.storage.folder import Folder
 from sweep.storage.header import StoredPart
 
@@ -26,7 +26,7 @@ def record(folder: Folder, part: StoredPart, number: int, sizes: Sequence[int]) 
     folder.write(f"{part.ledger}/{_entry_name(number)}", with_checksum(_entry(sizes)))
 
 
-class Recorded(NamedTuple):
+class RecordedChunks(NamedTuple):
     finished: frozenset[int]  # the chunks whose files all have the recorded sizes
     damaged: frozenset[int]  # the other chunks that have an entry
 
@@ -35,7 +35,7 @@ def finished_chunks(folder: Folder, part: StoredPart) -> frozenset[int]:
     return recorded_chunks(folder, part).finished
 
 
-def recorded_chunks(folder: Folder, part: StoredPart) -> Recorded:
+def recorded_chunks(folder: Folder, part: StoredPart) -> RecordedChunks:
     # The ledger is listed first, so that the files of a chunk which finishes meanwhile are not missed.
     listed = folder.sizes(part.ledger)
     numbers = [number for number in range(part.grid.count) if _entry_name(number) in listed]
@@ -45,6 +45,8 @@ def recorded_chunks(folder: Folder, part: StoredPart) -> Recorded:
         sizes = folder.sizes(variable)
         found[:, column] = [sizes.get(part.file_name(variable, number), -1) for number in numbers]
     finished = frozenset(
-        number for number, entry, row in zip(numbers, entries, found, strict=True) if checked(entry) == _entry(row)
+        number
+        for number, entry, row in zip(numbers, entries, found, strict=True)
+        if verified_content(entry) == _entry(row)
     )
-    return Recorded(finished, frozenset(numbers) - finished)
+    return RecordedChunks(finished, frozenset(numbers) - finished)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from sweep.errors import InputError
 from sweep.storage import failures
 from sweep.storage.claim import read_claim
-from sweep.storage.encoding import checked, is_chunk_name
+from sweep.storage.encoding import is_chunk_name, verified_content
 from sweep.storage.folder import Folder, locate
 from sweep.storage.header import METADATA, Header, read_header
 from sweep.storage.ledger import finished_chunks
@@ -58,7 +58,7 @@ def corrupt_files(store: str | os.PathLike[str], most_bytes: int) -> list[str] |
             for number in sorted(finished_chunks(folder, part))
             for variable in part.variables
         )
-        return [key for key in keys if checked(folder.read(key)) is None]
+        return [key for key in keys if verified_content(folder.read(key)) is None]
 
 
 def open_folder(folder: Folder) -> xr.Dataset:

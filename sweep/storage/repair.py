@@ -14,8 +14,8 @@ from zarr.storage import MemoryStore
 from sweep import versions
 from sweep.job import Job
 from sweep.storage.claim import Claim
-from sweep.storage.encoding import checked, chunk_name
-from sweep.storage.fitting import Unfit
+from sweep.storage.encoding import chunk_name, verified_content
+from sweep.storage.fitting import IncompatibleLayout
 from sweep.storage.folder import Folder
 from sweep.storage.grid import ChunkGrid
 from sweep.storage.header import LEDGER, METADATA, Header
@@ -32,7 +32,9 @@ def repairs(folder: Folder, header: Header, job: Job) -> dict[str, bytes]:
     }
     for name in header.coordinates:
         keys = _chunk_keys(header, name)
-        if lost := [key for key, content in zip(keys, folder.read_many(keys), strict=True) if checked(content) is None]:
+        if lost := [
+            key for key, content in zip(keys, folder.read_many(keys), strict=True) if verified_content(content) is None
+        ]:
             written = _coordinate_files(header, name, _coordinate_values(header, name, job))
             files |= {key: written[key] for key in lost}
         elif name in job.coordinates and job.coordinates[name].attrs.get("role") == "label":
@@ -124,7 +126,7 @@ def _coordinate_values(header: Header, name: str, job: Job) -> np.ndarray:
                 return slots.labels(values, length)
         if len(values) == length:
             return values
-    raise Unfit(f"its coordinate '{name}' is lost, and is not computed in the same form any more")
+    raise IncompatibleLayout(f"its coordinate '{name}' is lost, and is not computed in the same form any more")
 
 
 def _coordinate_files(header: Header, name: str, values: np.ndarray) -> dict[str, bytes]:

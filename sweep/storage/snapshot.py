@@ -12,7 +12,7 @@ from zarr.core.buffer import Buffer, BufferPrototype
 from sweep.errors import InputError
 from sweep.storage import failures
 from sweep.storage.claim import read_claim
-from sweep.storage.encoding import checked
+from sweep.storage.encoding import verified_content
 from sweep.storage.folder import Folder
 from sweep.storage.header import METADATA, Header
 from sweep.storage.ledger import recorded_chunks
@@ -55,7 +55,7 @@ class Snapshot(Store):
             raise InputError(f"{self._folder} has been overwritten since it was opened. Open it again.")
         if content is None:
             raise InputError(f"{self._folder}/{key} is missing. Run the sweep again to restore it.")
-        if checked(content) is None:
+        if verified_content(content) is None:
             raise InputError(f"{self._folder}/{key} is damaged. Delete that file and run the sweep again.")
         return content
 

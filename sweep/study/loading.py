@@ -55,12 +55,12 @@ class Study:
         with within("--set"):
             values = {names.canonical(path[0]): value for path, value in pairs if len(path) == 1}
             self.model = self.model.with_values(values)
-        self.pinned = set(values)
+        self.overridden = set(values)
         self.grid = {label: spec for label, spec in self.grid.items() if names.canonical(label) not in values}
 
     def space(self) -> Space:
         for label in self.samples.names if self.samples else ():
-            if names.canonical(label) in self.pinned:
+            if names.canonical(label) in self.overridden:
                 raise InputError(f"'{label}' is sampled, so a value for it would have no effect.", key=("--set", label))
         with self.file.locating():
             space = Space(self.model, self.grid, self.samples, result_names(self.analyses))

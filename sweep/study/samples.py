@@ -19,7 +19,7 @@ from sweep.study.designs import Design, LatinHypercube, Random, Sobol
 from sweep.study.files.text import read_bytes, text_of
 from sweep.study.labels import Label
 from sweep.study.tables.array_table import ArrayTable
-from sweep.study.tables.columns import Vocabulary, sort_columns
+from sweep.study.tables.columns import Vocabulary, classify_columns
 from sweep.study.tables.table import Table
 from sweep.study.tables.text_table import TextTable
 
@@ -85,7 +85,7 @@ def samples(spec: Any, folder: str | os.PathLike[str] | None = None) -> Samples 
             "'sheet' is the name, in quotes, of a sheet in the workbook that 'file' gives.", key=("sheet",)
         )
     if "file" not in spec:
-        return _Drawn(spec)
+        return _DrawnSamples(spec)
     for key in spec:
         if key not in ("file", "sheet"):
             raise InputError(f"'{key}' has no use with 'file': every row of the file is a sample.", key=(key,))
@@ -98,7 +98,7 @@ def samples(spec: Any, folder: str | os.PathLike[str] | None = None) -> Samples 
 def samples_for(spec: Any, model: Vocabulary) -> Samples:
     """The samples of a model, from whatever `samples` takes or returns."""
     read = samples(spec)
-    return read if isinstance(read, Samples) else _Listed(*sort_columns(read, model))
+    return read if isinstance(read, Samples) else _ListedSamples(*classify_columns(read, model))
 
 
 def _read_table(name: str | os.PathLike[str], folder: str | os.PathLike[str] | None, sheet: str | None) -> Table:
@@ -161,7 +161,7 @@ def _range(spec: object) -> _Range:
     return _Range(min(first, last), max(first, last), scale, bool(integer))
 
 
-class _Drawn(Samples):
+class _DrawnSamples(Samples):
     is_drawn = True
 
     def __init__(self, spec: Mapping[str, Any]) -> None:
@@ -203,7 +203,7 @@ class _Drawn(Samples):
         return self._ranges[name].spread(self._design.column(self._dimensions[name], start, stop))
 
 
-class _Listed(Samples):
+class _ListedSamples(Samples):
     def __init__(self, columns: Mapping[str, np.ndarray], labels: Sequence[Label]) -> None:
         self._columns = {name: column + 0.0 for name, column in columns.items()}  # turns -0.0 into 0.0
         self.count, self.labels = len(next(iter(columns.values()))), labels

@@ -45,13 +45,13 @@ class Space:
         with within("grid"):
             for label, spec in checks.table_of({} if grid is None else grid).items():
                 with within(label):
-                    self.axes[self._add(label)] = axis(spec)
+                    self.axes[self._add_swept(label)] = axis(spec)
         with within("samples"):
             self.samples = None if samples is None else samples_for(samples, self._vocabulary())
             if self.samples:
                 for label in self.samples.names:
                     with within(*self.samples.key_of(label)):
-                        self.columns[self._add(label)] = label
+                        self.columns[self._add_swept(label)] = label
         for name, _ in self.keys.values():
             if name in model._system.numbers:  # a number of the equations that is swept becomes a parameter
                 self.model = model = model.with_values({name: model._system.numbers[name]})
@@ -105,7 +105,7 @@ class Space:
             quantities, {*system.definitions, "t"} - system.numbers.keys(), set(self.keys.values()), names.split
         )
 
-    def _add(self, label: str) -> str:
+    def _add_swept(self, label: str) -> str:
         key = self.model._known_key(label)
         system = resolve.read(
             self.model.equations, [key[0], *(name for name, member in self.model._values if not member)]
@@ -127,14 +127,18 @@ class Space:
         dim = self.dim_of((name, ()))
         if dim is None:
             return [int(self.model._values[name, ()][0])]
-        values = self.axes[dim].values[: size_limits.MOST_COMBINATIONS + 1] if dim in self.axes else self._distinct(dim)
+        values = (
+            self.axes[dim].values[: size_limits.MOST_COMBINATIONS + 1]
+            if dim in self.axes
+            else self._distinct_samples(dim)
+        )
         if (wrong := (values != np.round(values)) | (abs(values) > limits.TERMS)).any():
             key = ("grid", name) if dim in self.axes else ("samples",)
             hint = "" if dim in self.axes else " In a range, write integer = true."
             raise InputError(f"'{name}' is a size, and takes whole numbers, not {values[wrong][0]:g}.{hint}", key=key)
         return np.unique(values).astype(int).tolist()
 
-    def _distinct(self, dim: str) -> np.ndarray:
+    def _distinct_samples(self, dim: str) -> np.ndarray:
         """The values of a sampled size. Drawing ends once there are too many, or as many as its range has integers."""
         assert self.samples
         low, high = self.extent(dim)

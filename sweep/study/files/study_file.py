@@ -11,7 +11,7 @@ from typing import Any
 
 from sweep.errors import InputError, Place, placing_warnings
 from sweep.study.files import backslashes
-from sweep.study.files.text import place_at, read_text, tidy
+from sweep.study.files.text import normalised, place_at, read_text
 from sweep.study.files.toml_text import NotToml, TomlText, offset_of
 
 LIMIT_BYTES = 16_000_000
@@ -55,7 +55,7 @@ class StudyFile:
         if len(text) > LIMIT_BYTES:
             raise InputError(f"'{name}' is too large: the limit is {LIMIT_BYTES / 1e6:g} MB.")
         study = cls.__new__(cls)
-        study._load(tidy(text), name, Path())
+        study._load(normalised(text), name, Path())
         return study
 
     def replace(self, path: Sequence[str], value: Any) -> None:

@@ -39,14 +39,14 @@ def text_of(content: bytes, name: str, has_labels: bool = False) -> str:
     for signature, what in _SIGNATURES.items():
         if content.startswith(signature):
             raise InputError(f"'{name}' is {what}, not plain text. Save it as text, or a table as CSV or .xlsx.")
-    text = tidy(_decode(content, name, has_labels))
+    text = normalised(_decode(content, name, has_labels))
     if control := _CONTROL_CHARACTER.search(text):
         where = f"U+{ord(control[0]):04X} in line {place_at(text, control.start(), name).line}"
         raise InputError(f"'{name}' is not plain text: it holds binary data or a control character ({where}).")
     return text
 
 
-def tidy(text: str) -> str:
+def normalised(text: str) -> str:
     """The text with "\\n" for line ends, and without marks for the start or the end of a file."""
     for line_end in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(line_end, "\n")
@@ -96,7 +96,7 @@ def _decode(content: bytes, name: str, has_labels: bool) -> str:
     except UnicodeDecodeError as error:
         if not encoding:
             return _decode_legacy(content, name, has_labels)
-        line = tidy(content[: error.start].decode(encoding)).count("\n") + 1
+        line = normalised(content[: error.start].decode(encoding)).count("\n") + 1
         raise InputError(
             f"'{name}' starts as {encoding.upper()} text, but line {line} is not. Save it again as UTF-8."
         ) from None

@@ -15,7 +15,7 @@ from sweep.study.tables.table import Table, cell_text, heading
 class ArrayTable(Table):
     def __init__(self, columns: Iterable[tuple[Any, Any]], index: Any = None) -> None:
         """`index` is that of a DataFrame. Each of its levels becomes a column, before the others."""
-        levels = [] if _only_counts(index) else [index.get_level_values(k) for k in range(index.nlevels)]
+        levels = [] if _is_default_index(index) else [index.get_level_values(k) for k in range(index.nlevels)]
         self.headings, self._columns = [heading(cell_text(level.name)) for level in levels], levels
         self.index_levels = len(levels)
         for label, values in columns:
@@ -62,7 +62,7 @@ def _has_dimensions(value: Any) -> bool:
     return isinstance(value, list | Mapping) or getattr(value, "ndim", 0) > 0
 
 
-def _only_counts(index: Any) -> bool:
+def _is_default_index(index: Any) -> bool:
     """Whether there is no index, or that which pandas gives by default."""
     if not hasattr(index, "get_level_values"):
         return True

@@ -45,7 +45,7 @@ class Vocabulary(NamedTuple):
         return bool(subscripts) or name in self.quantities or name in self.taken
 
 
-def sort_columns(table: Table, model: Vocabulary) -> tuple[dict[str, np.ndarray], list[Label]]:
+def classify_columns(table: Table, model: Vocabulary) -> tuple[dict[str, np.ndarray], list[Label]]:
     """The columns that name a parameter or a state, as numbers by name, and the others as labels."""
     seen: set[str] = set()
     for position, name in enumerate(table.headings):

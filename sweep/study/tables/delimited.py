@@ -46,14 +46,14 @@ def reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterat
 def split(line: str, delimiter: str) -> list[str]:
     """The bare cells of one line. A delimiter in square brackets, as in A[1,2], is part of its cell."""
     try:
-        return [bare(cell.translate(_SHOW)) for cell in next(reader([_hidden(line)], delimiter))]
+        return [bare(cell.translate(_SHOW)) for cell in next(reader([_mask_subscripts(line)], delimiter))]
     except csv.Error:  # a cell is past the limit of its length, so this is not the delimiter
         return []
 
 
 def place_of(lines: Sequence[str], index: int, delimiter: str, position: int, file: str) -> Place:
     """The place of a cell, in the record that starts at `lines[index]`. For one that it lacks, the end of the line."""
-    line = _hidden(lines[index])
+    line = _mask_subscripts(lines[index])
     start = bisect_right(range(len(line)), position, key=lambda end: len(split(line[:end], delimiter))) * (position > 0)
     return Place(index + 1, len(line) - len(line[start:].lstrip(" ")) + 1, lines[index], file)
 
@@ -171,5 +171,5 @@ def _layout(header: Header) -> tuple[object, ...]:
     return (header.delimiter, header.is_plain, words) if len(words) > 1 else (header.line,)
 
 
-def _hidden(line: str) -> str:
+def _mask_subscripts(line: str) -> str:
     return _SUBSCRIPTS.sub(lambda match: match[0].translate(_HIDE), plain(line))

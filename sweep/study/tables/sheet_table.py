@@ -25,7 +25,7 @@ from sweep.study.tables.table import (
     heading,
     second_header,
 )
-from sweep.study.tables.workbook import Padded, Rows, Uncalculated, Workbook
+from sweep.study.tables.workbook import Rows, Uncalculated, Workbook, ZeroPadded
 
 _UNCALCULATED = "This formula has never been calculated. Open the workbook in a spreadsheet, recalculate, and save it."
 _DATE = "This cell is a date or a time. A spreadsheet may make one of 1.5 or 1/2: format it as a number, and retype it."
@@ -89,7 +89,7 @@ class SheetTable(Table):
                 raise InputError(_DATE)
             if isinstance(value, str):
                 return notation.read(value)
-            return checks.number(value.value if isinstance(value, Padded) else value)
+            return checks.number(value.value if isinstance(value, ZeroPadded) else value)
         except InputError as error:
             raise self.error(f"Column '{name}': {error.cause}", position, row) from None
 
@@ -152,6 +152,6 @@ def _has_number(row: Sequence[Any]) -> bool:
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, Padded):
+    if isinstance(value, ZeroPadded):
         return str(value.value).zfill(value.digits)
     return str(value).upper() if isinstance(value, bool) else cell_text(value).strip()

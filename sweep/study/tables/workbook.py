@@ -24,7 +24,7 @@ _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3}[0-9]{1,7}:[A
 _NOT_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 
 
-class Padded(NamedTuple):
+class ZeroPadded(NamedTuple):
     """A whole number that the sheet shows with leading zeros, such as 007."""
 
     value: int
@@ -143,5 +143,5 @@ def _value(cell: Any) -> Any:
     if value is None:
         return "" if cell.data_type == "str" else None  # a formula may give empty text
     if type(value) is int and value >= 0 and re.fullmatch("00+", cell.number_format or ""):
-        return Padded(value, len(cell.number_format))
+        return ZeroPadded(value, len(cell.number_format))
     return value

@@ -18,7 +18,7 @@ def guarded(function: Callable[..., Any] | None = None) -> Callable[..., Any]:
     refers to no module, so that it is pickled whole and runs on a worker with any version of sweep, or none.
     """
     version, identity = sweep.__version__, versions.identity()
-    admission, home, name = __name__, function and function.__module__, function and function.__name__
+    this_module, home, name = __name__, function and function.__module__, function and function.__name__
 
     def call(run: str, *arguments: Any) -> Any:
         import socket
@@ -30,7 +30,7 @@ def guarded(function: Callable[..., Any] | None = None) -> Callable[..., Any]:
             found = "no sweep-engine"
         if found == f"sweep {version}":
             try:
-                found = import_module(admission).installed(run)
+                found = import_module(this_module).installed(run)
             except (ImportError, AttributeError):
                 found += " from other source"
         if found != f"sweep {identity}":
