@@ -1,8 +1,14 @@
 """Learn what an ODE model does across its parameter space.
 
-model = sweep.Model("x' = r*x*(1 - x/K)", parameters={"K": 10})
-ds = sweep.run(model, grid={"r": [-1, 1]}, analyses=[sweep.Stability()])
-sweep.labels(ds.regime)
+Examples
+--------
+In the logistic equation, the sign of the growth rate decides whether 0 or the carrying capacity is stable:
+
+>>> import sweep
+>>> model = sweep.Model("x' = r*x*(1 - x/K)", parameters={"K": 10})
+>>> ds = sweep.run(model, grid={"r": [-1, 1]}, analyses=[sweep.Stability()])
+>>> sweep.labels(ds.regime).values.tolist()
+['origin', 'interior']
 """
 
 from __future__ import annotations
@@ -54,6 +60,7 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> object:
+    """Import a public name from its module when it is first used."""
     if name not in _HOMES:
         raise AttributeError(f"module 'sweep' has no attribute '{name}'")
     module, attribute = _HOMES[name]

@@ -1,4 +1,7 @@
-"""From a category's codes to its words, and the attributes that hold them."""
+"""Categorical results, such as an equilibrium's kind: integer codes, with their words in the array's attributes.
+
+The attributes are `flag_values` and `flag_meanings`, as in the Climate and Forecast (CF) conventions.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,7 @@ _PUNCTUATION = {"[": "_", ",": "_", "]": ""}
 
 
 def flag_attrs(words: Sequence[str]) -> dict[str, Any]:
-    """The attributes of a category with these words, from code 0.
+    """Return the attributes of a category with these words, whose codes count from 0.
 
     CF does not allow a word such as `x[1]` or `β` in flag_meanings. It is spelt `x_1` or `beta` there, and the words
     themselves go into flag_labels.
@@ -35,6 +38,10 @@ def flag_attrs(words: Sequence[str]) -> dict[str, Any]:
 
 
 def _spell(match: re.Match[str]) -> str:
+    """Return an ASCII spelling for one character that CF forbids: a Greek letter's name, or else its code point.
+
+    The brackets and commas of subscripts are treated apart, so that `A[1,2]` becomes `A_1_2`.
+    """
     if greek := _GREEK.fullmatch(unicodedata.name(match[0], "")):
         name = greek[2].replace("LAMDA", "LAMBDA")  # Unicode's spelling
         return name.lower() if greek[1] == "SMALL" else name.title()
@@ -42,12 +49,12 @@ def _spell(match: re.Match[str]) -> str:
 
 
 def words_of(attrs: Mapping[Any, Any]) -> list[str]:
-    """A category's words, in the order of its codes. Empty for the attributes of any other variable."""
+    """Return a category's words in the order of its codes, or an empty list if `attrs` are not a category's."""
     return str(attrs.get("flag_labels", attrs.get("flag_meanings", ""))).split()
 
 
 def meanings(array: xr.DataArray) -> list[str]:
-    """The word for each code, from code 0."""
+    """Return the word for each code of a category, from code 0. Raise InputError for any other array."""
     if not isinstance(array, xr.DataArray) or "flag_meanings" not in array.attrs:
         name = f"'{array.name}'" if getattr(array, "name", None) else "this"
         raise InputError(f"{name} is not a category, such as ds.kind: it has no attribute flag_meanings.")
@@ -55,7 +62,34 @@ def meanings(array: xr.DataArray) -> list[str]:
 
 
 def labels(array: xr.DataArray) -> xr.DataArray:
-    """A category, such as `ds.kind`, in words. It stays lazy if it was. What `where` masked out becomes ""."""
+    """Convert a category's integer codes to their words.
+
+    Parameters
+    ----------
+    array : xarray.DataArray
+        A categorical result, such as ``ds.kind`` or ``ds.regime``, or a selection from one.
+
+    Returns
+    -------
+    xarray.DataArray
+        Strings, with the same dimensions and coordinates. It is lazy if `array` is. An entry that ``where`` masked
+        out becomes "".
+
+    Raises
+    ------
+    InputError
+        If `array` is not a category: it has no attribute ``flag_meanings``.
+
+    Examples
+    --------
+    >>> import sweep
+    >>> model = sweep.Model("x' = r*x*(1 - x/K)", parameters={"K": 10})
+    >>> ds = sweep.run(model, grid={"r": [-1, 1]})
+    >>> sweep.labels(ds.regime).values.tolist()
+    ['origin', 'interior']
+    >>> sweep.labels(ds.regime.where(ds.r > 0)).values.tolist()
+    ['', 'interior']
+    """
     words = np.array([*meanings(array), ""])
 
     def spell(codes: np.ndarray) -> np.ndarray:

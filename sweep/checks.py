@@ -1,4 +1,8 @@
-"""Checks of single settings. Each returns the value in plain form, or raises an InputError without a key."""
+"""Checks of single settings that a user gave.
+
+Each returns the value in plain form, or raises an InputError. That error does not name the setting: the caller adds its
+key with `errors.within`.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,7 @@ _SHAPES = {0: "a number", 1: "a list of numbers", 2: "a list of rows of numbers"
 
 
 def shown(value: object) -> str:
-    """A short description of any value, for a message."""
+    """Describe any value in a few words, for an error message."""
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, str):
@@ -41,7 +45,7 @@ def shown(value: object) -> str:
 
 
 def number(value: object, *, least: float | None = None, above: float | None = None) -> float:
-    """A finite real number."""
+    """Return `value` as a finite float, which must be no less than `least` and greater than `above`."""
     try:
         result = float(_real(value, "a number"))
     except OverflowError:
@@ -56,7 +60,7 @@ def number(value: object, *, least: float | None = None, above: float | None = N
 
 
 def whole(value: object, *, least: int | None = None, most: int | None = None) -> int:
-    """An integer, which may be written like 1e5."""
+    """Return `value` as an int from `least` to `most`. It may be written as a float, such as 1e5."""
     real = _real(value, "a whole number")
     if not isinstance(real, Integral) and not (real := number(real)).is_integer():
         raise InputError(f"Expected a whole number, not {real!r}.")
@@ -71,7 +75,10 @@ def whole(value: object, *, least: int | None = None, most: int | None = None) -
 
 
 def numbers(value: Any, dimensions: tuple[int, ...] = (1,)) -> np.ndarray:
-    """A new float64 array of finite numbers, not empty, with one of the given numbers of dimensions."""
+    """Return `value` as a new, non-empty float64 array of finite numbers.
+
+    `dimensions` lists the numbers of dimensions that are allowed: (0, 1) takes a number or a list.
+    """
     expected = " or ".join(_SHAPES.get(count, f"an array of {count} dimensions") for count in dimensions)
     shape = _shape(value, max(dimensions) + 1)
     if len(shape) not in dimensions:
@@ -87,7 +94,7 @@ def numbers(value: Any, dimensions: tuple[int, ...] = (1,)) -> np.ndarray:
 
 
 def choice(value: object, choices: Iterable[str]) -> str:
-    """One of the given words."""
+    """Return `value` if it is one of the given words."""
     choices = list(choices)
     if not isinstance(value, str):
         raise InputError(f"Expected one of {', '.join(choices)}, not {shown(value)}.")
@@ -97,7 +104,7 @@ def choice(value: object, choices: Iterable[str]) -> str:
 
 
 def table_of(value: object, known_keys: Iterable[str] | None = None) -> dict[str, Any]:
-    """A mapping from names to values, as a new dict."""
+    """Return `value` as a new dict with text for keys, which must be among `known_keys` if those are given."""
     if not isinstance(value, Mapping):
         raise InputError(f"Expected a table of names and values, not {shown(value)}.")
     known = None if known_keys is None else dict.fromkeys(known_keys)
@@ -110,6 +117,7 @@ def table_of(value: object, known_keys: Iterable[str] | None = None) -> dict[str
 
 
 def _real(value: Any, expected: str) -> Any:
+    """Return `value` as a real scalar, unwrapping an array of no dimensions. Booleans and durations are refused."""
     if not isinstance(value, np.generic) and hasattr(value, "__array__") and np.ndim(value) == 0:
         value = np.ma.masked if np.ma.is_masked(value) else np.asarray(value)[()]
     if isinstance(value, Real | Decimal) and not isinstance(value, bool | np.timedelta64):
@@ -119,7 +127,7 @@ def _real(value: Any, expected: str) -> Any:
 
 
 def _shape(value: Any, depth: int) -> tuple[int, ...]:
-    """The shape that the first entries imply, looking no deeper than `depth`."""
+    """Return the shape that the first entries of nested lists imply, down to `depth` levels, or an array's own."""
     if isinstance(value, list | tuple | range):
         length = len(value[: MOST_ENTRIES + 1] if isinstance(value, range) else value)
         return (length, *(_shape(value[0], depth - 1) if length and depth > 1 else ()))
@@ -127,7 +135,10 @@ def _shape(value: Any, depth: int) -> tuple[int, ...]:
 
 
 def _fill(out: np.ndarray, value: Any, index: tuple[int, ...]) -> None:
-    """Copy `value`, found at `index` of the user's array, into `out`."""
+    """Copy `value`, which lies at `index` of the user's array, into `out`.
+
+    Plain finite numbers are copied at once. Anything else goes entry by entry, so that an error can name the entry.
+    """
     if out.ndim == 0:
         try:
             out[...] = number(value)

@@ -52,7 +52,10 @@ STAND_INS: dict[type[IntEnum] | None, dict[str, str]] = {
 
 
 def window(ds: Any, name: str) -> tuple[float, float] | None:
-    """The first and the last time that a result's variable covers, unless that is the whole run."""
+    """Return the first and last time that the variable `name` covers, if it leaves out an initial transient.
+
+    The result is None for a variable that covers the whole run, or is not gathered over time.
+    """
     section = json.loads(ds.attrs.get("study", "{}")).get("integration", {})
     if name not in WINDOWED or not ("window" in ds[name].attrs or section):
         return None
@@ -65,6 +68,11 @@ def window(ds: Any, name: str) -> tuple[float, float] | None:
 
 
 def variable(name: str, lengths: Mapping[str, int], regimes: Sequence[str] = (), **attrs: Any) -> Variable:
+    """Describe the record `name` as a variable of a job.
+
+    `lengths` gives the length of each trailing dimension. `regimes` are the study's own words for the category
+    `regime`, whose codes follow the fixed ones. `attrs` are further attributes.
+    """
     record = RECORDS[name]
     attrs = {"long_name": record.long_name, **attrs}
     if record.categories is not None:

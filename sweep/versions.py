@@ -1,4 +1,4 @@
-"""Which sweep this is, and how earlier releases described a study."""
+"""The identity of the running code, and how earlier releases described a study in their stores."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from sweep_kernels.source import Source
 
 FIRST_RELEASE = "0.1.0"
 
-# Read as the package loads: later, the files may be those of an upgrade.
+# The source is read at import, because an upgrade may replace the files while this process runs.
 _SOURCES = (Source.read(Path(__file__).parent), sweep_kernels.SOURCE)
 
 
@@ -30,7 +30,7 @@ FORMER_DEFAULTS = (FormerDefault("integration", "atol", 1e-9, follows="rtol", un
 
 
 def precedes(first: str, second: str) -> bool:
-    """Whether one version came before another. Text that is no version number comes before none."""
+    """Say whether the version `first` came before `second`. If either is no version number, it did not."""
     from packaging.version import InvalidVersion, Version
 
     try:
@@ -40,9 +40,10 @@ def precedes(first: str, second: str) -> bool:
 
 
 def as_written_by(version: str, study: Mapping[str, Any], stored: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """Today's description of a study, as that release would have written it for the same command.
+    """Rewrite this release's description of a study as release `version` would have written it.
 
-    A setting stays out where the `stored` study has another value than the former default: they differ anyway.
+    Each setting that the user left out, and for which that release wrote a default, is put back. If the `stored` study
+    is given and has another value than that default, the setting stays out: the studies differ anyway.
     """
     written = dict(study)
     for section, key, value, follows, until in FORMER_DEFAULTS:
@@ -57,10 +58,16 @@ def as_written_by(version: str, study: Mapping[str, Any], stored: Mapping[str, A
 
 
 def identity() -> str:
-    """The version and a digest of the source that this process loaded. Equal identities compute alike."""
+    """Return the version, with a digest of the source that this process loaded.
+
+    Processes with equal identities run the same code.
+    """
     return f"{sweep.__version__} (source {'.'.join((source.digest or 'unknown')[:8] for source in _SOURCES)})"
 
 
 def is_as_loaded() -> bool:
-    """Whether the modules that this process has yet to import belong to that same source."""
+    """Say whether the source on disk is still what it was when this module was loaded.
+
+    If it is not, a module that is imported later may belong to another version.
+    """
     return all(Source.read(source.folder).digest == source.digest for source in _SOURCES)

@@ -13,17 +13,19 @@ from sweep.execution.plan import CHUNK_BYTES, point_bytes, point_count
 from sweep.job import Job
 from sweep.storage.encoding import MAX_CHUNK_BYTES
 
-_ALWAYS_FITS = 64 * 2**20  # not worth asking the system about
-_BEST_COMPRESSION = 10  # what is hoped for at best; a result that then still does not fit is refused
+_ALWAYS_FITS = 64 * 2**20  # bytes: below this, the system is not asked how much room there is
+_BEST_COMPRESSION = 10  # the best ratio to hope for: a result that would not fit even then is refused
 _LARGEST_STORE = 2**22 * CHUNK_BYTES  # the list of chunks has to fit in memory
 _SMALLER = "Use fewer points or record less"
 
 
 def result_bytes(job: Job) -> int:
+    """Return the size of all of a job's variables, before compression."""
     return sum(point_count(part) * point_bytes(part) for part in job.parts)
 
 
 def format_bytes(count: float) -> str:
+    """Write a size to three digits in decimal units, such as "1.25 GB"."""
     for unit in ("bytes", "kB", "MB", "GB", "TB"):
         if count < 999.5:
             return f"{count:.3g} {unit}"
@@ -32,11 +34,13 @@ def format_bytes(count: float) -> str:
 
 
 def describe(job: Job) -> str:
+    """State a job's number of points and the size of its result, for a message."""
     points = max(map(point_count, job.parts))
     return f"{points:,} point{'s' * (points != 1)}, {format_bytes(result_bytes(job))}"
 
 
 def available_memory() -> int:
+    """Return the least of the system's free memory, a container's limit and the address space left, in bytes."""
     import psutil
 
     limits = [psutil.virtual_memory().available, _distributed_system().memory_limit()]
@@ -48,7 +52,7 @@ def available_memory() -> int:
 
 
 def _distributed_system() -> Any:
-    """The module `distributed.system`, which knows the limits of containers.
+    """Load the module `distributed.system`, which knows the memory limits of containers.
 
     It is loaded without the rest of its package, whose import takes longer than many a sweep.
     """
@@ -63,6 +67,7 @@ def _distributed_system() -> Any:
 
 
 def too_large_for_memory(job: Job) -> InputError:
+    """Build the error for a result that needs a store because it does not fit in memory."""
     return InputError(
         f"The result ({describe(job)}) does not fit in memory, of which {format_bytes(available_memory())} is "
         'available. Write it to disk with store="results.zarr".'
@@ -70,12 +75,16 @@ def too_large_for_memory(job: Job) -> InputError:
 
 
 def check_memory(job: Job) -> None:
+    """Raise InputError if the whole result would not fit in memory."""
     if result_bytes(job) > _ALWAYS_FITS and result_bytes(job) > available_memory():
         raise too_large_for_memory(job)
 
 
 def threads_that_fit(job: Job, is_stored: bool) -> int | None:
-    """How many threads have room to compute a point each, or None if a point needs little. Raises InputError for 0."""
+    """Count the threads that have enough memory to compute one point each.
+
+    Return None if a point needs too little to matter. Raise InputError if not even one point fits.
+    """
     if not job.demands:
         return None
     demand, results = max(job.demands, key=lambda demand: demand.memory), max(map(point_bytes, job.parts))
@@ -93,7 +102,7 @@ def threads_that_fit(job: Job, is_stored: bool) -> int | None:
 
 
 def _too_much_recorded(job: Job, cause: str) -> InputError:
-    """A refusal that names the largest record, and the lengths that make it so."""
+    """Build an error that names the largest record, and the dimensions that make it large."""
     pairs = ((part, variable) for part in job.parts for variable in part.variables)
     part, variable = max(pairs, key=lambda pair: pair[1].point_bytes)
     lengths = " by ".join(f"{length:,} ({dim})" for dim, length in variable.trailing.items())
@@ -105,6 +114,7 @@ def _too_much_recorded(job: Job, cause: str) -> InputError:
 
 
 def check_store_size(job: Job) -> None:
+    """Raise InputError if one point's record, or the whole result, is more than any store can hold."""
     if any(variable.point_bytes > MAX_CHUNK_BYTES for part in job.parts for variable in part.variables):
         raise _too_much_recorded(job, "a store cannot hold more than 2 GB of a record for one point.")
     if result_bytes(job) > _LARGEST_STORE:
@@ -115,6 +125,7 @@ def check_store_size(job: Job) -> None:
 
 
 def check_disk(store: object, needed: int, free: int | None) -> None:
+    """Raise InputError if `needed` bytes would not fit into `free` bytes even if they compressed well."""
     if free is not None and needed > _ALWAYS_FITS and needed > free * _BEST_COMPRESSION:
         raise InputError(
             f"The result does not fit on disk: {format_bytes(needed)} is to be written, before compression, and "

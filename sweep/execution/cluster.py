@@ -33,6 +33,7 @@ _stop_flags: dict[str, np.ndarray] = {}  # on a worker, by run
 
 
 def check_client(client: object) -> None:
+    """Raise InputError unless `client` is a running, blocking dask.distributed client."""
     if not isinstance(client, Client):
         raise InputError(f"expected a dask.distributed.Client, not {client!r:.80}.", key=("client",))
     if client.asynchronous:
@@ -42,7 +43,10 @@ def check_client(client: object) -> None:
 
 
 def check_workers(client: Client) -> None:
-    """Refuse a cluster with another sweep before anything is written. Workers that join later are checked by chunk."""
+    """Raise RunError if any of the cluster's workers has another sweep.
+
+    This is called before anything is written. Workers that join later are checked with each chunk.
+    """
     try:
         answers = client.run(version_check.guarded(), uuid.uuid4().hex, on_error="ignore")
     except _CONNECTION_LOST as error:
@@ -52,6 +56,11 @@ def check_workers(client: Client) -> None:
 
 
 def run_on_cluster(task: Task, chunks: Sequence[Chunk], receive: Receiver, client: Client) -> None:
+    """Run `task` for each chunk on the cluster, and pass each result to `receive` as it arrives.
+
+    Earlier chunks have the higher priority, and at most `_WINDOW` are submitted at a time. On any error, or Ctrl-C, the
+    remaining chunks are cancelled and those that are running are told to stop.
+    """
     run = uuid.uuid4().hex
     ranked = enumerate(chunks)
     submitted: dict[Future, Chunk] = {}
@@ -82,7 +91,10 @@ def run_on_cluster(task: Task, chunks: Sequence[Chunk], receive: Receiver, clien
 
 
 def _ship(task: Task, client: Client, run: str) -> Future:
-    """The task as a result that each worker fetches once. Unlike scattered data, it outlives the workers."""
+    """Send the pickled task to the cluster, as a future that each worker fetches once.
+
+    Unlike scattered data, such a future can be restored when the workers that hold it die.
+    """
     try:
         pickled = dumps(task)
     except Exception as error:  # pickling runs the user's code
@@ -93,6 +105,7 @@ def _ship(task: Task, client: Client, run: str) -> Future:
 
 
 def _abandon(client: Client, run: str, futures: list[Future]) -> None:
+    """Cancel a run's chunks, and set its stop flag on every worker."""
     client.cancel(futures)
     client.run(_stop, run, on_error="ignore")
 
@@ -107,6 +120,7 @@ def _stop(run: str) -> None:
 
 @lru_cache(maxsize=2)
 def _unpack(pickled: bytes) -> Task:
+    """Unpickle a task on a worker. The cache saves doing so for each chunk."""
     try:
         task: Task = pickle.loads(pickled)
     except (ImportError, AttributeError) as error:
@@ -115,6 +129,7 @@ def _unpack(pickled: bytes) -> Task:
 
 
 def _run_chunk(run: str, pickled: bytes, part: int, number: int, cost: float) -> Arrays:
+    """Run one chunk on a worker, on a single core."""
     stop = _stop_flag(run)
     arrays = _unpack(pickled)(Chunk(part, number, cost), CorePool(stop, workers=1))
     if stop[0]:

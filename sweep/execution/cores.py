@@ -1,4 +1,4 @@
-"""Lending idle cores to a chunk."""
+"""Sharing the cores of a run between its chunks, so that a slow chunk can use those that are idle."""
 
 from __future__ import annotations
 
@@ -12,7 +12,10 @@ import numpy as np
 
 
 def in_background(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-    """Call `function` in a daemon thread: one that is compiling cannot be stopped, and must not delay the exit."""
+    """Call `function` in a new daemon thread, and return a future for its result.
+
+    It is a daemon because a thread that is compiling cannot be stopped, and must not delay the exit.
+    """
     future: Future[Any] = Future()
 
     def call() -> None:
@@ -26,13 +29,17 @@ def in_background(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
 
 
 class CorePool:
-    """The cores of one run, and the flag that stops it. However many threads there are, only `size` compute."""
+    """The cores of one run, and the flag that stops the run.
+
+    However many threads there are, at most `size` compute at a time.
+    """
 
     def __init__(self, stop: np.ndarray, workers: int | None) -> None:
         self.stop, self._workers, self._computing, self._changed = stop, workers, 0, threading.Condition()
 
     @cached_property
     def size(self) -> int:
+        """The number of workers that was asked for, or else of the cores that this process may use."""
         if self._workers:
             return self._workers
         from dask.system import cpu_count
@@ -40,7 +47,10 @@ class CorePool:
         return int(cpu_count())
 
     def run(self, calls: Sequence[Callable[[], None]]) -> None:
-        """Start each call, in order, as soon as a core is free, and wait for all."""
+        """Start each call, in order, as soon as a core is free, and wait for all to end.
+
+        No call starts once the stop flag is set. A single call runs in the calling thread.
+        """
         started = []
         for call in calls:
             with self._changed:
@@ -56,10 +66,11 @@ class CorePool:
             future.result()
 
     def _on_a_core(self, call: Callable[[], None], has_siblings: bool = True) -> None:
+        """Make a call for which a core has been reserved, and then release the core."""
         try:
             call()
         except BaseException:
-            if has_siblings:  # the error is raised only once they have ended
+            if has_siblings:  # stop the other calls, because the error is raised only once they have ended
                 self.stop[0] = 1
             raise
         finally:

@@ -1,4 +1,8 @@
-"""How a part is cut into chunks, and in which order they run. Both depend on the job alone: only pieces do not."""
+"""Cutting each part of a job into chunks, and ordering them.
+
+A chunk is the unit of scheduling and of storage. The chunks and their order depend on the job alone, so they are the
+same on every machine. Only `pieces`, which divides a chunk further between threads, depends on the number of cores.
+"""
 
 from __future__ import annotations
 
@@ -12,28 +16,39 @@ from sweep.job import Box, Part
 from sweep.storage.grid import ChunkGrid, box_shape, within_box
 
 CHUNK_BYTES = 16 * 2**20
-_MOST_CHUNKS = 2048  # unless bytes force more. Cutting whole rows can double it.
+_MOST_CHUNKS = 2048  # for a part, unless CHUNK_BYTES forces more. Rounding to whole rows can double it.
 _SHORTEST_SECONDS = 0.04  # well above what it costs to start and store a chunk
-_CHUNKS_IN_A_SECOND = 32  # of a part that takes one second. Number and duration each grow as the root of its cost.
-_PIECES_FOR_A_CORE = 32  # of a part whose cost is unknown
-_PROBES = 64  # of the cost, along an uneven dimension
+_CHUNKS_IN_A_SECOND = 32  # for a part that takes one second. Their number and time each grow as sqrt(its cost).
+_PIECES_FOR_A_CORE = 32  # how finely a part is divided when its cost is uncertain
+_PROBES = 64  # the most places along an uneven dimension at which the cost is evaluated
 
 
 class Chunk(NamedTuple):
+    """One unit of work: the index of its part, its number in that part's `ChunkGrid`, and its guessed seconds."""
+
     part: int
     number: int
     cost: float
 
 
 def point_bytes(part: Part) -> int:
+    """Return the size of one point's results, in all of a part's variables."""
     return sum(variable.point_bytes for variable in part.variables)
 
 
 def point_count(part: Part) -> int:
+    """Return the number of points in a part."""
     return math.prod(part.dims.values())
 
 
 def chunk_grid(part: Part) -> ChunkGrid:
+    """Choose the shape of a part's chunks.
+
+    A chunk has length 1 along the uneven dimensions, and holds at most CHUNK_BYTES of results unless one point needs
+    more. Within that, it has as many points as can be computed in a target time where they cost most. The target grows
+    as the square root of the part's total cost. Chunks are made larger if there would be more than about
+    `_MOST_CHUNKS`.
+    """
     shape = tuple(part.dims.values())
     slice_shape = tuple(1 if name in part.uneven else length for name, length in part.dims.items())
     by_bytes = max(1, min(CHUNK_BYTES // max(1, point_bytes(part)), math.prod(slice_shape)))
@@ -59,7 +74,10 @@ def _from_zero(length: int) -> slice:
 
 
 def _slices(part: Part) -> Iterator[Box]:
-    """Boxes of length 1 along the uneven dimensions: all of them, or an even choice that includes the ends."""
+    """Yield boxes that have length 1 along the uneven dimensions, and span the others.
+
+    Along a long uneven dimension they are an evenly spaced choice that includes both ends.
+    """
     sides = []
     for name, length in part.dims.items():
         if name in part.uneven:
@@ -71,7 +89,10 @@ def _slices(part: Part) -> Iterator[Box]:
 
 
 def chunks_by_falling_cost(parts: Sequence[Part], grids: Sequence[ChunkGrid]) -> list[Chunk]:
-    """All chunks. The cheap ones come last, where they fill the gaps between workers."""
+    """List the chunks of all parts, the most costly first.
+
+    The cheap ones then come last, where they keep busy the workers that would otherwise wait.
+    """
     chunks = [
         Chunk(index, number, part.cost(grid.box(number)))
         for index, (part, grid) in enumerate(zip(parts, grids, strict=True))
@@ -81,9 +102,10 @@ def chunks_by_falling_cost(parts: Sequence[Part], grids: Sequence[ChunkGrid]) ->
 
 
 def pieces(part: Part, grid: ChunkGrid, number: int, cores: int) -> list[tuple[Box, slice]]:
-    """A chunk's boxes for several cores to share, each with its rows among the chunk's points.
+    """Divide a chunk into boxes for several cores to share, each with its rows among the chunk's points.
 
-    A cost usually peaks at one end of an axis, so they come from both ends inwards.
+    Only a part that has a `least_piece` is divided. The cost usually peaks at one end of an axis, so the boxes are
+    listed from both ends inwards, and the slow ones start early.
     """
     box, points = grid.box(number), grid.points(number)
     if cores == 1 or not part.least_piece:

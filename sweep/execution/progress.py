@@ -28,19 +28,25 @@ def _is_interactive() -> bool:
 
 
 def _is_wanted(shown: object) -> bool:
-    """`shown` may not have been checked yet."""
+    """Say whether to show progress, given the user's `progress` argument.
+
+    That argument may not have been checked yet, so a value of a wrong type counts as False.
+    """
     return _is_interactive() if shown is None else isinstance(shown, bool | np.bool_) and bool(shown)
 
 
 def note(line: str | None, shown: bool | None) -> None:
-    """Print a line, if there is one, wherever progress is shown."""
+    """Print `line` to standard error, if there is a line and progress is being shown."""
     if line and _is_wanted(shown):
         with suppress(OSError, ValueError):
             print(line, file=sys.stderr, flush=True)
 
 
 def _silence(elapsed: float) -> float:
-    """How long to wait after a line at this time, if there is no news. It doubles, so that a log stays short."""
+    """Return the seconds to wait before repeating a line that was printed after `elapsed` seconds.
+
+    Within limits the wait doubles each time, so that a log stays short.
+    """
     return min(max(_SHORTEST_SILENCE, elapsed), _LONGEST_SILENCE)
 
 
@@ -78,9 +84,10 @@ def stage(activity: str, shown: bool | None) -> Iterator[None]:
 
 
 class Progress:
-    """The share done is weighed by cost, so that the time left is right for an uneven sweep too.
+    """A context that shows how many of a run's chunks are done, and estimates the time left.
 
-    A thread of its own draws it: the clock runs on during a long chunk, and workers never wait for the terminal.
+    The share done is weighted by cost, so that the time left is right for an uneven sweep too. A thread of its own
+    draws it: the clock runs on during a long chunk, and workers never wait for the terminal.
     """
 
     def __init__(self, shown: bool | None, chunks: Sequence[Chunk], remaining: Sequence[Chunk]) -> None:
@@ -107,6 +114,7 @@ class Progress:
             self._thread.join()
 
     def advance(self, chunk: Chunk) -> None:
+        """Count a chunk as done. Any thread may call this."""
         with self._lock:
             self._chunks_done += 1
             self._done += _weight(chunk)
@@ -115,12 +123,13 @@ class Progress:
         return 100 if self._chunks_done == self._chunk_count else min(99, int(100 * self._done / self._total))
 
     def _activity(self) -> str:
-        """What holds the count of chunks up, if that is known."""
+        """Name what is delaying the next chunk, or return "" if that is not known."""
         if native.is_compiling():
             return "compiling"
         return "computing the first chunk" if self._done == self._done_before else ""
 
     def _status(self) -> str:
+        """Return the text beside the percentage: the count of chunks, the times, and any activity."""
         elapsed = time.monotonic() - self._start
         status = f"{self._chunks_done}/{self._chunk_count} chunks, {_clock(elapsed)} elapsed"
         if self._done > self._done_before and self._chunks_done < self._chunk_count:
@@ -130,6 +139,7 @@ class Progress:
         return f"{status}, {activity}" if activity else status
 
     def _show(self) -> None:
+        """Show progress until the run ends. This is the body of the drawing thread."""
         if self._delay and self._ended.wait(self._delay):
             return
         with suppress(OSError, ValueError):  # a closed pipe or a full log is no reason to fail
@@ -139,6 +149,7 @@ class Progress:
                 self._print_lines()
 
     def _draw_bar(self) -> None:
+        """Keep a bar up to date until the run ends."""
         from tqdm import tqdm  # the text bar: the notebook widget warns where ipywidgets is missing
 
         def update(bar: Any) -> None:
@@ -152,7 +163,10 @@ class Progress:
             update(bar)
 
     def _print_lines(self) -> None:
-        """One for each tenth, and others to break a silence: soon if there is a new activity to tell of."""
+        """Print a line for each tenth of the work, and one at the end.
+
+        Further lines break a long silence. They come sooner if there is a new activity to report.
+        """
         printed, printed_at, told = self._percent() * _LOG_LINES // 100, 0.0, None
         while not self._ended.wait(_REFRESH_SECONDS):
             step, activity = self._percent() * _LOG_LINES // 100, self._activity()

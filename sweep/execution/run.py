@@ -1,4 +1,4 @@
-"""From a job to its dataset."""
+"""Executing a job: checking that there is room for it, running its chunks, and returning its dataset."""
 
 from __future__ import annotations
 
@@ -65,7 +65,7 @@ def execute(
 
 @dataclass(frozen=True)
 class _Runner:
-    """Where chunks run, and what the user is told."""
+    """The checked options of a run: where its chunks are computed, and what the user is told."""
 
     workers: int | None
     client: Client | None
@@ -88,13 +88,18 @@ class _Runner:
                 )
 
     def check_workers(self) -> None:
+        """Raise RunError if the run is on a cluster whose workers have another sweep."""
         if self.client is not None:
             from sweep.execution.cluster import check_workers
 
             check_workers(self.client)
 
     def within_memory(self, job: Job, is_stored: bool) -> _Runner:
-        """With fewer threads than cores, if only those fit in memory. The memory of a cluster is its own affair."""
+        """Return a runner with fewer threads than cores, if only that many fit in memory.
+
+        A number of workers that the user gave is kept, and a cluster manages its own memory. Raise InputError if this
+        machine is to compute, and has no room for even one point.
+        """
         if self.client is not None or (most := capacity.threads_that_fit(job, is_stored)) is None or self.workers:
             return self
         from dask.system import cpu_count
@@ -102,11 +107,16 @@ class _Runner:
         return replace(self, workers=min(most, cpu_count()))
 
     def tell(self, line: str) -> None:
+        """Pass a line to `announce`, if there is one, adding a note if the cluster has no workers."""
         if self.announce is not None:
             is_waiting = self.client is not None and not self.client.nthreads()
             self.announce(line + (" The cluster has no workers yet." if is_waiting else ""))
 
     def run(self, task: Task, chunks: Sequence[Chunk], remaining: Sequence[Chunk], keep: Receiver | None) -> None:
+        """Run `task` on the `remaining` chunks, and pass what it returns to `keep`.
+
+        `chunks` are all of the job's, from which the progress is reckoned.
+        """
         with single_threaded_blas(), Progress(self.progress, chunks, remaining) as progress:
 
             def receive(chunk: Chunk, arrays: Arrays) -> None:
@@ -123,6 +133,7 @@ class _Runner:
 
 
 def _into_memory(job: Job, runner: _Runner) -> xr.Dataset:
+    """Compute a whole job into new arrays, and return them as a dataset."""
     capacity.check_memory(job)
     runner = runner.within_memory(job, is_stored=False)
     try:
@@ -149,12 +160,14 @@ def _into_memory(job: Job, runner: _Runner) -> xr.Dataset:
 
 
 def _into_store(job: Job, folder: Folder, overwrite: bool, runner: _Runner) -> None:
+    """Create, resume or replace the job's store, compute the chunks that it lacks, and check that they are there."""
     from sweep.storage.destination import Destination
 
     capacity.check_store_size(job)
     with stage("Examining the store", runner.progress):
         with suppress(OSError):  # the inspection says what is wrong with the folder
-            if isinstance(folder, LocalFolder) and not folder.sizes():  # before long axes are laid out in vain
+            # For a new store, check the disk first: encoding the coordinates of long axes takes time.
+            if isinstance(folder, LocalFolder) and not folder.sizes():
                 capacity.check_disk(folder, capacity.result_bytes(job), folder.free_bytes())
         destination = Destination(folder, job, [chunk_grid(part) for part in job.parts])
         # A first look without the lock, so that a refusal writes nothing and a finished store may be read-only.
@@ -198,6 +211,7 @@ def _into_store(job: Job, folder: Folder, overwrite: bool, runner: _Runner) -> N
 
 
 def _missing_bytes(work: RemainingWork) -> int:
+    """Return the size of the results that have yet to be computed, before compression."""
     if work.has_all_chunks:
         return 0
     return capacity.result_bytes(work.job) - sum(
@@ -207,6 +221,7 @@ def _missing_bytes(work: RemainingWork) -> int:
 
 
 def _announcement(work: RemainingWork, free: int | None) -> str:
+    """Say how large the result is, how much of it is done, and whether the disk may fill up."""
     total, missing = capacity.result_bytes(work.job), _missing_bytes(work)
     line = f"{capacity.describe(work.job)} before compression."
     if missing == 0:

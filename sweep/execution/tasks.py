@@ -1,4 +1,4 @@
-"""The work on one chunk."""
+"""The work on one chunk: computing it into memory, or computing and storing it."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ Receiver = Callable[[Chunk, Arrays], None]  # takes what a task returned, unless
 
 
 def _compute(part: Part, grid: ChunkGrid, number: int, pool: CorePool, in_place: Arrays) -> Arrays:
-    """Compute into the arrays of `in_place`. Returns new arrays for the other variables."""
+    """Compute one chunk into the arrays of `in_place`, and return new arrays for the other variables."""
     points = grid.points(number)
     new = {variable.name: variable.empty(points) for variable in part.variables if variable.name not in in_place}
 
@@ -35,7 +35,11 @@ def _compute(part: Part, grid: ChunkGrid, number: int, pool: CorePool, in_place:
 
 @dataclass(frozen=True)
 class ComputeChunk:
-    """Writes straight into `results`, if they are given and the chunk is contiguous there."""
+    """The task that computes a chunk of a result that is kept in memory.
+
+    If `results` is given, each variable in which the chunk is contiguous is written straight into it. The others are
+    returned, for the caller to copy.
+    """
 
     parts: Sequence[Part]
     grids: Sequence[ChunkGrid]
@@ -55,13 +59,15 @@ class ComputeChunk:
 
 @dataclass(frozen=True)
 class StoreChunk:
+    """The task that computes a chunk and writes it to the store, unless the run was stopped meanwhile."""
+
     parts: Sequence[Part]
     stored_parts: Sequence[StoredPart]
     writer: ChunkWriter
 
     def __call__(self, chunk: Chunk, pool: CorePool) -> Arrays:
         part, stored = self.parts[chunk.part], self.stored_parts[chunk.part]
-        self.writer.check()  # before the time is spent
+        self.writer.check()  # fail before computing, if the store cannot be seen from here
         arrays = _compute(part, stored.grid, chunk.number, pool, {})
         if not pool.stop[0]:
             self.writer.write(stored, chunk.number, part.variables, arrays)

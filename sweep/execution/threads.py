@@ -17,9 +17,10 @@ GRACE_SECONDS = 1.0  # how long a stopped run waits for its chunks
 
 
 def run_on_threads(task: Task, chunks: Sequence[Chunk], receive: Receiver, workers: int | None) -> None:
-    """Each worker is one dask task that takes the next chunk until none is left, so the graph never grows.
+    """Run `task` for each chunk on this machine's threads, and pass each result to `receive`.
 
-    Even a single chunk runs outside the calling thread, which has to stay free to notice Ctrl-C.
+    Each worker is one dask task that takes the next chunk until none is left, so the task graph does not grow with the
+    job. Even a single chunk runs outside the calling thread, which has to stay free to notice Ctrl-C.
     """
     stop = np.zeros(1, np.int8)
     pool, waiting = CorePool(stop, workers), deque(chunks)

@@ -1,4 +1,4 @@
-"""Keeping a cluster's workers out of a run unless they have the same sweep as the client."""
+"""The check that a cluster's workers have the same version and source of sweep as the client."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ from sweep.errors import RunError
 
 
 def guarded(function: Callable[..., Any] | None = None) -> Callable[..., Any]:
-    """A function of (run, *arguments) for workers. It calls `function` on those with this sweep, and on no others.
+    """Wrap `function(run, *arguments)` so that a worker calls it only if it has the same sweep as this process.
 
-    Those return a text that says what they have: pass each answer through `accepted`. The result is a closure that
-    refers to no module, so that it is pickled whole and runs on a worker with any version of sweep, or none.
+    Any other worker returns a text that says what it has, so pass each answer through `accepted`. Without `function`,
+    the wrapper only makes the check. It is a closure that refers to no module, so that it is pickled whole and runs on
+    a worker with any version of sweep, or none.
     """
     version, identity = sweep.__version__, versions.identity()
     this_module, home, name = __name__, function and function.__module__, function and function.__name__
@@ -41,7 +42,7 @@ def guarded(function: Callable[..., Any] | None = None) -> Callable[..., Any]:
 
 
 def accepted(answer: Any) -> Any:
-    """What a guarded function returned. Raises RunError if the worker was kept out."""
+    """Return the answer of a `guarded` function, or raise RunError if it says that the worker has another sweep."""
     if isinstance(answer, str):
         raise RunError(
             f"{answer}, and this process has sweep {versions.identity()}. That worker has computed nothing. Install "
@@ -52,5 +53,8 @@ def accepted(answer: Any) -> Any:
 
 @lru_cache(maxsize=8)
 def installed(run: str) -> str:
-    """Which sweep this worker has. Its files are read again for each run, since a worker can outlive an upgrade."""
+    """Say which version and source of sweep this worker has.
+
+    `run` is only the key of the cache: the files are read again for each run, since a worker can outlive an upgrade.
+    """
     return f"sweep {versions.identity()}" + ("" if versions.is_as_loaded() else ", whose files have since changed")

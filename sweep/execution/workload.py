@@ -1,4 +1,7 @@
-"""How long a job will take, and the limits past which it is refused. They depend on the study alone."""
+"""Estimates of how long a job will take, and the limits of time and size past which it is refused.
+
+They depend on the study alone, and not on the machine.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +22,7 @@ _UNITS = (("year", _YEAR), ("day", _DAY), ("hour", 3600.0), ("minute", 60.0), ("
 
 
 def format_seconds(seconds: float) -> str:
-    """To two digits, in the largest unit of which there is at least one."""
+    """Write a duration to two digits, in the largest unit of which it holds at least one."""
     unit, length = next((entry for entry in _UNITS if seconds >= entry[1]), _UNITS[-1])
     count = float(f"{seconds / length:.2g}")
     return f"{count:,.9g} {unit}{'s' * (count != 1)}"
@@ -48,6 +51,7 @@ def check_dimensions(parts: Sequence[Part]) -> None:
 
 
 def check_time(demands: Sequence[Demand]) -> None:
+    """Refuse an analysis whose estimated time, for one point or for all, is past the limit."""
     for demand in demands:
         if demand.alone > LONGEST_POINT:
             raise InputError(
@@ -65,7 +69,7 @@ def check_time(demands: Sequence[Demand]) -> None:
 
 
 def estimate(demands: Sequence[Demand], share: float) -> str | None:
-    """A sentence on how long this share of the work will take, unless that is short."""
+    """Return a sentence on how long this `share` of the work will take, or None if that is short."""
     seconds = share * sum(demand.total for demand in demands)
     if seconds < _WORTH_TELLING:
         return None

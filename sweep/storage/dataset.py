@@ -1,4 +1,4 @@
-"""The dataset of a job. In memory and from a store it is put together the same way."""
+"""The xarray dataset of a job: its attributes and coordinates, which are the same in memory and in a store."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from sweep.storage.header import FORMAT_VERSION
 
 
 def dataset_attrs(job: Job) -> dict[str, Any]:
+    """Return the attributes of the whole dataset: the study as JSON, and the versions of sweep and its format."""
     return {
         "study": json.dumps(job.study, ensure_ascii=False),
         "sweep_version": sweep.__version__,
@@ -23,7 +24,7 @@ def dataset_attrs(job: Job) -> dict[str, Any]:
 
 
 def plain_attrs(attrs: Mapping[str, Any]) -> dict[str, Any]:
-    """Attributes as they come back from JSON."""
+    """Turn the arrays, tuples and NumPy scalars in `attrs` into lists and numbers, as a trip through JSON would."""
     return {
         name: np.asarray(value).tolist() if isinstance(value, np.ndarray | np.generic | tuple | list) else value
         for name, value in attrs.items()
@@ -31,11 +32,15 @@ def plain_attrs(attrs: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def dimension_of(job: Job, coordinate: str) -> str:
-    """A coordinate lies along the dimension of its name, unless it names another, as the labels of samples do."""
+    """Return the dimension along which a coordinate lies.
+
+    It is that of the same name, unless the coordinate's attributes name another, as those of the samples' labels do.
+    """
     return str(job.coordinates[coordinate].attrs.get("dimension", coordinate))
 
 
 def in_memory_dataset(job: Job, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """Wrap a job's computed arrays in a dataset, without copying them."""
     results: dict[str, xr.Variable] = {}
     coordinates = {
         name: xr.Variable((dimension_of(job, name),), values, plain_attrs(attrs), fastpath=True)

@@ -27,33 +27,41 @@ _WAY_OUT = "Choose another store, or replace this one with --overwrite (overwrit
 
 @dataclass(frozen=True)
 class RemainingWork:
-    """What stands between a folder and the finished store."""
+    """What has yet to be written or deleted to turn a folder into a job's finished store."""
 
     header: Header  # of the store as it will be
     job: Job  # fitted to the store's layout, if any chunk is missing
     finished: tuple[frozenset[int], ...]  # the chunks of each part that need no work
     files: Mapping[str, bytes]  # metadata and coordinates to write
-    is_claimed: bool = False
+    is_claimed: bool = False  # whether the folder's claim is already up to date
     obsolete: tuple[str, ...] | None = None  # arrays to delete, if the store starts afresh
-    temporary_files: tuple[str, ...] = ()  # temporary files of a killed run
+    temporary_files: tuple[str, ...] = ()  # left by a run that was killed
 
     @property
     def has_all_chunks(self) -> bool:
+        """Whether nothing is left to compute."""
         return all(len(done) == part.grid.count for part, done in zip(self.header.parts, self.finished, strict=True))
 
     @property
     def is_complete(self) -> bool:
+        """Whether nothing is left to compute, write or delete."""
         return self.has_all_chunks and self.is_claimed and not self.files and not self.temporary_files
 
 
 class Destination:
+    """The folder that is to hold a job's store. `inspect` finds what it needs, and `prepare` does that."""
+
     def __init__(self, folder: Folder, job: Job, grids: Sequence[ChunkGrid]) -> None:
         self.folder, self._job = folder, job
         self._skeleton = skeleton(job, grids)
         self._header = Header.parse(self._skeleton[METADATA])
 
     def inspect(self, overwrite: bool = False) -> RemainingWork:
-        """Look, and change nothing. Raises InputError if the folder holds something else."""
+        """Find the work that remains, without changing the folder.
+
+        Raise InputError if the folder is not a sweep store, or holds one that this job cannot resume and may not
+        overwrite.
+        """
         with failures.opening(self.folder):
             # Listed first: should another run create the store meanwhile, its claim is then seen too.
             entries = set(self.folder.sizes())
@@ -74,6 +82,7 @@ class Destination:
             return self._inspect_fresh(entries, {*(header.arrays if header else ()), *(claim.arrays if claim else ())})
 
     def _check_study(self, stored: Header) -> None:
+        """Raise InputError, listing the differences, unless the store holds the job's study."""
         study, wanted = json.loads(stored.study), self._header
         lines = differences(study, versions.as_written_by(stored.writers[0], json.loads(wanted.study), study))
         if not lines and stored.writers[0] == sweep.__version__:  # only another release lays a study out otherwise
@@ -87,13 +96,17 @@ class Destination:
             raise InputError(f"{self.folder} holds a different study:\n{_listing(lines)}{_WAY_OUT}")
 
     def _too_new(self, newer: str, consequence: str, lines: Sequence[str] = ()) -> InputError:
+        """Build the error for a store that a later release wrote."""
         return InputError(
             f"{self.folder} was written by sweep {newer}, and this is the older sweep {sweep.__version__}, which "
             f"{consequence}.\n{_listing(lines)}Upgrade sweep-engine. {_WAY_OUT.replace('Choose', 'Or choose')}"
         )
 
     def _lost_header(self, claim: Claim) -> Header | None:
-        """The header of a store without its root file. None if the store holds nothing worth keeping."""
+        """Recover the header of a store whose root metadata is lost.
+
+        Return None if it cannot be recovered and the store has no chunk worth keeping. If it has any, raise InputError.
+        """
         if claim.versions == self._header.writers and claim.fingerprint == self._header.fingerprint:
             return self._header
         rebuilt = repair.rebuilt_header(self.folder, claim, self._header)
@@ -108,13 +121,17 @@ class Destination:
         raise InputError(f"{self.folder} is an unfinished or damaged store of another study. {_WAY_OUT}")
 
     def _cannot_finish(self, creator: str, cause: object) -> InputError:
+        """Build the error for a store whose layout this release cannot fill."""
         return InputError(
             f"{self.folder} was written by sweep {creator}, and sweep {sweep.__version__} cannot finish it: {cause}. "
             f"Finish it with sweep {creator}, or recompute it with --overwrite (overwrite=True)."
         )
 
     def _inspect_existing(self, header: Header, claim: Claim | None) -> RemainingWork:
-        """A store keeps its arrays, chunks and codes, even if this version would choose others."""
+        """Find the work that remains in a store of the same study.
+
+        The store keeps its arrays, chunks and codes, even if this version would choose others.
+        """
         directories = ("", LEDGER, *header.arrays, *(part.ledger for part in header.parts))
         try:
             work = RemainingWork(
@@ -143,6 +160,11 @@ class Destination:
         return replace(work, job=job, header=header, files={**work.files, METADATA: header.source}, is_claimed=False)
 
     def _inspect_fresh(self, entries: set[str], ours: set[str]) -> RemainingWork:
+        """Find the work for a store that starts afresh.
+
+        `entries` are the names in the folder, and `ours` the arrays that sweep wrote there earlier, which may be
+        deleted.
+        """
         for name in sorted(entries.intersection(self._header.arrays) - ours):
             if self.folder.sizes(name):
                 raise InputError(f"{self.folder} holds '{name}', which sweep did not write. Move it away first.")
@@ -156,7 +178,7 @@ class Destination:
         )
 
     def version_notice(self, work: RemainingWork) -> str | None:
-        """What the user must know of a store that holds the results of another version."""
+        """Return a warning's text if the store holds another version's results, or else None."""
         others = [version for version in work.header.writers if version != sweep.__version__]
         if not others:
             return None
@@ -174,7 +196,7 @@ class Destination:
         )
 
     def free_bytes(self, work: RemainingWork) -> int | None:
-        """The room there will be for new chunks, if it is known."""
+        """Return the room for new chunks once obsolete arrays are deleted, or None if it is unknown."""
         with failures.opening(self.folder):
             free = self.folder.free_bytes()
             if free is None:
@@ -184,6 +206,7 @@ class Destination:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
+        """Keep other runs out of the store during the `with` block, creating its folder if need be."""
         with ExitStack() as stack:
             with failures.opening(self.folder):
                 self.folder.make_directory(LEDGER)
@@ -191,7 +214,10 @@ class Destination:
             yield
 
     def prepare(self, work: RemainingWork) -> None:
-        """Do all but the chunks, under the lock. The order leaves a folder that `inspect` understands at every step."""
+        """Do all of `work` except computing the chunks. The caller must hold the lock.
+
+        The steps are ordered so that `inspect` understands the folder wherever they are interrupted.
+        """
         header = work.header
         with failures.writing(self.folder):
             if work.obsolete is not None:
@@ -209,7 +235,7 @@ class Destination:
                 self.folder.write(METADATA, work.files[METADATA])
 
     def _clear(self, obsolete: tuple[str, ...]) -> None:
-        """Delete what sweep wrote, file by file. Whatever else a user keeps in the store's folders stays."""
+        """Delete the old store's files, one by one, so that whatever else a user keeps among them stays."""
         old = read_header(self.folder)
         parts = {*repair.stored_parts(self.folder), *(part.name for h in (old, self._header) if h for part in h.parts)}
         Claim(None, (*obsolete, *self._header.arrays)).write(self.folder)
@@ -222,6 +248,10 @@ class Destination:
             self.folder.clear(name, _is_array_file)
 
     def _check_letter_case(self) -> None:
+        """Refuse array names that differ only in case, if the file system ignores case.
+
+        The test for that is whether the lock file can be found under its name in capitals.
+        """
         seen: dict[str, str] = {}
         for name in (LEDGER, *self._header.arrays):
             other = seen.setdefault(name.casefold(), name)
@@ -240,4 +270,5 @@ def _listing(lines: Sequence[str]) -> str:
 
 
 def _newer_writer(writers: Sequence[str]) -> str | None:
+    """Return the first of these versions that is later than the running one, or None."""
     return next((version for version in writers if versions.precedes(sweep.__version__, version)), None)

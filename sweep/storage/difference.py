@@ -13,12 +13,16 @@ _ABSENT = object()
 
 
 def differences(stored: Any, wanted: Any) -> list[str]:
-    """One line for each of the first few places where two JSON values differ. Empty if they are equal."""
+    """Describe the first few places where two JSON values differ, in one line each.
+
+    The list is empty if the values are equal.
+    """
     lines = list(islice(_compare(stored, wanted, ""), _SHOWN + 1))
     return lines if len(lines) <= _SHOWN else [*lines[:_SHOWN], "and more"]
 
 
 def _compare(stored: Any, wanted: Any, path: str) -> Iterator[str]:
+    """Yield a line for each difference between two JSON values that lie at `path`."""
     if stored == wanted or (stored != stored and wanted != wanted):  # NaN is the same setting as NaN
         return
     if isinstance(stored, dict) and isinstance(wanted, dict):
@@ -36,6 +40,7 @@ def _compare(stored: Any, wanted: Any, path: str) -> Iterator[str]:
 
 
 def _text(value: Any) -> str:
+    """Write a value as JSON, with its length in front if it is a long list."""
     if value is _ABSENT:
         return "not set"
     text = json.dumps(value, ensure_ascii=False)
@@ -43,5 +48,6 @@ def _text(value: Any) -> str:
 
 
 def _excerpt(text: str, position: int) -> str:
+    """Shorten `text` to a stretch that includes `position`."""
     start = position - _WIDTH // 2 if position > _WIDTH * 3 // 4 else 0
     return ("..." if start else "") + text[start : start + _WIDTH] + ("..." if len(text) > start + _WIDTH else "")

@@ -19,26 +19,30 @@ _COMPRESSOR, _LEVEL = "lz4", 5
 
 
 def chunk_name(position: Iterable[int]) -> str:
+    """Return the name of the file for the chunk at this position, such as "c.0.3"."""
     return ".".join(["c", *map(str, position)])
 
 
 def is_chunk_name(name: str) -> bool:
+    """Say whether a file's name is one that `chunk_name` could give."""
     return re.fullmatch(r"c(\.[0-9]+)*", name) is not None
 
 
 def _is_shuffled(dtype: np.dtype) -> bool:
+    """Say whether to apply Blosc's byte shuffle before compressing values of this type."""
     # Float results repeat whole (NaN, zero, an equilibrium that a parameter does not move). Shuffling hides that.
     return dtype.kind in "iu" and dtype.itemsize > 1
 
 
 def compressors(dtype: np.dtype) -> list[dict[str, Any]]:
-    """The Zarr codecs that `compress` applies."""
+    """Return the Zarr codecs that `compress` applies, for an array's metadata."""
     shuffle = "shuffle" if _is_shuffled(dtype) else "noshuffle"
     blosc = {"cname": _COMPRESSOR, "clevel": _LEVEL, "shuffle": shuffle, "typesize": dtype.itemsize, "blocksize": 0}
     return [{"name": "blosc", "configuration": blosc}, CHECKSUM]
 
 
 def compress(values: np.ndarray) -> memoryview:
+    """Encode an array as the content of a chunk file: little-endian, compressed by Blosc, with a checksum."""
     import numcodecs.blosc  # type: ignore[import-untyped]
 
     numcodecs.blosc.use_threads = False  # threads would order the blocks by chance
@@ -54,11 +58,12 @@ def _checksum(data: bytes) -> bytes:
 
 
 def with_checksum(data: bytes) -> memoryview:
+    """Append the CRC-32C checksum of `data`, as Zarr's codec `crc32c` does."""
     return memoryview(data + _checksum(data))
 
 
 def verified_content(data: bytes | None) -> bytes | None:
-    """What comes before the checksum, or None if the file is missing or damaged."""
+    """Verify a file's checksum and return what precedes it, or None if the file is missing or damaged."""
     if data is None or len(data) <= 4:
         return None
     content = data[:-4]

@@ -59,6 +59,7 @@ def export(ds: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 
 def _write_netcdf(ds: xr.Dataset, path: Path) -> None:
+    """Write the dataset as NetCDF-4, with its categories' attributes as the CF conventions require."""
     # HDF5 does not recover from a full disk, and the file is not compressed, so its size is known.
     disk = shutil.disk_usage(path)
     if disk.total and ds.nbytes > disk.free:
@@ -74,6 +75,7 @@ def _write_netcdf(ds: xr.Dataset, path: Path) -> None:
 
 
 def _write_csv(ds: xr.Dataset, path: Path) -> None:
+    """Write the dataset as CSV, with a row for each point and a column for each of a point's values."""
     swept = _swept_sizes(ds)
     # A coordinate is a column if it describes the points. Those of trailing dimensions go into the columns' names.
     coordinates = [name for name, c in ds.coords.items() if name not in swept and set(c.dims) <= swept.keys()]
@@ -90,6 +92,7 @@ def _write_csv(ds: xr.Dataset, path: Path) -> None:
 
 
 def _swept_sizes(ds: xr.Dataset) -> dict[Hashable, int]:
+    """Return the length of each swept dimension, in their order in the variable that has most of them."""
     dims_of_each = [[dim for dim in variable.dims if dim not in _TRAILING_DIMS] for variable in ds.data_vars.values()]
     if not dims_of_each:
         raise InputError("The dataset has no variables to export.")
@@ -97,6 +100,7 @@ def _swept_sizes(ds: xr.Dataset) -> dict[Hashable, int]:
 
 
 def _column_names(ds: xr.Dataset, name: Hashable) -> list[str]:
+    """Name a variable's columns, one for each combination of its trailing labels, such as `final[x]`."""
     labels = [ds[dim].values.tolist() for dim in ds.variables[name].dims if dim in _TRAILING_DIMS]
     if not labels:
         return [str(name)]
@@ -106,7 +110,11 @@ def _column_names(ds: xr.Dataset, name: Hashable) -> list[str]:
 def _blocks(
     ds: xr.Dataset, variables: Mapping[Hashable, xr.Variable], swept: Mapping[Hashable, int], rows: int
 ) -> Iterator[list[tuple[np.ndarray, dict[int, str]]]]:
-    """Consecutive rows: for each dimension and variable its values (rows, columns), and the words for its codes."""
+    """Load the table in blocks of at most `rows` consecutive rows.
+
+    A block has an entry for each swept dimension and each variable: its values, (rows, columns), and the words for its
+    codes.
+    """
     grid = ChunkGrid.of_at_most(rows, tuple(swept.values()))
     for number in range(grid.count):
         box = dict(zip(swept, grid.box(number), strict=True))
@@ -127,6 +135,7 @@ def _blocks(
 
 
 def _words(variable: xr.Variable) -> dict[int, str]:
+    """Map a category's codes to its words, made safe for a spreadsheet. Other variables give an empty dict."""
     attrs = variable.attrs
     if "flag_values" not in attrs or "flag_meanings" not in attrs:
         return {}
@@ -135,7 +144,10 @@ def _words(variable: xr.Variable) -> dict[int, str]:
 
 
 def _cells(values: np.ndarray, words: Mapping[int, str]) -> np.ndarray:
-    """Python objects that the CSV writer prints as they should be read. It prints floats exactly."""
+    """Convert values to Python objects that the CSV writer prints as they should be read.
+
+    Finite floats stay floats, since it prints those exactly.
+    """
     if words:
         codes, where = np.unique(values, return_inverse=True)
         return np.array([words.get(code, code) for code in codes.tolist()], object)[where].reshape(values.shape)
@@ -149,6 +161,6 @@ def _cells(values: np.ndarray, words: Mapping[int, str]) -> np.ndarray:
 
 
 def _as_text(value: object) -> str:
-    """One line of text, with an apostrophe in front of whatever a spreadsheet would take for a formula."""
+    """Write a value on one line, with an apostrophe before whatever a spreadsheet would take for a formula."""
     text = " ".join(str(value).splitlines())
     return text if _NEGATIVE_NUMBER.fullmatch(text) else _FORMULA_START.sub("'", text)

@@ -1,4 +1,7 @@
-"""Finishing a store that an earlier release laid out: today's results, in that store's own arrays and codes."""
+"""Finishing a store that an earlier release laid out, by converting results to that store's arrays and codes.
+
+Here "own" means as this release lays the results out, and "stored" means as the store does.
+"""
 
 from __future__ import annotations
 
@@ -12,16 +15,16 @@ from sweep.job import OTHER_WORDS, Arrays, Box, Job, Part, Slots, Variable
 from sweep.storage.grid import ChunkGrid, box_shape, within_box
 from sweep.storage.header import Header, StoredPart
 
-_WORKING_BYTES = 16 * 2**20  # of results in today's layout, in which a point may be far larger than in the store's
+_WORKING_BYTES = 16 * 2**20  # the most results held at once: a point may be far larger here than in the store
 _NO_CODE = -1
 
 
 class IncompatibleLayout(Exception):
-    """Today's job cannot fill this store. The message says what stands in the way."""
+    """This release's job cannot fill the store. The message says what stands in the way."""
 
 
 def fitted(job: Job, own: Header, stored: Header, labels: Arrays) -> Job:
-    """A job with the store's parts, variables and codes, whose results come from `job`.
+    """Return a job that has the store's parts, variables and codes, and takes its results from `job`.
 
     `own` describes a new store for `job`. `labels` are the stored coordinates of the trailing dimensions.
     """
@@ -37,6 +40,7 @@ def fitted(job: Job, own: Header, stored: Header, labels: Arrays) -> Job:
 
 
 def _fitted_part(job: Job, part: Part, layout: StoredPart, own: Header, stored: Header, labels: Arrays) -> Part:
+    """Return `part` itself if it already has the stored layout, and otherwise a `FittedPart` around it."""
     by_name, variables = {variable.name: variable for variable in part.variables}, []
     for name in layout.variables:
         array, attrs = stored.arrays[name], stored.nodes[name].get("attributes", {})
@@ -63,20 +67,21 @@ def _fitted_part(job: Job, part: Part, layout: StoredPart, own: Header, stored: 
 
 
 def _labels(variables: tuple[Variable, ...], coordinates: Arrays) -> dict[str, np.ndarray]:
-    """Of each trailing dimension. One without a coordinate counts from 0."""
+    """Return the labels along each trailing dimension. One without a coordinate counts from 0."""
     return {dim: coordinates.get(dim, np.arange(n)) for variable in variables for dim, n in variable.trailing.items()}
 
 
 def _are_alike(first: np.ndarray, second: np.ndarray) -> bool:
+    """Say whether two coordinates are the same, allowing floats to differ by rounding."""
     if first.dtype.kind == second.dtype.kind == "f" and len(first) == len(second):
         return np.allclose(first, second, rtol=1e-12, atol=0)
     return bool(first.tolist() == second.tolist())
 
 
 class FittedPart:
-    """Computes the part `own`, and hands its results over as the stored `variables`.
+    """A part that computes the part `own`, and converts its results to the stored `variables`.
 
-    `labels` are its own along every trailing dimension, and `changed` the store's wherever those differ.
+    `labels` are those of `own` along every trailing dimension, and `changed` are the store's wherever they differ.
     """
 
     def __init__(self, own: Part, variables: tuple[Variable, ...], labels: Arrays, changed: Arrays) -> None:
@@ -101,6 +106,11 @@ class FittedPart:
             start += count
 
     def _fit(self, arrays: Arrays, out: Arrays) -> None:
+        """Copy `arrays`, in this release's layout, into `out`, in the store's.
+
+        Entries move to their stored places and codes are translated. A point whose list has lost an entry is marked
+        with the word for an overflow.
+        """
         sources = {dim: _matches(self._labels[dim], stored) for dim, stored in self._changed.items()}
         cut_short = {}
         for variable in self.variables:
@@ -120,7 +130,11 @@ class FittedPart:
             out[variable.name][...] = values
 
     def _fill_slots(self, slots: Slots, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
-        """Which own slot each stored one is copied from, (points, slots), and the points that lose an entry."""
+        """Assign each point's entries to the store's slots.
+
+        Return the own slot from which each stored one is copied, (points, stored slots) with -1 for none, and a mask of
+        the points that lose an entry.
+        """
         own = self._labels[slots.dim]
         occupied = np.zeros((len(next(iter(arrays.values()))), len(own)), bool)
         has_no_code = occupied.copy()
@@ -141,7 +155,10 @@ class FittedPart:
 
 
 def _code_table(variable: Variable, stored_attrs: Mapping[str, Any]) -> np.ndarray:
-    """The store's code for each of the variable's own: that of the same word, or else of its stand-in."""
+    """Return the store's code for each of the variable's own codes.
+
+    It is the code of the same word, or else of that word's stand-in, or else `_NO_CODE`.
+    """
     codes: dict[str | None, int] = {word: code for code, word in enumerate(words_of(stored_attrs))}
     stand_ins = variable.fallback.stand_ins
     choices = [(word, stand_ins.get(word), stand_ins.get(OTHER_WORDS)) for word in words_of(variable.attrs)]
@@ -149,12 +166,15 @@ def _code_table(variable: Variable, stored_attrs: Mapping[str, Any]) -> np.ndarr
 
 
 def _matches(own: np.ndarray, stored: np.ndarray) -> np.ndarray:
-    """(1, stored): the own entry with the same label, or -1."""
+    """Find each stored label among the `own` ones. The indices have the shape (1, stored), with -1 for none."""
     places = {label: k for k, label in enumerate(own.tolist())}
     return np.array([[places.get(label, -1) for label in stored.tolist()]])
 
 
 def _take(values: np.ndarray, sources: np.ndarray, axis: int, absent: float) -> np.ndarray:
-    """`sources` is (points or 1, entries): where along `axis` each entry comes from, or -1 if it is absent."""
+    """Gather entries of `values` along `axis`.
+
+    `sources` is (points or 1, entries). It gives the index from which each entry comes, or -1 to fill it with `absent`.
+    """
     index = np.expand_dims(sources, [k for k in range(1, values.ndim) if k != axis])
     return np.where(index >= 0, np.take_along_axis(values, index, axis), np.array(absent, values.dtype))

@@ -21,21 +21,28 @@ _ABSENT = (FileNotFoundError, NotADirectoryError)
 
 
 class Folder(Protocol):
-    """Keys are paths below the folder, joined by "/". A folder is picklable, and `str` gives its name."""
+    """The operations on files that a store needs, wherever it lies.
 
-    def exists(self, key: str = "") -> bool: ...
+    A key is a path below the folder, joined by "/". A folder is picklable, and `str` gives its name.
+    """
+
+    def exists(self, key: str = "") -> bool:
+        """Say whether a file or directory exists: by default, the folder itself."""
 
     def sizes(self, directory: str = "") -> dict[str, int]:
-        """The size of each entry, by name. A missing directory is empty."""
+        """Return the size of each entry of a directory, by name. A missing directory is empty."""
 
-    def read(self, key: str) -> bytes | None: ...
+    def read(self, key: str) -> bytes | None:
+        """Return a file's content, or None if it is missing."""
 
-    def read_many(self, keys: Sequence[str]) -> list[bytes | None]: ...
+    def read_many(self, keys: Sequence[str]) -> list[bytes | None]:
+        """Do as `read` for each key, in a single request where the file system allows it."""
 
     def write(self, key: str, data: bytes | memoryview) -> None:
-        """Replace a file in an existing directory."""
+        """Create or replace a file in an existing directory."""
 
-    def make_directory(self, directory: str) -> None: ...
+    def make_directory(self, directory: str) -> None:
+        """Create a directory and its parents, unless they exist."""
 
     def remove(self, key: str) -> None:
         """Remove a file or a directory, if it is there."""
@@ -44,13 +51,17 @@ class Folder(Protocol):
         """Remove the files in a directory whose names pass the test, and then the directory if that emptied it."""
 
     def lock(self, key: str) -> AbstractContextManager[None]:
-        """Keep other runs out, where the file system can. Raises RunError if one is in."""
+        """Return a context that keeps other runs out, where the file system has locks.
 
-    def free_bytes(self) -> int | None: ...
+        Entering it raises RunError if another run holds the lock.
+        """
+
+    def free_bytes(self) -> int | None:
+        """Return the free space, or None if it is unknown."""
 
 
 def locate(store: object) -> Folder:
-    """The folder that a user's path or URL names. It need not exist."""
+    """Return the folder that a user's path or URL names. It need not exist."""
     name = os.fspath(store) if isinstance(store, str | os.PathLike) else None
     if not isinstance(name, str) or not name.strip() or "\0" in name:
         raise InputError(f"expected a path or a URL, not {store!r:.80}.", key=("store",))
@@ -71,19 +82,24 @@ def locate(store: object) -> Folder:
 
 
 def _without_secrets(url: str) -> str:
+    """Remove the user name, password and query from a URL, so that a message can show it."""
     return re.sub(r"://[^/]*@", "://", url).partition("?")[0]
 
 
 def temporary_name() -> str:
+    """Return a new name for a hidden file that is renamed once it is completely written."""
     return f".{uuid.uuid4().hex}.partial"
 
 
 def is_temporary(name: str) -> bool:
+    """Say whether a file's name is one that `temporary_name` could give."""
     return _TEMPORARY.fullmatch(name) is not None
 
 
 @dataclass(frozen=True)
 class LocalFolder:
+    """A `Folder` on a mounted file system. A file is written under a temporary name, and then renamed."""
+
     path: Path
 
     def __str__(self) -> str:
@@ -160,7 +176,10 @@ class LocalFolder:
 
 @dataclass(frozen=True)
 class RemoteFolder:
-    """Avoids fsspec's `cat`, `pipe` and `rm`, which would take a name such as `A[1,2]` for a pattern."""
+    """A `Folder` on an fsspec file system, such as an object store. It has no lock.
+
+    It avoids fsspec's `cat`, `pipe` and `rm`, which would take a name such as `A[1,2]` for a pattern.
+    """
 
     system: Any
     path: str
@@ -170,6 +189,7 @@ class RemoteFolder:
         return self.url
 
     def _call(self, method: str, *arguments: Any, **options: Any) -> Any:
+        """Call a method of the file system, and turn any error into an OSError."""
         try:
             return getattr(self.system, method)(*arguments, **options)
         except OSError:
@@ -184,6 +204,7 @@ class RemoteFolder:
         return bool(self._call("exists", self._path(key)))
 
     def _entries(self, directory: str) -> dict[str, Any]:
+        """List a directory afresh, and return fsspec's details of each entry, by name."""
         self.system.invalidate_cache()  # other processes write here too
         try:
             entries = self._call("ls", self._path(directory), detail=True)

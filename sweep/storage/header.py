@@ -21,20 +21,26 @@ RESUMED_BY = "resumed_by"  # the attribute that lists the versions of sweep that
 
 @dataclass(frozen=True)
 class StoredPart:
+    """The layout of one part of a job in a store: its chunks and its variables."""
+
     name: str
     grid: ChunkGrid
     variables: Mapping[str, int]  # the number of trailing dimensions of each, in the order of the ledger's columns
 
     @property
     def ledger(self) -> str:
+        """The directory that records which of this part's chunks are finished."""
         return f"{LEDGER}/{self.name}"
 
     def file_name(self, variable: str, number: int) -> str:
+        """Return the name of a chunk's file in the directory of `variable`."""
         return chunk_name(self.grid.position(number) + (0,) * self.variables[variable])
 
 
 @dataclass(frozen=True)
 class Header:
+    """A store's study and layout, parsed from `source`, the content of its root `zarr.json`."""
+
     source: bytes
     study: str
     parts: tuple[StoredPart, ...]
@@ -46,6 +52,10 @@ class Header:
 
     @classmethod
     def parse(cls, source: bytes) -> Header:
+        """Read a header from a root `zarr.json` with consolidated metadata.
+
+        Any other content raises ValueError, KeyError or TypeError.
+        """
         root = json.loads(source)
         nodes = root["consolidated_metadata"]["metadata"]
         contents = nodes[LEDGER]["attributes"]
@@ -70,13 +80,17 @@ class Header:
         return cls(source, study, tuple(parts), tuple(contents["axes"]), arrays, fingerprint, nodes, writers)
 
     def with_writer(self, version: str) -> Header:
+        """Return a header that also lists `version` among those that wrote chunks."""
         root = json.loads(self.source)
         root["attributes"][RESUMED_BY] = " ".join([*self.writers[1:], version])
         return Header.parse(json.dumps(root, indent=2).encode())
 
 
 def read_header(folder: Folder) -> Header | None:
-    """None if there is none, or it is damaged, or another program's."""
+    """Read a folder's header, or return None if it is missing, damaged or another program's.
+
+    Raise InputError if its format is newer than this release can read.
+    """
     source = folder.read(METADATA) or b""
     try:
         attrs = json.loads(source)["attributes"]

@@ -1,4 +1,8 @@
-"""The record of finished chunks: for each the sizes of its files, written after them."""
+"""The record of which chunks are finished.
+
+A chunk's entry holds the sizes of its files, one for each variable, and is written after them. A chunk counts as
+finished only if its entry is intact and its files have those sizes.
+"""
 
 from __future__ import annotations
 
@@ -23,19 +27,24 @@ def _entry(sizes: Sequence[int] | np.ndarray) -> bytes:
 
 
 def record(folder: Folder, part: StoredPart, number: int, sizes: Sequence[int]) -> None:
+    """Mark a chunk as finished, by writing the sizes of its files."""
     folder.write(f"{part.ledger}/{_entry_name(number)}", with_checksum(_entry(sizes)))
 
 
 class RecordedChunks(NamedTuple):
+    """The numbers of the chunks that have an entry in a part's ledger."""
+
     finished: frozenset[int]  # the chunks whose files all have the recorded sizes
     damaged: frozenset[int]  # the other chunks that have an entry
 
 
 def finished_chunks(folder: Folder, part: StoredPart) -> frozenset[int]:
+    """Return the numbers of a part's finished chunks."""
     return recorded_chunks(folder, part).finished
 
 
 def recorded_chunks(folder: Folder, part: StoredPart) -> RecordedChunks:
+    """Compare a part's ledger with the sizes of its files, to tell finished chunks from damaged ones."""
     # The ledger is listed first, so that the files of a chunk which finishes meanwhile are not missed.
     listed = folder.sizes(part.ledger)
     numbers = [number for number in range(part.grid.count) if _entry_name(number) in listed]

@@ -1,4 +1,7 @@
-"""An operating-system lock on a file. It ends with the process, so a run that is killed leaves nothing to clear up."""
+"""An operating-system lock on a file.
+
+It ends with the process, so a run that is killed leaves nothing to clear up.
+"""
 
 from __future__ import annotations
 

@@ -27,15 +27,42 @@ class PointCounts(NamedTuple):
 
 
 def open_store(store: str | os.PathLike[str]) -> xr.Dataset:
-    """Open a sweep's store lazily, from a path or an fsspec URL.
+    """Open a sweep's store as a lazy dataset, whether or not its run has finished.
 
-    The dataset shows the chunks that are finished now. The others read as NaN or `not_computed`.
+    Parameters
+    ----------
+    store : str or path
+        The folder or the fsspec URL that was given to `sweep.run`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The results, which are read only when they are used. The dataset shows the chunks that were finished when it
+        was opened. The others read as NaN or ``not_computed``.
+
+    Raises
+    ------
+    InputError
+        If there is no sweep store there, it is still being created, or its format is that of a later release.
+        Reading values also raises it if a file has been lost or damaged, or another study has replaced the store.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import sweep
+    >>> model = sweep.Model("x' = r*x*(1 - x/K)", parameters={"K": 10})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     store = pathlib.Path(folder, "logistic.zarr")
+    ...     _ = sweep.run(model, grid={"r": [-1, 1]}, store=store)
+    ...     ds = sweep.open(store).load()  # read it all before the folder is deleted
+    >>> sweep.labels(ds.regime).values.tolist()
+    ['origin', 'interior']
     """
     return open_folder(locate(store))
 
 
 def completion(store: str | os.PathLike[str]) -> dict[str, tuple[int, int]]:
-    """For each part of the results, how many points are stored and how many there are in all."""
+    """Count, for each part of the results, the points that are stored and the points in all."""
     folder = locate(store)
     with failures.opening(folder):
         return {
@@ -45,7 +72,10 @@ def completion(store: str | os.PathLike[str]) -> dict[str, tuple[int, int]]:
 
 
 def corrupt_files(store: str | os.PathLike[str], most_bytes: int) -> list[str] | None:
-    """The files of finished chunks that fail their checksums. None if that would mean reading over `most_bytes`."""
+    """List the files of finished chunks that fail their checksums.
+
+    Return None, without checking any, if the store's chunks take more than `most_bytes`.
+    """
     folder = locate(store)
     with failures.opening(folder):
         header = _require_header(folder)
@@ -62,11 +92,15 @@ def corrupt_files(store: str | os.PathLike[str], most_bytes: int) -> list[str] |
 
 
 def open_folder(folder: Folder) -> xr.Dataset:
+    """Open the store in a folder as a lazy dataset."""
     return open_and_count(folder)[0]
 
 
 def open_and_count(folder: Folder) -> tuple[xr.Dataset, dict[str, PointCounts]]:
-    """The dataset, and how much of each part it shows. The two agree even while a run is writing."""
+    """Open a store as a lazy dataset, and count how many points of each part it shows.
+
+    The dataset and the counts agree even while a run is writing.
+    """
     import xarray as xr
 
     from sweep.storage.snapshot import Snapshot
@@ -93,6 +127,7 @@ def open_and_count(folder: Folder) -> tuple[xr.Dataset, dict[str, PointCounts]]:
 
 
 def _require_header(folder: Folder) -> Header:
+    """Return the header of a store that can be read, or raise an InputError that says why there is none."""
     header, claim = read_header(folder), read_claim(folder)
     if header and (claim is None or claim.fingerprint):
         return header

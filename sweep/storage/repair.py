@@ -23,7 +23,10 @@ from sweep.storage.skeleton import consolidated
 
 
 def repairs(folder: Folder, header: Header, job: Job) -> dict[str, bytes]:
-    """The content of each file of metadata or coordinates that is missing or damaged, by key."""
+    """Return the right content, by key, of each file of metadata or coordinates that is missing or damaged.
+
+    The samples' labels are included if they have changed. Nothing is written.
+    """
     keys = [f"{name}/{METADATA}" for name in header.nodes]
     files = {
         key: _node_file(node)
@@ -49,7 +52,7 @@ def repairs(folder: Folder, header: Header, job: Job) -> dict[str, bytes]:
 
 
 def trailing_labels(folder: Folder, header: Header, repaired: Mapping[str, bytes]) -> dict[str, np.ndarray]:
-    """The store's coordinates along its trailing dimensions, as they will be once the `repaired` files are written."""
+    """Read the store's coordinates along its trailing dimensions, as they will be once it is `repaired`."""
     dims = {
         dim
         for part in header.parts
@@ -64,9 +67,10 @@ def trailing_labels(folder: Folder, header: Header, repaired: Mapping[str, bytes
 
 
 def rebuilt_header(folder: Folder, claim: Claim, own: Header) -> Header | None:
-    """The lost root of a store, from its arrays' own metadata and the study of `own`. None if those are lost too.
+    """Rebuild a store's lost header from its arrays' own metadata and the study of `own`.
 
-    It is the store's if, and only if, it has the claim's fingerprint.
+    Return None if that metadata is lost too. The result is the store's header if, and only if, it has the claim's
+    fingerprint.
     """
     parts = stored_parts(folder)
     keys = [f"{name}/{METADATA}" for name in (LEDGER, *(f"{LEDGER}/{part}" for part in parts), *claim.arrays)]
@@ -93,7 +97,7 @@ def rebuilt_header(folder: Folder, claim: Claim, own: Header) -> Header | None:
 
 
 def stored_parts(folder: Folder) -> list[str]:
-    """The parts that the ledger lists, for a store whose root may be lost."""
+    """List the parts that the ledger's own metadata names, which works even if the header is lost."""
     try:
         return list(_parsed(folder.read(f"{LEDGER}/{METADATA}"))["attributes"]["parts"])
     except (KeyError, TypeError):
@@ -101,6 +105,7 @@ def stored_parts(folder: Folder) -> list[str]:
 
 
 def _parsed(content: bytes | None) -> Any:
+    """Parse a JSON file, or return None if it is missing or damaged."""
     try:
         return json.loads(content or b"")
     except ValueError:
@@ -108,16 +113,19 @@ def _parsed(content: bytes | None) -> Any:
 
 
 def _node_file(node: Mapping[str, Any]) -> bytes:
+    """Return the `zarr.json` of an array or group, from the header's copy of its metadata."""
     return json.dumps({key: value for key, value in node.items() if key != "consolidated_metadata"}, indent=2).encode()
 
 
 def _chunk_keys(header: Header, name: str) -> list[str]:
+    """List the keys of all of an array's chunk files."""
     node = header.nodes[name]
     grid = ChunkGrid(tuple(node["shape"]), tuple(node["chunk_grid"]["configuration"]["chunk_shape"]))
     return [f"{name}/{chunk_name(grid.position(number))}" for number in range(grid.count)]
 
 
 def _coordinate_values(header: Header, name: str, job: Job) -> np.ndarray:
+    """Work out a stored coordinate's values from the job, or raise IncompatibleLayout."""
     (length,) = header.arrays[name]["shape"]
     if name in job.coordinates:
         values = job.coordinates[name].values
@@ -130,6 +138,7 @@ def _coordinate_values(header: Header, name: str, job: Job) -> np.ndarray:
 
 
 def _coordinate_files(header: Header, name: str, values: np.ndarray) -> dict[str, bytes]:
+    """Encode a coordinate as the store's metadata prescribes, and return its files by key."""
     buffers: dict[str, Any] = {}
     with zarr.config.set({"array.write_empty_chunks": True}):
         _array(header, name, buffers)[:] = values
@@ -141,6 +150,6 @@ def _buffers(files: Mapping[str, bytes]) -> dict[str, Any]:
 
 
 def _array(header: Header, name: str, buffers: dict[str, Any]) -> zarr.Array:
-    """An array with the store's own metadata, whose files are `buffers`."""
+    """Open a Zarr array in memory, with the store's own metadata and with `buffers` for its files."""
     buffers |= _buffers({f"{name}/{METADATA}": _node_file(header.nodes[name])})
     return zarr.open_array(MemoryStore(buffers), path=name, mode="r+", zarr_format=3)

@@ -25,7 +25,7 @@ _NAME_BYTES = 255
 
 
 def skeleton(job: Job, grids: Sequence[ChunkGrid]) -> dict[str, bytes]:
-    """The content of each file, by key. It depends on the arguments alone."""
+    """Return the content, by key, of every file of a new store for `job`. It depends on the arguments alone."""
     files: dict[str, Any] = {}
     store = MemoryStore(files)
     attrs = dataset_attrs(job)
@@ -50,7 +50,7 @@ def skeleton(job: Job, grids: Sequence[ChunkGrid]) -> dict[str, bytes]:
 
 
 def consolidated(files: dict[str, Any]) -> dict[str, bytes]:
-    """The content of a MemoryStore's files, once the root lists the metadata of all the others."""
+    """Copy the metadata of all arrays and groups into the root, and return the MemoryStore's files as bytes."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         zarr.consolidate_metadata(MemoryStore(files))
@@ -65,6 +65,7 @@ def _add_array(
     dtype: np.dtype,
     attrs: Mapping[str, Any],
 ) -> zarr.Array:
+    """Create an array of results or a coordinate. Raise InputError if no directory can have its name."""
     if name in (LEDGER, METADATA) or not _DIRECTORY_NAME.fullmatch(name) or len(name.encode()) > _NAME_BYTES:
         raise InputError(f"A store cannot hold an array named {name!r:.120}. Choose another name for it.")
     is_text = dtype.kind in "OUT"
@@ -83,6 +84,7 @@ def _add_array(
 
 
 def _add_ledger(ledger: zarr.Group, part: Part, grid: ChunkGrid) -> None:
+    """Create a part's ledger: an array of file sizes, with a row for each chunk and a column for each variable."""
     variables = [variable.name for variable in part.variables]
     ledger.create_array(
         part.name,

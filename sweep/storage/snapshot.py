@@ -19,9 +19,10 @@ from sweep.storage.ledger import recorded_chunks
 
 
 class Snapshot(Store):
-    """Shows only finished chunks, so that all variables agree on which points are computed.
+    """A read-only Zarr store that shows only the chunks that were finished when it was opened.
 
-    Zarr would read a lost file as the fill value. Here, losing one that should be there is an error.
+    All variables therefore agree on which points are computed. Zarr would read a lost file as the fill value. Here,
+    losing one that should be there is an error.
     """
 
     supports_writes = False
@@ -41,12 +42,14 @@ class Snapshot(Store):
         return self is other
 
     def _shows(self, key: str) -> bool:
+        """Say whether a key is the header, a chunk of a coordinate, or a file of a finished chunk."""
         array, _, name = key.partition("/")
         if array in self._header.coordinates:
             return name.startswith("c.")
         return key == METADATA or name in self._files.get(array, ())
 
     def _read(self, key: str) -> bytes:
+        """Return a file's content. Raise InputError if it is missing or damaged, or the store was overwritten."""
         if key == METADATA:
             return self._header.source
         with failures.opening(self._folder):

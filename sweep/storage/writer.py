@@ -20,6 +20,8 @@ from sweep.storage.header import StoredPart
 
 @dataclass(frozen=True)
 class ChunkWriter:
+    """A picklable writer of chunks, which writes only while the folder holds the store with this fingerprint."""
+
     folder: Folder
     fingerprint: str
 
@@ -35,7 +37,10 @@ class ChunkWriter:
     def write(
         self, part: StoredPart, number: int, variables: tuple[Variable, ...], arrays: Mapping[str, np.ndarray]
     ) -> None:
-        """Store a chunk. Each array has the shape (points, *trailing)."""
+        """Store a chunk: a file for each variable, and then its entry in the ledger.
+
+        Each array has the shape (points, *trailing).
+        """
         shape = box_shape(part.grid.box(number))
         sizes = []
         with failures.writing(self.folder):
@@ -49,7 +54,7 @@ class ChunkWriter:
 
 
 def _padded(values: np.ndarray, shape: tuple[int, ...], chunk_shape: tuple[int, ...], fill: float) -> np.ndarray:
-    """Zarr stores a chunk at the edge at full size."""
+    """Pad a chunk at the edge of the grid with `fill`, because Zarr stores every chunk at full size."""
     if shape == chunk_shape:
         return values
     trailing = values.shape[1:]

@@ -18,12 +18,14 @@ _SPACING_TOLERANCE = 1e-3  # of a step: enough for float32, and for values typed
 
 @dataclass(frozen=True, eq=False)
 class Axis:
+    """The checked values along one dimension of a grid."""
+
     values: np.ndarray  # float64, distinct, read-only
     scale: str  # how to draw it: "log" only where every value is positive
     is_linspace: bool = False  # whether it is known, without a look at the values, that `np.linspace` made them
 
     def describe(self) -> dict[str, Any] | list[float]:
-        """Plain JSON that depends on the values alone, and from which `axis` makes them again."""
+        """Return plain JSON that depends on the values alone, and from which `axis` makes them again."""
         first, last, points = float(self.values[0]), float(self.values[-1]), len(self.values)
         if points > 2:
             ends = {"from": first, "to": last, "points": points}
@@ -35,7 +37,7 @@ class Axis:
 
 
 def axis(spec: object) -> Axis:
-    """The axis for a list of values, or for a table with `from`, `to`, `points` and perhaps `scale`."""
+    """Build an axis from a list of values, or from a table with `from`, `to`, `points` and perhaps `scale`."""
     if isinstance(spec, Mapping):
         values, scale = _from_ends(table_of(spec, ("from", "to", "points", "scale")))
     elif isinstance(spec, str | int | float | np.generic):
@@ -54,7 +56,10 @@ def axis(spec: object) -> Axis:
 
 
 def stated_length(spec: object) -> int:
-    """How many values `axis` would make, without making them. It is 1 for what `axis` would refuse."""
+    """Count the values that `axis` would make, without making them.
+
+    Return 1 if `spec` gives no valid length: `axis` then refuses it.
+    """
     with suppress(InputError, TypeError, OverflowError):
         length = spec.get("points") if isinstance(spec, Mapping) else len(spec)  # type: ignore[arg-type]
         return whole(length, least=1, most=MOST_ENTRIES)
@@ -62,7 +67,7 @@ def stated_length(spec: object) -> int:
 
 
 def span(spec: Mapping[str, Any]) -> tuple[float, float, str]:
-    """The checked `from`, `to` and `scale` of a range."""
+    """Check and return the `from`, `to` and `scale` of a range."""
     ends = []
     for key in ("from", "to"):
         if key not in spec:
@@ -84,6 +89,7 @@ def span(spec: Mapping[str, Any]) -> tuple[float, float, str]:
 
 
 def _from_ends(spec: Mapping[str, Any]) -> tuple[np.ndarray, str]:
+    """Return the values of a range with `points`, and the scale on which to draw them."""
     first, last, scale = span(spec)
     if "points" not in spec:
         raise InputError("This range needs 'points', the number of values.")
@@ -103,10 +109,12 @@ def _spaced(first: float, last: float, points: int, scale: str) -> np.ndarray:
 
 
 def _on_one_side(first: float, last: float) -> bool:
+    """Say whether two numbers are both positive or both negative."""
     return min(first, last) > 0 or max(first, last) < 0
 
 
 def _repeated(values: np.ndarray) -> float | None:
+    """Return the least value that occurs twice, or None if all differ."""
     if (values[1:] > values[:-1]).all():
         return None
     ordered = np.sort(values)
@@ -115,9 +123,11 @@ def _repeated(values: np.ndarray) -> float | None:
 
 
 def _is_geometric(values: np.ndarray) -> bool:
+    """Say whether the values are evenly spaced on a log scale, and not on a linear one."""
     return len(values) > 2 and values.min() > 0 and not _is_even(values) and _is_even(np.log(values))
 
 
 def _is_even(values: np.ndarray) -> bool:
+    """Say whether the values are evenly spaced, to within `_SPACING_TOLERANCE` of a step."""
     step = (values[-1] - values[0]) / (len(values) - 1)
     return bool(np.abs(np.diff(values) - step).max() <= _SPACING_TOLERANCE * abs(step))

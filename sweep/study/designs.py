@@ -1,6 +1,7 @@
-"""Points in the unit cube, any stretch of which can be computed without those before it.
+"""Sampling designs: points in the unit cube, any stretch of which can be computed without those before it.
 
-All randomness is the raw output of Philox, which NumPy keeps the same from version to version.
+All randomness is the raw output of the counter-based generator Philox, which NumPy keeps the same from version to
+version.
 """
 
 from __future__ import annotations
@@ -14,8 +15,10 @@ _FEISTEL_ROUNDS = 8
 
 
 class Design(Protocol):
+    """A sequence of points in the unit cube, built from its number of dimensions, its length and a seed."""
+
     def column(self, dimension: int, start: int, stop: int) -> np.ndarray:
-        """One coordinate, in [0, 1], of the points `start` to `stop`."""
+        """Return one coordinate, in [0, 1], of the points from `start` up to but not including `stop`."""
 
 
 class Random:
@@ -29,7 +32,11 @@ class Random:
 
 
 class LatinHypercube:
-    """One point in each of `count` equal slices of every dimension."""
+    """A Latin hypercube sample: one point in each of `count` equal slices of every dimension.
+
+    The order of the slices is a pseudorandom permutation that is evaluated index by index, and never held in memory. A
+    point lies at a uniformly random place within its slice.
+    """
 
     def __init__(self, dimensions: int, count: int, seed: int) -> None:
         self._count, self._seed = count, seed
@@ -48,7 +55,7 @@ class LatinHypercube:
 
 
 class Sobol:
-    """The Sobol sequence, with a random linear scramble and a digital shift."""
+    """The Sobol sequence in Gray-code order, with a random linear scramble and a digital shift."""
 
     MOST_DIMENSIONS = 21201
 
@@ -74,7 +81,10 @@ class Sobol:
 
 
 def _direction_numbers(dimensions: int, count: int) -> np.ndarray:
-    """(dimensions, bits). SciPy keeps them private, but number k is point 2^k XOR the point before it."""
+    """Return the unscrambled direction numbers for `count` points, as integers of shape (dimensions, bits).
+
+    SciPy keeps them private, but in Gray-code order number k is the XOR of point 2^k and the point before it.
+    """
     from scipy.stats import qmc
 
     engine = qmc.Sobol(dimensions, scramble=False)
@@ -90,13 +100,17 @@ def _direction_numbers(dimensions: int, count: int) -> np.ndarray:
 
 
 def _random_words(seed: int, stream: int, start: int, stop: int) -> np.ndarray:
+    """Return the 64-bit words from `start` up to `stop` of one of a seed's independent streams."""
     block, skipped = divmod(start, 4)  # Philox makes four words for each value of its counter
     generator = np.random.Philox(key=seed | stream << 64, counter=block)
     return np.asarray(generator.random_raw(skipped + stop - start))[skipped:]
 
 
 def _shuffled(indices: np.ndarray, keys: np.ndarray, half_bits: int) -> np.ndarray:
-    """A keyed permutation of the numbers of 2*half_bits bits: a Feistel network around SplitMix64's mixer."""
+    """Apply a keyed permutation of the integers of 2*half_bits bits.
+
+    It is a Feistel network with one round for each key, whose round function is taken from SplitMix64's mixer.
+    """
     mask = np.uint64((1 << half_bits) - 1)
     left, right = indices >> np.uint64(half_bits), indices & mask
     for key in keys:
@@ -108,4 +122,5 @@ def _shuffled(indices: np.ndarray, keys: np.ndarray, half_bits: int) -> np.ndarr
 
 
 def _unit(fractions: np.ndarray) -> np.ndarray:
+    """Map integers of `_BITS` bits to the midpoints of as many equal slices of (0, 1)."""
     return (fractions + 0.5) / 2**_BITS

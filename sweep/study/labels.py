@@ -17,7 +17,7 @@ _UNSTORABLE = re.compile("[\0\ud800-\udfff]")  # NetCDF ends a text at the first
 
 
 class Label:
-    """A column of text.
+    """A column of text that names the samples and varies nothing in the model.
 
     Unless it is `in_study`, it is no part of what makes two studies the same. That holds for row numbers and for a
     DataFrame's index, because stores exist that were written from such tables without them.
@@ -28,11 +28,15 @@ class Label:
         self.texts = np.array(list(map(_storable, texts)), dtype=object)
 
     def digest(self) -> str:
+        """Return a hash of the texts, which stands for them in the study's description."""
         return hashlib.sha256("\0".join(self.texts).encode()).hexdigest()
 
 
 def coordinates(labels: Sequence[Label], dim: str, taken: Iterable[str]) -> dict[str, Coordinate]:
-    """Coordinates along `dim`. Their names are safe as paths, and differ from `taken` in more than case."""
+    """Turn labels into coordinates along `dim`.
+
+    Their names are safe as paths, and differ from each other and from `taken` in more than case.
+    """
     used, result = {name.casefold() for name in taken}, {}
     # Columns choose before row names do, and a name that can stay as it is before one that is made.
     names = {label: _safe_name(label.title) for label in labels}
@@ -50,8 +54,10 @@ def coordinates(labels: Sequence[Label], dim: str, taken: Iterable[str]) -> dict
 
 
 def _safe_name(title: str) -> str:
+    """Reduce a column's title to a short name of letters, digits and underscores."""
     return re.sub(r"\W+", "_", unicodedata.normalize("NFC", title))[:_LONGEST_NAME].strip("_") or "label"
 
 
 def _storable(text: str) -> str:
+    """Replace the characters that a store or a NetCDF file cannot hold by their escape sequences."""
     return _UNSTORABLE.sub(lambda match: ascii(match[0])[1:-1], text)

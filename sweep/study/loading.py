@@ -1,4 +1,4 @@
-"""A study file: a model, its points and its analyses."""
+"""Loading a whole study from its file: the model, its points and its analyses."""
 
 from __future__ import annotations
 
@@ -27,7 +27,12 @@ _SECTIONS = ("model", "parameters", "initial", "grid", "samples", *schema.ANALYS
 
 
 class Study:
-    """`source` is a file or an example's name. A change is NAME=VALUE, as `--set` takes it."""
+    """A study as the command line gives it: a file's model, grid, samples and analyses, with any changes applied.
+
+    `source` is a path or an example's name. A change is NAME=VALUE, as `--set` takes it. A name such as
+    `integration.t_end` changes a setting. A name in the model fixes a parameter or an initial value, and removes its
+    axis from the grid.
+    """
 
     def __init__(self, source: str, changes: Sequence[str] = ()) -> None:
         self.file, self.stem = _open(source), Path(source).stem
@@ -59,6 +64,7 @@ class Study:
         self.grid = {label: spec for label, spec in self.grid.items() if names.canonical(label) not in values}
 
     def space(self) -> Space:
+        """Build the study's points. An error is given its place in the file."""
         for label in self.samples.names if self.samples else ():
             if names.canonical(label) in self.overridden:
                 raise InputError(f"'{label}' is sampled, so a value for it would have no effect.", key=("--set", label))
@@ -68,7 +74,10 @@ class Study:
         return space
 
     def warn_of_unused_values(self, space: Space) -> None:
-        """Such a value is likely misspelt, as k2 for k[2]. Those that are swept have had their warning."""
+        """Warn of each value that no equation uses, since it is likely misspelt, as k2 for k[2].
+
+        Swept names are left out, because `Space` has warned of them.
+        """
         system, swept = self.model._system, {name for name, _ in space.keys.values()}
         for name in dict.fromkeys(name for name, _ in self.model._values):
             if not system.knows(name) and name not in swept:
@@ -76,18 +85,20 @@ class Study:
                 warnings.warn(f"'{name}' has a value, but no equation uses it.{near * ('mean' in near)}", stacklevel=2)
 
     def space_to_run(self) -> Space:
-        """As `space`, unless the grid is too large to be run as a whole."""
+        """Build the study's points as `space` does, but first refuse a grid that is too large to run."""
         with self.file.locating():
             workload.check_grid(self.grid)
         return self.space()
 
     def job(self, space: Space | None = None) -> Job:
+        """Plan the study's job, on `space` if that has been built already."""
         space = space or self.space_to_run()
         with self.file.locating():
             return plan(space, self.analyses)
 
 
 def _open(source: str) -> StudyFile:
+    """Read the study file of this name or, if there is none, the example."""
     examples = library.names("examples")
     if source in examples and not Path(source).is_file():
         return StudyFile.from_text(library.text("examples", source), f"example {source}")
@@ -99,6 +110,10 @@ def _open(source: str) -> StudyFile:
 
 
 def _split(change: str) -> tuple[list[str], Any]:
+    """Parse NAME=VALUE into the parts of the dotted name, and the value.
+
+    The value is read as TOML, or failing that as a number, or else kept as text.
+    """
     name, sign, text = (part.strip() for part in change.partition("="))
     if not (name and sign and text):
         raise InputError(f"expected NAME=VALUE, not {checks.shown(change)}.", key=("--set",))
@@ -114,6 +129,7 @@ def _split(change: str) -> tuple[list[str], Any]:
 
 
 def _model(data: dict[str, Any]) -> Model:
+    """Build the model from the sections [model], [parameters] and [initial]."""
     with within("model"):
         section = checks.table_of(data.get("model", {}), ("equations", "name"))
         if len(section) != 1:
@@ -125,7 +141,7 @@ def _model(data: dict[str, Any]) -> Model:
 
 
 def model_of(ds: xr.Dataset) -> Model:
-    """The model that gave a result, with the values of those swept dimensions that have been selected."""
+    """Rebuild the model that gave a result, with the value of each swept coordinate that has only one left."""
     study = json.loads(ds.attrs["study"])
     chosen = {x.attrs["long_name"]: x.values.item() for x in ds.coords.values() if "role" in x.attrs and x.size == 1}
     model = Model(study["model"]["equations"], study["parameters"], study["initial"])

@@ -29,33 +29,34 @@ _DESIGNS: dict[str, Callable[[int, int, int], Design]] = {"sobol": Sobol, "lhs":
 
 
 class Samples(ABC):
-    """`count` sets of values for `names`. It can be pickled, and shared between threads."""
+    """A sequence of `count` sets of values for `names`. It can be pickled, and shared between threads."""
 
     names: tuple[str, ...]
     count: int
     scales: dict[str, str]  # how to draw each: "log" only where every value is positive
     labels: Sequence[Label] = ()  # the columns of a table that vary nothing
-    is_drawn = False  # from ranges, and not listed
+    is_drawn = False  # whether the values are drawn from ranges, as opposed to listed in a table
 
     def take(self, start: int, stop: int) -> dict[str, np.ndarray]:
-        """New float64 arrays with the sets `start` to `stop`, as a slice would select them."""
+        """Return the sets that the slice `start:stop` selects, as a new float64 array for each name."""
         start, stop, _ = slice(start, stop).indices(self.count)
         return {name: self._column(name, start, max(start, stop)) for name in self.names}
 
     def key_of(self, name: str) -> tuple[str, ...]:
-        """Where in the settings an error about `name` belongs."""
+        """Return the key, within the samples' settings, to which an error about `name` belongs."""
         return (name,)
 
     @abstractmethod
     def bounds(self, name: str) -> tuple[float, float]:
-        """The least and the greatest value that `name` can take."""
+        """Return the least and the greatest value that `name` can take."""
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
-        """Plain JSON that determines the samples."""
+        """Return plain JSON that identifies the samples, for the study's description."""
 
     @abstractmethod
-    def _column(self, name: str, start: int, stop: int) -> np.ndarray: ...
+    def _column(self, name: str, start: int, stop: int) -> np.ndarray:
+        """Return a new array with one name's values in the sets `start:stop`, which are within range."""
 
 
 def samples(spec: Any, folder: str | os.PathLike[str] | None = None) -> Samples | Table:
@@ -96,13 +97,13 @@ def samples(spec: Any, folder: str | os.PathLike[str] | None = None) -> Samples 
 
 
 def samples_for(spec: Any, model: Vocabulary) -> Samples:
-    """The samples of a model, from whatever `samples` takes or returns."""
+    """Return a model's samples, from anything that `samples` takes or returns."""
     read = samples(spec)
     return read if isinstance(read, Samples) else _ListedSamples(*classify_columns(read, model))
 
 
 def _read_table(name: str | os.PathLike[str], folder: str | os.PathLike[str] | None, sheet: str | None) -> Table:
-    """The content tells a workbook from text, whatever the file is called."""
+    """Read a table from a file. Its content, and not its name, tells a workbook from text."""
     path = Path(folder or "", os.path.expanduser(name))
     content = read_bytes(path, LIMIT_BYTES)
     if content.startswith(b"PK\x03\x04"):
@@ -120,6 +121,8 @@ def _is_column(value: object) -> bool:
 
 
 class _Range(NamedTuple):
+    """The interval from which one name is sampled, uniformly on a linear or a log scale."""
+
     low: float
     high: float
     scale: str
@@ -142,6 +145,7 @@ class _Range(NamedTuple):
 
 
 def _range(spec: object) -> _Range:
+    """Check a sampled range, given as a pair of ends or as a table with `from` and `to`."""
     if not isinstance(spec, Mapping):
         if not _is_column(spec) or len(ends := numbers(spec)) != 2:
             raise InputError(f"Expected a range such as {{ from = 0, to = 1 }}, not {shown(spec)}.")
@@ -162,6 +166,8 @@ def _range(spec: object) -> _Range:
 
 
 class _DrawnSamples(Samples):
+    """Samples that a seeded design draws from ranges. They are computed when asked for, and never held."""
+
     is_drawn = True
 
     def __init__(self, spec: Mapping[str, Any]) -> None:
@@ -204,6 +210,8 @@ class _DrawnSamples(Samples):
 
 
 class _ListedSamples(Samples):
+    """Samples that are the rows of a table."""
+
     def __init__(self, columns: Mapping[str, np.ndarray], labels: Sequence[Label]) -> None:
         self._columns = {name: column + 0.0 for name, column in columns.items()}  # turns -0.0 into 0.0
         self.count, self.labels = len(next(iter(columns.values()))), labels
@@ -226,6 +234,9 @@ class _ListedSamples(Samples):
 
 
 def _apparent_scale(column: np.ndarray) -> str:
-    """Log, if the values span two decades and a linear scale would crowd half of them into its first tenth."""
+    """Choose the scale on which to draw a column.
+
+    It is "log" if the values are positive and span two decades, and their median is below a tenth of the largest.
+    """
     low, high = float(column.min()), float(column.max())
     return "log" if low > 0 and high >= 100 * low and np.median(column / high) < 0.1 else "linear"

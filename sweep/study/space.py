@@ -34,8 +34,19 @@ _SAMPLES_AT_A_TIME = 2**16
 
 
 class Space:
+    """The points of a study: the Cartesian product of the grid's axes and the samples.
+
+    All samples share the last dimension, `sample`. Points are numbered in C order. A size is a parameter that sets how
+    many members a family of states has, so points may differ in their `Shape`, which is the model at given sizes.
+    Values are expanded to points only on request, by `batches` and `batches_at`.
+    """
+
     def __init__(self, model: Model, grid: Any = None, samples: Any = None, results: Collection[str] = ()) -> None:
-        """`results` are the names of the study's variables and their dimensions. A swept name gives way to them."""
+        """Check the grid and the samples against the model.
+
+        `results` are the names of the study's variables and their dimensions. A swept name that is among them gets an
+        underscore.
+        """
         if not isinstance(model, Model):
             raise InputError(f"expected a sweep.Model, not {checks.shown(model)}.", key=("model",))
         self.model, self._reserved = model, schema.RESERVED.union(results)
@@ -70,15 +81,20 @@ class Space:
         self.geometry.check()
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without the geometry, so that a space pickles without any SymPy."""
+        """Leave out the geometry, so that a space pickles without any SymPy. It is rebuilt when needed."""
         return {name: value for name, value in vars(self).items() if name != "geometry"}
 
     @cached_property
     def geometry(self) -> Geometry:
+        """What the equations imply at this study's values: signs, invariant sets, conserved totals and scales."""
         return geometry_of(self.model._system, self._study_values, tuple(itertools.product(*self._size_values)))
 
     def geometry_attrs(self) -> dict[str, Any]:
-        """The geometry as attributes for results: in words, and for figures each state's scale and its full turn."""
+        """Return the geometry as attributes for results.
+
+        They hold a description in words and, for figures, each state's scale and its full turn: 2π for an angle, or
+        else 0.
+        """
         geometry = self.geometry
         return {
             "geometry": "\n".join(f"{heading}: {words}" for heading, words in describe(geometry).items()),
@@ -87,7 +103,11 @@ class Space:
         }
 
     def _examples(self) -> dict[Key, np.ndarray]:
-        """The swept values at a few points. Each axis gives its ends, and no two axes run in step."""
+        """Return the swept values at five representative points.
+
+        Each axis gives its two ends and three values between, in an order that is rotated from one axis to the next, so
+        that they do not run in step.
+        """
         shares = np.array([0, 1, 0.37, 0.61, 0.83])
         columns = {
             dim: entry.values[(np.roll(shares, k) * (len(entry.values) - 1)).round().astype(int)]
@@ -98,6 +118,7 @@ class Space:
         return {self.keys[dim]: x for dim, x in columns.items()}
 
     def _vocabulary(self) -> Vocabulary:
+        """Collect the model's names, by which the columns of a table are recognised."""
         system = self.model._system
         given = (name for name, _ in self.model._values)
         quantities = dict.fromkeys([*system.parameters, *system.numbers, *system.states, *given])
@@ -106,6 +127,7 @@ class Space:
         )
 
     def _add_swept(self, label: str) -> str:
+        """Register a name as swept, and return the name of its dimension or coordinate in the results."""
         key = self.model._known_key(label)
         system = resolve.read(
             self.model.equations, [key[0], *(name for name, member in self.model._values if not member)]
@@ -121,9 +143,11 @@ class Space:
         return dim
 
     def dim_of(self, key: Key) -> str | None:
+        """Return the name in the results under which `key` is swept, or None if it is not."""
         return next((dim for dim, swept in self.keys.items() if swept == key), None)
 
     def _values_of_size(self, name: str) -> list[int]:
+        """List the distinct values that a size takes, in rising order. Swept ones must be whole numbers."""
         dim = self.dim_of((name, ()))
         if dim is None:
             return [int(self.model._values[name, ()][0])]
@@ -139,7 +163,10 @@ class Space:
         return np.unique(values).astype(int).tolist()
 
     def _distinct_samples(self, dim: str) -> np.ndarray:
-        """The values of a sampled size. Drawing ends once there are too many, or as many as its range has integers."""
+        """Return the distinct values of a sampled size.
+
+        The scan ends early once there are too many, or as many as its range has integers.
+        """
         assert self.samples
         low, high = self.extent(dim)
         values = np.zeros(0)
@@ -152,49 +179,62 @@ class Space:
 
     @property
     def shapes(self) -> list[Shape]:
-        """One for each combination of sizes. Not kept, so that a space pickles without any SymPy."""
+        """The model's shape for each combination of sizes.
+
+        The list is not cached, so that a space pickles without any SymPy.
+        """
         return [shape_of(self.geometry.system, sizes) for sizes in self.geometry.sizes]
 
     @property
     def size_dims(self) -> tuple[str, ...]:
+        """The axes of the grid that sweep a size."""
         return tuple(dim for dim in self.axes if self.keys[dim][0] in self.model._system.sizes)
 
     @cached_property
     def state_keys(self) -> list[Key]:
-        """Every state that some point has."""
+        """The name and subscripts of every state that some point has, in the order of the dimension `state`."""
         order = {name: k for k, name in enumerate(self.model._system.states)}
         return sorted({key for shape in self.shapes for key in shape.keys}, key=lambda key: (order[key[0]], key[1]))
 
     @property
     def states(self) -> list[str]:
+        """The labels of the dimension `state`, such as "x" and "y[2]"."""
         return [names.join(*key) for key in self.state_keys]
 
     def check_state(self, label: str) -> None:
+        """Raise InputError unless `label` names a state or a family of states."""
         choices = dict.fromkeys([*self.model._system.states, *self.states])
         if label not in choices:
             raise InputError(f"the model has no state '{label}'.{suggest(label, choices)}")
 
     def state_places(self, shape: Shape) -> np.ndarray:
+        """Return the index of each of a shape's states along the dimension `state`."""
         places = {key: k for k, key in enumerate(self.state_keys)}
         return np.array([places[key] for key in shape.keys])
 
     def example(self, shape: Shape) -> Batch:
-        """One point of this shape, for checks. Each swept value is at its least."""
+        """Return a batch of one point of this shape, for checks. Each swept value but a size is at its least."""
         values = {key: np.array([self.extent(dim)[0]]) for dim, key in self.keys.items()}
         return Batch(shape, {**self.model._values, **values, **shape.scope.values}, 1)
 
     def extent(self, dim: str) -> tuple[float, float]:
+        """Return the least and the greatest value of an axis or a sampled coordinate."""
         if dim in self.axes:
             return float(self.axes[dim].values.min()), float(self.axes[dim].values.max())
         assert self.samples
         return self.samples.bounds(self.columns[dim])
 
     def sampled(self, part: slice) -> dict[str, np.ndarray]:
+        """Return the values of each sampled coordinate, for a slice of the samples."""
         assert self.samples
         drawn = self.samples.take(part.start, part.stop)
         return {dim: drawn[column] for dim, column in self.columns.items()}
 
     def largest_shape(self, dims: Mapping[str, int], box: Box) -> Shape:
+        """Return the shape in which each size is at its largest within `box`, whose dimensions are `dims`.
+
+        A size that is sampled counts with its largest value among all samples.
+        """
         parts = {
             self.keys[dim][0]: self.axes[dim].values[part]
             for dim, part in zip(dims, box, strict=True)
@@ -207,7 +247,10 @@ class Space:
         return shape_of(self.geometry.system, tuple(sizes))
 
     def batches(self, dims: Mapping[str, int], box: Box) -> Iterator[tuple[slice | np.ndarray, Batch]]:
-        """The points of a box, by size, with their positions in it."""
+        """Yield the points of a box as one batch for each shape, with the batch's positions in the box.
+
+        `dims` are the box's dimensions. Positions count in C order, and are a slice if all points have the same shape.
+        """
         lengths, values = [part.stop - part.start for part in box], dict(self.model._values)
         for k, (dim, part) in enumerate(zip(dims, box, strict=True)):
             for name, column in (self.sampled(part) if dim == SAMPLE else {dim: self.axes[dim].values[part]}).items():
@@ -216,7 +259,10 @@ class Space:
         yield from self._by_size(values, math.prod(lengths))
 
     def batches_at(self, points: np.ndarray) -> Iterator[tuple[slice | np.ndarray, Batch]]:
-        """As `batches`, for the points with these rising numbers, counted through the whole space in C order."""
+        """Yield batches as `batches` does, for the points with these rising numbers in the whole space.
+
+        The positions are indices into `points`.
+        """
         values = dict(self.model._values)
         for dim, indices in zip(self.dims, np.unravel_index(points, [*self.dims.values(), 1]), strict=False):
             columns = self._sampled_at(indices) if dim == SAMPLE else {dim: self.axes[dim].values[indices]}
@@ -224,6 +270,7 @@ class Space:
         yield from self._by_size(values, len(points))
 
     def _sampled_at(self, indices: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the values of each sampled coordinate at these indices, taking a block of samples at a time."""
         columns = {dim: np.empty(len(indices)) for dim in self.columns}
         for block in np.unique(indices // _SAMPLES_AT_A_TIME).tolist():
             chosen = indices // _SAMPLES_AT_A_TIME == block
@@ -233,7 +280,10 @@ class Space:
         return columns
 
     def spread(self, most: int) -> np.ndarray:
-        """The numbers of all points, or of `most` that are spread over the grid and the first samples."""
+        """Choose at most `most` points that are spread over the grid and the first samples.
+
+        Return their numbers in rising order. If the space has no more than `most` points, that is all of them.
+        """
         lengths = [min(length, most) if dim == SAMPLE else length for dim, length in self.dims.items()]
         if math.prod(lengths) <= most:
             indices = np.indices(lengths).reshape(len(lengths), math.prod(lengths))
@@ -244,11 +294,12 @@ class Space:
         return np.unique(np.ravel_multi_index(tuple(indices), tuple(self.dims.values())) if self.dims else 0)
 
     def name_point(self, point: int) -> str:
-        """The swept values at the point with this number, in words for a message."""
+        """Write the swept values at the point with this number, such as "K = 5, d = 0.1", for a message."""
         values = next(self.batches_at(np.array([point])))[1].values
         return ", ".join(f"{names.join(*key)} = {values[key][0]:.10g}" for key in self.keys.values())
 
     def _by_size(self, values: dict[Key, np.ndarray], count: int) -> Iterator[tuple[slice | np.ndarray, Batch]]:
+        """Group `count` points by their sizes, and yield each group's positions and its batch."""
         system = self.geometry.system
         if all(np.ptp(values[name, ()]) == 0 for name in system.sizes):
             shape = shape_of(system, tuple(int(values[name, ()][0]) for name in system.sizes))
@@ -261,13 +312,14 @@ class Space:
             yield points, Batch(shape, {**values, **shape.scope.values}, count).take(points)
 
     def _attrs(self, dim: str, scale: str) -> dict[str, str]:
+        """Return the attributes of a swept coordinate: its name in the model, its scale and its role."""
         system, name = self.model._system, self.keys[dim][0]
         role = "initial" if name in system.states else "size" if name in system.sizes else "parameter"
         attrs = {"long_name": names.join(*self.keys[dim]), "scale": scale, "role": role}
         return attrs | {"sets": "a conserved total"} if role == "initial" and self._sets_a_total(dim) else attrs
 
     def _sets_a_total(self, dim: str) -> bool:
-        """Whether a swept initial value changes the level set, and so acts as a parameter does."""
+        """Say whether a swept initial value changes a conserved total, and so acts as a parameter does."""
         shape, values = self.geometry.smallest_shapes[-1], np.array(self.extent(dim))
         if not (totals := self.geometry.totals(shape)):
             return False
@@ -275,18 +327,23 @@ class Space:
         return not (levels[:, 0] - levels[:, -1]).holds_zero.all()
 
     def by_state(self, fact: Callable[[Shape], np.ndarray]) -> np.ndarray:
-        """A fact about each state of the largest shape, along the results' dimension `state`."""
+        """Evaluate `fact` on the largest shape, and lay its value for each state along the dimension `state`."""
         values, shape = np.zeros(len(self.state_keys)), self.shapes[-1]
         values[self.state_places(shape)] = fact(shape)
         return values
 
     def coordinates(self) -> dict[str, Coordinate]:
+        """Return the coordinates of the grid's axes and of the samples' labels.
+
+        The sampled values themselves are computed in chunks, by `SampledValues`.
+        """
         return {
             dim: Coordinate(entry.values.astype(int if dim in self.size_dims else float), self._attrs(dim, entry.scale))
             for dim, entry in self.axes.items()
         } | labels.coordinates(self.samples.labels if self.samples else (), SAMPLE, [*self._reserved, *self.keys])
 
     def describe(self) -> dict[str, Any]:
+        """Return the model, its fixed values, the grid and the samples as plain JSON, to identify the study."""
         model, swept = self.model, {names.join(*key) for key in self.keys.values()}
         return {
             "model": {"equations": model.equations},

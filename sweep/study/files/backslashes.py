@@ -15,7 +15,7 @@ from sweep.study.files.toml_text import ESCAPE, Span, TomlText
 from sweep_kernels.functions import UNARY
 
 _ESCAPES = {"b": "a backspace", "f": "a form feed", "n": "a line break", "r": "a line break", "t": "a tab"}
-# LaTeX's commands that start like white space. Any other word after \f, \n, \r or \t is left to be one.
+# LaTeX's commands that start like white space. Before any other word, \f, \n, \r and \t are taken as meant.
 _COMMANDS = re.compile(
     "f(?:rac|orall)|n(?:u|abla|eq?|ot|onumber|ewline)|r(?:ho|ight(?:arrow)?|m|angle|floor|ceil)"
     "|t(?:au|heta|imes|anh?|ilde|frac|o|riangle|ext(?:rm|it|bf|style)?)"
@@ -33,7 +33,7 @@ _SPELLINGS = {
 }
 _WORD = re.compile(r"([A-Za-z]*)\w*")
 _LEFT_SIDE = re.compile(r"\w+(?:\[[^\]\n]{0,80}\])?(?:['’′]|\([^)\n]{0,80}\))?[ \t]*=(?!=)")
-_NAME = re.compile(rf"(?<![\\\w])\w+|(?<=\\n)(?={_LEFT_SIDE.pattern})\w+")  # one that no backslash puts in doubt
+_NAME = re.compile(rf"(?<![\\\w])\w+|(?<=\\n)(?={_LEFT_SIDE.pattern})\w+")  # a name that is not part of an escape
 _KEY = re.compile(r"""(\w+)["']?\s*=\s*$""")
 _NEARBY = 200  # characters that are looked at before a string or an escape
 
@@ -72,7 +72,10 @@ def check(toml: TomlText) -> None:
 
 
 def _letter_escapes(text: str, string: Span) -> Iterator[tuple[int, bool]]:
-    r"""The offset of each backslash but those of \\, \", a code point or a joined line, and whether # comes before."""
+    r"""Yield the offset of each backslash in a string that may be a slip, and whether it is in a # comment.
+
+    Those of \\, \", a code point or a joined line are passed over.
+    """
     is_comment, done = False, string[0]
     for escape in ESCAPE.finditer(text, *string):
         _, line_break, line = text[done : escape.start()].rpartition("\n")
@@ -83,14 +86,14 @@ def _letter_escapes(text: str, string: Span) -> Iterator[tuple[int, bool]]:
 
 
 def _word_at(text: str, offset: int) -> tuple[str, str]:
-    """The name there, such as nu_1, and its leading letters."""
+    """Return the name that starts at `offset`, such as nu_1, and its leading letters."""
     match = _WORD.match(text, offset)
     assert match
     return match[0], match[1]
 
 
 def _starts_statement(text: str, at: int, is_comment: bool) -> bool:
-    r"""Whether this is such as `x' = -x\nu' = x`: a break between two statements on one line of the file."""
+    r"""Say whether the escape at `at` is white space before a new statement, as in `x' = -x\nu' = x`."""
     line = text[max(0, at - _NEARBY) : at].rpartition("\n")[2]
     if not line.strip() or (is_comment and line[-1].isspace()):
         return False
@@ -100,7 +103,7 @@ def _starts_statement(text: str, at: int, is_comment: bool) -> bool:
 
 
 def _greek(word: str) -> str:
-    """The letter that LaTeX has this name for, or nothing."""
+    """Return the Greek letter that has this name in LaTeX, or "" if there is none."""
     name = word.removeprefix("var").upper().replace("LAMBDA", "LAMDA")  # as Unicode spells it
     try:
         return unicodedata.lookup(f"GREEK {'CAPITAL' if word[:1].isupper() else 'SMALL'} LETTER {name}")
@@ -109,6 +112,7 @@ def _greek(word: str) -> str:
 
 
 def _cause(text: str, at: int) -> str:
+    """Explain how TOML read the backslash at `at`, and what to write in its place."""
     letter, word = text[at + 1], _word_at(text, at + 1)[1][:40]
     if greek := _greek(word):
         advice = f"Write {word.removeprefix('var')} or {greek}."

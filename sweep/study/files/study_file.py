@@ -40,7 +40,10 @@ _SLIPS = {
 
 
 class StudyFile:
-    """`data` holds the file's tables. Paths in them are relative to `folder`."""
+    """A parsed study file, which can trace an error back to its line.
+
+    `data` holds the file's tables. Paths in them are relative to `folder`.
+    """
 
     data: dict[str, Any]
     folder: Path
@@ -51,7 +54,7 @@ class StudyFile:
 
     @classmethod
     def from_text(cls, text: str, name: str) -> StudyFile:
-        """A study that messages call `name`. Its folder is the current one."""
+        """Parse a study from text. Messages call it `name`, and its folder is the current one."""
         if len(text) > LIMIT_BYTES:
             raise InputError(f"'{name}' is too large: the limit is {LIMIT_BYTES / 1e6:g} MB.")
         study = cls.__new__(cls)
@@ -59,7 +62,7 @@ class StudyFile:
         return study
 
     def replace(self, path: Sequence[str], value: Any) -> None:
-        """Change a setting, as `--set` does. Errors about it then blame that, and not the line it replaced."""
+        """Change a setting, as `--set` does. Errors about it then name `--set`, and not a line of the file."""
         table = self.data
         for key in path[:-1]:
             table = table.setdefault(key, {})
@@ -70,7 +73,10 @@ class StudyFile:
 
     @contextmanager
     def locating(self) -> Iterator[None]:
-        """Give any InputError raised inside its place in this file."""
+        """Give any InputError raised inside the `with` block its place in this file.
+
+        Warnings about a place in the equations are given theirs too.
+        """
         try:
             with placing_warnings(lambda at: at if self._is_replaced(_EQUATIONS) else self._place_in_equations(at)):
                 yield
@@ -87,6 +93,7 @@ class StudyFile:
         return any(key[: len(path)] == path for path in self._replaced)
 
     def _load(self, text: str, name: str, folder: Path) -> None:
+        """Parse the text into `data`, or raise an InputError that explains what is wrong with it."""
         self.name, self.folder = name or "study", folder
         self._replaced: list[tuple[str, ...]] = []
         self._toml = TomlText(text, self.name)
@@ -103,6 +110,7 @@ class StudyFile:
         return place_at(self._toml.text, offset, self.name)
 
     def _locate_key(self, error: InputError) -> None:
+        """Set an error's place to where its key is written, or else the nearest table around that key."""
         for length in range(len(error.key), 0, -1):
             if found := self._toml.find(error.key[:length]):
                 error.place = self._place(found[0])
@@ -111,6 +119,7 @@ class StudyFile:
                 return
 
     def _place_in_equations(self, place: Place) -> Place:
+        """Convert a place in the text of the equations to the place in this file."""
         _, string = self._toml.find(_EQUATIONS) or (0, None)
         if string is None:
             return place
@@ -119,6 +128,7 @@ class StudyFile:
 
 
 def _explain(complaint: str, place: Place) -> str:
+    """Turn the TOML parser's complaint into advice, by recognising common slips near its place."""
     if re.match("Cannot (overwrite|declare|mutate|redefine)|Duplicate", complaint):
         return "This is given twice. Each section, and each name in a section, may appear only once."
     if re.match(_BAD_ESCAPE, complaint):

@@ -30,12 +30,15 @@ _LEGACY_LETTER = rb"[\x80-\x84\x86-\x90\x98-\x9f\xc0-\xd6\xd8-\xf6\xf8-\xff]"  #
 
 
 def read_text(path: str | os.PathLike[str], limit_bytes: int) -> str:
-    """The file's text, with "\\n" for line ends and no byte-order mark."""
+    r"""Read a file's text, with "\n" for line ends and no byte-order mark."""
     return text_of(read_bytes(Path(path), limit_bytes), os.fspath(path))
 
 
 def text_of(content: bytes, name: str, has_labels: bool = False) -> str:
-    """As `read_text`, for a file that has been read. In one that `has_labels`, a # within a line is no comment."""
+    """Decode a file's content as `read_text` does. Raise InputError if it is not plain text.
+
+    `has_labels` is for tables, in which a # within a line may be part of a label and starts no comment.
+    """
     for signature, what in _SIGNATURES.items():
         if content.startswith(signature):
             raise InputError(f"'{name}' is {what}, not plain text. Save it as text, or a table as CSV or .xlsx.")
@@ -47,19 +50,20 @@ def text_of(content: bytes, name: str, has_labels: bool = False) -> str:
 
 
 def normalised(text: str) -> str:
-    """The text with "\\n" for line ends, and without marks for the start or the end of a file."""
+    r"""Return the text with "\n" for line ends, and without byte-order marks or a final Ctrl-Z."""
     for line_end in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(line_end, "\n")
     return text.replace("\ufeff", "").removesuffix("\x1a")
 
 
 def place_at(text: str, offset: int, file: str) -> Place:
-    """The place of the character `text[offset]`."""
+    """Return the line and column of the character `text[offset]`."""
     start, end = text.rfind("\n", 0, offset) + 1, text.find("\n", offset)
     return Place(text.count("\n", 0, offset) + 1, offset - start + 1, text[start : end if end >= 0 else None], file)
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    """Read a whole file or pipe. Raise InputError if it cannot be read, or is longer than `limit_bytes`."""
     content = bytearray()
     try:
         if path.is_dir():
@@ -81,6 +85,7 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
 
 
 def _hint_for_missing(path: Path) -> str:
+    """Return a sentence on why a file may not have been found, such as a similar name, or else ""."""
     if not str(path).isprintable():
         return " In double quotes a backslash starts an escape: write the path with / or in single quotes."
     with suppress(OSError):
@@ -90,6 +95,7 @@ def _hint_for_missing(path: Path) -> str:
 
 
 def _decode(content: bytes, name: str, has_labels: bool) -> str:
+    """Decode as UTF-8, UTF-16 or UTF-32, or failing those with a Windows code page."""
     encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), _wide_encoding(content))
     try:
         return content.decode(encoding or "utf-8")
@@ -103,7 +109,7 @@ def _decode(content: bytes, name: str, has_labels: bool) -> str:
 
 
 def _wide_encoding(content: bytes) -> str | None:
-    """UTF-16 or UTF-32 without a mark, told by where the zero bytes of the ASCII characters lie."""
+    """Recognise UTF-16 or UTF-32 without a byte-order mark, by the zero bytes of its ASCII characters."""
     head = content[:4096]
     zeros = [head[offset::4].count(0) for offset in range(4)]
     if not any(zeros):

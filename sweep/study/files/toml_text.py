@@ -58,7 +58,11 @@ class NotToml(Exception):
 
 
 class TomlText:
-    """All offsets count characters of `text`, from 0."""
+    """A TOML document that can be parsed, and asked where its keys and strings are written.
+
+    All offsets count characters of `text`, from 0. Searches use the outline, a copy of the same length in which
+    comments are spaces, and strings and unusual keys are runs of quotation marks.
+    """
 
     def __init__(self, text: str, file: str) -> None:
         self.text, self.file = text, file
@@ -73,7 +77,10 @@ class TomlText:
         self._outline = _ODD_KEY.sub(lambda key: '"' * len(key[0]), self._outline)
 
     def parse(self) -> dict[str, Any]:
-        """The tables. Raises InputError where the cause is known, and NotToml otherwise."""
+        """Return the document's tables, after quoting unusual keys and replacing unusual spaces.
+
+        Invalid text raises InputError where the cause is known, and NotToml otherwise.
+        """
         self._check_limits()
         pieces, done = [], 0
         for start, end, replacement in self._edits:
@@ -90,7 +97,10 @@ class TomlText:
         return data
 
     def find(self, key: Key) -> tuple[int, Span | None] | None:
-        """Where `key` is first written, and the span of its value if that is a string."""
+        """Return the offset where `key` is first written, and the span of its value if that is a string.
+
+        Return None if the document lacks the key.
+        """
         start, values = 0, [self._offsets]
         for name in key:
             found = [(int(at), entry) for table in _tables(values) for at, entry in table.items()]
@@ -102,7 +112,7 @@ class TomlText:
         return start, self._atom_at(values[0]) if is_string else None
 
     def offset_in_string(self, string: Span, index: int) -> int:
-        """Where the character `index` of a string's value is written."""
+        """Return the offset where character `index` of a string's value is written, allowing for escapes."""
         start, end = string
         quotes = 3 if self.text.startswith(('"""', "'''"), start) else 1
         at = start + quotes + (quotes == 3 and self.text[start + 3] == "\n")
@@ -115,30 +125,37 @@ class TomlText:
         return min(at + index, end - quotes)
 
     def error(self, cause: str, offset: int) -> InputError:
+        """Build an InputError that points at this offset."""
         return InputError(cause, place_at(self.text, offset, self.file))
 
     @cached_property
     def _offsets(self) -> Any:
-        """The document with its offset in place of each name and value: a whole number is valid TOML as either."""
+        """The parsed document, with each name and each value replaced by its offset.
+
+        This works because a whole number is valid TOML both as a key and as a value.
+        """
         return _loads(_ATOM.sub(lambda atom: str(atom.start()), self._outline))
 
     def _atom_at(self, offset: int) -> Span:
+        """Return the span of the name, string or other word that starts at `offset`."""
         atom = _ATOM.match(self._outline, offset)
         assert atom
         return atom.span()
 
     def _name_at(self, offset: int) -> str:
+        """Return the name that is written at `offset`, without its quotes and escapes."""
         written = self.text[slice(*self._atom_at(offset))]
         return next(iter(_loads(f"{written} = 0"))) if written[0] in "\"'" else written
 
     def _blanked(self, match: re.Match[str]) -> str:
+        """Return what stands for a comment or a string in the outline, and note a string's span."""
         if match[0][0] == "#":
             return " " * len(match[0])
         self.strings.append(match.span())
         return '"' * len(match[0])
 
     def _original(self, offset: int) -> int:
-        """Where a character of the text that was parsed came from."""
+        """Convert an offset in the edited text, which the parser saw, to one in the user's text."""
         for start, end, replacement in self._edits:
             if offset <= start:
                 break
@@ -146,7 +163,7 @@ class TomlText:
         return offset
 
     def _open_brackets(self, end: int) -> list[int]:
-        """Those that are still open at `end`, the innermost last."""
+        """List the offsets of the brackets that are still open at `end`, the innermost last."""
         opened: list[int] = []
         for bracket in _BRACKET.finditer(self._outline, 0, end):
             if bracket[0] in "]}":
@@ -161,7 +178,7 @@ class TomlText:
         return self.error(f"This is nested too deeply: the limit is {DEEPEST} levels.", offset)
 
     def _check_limits(self) -> None:
-        """Past these, the parser would run out of stack, or take quadratic time."""
+        """Refuse nesting or numbers on which the parser would run out of stack, or take quadratic time."""
         self._open_brackets(len(self.text))
         if key := _DEEP_KEY.search(self._outline):
             raise self._too_deep(key.start() + len(key[0].rstrip()))
@@ -169,7 +186,10 @@ class TomlText:
             raise self.error(f"This value is too long: a number has under {LONGEST_NUMBER} digits.", number.start(1))
 
     def _check_commas(self) -> None:
-        """Refuse such as [0,5, 1,5]: commas with a space between the values, and commas without one inside them."""
+        """Refuse a list that seems to have decimal commas, such as [0,5, 1,5].
+
+        The sign is that some commas have a space after them, while others stand between two digits.
+        """
         for entries in _INNERMOST_LIST.finditer(self._outline):
             if not (first := re.search(r"\d,\d", entries[1])):
                 continue
@@ -184,7 +204,10 @@ class TomlText:
                 )
 
     def _refusal(self, complaint: str, offset: int) -> Exception:
-        """A parser notices only later that something was left open. This points back to it."""
+        """Build the exception for a parser's complaint.
+
+        A parser notices only later that a string or a bracket was left open. In that case the error points back to it.
+        """
         last = _STRING_OR_COMMENT.match(self.text, self.strings[-1][0]) if self.strings else None
         if last and "" in (last["end"], last["literal_end"]) and offset >= last.start():
             return self.error(f"This text is never closed. End it with {last[0][:3]}.", last.start())
@@ -200,11 +223,12 @@ class TomlText:
 
 
 def offset_of(text: str, line: int, column: int) -> int:
-    """Lines and columns count from 1."""
+    """Convert a line and a column, both counted from 1, to an offset in `text`."""
     return sum(len(before) + 1 for before in text.split("\n")[: line - 1]) + column - 1
 
 
 def _loads(text: str) -> dict[str, Any]:
+    """Parse TOML with `tomllib`, or failing that with `tomli`."""
     with suppress(tomllib.TOMLDecodeError):
         return tomllib.loads(text)
     import tomli  # it also takes line breaks and a last comma in an inline table
@@ -213,6 +237,6 @@ def _loads(text: str) -> dict[str, Any]:
 
 
 def _tables(values: list[Any]) -> Iterator[dict[str, Any]]:
-    """Those among the values, and in the lists among them."""
+    """Yield the tables among `values`, and among the entries of any lists there."""
     for value in values:
         yield from (entry for entry in (value if isinstance(value, list) else [value]) if isinstance(entry, dict))

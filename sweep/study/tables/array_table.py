@@ -13,8 +13,14 @@ from sweep.study.tables.table import Table, cell_text, heading
 
 
 class ArrayTable(Table):
+    """A table whose columns are lists, arrays or the columns of a DataFrame."""
+
     def __init__(self, columns: Iterable[tuple[Any, Any]], index: Any = None) -> None:
-        """`index` is that of a DataFrame. Each of its levels becomes a column, before the others."""
+        """Take the columns as pairs of a name and its values.
+
+        `index` is that of a DataFrame. Unless it is the default one, each of its levels becomes a column, before the
+        others.
+        """
         levels = [] if _is_default_index(index) else [index.get_level_values(k) for k in range(index.nlevels)]
         self.headings, self._columns = [heading(cell_text(level.name)) for level in levels], levels
         self.index_levels = len(levels)
@@ -51,7 +57,10 @@ class ArrayTable(Table):
         return InputError(cause if row is None else f"Entry {row + 1}: {cause}", key=(name,))
 
     def _entries(self, position: int) -> Iterable[Any]:
-        """As NumPy's or pandas' own scalars, so that a float32 keeps its short form and a date stays a date."""
+        """Return a column's entries in their own scalar types.
+
+        A float32 then keeps its short form when it is written as text, and a date stays a date.
+        """
         values = self._columns[position]
         if isinstance(values, list | tuple | range | np.ndarray):
             return values
@@ -63,13 +72,14 @@ def _has_dimensions(value: Any) -> bool:
 
 
 def _is_default_index(index: Any) -> bool:
-    """Whether there is no index, or that which pandas gives by default."""
+    """Say whether there is no index, or only the row count that pandas gives by default."""
     if not hasattr(index, "get_level_values"):
         return True
     return index.name is None and type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1)
 
 
 def _length(values: Any) -> int:
+    """Return the length of a column. Raise InputError if it is no list, or is empty or too long."""
     is_list = isinstance(values, list | tuple | range)
     if not is_list and getattr(values, "ndim", 0) != 1:
         raise InputError(f"Expected a list of numbers or of labels, not {shown(values)}.")

@@ -26,29 +26,31 @@ _PLAIN_NUMBERS = re.compile(f"[-+0-9.eE {SEPARATOR}]*")
 
 
 def plain(text: str) -> str:
-    """The text with typographic signs, spaces, quotes and digits made plain. Every character keeps its place."""
+    """Replace typographic signs, spaces, quotes and digits by their ASCII forms. Every character keeps its place."""
     for sign, replacement in () if text.isascii() else _PLAIN_SIGNS.items():
         text = text.replace(sign, replacement)
     return text
 
 
 def bare(cell: str) -> str:
-    """A cell that holds a name or a number, made plain, without spaces or a pair of quotes around it."""
+    """Return a cell's name or number in `plain` form, without the spaces or the pair of quotes around it."""
     text = plain(cell).strip()
     return text[1:-1].strip() if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text
 
 
 def is_number(cell: str) -> bool:
-    """Whether the cell is a number in some notation."""
+    """Say whether a cell is a number in any notation, with a decimal point or comma and any grouping of digits."""
     text = bare(cell)
     return bool(_DECIMAL.fullmatch(text.replace(",", ".")) or _GROUPED.fullmatch(text))
 
 
 class Notation:
-    """How one table writes its numbers. Whether 1,500 has a decimal comma can be told only from the other cells.
+    """How one table writes its numbers: with a decimal point or a decimal comma.
 
-    Each of `texts` holds cells of the columns of numbers, joined by SEPARATOR. Where 1.500 may be fifteen hundred, as
-    in the countries that put semicolons between cells, `point_needs_proof` as the comma always does.
+    Whether 1,500 has a decimal comma can be told only from the other cells. Each of `texts` holds cells of the columns
+    of numbers, joined by SEPARATOR. A comma counts as the decimal mark only if some cell proves it. With
+    `point_needs_proof` the same holds for a point: 1.500 may be fifteen hundred in the countries that put semicolons
+    between cells. `mark` is None if the decimal mark remains unknown.
     """
 
     def __init__(self, texts: Iterable[str], point_needs_proof: bool) -> None:
@@ -58,7 +60,10 @@ class Notation:
         self.mark = "," if comma and not point else "." if not comma and (point or not point_needs_proof) else None
 
     def read_quickly(self, text: str) -> np.ndarray | None:
-        """Cells that are joined by SEPARATOR, if they hold nothing but plain numbers."""
+        """Convert cells that are joined by SEPARATOR all at once, if they are all plain finite numbers.
+
+        Otherwise return None, and the caller must `read` them one by one.
+        """
         if self.mark != "." and "." in text:
             return None
         text = text.replace(",", ".") if self.mark == "," else text
@@ -68,6 +73,7 @@ class Notation:
         return None
 
     def read(self, cell: str) -> float:
+        """Convert one cell to a finite number. Raise InputError if it is none, or could be read in two ways."""
         text = bare(cell)
         if (ambiguous := _AMBIGUOUS.fullmatch(text)) and ambiguous[1] != self.mark:
             sign = ambiguous[1]
@@ -88,7 +94,7 @@ class Notation:
 
 
 def _proves_decimal(mark: str, text: str) -> bool:
-    """Whether `mark` stands somewhere in a number where it cannot separate thousands."""
+    """Say whether `mark` stands somewhere in a number where it cannot separate thousands."""
     sign, other = re.escape(mark), "[., '’]".replace(mark, "")
     after = r"\d{1,2}(?!\d)|\d{4}|\d{3}[eE]"
     before = rf"(?<=\d{{4}}{sign})|(?<=\D0{sign})|(?<=\D{sign})"

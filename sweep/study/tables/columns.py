@@ -32,7 +32,7 @@ _SUMMARY = re.compile(
 
 
 class Vocabulary(NamedTuple):
-    """What a model's names are, as far as reading a table needs it."""
+    """The names of a model, as far as they are needed to read a table."""
 
     quantities: Collection[str]  # the parameters and states
     taken: Collection[str]  # the other names that have a meaning in it, such as its helpers
@@ -40,13 +40,17 @@ class Vocabulary(NamedTuple):
     split: Callable[[str], tuple[str, tuple[int, ...]]]  # a name in its normal spelling, and its subscripts
 
     def knows(self, label: str) -> bool:
-        """Whether the model has to take a column of this name, or to say why it cannot."""
+        """Say whether a column of this name is meant for the model, which must then take it or refuse it."""
         name, subscripts = self.split(label)
         return bool(subscripts) or name in self.quantities or name in self.taken
 
 
 def classify_columns(table: Table, model: Vocabulary) -> tuple[dict[str, np.ndarray], list[Label]]:
-    """The columns that name a parameter or a state, as numbers by name, and the others as labels."""
+    """Separate the columns that give a parameter's or a state's values from those that label the samples.
+
+    Return the first as arrays by name, and the others as labels. Raise InputError, or warn, where a column or a row
+    looks like a mistake.
+    """
     seen: set[str] = set()
     for position, name in enumerate(table.headings):
         if name and position >= table.index_levels:
@@ -83,7 +87,7 @@ def classify_columns(table: Table, model: Vocabulary) -> tuple[dict[str, np.ndar
 
 
 def _sampled_levels(table: Table, model: Vocabulary, columns: Sequence[int]) -> Iterator[int]:
-    """The levels of an index that hold the values of a parameter or a state which nothing else varies."""
+    """Yield the levels of a DataFrame's index that hold values of a parameter or state that nothing else varies."""
     swept = {*model.swept, *(model.split(table.headings[position]) for position in columns)}
     for position in range(table.index_levels):
         key = model.split(table.headings[position])
@@ -95,6 +99,7 @@ def _sampled_levels(table: Table, model: Vocabulary, columns: Sequence[int]) -> 
 
 
 def _is_whole(text: str) -> bool:
+    """Say whether a cell is empty or a whole number."""
     try:
         return not text or float(text).is_integer()
     except ValueError:
@@ -102,7 +107,10 @@ def _is_whole(text: str) -> bool:
 
 
 def _check_row_names(table: Table, position: int, texts: Sequence[str], is_leading: bool) -> None:
-    """A column without a name is empty, or it comes first and has text or whole numbers, as from R and pandas."""
+    """Refuse a column without a name, unless it is empty or names the rows.
+
+    Row names, as R and pandas write them, come before the named columns and are text or whole numbers.
+    """
     is_numeric = is_leading and all(map(is_number, filter(_is_given, texts)))
     for row, text in enumerate(texts):
         if text and (not is_leading or (is_numeric and _is_given(text) and not _is_whole(text))):
@@ -110,7 +118,10 @@ def _check_row_names(table: Table, position: int, texts: Sequence[str], is_leadi
 
 
 def _doubts(table: Table, position: int, texts: Sequence[str], model: Vocabulary) -> Iterator[str]:
-    """Refuse a near miss of a name in the model. Yield a warning if the column may yet be meant to vary something."""
+    """Check that a column of labels is not a misspelt parameter or state.
+
+    Refuse a near miss of a name in the model. Yield a warning if the column may still be meant to vary something.
+    """
     name = table.headings[position]
     words = [word.lower() for word in _WORD.findall(name)]
     is_marked = len(words) > 1 and words[-1] in ("id", "label")
@@ -142,11 +153,15 @@ def _is_given(text: str) -> bool:
 
 
 def _could_be_value(text: str) -> bool:
-    """Such as 0.5, 5% or 2 mg, but not 007 or a date."""
+    """Say whether a cell starts like a quantity, such as 0.5, 5% or 2 mg, and unlike 007 or a date."""
     return bool(re.match(r"[-+−<>~]?(?!0\d|\d+[-/.]\d+[-/.]\d)[.,]?\d", text))
 
 
 def _nearest(name: str, quantities: Collection[str], cutoff: float) -> str | None:
+    """Return the quantity whose name is most like `name`, or None if none reaches the similarity `cutoff`.
+
+    At the usual cutoff, `_NEAR`, a quantity whose name is one of the words in `name` counts too.
+    """
     by_spelling = {_spelling(quantity): quantity for quantity in reversed(list(quantities))}
     if near := difflib.get_close_matches(_spelling(name), by_spelling, n=1, cutoff=cutoff):
         return by_spelling[near[0]]
@@ -156,7 +171,7 @@ def _nearest(name: str, quantities: Collection[str], cutoff: float) -> str | Non
 
 
 def _spelling(name: str) -> str:
-    """In lower case, without punctuation, and with Greek letters spelt out."""
+    """Reduce a name for comparison: to lower case, without punctuation, and with Greek letters spelt out."""
     letters = (letter for letter in unicodedata.normalize("NFKC", name[:100]).casefold() if letter.isalnum())
     greek = re.compile("GREEK SMALL LETTER ([A-Z]+)")
     spelt = ((match[1] if (match := greek.fullmatch(unicodedata.name(x, ""))) else x) for x in letters)

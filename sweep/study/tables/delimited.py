@@ -1,4 +1,4 @@
-"""Lines of delimited text, cut into cells by `csv`, and which of them names the columns."""
+"""Cutting lines of delimited text into cells, and finding the delimiter and the line that names the columns."""
 
 from __future__ import annotations
 
@@ -20,13 +20,15 @@ ONE_COLUMN = SEPARATOR  # as a delimiter: none
 _MOST_HEADER_LINES = 20
 _DELIMITERS = "\t;,|"
 _DECLARED_DELIMITER = re.compile(r'\s*"?sep=([^\w"])[\s",;]*', re.IGNORECASE)
-_EMPTY_ROW = re.compile(r'[\s,;|"]*|```\w*\s*')  # or the fence of a page that the table was copied from
+_EMPTY_ROW = re.compile(r'[\s,;|"]*|```\w*\s*')  # or a Markdown code fence, copied with the table
 _NOT_NUMERIC = re.compile(r"""[^-+\d\s.,;|"'eE]|(?<![\d.])[eE]""")
 _SUBSCRIPTS = re.compile(r"\[[\w, ]{0,40}\]")
 _HIDE, _SHOW = str.maketrans(", ", "\x01\x02"), str.maketrans("\x01\x02", ", ")  # in subscripts, while a header is cut
 
 
 class Header(NamedTuple):
+    """A line that may name the columns, with the delimiter at which it is cut."""
+
     line: int  # counting from 0
     delimiter: str
     cells: list[str]  # up to the last that has a name
@@ -34,7 +36,7 @@ class Header(NamedTuple):
 
 
 def reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterator[list[str]]:
-    """The cells of each record, without their quotes. A quoted cell may take up further lines."""
+    """Iterate over the cells of each record, without their quotes. A quoted cell may take up further lines."""
     # R's write.table has a backslash before a quote in text, where CSV has a second quote.
     escaped = r'\\"' if delimiter == SPACES else rf'\\"(?!{re.escape(delimiter)}|$)'
     lines = (re.sub(escaped, '""', line) if "\\" in line else line for line in lines)
@@ -44,7 +46,7 @@ def reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterat
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """The bare cells of one line. A delimiter in square brackets, as in A[1,2], is part of its cell."""
+    """Cut one line into `bare` cells. A delimiter in square brackets, as in A[1,2], is part of its cell."""
     try:
         return [bare(cell.translate(_SHOW)) for cell in next(reader([_mask_subscripts(line)], delimiter))]
     except csv.Error:  # a cell is past the limit of its length, so this is not the delimiter
@@ -52,22 +54,30 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def place_of(lines: Sequence[str], index: int, delimiter: str, position: int, file: str) -> Place:
-    """The place of a cell, in the record that starts at `lines[index]`. For one that it lacks, the end of the line."""
+    """Return the place of cell `position` in the record that starts at `lines[index]`.
+
+    If the line has no such cell, the place is its end.
+    """
     line = _mask_subscripts(lines[index])
     start = bisect_right(range(len(line)), position, key=lambda end: len(split(line[:end], delimiter))) * (position > 0)
     return Place(index + 1, len(line) - len(line[start:].lstrip(" ")) + 1, lines[index], file)
 
 
 def is_empty(line: str) -> bool:
+    """Say whether a line holds only delimiters, quotes and spaces, or is a Markdown code fence."""
     return bool(_EMPTY_ROW.fullmatch(plain(line)))
 
 
 def is_comment(line: str) -> bool:
+    """Say whether a line starts with #, after any spaces."""
     return plain(line).lstrip().startswith("#")
 
 
 def unwrap_header(lines: list[str]) -> None:
-    """Put the first row on one line, if it has names with line breaks in their quotes. Other lines keep their place."""
+    """Join the first row into one line, in place, if its quoted names contain line breaks.
+
+    Empty lines replace those that were joined, so that the later lines keep their numbers.
+    """
     start = next((index for index, line in enumerate(lines) if not is_empty(line)), 0)
     if lines[start].count('"') % 2 == 0:
         return
@@ -83,7 +93,10 @@ def unwrap_header(lines: list[str]) -> None:
 
 
 def find_header(lines: Sequence[str], file: str) -> tuple[Header, list[Header]]:
-    """The row of names above the rows with numbers, and its rivals: rows of words before it, or a comment after it."""
+    """Find the row of names above the rows with numbers, and return it with its rivals.
+
+    The rivals are the other lines that could be the header: rows of words before it, or a comment after it.
+    """
     indices = list(islice((index for index, line in enumerate(lines) if not is_empty(line)), ROWS_SEARCHED_FOR_HEADER))
     if not indices:
         raise InputError(f"'{file}' is empty. It needs a row of names, then a row for each sample.")
@@ -102,7 +115,7 @@ def find_header(lines: Sequence[str], file: str) -> tuple[Header, list[Header]]:
 
 
 def _has_numbers_below(lines: Sequence[str], header: Header, rows: int) -> bool:
-    """Whether there are rows under `header`, and each of the first so many has a number."""
+    """Say whether there are rows under `header`, and each of the first `rows` of them has a number."""
     records = islice(reader((f"{line}\n" for line in rows_below(lines, header.line)), header.delimiter), rows)
     try:
         have_numbers = (any(map(is_number, cells)) for cells in records)
@@ -112,7 +125,11 @@ def _has_numbers_below(lines: Sequence[str], header: Header, rows: int) -> bool:
 
 
 def _candidates(lines: Sequence[str], indices: list[int]) -> tuple[list[Header], list[Header]]:
-    """The rows of words before the first row of numbers, and the last such comment, as numpy.savetxt writes names."""
+    """List the lines that could be the header: rows of words, and separately the last comment of names.
+
+    The search ends at the first row of numbers under a row of names. Comments count because `numpy.savetxt` writes its
+    header as one.
+    """
     delimiters = _DELIMITERS
     if declared := _DECLARED_DELIMITER.fullmatch(plain(lines[indices[0]])):
         delimiters, indices = declared[1], indices[1:] or indices
@@ -135,13 +152,16 @@ def _candidates(lines: Sequence[str], indices: list[int]) -> tuple[list[Header],
 
 
 def rows_below(lines: Sequence[str], index: int) -> Iterator[str]:
-    """The next lines that hold data, made plain."""
+    """Yield the lines that hold data shortly after `lines[index]`, in `plain` form."""
     near = lines[index + 1 : index + 5 * ROWS_SEARCHED_FOR_HEADER]
     return (plain(line) for line in near if not is_empty(line) and not is_comment(line))
 
 
 def _as_header(index: int, line: str, delimiters: str, below: str) -> list[Header]:
-    """The line as a header, or nothing if its cells cannot be names. `below` is the next row."""
+    """Read a line as a header, guessing its delimiter. `below` is the next row.
+
+    Return a list of that one header, or an empty list if its cells cannot be names.
+    """
     splits = {delimiter: split(line, delimiter) for delimiter in delimiters + SPACES}
     delimiter = max(delimiters, key=lambda delimiter: (sum(map(bool, splits[delimiter])), len(splits[delimiter])))
     cells = splits[delimiter]
@@ -155,7 +175,10 @@ def _as_header(index: int, line: str, delimiters: str, below: str) -> list[Heade
 
 
 def _delimiter_below(words: int, below: str, delimiters: str) -> str:
-    """For a header of so many words and no delimiter. Even a lone name may stand over row names and numbers."""
+    """Guess the delimiter from the row `below` a header that has so many `words` and no delimiter.
+
+    Even a lone name may stand over two columns: row names and numbers.
+    """
     if words == 1 and is_number(below):
         return ONE_COLUMN
     for delimiter in delimiters if words == 1 and not re.match(r'"[^"]*" +[-+.\d]', below) else ():
@@ -166,10 +189,14 @@ def _delimiter_below(words: int, below: str, delimiters: str) -> str:
 
 
 def _layout(header: Header) -> tuple[object, ...]:
-    """A lone name can be told from a title only by its line."""
+    """Return a value that is equal for rows of words with the same delimiter and pattern of names.
+
+    A lone name has no pattern that tells it from a title, so it is equal only to itself, by its line.
+    """
     words = header_layout(header.cells)
     return (header.delimiter, header.is_plain, words) if len(words) > 1 else (header.line,)
 
 
 def _mask_subscripts(line: str) -> str:
+    """Replace the commas and spaces inside subscripts by control characters, so that they cut no cell."""
     return _SUBSCRIPTS.sub(lambda match: match[0].translate(_HIDE), plain(line))

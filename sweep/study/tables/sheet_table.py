@@ -32,6 +32,8 @@ _DATE = "This cell is a date or a time. A spreadsheet may make one of 1.5 or 1/2
 
 
 class SheetTable(Table):
+    """A table in the given sheet of a workbook or, if `sheet` is None, in the only sheet that holds one."""
+
     def __init__(self, content: bytes, file: str, sheet: str | None) -> None:
         book = Workbook(content, file)
         if sheet is not None and sheet not in book.sheets:
@@ -67,6 +69,7 @@ class SheetTable(Table):
         return InputError(f"{self._where}, cell {get_column_letter(position + 1)}{number}: {cause}")
 
     def check_layout(self, is_known: Callable[[str], bool]) -> None:
+        """Refuse the sheet if an earlier row of words is more likely the header than the one chosen."""
         counts = {number: sum(map(is_known, filter(None, cells))) for number, cells in self._above.items()}
         for number, count in counts.items():
             has_samples = next((row for row in self._titles if row > number), self._header) not in self._above
@@ -74,6 +77,7 @@ class SheetTable(Table):
                 raise InputError(f"{self._where}, row {self._header}: {second_header(f'row {number}')}")
 
     def _column(self, position: int) -> list[Any]:
+        """Return a column's values, with None for an empty cell. Refuse a formula that has no value."""
         values = [row[position] if position < len(row) else None for _, row in self._rows]
         for row, value in enumerate(values):
             if isinstance(value, Uncalculated):
@@ -81,6 +85,7 @@ class SheetTable(Table):
         return values
 
     def _number(self, value: Any, position: int, row: int, notation: Notation) -> float:
+        """Convert a cell's value to a finite number, or raise an InputError that names the cell."""
         name = self.headings[position]
         if not _is_filled(value):
             raise self.error(empty_cell(name), position, row)
@@ -95,7 +100,10 @@ class SheetTable(Table):
 
 
 def _only_table(book: Workbook, file: str) -> str:
-    """The one visible sheet that has names above numbers. Which of several is meant is never guessed."""
+    """Return the title of the one visible sheet that has names above numbers.
+
+    If there are several, raise InputError: which is meant is never guessed.
+    """
     titles = book.visible
     if len(titles) > 1:
         tops = {title: book.rows(title, most=ROWS_SEARCHED_FOR_HEADER) for title in titles}
@@ -108,12 +116,13 @@ def _only_table(book: Workbook, file: str) -> str:
 
 
 def _holds_table(rows: Rows) -> bool:
+    """Say whether a sheet has a row of words with a number somewhere below it."""
     first = min(_rows_of_words(rows), default=None)
     return first is not None and any(_has_number(row) for number, row in rows.items() if number > first)
 
 
 def _rows_of_words(rows: Rows) -> dict[int, list[str]]:
-    """The rows near the top that could name the columns."""
+    """Return the rows near the top that could name the columns, by number."""
     found: dict[int, list[str]] = {}
     for number, row in islice(rows.items(), ROWS_SEARCHED_FOR_HEADER):
         if not (_has_number(row) or _is_note(row)) and could_be_header(cells := [bare(_text(value)) for value in row]):
@@ -122,7 +131,11 @@ def _rows_of_words(rows: Rows) -> dict[int, list[str]]:
 
 
 def _header(rows: Rows, candidates: dict[int, list[str]]) -> int:
-    """The row of words under which the rows have numbers, or an earlier one like it, if that row holds units."""
+    """Choose the number of the row that names the columns.
+
+    It is the first candidate under which the rows have numbers. If an earlier one has the same pattern of names, that
+    is chosen instead, since the later one probably holds units.
+    """
     top = [(number, _has_number(row)) for number, row in islice(rows.items(), 2 * ROWS_SEARCHED_FOR_HEADER)]
     below = {
         first: [has for number, has in top if number > first and not _is_note(rows[number])] for first in candidates
@@ -142,16 +155,17 @@ def _is_filled(value: Any) -> bool:
 
 
 def _is_note(row: Sequence[Any]) -> bool:
-    """A comment, which has its row to itself. An error such as #N/A has no space."""
+    """Say whether a row is a comment: a single cell that starts with "# ". An error such as #N/A has no space."""
     return len(row) == 1 and isinstance(row[0], str) and row[0].startswith("# ")
 
 
 def _has_number(row: Sequence[Any]) -> bool:
-    """A date or a formula counts, as it is no name."""
+    """Say whether a row has a number. Any value that is not text counts, such as a date, as it is no name."""
     return any(is_number(value) if isinstance(value, str) else value is not None for value in row)
 
 
 def _text(value: Any) -> str:
+    """Write a cell's value as a label, with leading zeros and TRUE or FALSE as a spreadsheet shows them."""
     if isinstance(value, ZeroPadded):
         return str(value.value).zfill(value.digits)
     return str(value).upper() if isinstance(value, bool) else cell_text(value).strip()

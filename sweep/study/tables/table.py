@@ -25,7 +25,10 @@ _STAND_IN = re.compile(r"Unnamed: \d+|\.\.\.\d+")  # what pandas and readr call 
 
 
 class Table(ABC):
-    """Columns of `count` cells. Positions and rows count from 0."""
+    """Named columns of `count` cells each, which can be read as numbers or as text.
+
+    A column's position and a row's number both count from 0.
+    """
 
     headings: list[str]  # "" for a column without one
     count: int
@@ -33,50 +36,59 @@ class Table(ABC):
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The headings of the columns that have one."""
         return tuple(filter(None, self.headings))
 
     @abstractmethod
     def texts(self, position: int) -> list[str]:
-        """A column as it is written, with "" for an empty cell."""
+        """Return a column as it is written, with "" for an empty cell."""
 
     @abstractmethod
     def numbers(self, positions: Sequence[int]) -> list[np.ndarray]:
-        """These columns as float64 arrays of finite numbers. Any other cell in them is an InputError."""
+        """Return these columns as float64 arrays. Raise InputError for a cell that is not a finite number."""
 
     @abstractmethod
     def error(self, cause: str, position: int, row: int | None = None) -> InputError:
-        """An error about a cell, or about the heading."""
+        """Build an error that points at a cell or, if `row` is None, at the column's heading."""
 
     def check_layout(self, is_known: Callable[[str], bool]) -> None:  # noqa: B027
-        """Refuse what may have been misread, now that it is known which names are the model's."""
+        """Refuse a table whose layout may have been misread, given which names the model knows."""
 
 
 def heading(text: str) -> str:
-    """A column's name, or "" if it has none."""
+    """Return a column's name, or "" if it has none or only the placeholder that pandas or readr gave it."""
     return "" if _STAND_IN.fullmatch(text := text.strip()) else text
 
 
 def could_be_header(cells: Sequence[str]) -> bool:
-    """Whether a row has words, and no numbers."""
+    """Say whether a row has words, and no numbers."""
     words = [cell for cell in cells if re.match(r"[^\W\d]", cell) and cell.lower() not in MISSING_VALUES]
     return bool(words) and not any(map(is_number, cells))
 
 
 def header_layout(cells: Sequence[str]) -> list[bool]:
-    """Which of a row's filled cells are single names. A title is unlikely to share that with the header."""
+    """Say, for each filled cell of a row, whether it is a single name.
+
+    A title is unlikely to share that pattern with the header.
+    """
     return [bool(re.fullmatch(r"[^\W\d][^\s\[]*(?:\[.*\])?", cell)) for cell in cells if cell]
 
 
 def empty_cell(name: str) -> str:
+    """Return the message for an empty cell in the column `name`."""
     return f"The cell for '{name}' is empty. Every row needs every value."
 
 
 def second_header(first: str) -> str:
+    """Return the message for a row of words below the true header, whose place is `first`."""
     return f"The names of the columns are in {first}, and this row is no sample. Remove any row of units or notes."
 
 
 def cell_text(value: Any) -> str:
-    """A value of any type as a label: a whole number without a point, a date as in ISO 8601, and NaN as nothing."""
+    """Write a value of any type as a label.
+
+    A whole number has no decimal point, a date is as in ISO 8601, and NaN or a missing value is "".
+    """
     if isinstance(value, str):
         return str(value)
     if isinstance(value, bytes):

@@ -22,6 +22,8 @@ _OPEN_QUOTE = "A quotation mark in this row is not closed at the end of its cell
 
 
 class TextTable(Table):
+    """A table in delimited text, whose delimiter, header and decimal mark are inferred from its content."""
+
     def __init__(self, text: str, file: str) -> None:
         self._lines, self._file = text.split("\n"), file
         delimited.unwrap_header(self._lines)
@@ -64,6 +66,11 @@ class TextTable(Table):
         return self._error_at(cause, self._starts[row], position)
 
     def check_layout(self, is_known: Callable[[str], bool]) -> None:
+        """Refuse a table that the model's names show to have been misread.
+
+        The signs are a rival line that is the better header, numbers shifted into a column of labels, a comment that
+        could be a sample, and a comma inside a number that has split its cell.
+        """
         known = [bool(name) and is_known(name) for name in self.headings]
         for rival in self._rivals:
             names = [position for position, cell in enumerate(rival.cells) if cell and is_known(cell)]
@@ -92,7 +99,7 @@ class TextTable(Table):
                     raise self._too_many_cells(start, len(known))
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
-        """The line at which each row starts, and its cells."""
+        """Yield, for each row under the header, the line at which it starts and its cells."""
         lines, at = self._lines, self._header.line + 1
 
         def feed() -> Iterator[str]:
@@ -121,7 +128,10 @@ class TextTable(Table):
             yield start, cells
 
     def _recut(self, line: str, cells: list[str]) -> list[str]:
-        """Typographic quotes, spaces and commas may cut a row, but a label keeps them where they need not."""
+        """Cut a line again in its `plain` form, if typographic quotes, spaces or commas seem to delimit cells.
+
+        Otherwise keep `cells`, so that a label keeps such characters as they were written.
+        """
         if (simple := plain(line)) == line:
             return cells
         other, width = next(delimited.reader([simple], self._delimiter)), len(self._header.cells)
@@ -130,6 +140,7 @@ class TextTable(Table):
         return cells
 
     def _holds_data(self, index: int) -> bool:
+        """Say whether a line is neither empty nor a comment. Comments are noted for `_check_comments`."""
         line = self._lines[index]
         if self._delimiter == ONE_COLUMN and line == '""':  # how a missing value is written in a lone column
             return True
@@ -139,6 +150,7 @@ class TextTable(Table):
         return not is_empty(line)
 
     def _read_blocks(self) -> Iterator[list[str]]:
+        """Yield the rows in blocks, each as one string for each column, and note each row's line and width."""
         records, width = self._records(), len(self.headings)
         while block := list(islice(records, _BLOCK_ROWS)):
             for start, cells in block:
@@ -150,7 +162,10 @@ class TextTable(Table):
             yield [SEPARATOR.join(column[1:]) for column in columns]
 
     def _has_row_names(self) -> bool:
-        """Whether the cell too many is a row's name. Otherwise a name is missing, or a number has been split."""
+        """Say whether the rows have one cell more than the header because they start with their names.
+
+        Otherwise a column's name is missing, or a number has been split.
+        """
         names = self.texts(0)
         if len(set(names)) < self.count or min(self._widths) < len(self.headings):
             return False
@@ -163,12 +178,12 @@ class TextTable(Table):
         )
 
     def _is_quoted_as_by_r(self) -> bool:
-        """It puts quotes around a row's name, even a number, but not around the values."""
+        """Say whether the table is quoted as R does it: names, even numeric ones, but not values."""
         first = self._lines[self._starts[0]].strip()
         return self._lines[self._header.line][0] == first[0] == '"' and first.count('"') < 2 * len(self.headings)
 
     def _check_comments(self, known: Sequence[bool]) -> None:
-        """A label such as #12 at the start of a line must not cost a sample."""
+        """Refuse a comment that could be a sample with a label such as #12, so that none is lost."""
         for index in self._comments:
             cells = split(self._lines[index], self._delimiter)
             if len(cells) >= len(known) and all(is_number(cells[k]) for k in np.flatnonzero(known)):
@@ -179,6 +194,7 @@ class TextTable(Table):
                 )
 
     def _number(self, cell: str, position: int, row: int, notation: Notation) -> float:
+        """Convert a cell to a finite number, or raise an InputError that points at it."""
         if not bare(cell):
             raise self.error(empty_cell(self.headings[position]), position, row)
         try:
@@ -187,17 +203,19 @@ class TextTable(Table):
             raise self.error(f"Column '{self.headings[position]}': {error.cause}", position, row) from None
 
     def _too_many_cells(self, index: int, position: int) -> InputError:
+        """Build the error for a row that has more cells than the header has names."""
         cause = f"This row has more cells than the {len(self._header.cells)} named in line {self._header.line + 1}."
         if self._delimiter == ",":
             cause += " A comma inside a number, as in 1,500 or 0,5, splits it: write 1500 or 0.5."
         return self._error_at(f"{cause} If the first column names the rows, give it a name too.", index, position)
 
     def _error_at(self, cause: str, index: int, position: int | None = None) -> InputError:
+        """Build an error that points at the line `index`, and at its cell `position` if that is given."""
         if position is None:
             return InputError(cause, Place(index + 1, 1, self._lines[index], self._file))
         return InputError(cause, delimited.place_of(self._lines, index, self._delimiter, position, self._file))
 
 
 def _filled(cells: Sequence[str]) -> int:
-    """The number of cells up to the last that is not empty."""
+    """Count the cells up to the last that is not empty."""
     return next((count for count in range(len(cells), 0, -1) if bare(cells[count - 1])), 0)

@@ -1,4 +1,7 @@
-"""The cells of an .xlsx workbook, as openpyxl reads them, within limits that a small file cannot get around."""
+"""The cells of an .xlsx workbook, as openpyxl reads them.
+
+The unpacked size and the number of cells are limited, since a small file can expand to fill the memory.
+"""
 
 from __future__ import annotations
 
@@ -39,6 +42,8 @@ Rows = dict[int, list[Any]]  # by number, from 1: each row that is not empty, up
 
 
 class Workbook:
+    """An .xlsx file whose sheets can be read as rows of values. A damaged file raises InputError."""
+
     def __init__(self, content: bytes, file: str) -> None:
         self._file, self._cells = file, 0
         with self._reading():
@@ -48,7 +53,7 @@ class Workbook:
         self.visible: list[str] = [sheet.title for sheet in self._book.worksheets if sheet.sheet_state == "visible"]
 
     def rows(self, title: str, most: int = _MOST_ROWS) -> Rows:
-        """The first `most` rows that are not empty, as the file holds their values."""
+        """Return a sheet's first `most` rows that are not empty, with their values as the file holds them."""
         rows: Rows = {}
         with self._reading():
             for number, cells in self._cells_of(self._book[title]):
@@ -62,7 +67,10 @@ class Workbook:
         return rows
 
     def whole_sheet(self, title: str) -> Rows:
-        """All rows. Formulas without a value are marked, and a cell that is merged downwards counts in each row."""
+        """Return all of a sheet's rows that are not empty.
+
+        A formula without a value becomes `Uncalculated`, and a cell that is merged downwards is repeated in each row.
+        """
         rows = self.rows(title)
         with self._reading(), zipfile.ZipFile(self._unpacked) as archive:
             source = archive.read(self._book[title]._worksheet_path)  # openpyxl's streaming reader skips merged cells
@@ -80,6 +88,10 @@ class Workbook:
         return dict(sorted(rows.items()))
 
     def _mark_formulas(self, title: str, rows: Rows, is_zero_unknown: bool) -> None:
+        """Put `Uncalculated` into `rows` for each formula that has no value.
+
+        With `is_zero_unknown`, a value of 0 or "" is taken for a placeholder, and counts as none.
+        """
         self._cells = 0  # the same cells again
         for number, cells in self._cells_of(self._load(values=False)[title]):
             for position, cell in enumerate(cells):
@@ -89,18 +101,21 @@ class Workbook:
                         self._put(rows, number, position, Uncalculated())
 
     def _put(self, rows: Rows, number: int, position: int, value: Any) -> None:
+        """Set one cell of `rows`, lengthening its row if need be."""
         row = rows.setdefault(number, [])
         self._count(missing := max(0, position + 1 - len(row)))
         row += [None] * missing
         row[position] = value
 
     def _cells_of(self, sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
+        """Yield each row's number and cells, counting them against the limit."""
         sheet.reset_dimensions()  # some programs record too small an extent, and openpyxl would stop there
         for number, cells in enumerate(sheet.iter_rows(), 1):
             self._count(max(1, len(cells)))
             yield number, cells
 
     def _count(self, cells: int) -> None:
+        """Add to the count of cells that were read, and raise InputError past MOST_CELLS."""
         self._cells += cells
         if self._cells > MOST_CELLS:
             raise self._too_large(f"{MOST_CELLS:,} cells, with the empty ones between them")
@@ -109,7 +124,10 @@ class Workbook:
         return InputError(f"'{self._file}' is too large: the limit for a workbook is {limit}. Save the table as CSV.")
 
     def _unpack(self, content: bytes) -> io.BytesIO:
-        """A copy that is not compressed. openpyxl would inflate a part whole, even one that understates its size."""
+        """Return an uncompressed copy of the archive, refusing one that is too large.
+
+        openpyxl would inflate a member whole, even one that understates its size.
+        """
         copy = io.BytesIO()
         with zipfile.ZipFile(io.BytesIO(content)) as packed, zipfile.ZipFile(copy, "w") as unpacked:
             parts = packed.infolist()
@@ -123,10 +141,12 @@ class Workbook:
         return copy
 
     def _load(self, values: bool) -> Any:
+        """Open the workbook with openpyxl, to read either the formulas' stored `values` or the formulas."""
         return openpyxl.load_workbook(self._unpacked, read_only=True, data_only=values, keep_links=False)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        """Silence openpyxl's warnings inside the `with` block, and report its errors as a damaged file."""
         try:
             with warnings.catch_warnings(action="ignore"):  # they are about what saving the workbook would lose
                 yield
@@ -139,6 +159,7 @@ class Workbook:
 
 
 def _value(cell: Any) -> Any:
+    """Return a cell's value, as `ZeroPadded` if its format shows leading zeros, or None if it is empty."""
     value = cell.value
     if value is None:
         return "" if cell.data_type == "str" else None  # a formula may give empty text
