@@ -18,7 +18,7 @@ from distributed.comm import CommClosedError
 from distributed.protocol.pickle import dumps
 
 from sweep.errors import InputError, RunError
-from sweep.execution import admission
+from sweep.execution import version_check
 from sweep.execution.cores import CorePool, in_background
 from sweep.execution.plan import Chunk
 from sweep.execution.tasks import Receiver, Task
@@ -33,6 +33,7 @@ _stop_flags: dict[str, np.ndarray] = {}  # on a worker, by run
 
 
 def check_client(client: object) -> None:
+    """Raise InputError unless `client` is a running, blocking dask.distributed client."""
     if not isinstance(client, Client):
         raise InputError(f"expected a dask.distributed.Client, not {client!r:.80}.", key=("client",))
     if client.asynchronous:
@@ -42,22 +43,30 @@ def check_client(client: object) -> None:
 
 
 def check_workers(client: Client) -> None:
-    """Refuse a cluster with another sweep before anything is written. Workers that join later are checked by chunk."""
+    """Raise RunError if any of the cluster's workers has another sweep.
+
+    This is called before anything is written. Workers that join later are checked with each chunk.
+    """
     try:
-        answers = client.run(admission.guarded(), uuid.uuid4().hex, on_error="ignore")
+        answers = client.run(version_check.guarded(), uuid.uuid4().hex, on_error="ignore")
     except _CONNECTION_LOST as error:
         raise RunError(_DROPPED) from error
     for answer in answers.values():
-        admission.accepted(answer)
+        version_check.accepted(answer)
 
 
 def run_on_cluster(task: Task, chunks: Sequence[Chunk], receive: Receiver, client: Client) -> None:
+    """Run `task` for each chunk on the cluster, and pass each result to `receive` as it arrives.
+
+    Earlier chunks have the higher priority, and at most `_WINDOW` are submitted at a time. On any error, or Ctrl-C, the
+    remaining chunks are cancelled and those that are running are told to stop.
+    """
     run = uuid.uuid4().hex
     ranked = enumerate(chunks)
     submitted: dict[Future, Chunk] = {}
     try:
         shipment = _ship(task, client, run)
-        finishing, run_chunk = as_completed(loop=client.loop), admission.guarded(_run_chunk)
+        finishing, run_chunk = as_completed(loop=client.loop), version_check.guarded(_run_chunk)
 
         def submit(count: int) -> None:
             for rank, chunk in islice(ranked, count):
@@ -68,7 +77,7 @@ def run_on_cluster(task: Task, chunks: Sequence[Chunk], receive: Receiver, clien
 
         submit(_WINDOW)
         for future in finishing:
-            receive(submitted[future], admission.accepted(future.result()))
+            receive(submitted[future], version_check.accepted(future.result()))
             del submitted[future]
             future.release()
             submit(1)
@@ -82,7 +91,10 @@ def run_on_cluster(task: Task, chunks: Sequence[Chunk], receive: Receiver, clien
 
 
 def _ship(task: Task, client: Client, run: str) -> Future:
-    """The task as a result that each worker fetches once. Unlike scattered data, it outlives the workers."""
+    """Send the pickled task to the cluster, as a future that each worker fetches once.
+
+    Unlike scattered data, such a future can be restored when the workers that hold it die.
+    """
     try:
         pickled = dumps(task)
     except Exception as error:  # pickling runs the user's code
@@ -93,6 +105,7 @@ def _ship(task: Task, client: Client, run: str) -> Future:
 
 
 def _abandon(client: Client, run: str, futures: list[Future]) -> None:
+    """Cancel a run's chunks, and set its stop flag on every worker."""
     client.cancel(futures)
     client.run(_stop, run, on_error="ignore")
 
@@ -107,6 +120,7 @@ def _stop(run: str) -> None:
 
 @lru_cache(maxsize=2)
 def _unpack(pickled: bytes) -> Task:
+    """Unpickle a task on a worker. The cache saves doing so for each chunk."""
     try:
         task: Task = pickle.loads(pickled)
     except (ImportError, AttributeError) as error:
@@ -115,6 +129,7 @@ def _unpack(pickled: bytes) -> Task:
 
 
 def _run_chunk(run: str, pickled: bytes, part: int, number: int, cost: float) -> Arrays:
+    """Run one chunk on a worker, on a single core."""
     stop = _stop_flag(run)
     arrays = _unpack(pickled)(Chunk(part, number, cost), CorePool(stop, workers=1))
     if stop[0]:
