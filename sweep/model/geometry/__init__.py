@@ -194,6 +194,10 @@ class Geometry:
     def scales(self, shape: Shape) -> np.ndarray:
         """Estimate each state's order of magnitude: by dominant balance, but no more than a conserved total allows."""
         found, typical = self._balanced_scales(shape).copy(), self.values.typical(shape)
+        # The search for totals is slow, and a family repeats it at every size. Its members share a unit, so a total can
+        # hardly lower a scale that is below the sum of the initial values.
+        if not self.system.is_written_out and found.max() <= np.nansum(abs(typical.initial_state()[:, 0])):
+            return found
         for total in self.conserved(shape):
             members, scope = list(total.weights), typical.scope()
             weights = np.array([scope(weight)[0] for weight in total.weights.values()])
