@@ -6,35 +6,43 @@ import itertools
 
 import numpy as np
 
-from sweep.analyses.continuation.branches import solve
+from sweep.analyses.continuation.predictor_corrector import solve_or_nan
 from sweep_kernels.equations import Field
 
 _CANCELLED = 1e-9  # a coefficient this far below its terms has no sign that can be trusted
-_ON_AXIS = 1e-9
+_ON_AXIS = 1e-9  # a real part below this share of its modulus, or of the frequency, counts as zero
 
 
 def first_lyapunov(
     field: Field, x: np.ndarray, frequency: np.ndarray, basis: np.ndarray, free: np.ndarray
 ) -> np.ndarray:
-    """Kuznetsov's formula, in MatCont's convention: a unit eigenvector, and no division by the frequency.
+    """Compute the first Lyapunov coefficient at the Hopf points `x`, (points, states).
 
-    NaN where further eigenvalues are on the axis, since one pair then does not decide what happens.
-    The vectors are those of the states that are `free` on a level set, and `basis` gives all states from them.
+    This is the formula of Kuznetsov's Elements of Applied Bifurcation Theory, in MatCont's convention: q has unit
+    length, and there is no division by the frequency ω. With the Jacobian A, the second and third derivatives B and C
+    of the vector field, A q = iω q, and the adjoint eigenvector p with <p, q> = 1:
+
+        l1 = Re <p, C(q, q, q*) + 2 B(q, h11) + B(q*, h20)> / 2
+        h11 = -A^-1 B(q, q*),  h20 = (2iω - A)^-1 B(q, q)
+
+    The result is 0 where the terms cancel. It is NaN where further eigenvalues are on the imaginary axis, since one
+    pair then does not decide what happens. The vectors are those of the states that are `free` on the level set of the
+    conserved totals, and `basis` gives all states from them.
     """
     jacobian = field.jacobian(x)[:, free] @ basis
 
-    def whole(vector: np.ndarray) -> np.ndarray:
+    def in_all_states(vector: np.ndarray) -> np.ndarray:
         return (basis @ vector[..., None])[..., 0]
 
     q, p = _eigenvector(jacobian, frequency), _eigenvector(jacobian.swapaxes(1, 2), frequency)
-    q /= np.linalg.norm(whole(q), axis=1, keepdims=True)
+    q /= np.linalg.norm(in_all_states(q), axis=1, keepdims=True)
     p /= (p * q).sum(axis=1, keepdims=True)  # already conjugated: a left eigenvector
 
     def forms(*vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Second derivative along the first two, third along all three, from their real and imaginary parts."""
+        """Evaluate B(u, v) and C(u, v, w) for three complex vectors, from their real and imaginary parts."""
         second = third = np.zeros_like(q)
         for choice in itertools.product((0, 1), repeat=3):
-            parts = (whole(v.imag if k else v.real) for v, k in zip(vectors, choice, strict=True))
+            parts = (in_all_states(v.imag if k else v.real) for v, k in zip(vectors, choice, strict=True))
             both = [form[:, free] for form in field.forms(x, *parts)]
             second, third = (
                 second + (1 - choice[2]) * 1j ** sum(choice[:2]) * both[0],
@@ -42,10 +50,10 @@ def first_lyapunov(
             )
         return second, third
 
-    doubled, cubic = forms(q, q, q.conj())
-    mean_shift = -solve(jacobian + 0j, forms(q, q.conj(), q)[0][..., None])[..., 0]
-    overtone = solve(2j * frequency[:, None, None] * np.eye(q.shape[1]) - jacobian, doubled[..., None])[..., 0]
-    terms = p * np.stack([cubic, 2 * forms(q, mean_shift, q)[0], forms(q.conj(), overtone, q)[0]])
+    quadratic, cubic = forms(q, q, q.conj())
+    h11 = -solve_or_nan(jacobian + 0j, forms(q, q.conj(), q)[0][..., None])[..., 0]
+    h20 = solve_or_nan(2j * frequency[:, None, None] * np.eye(q.shape[1]) - jacobian, quadratic[..., None])[..., 0]
+    terms = p * np.stack([cubic, 2 * forms(q, h11, q)[0], forms(q.conj(), h20, q)[0]])
     total = terms.real.sum(axis=0).sum(axis=1) / 2
     total[abs(total) <= _CANCELLED * abs(terms).sum(axis=0).sum(axis=1)] = 0
     values = np.linalg.eigvals(jacobian)
@@ -54,5 +62,6 @@ def first_lyapunov(
 
 
 def _eigenvector(matrices: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    """Return the eigenvector of each matrix whose eigenvalue is nearest to i times the frequency."""
     values, vectors = np.linalg.eig(matrices)
     return vectors[np.arange(len(values)), :, abs(values - 1j * frequency[:, None]).argmin(axis=1)].astype(complex)

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sweep import schema
-from sweep.analyses.continuation import hopf, seeding
-from sweep.analyses.continuation.branches import Lines, take
+from sweep.analyses.continuation import hopf
+from sweep.analyses.continuation.diagram import find_bifurcations
 from sweep.analyses.continuation.events import Events
-from sweep.analyses.continuation.searching import search
+from sweep.analyses.continuation.problem import ContinuationProblem
+from sweep.analyses.continuation.starting_points import ParameterScan, scan_nodes
+from sweep.analyses.continuation.tables import take
 from sweep.analyses.part import AnalysisPart, Arrays, states_in_words
 from sweep.analyses.stability.part import search_demand
 from sweep.analyses.stability.settings import Stability
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 
 
 def _choose_axis(space: Space, along: str | None) -> str:
+    """Return the dimension of the continuation parameter, or raise InputError if `along` names none that can serve."""
     roles = {dim: coordinate.attrs for dim, coordinate in space.coordinates().items() if dim in space.axes}
     fit = [dim for dim, attrs in roles.items() if attrs["role"] == "parameter"]
     levels = [dim for dim, attrs in roles.items() if "sets" in attrs]
@@ -49,6 +52,8 @@ def _choose_axis(space: Space, along: str | None) -> str:
 
 
 class BifurcationPart(AnalysisPart):
+    """The search for bifurcations in one study. Each of its points is a whole line of the grid."""
+
     name = "bifurcations"
 
     def __init__(self, options: Bifurcations, space: Space, stability: Stability) -> None:
@@ -56,17 +61,17 @@ class BifurcationPart(AnalysisPart):
         labels, attrs = {"event": np.arange(1, options.events + 1)}, {"bifurcation_at": {"along": self.along}}
         attrs["bifurcation_search"] = space.geometry_attrs()
         super().__init__(space, list(schema.BIFURCATIONS.records), labels, attrs, without=self.along)
-        self.nodes = seeding.nodes(space.axes[self.along].values)
+        self.nodes = scan_nodes(space.axes[self.along].values)
 
     def lane_width(self, shape: Shape) -> int:
         return 64 if len(self.finder.slots) * shape.count**2 <= 500 else 1
 
     def point_cost(self, shape: Shape) -> float:
-        following = min(len(self.finder.slots), 4 * shape.count**2) * (1e-3 + 1e-6 * shape.count**3)
-        return len(self.nodes) * self.finder.point_cost(shape) + following
+        continuation = min(len(self.finder.slots), 4 * shape.count**2) * (1e-3 + 1e-6 * shape.count**3)
+        return len(self.nodes) * self.finder.point_cost(shape) + continuation
 
     def point_demand(self, shape: Shape) -> Demand:
-        """For one line: a search at every node, and at least one branch to follow."""
+        """Estimate what one line needs: a search for equilibria at every node, and at least one branch to continue."""
         node, count, size = search_demand(self.finder, shape), len(self.nodes), shape.count
         scan, branch = count * node.each, 1e-6 * size**3
         work = f"following the equilibria of {states_in_words(shape)} through {count:,} values of {self.along}"
@@ -80,14 +85,18 @@ class BifurcationPart(AnalysisPart):
     def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
         space, shape = self.space, batch.shape
         (low, high), box, totals = space.extent(self.along), self.finder.box(shape), space.geometry.totals(shape)
-        lines = Lines(batch, space.keys[self.along], low, high, box, totals, self.finder.angles(shape))
-        seeder = seeding.Seeder(self.finder, lines, self.nodes, stop)
+        problem = ContinuationProblem(batch, space.keys[self.along], low, high, box, totals, self.finder.angles(shape))
+        scan = ParameterScan(self.finder, problem, self.nodes, stop)
         if not stop[0]:
-            events, out["bifurcation_search"][:] = search(lines, seeder, stop)
-            _write(lines, events, out)
+            events, out["bifurcation_search"][:] = find_bifurcations(problem, scan, stop)
+            _write(problem, events, out)
 
 
-def _write(lines: Lines, events: Events, out: Arrays) -> None:
+def _write(problem: ContinuationProblem, events: Events, out: Arrays) -> None:
+    """Write the sorted events into the records, with the first Lyapunov coefficient of each Hopf point.
+
+    A line with more events than slots keeps the lowest, and is marked `OVERFLOW`.
+    """
     place = np.arange(len(events.line)) - np.searchsorted(events.line, events.line)
     fits = place < out["bifurcation_kind"].shape[1]
     np.maximum.at(out["bifurcation_search"], events.line[~fits], Search.OVERFLOW)
@@ -95,13 +104,13 @@ def _write(lines: Lines, events: Events, out: Arrays) -> None:
     coefficient, is_hopf = np.full(len(place), np.nan), events.kind == Event.HOPF
     if is_hopf.any():
         points = take(events, is_hopf)
-        batch = lines.at(points.line, points.z[:, -1])
+        batch = problem.at(points.line, points.z[:, -1])
         coefficient[is_hopf] = hopf.first_lyapunov(
-            bind(batch), points.z[:, :-1], points.frequency, *lines.totals.tangent_basis(batch)
+            bind(batch), points.z[:, :-1], points.frequency, *problem.totals.tangent_basis(batch)
         )
     results = {
         "bifurcation_kind": events.kind,
-        "bifurcation_at": np.clip(events.z[:, -1], lines.low, lines.high),
+        "bifurcation_at": np.clip(events.z[:, -1], problem.low, problem.high),
         "bifurcation_frequency": events.frequency,
         "first_lyapunov": coefficient,
         "bifurcation_position": events.z[:, :-1],
