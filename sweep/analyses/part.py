@@ -1,4 +1,4 @@
-"""What the analyses share: cutting a chunk into batches of one size, and placing their results."""
+"""The base class that computes an analysis: it cuts a chunk into batches of one model size, and places the results."""
 
 from __future__ import annotations
 
@@ -19,12 +19,15 @@ from sweep.study.space import Space
 
 Arrays = Mapping[str, np.ndarray]
 
-_BATCH_BYTES = 2**25  # of working memory
-LANES = 16
+_BATCH_BYTES = 2**25  # of working memory for one batch
+LANES = 16  # the points that a kernel is assumed to compute at once, in estimates of cost
 
 
 def read_records(record: Any, known: Iterable[str], always: Sequence[str]) -> tuple[str, ...]:
-    """In the schema's order, however they were listed."""
+    """Check the setting `record`, and return its names together with those that are `always` recorded.
+
+    They come in the order of `known`, which is the schema's, however they were listed.
+    """
     with within("record"):
         listed = [record] if isinstance(record, str) else record
         if not isinstance(listed, list | tuple | set | frozenset):
@@ -34,6 +37,11 @@ def read_records(record: Any, known: Iterable[str], always: Sequence[str]) -> tu
 
 
 class AnalysisPart(ABC):
+    """One analysis of one study, as the `Part` of a job, which is computed a block of points at a time.
+
+    A subclass fills the records of one batch, whose points all have the same `Shape`, and estimates what that costs.
+    """
+
     name: str
     least_piece: int | None = None
 
@@ -46,7 +54,11 @@ class AnalysisPart(ABC):
         regimes: Sequence[str] = (),
         without: str | None = None,
     ) -> None:
-        """`labels` are those of the trailing dimensions, and `attrs` what some records carry besides the schema's."""
+        """Lay out the variables and the coordinates of these `records`.
+
+        `labels` are those of the trailing dimensions, `attrs` what some records carry besides the schema's attributes,
+        and `regimes` the names of the regimes. `without` is a swept dimension that the results do not have.
+        """
         self.space = space
         self.dims: Mapping[str, int] = {dim: length for dim, length in space.dims.items() if dim != without}
         self.uneven: tuple[str, ...] = space.size_dims
@@ -63,41 +75,43 @@ class AnalysisPart(ABC):
 
     @abstractmethod
     def point_cost(self, shape: Shape) -> float:
-        """Rough seconds."""
+        """Guess the seconds that one point of this shape takes among many."""
 
     @abstractmethod
     def point_demand(self, shape: Shape) -> Demand:
-        """What one point of this shape needs."""
+        """Estimate the time and memory that one point of this shape is all but certain to need."""
 
     @abstractmethod
     def working_numbers(self, shape: Shape) -> int:
-        """About how many float64 a point needs while it is computed."""
+        """Estimate how many float64 a point needs while it is computed, which limits the length of a batch."""
 
     @abstractmethod
     def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
-        """Write every element of `out`, whose trailing dimensions are those of the batch's own size."""
+        """Compute a batch, and write all of `out`, whose trailing dimensions are those of the batch's own size."""
 
     def places(self, shape: Shape) -> dict[str, np.ndarray]:
-        """Where a point of this shape has its entries, along the dimensions whose length depends on the size."""
+        """Return the indices of a point's entries, along each trailing dimension whose length depends on the size."""
         return {"state": self.space.state_places(shape)}
 
     def lane_width(self, shape: Shape) -> int:
-        """How many points take no longer than one."""
+        """Return how many points are computed together, and so take no longer than one."""
         return LANES
 
     def cost(self, box: Box) -> float:
+        """Guess the seconds that `box` takes on one core, as if all its points had the largest shape in it."""
         shape = self.space.largest_shape(self.dims, box)
         points, width = math.prod(part.stop - part.start for part in box), self.lane_width(shape)
         return math.ceil(points / width) * width * self.point_cost(shape)
 
     def demand(self) -> Demand:
-        """What the largest point needs, and the time for all points, from the mean of a few sizes."""
+        """Estimate what the largest point needs, and the time for all points from the mean over a few sizes."""
         system, every = self.space.geometry.system, self.space.geometry.sizes
         each = [self.point_demand(shape_of(system, every[k])).each for k in sizes.probes(len(every))]
         largest = self.point_demand(shape_of(system, every[-1]))
         return largest._replace(each=sum(each) / len(each), points=math.prod(self.dims.values()))
 
     def compute(self, box: Box, out: Arrays, stop: np.ndarray) -> None:
+        """Compute the points of `box` into `out`, in batches of one shape that fit the working memory."""
         for positions, batch in self.space.batches(self.dims, box):
             length = max(self.lane_width(batch.shape), _BATCH_BYTES // (8 * self.working_numbers(batch.shape)))
             is_full_size = batch.shape.count == len(self.space.state_keys)
@@ -105,7 +119,7 @@ class AnalysisPart(ABC):
                 if stop[0]:
                     return
                 piece = slice(start, min(start + length, batch.count))
-                with np.errstate(all="ignore"):  # what is not finite is told by a label
+                with np.errstate(all="ignore"):  # a label, and not a warning, reports what is not finite
                     if isinstance(positions, slice) and is_full_size:
                         self.fill(batch.take(piece), {name: array[piece] for name, array in out.items()}, stop)
                     else:
@@ -113,6 +127,11 @@ class AnalysisPart(ABC):
                         self._fill_apart(batch.take(piece), out, rows, stop)
 
     def _fill_apart(self, batch: Batch, out: Arrays, rows: np.ndarray, stop: np.ndarray) -> None:
+        """Compute a batch into arrays of its own, and copy those to its `rows` of `out`.
+
+        This is for a batch whose points are not consecutive, or whose model is smaller than the study's largest. The
+        entries that it does not have are marked absent.
+        """
         places = self.places(batch.shape)
         targets = {
             variable.name: [rows, *(places.get(dim, np.arange(length)) for dim, length in variable.trailing.items())]
@@ -126,8 +145,10 @@ class AnalysisPart(ABC):
 
 
 def states_in_words(shape: Shape) -> str:
+    """Write the number of states for a message, as in "3 states"."""
     return f"{shape.count:,} state{'s' * (shape.count != 1)}"
 
 
 def _array(labels: Any) -> np.ndarray:
+    """Turn labels into the array of a coordinate, in which text is held as objects."""
     return np.array(labels, dtype=object if isinstance(labels[0], str) else None)

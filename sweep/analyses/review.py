@@ -23,13 +23,13 @@ from sweep.study.space import Space
 from sweep_kernels.stability import Labelled
 
 _MOST_PROBED = 4096  # points at which a second search looks beyond the assumed domain
-_MOST_FINALS, _MOST_FINAL_NUMBERS = 256, 2**16  # that are examined when no attractor is recorded
-_AT_REST = 1e-4  # a slope this far below its terms
-_SAME_STATE = 0.02
+_MOST_FINALS, _MOST_FINAL_NUMBERS = 256, 2**16  # limits on the final states examined when no attractor is recorded
+_AT_REST = 1e-4  # a slope below this share of its terms counts as zero
+_SAME_STATE = 0.02  # of a state's size: how near to an equilibrium a final state must be, to count as resting on it
 
 
 def doubts(space: Space, analyses: Sequence[Analysis], ds: xr.Dataset) -> Iterator[str]:
-    """A message for each kind of doubt about a study's result."""
+    """Yield a warning for each kind of doubt about a study's result."""
     sections = {analysis.section: analysis for analysis in analyses}
     stability, integration = sections.get("stability", Stability()), sections.get("integration")
     assert isinstance(stability, Stability)
@@ -46,7 +46,7 @@ def doubts(space: Space, analyses: Sequence[Analysis], ds: xr.Dataset) -> Iterat
 
 
 def _where(space: Space, points: np.ndarray, examined: int | None = None) -> str:
-    """A count and one example, as in "At 3 of 20 points, such as K = 5,"."""
+    """Begin a warning with a count of points and one example, as in "At 3 of 20 points, such as K = 5,"."""
     if not space.dims:
         return "At this point,"
     total = math.prod(space.dims.values())
@@ -55,7 +55,7 @@ def _where(space: Space, points: np.ndarray, examined: int | None = None) -> str
 
 
 def _hidden_stable_states(space: Space, stability: Stability) -> Iterator[str]:
-    """Search again with the doubtful limits of the domain lifted, and see whether more equilibria are stable."""
+    """Warn of stable equilibria outside the assumed domain, by searching again with its doubtful limits lifted."""
     geometry = space.geometry
     if not (geometry.doubtful_quantities or geometry.poles):
         return
@@ -87,22 +87,24 @@ def _hidden_stable_states(space: Space, stability: Stability) -> Iterator[str]:
 
 
 def _stable_positions(finder: Finder, batch: Batch) -> np.ndarray:
-    """(points, slots, states), and NaN in each slot that holds no stable equilibrium."""
+    """Find the stable equilibria of a batch, (points, slots, states), with NaN in each slot that holds none."""
     found = Labelled.empty((batch.count, len(finder.slot_places(batch.shape))), batch.shape.count)
     finder.find(batch, found, np.empty(batch.count, np.int16), np.empty(batch.count), np.zeros(1, np.int8))
     return np.where((found.resilience > 0)[..., None], found.position, np.nan)
 
 
 def _is(array: xr.DataArray, *words: str) -> xr.DataArray:
+    """Say where a categorical variable has one of these labels."""
     return array.isin([code for code, word in enumerate(meanings(array)) if word in words])
 
 
 def _points_where(mask: xr.DataArray) -> np.ndarray:
-    """The numbers of the points, in C order. A lazy mask is computed a chunk at a time."""
+    """Return the flat indices, in C order, of the points where `mask` holds. A lazy one is computed chunk by chunk."""
     return np.flatnonzero(mask.compute(scheduler="synchronous").values) if mask.chunks else np.flatnonzero(mask.values)
 
 
 def _undecided_attractors(space: Space, ds: xr.Dataset) -> Iterator[str]:
+    """Warn of the runs whose attractor is `undecided`."""
     if len(points := _points_where(_is(ds.attractor, "undecided"))):
         yield (
             f"{_where(space, points)} the run settled on an equilibrium or a cycle that repels, although it did not "
@@ -112,7 +114,7 @@ def _undecided_attractors(space: Space, ds: xr.Dataset) -> Iterator[str]:
 
 
 def _missing_from_the_map(space: Space, ds: xr.Dataset) -> Iterator[str]:
-    """Runs that rest on an attracting equilibrium where the stability map has none, or none in that place."""
+    """Warn of runs that rest on an attracting equilibrium where the stability map has none, or none in that place."""
     is_resting = _is(ds.attractor, "equilibrium") & _is(ds.search, "complete", "heuristic")
     is_resting &= ds.lyapunov < 0 if "lyapunov" in ds else True
     if all(name in ds for name in ("final", "position")):
@@ -141,7 +143,10 @@ def _missing_from_the_map(space: Space, ds: xr.Dataset) -> Iterator[str]:
 
 
 def _resting_on_saddles(space: Space, ds: xr.Dataset, has_extinction: bool) -> Iterator[str]:
-    """Without the attractor records, look at the final states of a sample of the runs, by finite differences."""
+    """Warn of runs that end next to an unstable equilibrium, in a study that does not record attractors.
+
+    Only the final states of a sample of the runs are examined.
+    """
     shape = space.shapes[-1]
     if not (count := min(_MOST_FINALS, _MOST_FINAL_NUMBERS // (shape.count * (shape.count + shape.constants)))):
         return
@@ -167,6 +172,10 @@ def _resting_on_saddles(space: Space, ds: xr.Dataset, has_extinction: bool) -> I
 
 
 def _rests_on_a_saddle(space: Space, batch: Batch, x: np.ndarray, has_extinction: bool) -> np.ndarray:
+    """Say which final states `x`, (points, states), are nearly at rest at an equilibrium that should repel them.
+
+    The Jacobians are taken by finite differences.
+    """
     size, scales = batch.shape.count, space.geometry.scales(batch.shape)
     is_nonnegative = space.geometry.mask(batch.shape, space.geometry.nonnegative)
     nudges = 1e-6 * (abs(x) + 1e-3 * scales)
@@ -179,7 +188,7 @@ def _rests_on_a_saddle(space: Space, batch: Batch, x: np.ndarray, has_extinction
     is_still = ((abs(slopes[:, -1]) <= _AT_REST * terms) | is_fading).all(axis=1)
     suspect = np.zeros(len(x), bool)
     if len(points := np.flatnonzero(is_still)):
-        rest = cross_checks.examine(
+        rest = cross_checks.linearise_at_rest(
             space.geometry, batch.take(points), x[points], jacobian[points], x[points] == 0, has_extinction
         )
         suspect[points] = rest.is_unexplained

@@ -16,14 +16,17 @@ if TYPE_CHECKING:
 
 
 class UnknownSetting(InputError, TypeError):
-    """Bad input, and also what Python raises for a keyword that is unknown or missing."""
+    """The error for a setting that does not exist. It is also a TypeError, as Python's own for a wrong keyword is."""
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Analysis(ABC):
+    """The settings of one analysis, which are checked as they are made. `section` names them in a study file."""
+
     section: ClassVar[str]
 
     def __new__(cls, *positional: Any, **settings: Any) -> Self:
+        """Refuse an unknown keyword with a suggestion, before the dataclass's `__init__` refuses it without one."""
         known = [field.name for field in dataclasses.fields(cls)]
         for name in settings:
             if name not in known:
@@ -32,6 +35,7 @@ class Analysis(ABC):
 
     @classmethod
     def from_section(cls, table: Any) -> Self:
+        """Make the settings from their section of a study file."""
         with within(cls.section):
             table = checks.table_of(table, [field.name for field in dataclasses.fields(cls)])
             for field in dataclasses.fields(cls):
@@ -48,10 +52,11 @@ class Analysis(ABC):
 
     @abstractmethod
     def check(self) -> None:
-        """Refuse what is wrong, and bring the rest into one plain form."""
+        """Raise InputError for a setting that is wrong, and bring the others into one plain form."""
 
     @abstractmethod
-    def part(self, space: Space, others: Sequence[Analysis]) -> AnalysisPart: ...
+    def part(self, space: Space, others: Sequence[Analysis]) -> AnalysisPart:
+        """Make the part that computes this analysis over `space`. It may use the settings of the study's `others`."""
 
     def recorded(self) -> Sequence[str]:
         """Give the names of the records that this analysis will store: those chosen, or all if there is no choice."""
@@ -60,14 +65,19 @@ class Analysis(ABC):
     def read(
         self, name: str, reader: Callable[..., Any], *arguments: Any, optional: bool = False, **limits: Any
     ) -> None:
+        """Check one setting, and replace it by `reader(value, *arguments, **limits)`.
+
+        A setting that is `optional` may be None. An error from the reader names the setting.
+        """
         if not (optional and getattr(self, name) is None):
             with within(name):
                 self.put(name, reader(getattr(self, name), *arguments, **limits))
 
     def put(self, name: str, value: Any) -> None:
+        """Set a field of this frozen dataclass, while it is being checked."""
         object.__setattr__(self, name, value)
 
     def describe(self) -> dict[str, Any]:
-        """Its section of a study file, as plain JSON."""
+        """Return the settings as their section of a study file, in plain JSON, without those that are None."""
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         return {name: list(x) if isinstance(x, tuple) else x for name, x in values.items() if x is not None}

@@ -1,4 +1,4 @@
-"""Where today's equilibria and bifurcations go among the slots of a store that an earlier release laid out."""
+"""Fit equilibria and bifurcations into the slots of a store that an earlier release laid out."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class NumberedSlots:
 
 @dataclass(frozen=True)
 class EquilibriumSlots(NumberedSlots):
-    """Numbered, or, for a Lotka-Volterra model, named after the states that are present, as in `x+z`.
+    """The slots of equilibria: numbered, or for a Lotka-Volterra model named after the states present, as in `x+z`.
 
     Two releases may disagree on which of the two a model gets.
     """
@@ -55,7 +55,10 @@ def _are_numbers(labels: np.ndarray) -> bool:
 
 
 def _places_by_position(positions: np.ndarray, states: np.ndarray, by_name: Mapping[str, int]) -> np.ndarray:
-    """`positions` is (equilibria, states), with NaN for the members that a smaller family lacks."""
+    """Find each equilibrium's named slot from which of its states are nonzero, or -1 if the store has no such slot.
+
+    `positions` is (equilibria, states), with NaN for the members that a smaller family lacks.
+    """
     patterns, which = np.unique(np.where(np.isnan(positions), -1, positions != 0), axis=0, return_inverse=True)
     places = []
     for pattern in patterns:

@@ -1,6 +1,15 @@
-"""Name what a trajectory does in the long run, from the evidence that `recurrence` gathers in the kernel.
+"""Classify each trajectory's attractor, from the evidence that the kernel's observer `recurrence` gathers.
 
-Each rule asks for positive evidence, and what meets none is `transient`. docs/attractors.md gives them in words.
+Each rule asks for positive evidence, and a trajectory that meets none is `transient`. docs/attractors.md gives the
+rules in words. The evidence is of three kinds:
+
+- Ranges. Five *marks* cut the window into quarters. Each notes every state's least and most since the mark before, and
+  each population's *level*, which is its logarithm.
+- A Poincaré section. A *return* is a crossing of it near its base point, and a *move* is the distance between two
+  successive returns. A cycle is a fixed point of this return map.
+- A tangent vector that obeys the variational equation. Its *stretching* is the logarithm of its growth, so stretching
+  per time estimates the largest Lyapunov exponent.
+
 Arrays have the points last: a record is (points,), or (states, points), with the marks or quarters in front.
 """
 
@@ -26,15 +35,16 @@ from sweep_kernels.integration.configuration import (
 
 RECORDS = ("attractor", "period", "lyapunov", "survivors")
 
-_NOISE = 10.0  # tolerances: motion below this may be the solver's
+_NOISE = 10.0  # in tolerances: motion below this may be the solver's error
 _SETTLED = 1e-3  # the share of its size or range by which a state may yet move
 _NEGLIGIBLE = 1e-4  # of its greatest value, for a population to count as gone
-_CHAOTIC_STRETCHING, _NEUTRAL_STRETCHING = 8.0, 1e-3  # e-folds over the window
-_OBLIQUE = 1e-3  # a squared sine
-_CHAOTIC_LOOPS, _TORUS_LOOPS = 8, 40
+_CHAOTIC_STRETCHING, _NEUTRAL_STRETCHING = 8.0, 1e-3  # Lyapunov exponent times the window's length
+_OBLIQUE = 1e-3  # on a torus, the least squared sine of the angle between the tangent vector and the flow
+_CHAOTIC_LOOPS, _TORUS_LOOPS = 8, 40  # the fewest crossings of the Poincaré section
 
 
 def evidence_arrays(points: int, states: int) -> dict[str, np.ndarray]:
+    """Allocate the two arrays into which the kernel writes its evidence."""
     return {
         "marks": np.zeros((points, MARKS, len(MARK_SCALARS) + len(MARK_VECTORS) * states)),
         "returns": np.zeros((points, len(RETURN_SCALARS) + len(RETURN_VECTORS) * states)),
@@ -42,7 +52,11 @@ def evidence_arrays(points: int, states: int) -> dict[str, np.ndarray]:
 
 
 class Evidence:
-    """Has an attribute for each name that the kernel writes."""
+    """What the kernel observed of a batch of trajectories, and some quantities that follow from it.
+
+    Each column that the kernel writes is an attribute, under its name in `MARK_SCALARS`, `MARK_VECTORS`,
+    `RETURN_SCALARS` or `RETURN_VECTORS`. `noise` is the motion of each state that may be the solver's error.
+    """
 
     def __init__(
         self, marks: np.ndarray, returns: np.ndarray, settings: Settings, traits: Traits, has_atol: bool
@@ -71,23 +85,28 @@ class Evidence:
         return self._named[name]
 
     def allow_for(self, noise: np.ndarray) -> None:
-        """Take at least this much motion of each state for noise."""
+        """Raise each state's `noise` to at least this much."""
         self.noise = np.fmax(self.noise, noise)
 
     def half(self, second: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return each state's least and greatest value over the first or the second half of the window."""
         quarters = slice(3, 5) if second else slice(1, 3)
         return self.least[quarters].min(axis=0), self.most[quarters].max(axis=0)
 
     def growth(self, first: int, last: int) -> np.ndarray:
-        """Each population's mean rate of growth between two marks."""
+        """Return each population's mean growth rate per capita between two marks."""
         return (self.level[last] - self.level[first]) / (self.time[last] - self.time[first])
 
 
-def conclude(e: Evidence, ok: np.ndarray, is_linearised: bool) -> dict[str, np.ndarray]:
-    """The attractor records of each point, by the rules alone. `cross_checks` then holds them against each other."""
+def classify(e: Evidence, ok: np.ndarray, is_linearised: bool) -> dict[str, np.ndarray]:
+    """Return the attractor records of each point by the rules alone, of which the first that holds decides.
+
+    `ok` says which integrations succeeded. `cross_checks` then holds the records against each other, and against the
+    Jacobian if `is_linearised`.
+    """
     dying = e.dying
     measured = np.where(e.weighted_time > 0, e.weighted_stretching / e.weighted_time, np.nan)
-    # The tangent loses sight of a population that is far gone, but that one's exponent is its rate of decline.
+    # The tangent vector misses a population that is nearly extinct, whose Lyapunov exponent is its rate of decline.
     lyapunov = np.fmax(measured, np.fmax.reduce(np.where(dying, e.growth(0, 4), np.nan), axis=0))
     rules = {
         Attractor.FAILED: ~ok,
@@ -111,19 +130,23 @@ def conclude(e: Evidence, ok: np.ndarray, is_linearised: bool) -> dict[str, np.n
 
 
 def _dying(e: Evidence) -> np.ndarray:
-    """Populations that are negligible, and whose highest value falls from quarter to quarter without slowing."""
+    """Say which populations are dying out, (states, points).
+
+    They are negligible, and their highest value falls from quarter to quarter without slowing.
+    """
     highest = np.log(e.most[1:])
-    is_far_gone = highest[-1] < LIFTED_LOGARITHM + 5  # where values stop following their logarithms
+    is_far_gone = highest[-1] < LIFTED_LOGARITHM + 5  # below this, only the level goes on falling
     falls = np.where(is_far_gone, np.diff(e.level[1:], axis=0), np.diff(highest, axis=0))
     steady = (falls < 0).all(axis=0) & ((falls[-1] < -1) | (falls[-1] < 0.9 * falls[-2])) & (falls[-1] < -_SETTLED)
     # One that is waiting its turn in a heteroclinic cycle has started to climb again.
     is_falling = steady & (e.growth(3, 4) < 0)
-    # One that has no logarithm to go on with stops falling where those that feed it seem to.
+    # A state that is never held as a logarithm stops falling when the states that feed it reach their floor.
     has_run_out = ~e.may_be_logarithm & (highest[-1] < LIFTED_LOGARITHM + 60)
     return e.is_alive & (e.most[-1] < _NEGLIGIBLE * e.greatest) & (is_falling | has_run_out)
 
 
 def _is_equilibrium(e: Evidence, dying: np.ndarray, is_linearised: bool) -> np.ndarray:
+    """Say whether every state is at rest, is converging geometrically or is dying, with no sign of repulsion."""
     stretching = e.stretching[4] - e.stretching[2]
     before, last = e.ranges[-2], e.ranges[-1]
     still = last <= e.noise
@@ -139,13 +162,19 @@ def _is_equilibrium(e: Evidence, dying: np.ndarray, is_linearised: bool) -> np.n
 
 
 def _moves(e: Evidence, dying: np.ndarray) -> np.ndarray:
+    """Say whether some state that is not dying moves by far more than the noise, in the second half of the window."""
     least, most = e.half(second=True)
     return (~dying & (most - least > 100 * e.noise)).any(axis=0)
 
 
 def _is_cycle(e: Evidence, dying: np.ndarray) -> np.ndarray:
+    """Say whether the return map of the Poincaré section has reached a fixed point, or is converging fast to one.
+
+    The time between returns and the populations' levels must repeat too, and returns must go on to the window's end.
+    """
     repeats = (e.returns >= 2) & (abs(e.period - e.earlier_period) <= _SETTLED * e.period)
     to_the_end = e.time[-1] - e.return_time <= 1.01 * e.period
+    # The mean contraction of the return map, and the sum of the geometric series of the moves that are yet to come.
     ratio = (e.last_move / e.first_move) ** (1 / (e.returns - 1))
     still_to_go = e.last_move * ratio / (1 - ratio)
     # A slow approach from alternate sides must not pass for a doubled period.
@@ -155,7 +184,7 @@ def _is_cycle(e: Evidence, dying: np.ndarray) -> np.ndarray:
 
 
 def _is_stationary(e: Evidence, dying: np.ndarray, share: float) -> np.ndarray:
-    """Whether each state spans the same range in both halves of the window, to within this share of it."""
+    """Say whether each state spans the same range in both halves of the window, to within this share of it."""
     (least, most), (later_least, later_most) = e.half(second=False), e.half(second=True)
     room = share * np.maximum(most - least, later_most - later_least) + e.noise
     is_turning = e.is_angle & (np.minimum(most - least, later_most - later_least) > 2 * np.pi)
@@ -163,14 +192,23 @@ def _is_stationary(e: Evidence, dying: np.ndarray, share: float) -> np.ndarray:
 
 
 def _is_chaos(e: Evidence, dying: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+    """Say whether the largest Lyapunov exponent is clearly positive in both halves of the window.
+
+    The motion must also be stationary, and cross the Poincaré section several times.
+    """
     in_both_halves = (np.diff(e.stretching[::2], axis=0) >= _CHAOTIC_STRETCHING / 4).all(axis=0)
     stretches = (exponent * e.window >= _CHAOTIC_STRETCHING) & in_both_halves
     return stretches & (e.crossings >= _CHAOTIC_LOOPS) & _is_stationary(e, dying, 0.5) & _moves(e, dying)
 
 
 def _is_torus(e: Evidence, dying: np.ndarray) -> np.ndarray:
-    """Two neutral directions: the flow's, and that of a tangent which neither stretches nor turns into the flow."""
-    # Smooth averages converge fast on a torus. Near the onset of chaos one may be small by chance, but hardly both.
+    """Say whether the motion is quasiperiodic: stationary, with two Lyapunov exponents of zero and no period.
+
+    One exponent is that of the flow's direction. The other is that of a tangent vector which neither stretches nor
+    turns into the flow. The Poincaré section must be crossed many times, with close passes at irregular intervals.
+    """
+    # Weighted Birkhoff averages converge fast on a torus.
+    # Near the onset of chaos one of the two may be small by chance, but hardly both.
     plain, skewed = (abs(total) / e.weighted_time * e.window for total in (e.weighted_stretching, e.skewed_stretching))
     bias = 0.1 * e.steps * e.settings.rtol  # the solver's, which cancels in the skewed average
     is_neutral = np.maximum(plain - bias, skewed) <= _NEUTRAL_STRETCHING

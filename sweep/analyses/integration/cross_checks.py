@@ -1,4 +1,4 @@
-"""Hold each attractor label against the linearisation, so that no label contradicts its exponent.
+"""Check each attractor's label against the linearisation, so that no label contradicts its Lyapunov exponent.
 
 A run that is at rest has the exponent of its equilibrium, whatever it did earlier in the window. A run that seems to
 have settled on something that repels is `undecided`, unless it started in an invariant set that leads there.
@@ -26,7 +26,7 @@ MOST_LINEARISED = 1000  # states. The eigenvalues of a larger Jacobian take seco
 _ENTRIES_AT_A_TIME = 2**22  # of Jacobians
 
 
-class Rest(NamedTuple):
+class Linearisation(NamedTuple):
     """What the Jacobian says of the states at which some runs have come to rest."""
 
     exponent: np.ndarray  # the largest real part of its eigenvalues, within the level set and the invariant face
@@ -34,9 +34,10 @@ class Rest(NamedTuple):
 
 
 def rounding_noise(evidence: Evidence, geometry: Geometry, batch: Batch, final: np.ndarray) -> np.ndarray:
-    """How far the rounding error of its slope can move each signed state, (states, points).
+    """Estimate how far the rounding error of its slope can move each signed state, (states, points).
 
-    A velocity that starts at rest never has a size of its own to which its noise could be compared.
+    A relative tolerance misses this: a velocity that starts at rest never has a size to which its noise could be
+    compared.
     """
     ceiling = _MOST_NOISE * geometry.scales(batch.shape)[:, None] * ~evidence.is_alive
     noise = np.zeros_like(ceiling)
@@ -48,7 +49,7 @@ def rounding_noise(evidence: Evidence, geometry: Geometry, batch: Batch, final: 
 
 
 def linearises(shape: Shape) -> bool:
-    """Whether a run at rest is judged by its Jacobian, and not by the stretching of its tangent."""
+    """Say whether a run at rest is judged by its Jacobian, and not by the stretching of its tangent vector."""
     return shape.system.is_autonomous and shape.count <= MOST_LINEARISED
 
 
@@ -60,7 +61,11 @@ def reconcile(
     final: np.ndarray,
     stop: np.ndarray,
 ) -> None:
-    """Correct `results`, the attractor records of a batch, in place. `final` is (points, states)."""
+    """Make `results`, the attractor records of a batch, agree with the linearisation, in place.
+
+    This corrects the Lyapunov exponents of equilibria and cycles. It relabels as `undecided` those that repel, and
+    chaos in too few dimensions. `final` is (points, states).
+    """
     attractor, lyapunov = results["attractor"], results["lyapunov"]
     is_autonomous, doubted = geometry.system.is_autonomous, np.zeros(batch.count, bool)
     at_rest = np.flatnonzero((attractor == Attractor.EQUILIBRIUM) & linearises(batch.shape))
@@ -71,7 +76,7 @@ def reconcile(
         resting, x = batch.take(points), final[points]
         gone = evidence.dying.T[points]
         x, jacobian = _refined(geometry, resting, np.where(gone, 0, x), evidence.noise.T[points] * (x != 0) * ~gone)
-        rest = examine(geometry, resting, x, jacobian, final[points] == 0, bool(evidence.settings.extinction))
+        rest = linearise_at_rest(geometry, resting, x, jacobian, final[points] == 0, bool(evidence.settings.extinction))
         lyapunov[points] = np.where(np.isnan(rest.exponent), lyapunov[points], rest.exponent)
         doubted[points] = rest.is_unexplained
 
@@ -79,7 +84,7 @@ def reconcile(
     is_cycle, stretching = attractor == Attractor.CYCLE, evidence.return_stretching - evidence.first_return_stretching
     rate = stretching / (evidence.return_time - evidence.first_return_time)
     doubted |= is_cycle & (stretching > _REPELLING)
-    if is_autonomous:  # that of the direction along the cycle is 1
+    if is_autonomous:  # the multiplier along the cycle is 1, so its Lyapunov exponent is 0
         lyapunov[is_cycle & ~doubted] = 0
         # By the theorem of Poincaré and Bendixson, chaos needs three dimensions.
         doubted |= (attractor == Attractor.CHAOS) & (batch.shape.count - len(geometry.totals(batch.shape)) < 3)
@@ -92,7 +97,7 @@ def reconcile(
 
 
 def _refined(geometry: Geometry, batch: Batch, x: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """States that are nearly at rest, after one step of Newton's method where that is short, and their Jacobians."""
+    """Improve states that are nearly at rest by one Newton step, where that is short, and add their Jacobians."""
     field, scales = bind(batch), geometry.scales(batch.shape)
     rates, derivatives = field.rates(x)
     jacobian, slopes = field.slope_jacobian(x, rates, derivatives), rates * np.where(field.populations & (x != 0), x, 1)
@@ -108,15 +113,16 @@ def _refined(geometry: Geometry, batch: Batch, x: np.ndarray, noise: np.ndarray)
     return x, field.jacobian(x)
 
 
-def examine(
+def linearise_at_rest(
     geometry: Geometry, batch: Batch, x: np.ndarray, jacobian: np.ndarray, is_zero: np.ndarray, has_extinction: bool
-) -> Rest:
-    """Judge states at rest, (points, states), by their Jacobians. `is_zero` tells which states ended exactly at 0.
+) -> Linearisation:
+    """Judge the stability of states at rest, (points, states), by the eigenvalues of their Jacobians.
 
-    Those are left out of the Jacobian if they also started there, or if the study's threshold of extinction took them.
+    `is_zero` tells which states ended exactly at 0. Those are left out of the Jacobian if they form an invariant face,
+    and either started at 0 or were taken by the study's threshold of extinction.
     """
     totals, scales = geometry.totals(batch.shape), geometry.scales(batch.shape)
-    rest = Rest(np.full(len(x), np.nan), np.zeros(len(x), bool))
+    rest = Linearisation(np.full(len(x), np.nan), np.zeros(len(x), bool))
     start = batch.initial_state().T
     is_zero = is_zero & ((start == 0) | (has_extinction & populations(batch.shape)))
     # A set of states that are zero, and that no other state can raise, is an invariant face.
@@ -145,7 +151,7 @@ def examine(
 
 
 def _repelling_part(matrix: np.ndarray, x: np.ndarray, start: np.ndarray) -> tuple[bool, bool]:
-    """Whether an equilibrium surely repels, and whether the start has no component along the directions that do."""
+    """Say whether an equilibrium surely repels, and whether the start has no component along the directions that do."""
     values, left = np.linalg.eig(matrix.T)
     right = np.linalg.pinv(left.T)
     terms = np.einsum("ji,jk,ki->i", abs(left), abs(matrix), abs(right))

@@ -51,12 +51,14 @@ def _check_constraints_hold(space: Space) -> None:
 
 
 def _window_attrs(transient: float, t_end: float) -> dict[str, Any]:
-    """What a record that is gathered over the window says of the times that it covers."""
+    """Return the attributes that state the times covered by a record that is gathered over the window."""
     left_out = f", and leaves out all before t = {transient:g}" * (transient > 0)
     return {"window": [transient, t_end], "comment": f"It covers t = {transient:g} to {t_end:g}{left_out}."}
 
 
 class IntegrationPart(AnalysisPart):
+    """The integration of one study: it chooses the method, calls the kernel, and classifies the attractors."""
+
     name = "integration"
 
     def __init__(self, options: Integration, space: Space) -> None:
@@ -121,6 +123,7 @@ class IntegrationPart(AnalysisPart):
         return Demand(key, work, remedy, LANES * each, each, memory, is_lower_bound=not options.step)
 
     def _step_work(self, shape: Shape) -> float:
+        """Estimate the work of one step, in units of about 1.5 ns. Attractors add the variational equation to it."""
         return shape.count * (1.5 + shape.constants / shape.count / 10) * (3 if self.has_attractors else 1)
 
     def working_numbers(self, shape: Shape) -> int:
@@ -169,20 +172,23 @@ class IntegrationPart(AnalysisPart):
             out["stiff"][:] = self.method == "rosenbrock"
             out["stiff"][stiff] = 1
         if "peaks" in out:
-            out["peaks"][:] = _unwound(arrays["peaks"])
+            out["peaks"][:] = _unroll_ring_buffers(arrays["peaks"])
         if self.has_attractors:
             evidence = attractors.Evidence(arrays["marks"], arrays["returns"], self.settings, traits, config.has_atol)
             if not config.has_atol:
                 evidence.allow_for(cross_checks.rounding_noise(evidence, geometry, batch, arrays["final"]))
-            results = attractors.conclude(evidence, out["status"] == Status.OK, cross_checks.linearises(batch.shape))
+            results = attractors.classify(evidence, out["status"] == Status.OK, cross_checks.linearises(batch.shape))
             cross_checks.reconcile(results, evidence, geometry, batch, arrays["final"], stop)
             for name, values in results.items():
                 if name in out:
                     out[name][:] = values
 
 
-def _unwound(rings: np.ndarray) -> np.ndarray:
-    """The latest last, and NaN in front where there were too few."""
+def _unroll_ring_buffers(rings: np.ndarray) -> np.ndarray:
+    """Put the kernel's peaks in order of time, the latest last, with NaN in front where there were too few.
+
+    `rings` is (points, states, peaks + 1): a ring buffer, and then the number of peaks that went into it.
+    """
     length = rings.shape[-1] - 1
     numbers = rings[..., -1:].astype(int) - length + np.arange(length)
     return np.where(numbers >= 0, np.take_along_axis(rings, numbers % length, axis=-1), np.nan)

@@ -1,4 +1,4 @@
-"""The numbers r and A of a Lotka-Volterra model, in balls, for a batch of points."""
+"""Evaluate r and A of a Lotka-Volterra model, dx_i/dt = x_i (r_i + sum_j A_ij x_j), in balls, for a batch."""
 
 from __future__ import annotations
 
@@ -18,13 +18,16 @@ from sweep_kernels.table import Table
 
 
 def coefficients(batch: Batch) -> Table:
-    """The rows are (species, species + 1, value and radius): each row of A, followed by its r."""
+    """Return the augmented matrix [A | r] of each point.
+
+    The table's rows are (species, species + 1, value and radius), flattened: each row of A, followed by its r.
+    """
     return _written_out(batch) if batch.system.is_written_out else _by_families(batch)
 
 
 @lru_cache(maxsize=64)
 def _entries(system: System) -> dict[int, list[Expr]]:
-    """The terms that add up to each entry of a model without families."""
+    """Collect the terms that add up to each entry of [A | r], by its flat index, for a model without families."""
     shape, entries = shape_of(system, ()), dict[int, list[Expr]]()
     for equation, terms in zip(system.equations, linear_terms(system) or (), strict=True):
         for term in terms:
@@ -35,6 +38,7 @@ def _entries(system: System) -> dict[int, list[Expr]]:
 
 
 def _written_out(batch: Batch) -> Table:
+    """Evaluate [A | r] for a model without families, entry by entry."""
     scope, size = batch.scope(ARRAY_BALLS), batch.shape.count
     fixed, rows, varying = np.zeros((size * (size + 1), 2)), [], []
     for address, (first, *others) in _entries(batch.system).items():
@@ -50,6 +54,7 @@ def _written_out(batch: Batch) -> Table:
 
 
 def _by_families(batch: Batch) -> Table:
+    """Evaluate [A | r] for a model with families, each term over all its indices at once."""
     shape, outer = batch.shape, batch.scope(ARRAY_BALLS)
     pieces = []  # addresses, and (entries, value and radius, points or 1)
     for equation, terms in zip(batch.system.equations, linear_terms(batch.system) or (), strict=True):
@@ -76,12 +81,14 @@ def _by_families(batch: Batch) -> Table:
 
 
 def _varies(part: np.ndarray) -> np.ndarray:
+    """Say which entries of `part`, (entries, value and radius, points or 1), may differ between points."""
     if part.shape[-1] == 1 or len(part) == 1:
         return np.full(len(part), part.shape[-1] > 1)
     return (part != part[..., :1]).any(axis=(1, 2))
 
 
 def _accumulate(total: np.ndarray, address: np.ndarray, part: np.ndarray) -> None:
+    """Add balls to the rows `address` of `total`, which may repeat, and widen the radii by the rounding errors."""
     if len(address) == 1 or np.bincount(address).max(initial=0) <= 1:
         added = total.take(address, axis=0) + part
         added[:, 1] += EPSILON * abs(added[:, 0])

@@ -1,4 +1,7 @@
-"""The sets of states that an equilibrium may have present, their names, and the box in which it counts."""
+"""The invariant faces of the state space, their names, and the box in which an equilibrium counts.
+
+A face is a set of states that are present, while the others are zero and stay so.
+"""
 
 from __future__ import annotations
 
@@ -20,18 +23,22 @@ _TAKEN = {ORIGIN, BOUNDARY, INTERIOR, *(code.name.lower() for code in Regime)}
 
 @lru_cache(maxsize=MOST_SPECIES + 1)
 def subsets(count: int) -> np.ndarray:
-    """(sets, count) of bool: by size, and then in the order of the states."""
+    """List every subset of `count` states, as (sets, count) of bool, by size and then in the order of the states."""
     chosen = [members for size in range(count + 1) for members in itertools.combinations(range(count), size)]
     return np.array([[k in members for k in range(count)] for members in chosen], bool).reshape(len(chosen), count)
 
 
 def subset_names(states: Sequence[str]) -> list[str]:
+    """Name each of the `subsets` of these states, as in "x+z". A name that is reserved gets an underscore."""
     listed = ["+".join(itertools.compress(states, members)) for members in subsets(len(states))[1:-1]]
     return [ORIGIN, *(f"{name}_" if name in _TAKEN else name for name in listed), INTERIOR]
 
 
 def subset_numbers(present: np.ndarray, places: np.ndarray, count: int) -> np.ndarray:
-    """Each set's position in `subsets(count)`, when its own states lie at `places`. A full set is the last."""
+    """Return the index in `subsets(count)` of each set in `present`, whose own states lie at `places`.
+
+    A set that has all its own states gets the last index, that of the interior, even if they are fewer than `count`.
+    """
     by_bits = np.argsort(subsets(count) @ (1 << np.arange(count)))
     bits = sum(present[..., k] * (1 << place) for k, place in enumerate(places.tolist()))
     by_bits[(1 << places).sum()] = 2**count - 1
@@ -40,12 +47,12 @@ def subset_numbers(present: np.ndarray, places: np.ndarray, count: int) -> np.nd
 
 @lru_cache(maxsize=1024)
 def invariant(shape: Shape) -> np.ndarray:
-    """The states that stay zero if they start at zero."""
+    """Return the mask of the states that stay zero if they start at zero."""
     return shape.by_state(stays_zero(shape.system))
 
 
 def faces(shape: Shape, interior_only: bool) -> np.ndarray:
-    """(faces, states) of bool: which states are free on each invariant face."""
+    """List the invariant faces, as (faces, states) of bool that says which states are free on each."""
     if interior_only:
         return np.ones((1, shape.count), bool)
     chosen = subsets(int(invariant(shape).sum()))
@@ -55,7 +62,11 @@ def faces(shape: Shape, interior_only: bool) -> np.ndarray:
 
 
 def box(shape: Shape, bounds: Mapping[str, Sequence[float]], from_zero: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each state's lowest and highest value. A member's own bounds come before its family's, and both before 0."""
+    """Return each state's lowest and highest value in the search.
+
+    A member's own `bounds` take precedence over its family's. Without either, the states in `from_zero` are searched
+    from 0 up, and the others everywhere.
+    """
     ends = [
         bounds.get(names.join(name, member)) or bounds.get(name) or (0 if is_quantity else -np.inf, np.inf)
         for (name, member), is_quantity in zip(shape.keys, from_zero, strict=True)

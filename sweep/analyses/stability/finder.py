@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analyses.stability import faces, general, lotka_volterra, starts
+from sweep.analyses.stability import faces, lotka_volterra, multistart, starts
 from sweep.errors import InputError, within
 from sweep.model.geometry import description
 from sweep.model.language.symbolic import Expr
@@ -27,6 +27,8 @@ _MOST_DEFAULT_SLOTS = 64
 
 
 class SearchOptions(NamedTuple):
+    """The settings of `Stability` that govern the search. `max_degree` is 0 if no Routh-Hurwitz test is wanted."""
+
     interior_only: bool
     bounds: Mapping[str, Sequence[float]]
     slots: int | None
@@ -35,15 +37,19 @@ class SearchOptions(NamedTuple):
 
 
 class Costs(NamedTuple):
-    """Rough seconds for one point among many."""
+    """The rough seconds that each stage of the search takes, for one point among many."""
 
-    newton: float  # in lanes
+    newton: float  # Newton's method, which runs in lanes
     labelling: float
-    table: float  # Routh's, in ball arithmetic
+    table: float  # the Routh table, in ball arithmetic
 
 
 class Finder:
-    """The search for one study's equilibria. With `lifts_doubts`, it keeps only to the limits that are beyond doubt."""
+    """The search for one study's equilibria.
+
+    `slots` names the places in which a point's equilibria are listed, and `regimes` the sets of states that may be
+    present. With `lifts_doubts`, the search keeps only to those limits of the domain that are beyond doubt.
+    """
 
     def __init__(self, space: Space, options: SearchOptions, section: str, lifts_doubts: bool = False) -> None:
         system, self.lifts_doubts = space.geometry.system, lifts_doubts
@@ -100,38 +106,48 @@ class Finder:
         ]
 
     def angles(self, shape: Shape) -> np.ndarray:
-        """Which states' equilibria are listed once a turn."""
+        """Return the mask of the states that are angles, whose equilibria are listed once in each full turn."""
         geometry = self.space.geometry
         return geometry.mask(shape, geometry.angles - self.bounded)
 
     def solves_directly(self, shape: Shape) -> bool:
-        """Whether each face is one linear system of the Lotka-Volterra kernel, which knows no totals."""
+        """Say whether the Lotka-Volterra kernel applies: the model has that form, and no conserved totals.
+
+        The equilibrium of each face is then the solution of one linear system.
+        """
         return self.is_lotka_volterra and not self.space.geometry.totals(shape)
 
     def _likely_slots(self, shape: Shape) -> int:
-        counts = general.counts(shape, self.faces(shape), self.space.geometry.totals(shape))
-        bounds = [1 if count.obstacles else count.most for count in counts]
+        """Choose the default number of slots, from the bounds on each face's number of roots if all have one."""
+        root_counts = multistart.root_counts(shape, self.faces(shape), self.space.geometry.totals(shape))
+        bounds = [1 if count.obstacles else count.most for count in root_counts]
         most = sum(filter(None, bounds)) if all(bounds) else 2 * len(bounds) + 8
         return min(most, _MOST_DEFAULT_SLOTS + len(bounds))
 
     def faces(self, shape: Shape) -> np.ndarray:
+        """Return the faces that are searched, as (faces, states) of bool."""
         return faces.faces(shape, self.options.interior_only)
 
     def box(self, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+        """Return the lowest and the highest value of each state at which an equilibrium counts."""
         return faces.box(shape, self.options.bounds, self.space.geometry.mask(shape, self.quantities))
 
     def scales(self, shape: Shape) -> np.ndarray:
+        """Return each state's order of size in the search."""
         return starts.scales(self.space.geometry.scales(shape), *self.box(shape))
 
     def start_count(self, shape: Shape) -> int:
+        """Return the number of starts from which Newton's method searches each face."""
         return self.options.starts or 24 * (1 + min(shape.count, 5))
 
     def slot_places(self, shape: Shape) -> np.ndarray:
+        """Return the indices of the slots that a point of this shape uses, among those of the study's largest shape."""
         if not self.is_lotka_volterra or self.options.interior_only or shape.count == len(self.space.state_keys):
             return np.arange(len(self.slots))
         return faces.subset_numbers(self.faces(shape), self.space.state_places(shape), len(self.space.state_keys))
 
     def point_costs(self, shape: Shape) -> Costs:
+        """Guess the seconds that each stage takes for one point, over all its faces."""
         size = shape.count
         count = 1 if self.options.interior_only else 2 ** int(faces.invariant(shape).sum())
         table = 2e-9 * size**4 if faces.MOST_SPECIES < size <= self.options.max_degree else 0
@@ -140,10 +156,11 @@ class Finder:
         return Costs(count * newton, count * labelling, count * table)
 
     def point_cost(self, shape: Shape) -> float:
+        """Guess the seconds that the whole search takes for one point among many."""
         return sum(self.point_costs(shape))
 
     def point_memory(self, shape: Shape) -> int:
-        """About how many bytes the search needs for one point: its dense matrices, and its list of starts."""
+        """Estimate the bytes that the search needs for one point: its dense matrices, and its list of starts."""
         if self.solves_directly(shape):
             return 120 * shape.count**2
         lanes = 2 * host().doubles
@@ -152,23 +169,30 @@ class Finder:
     def find(
         self, batch: Batch, out: Labelled, regime: np.ndarray, stable_count: np.ndarray, stop: np.ndarray
     ) -> np.ndarray:
-        """Fill the arrays given, and return `search`. Unless it `solves_directly`, `out.position` must be given."""
+        """Find and label the equilibria of a batch into the arrays given, and return each point's `Search` code.
+
+        `out` is (points, slots). Its `position` may be None only if the finder `solves_directly`.
+        """
         totals = Totals(regime, stable_count)
-        search = (self._solve if self.solves_directly(batch.shape) else self._search)(batch, out, totals, stop)
-        _doubt_false_zeros(batch, out, totals, search)
+        search = (self._solve_lotka_volterra if self.solves_directly(batch.shape) else self._search_by_newton)(
+            batch, out, totals, stop
+        )
+        _withdraw_underflowed_zeros(batch, out, totals, search)
         return search
 
-    def _solve(self, batch: Batch, out: Labelled, totals: Totals, stop: np.ndarray) -> np.ndarray:
+    def _solve_lotka_volterra(self, batch: Batch, out: Labelled, totals: Totals, stop: np.ndarray) -> np.ndarray:
+        """Find the equilibria by solving one linear system for each face."""
         shape = batch.shape
-        webs = lotka_volterra.SearchPlan(
+        plan = lotka_volterra.SearchPlan(
             self.faces(shape), len(Regime) + self.slot_places(shape), *self.box(shape), self.options.max_degree
         )
-        return lotka_volterra.find(batch, webs, out, totals, stop)
+        return lotka_volterra.find(batch, plan, out, totals, stop)
 
-    def _search(self, batch: Batch, out: Labelled, totals: Totals, stop: np.ndarray) -> np.ndarray:
+    def _search_by_newton(self, batch: Batch, out: Labelled, totals: Totals, stop: np.ndarray) -> np.ndarray:
+        """Find the equilibria by Newton's method from many starts, and derive each point's regime from them."""
         shape, (regime, stable_count) = batch.shape, totals
         geometry, poles = self.space.geometry, self.poles
-        plan = general.SearchPlan(
+        plan = multistart.SearchPlan(
             self.faces(shape),
             *self.box(shape),
             self.scales(shape),
@@ -180,22 +204,23 @@ class Finder:
             geometry.edges,
             slot_for_each_face=self.is_lotka_volterra,
         )
-        search, borderline = general.find(batch, plan, out, stop)
+        search, borderline = multistart.find(batch, plan, out, stop)
         regimes = self.slot_places(shape) if self.is_lotka_volterra else self._regimes_at(shape, out.position)
         slots = Slots(len(Regime) + regimes, np.zeros(out.kind.shape[1], bool))
         regime[:], stable_count[:] = stability.summarise(out, slots)
         regime[borderline & (regime == Regime.NONE)] = Regime.UNDECIDED
-        _doubt_totals(totals, search >= Search.OVERFLOW)
+        _withdraw_totals(totals, search >= Search.OVERFLOW)
         return search
 
     def _regimes_at(self, shape: Shape, position: np.ndarray) -> np.ndarray:
+        """Return the index in `regimes` of each equilibrium, from which of its states are nonzero."""
         present = position != 0
         if self.names_every_set:
             return faces.subset_numbers(present, self.space.state_places(shape), len(self.space.state_keys))
         return present.any(axis=-1).astype(int) + present.all(axis=-1)
 
     def describe_box(self) -> str:
-        """In words, for the results' attributes."""
+        """Describe in words where equilibria are sought, for the results' attributes and for warnings."""
         limits = [f"{low:g} <= {label} <= {high:g}" for label, (low, high) in self.options.bounds.items()]
         geometry, bounded = self.space.geometry, self.bounded
         from_zero, variables = self.quantities - bounded, geometry.variables
@@ -207,13 +232,16 @@ class Finder:
         return ", ".join(limits) or "all real values"
 
 
-def _doubt_totals(totals: Totals, cut_short: np.ndarray) -> None:
-    """Where the list of equilibria is cut short, only `several` still holds."""
+def _withdraw_totals(totals: Totals, cut_short: np.ndarray) -> None:
+    """Mark the regime and the stable count as undecided where the list of equilibria is cut short.
+
+    Only the regime `several` still holds there.
+    """
     totals.regime[cut_short & (totals.regime != Regime.SEVERAL)] = Regime.UNDECIDED
     totals.stable_count[cut_short] = np.nan
 
 
-def _doubt_false_zeros(batch: Batch, out: Labelled, totals: Totals, search: np.ndarray) -> None:
+def _withdraw_underflowed_zeros(batch: Batch, out: Labelled, totals: Totals, search: np.ndarray) -> None:
     """Withdraw the labels that speak of a zero, at the points where a constant is zero only by underflow."""
     if out.kind.max(initial=0) < int(Kind.CENTER):  # only hyperbolic kinds: the usual case, in one pass
         return
@@ -225,4 +253,4 @@ def _doubt_false_zeros(batch: Batch, out: Labelled, totals: Totals, search: np.n
     out.verdict[is_neutral & (out.directions <= 0)] = Verdict.UNDECIDED
     points = is_neutral.any(axis=1)
     search[points] = Search.FAILED  # another equilibrium may hide in that one
-    _doubt_totals(totals, points)
+    _withdraw_totals(totals, points)

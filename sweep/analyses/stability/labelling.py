@@ -1,4 +1,4 @@
-"""Label the equilibria that lanes left open, from their Jacobians."""
+"""Label the equilibria that the kernels could not decide, from the eigenvalues of their Jacobians."""
 
 from __future__ import annotations
 
@@ -12,10 +12,13 @@ from sweep_kernels.stability import Labelled, naming
 
 
 def label(block: Ball, invasion: Ball, nullity: np.ndarray, hint: np.ndarray, max_degree: int) -> Labelled:
-    """`block` is the Jacobian among the states that are present, and `invasion` the other eigenvalues.
+    """Give each equilibrium its kind, Routh-Hurwitz verdict, resilience and number of unstable directions.
 
-    `hint` is what a Routh table in float64 made of it. That stands where the eigenvalues agree; elsewhere the table
-    is redone in ball arithmetic, up to `max_degree`. If the two routes still differ, neither is published.
+    `block` is the Jacobian among the states that are present, `invasion` holds the eigenvalues of the absent states,
+    and `nullity` is how many eigenvalues of the block are known to be zero.
+
+    `hint` is the verdict of a Routh table in float64. That stands where the eigenvalues agree; elsewhere the table is
+    redone in ball arithmetic, up to `max_degree`. If the two methods still differ, both labels are `UNDECIDED`.
     """
     inner = spectrum(block, nullity)
     known = invasion.finite
@@ -36,20 +39,21 @@ def label(block: Ball, invasion: Ball, nullity: np.ndarray, hint: np.ndarray, ma
     # A rate of invasion is a linear factor of the polynomial: its table is its sign.
     invaded = (invasion.positive | (invasion.value == np.inf)).any(axis=1)
     for k in np.flatnonzero((verdict != Verdict.UNDECIDED) & (hint != expected) & ~invaded):
-        verdict[k] = _by_table(block.value[k], inner.values[k], inner.radius[k], invasion[k].holds_zero.any())
+        verdict[k] = _by_routh_table(block.value[k], inner.values[k], inner.radius[k], invasion[k].holds_zero.any())
         if verdict[k] not in (expected[k], Verdict.UNDECIDED):
             kind[k], verdict[k], directions[k] = Kind.UNDECIDED, Verdict.UNDECIDED, 0
     resilience = np.where(kind == Kind.UNDECIDED, np.nan, 0.0 - real.max(axis=1))
     return Labelled(None, kind, verdict, resilience, directions)
 
 
-def _by_table(block: np.ndarray, values: np.ndarray, radius: np.ndarray, has_neutral_invader: bool) -> Verdict:
+def _by_routh_table(block: np.ndarray, values: np.ndarray, radius: np.ndarray, has_neutral_invader: bool) -> Verdict:
+    """Judge one equilibrium by a Routh table in ball arithmetic. Its eigenvalues only set the margin of the test."""
     verdict = Verdict.STABLE
     if not np.isfinite(values).all():
         return Verdict.UNDECIDED
     if len(block):
         rightmost = np.nanmax(values.real)
         width = radius[values.real == rightmost].max() + 2.0**-200 * abs(values).max() + 1e-300
-        # No simple fraction: two roots that lie evenly about the shifted axis would make a zero pivot.
+        # The divisor is irrational: two roots that lie evenly about the shifted axis would make a zero pivot.
         verdict = exact.routh_hurwitz(block, 2 * width if rightmost == 0 else min(width, abs(rightmost)) / np.e)
     return Verdict.MARGINAL if has_neutral_invader and verdict == Verdict.STABLE else verdict

@@ -1,4 +1,4 @@
-"""The records that describe an equilibrium's Jacobian, beyond its labels."""
+"""Compute the records that describe an equilibrium's Jacobian: eigenvalues, reactivity, characteristic polynomial."""
 
 from __future__ import annotations
 
@@ -16,14 +16,17 @@ from sweep_kernels.codes import Kind
 from sweep_kernels.stability import Labelled
 
 RECORDS = frozenset({"eigenvalue_real", "eigenvalue_imag", "reactivity", "characteristic"})
-_BY_MINORS = 6  # above this degree there are too many
+_BY_MINORS = 6  # above this degree there are too many principal minors
 _NEUTRAL = [Kind.CENTER, Kind.NON_HYPERBOLIC]
 _LAPACK_NOISE, _ENTRY_NOISE = 2.0**-44, 2.0**-46
 _CLOSE = 0.1  # a defective eigenvalue is known to few digits by any means
 
 
 def jacobians(batch: Batch, points: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """At equilibria, where the rate of a population that is present is zero, and not just nearly so."""
+    """Evaluate the Jacobians at the equilibria `x`, (equilibria, states), which belong to these `points` of the batch.
+
+    The growth rate of a population that is present is taken as exactly zero, and not as its rounding error.
+    """
     field = bind(batch).take(points)
     rates, derivatives = field.rates(x)
     return field.slope_jacobian(x, np.where(x == 0, rates, 0), derivatives)
@@ -50,7 +53,10 @@ def fill(batch: Batch, totals: Totals, found: Labelled, out: Mapping[str, np.nda
 
 
 def _reactivity(matrices: np.ndarray, basis: np.ndarray | None = None) -> np.ndarray:
-    """With a `basis`, only the disturbances in its span count."""
+    """Return the largest eigenvalue of each matrix's symmetric part.
+
+    With a `basis`, only the disturbances in its span count.
+    """
     if basis is not None:
         orthonormal = np.linalg.qr(basis)[0]
         matrices = orthonormal.swapaxes(1, 2) @ matrices @ orthonormal
@@ -58,7 +64,10 @@ def _reactivity(matrices: np.ndarray, basis: np.ndarray | None = None) -> np.nda
 
 
 def _eigenvalues(matrices: np.ndarray, labels: Labelled) -> np.ndarray:
-    """By falling real part. They never contradict the labels: where LAPACK's do, they are redone exactly, or NaN."""
+    """Compute eigenvalues that never contradict the labels, in order of falling real part.
+
+    Where LAPACK's do contradict them, they are redone exactly, or else are NaN.
+    """
     values = _snapped(np.linalg.eigvals(matrices).astype(complex), labels, _LAPACK_NOISE)
     for k in np.flatnonzero(~_agree(values, labels)):
         own, is_small = labels.take(slice(k, k + 1)), matrices.shape[1] <= spectrum.EXACT
@@ -71,6 +80,7 @@ def _eigenvalues(matrices: np.ndarray, labels: Labelled) -> np.ndarray:
 
 
 def _agree(values: np.ndarray, labels: Labelled, tolerance: float = 1e-6) -> np.ndarray:
+    """Say whether each matrix's eigenvalues agree with its kind, its unstable directions and its resilience."""
     real, has_pair = values.real, (values.imag != 0).any(axis=1)
     is_focus = np.isin(labels.kind, [Kind.STABLE_FOCUS, Kind.SADDLE_FOCUS, Kind.UNSTABLE_FOCUS, Kind.CENTER])
     signs = ((real > 0).sum(axis=1) == labels.directions) & ((real == 0).any(axis=1) == np.isin(labels.kind, _NEUTRAL))
@@ -79,7 +89,11 @@ def _agree(values: np.ndarray, labels: Labelled, tolerance: float = 1e-6) -> np.
 
 
 def _snapped(values: np.ndarray, labels: Labelled, share: float, radius: np.ndarray | float = 0.0) -> np.ndarray:
-    """With the zeros that the labels found. `share` is of the largest modulus."""
+    """Set to zero the real and imaginary parts that the labels say are zero, and sort by falling real part.
+
+    At a neutral equilibrium, a real part counts as zero if it is the smallest, or within `radius` plus this `share` of
+    the largest modulus.
+    """
     is_real = np.isin(labels.kind, [Kind.STABLE_NODE, Kind.SADDLE, Kind.UNSTABLE_NODE])[:, None]
     is_neutral = np.isin(labels.kind, _NEUTRAL)[:, None]
     nearest = abs(values.real).min(axis=1, keepdims=True, initial=np.inf)
@@ -89,7 +103,11 @@ def _snapped(values: np.ndarray, labels: Labelled, share: float, radius: np.ndar
 
 
 def _characteristic(matrices: np.ndarray) -> np.ndarray:
-    """As sums of principal minors, which keep their digits when time scales differ. Eigenvalues do not."""
+    """Compute the coefficients of each characteristic polynomial, by falling power.
+
+    They are sums of principal minors, which keep their digits when time scales differ, as products of eigenvalues do
+    not. Larger matrices have too many minors, and use ball arithmetic.
+    """
     count, size, _ = matrices.shape
     if size > _BY_MINORS:
         return np.array([exact.characteristic(matrix) for matrix in matrices]).reshape(count, size + 1)

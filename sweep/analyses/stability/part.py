@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def search_demand(finder: Finder, shape: Shape) -> Demand:
-    """What it takes to find and label the equilibria of one point."""
+    """Estimate the time and memory that it takes to find and label the equilibria of one point."""
     newton, labelling, table = finder.point_costs(shape)
     newton *= _NEWTON_WHEN_LARGE if shape.count > faces.MOST_SPECIES else 1
     key: tuple[str, ...] = ("stability",)
@@ -42,6 +42,8 @@ def search_demand(finder: Finder, shape: Shape) -> Demand:
 
 
 class StabilityPart(AnalysisPart):
+    """The stability analysis of one study: it has the `Finder` find and label the equilibria, and fills the records."""
+
     name = "stability"
 
     def __init__(self, options: Stability, space: Space) -> None:

@@ -18,6 +18,7 @@ _PARTING = 2.0**-42  # of the norm: far above rounding error, and far below any 
 
 @cache
 def _routine(name: str, count: int) -> Callable[..., None]:
+    """Fetch a LAPACK routine of `count` pointer arguments from SciPy's Cython interface."""
     from scipy.linalg import cython_lapack
 
     capsule = cython_lapack.__pyx_capi__[name]
@@ -29,7 +30,7 @@ def _routine(name: str, count: int) -> Callable[..., None]:
 
 
 def _lapack(name: str, *arguments: Any) -> None:
-    """Arrays are passed in place; `info` is added, and checked."""
+    """Call a LAPACK routine, and raise LinAlgError if it fails. Arrays are passed in place, and `info` is added."""
     info = np.zeros(1, np.intc)
     held = [
         x if isinstance(x, np.ndarray) else np.array([x], "S1" if isinstance(x, str) else np.intc) for x in arguments
@@ -40,6 +41,7 @@ def _lapack(name: str, *arguments: Any) -> None:
 
 
 def conditioned_eigenvalues(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the eigenvalues of a real matrix and their condition numbers, from its real Schur form."""
     n, form = len(matrix), np.array(matrix, order="F")
     real, imag, inverse_condition, unused = (np.empty(n) for _ in range(4))
     work, left, right = np.empty(80 * n + 4160), np.empty((n, n), order="F"), np.empty((n, n), order="F")

@@ -22,7 +22,7 @@ _RESOLVED = 1e-4  # the share of the resilience that its radius may be, before e
 
 
 class Spectrum(NamedTuple):
-    """(matrices, eigenvalues). Parts that count as zero are exactly 0."""
+    """The eigenvalues of some matrices, (matrices, eigenvalues). Parts that count as zero are exactly 0."""
 
     values: np.ndarray
     radius: np.ndarray
@@ -31,22 +31,28 @@ class Spectrum(NamedTuple):
 
     @classmethod
     def unknown(cls, shape: tuple[int, ...]) -> Spectrum:
+        """Make a spectrum of which nothing is known."""
         return cls(
             np.full(shape, np.nan, complex), np.full(shape, np.inf), np.zeros(shape, bool), np.zeros(shape, bool)
         )
 
     def put(self, key: Any, other: Spectrum) -> None:
+        """Overwrite the entries that `key` selects with those of `other`."""
         for array, values in zip(self, other, strict=True):
             array[key] = values
 
     @property
     def is_decided(self) -> np.ndarray:
+        """Whether enough is known to name the kind: the sign of every real part, and if there is a complex pair."""
         has_pair = (self.type_known & (self.values.imag != 0)).any(axis=1)
         return self.sign_known.all(axis=1) & (has_pair | self.type_known.all(axis=1))
 
 
 def spectrum(matrices: Ball, nullity: np.ndarray) -> Spectrum:
-    """`nullity` is how many eigenvalues of each matrix are known to be zero."""
+    """Compute the eigenvalues of each matrix with their radii, and decide their signs where the radii allow.
+
+    `nullity` is how many eigenvalues of each matrix are known to be zero.
+    """
     count, size, _ = matrices.value.shape
     result, finite = Spectrum.unknown((count, size)), np.flatnonzero(matrices.finite.all(axis=(1, 2)))
     links = (matrices.value != 0) | (matrices.radius != 0)
@@ -62,6 +68,7 @@ def spectrum(matrices: Ball, nullity: np.ndarray) -> Spectrum:
 
 
 def _strong_blocks(links: np.ndarray) -> list[np.ndarray]:
+    """Return the indices of each strongly connected component of the graph with the adjacency matrix `links`."""
     if links.size and links[0].all() and links[:, 0].all():
         return [np.arange(len(links))]
     count, blocks = csgraph.connected_components(csr_array(links), connection="strong")
@@ -69,6 +76,7 @@ def _strong_blocks(links: np.ndarray) -> list[np.ndarray]:
 
 
 def _irreducible(matrices: Ball, nullity: np.ndarray) -> Spectrum:
+    """Compute the spectra of irreducible matrices: by LAPACK after balancing, and exactly where that cannot decide."""
     size = matrices.value.shape[1]
     if size == 1:
         entry = matrices[:, 0]
@@ -79,21 +87,22 @@ def _irreducible(matrices: Ball, nullity: np.ndarray) -> Spectrum:
     balanced, errors = matrices.value * factors, matrices.radius * factors
     unit = 2.0 ** np.frexp(abs(balanced).max(axis=(1, 2), keepdims=True))[1]  # so that norms cannot overflow
     balanced, errors = balanced / unit, errors / unit
-    values, conditions = _with_conditions(balanced)
+    values, conditions = _with_condition_numbers(balanced)
     noise = np.linalg.norm(errors, axis=(1, 2)) + 4 * EPSILON * np.linalg.norm(balanced, axis=(1, 2))
     radius = conditions * noise[:, None]
-    result = _judged(values, radius, nullity, TIGHT if size <= EXACT else _TIGHT_WHEN_LARGE)
+    result = _decide_signs(values, radius, nullity, TIGHT if size <= EXACT else _TIGHT_WHEN_LARGE)
 
     rightmost = np.take_along_axis(np.stack([result.values.real, radius]), values.real.argmax(axis=1)[None, :, None], 2)
     is_blurred = (rightmost[0] != 0) & (rightmost[1] > _RESOLVED * abs(rightmost[0]))
     is_open = (~result.is_decided | is_blurred[:, 0]) & np.isfinite(noise)
     for k in np.flatnonzero(is_open) if size <= EXACT else ():
         values, radius = exact.eigenvalues(balanced[k], errors[k])
-        result.put(slice(k, k + 1), _judged(values[None], radius[None], nullity[k : k + 1], 1e-2, sampled=True))
+        result.put(slice(k, k + 1), _decide_signs(values[None], radius[None], nullity[k : k + 1], 1e-2, sampled=True))
     return result._replace(values=result.values * unit[:, 0], radius=result.radius * unit[:, 0])
 
 
-def _with_conditions(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _with_condition_numbers(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the eigenvalues and their condition numbers, which are infinite for a matrix on which LAPACK fails."""
     try:
         if matrices.shape[1] > _BATCHED:
             values, conditions = zip(*map(schur.conditioned_eigenvalues, matrices), strict=True)
@@ -103,14 +112,18 @@ def _with_conditions(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     except np.linalg.LinAlgError:
         if len(matrices) == 1:
             return np.zeros(matrices.shape[:2], complex), np.full(matrices.shape[:2], np.inf)
-        halves = [_with_conditions(half) for half in np.array_split(matrices, 2)]
+        halves = [_with_condition_numbers(half) for half in np.array_split(matrices, 2)]
         return np.vstack([halves[0][0], halves[1][0]]), np.vstack([halves[0][1], halves[1][1]])
 
 
-def _judged(
+def _decide_signs(
     values: np.ndarray, radius: np.ndarray, nullity: np.ndarray, tight: float, sampled: bool = False
 ) -> Spectrum:
-    """`sampled` radii were measured, and so hold for a defective eigenvalue too."""
+    """Decide from the radii which real and imaginary parts are zero, which are not, and which cannot be told.
+
+    `tight` is the largest radius, as a share of the modulus, with which a part may count as zero. `sampled` radii were
+    measured by perturbation, and so hold for a defective eigenvalue too.
+    """
     modulus = abs(values)
     gaps = abs(values[:, :, None] - values[:, None, :]) - 2 * (radius[:, :, None] + radius[:, None, :])
     is_alone = (gaps > 0).sum(axis=2) == values.shape[1] - 1

@@ -1,4 +1,4 @@
-"""Where Newton's method starts. The list depends on the study alone, never on a point's chunk or neighbours."""
+"""The starting points of Newton's method. They depend on the study alone, never on a point's chunk or neighbours."""
 
 from __future__ import annotations
 
@@ -14,17 +14,21 @@ _RATIONAL = [(-1, 1, 1), (3, 4, 1), (-2, 2, 2), (-9, 9, 1), (0, 2, 1), (3, 5, 3)
 _OTHER = [(-1, 1, 1), (0, 0, 1), (-2, 2, 2), (-9, 9, 1), (0, 2, 1), (0, 0, 0.5), (-2, 2, 2), (-9, 9, 1)]
 _FLOOR = 0.03  # of its value: how far one step can lower a state that is kept positive
 _BETWEEN_ROOTS = 2  # every other start of this sort lies between two roots, where a saddle with a small basin may be
-_BESIDE_A_ROOT = 6  # this sort goes by the latest root, if there is one: the scale may be far off
+_BESIDE_A_ROOT = 6  # this sort is a multiple of the latest root, if there is one, since the scale may be far off
 
 
 def scales(own: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Each state's order of size in the search: from its bounds if it has both, and otherwise its `own` scale."""
+    """Return each state's order of size in the search: from its bounds if it has both, or else its `own` scale."""
     reach = np.maximum(abs(low), abs(high))
     return np.where(np.isfinite(reach), reach / 4, own)
 
 
 def starts(count: int, scale: np.ndarray, low: np.ndarray, high: np.ndarray, is_rational: bool) -> Starts:
-    """For a rational model some lie outside the box, where the roots may be that complete a count."""
+    """Make `count` quasi-random starts, spread over many orders of magnitude around `scale`.
+
+    They come from a Kronecker sequence: the multiples of the square roots of primes, modulo 1. For a rational model
+    some lie outside the box, since roots there may be needed to reach the bound on the number of roots.
+    """
     size, number, sorts = len(scale), np.arange(count)[:, None], np.array(_RATIONAL if is_rational else _OTHER, float)
     turn, sort = np.divmod(number, len(sorts))
     strides = np.sqrt(_primes(2 * size + 1))  # their multiples, modulo 1, spread evenly
@@ -49,6 +53,7 @@ def starts(count: int, scale: np.ndarray, low: np.ndarray, high: np.ndarray, is_
 
 
 def _primes(count: int) -> np.ndarray:
+    """Return the first `count` primes, by the sieve of Eratosthenes."""
     is_prime = np.arange(20 * count) > 1
     for factor in range(2, math.isqrt(len(is_prime)) + 1):
         is_prime[factor * factor :: factor] = False

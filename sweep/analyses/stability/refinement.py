@@ -1,8 +1,9 @@
 """Recover the digits of a state that is a minute part of a conserved total.
 
-Each total replaces one state's equation, and the rounding errors of the other equations flow towards that state. They
-drown the small states on their way, unless it is the one with the largest fluxes. Which that is differs from root to
-root, so a root that has come out blurred is enclosed again, with the dependent states that suit it.
+Each total replaces the equation of one *dependent* state, and the rounding errors of the other equations pass on to
+that state. They swamp the small states on their way, unless the dependent state is the one with the largest fluxes.
+Which that is differs from root to root. So a root whose enclosure is wide is verified again, with the dependent states
+that suit it.
 """
 
 from __future__ import annotations
@@ -16,11 +17,11 @@ from sweep.model.numeric.scope import ARRAY_BALLS
 from sweep_kernels import stability
 from sweep_kernels.stability import Proof, Verified
 
-_BLURRED = 1e-10  # a radius, as a share of its state
-_MUCH_LARGER = 100.0
+_BLURRED = 1e-10  # a radius above this share of its state is worth refining
+_MUCH_LARGER = 100.0  # how much larger another state's flux must be, for it to become the dependent one
 
 
-def sharpen(roots: Verified, batch: Batch, totals: Totals, present: np.ndarray, scales: np.ndarray) -> None:
+def refine(roots: Verified, batch: Batch, totals: Totals, present: np.ndarray, scales: np.ndarray) -> None:
     """Improve the positions and radii of `roots`, one at each point of `batch`, in place."""
     x, radius = roots.labelled.position, roots.radius
     blurred = np.flatnonzero((roots.proof == Proof.REGULAR) & (radius > _BLURRED * abs(x)).any(axis=1))
@@ -30,8 +31,8 @@ def sharpen(roots: Verified, batch: Batch, totals: Totals, present: np.ndarray, 
     may_depend = present & ~totals.populations
     # The rounding error of a slope measures the size of its terms. This is (totals, states, roots).
     fluxes = abs(totals.equations(own).value[:, :-1]) * own.bounded_slopes(x[blurred].T).radius * may_depend[:, None]
-    now = fluxes[:, list(totals.elimination(present).echelon)].max(axis=1, initial=0)
-    can_gain = (fluxes.max(axis=1) > _MUCH_LARGER * now).any(axis=0)
+    current = fluxes[:, list(totals.elimination(present).echelon)].max(axis=1, initial=0)
+    can_gain = (fluxes.max(axis=1) > _MUCH_LARGER * current).any(axis=0)
     choices, which = np.unique(fluxes.argmax(axis=1).T[can_gain], axis=0, return_inverse=True)
     for number, choice in enumerate(choices):
         rows = blurred[can_gain][which.reshape(-1) == number]

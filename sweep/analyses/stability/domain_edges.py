@@ -1,4 +1,4 @@
-"""Propose equilibria on the edge of the equations' domain, such as x = 1 where they hold (1 - x)^1.3.
+"""Propose equilibria on the edge of the equations' domain, such as x = 1 if they contain (1 - x)^1.3.
 
 Newton's method oversteps such a root, into a region where the equations have no value. From a start that lies on the
 edge, it has only the other states to find.
@@ -21,7 +21,7 @@ _NUDGE, _ON_THE_EDGE = 1e-4, 1e-14  # shares of a state's size
 def proposals(
     edges: Sequence[Expr], batch: Batch, present: np.ndarray, starts: np.ndarray, scales: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """States at which one of `edges` is zero, (proposals, states), after the points that they belong to.
+    """Find states at which one of `edges` is zero. Return the point that each belongs to, and (proposals, states).
 
     Each is one of the first `starts`, (starts, states), moved along a single state that is present.
     """
@@ -38,7 +38,7 @@ def proposals(
 
 
 def _move_to_zero(edge: Expr, batch: Batch, x: np.ndarray, state: int, scale: float) -> np.ndarray:
-    """Newton's method along one state of `x`, (states, points), in place. Returns where it converged."""
+    """Solve `edge` = 0 for one state of `x`, (states, points), in place by Newton's method. Say where it converged."""
     for _ in range(_ITERATIONS):
         nudged = x.copy()
         nudged[state] += (nudge := _NUDGE * (abs(x[state]) + _NUDGE * scale))

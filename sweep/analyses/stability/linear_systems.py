@@ -1,4 +1,4 @@
-"""Solve batches of linear systems in balls, the singular ones too."""
+"""Solve batches of linear systems a @ x + r = 0 in ball arithmetic, the singular ones too."""
 
 from __future__ import annotations
 
@@ -13,15 +13,22 @@ SHARP = 2.0**-30  # a density or a rate counts as zero only if it is known to th
 
 
 class Solutions(NamedTuple):
+    """The solutions of a batch of linear systems, with their error bounds."""
+
     x: Ball  # (systems, unknowns). Of a continuum, one point well inside the box.
-    nullity: np.ndarray
+    nullity: np.ndarray  # the dimension of the set of solutions, or UNKNOWN or NO_SOLUTION
     drift: np.ndarray  # (systems, unknowns, unknowns): x is off by a sum of these columns, each times -1..1
 
     def take(self, key: np.ndarray) -> Solutions:
+        """Return the solutions of the systems that `key` selects."""
         return Solutions(self.x[key], self.nullity[key], self.drift[key])
 
     def rates(self, a: Ball, r: Ball) -> Ball:
-        """a @ x + r. The errors of x often cancel in it. One that holds zero but is not sharp has no bound."""
+        """Evaluate a @ x + r for other rows `a` and `r`, such as the growth rates of the absent species.
+
+        The errors of x often cancel in it, which `drift` takes into account. A rate whose ball holds zero, but is wider
+        than `SHARP` allows, gets an infinite radius.
+        """
         rates = affine(a, Ball(self.x.value, np.zeros_like(self.x.value)), r)
         second_order = _apply(a.radius + EPSILON * abs(a.value), self.x.radius)
         rates = Ball(rates.value, rates.radius + abs(a.value @ self.drift).sum(axis=2) + second_order)
@@ -29,12 +36,13 @@ class Solutions(NamedTuple):
         return Ball(rates.value, np.where(is_blurred, np.inf, rates.radius))
 
     def has_blurred_zero(self, a: Ball, r: Ball) -> np.ndarray:
-        """Whether an unknown holds zero only because the system, a @ x + r = 0, is ill conditioned."""
+        """Say whether an unknown's ball holds zero only because the system, a @ x + r = 0, is ill conditioned."""
         terms = self._terms(a, r)
         effects = _apply(abs(a.value), np.where(self.x.holds_zero, self.x.radius, 0))
         return ((terms > 0) & (effects > SHARP * terms)).any(axis=1)
 
     def _terms(self, a: Ball, r: Ball) -> np.ndarray:
+        """Sum the absolute values of the terms of each row of a @ x + r, without the unknowns that may be zero."""
         return _apply(abs(a.value), np.where(self.x.holds_zero, 0, abs(self.x.value))) + abs(r.value)
 
 
@@ -43,7 +51,7 @@ def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 
 def affine(matrices: Ball, x: Ball, constant: Ball) -> Ball:
-    """matrices @ x + constant"""
+    """Evaluate matrices @ x + constant in balls."""
     sizes = abs(matrices.value)
     rounding = EPSILON * (1 + np.sqrt(np.count_nonzero(matrices.value, axis=-1)) + 0.5 * np.log2(1 + x.value.shape[-1]))
     terms = _apply(sizes, abs(x.value)) + abs(constant.value)
@@ -52,7 +60,12 @@ def affine(matrices: Ball, x: Ball, constant: Ball) -> Ball:
 
 
 def solve(a: Ball, r: Ball, low: np.ndarray, high: np.ndarray) -> Solutions:
-    """a @ x + r = 0. The box matters only to a continuum, which counts if it passes through its inside."""
+    """Solve each system a @ x + r = 0, with error bounds.
+
+    The systems are equilibrated, and solved with one step of iterative refinement. Those that may be singular go to a
+    singular value decomposition. The box from `low` to `high` matters only to a continuum of solutions, which counts if
+    it passes through the box's inside.
+    """
     count, size = r.value.shape
     if size == 0:
         return Solutions(r, np.zeros(count, int), a.value)
@@ -82,18 +95,22 @@ def solve(a: Ball, r: Ball, low: np.ndarray, high: np.ndarray) -> Solutions:
 
 
 def _leaves_range(values: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """Whether scaling comes near underflow or overflow, of which radii know nothing."""
+    """Say whether scaling comes near underflow or overflow, which the radii do not account for."""
     sizes = abs(values * factors)
     return ((values != 0) & ~((sizes > 1e-280) & (sizes < 1e280))).any(axis=1)
 
 
 def _equilibrating(a: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Powers of two for the rows and the columns. Columns come first, which undoes any choice of units."""
+    """Return the powers of two that equilibrate the rows and the columns.
+
+    The columns are scaled first, which undoes any choice of units.
+    """
     columns = 2.0 ** -np.frexp(abs(a).max(axis=1))[1]
     return 2.0 ** -np.frexp(abs(a * columns[:, None, :]).max(axis=2))[1], columns
 
 
 def _inverses(a: np.ndarray) -> np.ndarray:
+    """Invert a stack of matrices, and give NaN for those that are singular."""
     try:
         return np.linalg.inv(a)
     except np.linalg.LinAlgError:
@@ -103,6 +120,11 @@ def _inverses(a: np.ndarray) -> np.ndarray:
 
 
 def _singular(a: Ball, r: Ball, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Solve systems that may be singular by the singular value decomposition. Return x, its radii and the nullity.
+
+    The nullity is `UNKNOWN` unless a wide gap in the singular values makes the rank clear. It is `NO_SOLUTION` if the
+    system is inconsistent, or if its solutions miss the box.
+    """
     left, values, right = np.linalg.svd(a.value)
     size = values.shape[1]
     noise = 2 * (np.linalg.norm(a.radius, axis=(1, 2)) + size * EPSILON * values[:, 0])
@@ -111,7 +133,7 @@ def _singular(a: Ball, r: Ball, low: np.ndarray, high: np.ndarray) -> tuple[np.n
     blur = 16 * noise / np.where(is_null, np.inf, values).min(axis=1) + size * EPSILON  # of the singular vectors
     slack = blur * np.linalg.norm(r.value, axis=1) + 4 * np.linalg.norm(r.radius, axis=1)
     consistent = np.linalg.norm(np.where(is_null, projected, 0), axis=1) <= slack
-    is_clear = is_null.any(axis=1) & (blur < SHARP)  # its rank is, by a wide gap in the singular values
+    is_clear = is_null.any(axis=1) & (blur < SHARP)  # a wide gap in the singular values makes the rank clear
     nullity = np.where(is_clear, np.where(consistent, is_null.sum(axis=1), NO_SOLUTION), UNKNOWN)
     for k in np.flatnonzero(nullity > 0):
         inside = _inner_point(x[k], right[k, is_null[k]].T, low[k], high[k], blur[k])
@@ -120,7 +142,7 @@ def _singular(a: Ball, r: Ball, low: np.ndarray, high: np.ndarray) -> tuple[np.n
 
 
 def _inner_point(x: np.ndarray, null: np.ndarray, low: np.ndarray, high: np.ndarray, blur: float) -> np.ndarray | None:
-    """A point x + null @ z inside the box, with no coordinate zero; None if there is none."""
+    """Find a point x + null @ z inside the box, with no coordinate zero, or return None if there is none."""
     scale = abs(x).max() or 1.0
     null, least = np.where(abs(null) <= blur, 0, null), 16 * blur * scale
 

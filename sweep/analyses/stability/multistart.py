@@ -1,4 +1,9 @@
-"""The equilibria of any autonomous model: Newton's method from many starts on each invariant face, then proof."""
+"""Find the equilibria of any autonomous model, by Newton's method from many starts on each invariant face.
+
+Newton's method only *proposes* roots. Each is then verified by an interval Newton step in ball arithmetic. The search
+of a face is complete if it proves as many distinct roots as a bound on their number allows, and is otherwise heuristic.
+Roots are kept in flat lists, in which `owners` gives the point of the batch that each belongs to.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analyses.stability import edges, faces, labelling, sharpening, starts
+from sweep.analyses.stability import domain_edges, faces, labelling, refinement, starts
 from sweep.model.geometry.totals import Totals
 from sweep.model.language.symbolic import Expr
 from sweep.model.numeric.batch import Batch
@@ -22,13 +27,13 @@ from sweep_kernels.equations import Field
 from sweep_kernels.stability import Labelled, Proof, Verified
 from sweep_kernels.stability.sizes import NO_DIRECTIONS
 
-_COUNTED_STATES = 8  # beyond this a count of roots is hardly ever reached
+_COUNTED_STATES = 8  # with more states, a bound on the number of roots is hardly ever reached
 _SPARE_PLACES = 16  # for roots outside the box
 _SAME_SINGULAR = 1e-4  # a multiple root is known only to a root of the rounding error
 _FLOOR = 1e-8  # of a state's scale, as in the search
-_MOST_AXES = 8
-_DROWNED = 1e-3
-_SLOW, _PAST_TWIN = 1e-12, 1e-5  # shares of |x| + _FLOOR*scale
+_MOST_AXES = 8  # along which a singular root is nudged, to see whether it lies on a continuum
+_DROWNED = 1e-3  # a residual means nothing if its rounding error is above this share of its ordinary size
+_SLOW, _PAST_CLOSE_ROOT = 1e-12, 1e-5  # of |x| + _FLOOR*scale: an unconverged error; where to try next
 
 
 class SearchPlan(NamedTuple):
@@ -48,12 +53,14 @@ class SearchPlan(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    search: np.ndarray
+    """How far the list of each point's equilibria can be relied on."""
+
+    search: np.ndarray  # a `Search` code
     borderline: np.ndarray  # whether an equilibrium was just merging with one of fewer populations, or was too vague
 
 
-def counts(shape: Shape, present: np.ndarray, totals: Totals) -> list[RootCount]:
-    """A bound on the number of equilibria of each face."""
+def root_counts(shape: Shape, present: np.ndarray, totals: Totals) -> list[RootCount]:
+    """Bound the number of equilibria on each face in `present`, (faces, states), where the model's form allows it."""
     system = shape.system
     if not system.is_written_out or shape.count > _COUNTED_STATES:
         return [RootCount()] * len(present)
@@ -72,7 +79,7 @@ def counts(shape: Shape, present: np.ndarray, totals: Totals) -> list[RootCount]
 
 
 def find(batch: Batch, plan: SearchPlan, out: Labelled, stop: np.ndarray) -> Outcome:
-    """Fill `out`, (points, slots): by face, and within a face by position."""
+    """Find and label the equilibria of a batch into `out`, (points, slots), sorted by face and then by position."""
     plain, balls, slots = bind(batch), bind(batch, ARRAY_BALLS), out.kind.shape[1]
     out.put(slice(None), Labelled(np.nan, Kind.ABSENT, Verdict.ABSENT, np.nan, NO_DIRECTIONS))  # type: ignore[arg-type]
     sound = np.isfinite(plain.constants.varying).all(axis=0) & np.isfinite(np.delete(*plain.constants[:2])).all()
@@ -81,7 +88,7 @@ def find(batch: Batch, plan: SearchPlan, out: Labelled, stop: np.ndarray) -> Out
     search = np.where(sound, Search.COMPLETE, Search.FAILED).astype(np.int8)
     filled, borderline = np.zeros(batch.count, int), np.zeros(batch.count, bool)
     for number, (present, count) in enumerate(
-        zip(plan.faces, counts(batch.shape, plan.faces, plan.totals), strict=True)
+        zip(plan.faces, root_counts(batch.shape, plan.faces, plan.totals), strict=True)
     ):
         possible, fields = sound.copy(), [plain, balls]
         if plan.totals:
@@ -93,7 +100,7 @@ def find(batch: Batch, plan: SearchPlan, out: Labelled, stop: np.ndarray) -> Out
             possible &= settled(batch.scope(ARRAY_BALLS)(obstacle)).value == 0
         if stop[0] or not len(points := np.flatnonzero(possible)):
             continue
-        face = _Face(batch.take(points), fields[0].take(points), fields[1].take(points), present, plan)
+        face = _FaceSearch(batch.take(points), fields[0].take(points), fields[1].take(points), present, plan)
         face.search(count.most, slots, stop)
         search[points] = np.maximum(search[points], face.outcome)
         borderline[points] |= face.borderline
@@ -109,36 +116,49 @@ def find(batch: Batch, plan: SearchPlan, out: Labelled, stop: np.ndarray) -> Out
 
 
 def _place(found: Labelled, out: Labelled, entries: np.ndarray) -> None:
-    """`out.put`, several times faster. `entries` count through the points and slots of `out`."""
+    """Copy equilibria into `out`, as `out.put` does but several times faster.
+
+    `entries` are flat indices into the points and slots of `out`.
+    """
     for array, values in zip(out[1:], found[1:], strict=True):
         array.put(entries, values)
     for state, values in enumerate(found.position.T):
         out.position.put(entries * found.position.shape[1] + state, values)
 
 
-class _Face:
-    """After `search`: the equilibria `found`, the points that are their `owners`, and each point's `outcome`."""
+class _FaceSearch:
+    """The search for the equilibria on one face, at every point of a batch.
+
+    `plain` and `balls` are the vector field in floats and in balls. `search` sets the equilibria `found`, the points
+    that are their `owners`, and each point's `outcome` and `borderline`.
+    """
 
     def __init__(self, batch: Batch, plain: Field, balls: Field, present: np.ndarray, plan: SearchPlan) -> None:
         self.plain, self.balls, self.present, self.plan = plain, balls, present, plan
         self.batch, self.invariant, self.count = batch, faces.invariant(batch.shape), batch.count
 
     def verify(self, owners: np.ndarray, x: np.ndarray, jacobians: bool = False) -> Verified:
+        """Refine each proposal in `x`, try to prove it a root, and label it where the kernel can."""
         checked = stability.verify(self.balls.take(owners), self.present, self.plan.scales, x, jacobians)
         # NumPy is several times faster along a long axis than across a few states.
         labelled = checked.labelled._replace(position=np.asfortranarray(checked.labelled.position))
         return checked._replace(labelled=labelled, radius=np.asfortranarray(checked.radius))
 
     def any_of(self, owners: np.ndarray) -> np.ndarray:
+        """Say for each point whether it is among `owners`."""
         return np.bincount(owners, minlength=self.count) > 0
 
     def search(self, most: int | None, slots: int, stop: np.ndarray) -> None:
+        """Propose and verify roots, and keep and label the distinct ones that are in the box and on no smaller face.
+
+        `most` is the bound on the number of roots, or None if there is none.
+        """
         plan, present = self.plan, self.present
         most = most if present.any() else 1
         places = min(slots + _SPARE_PLACES, (most or slots + _SPARE_PLACES) + 3)
         if present.any():
             table = starts.starts(plan.starts, plan.scales, plan.low, plan.high, is_rational=most is not None)
-            # Roots outside the box matter only where they can complete a count.
+            # Roots outside the box matter only where they can help to reach the bound on the number of roots.
             box = (plan.low - np.inf, plan.high + np.inf) if most else (plan.low, plan.high)
             roots, found = stability.propose(
                 self.plain, present, plan.scales, plan.angles, table, box, most or places + 1, places, stop
@@ -148,17 +168,17 @@ class _Face:
         owners, columns = np.nonzero(np.arange(min(found.max(), places)) < found[:, None])
         proposals = np.asfortranarray(roots.reshape(-1, len(present)).take(owners * roots.shape[1] + columns, axis=0))
         if plan.edges and present.any():
-            more = edges.proposals(plan.edges, self.batch, present, table.points, plan.scales)
+            more = domain_edges.proposals(plan.edges, self.batch, present, table.points, plan.scales)
             order = np.argsort(owners := np.concatenate([owners, more[0]]), kind="stable")
             owners, proposals = owners[order], np.asfortranarray(np.vstack([proposals, more[1]])[order])
-        owners, proposals, checked = self.verify_with_twins(owners, proposals)
+        owners, proposals, checked = self.verify_with_close_roots(owners, proposals)
         if self.balls.plan is not None:
-            sharpening.sharpen(checked, self.batch.take(owners), plan.totals, present, plan.scales)
+            refinement.refine(checked, self.batch.take(owners), plan.totals, present, plan.scales)
         x, radius, proof = checked.labelled.position, checked.radius, checked.proof
 
         is_root, on_continuum = (proof != Proof.NO_ROOT) & (proof != Proof.VAGUE), np.zeros(len(owners), bool)
         if len(singular := np.flatnonzero(_is_singular(proof))):
-            on_continuum[singular] = self.slides(owners[singular], x[singular])
+            on_continuum[singular] = self.lies_on_a_continuum(owners[singular], x[singular])
             is_root[singular] &= ~self.is_lost_in_rounding(owners[singular], proposals[singular])
             is_root &= ~(on_continuum & (proof == Proof.FLAT))  # a function that has saturated, and no root
         reach = np.where((proof > Proof.REGULAR)[:, None], _SAME_SINGULAR * (abs(x) + 1e-4 * plan.scales), radius)
@@ -176,7 +196,7 @@ class _Face:
         is_root &= in_box
         is_merging = is_root & is_zero[:, present & self.plain.populations].any(axis=1)
         if len(merging := np.flatnonzero(is_merging)):  # if it repels in another direction, its side does not matter
-            is_merging[merging] = self.label_slowly(owners[merging], proposals[merging]).directions <= 0
+            is_merging[merging] = self.label_by_eigenvalues(owners[merging], proposals[merging]).directions <= 0
         self.borderline = self.any_of(owners[is_merging | (in_box & (proof == Proof.VAGUE))])
         is_root &= ~is_zero[:, present & self.invariant].any(axis=1)  # it belongs to a smaller face
         is_root &= ~_repeats(owners, is_root & on_continuum, x, np.full_like(x, np.inf))  # one stands for a continuum
@@ -194,12 +214,15 @@ class _Face:
             kept = kept[np.lexsort([*x[kept].T[::-1], *x[kept].astype(np.float32).T[::-1], owners[kept]])]
         self.owners, self.found = owners[kept], checked.labelled.take(kept)
         if len(pending := np.flatnonzero(self.found.kind == Kind.NOT_COMPUTED)):
-            self.found.put(pending, self.label_slowly(self.owners[pending], proposals[kept[pending]]))
+            self.found.put(pending, self.label_by_eigenvalues(self.owners[pending], proposals[kept[pending]]))
 
-    def verify_with_twins(self, owners: np.ndarray, proposals: np.ndarray) -> tuple[np.ndarray, np.ndarray, Verified]:
-        """Newton's method is slow near a multiple root or two close ones, and the search takes those for one.
+    def verify_with_close_roots(
+        self, owners: np.ndarray, proposals: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, Verified]:
+        """Verify the proposals and more beside those that had not converged. Return owners, proposals and results.
 
-        So wherever a proposal was still off, this also tries both sides of it, and exactly 0 for what is nearly so.
+        Newton's method is slow near a multiple root or two close ones, and the search takes those for one. So wherever
+        a proposal was still off, this also tries both sides of it, and exactly 0 for the states that are nearly so.
         """
         checked = self.verify(owners, proposals)
         size = abs(proposals) + _FLOOR * self.plan.scales
@@ -208,7 +231,7 @@ class _Face:
         share = (abs(error) / size).max(axis=1)
         if not len(slow := np.flatnonzero((share > _SLOW) | (checked.proof == Proof.NO_ROOT))):
             return owners, proposals, checked
-        x, offset = proposals[slow], error[slow] * (_PAST_TWIN / np.maximum(share[slow, None], 1e-300))
+        x, offset = proposals[slow], error[slow] * (_PAST_CLOSE_ROOT / np.maximum(share[slow, None], 1e-300))
         proposals = np.vstack([proposals, np.where(abs(x) < _FLOOR * self.plan.scales, 0, x), x + offset, x - offset])
         owners, first = np.concatenate([owners, np.tile(owners[slow], 3)]), len(owners)
         more = self.verify(owners[first:], proposals[first:])
@@ -221,27 +244,28 @@ class _Face:
         labelled, (radius, proof, nullity) = joined(checked.labelled, more.labelled), joined(checked[1:4], more[1:4])
         return owners[order], proposals[order], Verified(Labelled(*labelled), radius, proof, nullity, None)
 
-    def slides(self, owners: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """Whether a singular root, once nudged, settles on another singular root, and not on itself again."""
-        size, slides = abs(x) + 0.1 * self.plan.scales, np.zeros(len(x), bool)
+    def lies_on_a_continuum(self, owners: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Say whether each singular root is one of a continuum: once nudged, it settles on another singular root."""
+        size, is_on_one = abs(x) + 0.1 * self.plan.scales, np.zeros(len(x), bool)
         # Where several lines of roots meet, Newton's method comes back to the junction unless it starts on one.
         axes = np.eye(len(self.present))[self.present][:_MOST_AXES]
         for direction in (self.present / (1 + 0.618 * np.arange(len(self.present))), *axes):
-            left = np.flatnonzero(~slides)
+            left = np.flatnonzero(~is_on_one)
             again = self.verify(owners[left], x[left] + 0.01 * size[left] * direction)
             has_moved = (abs(again.labelled.position - x[left]) > 3 * _SAME_SINGULAR * size[left]).any(axis=1)
-            slides[left] = _is_singular(again.proof) & has_moved
-        return slides
+            is_on_one[left] = _is_singular(again.proof) & has_moved
+        return is_on_one
 
     def is_lost_in_rounding(self, owners: np.ndarray, proposals: np.ndarray) -> np.ndarray:
-        """Whether a residual's rounding error rivals that rate's ordinary size, so that its vanishing means nothing."""
+        """Say whether a residual's rounding error rivals its ordinary size, so that its vanishing means nothing."""
         noise = self.verify(owners, proposals, jacobians=True).jacobian[:, :, -1, 1]
         ordinary = self.plan.scales * self.present / (1.1 + 0.618 * np.arange(len(self.present)))
         rates, slopes = self.plain.take(owners).rates(np.tile(ordinary, (len(owners), 1)))
         is_solved = self.present & ~self.plain.dependent
         return (noise > _DROWNED * (abs(rates) + abs(slopes) @ ordinary))[:, is_solved].any(axis=1)
 
-    def label_slowly(self, owners: np.ndarray, proposals: np.ndarray) -> Labelled:
+    def label_by_eigenvalues(self, owners: np.ndarray, proposals: np.ndarray) -> Labelled:
+        """Label roots from the eigenvalues of their Jacobians, which is slower than the kernel but decides more."""
         checked = self.verify(owners, proposals, jacobians=True)
         jacobian = Ball(checked.jacobian[..., 0], checked.jacobian[..., 1])
         inside, outside = np.flatnonzero(self.present & ~self.balls.dependent), np.flatnonzero(~self.present)
@@ -256,7 +280,7 @@ def _is_singular(proof: np.ndarray) -> np.ndarray:
 
 
 def _repeats(owners: np.ndarray, counted: np.ndarray, x: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    """Those that are within reach of an earlier one of the same point. `owners` is sorted."""
+    """Say which of the `counted` roots are within reach of an earlier one of the same point. `owners` is sorted."""
     repeats, chosen = np.zeros(len(owners), bool), np.flatnonzero(counted)
     if not len(chosen) or np.diff(owners).all():
         return repeats
