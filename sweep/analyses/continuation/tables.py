@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-Table = TypeVar("Rows", bound=tuple)
+Table = TypeVar("Table", bound=tuple)
 
 
 def take(table: Table, key: Any) -> Table:
