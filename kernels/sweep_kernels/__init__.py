@@ -1,4 +1,7 @@
-"""The compiled half of sweep: arrays in, arrays out. Not a public interface."""
+"""The compiled half of sweep, which takes arrays and returns arrays.
+
+It is not a public interface.
+"""
 
 from pathlib import Path
 

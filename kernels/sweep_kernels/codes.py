@@ -1,9 +1,14 @@
-"""The category codes that kernels write. Stores hold these numbers, so a code is never changed or reused."""
+"""The category codes that kernels write.
+
+Stores hold these numbers, so a code is never changed or reused.
+"""
 
 from enum import IntEnum
 
 
 class Status(IntEnum):
+    """How the integration of a point ended."""
+
     NOT_COMPUTED = 0
     OK = 1
     DIVERGED = 2
@@ -17,6 +22,8 @@ STIFF = -1  # in place of a status, while a point waits for the Rosenbrock kerne
 
 
 class Kind(IntEnum):
+    """The type of an equilibrium, by the eigenvalues of its Jacobian."""
+
     NOT_COMPUTED = 0
     ABSENT = 1
     STABLE_NODE = 2
@@ -42,6 +49,8 @@ class Verdict(IntEnum):
 
 
 class Search(IntEnum):
+    """How complete a point's list of equilibria, or a line's list of bifurcations, is known to be."""
+
     NOT_COMPUTED = 0
     COMPLETE = 1
     HEURISTIC = 2
@@ -51,7 +60,10 @@ class Search(IntEnum):
 
 
 class Regime(IntEnum):
-    """The regimes that name no equilibrium. The k-th set of states has the code `len(Regime) + k`."""
+    """The outcomes at a point that cannot be named after the states present at its one stable equilibrium.
+
+    The other outcomes follow these: the k-th set of states has the code `len(Regime) + k`.
+    """
 
     NOT_COMPUTED = 0
     NONE = 1
@@ -60,6 +72,8 @@ class Regime(IntEnum):
 
 
 class Attractor(IntEnum):
+    """What a trajectory does in the long run."""
+
     NOT_COMPUTED = 0
     EQUILIBRIUM = 1
     CYCLE = 2

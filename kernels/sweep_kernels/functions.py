@@ -16,7 +16,10 @@ EVERYWHERE = (-math.inf, math.inf)
 
 
 class Function(NamedTuple):
-    """One function. In SymPy it is an inert function of the same name, which is evaluated only at `exact` points."""
+    """The declaration of one mathematical function: its implementations, its derivative and its properties.
+
+    In SymPy it is an inert function of the same name, which is evaluated only at the `exact` point.
+    """
 
     lanes: str  # its lane code, as module.name within `lanes.elementary`
     arrays: str  # its ufunc, as module.name
@@ -114,7 +117,7 @@ FUNCTIONS = {
     "sign": Function("basic.sign", "numpy.sign", None, increases_on=EVERYWHERE),
     "min": Function("basic.minimum", "numpy.minimum", None, arguments=2),
     "max": Function("basic.maximum", "numpy.maximum", None, arguments=2),
-    # The operator ^, for an exponent that is no small whole number. This derivative is the one by the base.
+    # The operator ^, for an exponent that is no small whole number. Its derivative here is that by the base.
     "pow": Function("logarithm.power", "numpy.power", _of_power, arguments=2, has_branch_point=True),
 }
 UNARY = tuple(name for name, function in FUNCTIONS.items() if function.arguments == 1)
@@ -122,15 +125,16 @@ UNARY = tuple(name for name, function in FUNCTIONS.items() if function.arguments
 
 @cache
 def _load(path: str) -> Callable[..., Any]:
+    """Import the function that `path` names, as module.name."""
     module, _, name = path.rpartition(".")
     return getattr(importlib.import_module(module), name)
 
 
 def on_arrays(name: str) -> Any:
-    """Give a function's ufunc."""
+    """Return the ufunc that applies a function to NumPy arrays."""
     return _load(FUNCTIONS[name].arrays)
 
 
 def on_lanes(name: str) -> Callable[..., Any]:
-    """Give a function's lane code."""
+    """Return the lane code that applies a function inside a kernel."""
     return _load(f"sweep_kernels.lanes.elementary.{FUNCTIONS[name].lanes}")

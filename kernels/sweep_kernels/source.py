@@ -1,4 +1,4 @@
-"""Which source a package was loaded from, so that an upgrade under a running process can be noticed."""
+"""A record of the source that a package was loaded from, to notice an upgrade under a running process."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ class Source(NamedTuple):
 
     @classmethod
     def read(cls, folder: Path) -> Source:
+        """Take the digest and the time stamps of the Python files below a folder."""
         digest, stamps = hashlib.sha256(), []
         try:
             for name in sorted(path.relative_to(folder).as_posix() for path in folder.rglob("[!.]*.py")):
@@ -28,5 +29,5 @@ class Source(NamedTuple):
         return cls(folder, digest.hexdigest() if stamps else None, tuple(stamps))
 
     def is_untouched(self) -> bool:
-        """Whether every module imported since that moment must have come from those same files."""
+        """Say whether the files are still as they were read, so that every module imported since came from them."""
         return self.digest is not None and Source.read(self.folder) == self

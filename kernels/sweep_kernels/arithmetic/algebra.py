@@ -10,32 +10,39 @@ from sweep_kernels.functions import FUNCTIONS
 
 
 class Algebra(ABC):
+    """The operations on one kind of number, apart from the arithmetic operators that the numbers have themselves."""
+
     parts = 1  # how many plain numbers hold one of these
 
     @abstractmethod
     def exact(self, value: Any) -> Any:
-        """A plain number, taken as free of error and constant."""
+        """Convert a plain number to this kind, taking it as constant and free of error."""
 
     @abstractmethod
     def call(self, name: str, *arguments: Any) -> Any:
-        """A function of the equation language."""
+        """Apply the function that has this name in `FUNCTIONS`."""
 
     @abstractmethod
     def compare(self, sign: str, left: Any, right: Any) -> Any:
-        """A condition, which supports & | and ~."""
+        """Compare two numbers by one of the signs <, <= and ==.
+
+        The result is a condition, which supports the operators `&`, `|` and `~`.
+        """
 
     @abstractmethod
-    def select(self, condition: Any, if_true: Any, if_false: Any) -> Any: ...
+    def select(self, condition: Any, if_true: Any, if_false: Any) -> Any:
+        """Choose between two numbers by a condition, in each lane or element."""
 
     def condition(self, mask: Any) -> Any:
-        """A plain condition, taken as beyond doubt."""
+        """Convert a plain mask to a condition of this algebra, taking it as beyond doubt."""
         return mask
 
     def split(self, number: Any) -> list[Any]:
-        """Its plain parts, the value first."""
+        """List the plain numbers that hold a number, its value first."""
         return [number]
 
     def join(self, parts: Sequence[Any]) -> Any:
+        """Build a number from the plain parts that `split` lists."""
         return parts[0]
 
 
@@ -43,7 +50,10 @@ PIECEWISE = tuple(name for name, function in FUNCTIONS.items() if function.deriv
 
 
 def piecewise(algebra: Algebra, name: str, x: Any, other: Any = None) -> Any:
-    """The functions with a kink or a jump, as choices, so that each kind of number treats them as it treats `if`."""
+    """Evaluate min, max, abs or sign as a choice between smooth branches.
+
+    Each kind of number then treats their kinks and jumps as it treats those of `if`.
+    """
     if name in ("min", "max"):
         return algebra.select(algebra.compare("<", *((other, x) if name == "min" else (x, other))), other, x)
     zero = algebra.exact(0.0)
@@ -54,7 +64,7 @@ def piecewise(algebra: Algebra, name: str, x: Any, other: Any = None) -> Any:
 
 
 def partial(algebra: Algebra, name: str, arguments: Sequence[Any], value: Any, by: int) -> Any:
-    """The derivative of a smooth function, whose `value` is known, by one of its arguments."""
+    """Return the derivative of a smooth function by argument number `by`, given its `value` there."""
     if name == "pow":  # where a factor of the derivative is zero, the other may be infinite
         vanishes, zero = is_zero(algebra, value if by else arguments[1]), algebra.exact(0.0)
         if by:
@@ -66,7 +76,7 @@ def partial(algebra: Algebra, name: str, arguments: Sequence[Any], value: Any, b
 
 
 def is_zero(algebra: Algebra, number: Any) -> Any:
-    """The condition that every part of a number is exactly 0."""
+    """Return the condition that every part of a number is exactly 0."""
     first, *others = (abs(part) <= 0 for part in algebra.split(number))
     for other in others:
         first = first & other

@@ -1,4 +1,8 @@
-"""Balls: a value, and a radius that bounds its error from the inputs and from every rounding since."""
+"""Ball (midpoint-radius) arithmetic: each value has a radius that bounds its error.
+
+The radius covers the errors of the inputs and every rounding since. It is computed in ordinary rounding, with room to
+spare, and for a function only to first order. So it is a bound only while radii are minute.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +17,14 @@ from sweep_kernels.functions import FUNCTIONS
 EPSILON = 2.0**-52  # twice a rounding error, which leaves room for the rounding of the radius itself
 TINY = 1e-300  # stands for what underflow may have lost
 TIGHT = 2.0**-33  # a part of an eigenvalue may count as zero only if it is known to this share of the modulus
-_EDGE = 2.0  # radii
+_EDGE = 2.0  # within this many radii of zero, the base of a root or a power may be zero
 _CLEARANCE = 1024.0  # within this many radii of a pole, a value is unknown. Its radius could make it pass for zero.
 
 
 @dataclass(frozen=True)
 class Ball:
+    """The interval value ± radius, where both are plain numbers: lanes, arrays or floats."""
+
     value: Any
     radius: Any = 0.0  # the Python float 0.0 costs nothing in a kernel
 
@@ -26,22 +32,27 @@ class Ball:
 
     @property
     def is_exact(self) -> bool:
+        """Whether the radius is the Python float 0, which is known while a kernel is compiled."""
         return isinstance(self.radius, float) and self.radius == 0
 
     @property
     def positive(self) -> Any:
+        """Where the whole ball lies above zero."""
         return self.value > self.radius
 
     @property
     def negative(self) -> Any:
+        """Where the whole ball lies below zero."""
         return -self.value > self.radius
 
     @property
     def holds_zero(self) -> Any:
+        """Where the ball contains zero."""
         return abs(self.value) <= self.radius
 
     @property
     def finite(self) -> Any:
+        """Where both the value and the radius are finite."""
         return abs(self.value) + self.radius < math.inf
 
     def __getitem__(self, key: Any) -> Ball:
@@ -72,10 +83,14 @@ class Ball:
         return self._over(other, abs(other.value) - other.radius)
 
     def __rtruediv__(self, other: Any) -> Ball:
-        """A plain number over a ball, which is how a model's equations divide."""
+        """Divide a plain number by a ball, which is how a model's equations divide.
+
+        The radius is not finite if the divisor is within _CLEARANCE radii of zero.
+        """
         return _ball(other)._over(self, abs(self.value) - _CLEARANCE * self.radius)
 
     def _over(self, divisor: Ball, room: Any) -> Ball:
+        """Divide by a ball whose magnitude is taken to be at least `room`."""
         # room + |room| is 0 if the divisor is too near zero, and the radius is then not finite.
         quotient = self.value / divisor.value
         return _rounded(quotient, 2 * (self.radius + abs(quotient) * divisor.radius) / (room + abs(room)))
@@ -88,6 +103,7 @@ def _ball(number: Any) -> Ball:
 
 
 def _rounded(value: Any, *errors: Any) -> Ball:
+    """Make the ball of a computed value, whose radius is the sum of `errors` and of its own rounding error."""
     return Ball(value, sum(errors, EPSILON * abs(value)))
 
 
@@ -99,6 +115,7 @@ class Doubt:
     doubtful: Any = None
 
     def _merged(self, other: Doubt) -> Any:
+        """Return where either of two conditions is in doubt, or None if neither keeps track of that."""
         doubts = [x.doubtful for x in (self, other) if x.doubtful is not None]
         return doubts[0] | doubts[-1] if doubts else None
 
@@ -113,7 +130,10 @@ class Doubt:
 
 
 class Balls(Algebra):
-    """With `wary`, a doubtful choice between branches that differ has an infinite radius: it is a jump or a kink.
+    """The algebra of balls, over an algebra of plain numbers.
+
+    With `wary`, a choice whose condition is in doubt and whose branches differ has an infinite radius: it lies on a
+    jump or a kink.
 
     `tiny` is the radius of an exponential that underflows. In a kernel it must not be subnormal, which is slow.
     """
@@ -151,6 +171,11 @@ class Balls(Algebra):
         return Ball(value, radius)
 
     def call(self, name: str, *arguments: Ball) -> Ball:
+        """Apply a function, with a radius from its own error in ulps and from its slope times each argument's radius.
+
+        The radius is infinite near a pole. For a root or a power of a base that may be zero, it comes from the
+        function's value at the far end of the base's ball, with room to spare.
+        """
         if name in PIECEWISE:
             return piecewise(self, name, *arguments)
         function, base, values = FUNCTIONS[name], arguments[0], [x.value for x in arguments]

@@ -1,4 +1,4 @@
-"""Duals: numbers that carry their exact derivatives (forward-mode differentiation)."""
+"""Dual numbers, which carry their exact derivatives (forward-mode automatic differentiation)."""
 
 from __future__ import annotations
 
@@ -12,10 +12,13 @@ from sweep_kernels.functions import FUNCTIONS
 
 @dataclass(frozen=True)
 class Dual:
+    """A value, and its derivatives along any number of directions."""
+
     value: Any
     slopes: Mapping[int, Any]  # by direction; one that is left out is exactly zero and costs nothing
 
     def scaled(self, factor: Any) -> dict[int, Any]:
+        """Return the derivatives, each multiplied by a factor, as the chain rule needs them."""
         return {direction: slope * factor for direction, slope in self.slopes.items()}
 
     def __neg__(self) -> Dual:
@@ -33,7 +36,10 @@ class Dual:
         return Dual(self.value * other.value, _added(self.scaled(other.value), other.scaled(self.value)))
 
     def __rtruediv__(self, number: float) -> Dual:
-        """The only division there is: programs multiply by reciprocals, which equations can share."""
+        """Divide a plain number by a dual.
+
+        This is the only division that duals need: programs multiply by reciprocals, which equations can share.
+        """
         quotient = number / self.value
         inverse = quotient if number == 1 else quotient * (1 / number)
         # One factor at a time: the square overflows for a minute denominator, whose own slope is as minute.
@@ -47,11 +53,15 @@ def _dual(number: Any) -> Dual:
 
 
 def _added(first: Mapping[int, Any], second: Mapping[int, Any]) -> dict[int, Any]:
+    """Add two sets of derivatives, direction by direction."""
     return {**first, **{d: first[d] + slope if d in first else slope for d, slope in second.items()}}
 
 
 class Duals(Algebra):
-    """In memory, a dual has direction 0 alone."""
+    """The algebra of dual numbers over any other algebra, which may itself be one of duals.
+
+    A dual that is stored in memory, by way of `split` and `join`, keeps only its direction 0.
+    """
 
     def __init__(self, base: Algebra) -> None:
         self.base, self.parts = base, 2 * base.parts
@@ -60,6 +70,7 @@ class Duals(Algebra):
         return Dual(self.base.exact(value), {})
 
     def slope(self, number: Dual, direction: int = 0) -> Any:
+        """Return a number's derivative along one direction, which is zero if it has none there."""
         return number.slopes[direction] if direction in number.slopes else self.base.exact(0.0)
 
     def condition(self, mask: Any) -> Any:

@@ -16,7 +16,10 @@ PROBE_MEMORY = {1: (1, 1, 1), 3: (1, 6, 0)}  # by order: the arguments of `offse
 
 
 class LevelSet(NamedTuple):
-    """The linear relations, such as conserved totals, that the states keep on one face. Points are the last axis."""
+    """The linear relations, such as conserved totals, that the states keep on one face.
+
+    A face is the part of the state space in which a given set of states is zero. Points are the last axis.
+    """
 
     equations: Ball  # (totals, states + 1, points or 1): the weights of each, and then its value
     echelon: Ball  # (totals, states, points or 1): the weights again, each row solved for its dependent state
@@ -25,22 +28,29 @@ class LevelSet(NamedTuple):
 
 
 class Field(NamedTuple):
-    """A right-hand side at each point of a batch. States and directions are (points, states)."""
+    """A model's vector field at each point of a batch: its program, and the layout and constants which that reads.
+
+    States and directions are arrays of shape (points, states). A state's *slope* is its time derivative. Its *rate* is
+    the same, except that a population's is per capita: the slope divided by the state.
+    """
 
     program: Program
-    layout: np.ndarray
+    layout: np.ndarray  # the sizes and addresses that the program reads at run time
     constants: Table
     plan: np.ndarray | None = None  # of a level set: how many totals, where their numbers start, `dependent`, `shared`
 
     @property
     def size(self) -> int:
+        """The number of states."""
         return int(self.layout[STATES])
 
     @property
     def populations(self) -> np.ndarray:
+        """For each state, whether it is a population."""
         return self.layout[self.layout[POPULATIONS] :][: self.size] > 0
 
     def take(self, points: np.ndarray) -> Field:
+        """Return the field at some of its points, which are given by their positions."""
         return self._replace(constants=self.constants.take(points))
 
     @property
@@ -49,7 +59,10 @@ class Field(NamedTuple):
         return np.isin(np.arange(self.size), () if self.plan is None else self.plan[2 : 2 + self.plan[0]])
 
     def on_level_set(self, level_set: LevelSet, as_balls: bool) -> Field:
-        """The same field, for kernels to search on a level set. `as_balls` says what its constants are."""
+        """Return the same field with a level set attached, on which kernels then look for equilibria.
+
+        `as_balls` says whether the field's constants are balls or plain numbers.
+        """
         parts = [[x.value, x.radius] if as_balls else [x.value] for x in (level_set.equations, level_set.echelon)]
         blocks = [np.stack(part, axis=2).reshape(-1, part[0].shape[-1]) for part in parts]
         count, layout = len(level_set.dependent), self.layout.copy()
@@ -58,26 +71,37 @@ class Field(NamedTuple):
         return Field(self.program, layout, self.constants.followed_by(Table.of(blocks, self.constants.points)), plan)
 
     def rates(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rates, which for populations are per capita, and their Jacobians."""
+        """Return the rates, (points, states), and their Jacobians, (points, states, states).
+
+        The rates of populations are per capita.
+        """
         both = self._probe(1, [x], (self.size, self.size + 1))
         return both[..., -1], both[..., :-1]
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
-        """Of the slopes themselves."""
+        """Return the Jacobians of the slopes, and not of the per capita rates, as (points, states, states)."""
         return self.slope_jacobian(x, *self.rates(x))
 
     def slope_jacobian(self, x: np.ndarray, rates: np.ndarray, derivatives: np.ndarray) -> np.ndarray:
+        """Turn the rates and their Jacobians into the Jacobians of the slopes, by the product rule.
+
+        An absent population's row has only its rate, on the diagonal, even if that rate's derivatives are not finite.
+        """
         factors, diagonal = np.where(self.populations, x, 1)[..., None], np.flatnonzero(self.populations)
         jacobian = np.where(factors == 0, 0, derivatives) * factors
         jacobian[:, diagonal, diagonal] += rates[:, diagonal]
         return jacobian
 
     def forms(self, x: np.ndarray, u: np.ndarray, v: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The slopes' second derivative along u and v, and their third along u, v and w."""
+        """Return the slopes' second derivative along u and v, and their third along u, v and w.
+
+        These are the multilinear forms B(u, v) and C(u, v, w) of normal form theory, each (points, states).
+        """
         both = self._probe(3, [x, u, v, w], (2, self.size))
         return both[:, 0], both[:, 1]
 
     def _probe(self, order: int, vectors: list[np.ndarray], shape: tuple[int, int]) -> np.ndarray:
+        """Run the kernel for the derivatives of order 1 or 3, and return its result as (points, *shape)."""
         out = np.empty((self.constants.points, *shape))
         if len(out):
             kernel = native.kernel("sweep_kernels.equations.probe", self.program, order, vectors=1)

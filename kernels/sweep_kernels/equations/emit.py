@@ -29,7 +29,10 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 
 
 class Source(NamedTuple):
-    """What a program reads. `constant` and `state` take an address."""
+    """What a program reads: its layout, its temporaries, the time, the constants and the states.
+
+    `constant` and `state` are functions that take an address and return a number.
+    """
 
     layout: Array
     temporaries: Rows  # room for as many numbers as the layout says
@@ -38,7 +41,7 @@ class Source(NamedTuple):
     state: Callable[[Integer], Any]
 
     def differentiated(self, seeds: Seeds, time_slopes: dict[int, Any] | None = None) -> Source:
-        """The same as duals, with these slopes for each state."""
+        """Return the same inputs as dual numbers, where `seeds(j)` gives the derivatives of state j."""
         return self._replace(
             time=Dual(self.time, time_slopes or {}),
             constant=lambda k: Dual(self.constant(k), {}),
@@ -47,13 +50,14 @@ class Source(NamedTuple):
 
 
 def small_size(program: Program, layout: Array) -> Integer:
-    """The number of states: a Python int, which unrolls loops, if it is small."""
+    """Return the number of states: as a Python int, which unrolls loops, if it is small, and else as an Index."""
     return program.states if program.states and program.states <= UNROLLED_STATES else layout[STATES]
 
 
 def if_population(
     program: Program, layout: Array, algebra: Algebra, j: Integer, yes: Callable[[], Any], no: Any
 ) -> Any:
+    """Return `yes()` if state j is a population and `no` if not, deciding while compiling where that is possible."""
     if isinstance(j, int) and program.populations is not None:
         return yes() if program.populations[j] else no
     if not program.has_populations:
@@ -64,7 +68,10 @@ def if_population(
 def rates(
     program: Program, algebra: Algebra, source: Source, write: Writer, write_per_capita: Writer | None = None
 ) -> None:
-    """Call `write(state, rate)` for each state; for a population `write_per_capita`, if that is given."""
+    """Emit a program, and call `write(state, rate)` with each state's rate.
+
+    For a population, `write_per_capita` is called instead, if that is given.
+    """
     _Emitter(program, algebra, source, {"slope": write, "rate": write_per_capita or write}).run()
 
 
@@ -92,10 +99,13 @@ def fill_jacobian(matrix: Numbers, size: Integer, evaluate: Callable[[Duals, See
 
 
 def rates_and_jacobian(program: Program, source: Source, size: Integer, matrix: Numbers) -> None:
+    """Fill `matrix`, (size, size + 1), with the Jacobian of a program's rates and then the rates themselves."""
     fill_jacobian(matrix, size, lambda duals, seeds, write: rates(program, duals, source.differentiated(seeds), write))
 
 
 class _Emitter:
+    """One walk through a program's graph, which emits each node in the outermost loop that can hold it."""
+
     def __init__(self, program: Program, algebra: Algebra, source: Source, writers: dict[str, Writer]) -> None:
         self.program, self.algebra, self.source = program, algebra, source
         temporaries = Numbers(algebra, source.temporaries)
@@ -109,10 +119,12 @@ class _Emitter:
             self.needs.append({"index": needs | {node.detail}, "sum": needs - {node.detail}}.get(node.op, needs))
 
     def run(self) -> None:
+        """Emit all of the program's assignments, in order."""
         for assignment in self.program.assignments:
             self._assign(assignment, assignment.loops)
 
     def _assign(self, assignment: Assignment, loops: tuple[Loop, ...]) -> None:
+        """Emit one assignment, inside those of its loops that are not open yet."""
         if loops:
             for _ in self._loop(loops[0], assignment.value):
                 self._assign(assignment, loops[1:])
@@ -120,6 +132,7 @@ class _Emitter:
             self.writers[assignment.target](self._value(assignment.address), self._value(assignment.value))
 
     def _loop(self, loop: Loop, body: int) -> Iterator[None]:
+        """Open a run-time loop, and forget the values that were emitted inside it once it closes."""
         self._emit_ready(body)  # what does not depend on the loop is computed before it
         for counter in span(index(self._value(loop.first)), index(self._value(loop.last)) + 1):
             self.known, self.counters[loop.counter] = self.known.new_child(), counter
@@ -128,7 +141,10 @@ class _Emitter:
             del self.counters[loop.counter]
 
     def _emit_ready(self, root: int) -> None:
-        """Emit every node under `root` whose counters are all running. Not recursive: graphs can be deep."""
+        """Emit every node under `root` that depends only on the counters of open loops.
+
+        This is not recursive, because graphs can be deep.
+        """
         reached, pending = set(), [root]
         while pending:
             if (position := pending.pop()) not in reached and position not in self.known:
@@ -139,11 +155,13 @@ class _Emitter:
                 self.known[position] = self._emit(self.program.nodes[position])
 
     def _value(self, position: int) -> Any:
+        """Return a node's value, and emit it first if that has not been done."""
         if position not in self.known:
             self._emit_ready(position)
         return self.known[position]
 
     def _emit(self, node: Node) -> Any:
+        """Emit the operation of one node, and return its result."""
         op, operands, detail = node
         if op == "sum":
             return self._sum(Loop(detail, *operands[:2]), operands[2])
@@ -169,6 +187,7 @@ class _Emitter:
         return emitters[op](*map(self._value, operands))
 
     def _sum(self, loop: Loop, term: int) -> Any:
+        """Emit a loop that adds up a term, and return the total."""
         total = Numbers.on_stack(self.algebra, 1)
         total[0] = self.algebra.exact(0.0)
         for _ in self._loop(loop, term):
@@ -177,4 +196,5 @@ class _Emitter:
 
 
 def _clamped(address: Index, count: Index) -> Index:
+    """Replace an address outside 0 .. count - 1 by 0, so that it is safe to read."""
     return choose(address < 0, 0, choose(address < count, address, 0))

@@ -18,6 +18,12 @@ from sweep_kernels.lanes.values import Floats, Integer, Ints, lanes
 
 
 def build(program: Program, order: int) -> Callable[..., None]:
+    """Make the kernel that evaluates a program's derivatives of order 1 or 3.
+
+    For order 1, `out` is (points, states, states + 1): the Jacobian of the rates, and then the rates. For order 3 it is
+    (points, 2, states): the two results of `Field.forms`, from duals that are nested three deep.
+    """
+
     @formula
     def body(points: tuple, layout: Ints, heap: Floats, out: Floats) -> None:
         starts, size = offsets(layout, *PROBE_MEMORY[order]), small_size(program, layout)
@@ -55,4 +61,5 @@ def build(program: Program, order: int) -> Callable[..., None]:
 
 
 def _along(source: Source, algebra: Algebra, direction: Callable) -> Source:
+    """Wrap a program's inputs in one more level of duals, which differentiate along `direction`."""
     return source.differentiated(lambda j: {0: algebra.exact(direction(j))})

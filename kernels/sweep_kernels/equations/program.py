@@ -1,4 +1,7 @@
-"""A right-hand side as a graph of operations. It holds numbers only: none of a user's text reaches a kernel."""
+"""A right-hand side as a graph of operations.
+
+It holds numbers only: none of a user's text reaches a kernel.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,9 @@ from typing import Any, NamedTuple
 
 
 class Node(NamedTuple):
-    """One operation. Equal subexpressions are one node, so each is computed once.
+    """One operation of the graph.
+
+    Equal subexpressions are one node, so each is computed once.
 
     | op | operands | detail |
     | --- | --- | --- |
@@ -32,20 +37,27 @@ class Node(NamedTuple):
 
 
 class Loop(NamedTuple):
+    """A loop whose counter runs from the value of one node to that of another."""
+
     counter: int
-    first: int  # nodes; both ends are included
+    first: int  # this and `last` are the numbers of nodes; both ends are included
     last: int
 
 
 class Assignment(NamedTuple):
+    """An instruction to store a node's value at an address, for every turn of the loops around it."""
+
     target: str  # "slope", "rate" (a population's, per capita) or "temporary"
-    address: int  # nodes
+    address: int  # this and `value` are the numbers of nodes
     value: int
     loops: tuple[Loop, ...] = ()
 
 
 class Program(NamedTuple):
-    """It computes a rate for each state: the slope, or for a population the slope divided by the state."""
+    """The graph and the assignments that compute a rate for each state.
+
+    The rate is the slope, or for a population the slope divided by the state.
+    """
 
     nodes: tuple[Node, ...]
     assignments: tuple[Assignment, ...]
@@ -58,17 +70,20 @@ class Program(NamedTuple):
 
     @property
     def states(self) -> int | None:
+        """The number of states, or None if it is known only at run time."""
         return None if self.populations is None else len(self.populations)
 
     @property
     def weight(self) -> int:
-        """Roughly its length in instructions."""
+        """A rough count of the instructions that it takes."""
         return sum(25 if node.op == "call" else 1 for node in self.nodes)
 
     def calls(self, *functions: str) -> bool:
+        """Say whether the program calls any of these functions."""
         return any(node.op == "call" and node.detail in functions for node in self.nodes)
 
     def uses(self, *ops: str) -> bool:
+        """Say whether the program has a node with any of these operations."""
         return any(node.op in ops for node in self.nodes)
 
 

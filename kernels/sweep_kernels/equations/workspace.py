@@ -1,4 +1,7 @@
-"""The memory of a kernel that studies a model at given states. Both the kernel and its caller go by this."""
+"""The layout of the working memory of a kernel that studies a model at given states.
+
+Both the kernel and its caller go by this.
+"""
 
 from __future__ import annotations
 
@@ -6,11 +9,14 @@ from typing import Any
 
 from sweep_kernels.equations.program import CONSTANTS, STATES, TEMPORARIES
 
-_MOST_PARTS = 8  # of any number
+_MOST_PARTS = 8  # the most plain numbers that hold one number: duals that are nested three deep have 8
 
 
 def offsets(layout: Any, input_parts: int, vectors: int, matrices: int) -> list[Any]:
-    """Where these start, in rows: constants, each vector, each matrix, temporaries, and the end."""
+    """Return the rows at which these start: the constants, each vector, each matrix, the temporaries, and the end.
+
+    A constant and a matrix entry each take `input_parts` rows. A matrix is (states, states + 1).
+    """
     size = layout[STATES]
     lengths = [layout[CONSTANTS] * input_parts, *[size] * vectors, *[size * (size + 1) * input_parts] * matrices]
     starts = [0]

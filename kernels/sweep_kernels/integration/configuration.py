@@ -77,10 +77,12 @@ class Configuration(NamedTuple):
 
     @property
     def unrolled(self) -> bool:
+        """Whether the model is small enough for its loops over the states to be unrolled."""
         return self.program.states is not None and self.program.states <= _UNROLLED_STATES
 
     @property
     def inlines_slope(self) -> bool:
+        """Whether the right-hand side is copied into each stage, and not called."""
         return self.unrolled and self.program.weight < _INLINE_WEIGHT
 
     @property
@@ -90,6 +92,7 @@ class Configuration(NamedTuple):
 
     @property
     def has_logarithms(self) -> bool:
+        """Whether some state may be held as its logarithm."""
         return (self.adaptive and self.program.has_populations) or self.has_siphons
 
     @property
@@ -103,11 +106,14 @@ class Configuration(NamedTuple):
         return self.adaptive and not self.has_atol and any(x.target == "slope" for x in self.program.assignments)
 
     def input_count(self, constants: Any, size: Any) -> Any:
-        """The rows of the inputs: constants, initial state and totals."""
+        """Count the rows of the inputs: the constants, the initial state and the totals."""
         return constants + size + (size + 1) * self.totals
 
     def heap_offsets(self, layout: Any) -> list[Any]:
-        """Where these start, in rows: initial state, temporaries, matrices, vectors. The constants come first."""
+        """Return the rows of the heap at which the initial state, temporaries, matrices and vectors start.
+
+        The constants come first, at row 0.
+        """
         size = layout[STATES]
         temporaries = self.input_count(layout[CONSTANTS], size)
         matrices = temporaries + 4 * layout[TEMPORARIES]

@@ -20,7 +20,7 @@ _NEWTON_STEPS = 3  # from within a sixth of the step, that puts the peak's heigh
 
 @cache
 def _to_powers(degree: int) -> np.ndarray:
-    """The matrix that turns the terms of a `DenseOutput` into the coefficients of θ, θ², ..."""
+    """Build the matrix that turns the terms of a `DenseOutput` into the coefficients of θ, θ² and so on."""
     matrix, basis = np.zeros((degree + 1, degree)), np.ones(1)
     for term in range(degree):
         basis = np.convolve(basis, [1, -1] if term % 2 else [0, 1])
@@ -38,24 +38,27 @@ class DenseOutput:
         self.terms, self.degree = terms, len(terms)
 
     def _linear(self, of_powers: ArrayLike) -> Lanes:
-        """A linear function of the polynomial, given by what it makes of θ, θ², ..."""
+        """Apply a linear functional to the polynomial, given that functional's values on θ, θ² and so on."""
         weights = np.asarray(of_powers) @ _to_powers(self.degree)
         return combine([0 if abs(weight) < 1e-13 else float(weight) for weight in weights], self.terms)
 
     def powers(self) -> list[Lanes]:
-        """The coefficients of θ, θ², ..."""
+        """Return the coefficients of θ, θ² and so on."""
         return [self._linear(row) for row in np.eye(self.degree)]
 
     def end_slopes(self) -> tuple[Lanes, Lanes]:
-        """The derivatives by θ at the start and at the end of the step."""
+        """Return the derivatives by θ at the start and at the end of the step."""
         return self._linear([1] + [0] * (self.degree - 1)), self._linear(range(1, self.degree + 1))
 
     def average(self) -> Lanes:
-        """The mean over the whole step."""
+        """Return the polynomial's mean over the whole step."""
         return self._linear([1 / (power + 2) for power in range(self.degree)])
 
     def hull(self) -> tuple[Lanes, Lanes]:
-        """Bounds on any value beyond those at the two ends: the range of the inner Bernstein coefficients."""
+        """Return a lower and an upper bound on any value that lies beyond those at the two ends.
+
+        They are the least and the greatest of the inner Bernstein coefficients.
+        """
         low, *others = (
             self._linear([math.comb(k, power) / math.comb(self.degree, power) for power in range(1, self.degree + 1)])
             for k in range(1, self.degree)
@@ -67,7 +70,7 @@ class DenseOutput:
 
 
 def combine(weights: Iterable[float], values: Iterable[Lanes]) -> Lanes:
-    """A weighted sum, in which weights of 0 and 1 cost no multiplication."""
+    """Form a weighted sum, in which weights of 0 and 1 cost no multiplication."""
     terms = [value if weight == 1 else weight * value for weight, value in zip(weights, values, strict=True) if weight]
     return sum(terms[1:], terms[0]) if terms else lanes(0.0)
 

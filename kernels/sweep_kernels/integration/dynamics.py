@@ -19,7 +19,10 @@ from sweep_kernels.lanes.values import Array, Integer, Lanes, Mask, Rows, lanes
 
 
 def _evaluate(state: State, source: Source, form: Rows, values: Rows, algebra: Algebra, write: Writer) -> None:
-    """`source.state` gives what the lanes hold, and `values` the plain states that this stands for."""
+    """Emit the time derivative of what the lanes hold of each state, its value or its logarithm, and `write` it.
+
+    `source.state` gives what the lanes hold, and `values` the plain states that this stands for.
+    """
     program, has_logarithms = state.program, state.config.has_logarithms
 
     def lifted(algebra: Algebra, held: Any, j: Integer) -> Any:
@@ -46,7 +49,7 @@ def _evaluate(state: State, source: Source, form: Rows, values: Rows, algebra: A
 
 
 def _of_logarithm(algebra: Algebra, is_logarithm: Mask, slope: Any, x: Any) -> Any:
-    """The slope of log(x) in some lanes, and that of x itself in the others."""
+    """Turn the slope of x into that of log(x), in the lanes of `is_logarithm` only."""
     if algebra is not PLAIN:
         return pick(algebra, is_logarithm, _quotient(slope, x), slope)
     result = Cell(slope)
@@ -56,7 +59,7 @@ def _of_logarithm(algebra: Algebra, is_logarithm: Mask, slope: Any, x: Any) -> A
 
 
 def _quotient(above: Any, below: Any) -> Any:
-    """above/below for minute numbers, whose reciprocal's derivative would overflow."""
+    """Divide plain or dual numbers that may be minute, where the derivative of a reciprocal would overflow."""
     if not isinstance(above, Dual):
         return above / below
     value = _quotient(above.value, below.value)
@@ -76,7 +79,11 @@ def _call(state: State, name: str, body: Callable[..., None], t: Lanes, y: Rows,
 
 
 def slope(state: State, t: Lanes, y: Rows, into: Rows, values: Rows | None = None) -> None:
-    """The slope of a whole block. Its logarithms are turned into the states themselves: in `values`, or in place."""
+    """Evaluate the slopes of all rows of `y`, those of the tangent included, into `into`.
+
+    The logarithms in `y` are first turned into the states themselves: in `values` if that is given, and otherwise in
+    place.
+    """
     if values is not None and values is not y:
         for j in state.indices():
             values[j] = y[j]
@@ -103,7 +110,7 @@ def _at_step_start(state: State) -> Source:
 
 
 def jacobian(state: State) -> None:
-    """Into the state's first matrix, at the start of the step."""
+    """Write the Jacobian at the start of the step into the first of `state.matrices`."""
 
     def evaluate(duals: Duals, seeds: Seeds, write: Writer) -> None:
         _evaluate(state, _at_step_start(state).differentiated(seeds), state.form, state.x, duals, write)
@@ -112,6 +119,7 @@ def jacobian(state: State) -> None:
 
 
 def time_derivative(state: State, into: Rows) -> None:
+    """Write the slopes' partial derivatives by the time, at the start of the step, into `into`."""
     duals, source = Duals(PLAIN), _at_step_start(state).differentiated(lambda j: {}, {0: lanes(1.0)})
     _evaluate(state, source, state.form, state.x, duals, lambda j, x: into.__setitem__(j, duals.slope(x)))
 

@@ -35,7 +35,7 @@ from sweep_kernels.lanes.values import Codes, Floats, Ints, Lanes, Mask, index
 
 
 class _Integrator:
-    """Emits the two loops, out of a stepper, a controller and the observers."""
+    """The emitter of the kernel's two loops, out of a stepper, a controller and the observers."""
 
     def __init__(self, state: State, stop: Codes, status: Codes, steps: Floats) -> None:
         self.state, self.stop, self.status, self.steps = state, stop, status, steps
@@ -44,6 +44,7 @@ class _Integrator:
         self.observers, self.termination = Observers(state, stepper), Termination(state, self.controller)
 
     def run(self, points: Any) -> None:
+        """Emit the outer loop, which runs until every point is over or the stop flag is raised."""
         state, (count, fixed) = self.state, points[:2]
         for row in each(state.config.input_count(state.layout[CONSTANTS], state.size)):
             state.inputs[row] = fixed[row]
@@ -141,6 +142,7 @@ class _Integrator:
         self.controller.advance(step)
 
     def _finish(self, status: Lanes) -> None:
+        """Write the results of the lanes whose status says that their point is over."""
         ended = ~equal(status, Status.NOT_COMPUTED)
         for lane in each_lane(ended):
             point = whole_number(self.state.point, lane)

@@ -29,11 +29,16 @@ _TINY = 1e-300
 
 
 def exponential(logarithm: Lanes) -> Lanes:
+    """Turn a logarithm back into a value, after clamping it to within ±700 so that the value is a normal float."""
     return exp_in_range(smaller(-LEAST_LOGARITHM, larger(LEAST_LOGARITHM, logarithm)))
 
 
 def make_natural(state: State, held: Rows) -> None:
-    """`value_of` for a whole block, in place. A large model visits only the states that `list_logarithms` found."""
+    """Turn the logarithms among all of `held` into the states' values, in place.
+
+    Logarithms that would underflow are first raised together, where their ratios matter. A large model visits only the
+    states that `list_logarithms` found.
+    """
     if state.config.unrolled:
         _keep_ratios(state, held)
         _lift_siphons(state, held)
@@ -89,7 +94,7 @@ def _lift_siphons(state: State, held: Rows) -> None:
 
 
 def list_logarithms(state: State) -> None:
-    """The states that some lane holds as a logarithm."""
+    """List, in `state.listed`, the states of a large model that some lane holds as a logarithm."""
     if state.config.has_logarithms and not state.config.unrolled:
         count = Cell(index(0))
         for j in state.indices():
@@ -99,7 +104,7 @@ def list_logarithms(state: State) -> None:
 
 
 def value_of(state: State, j: Integer, held: Lanes) -> Lanes:
-    """A state's value, from what its lane holds."""
+    """Return a state's value, given what its lane holds: the value itself, or its logarithm."""
     if not state.may_be_logarithm(j):
         return held
     is_held_so, value = is_logarithm(state, j), Cell(held)
@@ -114,20 +119,22 @@ def reported(state: State, j: Integer, held: Lanes) -> Lanes:
 
 
 def is_logarithm(state: State, j: Integer) -> Mask:
+    """Say which lanes hold a state's logarithm in place of its value."""
     return state.form[j] > 0 if state.may_be_logarithm(j) else no_lanes()
 
 
 def stretch(state: State, j: Integer, value: Lanes) -> Lanes:
-    """The derivative of a state's value by what its lane holds."""
+    """Return the derivative of a state's value by what its lane holds: the value for a logarithm, and else 1."""
     return where(is_logarithm(state, j), value, 1)
 
 
 def _may_be_alive(state: State, j: Integer) -> bool:
+    """Say whether `is_alive` can hold for a state, as far as that is known while compiling."""
     return state.may_be_population(j) or (state.may_have(j, Trait.NONNEGATIVE) and not state.config.has_atol)
 
 
 def is_alive(state: State, j: Integer) -> Mask:
-    """Where a state is positive, and is followed to a relative accuracy however small it gets."""
+    """Say in which lanes a state is positive, and is followed to a relative accuracy however small it gets."""
     alive = is_logarithm(state, j)
     if state.may_be_population(j):
         alive |= state.floor[j] > 0
@@ -135,13 +142,14 @@ def is_alive(state: State, j: Integer) -> Mask:
 
 
 def level(state: State, j: Integer, held: Lanes) -> Lanes:
-    """The logarithm of a state that is alive, and NaN for any other."""
+    """Return the logarithm of a state that is alive, and NaN for any other."""
     if not _may_be_alive(state, j):
         return lanes(math.nan)
     return where(is_logarithm(state, j), held, where(is_alive(state, j), log(held), math.nan))
 
 
 def start(state: State, fresh: Mask) -> None:
+    """Set each state's form and tolerances in the lanes that have just taken a point."""
     for j in state.states_with_forms():
         y, settings = state.y[j], state.settings
         is_population = if_population(state.program, state.layout, PLAIN, j, lambda: lanes(1.0), lanes(0.0)) > 0
@@ -152,6 +160,7 @@ def start(state: State, fresh: Mask) -> None:
 
 
 def _hold_plainly(state: State, j: Integer, mask: Mask) -> None:
+    """Mark a positive population as held by its value, with the range and the tolerances of that form."""
     death = state.settings.extinction if state.config.has_extinction else lanes(-math.inf)
     floor = larger(death, _RARE if state.config.has_logarithms else 5e-324)
     state.assign_at(mask, j, form=ORDINARY, floor=floor, ceiling=math.inf, death=death)
@@ -159,6 +168,7 @@ def _hold_plainly(state: State, j: Integer, mask: Mask) -> None:
 
 
 def crosses_zero(state: State, j: Integer) -> Mask:
+    """Say in which lanes the attempted step takes a positive population below zero, or if steps adapt, to zero."""
     if not state.may_be_population(j):
         return no_lanes()
     trial = state.trial[j]
@@ -166,7 +176,7 @@ def crosses_zero(state: State, j: Integer) -> Mask:
 
 
 def needs_change(state: State) -> Mask:
-    """The lanes in which some population has left the range of its form."""
+    """Say in which lanes some population has left the range of its form."""
     outside = Cell(no_lanes())
     for j in state.states_with_forms() if state.config.has_logarithms or state.config.has_extinction else ():
         outside.value |= (state.y[j] < state.floor[j]) | (state.y[j] > state.ceiling[j])
@@ -174,7 +184,10 @@ def needs_change(state: State) -> Mask:
 
 
 def change_forms(state: State, lanes_due: Mask) -> None:
-    """Move populations into logarithms, out of them, or to extinction. Afterwards, the first stage is out of date."""
+    """Move populations into logarithms, out of them, or to extinction.
+
+    Afterwards `state.slope` is out of date.
+    """
     for j in state.populations():
         if state.config.has_extinction:
             dies = lanes_due & (state.y[j] < state.death[j])

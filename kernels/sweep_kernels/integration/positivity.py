@@ -15,6 +15,7 @@ _HARMLESS = 1e-6  # of a state's scale: the undershoot of a fixed step that is t
 
 
 def _is_negative(state: State, j: Integer, held: Lanes) -> Mask:
+    """Say in which lanes a state that cannot be negative is so. A negative logarithm does not count."""
     is_negative = state.has(j, Trait.NONNEGATIVE) & (held < 0)
     return is_negative & ~(state.form[j] > 0) if state.may_be_logarithm(j) else is_negative
 
@@ -30,20 +31,26 @@ def raise_step_end(state: State) -> None:
 
 
 def raise_stage(state: State, values: Rows) -> None:
-    """A stage may lie below 0 however short the step. Where a root or a power would have no value there, raise it."""
+    """Raise a stage's negative values to 0, if the model has a root or a power that would have no value there.
+
+    A stage may lie below 0 however short the step is.
+    """
     for j in state.states_with(Trait.NONNEGATIVE) if state.program.calls("pow", "sqrt") else ():
         values[j] = reported(state, j, values[j])
 
 
 def reported(state: State, j: Integer, value: Lanes) -> Lanes:
-    """A value from a step's dense output, which may dip below 0 between two ends that do not."""
+    """Raise a value to 0 if it is negative and its state cannot be.
+
+    A step's dense output may dip below 0 between two ends that do not.
+    """
     if not state.may_have(j, Trait.NONNEGATIVE):
         return value
     return where(state.has(j, Trait.NONNEGATIVE) & (value < 0), 0, value)
 
 
 def has_undershot(state: State) -> Mask:
-    """The lanes in which a fixed step has ended well below 0."""
+    """Say in which lanes a fixed step has ended well below 0."""
     undershot = Cell(no_lanes())
     for j in state.states_with(Trait.NONNEGATIVE):
         undershot.value |= state.undershoot[j] < -_HARMLESS * state.scales[j]
@@ -51,7 +58,10 @@ def has_undershot(state: State) -> Mask:
 
 
 def is_pushed_below_zero(state: State) -> Mask:
-    """The lanes in which a state is at 0 and still falling. Only one that was wrongly declared nonnegative can be."""
+    """Say in which lanes a nonnegative state is at 0 and still falling.
+
+    That can happen only to a state that was wrongly declared nonnegative.
+    """
     pushed = Cell(no_lanes())
     for j in state.states_with(Trait.NONNEGATIVE):
         pushed.value |= state.has(j, Trait.NONNEGATIVE) & (abs(state.y[j]) <= 0) & (state.slope[j] < 0)

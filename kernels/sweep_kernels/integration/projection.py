@@ -23,7 +23,7 @@ from sweep_kernels.linear.lu import Factors
 
 
 def project(state: State, held: Rows, x: Rows, moves_state: bool) -> None:
-    """Project a whole block in place: its tangent, if there is one, and with `moves_state` its states as well.
+    """Project `held` in place: its tangent, if there is one, and with `moves_state` its states as well.
 
     `x` is the states themselves, where `held` may have logarithms.
     """

@@ -22,12 +22,16 @@ _LAST_CALL = 1e-240
 
 
 def start(state: State, fresh: Mask) -> None:
+    """Set the value below which a siphon is first examined, in the lanes that have just taken a point."""
     for j in state.siphon_members():
         state.assign_at(fresh, j, alarm=_MINUTE)
 
 
 def needs_change(state: State) -> Mask:
-    """The lanes in which a siphon's first member has become minute. Rising members are noticed as populations are."""
+    """Say in which lanes a siphon's first member has become minute.
+
+    Members that rise out of logarithms are noticed by `populations.needs_change`.
+    """
     due = Cell(no_lanes())
     for j in state.siphon_members():
         y, alarm = state.y[state.leader(j)], state.alarm[state.leader(j)]
@@ -36,7 +40,10 @@ def needs_change(state: State) -> Mask:
 
 
 def change_forms(state: State, due: Mask) -> None:
-    """Move whole siphons into logarithms, or out of them. Afterwards, the first stage is out of date."""
+    """Move whole siphons into logarithms, or out of them.
+
+    Afterwards `state.slope` is out of date.
+    """
     is_large, has_risen = state.is_large, state.has_risen
     for j in state.siphon_members():
         is_large[j] = has_risen[j] = 0.0

@@ -124,7 +124,10 @@ class State(Storage):
         self.matrices = [Numbers(PLAIN, matrices + k * self.size * (self.size + 1), self.size + 1) for k in range(2)]
 
     def _reserve(self, with_tangent: bool) -> Callable[[], Rows]:
-        """Find room for a vector. An address on the heap is computed at each use, since any branch may be the first."""
+        """Find room for a vector, and return a function that gives its rows.
+
+        An address on the heap is computed at each use, since any branch may be the first to run.
+        """
         length, place = 2 if with_tangent and self.config.has_tangent else 1, self._heap_vectors
         self._heap_vectors += length
         if self._heap_vectors > MOST_VECTORS:
@@ -158,6 +161,7 @@ class State(Storage):
         return each(self.size * (2 if self.config.has_tangent else 1))
 
     def may_be_population(self, j: Integer) -> bool:
+        """Say whether a state can be a population, as far as that is known while compiling."""
         populations = self.program.populations
         return populations[j] if populations and isinstance(j, int) else self.program.has_populations
 
@@ -166,18 +170,21 @@ class State(Storage):
         return filter(self.may_be_population, self.indices()) if self.program.has_populations else ()
 
     def may_have(self, j: Integer, trait: Trait) -> bool:
-        """Whether a state can have a trait, as far as that is known while compiling."""
+        """Say whether a state can have a trait, as far as that is known while compiling."""
         return bool(self.config.flags[j if isinstance(j, int) and self.config.unrolled else 0] & trait)
 
     def _surely_has(self, j: Integer, trait: Trait) -> bool:
+        """Say whether a state is known to have a trait while compiling."""
         return self.may_have(j, trait) if self.config.unrolled else bool(self.config.flags[1] & trait)
 
     def has(self, j: Integer, trait: Trait) -> Mask:
+        """Return a mask of all lanes if a state has a trait, and of none if it has not."""
         if self._surely_has(j, trait) or not self.may_have(j, trait):
             return all_lanes() if self.may_have(j, trait) else no_lanes()
         return (self._flags[j] & int(trait) > 0).in_every_lane()
 
     def if_has(self, j: Integer, trait: Trait, yes: Number, no: Number) -> Lanes:
+        """Return `yes` if a state has a trait and `no` if not, deciding while compiling where that is possible."""
         if self._surely_has(j, trait) or not self.may_have(j, trait):
             return lanes(yes if self.may_have(j, trait) else no)
         return where(self.has(j, trait), yes, no)
@@ -188,14 +195,15 @@ class State(Storage):
         return (j for j in self.indices() if self.may_have(j, trait)) if is_any else ()
 
     def siphon_members(self) -> Iterable[Integer]:
+        """Loop over the members of siphons, if this kernel follows them."""
         return self.states_with(Trait.SIPHON) if self.config.has_siphons else ()
 
     def leader(self, j: Integer) -> Integer:
-        """The first member of a state's siphon."""
+        """Return the first member of a state's siphon."""
         return self.config.leaders[j] if isinstance(j, int) else self._leaders[j]
 
     def may_be_logarithm(self, j: Integer) -> bool:
-        """Whether a lane may hold a state's logarithm in place of its value."""
+        """Say whether a lane may hold a state's logarithm in place of its value."""
         is_in_siphon = self.config.has_siphons and self.may_have(j, Trait.SIPHON)
         return is_in_siphon or (self.config.adaptive and self.may_be_population(j))
 

@@ -12,7 +12,10 @@ from sweep_kernels.lanes.values import Integer, Lanes
 
 
 class Stepper(Storage, ABC):
-    """Takes a step of a given length in every lane. Whether the step stands is for a `Controller` to say."""
+    """The part of a kernel that takes a step of a given length in every lane.
+
+    Whether the step is accepted is for a `Controller` to say.
+    """
 
     state: State
     order: int  # the error estimate shrinks as this power of the step

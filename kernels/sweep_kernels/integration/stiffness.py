@@ -15,7 +15,10 @@ _NUDGE = 1e-7  # relative to a state's size
 
 
 class StiffnessTest(Storage):
-    """Examines a lane at ever rarer checkpoints, and only if its steps are short enough for a new method to pay."""
+    """A test for stiffness, by an estimate of the Jacobian's spectral radius.
+
+    It examines a lane at ever rarer checkpoints, and only if its steps are short enough for a new method to pay.
+    """
 
     state: State
     stability_limit: float
@@ -28,14 +31,17 @@ class StiffnessTest(Storage):
         self.state, self.stability_limit = state, stability_limit
 
     def start(self, fresh: Mask) -> None:
+        """Set the first checkpoint of the lanes that have just taken a point."""
         self._set_checkpoint(fresh, lanes(_FIRST_CHECKPOINT))
 
     def _set_checkpoint(self, mask: Mask, attempts: Lanes) -> None:
+        """Set the attempt from which the next test is due, and how many steps must remain for it to be worth making."""
         # A Rosenbrock step costs a few explicit ones, or for a large model hundreds.
         worth = (3000 + 10 * attempts) * (1 + 0.002 * lanes(self.state.size * self.state.size))
         self.assign(mask, checkpoint=attempts, worth=smaller(worth, self.state.settings.max_steps - attempts))
 
     def is_due(self) -> Mask:
+        """Say which lanes have passed their checkpoint, and still have many steps to go at their present length."""
         state = self.state
         return (state.attempts >= self.checkpoint) & (state.t + state.h * self.worth < state.settings.t_end)
 

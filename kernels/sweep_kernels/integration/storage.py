@@ -40,6 +40,7 @@ class Storage:
             getattr(self, name)[j] = where(mask, value, getattr(self, name)[j])
 
     def _vector(self, key: Any, with_tangent: bool) -> Rows:
+        """Return the rows of a vector field, and reserve them if this is its first use."""
         if key not in self.allocated:
             self.allocated[key] = self.allocate(with_tangent)
         return self.allocated[key]()
@@ -49,6 +50,7 @@ class Register:
     """A field with one number for each lane."""
 
     def _row(self, owner: Storage) -> Rows:
+        """Return the row that holds this field for one owner, and reserve it if this is its first use."""
         if self not in owner.allocated:
             owner.allocated[self] = zeroed_rows(1)
         return owner.allocated[self]
@@ -61,7 +63,10 @@ class Register:
 
 
 class Vector:
-    """A field with a row for each of the model's states, and `with_tangent` as many more if the kernel has one."""
+    """A field with a row for each of the model's states.
+
+    With `with_tangent`, it has as many rows again for the tangent vector, if the kernel integrates one.
+    """
 
     def __init__(self, with_tangent: bool = False) -> None:
         self.with_tangent = with_tangent

@@ -1,4 +1,6 @@
-"""The variational equation: how a small disturbance grows over the window. It is kept at length 1.
+"""The tangent vector: the solution of the variational equation, which tells how a small disturbance grows.
+
+It is followed over the window, and kept at length 1.
 
 Its length is measured on the states themselves, each in the unit of the largest value it had before the window.
 A population or a siphon that is exactly zero is not disturbed, and neither is a conserved total.
@@ -44,12 +46,16 @@ def disturb(state: State, opening: Mask, greatest: Rows) -> None:
 
 
 def _weight(state: State, j: Integer, values: Rows) -> Lanes:
+    """Return the factor that converts row j of the tangent to the unit in which its length is measured."""
     per_unit = state.per_unit[j]
     return populations.stretch(state, j, values[j]) * per_unit if state.may_be_logarithm(j) else per_unit
 
 
 def obliqueness(state: State) -> Lanes:
-    """The squared sine of its angle to the flow. On a cycle it tends to 0; on a torus it does not."""
+    """Return the squared sine of the angle between the tangent and the flow.
+
+    On a cycle it tends to 0, and on a torus it does not.
+    """
     if state.program.uses("time"):  # the flow then has a component in time, and the tangent has none
         return lanes(1.0)
     product, tangent_squares, flow_squares = Cell(0.0), Cell(0.0), Cell(0.0)
@@ -63,7 +69,7 @@ def obliqueness(state: State) -> Lanes:
 
 
 def error_weights(state: State) -> Iterator[tuple[Integer, Lanes]]:
-    """Its rows, and the inverse of each one's tolerance."""
+    """Yield each row of the tangent with the inverse of its tolerance, for the error norm of a step."""
     strictness = 1 / smaller(_LOOSENING * state.settings.rtol, larger(state.settings.rtol, _LOOSEST))
     length = Cell(1e-30)
     for j in state.indices():

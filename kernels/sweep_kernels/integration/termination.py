@@ -15,7 +15,7 @@ _APPRECIABLE, _OUTGROWN = 1e-3, 10.0  # times a state's scale
 
 
 class Termination:
-    """Ends a point that has arrived, has failed, or is to be started again with an implicit method."""
+    """The test that ends a point which has arrived, has failed, or is to start again with an implicit method."""
 
     def __init__(self, state: State, controller: Controller) -> None:
         self.state, self.controller = state, controller
@@ -23,6 +23,7 @@ class Termination:
         self.stiffness = StiffnessTest(state, limit) if state.config.detects_stiffness else None
 
     def start(self, fresh: Mask) -> None:
+        """Begin anew in the lanes that have just taken a point."""
         if self.stiffness:
             self.stiffness.start(fresh)
 

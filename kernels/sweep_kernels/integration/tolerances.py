@@ -30,6 +30,7 @@ _SLOW = 2000  # steps still to go, at the present one
 
 
 def start(state: State, fresh: Mask) -> None:
+    """Reset what the tolerances remember, in the lanes that have just taken a point."""
     if state.config.has_atol:
         return
     for j in state.states_with(Trait.SIGNED):
@@ -43,21 +44,24 @@ def start(state: State, fresh: Mask) -> None:
 
 
 def remember(state: State) -> None:
-    """After a step, note the size that each signed state has reached."""
+    """Note the size that each signed state has reached, after a step."""
     for j in state.states_with(Trait.SIGNED) if state.config.adaptive and not state.config.has_atol else ():
         memory = state.memory
         memory[j] = larger(state.if_has(j, Trait.SIGNED, MEMORY * abs(state.y[j]), 0.0), memory[j])
 
 
 def _reference(state: State, j: Integer, size: Lanes) -> Lanes:
-    """The size that a state's error is relative to. An angle's does not grow with the turns that it has made."""
+    """Return the size that a state's error is relative to.
+
+    An angle's does not grow with the turns that it has made.
+    """
     if state.may_have(j, Trait.SIGNED) and not state.config.has_atol:
         size = larger(state.memory[j], size)
     return state.if_has(j, Trait.ANGLE, smaller(1.0, size), size)
 
 
 def allowed_error(state: State, j: Integer, size: Lanes) -> Lanes:
-    """The tolerance for what a lane holds of a state, the value or its logarithm, when that has this size."""
+    """Return the tolerance for what a lane holds of a state, the value or its logarithm, when that has this size."""
     size = _reference(state, j, size)
     if state.may_be_logarithm(j):
         allowed = state.absolute[j] + state.relative[j] * size
@@ -68,7 +72,10 @@ def allowed_error(state: State, j: Integer, size: Lanes) -> Lanes:
 
 
 def size_at_birth(state: State, j: Integer, h: Lanes, size: Lanes) -> Lanes:
-    """A size for a state that is zero at both ends of a step, although the step has begun to move it."""
+    """Return `size`, or where that is zero, an estimate of how far the step has begun to move the state.
+
+    This gives a relative tolerance to a state that is zero at both ends of a step.
+    """
     moved = h * abs(state.trial_slope[j])
     if state.may_have(j, Trait.NONNEGATIVE):
         moved -= state.undershoot[j]
@@ -76,12 +83,15 @@ def size_at_birth(state: State, j: Integer, h: Lanes, size: Lanes) -> Lanes:
 
 
 def resolution(state: State, j: Integer, value: Lanes) -> Lanes:
-    """The same for the state itself, whatever its lane holds. Motion below this may be the solver's."""
+    """Return the tolerance for a state's value, whether or not its lane holds the logarithm.
+
+    Motion below this may be the solver's own.
+    """
     return state.settings.atol + state.settings.rtol * _reference(state, j, abs(value))
 
 
 def loosened(state: State, h: Lanes) -> Lanes:
-    """The step, shortened so that the errors that are multiplied by it count for less while `State.slack` lasts.
+    """Return the length by which a step's error estimates are multiplied: h, or less while `State.slack` lasts.
 
     A step may then err by what the states change in the time rtol*slack. The slack is set at the start, and wherever a
     state is born or dies at a discontinuity. It is far below any time scale of the model, and fades within some steps.
@@ -98,7 +108,7 @@ def fade_slack(state: State, h: Lanes, accepted: Mask) -> None:
 
 
 def needs_inspection(state: State) -> Mask:
-    """The lanes whose steps are so short, or were lately so noisy, that their rounding error should be looked at."""
+    """Say which lanes' steps are so short, or were lately so noisy, that their rounding error should be looked at."""
     if not state.config.watches_rounding:
         return no_lanes()
     is_slow = state.t + _SLOW * state.h < state.settings.t_end
@@ -125,7 +135,10 @@ def allow_for_rounding(state: State, due: Mask) -> None:
 
 
 def _rounding_errors(state: State) -> Rows:
-    """A bound on the rounding error of each slope at the start of the step, and 0 for a population."""
+    """Bound the rounding error of each slope at the start of the step, by ball arithmetic.
+
+    The result is 0 for a population.
+    """
     x, noise, constants = state.inspected, state.noise, state.inputs
     for j in state.indices():
         x[j], noise[j] = state.y[j], 0.0

@@ -13,6 +13,7 @@ from sweep_kernels.lanes.values import Array, Index, Lanes, broadcast, emitting,
 
 
 def _stand_in(value: ir.Value, numba_type: types.Type) -> Any:
+    """Wrap an argument of a formula in the Python class that stands for its Numba type."""
     if isinstance(numba_type, types.BaseTuple):
         return tuple(_stand_in(now.builder.extract_value(value, k), item) for k, item in enumerate(numba_type))
     if isinstance(numba_type, types.CPointer):
@@ -21,7 +22,10 @@ def _stand_in(value: ir.Value, numba_type: types.Type) -> Any:
 
 
 def formula(function: Callable[..., None]) -> Callable[..., None]:
-    """Pointers arrive as Array, integers as Index and floats as Lanes, also inside tuples."""
+    """Make a function of lane code callable from a Numba kernel, into which it emits its instructions.
+
+    Pointers arrive as Array, integers as Index and floats as Lanes, also inside tuples.
+    """
 
     def lower(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
         with emitting(builder):

@@ -41,6 +41,7 @@ def each(count: Integer) -> Iterator[Integer]:
 
 
 def span(first: Integer, stop: Integer) -> Iterator[Integer]:
+    """Loop over first .. stop - 1, unrolled or at run time as in `each`."""
     for turn in each(stop - first):
         yield first + turn
 
@@ -54,11 +55,16 @@ def while_any(most: Integer, active: Cell) -> Iterator[Index]:
 
 
 def when(condition: Flag) -> AbstractContextManager[None]:
+    """Open a block that runs only if a condition holds at run time.
+
+    It runs for all lanes or for none, so whatever it assigns to only some lanes must be masked.
+    """
     return now.builder.if_then(condition.ir)
 
 
 @contextmanager
 def repeat_while(condition: Callable[[], Flag]) -> Iterator[None]:
+    """Open a block that repeats at run time, for as long as the flag that `condition()` emits is true."""
     builder = now.builder
     test, body, done = (builder.append_basic_block(name) for name in ("test", "body", "done"))
     builder.branch(test)
@@ -81,16 +87,20 @@ def each_lane(mask: Mask) -> Iterator[Index]:
 
 
 def choose(condition: Flag, if_true: Integer, if_false: Integer) -> Index:
+    """Choose between two integers at run time."""
     return Index(now.builder.select(condition.ir, index(if_true).ir, index(if_false).ir))
 
 
 def stack_rows(count: int) -> Rows:
-    """Uninitialised rows on the stack. LLVM keeps them in registers if every index is a constant."""
+    """Reserve uninitialised rows on the stack.
+
+    LLVM keeps them in registers if every index is a constant.
+    """
     return Rows(cgutils.alloca_once(now.builder, vector(), size=max(count, 1)))
 
 
 def zeroed_rows(count: int) -> Rows:
-    """Rows on the stack that are zero when the kernel starts, wherever in it they are first mentioned."""
+    """Reserve rows on the stack that are zero when the kernel starts, wherever in it they are first mentioned."""
     with now.builder.goto_entry_block():
         block = now.builder.alloca(ir.ArrayType(vector(), max(count, 1)))
         rows = Rows(now.builder.bitcast(block, vector().as_pointer()))
@@ -100,7 +110,10 @@ def zeroed_rows(count: int) -> Rows:
 
 
 class Cell:
-    """A variable that survives run-time loops and branches. It keeps the type it starts with; floats are Lanes."""
+    """A variable that keeps its value across run-time loops and branches.
+
+    It keeps the type that it starts with. A Python number becomes a Lanes.
+    """
 
     def __init__(self, initial: Any) -> None:
         initial = initial if isinstance(initial, Value) else lanes(initial)

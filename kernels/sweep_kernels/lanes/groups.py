@@ -11,15 +11,18 @@ from sweep_kernels.lanes.values import Array, Index, Integer, Lanes, Mask, Numbe
 
 
 class Group(NamedTuple):
+    """As many consecutive points of a batch as there are lanes, or fewer at the batch's end."""
+
     first: Index  # the point in lane 0
     size: Index  # lanes past this hold no point
 
     @property
     def live(self) -> Mask:
+        """The lanes that hold a point."""
         return first_lanes(self.size)
 
     def write(self, *items: tuple[Array, Integer, Integer, Number]) -> None:
-        """For each (array, stride, offset, value): array[point*stride + offset] = value."""
+        """Write single results: for each (array, stride, offset, value), array[point*stride + offset] = value."""
         rows = stack_rows(len(items))
         for k, item in enumerate(items):
             rows[k] = item[3]
@@ -28,12 +31,16 @@ class Group(NamedTuple):
                 copy_out(array, (self.first + lane) * stride + offset, rows + k, lane)
 
     def write_rows(self, array: Array, stride: Integer, offset: Integer, rows: Rows, count: Integer) -> None:
+        """Write `count` consecutive results of each point: array[point*stride + offset + k] = rows[k]."""
         for lane in each(self.size):
             for k in each(count):
                 copy_out(array, (self.first + lane) * stride + offset + k, rows + k, lane)
 
     def write_table(self, array: Array, rows: Rows, count: Index) -> None:
-        """As `write_rows` for a whole (points, count) array. It takes longer to compile, and is faster to run."""
+        """Write the group's part of a whole (points, count) array, transposing square blocks in registers.
+
+        The result is that of `write_rows`. This takes longer to compile, and is faster to run.
+        """
         side = min(now.width, 8)
 
         def body(array: Array, rows: Rows, count: Index, first: Index, size: Index) -> None:
@@ -50,7 +57,7 @@ class Group(NamedTuple):
         subroutine(f"write_table_{array.ir.type.pointee}", False, body, array, rows, count, *self)
 
     def read(self, array: Array, stride: Integer, offset: Integer) -> Lanes:
-        """array[point*stride + offset], of integers."""
+        """Read array[point*stride + offset] into each point's lane, from an array of integers."""
         row = zeroed_rows(1)
         for lane in each(self.size):
             copy_in(array, (self.first + lane) * stride + offset, row, lane)
@@ -58,7 +65,10 @@ class Group(NamedTuple):
 
 
 def groups(points: Sequence[Any], rows: Rows, row_count: Integer) -> Iterator[Group]:
-    """Fill `rows` with each group's inputs in turn. `points` is the kernel arguments that `Table.arguments` gives."""
+    """Loop at run time over the groups of a batch, with `rows` filled with each group's inputs in turn.
+
+    `points` holds the kernel arguments that `Table.arguments` gives.
+    """
     count, fixed, varying_count, varying_rows, varying = points
     for row in each(index(row_count)):
         rows[row] = fixed[row]
@@ -69,6 +79,7 @@ def groups(points: Sequence[Any], rows: Rows, row_count: Integer) -> Iterator[Gr
 
 
 def bare_groups(count: Any) -> Iterator[Group]:
+    """Loop at run time over the groups of `count` points, without loading any inputs."""
     first = Cell(index(0))
     with repeat_while(lambda: first.value < count):
         left = count - first.value

@@ -13,6 +13,8 @@ from sweep_kernels.lanes.values import Integer, Lanes, Mask, Number, Rows, lanes
 
 
 class _Plain(Algebra):
+    """The algebra of plain numbers inside a kernel, each a Lanes."""
+
     def exact(self, value: Number) -> Lanes:
         return lanes(value)
 
@@ -31,13 +33,17 @@ BALLS = Balls(PLAIN)
 
 
 class Numbers:
-    """A vector, or with `columns` a matrix, in consecutive rows. The parts of one number lie together."""
+    """A vector, or with `columns` a matrix, of any kind of number, stored in consecutive rows.
+
+    The parts of one number, such as a ball's value and radius, lie together.
+    """
 
     def __init__(self, algebra: Algebra, rows: Rows, columns: Integer = 1) -> None:
         self.algebra, self.rows, self.columns = algebra, rows, columns
 
     @classmethod
     def on_stack(cls, algebra: Algebra, count: int, columns: int = 1) -> Numbers:
+        """Reserve an uninitialised (count, columns) matrix on the stack."""
         return cls(algebra, stack_rows(count * columns * algebra.parts), columns)
 
     def _start(self, key: Integer | tuple[Integer, Integer]) -> Rows:
@@ -54,5 +60,5 @@ class Numbers:
 
 
 def pick(algebra: Algebra, mask: Mask, if_true: Any, if_false: Any) -> Any:
-    """`where`, for any kind of number."""
+    """Choose between two numbers of any kind in each lane, as `where` does between plain ones."""
     return algebra.select(algebra.condition(mask), if_true, if_false)

@@ -32,32 +32,37 @@ _BITS_OF_ONE = 0x3FF << 52
 
 
 def where(mask: Mask, if_true: Number, if_false: Number) -> Lanes:
+    """Choose between two numbers in each lane, as `numpy.where` does."""
     return Lanes(now.builder.select(mask.ir, lanes(if_true).ir, lanes(if_false).ir))
 
 
 def larger(first: Number, second: Number) -> Lanes:
-    """The larger one; `second` if either is NaN."""
+    """Return the larger of two numbers, or `second` if either is NaN."""
     return where(lanes(first) > second, first, second)
 
 
 def smaller(first: Number, second: Number) -> Lanes:
-    """The smaller one; `second` if either is NaN."""
+    """Return the smaller of two numbers, or `second` if either is NaN."""
     return where(lanes(first) < second, first, second)
 
 
 def equal(first: Lanes, second: Number) -> Mask:
+    """Say in which lanes two numbers are equal. NaN equals nothing."""
     return first.compare("==", second)
 
 
 def finite(x: Lanes) -> Mask:
+    """Say in which lanes a number is neither infinite nor NaN."""
     return abs(x) < math.inf
 
 
 def sqrt(x: Lanes) -> Lanes:
+    """Return the correctly rounded square root."""
     return x.intrinsic("sqrt")
 
 
 def copysign(size: Number, sign: Lanes) -> Lanes:
+    """Return a number with the magnitude of `size` and the sign of `sign`."""
     return lanes(size).intrinsic("copysign", sign)
 
 
@@ -66,7 +71,10 @@ def _integers(value: int) -> ir.Constant:
 
 
 def rough_inverse_root(x: Lanes, degree: int) -> Lanes:
-    """|x| ** (-1 / degree) to within 7%, by reading a float's bits as its logarithm. Tiny for inf and NaN."""
+    """Estimate |x| ** (-1 / degree) to within 7%, by reading a float's bits as its logarithm.
+
+    The result is tiny for infinity and NaN.
+    """
     builder, scale = now.builder, (2**32 - 1) // degree
     logarithm = builder.lshr(builder.bitcast(abs(x).ir, vector(INT64)), _integers(32))
     offset = _integers(_BITS_OF_ONE + (_BITS_OF_ONE >> 32) * scale)
@@ -74,49 +82,59 @@ def rough_inverse_root(x: Lanes, degree: int) -> Lanes:
 
 
 def inverse_power_of_two(x: Lanes) -> Lanes:
-    """The power of two that brings a positive normal float to between 1 and 2. Multiplying by it is exact."""
+    """Return the power of two that scales a positive normal float to between 1 and 2.
+
+    Multiplying by it is exact.
+    """
     builder = now.builder
     exponent = builder.and_(builder.bitcast(x.ir, vector(INT64)), _integers(0x7FF << 52))
     return Lanes(builder.bitcast(builder.sub(_integers(2 * _BITS_OF_ONE), exponent), vector()))
 
 
 def nearest_whole(x: Lanes) -> Lanes:
+    """Round to the nearest whole number, and ties to the even one."""
     return x.intrinsic("rint")
 
 
 def no_lanes() -> Mask:
+    """Return the mask in which no lane is set."""
     return Mask(vector(BIT)(None))
 
 
 def all_lanes() -> Mask:
+    """Return the mask in which every lane is set."""
     return ~no_lanes()
 
 
 def first_lanes(count: Integer) -> Mask:
+    """Return the mask in which the first `count` lanes are set."""
     limit = broadcast(now.builder.trunc(index(count).ir, INT32))
     return Mask(now.builder.icmp_signed("<", vector(INT32)(list(range(now.width))), limit))
 
 
 def only_lane(lane: Integer) -> Mask:
+    """Return the mask in which just one lane is set."""
     chosen = broadcast(now.builder.trunc(index(lane).ir, INT32))
     return Mask(now.builder.icmp_signed("==", vector(INT32)(list(range(now.width))), chosen))
 
 
 def as_bits(mask: Mask) -> ir.Value:
+    """Pack a mask into a 64-bit integer, with a bit for each lane."""
     return now.builder.zext(now.builder.bitcast(mask.ir, ir.IntType(now.width)), INT64)
 
 
 def any_lane(mask: Mask) -> Flag:
+    """Say whether any lane of a mask is set."""
     return Flag(now.builder.icmp_unsigned("!=", as_bits(mask), INT64(0)))
 
 
 def first_lane(mask: Mask) -> Index:
-    """The lowest lane that is set. There must be one."""
+    """Return the number of the lowest lane that is set, of which there must be at least one."""
     return Index(call("llvm.cttz.i64", INT64, as_bits(mask), BIT(0)))
 
 
 def whole_number(x: Lanes, lane: Integer) -> Index:
-    """One lane's value, which is a whole number, as an integer."""
+    """Convert one lane's value, which must be a whole number, to an integer."""
     return Index(now.builder.fptosi(now.builder.extract_element(x.ir, index(lane).ir), INT64))
 
 
@@ -126,7 +144,10 @@ def put(array: Array, position: Integer, x: Number, lane: Integer) -> None:
 
 
 def copy_out(array: Array, position: Integer, row: Rows, lane: Integer) -> None:
-    """As `put`, from a row in memory. That is faster in a loop over lanes."""
+    """Write one lane of a row in memory to an array.
+
+    In a loop over lanes this is faster than `put`, which takes the lane from a register.
+    """
     _store(array, position, now.builder.load(Array(now.builder.bitcast(row.ir, DOUBLE.as_pointer())).address(lane)))
 
 
@@ -137,7 +158,11 @@ def copy_in(array: Array, position: Integer, row: Rows, lane: Integer) -> None:
 
 
 def copy_out_square(array: Array, position: Integer, stride: Integer, rows: Rows, lane: int, side: int) -> None:
-    """As `copy_out` for `side` rows and lanes, from `lane` on, transposed in registers. `side` is a power of 2."""
+    """Write `side` rows of `side` lanes to an array, transposing that square in registers.
+
+    The lanes are those from `lane` on. Each one's values land side by side, `stride` after those of the lane before.
+    `side` is a power of 2.
+    """
     builder = now.builder
 
     def shuffled(first: ir.Value, second: ir.Value, places: Iterable[int]) -> ir.Value:
@@ -158,32 +183,39 @@ def copy_out_square(array: Array, position: Integer, stride: Integer, rows: Rows
 
 
 def _store(array: Array, position: Integer, value: ir.Value) -> None:
+    """Store one float64 in an array, converted to an integer if the array holds those."""
     element = array.ir.type.pointee
     now.builder.store(value if element == DOUBLE else now.builder.fptosi(value, element), array.address(position))
 
 
 def is_given(array: Array) -> Flag:
-    """Whether the caller passed an array, and not None."""
+    """Say whether the caller passed an array, and not None."""
     return Flag(now.builder.icmp_unsigned("!=", array.ir, array.ir.type(None)))
 
 
 def floats_at(address: Index) -> Array:
-    """The float64 array at an address that `native.loader.addresses` has handed to the kernel."""
+    """Return the float64 array at an address that `native.loader.addresses` has handed to the kernel."""
     return Array(now.builder.inttoptr(address.ir, DOUBLE.as_pointer()))
 
 
 def as_rows(array: Array, position: Integer) -> Rows:
-    """A float64 array from `position` on, read as lane vectors."""
+    """View a float64 array, from `position` on, as lane vectors."""
     return Rows(now.builder.bitcast(array.address(position), vector().as_pointer()))
 
 
 def load_where(mask: Mask, array: Array, position: Integer, otherwise: Number) -> Lanes:
-    """Consecutive float64, one a lane. Memory outside `mask` is not touched."""
+    """Load consecutive float64 into the lanes of `mask`, and `otherwise` into the rest.
+
+    Memory outside `mask` is not touched.
+    """
     arguments = as_rows(array, position).ir, INT32(8), mask.ir, lanes(otherwise).ir
     return Lanes(call(f"llvm.masked.load.v{now.width}f64.p0", vector(), *arguments))
 
 
 def is_raised(flag: Array) -> Flag:
-    """Whether another thread has set a one-byte flag. Never optimised out of a loop."""
+    """Say whether another thread has set a one-byte flag.
+
+    The load is atomic, so it is never optimised out of a loop.
+    """
     value = now.builder.load_atomic(flag.ir, "monotonic", 1)
     return Flag(now.builder.icmp_unsigned("!=", value, value.type(0)))

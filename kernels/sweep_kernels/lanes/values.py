@@ -1,4 +1,4 @@
-"""Python stand-ins for run-time values. Operating on them emits LLVM instructions."""
+"""Python stand-ins for run-time values, whose operators emit LLVM instructions."""
 
 from __future__ import annotations
 
@@ -14,15 +14,18 @@ DOUBLE, INT32, INT64, BIT = ir.DoubleType(), ir.IntType(32), ir.IntType(64), ir.
 
 @dataclass
 class _Emitting:
+    """Where instructions are being emitted, and for how many lanes."""
+
     builder: Any = None
     width: int = 0
 
 
-now = _Emitting()  # one compilation runs at a time: see native.kernel
+now = _Emitting()  # one global is enough, since `native.kernel` lets one compilation run at a time
 
 
 @contextmanager
 def emitting(builder: ir.IRBuilder | None = None, width: int | None = None) -> Iterator[None]:
+    """Emit with another builder or another number of lanes, for the length of a `with` block."""
     before = now.builder, now.width
     now.builder, now.width = builder or now.builder, width or now.width
     try:
@@ -32,10 +35,12 @@ def emitting(builder: ir.IRBuilder | None = None, width: int | None = None) -> I
 
 
 def vector(element: ir.Type = DOUBLE) -> ir.VectorType:
+    """Return the LLVM type that has one `element` for each lane."""
     return ir.VectorType(element, now.width)
 
 
 def call(name: str, result: ir.Type, *arguments: ir.Value) -> ir.Value:
+    """Emit a call to an LLVM intrinsic or a C function, and declare it if the module has not done so yet."""
     module = now.builder.module
     function = module.globals.get(name) or ir.Function(
         module, ir.FunctionType(result, [argument.type for argument in arguments]), name
@@ -44,11 +49,14 @@ def call(name: str, result: ir.Type, *arguments: ir.Value) -> ir.Value:
 
 
 def broadcast(scalar: ir.Value) -> ir.Value:
+    """Copy an LLVM scalar into every lane of a vector."""
     first = now.builder.insert_element(vector(scalar.type)(None), scalar, INT32(0))
     return now.builder.shuffle_vector(first, first, vector(INT32)(None))
 
 
 class Value:
+    """The base of all stand-ins, which wraps the LLVM value `ir`."""
+
     def __init__(self, value: ir.Value) -> None:
         self.ir = value
 
@@ -57,7 +65,7 @@ class Value:
 
 
 class Flag(Value):
-    """One truth value."""
+    """One truth value that all lanes share, on which a kernel can branch."""
 
     def __and__(self, other: Flag) -> Flag:
         return Flag(now.builder.and_(self.ir, other.ir))
@@ -66,11 +74,12 @@ class Flag(Value):
         return Flag(now.builder.not_(self.ir))
 
     def in_every_lane(self) -> Mask:
+        """Return the mask that has this truth value in every lane."""
         return Mask(broadcast(self.ir))
 
 
 class Mask(Value):
-    """A truth value a lane."""
+    """A truth value for each lane."""
 
     def __and__(self, other: Mask) -> Mask:
         return Mask(now.builder.and_(self.ir, other.ir))
@@ -86,9 +95,10 @@ class Mask(Value):
 
 
 class Index(Value):
-    """One 64-bit integer."""
+    """One 64-bit integer that all lanes share, such as a loop's counter or an address."""
 
     def _apply(self, instruction: str, other: Integer) -> Index:
+        """Emit an integer instruction, unless the other operand is no integer."""
         if not isinstance(other, Index | int):
             return NotImplemented
         return Index(getattr(now.builder, instruction)(self.ir, index(other).ir))
@@ -124,16 +134,18 @@ class Index(Value):
 
 
 class Lanes(Value):
-    """A float64 a lane.
+    """A float64 for each lane.
 
     A product that is then added is fused here, not by the optimiser. So the bits of a result are fixed by
     the source, whatever the lane width and whatever else the kernel computes.
     """
 
     def intrinsic(self, name: str, *others: Number) -> Lanes:
+        """Apply one of LLVM's floating-point intrinsics, such as "sqrt", to this and any further arguments."""
         return Lanes(call(f"llvm.{name}.v{now.width}f64", vector(), self.ir, *(lanes(x).ir for x in others)))
 
     def _factors(self) -> list[Lanes]:
+        """Return the two factors if this value is a product, and otherwise an empty list."""
         return [Lanes(x) for x in self.ir.operands] if getattr(self.ir, "opname", None) == "fmul" else []
 
     def __add__(self, other: Number) -> Lanes:
@@ -169,7 +181,7 @@ class Lanes(Value):
     __radd__, __rmul__ = __add__, __mul__
 
     def compare(self, sign: str, other: Number) -> Mask:
-        """False in a lane where either side is NaN."""
+        """Compare by an operator such as "<=". The result is false in a lane where either side is NaN."""
         return Mask(now.builder.fcmp_ordered(sign, self.ir, lanes(other).ir))
 
     def __lt__(self, other: Number) -> Mask:
@@ -205,7 +217,7 @@ class Array(Value):
         return now.builder.gep(self.ir, [index(position).ir], inbounds=True)
 
     def __getitem__(self, position: Any) -> Any:
-        """In a formula an integer comes back as an Index, and a float in every lane."""
+        """Read one element: an integer as an Index, and a float as a Lanes that has it in every lane."""
         value = now.builder.load(self.address(position))
         return Lanes(broadcast(value)) if value.type == DOUBLE else Index(now.builder.sext(value, INT64))
 
@@ -224,11 +236,12 @@ Number: TypeAlias = Lanes | Index | float
 
 
 def index(value: Integer) -> Index:
+    """Convert a Python int to an Index, and leave an Index as it is."""
     return value if isinstance(value, Index) else Index(INT64(int(value)))
 
 
 def lanes(value: Number) -> Lanes:
-    """The same number in every lane, unless it has lanes already."""
+    """Put a number into every lane, unless it is a Lanes already."""
     if isinstance(value, Lanes):
         return value
     if isinstance(value, Index):

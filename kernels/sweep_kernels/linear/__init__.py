@@ -1,1 +1,1 @@
-"""Linear systems in lanes. Each lane pivots for itself, by swapping rows under a mask."""
+"""Linear systems in lanes, where each lane pivots for itself by swapping rows under a mask."""

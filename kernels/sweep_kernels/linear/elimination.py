@@ -54,9 +54,10 @@ def _clear_column(matrix: Numbers, size: Integer, c: Integer, singular: Mask) ->
 
 
 def _clear_column_past_zeros(matrix: Numbers, size: Index, c: Integer, singular: Mask) -> None:
-    """The same in plain numbers, passing over the zeros of the pivot's row and column. Large Jacobians are mostly zero.
+    """Do as `_clear_column` in plain numbers, but pass over the zeros of the pivot's row and column.
 
-    Each run of entries in the pivot row that are not zero is subtracted by itself. The right side ends the last run.
+    Large Jacobians are mostly zero. Each run of entries in the pivot row that are not zero is subtracted by itself. The
+    right-hand side ends the last run.
     """
     start = Cell(index(c + 1))
     for end in span(c + 1, size + 1):
@@ -92,7 +93,11 @@ def equilibrate(matrix: Numbers, size: Integer, magnitude: Callable[[Integer], L
 
 
 def swap_rows(matrix: Numbers, first: Integer, second: Integer, columns: Any, mask: Mask, size: Any = None) -> None:
-    """In straight code, which an int `size` stands for, swapping in no lane is cheaper than a branch."""
+    """Swap some columns of two rows, in the lanes of `mask`.
+
+    A branch skips the work if no lane is set, unless `size` is a Python int. That stands for unrolled code, in which
+    swapping in no lane is cheaper than a branch.
+    """
     with nullcontext() if isinstance(size, int) else when(any_lane(mask)):
         for k in columns:
             a, b = matrix[first, k], matrix[second, k]
@@ -100,9 +105,11 @@ def swap_rows(matrix: Numbers, first: Integer, second: Integer, columns: Any, ma
 
 
 def _strength(entry: Any) -> Lanes:
+    """Return an entry's magnitude as a pivot, which is 0 for a ball that contains zero."""
     return where(entry.holds_zero, 0, abs(entry.value)) if isinstance(entry, Ball) else abs(entry)
 
 
 def _difference(a: Any, b: Any) -> Any:
+    """Subtract, and for plain numbers return exactly 0 where only rounding error is left."""
     result = a - b
     return result if isinstance(result, Ball) else where(abs(result) < _CANCELLED * abs(a), 0, result)

@@ -12,7 +12,11 @@ _WORTH_A_SWAP = 16.0  # threshold pivoting: most steps then swap in no lane
 
 
 class Factors:
-    """Factorises `matrix` in place. `swaps` is a matrix of the same size, in which each lane notes its swaps."""
+    """The LU factorisation of a matrix with threshold pivoting, which overwrites `matrix`.
+
+    The diagonal holds the reciprocals of the pivots. `swaps` is a matrix of the same size, in which each lane notes the
+    rows that it has swapped.
+    """
 
     def __init__(self, matrix: Numbers, swaps: Numbers, size: Integer) -> None:
         self.matrix, self.swaps, self.size = matrix, swaps, size

@@ -1,4 +1,4 @@
-"""From a kernel's description to a callable: compile once with Numba, then load the machine code from disk.
+"""Turn a kernel's description into a callable: compile once with Numba, then load the machine code from disk.
 
 Numba's own cache cannot hold closures and trusts whatever it reads. Kernels here use no Numba run-time
 support, so their object code stands alone, and a process that finds it cached never imports Numba.
@@ -20,14 +20,15 @@ _compiling = threading.Event()
 
 
 def is_compiling() -> bool:
-    """Whether some thread of this process is compiling a kernel now."""
+    """Say whether some thread of this process is compiling a kernel."""
     return _compiling.is_set()
 
 
 def kernel(module: str, *configuration: Hashable, vectors: int = 2) -> Kernel:
-    """The kernel that `module.build(*configuration)` returns, with lanes that span `vectors` hardware vectors.
+    """Return the kernel that `module.build(*configuration)` describes, compiling it only if it is not cached.
 
-    The `repr` of the configuration must describe it completely: it goes into the cache key.
+    Its lanes span `vectors` hardware vectors. The `repr` of the configuration must describe it completely, since it
+    goes into the cache key.
     """
     identity = (module, configuration, vectors)
     if (ready := _loaded.get(identity)) is not None:

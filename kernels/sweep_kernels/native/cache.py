@@ -22,6 +22,7 @@ _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
 def folder() -> Path:
+    """Return the cache's folder: $SWEEP_CACHE_DIR, or else one within the user's cache folder."""
     if chosen := os.environ.get("SWEEP_CACHE_DIR"):
         return Path(chosen)
     usual = {"darwin": "~/Library/Caches", "win32": "~/AppData/Local"}.get(sys.platform, "~/.cache")
@@ -29,15 +30,17 @@ def folder() -> Path:
 
 
 def key(description: str) -> str:
+    """Hash a kernel's description, the package's source and llvmlite's version into the name of an entry."""
     return hashlib.sha256(f"{SOURCE.digest} {llvmlite.__version__} {description}".encode()).hexdigest()
 
 
 def _checksum(key: str, payload: bytes) -> bytes:
-    # The key is included, so that a sound entry under the wrong name is refused too.
+    """Hash an entry together with its key, so that a sound entry under the wrong name is refused too."""
     return hashlib.sha256(key.encode() + payload).digest()
 
 
 def read(key: str) -> MachineCode | None:
+    """Return the machine code that is stored under a key, or None if it is missing or damaged."""
     try:
         content = (folder() / f"{key}.kernel").read_bytes()
     except OSError:

@@ -1,4 +1,7 @@
-"""Compile with Numba. This module owns the Numba flags."""
+"""Compile a kernel to stand-alone object code with Numba and LLVM.
+
+All of Numba's flags are set here.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +26,10 @@ _TYPES = {"int": types.int64, "float": types.float64} | {
 
 
 def compile_kernel(build: Callable[[], Callable[..., None]], width: int) -> MachineCode:
-    """Compile the function that `build` returns. Its annotations are its C signature."""
+    """Compile the function that `build` returns, for vectors of `width` lanes.
+
+    The function's annotations are its C signature.
+    """
     with emitting(width=width):
         function = build()
         arguments = {name: kind for name, kind in function.__annotations__.items() if name != "return"}
@@ -34,7 +40,10 @@ def compile_kernel(build: Callable[[], Callable[..., None]], width: int) -> Mach
 
 
 def _lower(function: Callable[..., None], arguments: tuple[types.Type, ...]) -> tuple[str, llvm.ModuleRef]:
-    """What `numba.cfunc` does, short of making machine code: that would only be made again, for the cache."""
+    """Translate a function to LLVM's intermediate form, and return its entry symbol and its module.
+
+    This is what `numba.cfunc` does, short of making machine code: that would only be made again, for the cache.
+    """
     flags, target = Flags(), cpu_target
     target.options.parse_as_flags(flags, _FLAGS)
     flags.no_compile, flags.no_cpython_wrapper, flags.no_cfunc_wrapper = True, True, False
@@ -46,7 +55,10 @@ def _lower(function: Callable[..., None], arguments: tuple[types.Type, ...]) -> 
 
 
 def _optimise(entry: str, module: llvm.ModuleRef, machine: llvm.TargetMachine) -> None:
-    """Also drops what `entry` does not reach, and makes sure that the rest loads in a process without Numba."""
+    """Optimise a module in place, and drop whatever `entry` does not reach.
+
+    Raises TypeError if the rest needs Numba's library, and so could not be loaded in a process without Numba.
+    """
     for item in (*module.functions, *module.global_variables):
         if not item.is_declaration and item.name != entry:
             item.linkage = "internal"

@@ -16,20 +16,28 @@ ARRAYS = {"Floats": np.float64, "Ints": np.int64, "Shorts": np.int16, "Codes": n
 
 
 class MachineCode(NamedTuple):
+    """A compiled kernel as the cache holds it: its entry symbol, its signature and its object code."""
+
     symbol: str
     arguments: dict[str, str]  # name: a key of SCALARS or ARRAYS
     binary: bytes
 
 
 def addresses(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    """Hand any number of float64 arrays to a kernel as one argument. The caller must keep them alive."""
+    """List the addresses of float64 arrays, so that a kernel can take any number of them as one argument.
+
+    The caller must keep the arrays alive.
+    """
     if not all(array.dtype == np.float64 and array.flags.c_contiguous for array in arrays):
         raise TypeError("each must be a contiguous array of float64")
     return np.array([array.ctypes.data for array in arrays], np.int64)
 
 
 class Kernel:
-    """A compiled function. It takes keywords only and runs without the GIL. `None` is an array it will not touch."""
+    """A compiled function that has been linked into this process.
+
+    It takes keywords only and runs without the GIL. `None` stands for an array that it will not touch.
+    """
 
     def __init__(self, code: MachineCode, width: int) -> None:
         self.width = width
@@ -41,6 +49,7 @@ class Kernel:
         self._function = signature(self._engine.get_function_address(code.symbol))
 
     def __call__(self, **arguments: Any) -> None:
+        """Run the kernel, after checking the arguments' names and each array's type and contiguity."""
         if arguments.keys() != self._arguments.keys():
             raise TypeError(f"missing or unknown kernel arguments: {arguments.keys() ^ self._arguments.keys()}")
         raw = []
@@ -54,6 +63,6 @@ class Kernel:
         self._function(*raw)
 
     def rows(self, count: int) -> np.ndarray:
-        """Zeroed working memory for `count` lane vectors, aligned to cache lines."""
+        """Allocate zeroed working memory for `count` lane vectors, aligned to cache lines."""
         memory = np.zeros(count * self.width + 8)
         return memory[-memory.ctypes.data % 64 // 8 :][: count * self.width]

@@ -1,4 +1,7 @@
-"""Equilibria and their labels, in lanes. These functions call the kernels; what they leave open is NOT_COMPUTED."""
+"""The functions that call the kernels which find, verify and label equilibria.
+
+Whatever the kernels cannot decide is left as NOT_COMPUTED, for slower means.
+"""
 
 from __future__ import annotations
 
@@ -17,51 +20,60 @@ SEARCH_MEMORY, VERIFY_MEMORY = (1, 4, 1), (2, 5, 2)  # the arguments of `offsets
 
 
 class Proof(IntEnum):
+    """What the interval Newton test has shown about a proposed root."""
+
     NO_ROOT = 0
     REGULAR = 1  # proven: exactly one root lies within the radius
     UNPROVEN = 2  # the residual is rounding error, but nothing more is known
-    SINGULAR = 3  # so is the Jacobian's determinant
-    FLAT = 4  # so is a whole row of the Jacobian: a multiple root, or a function that has saturated
+    SINGULAR = 3  # the residual and the Jacobian's determinant are both rounding error
+    FLAT = 4  # a whole row of the Jacobian is rounding error too: a multiple root, or a function that has saturated
     VAGUE = 5  # the residual is rounding error, but a root could be far away, or nowhere
 
 
 class Labelled(NamedTuple):
-    """Arrays with the same leading dimensions, an entry an equilibrium."""
+    """Equilibria and their labels, as arrays that share their leading dimensions, with an entry for each."""
 
     position: Any  # has the states as a last dimension. None if nobody needs it.
     kind: np.ndarray
     verdict: np.ndarray
     resilience: np.ndarray
-    directions: np.ndarray  # how many are unstable
+    directions: np.ndarray  # how many directions are unstable
 
     @classmethod
     def empty(cls, shape: tuple[int, ...], states: int) -> Labelled:
+        """Allocate uninitialised arrays with these leading dimensions."""
         return cls(np.empty((*shape, states)), *(np.empty(shape, dtype) for dtype in ("i1", "i1", "f8", "i2")))
 
     def take(self, key: Any) -> Labelled:
+        """Return the entries that `key` selects, as a NumPy index into the leading dimensions."""
+
         def part(array: np.ndarray) -> np.ndarray:  # `take` is faster, where it applies
             return array.take(key, axis=0) if isinstance(key, np.ndarray) and key.dtype != bool else array[key]
 
         return Labelled(None if self.position is None else part(self.position), *map(part, self[1:]))
 
     def put(self, key: Any, other: Labelled) -> None:
+        """Overwrite the entries that `key` selects with those of `other`, skipping any array that is None."""
         for array, values in zip(self, other, strict=True):
             if array is not None and values is not None:
                 array[key] = values
 
 
 def _members_first(present: np.ndarray) -> np.ndarray:
+    """Order the states so that those which are present come first, each part keeping its own order."""
     return np.argsort(~present, axis=-1, kind="stable")
 
 
 class Slots(NamedTuple):
-    """What each slot of equilibria means for the regime."""
+    """What each slot in a point's list of equilibria means for the point's regime."""
 
     names: np.ndarray  # the regime if that slot alone is stable: (slots,), or (points, slots)
     conservative: np.ndarray  # (slots,): whether a center there is known not to attract
 
 
 class Totals(NamedTuple):
+    """The summary of each point's equilibria: its regime, and how many of them are stable."""
+
     regime: np.ndarray
     stable_count: np.ndarray
 
@@ -74,7 +86,11 @@ def solve_webs(
     out: Labelled,
     totals: Totals,
 ) -> None:
-    """`coefficients` has the rows (species, species + 1, value and radius); `sets` is (slots, species) of bool."""
+    """Find and label the equilibria of Lotka-Volterra systems, one for each set of species, into `out` and `totals`.
+
+    `coefficients` has the rows (species, species + 1, value and radius): each row of A, followed by its r. `sets` is
+    (slots, species) of bool. Only equilibria within `box`, the states' lower and upper bounds, count.
+    """
     count, species = sets.shape
     kernel = native.kernel("sweep_kernels.stability.lotka_volterra", UNROLLED if species <= UNROLLED else LARGEST)
     read = sets @ (1 << np.arange(species)) | 1 << species
@@ -93,6 +109,7 @@ def solve_webs(
 
 
 def summarise(labelled: Labelled, slots: Slots) -> Totals:
+    """Find each point's regime and its count of stable equilibria, from labels of shape (points, slots)."""
     count, width = labelled.kind.shape
     totals = Totals(np.empty(count, np.int16), np.empty(count))
     native.kernel("sweep_kernels.stability.summary")(
@@ -108,6 +125,8 @@ def summarise(labelled: Labelled, slots: Slots) -> Totals:
 
 
 class Starts(NamedTuple):
+    """The starting points of Newton's method, and how the iteration from each is to run."""
+
     points: np.ndarray  # (starts, states)
     factors: np.ndarray  # once a root is known, a factor other than 0 puts the start at that multiple of the root
     blends: np.ndarray  # (starts,): once two are known, a share above 0 puts it that far from the first to the latest
@@ -126,9 +145,10 @@ def propose(
     places: int,
     stop: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Distinct limits of Newton's method in the box, (points, places, states), and their counts, up to places + 1.
+    """Run Newton's method from each start, and return its distinct limits within the box and their counts.
 
-    A point's search ends early once it has `enough` with a regular Jacobian.
+    The limits are (points, places, states), and a count goes up to places + 1. States that are not `present` are held
+    at 0. A point's search ends early once it has `enough` limits with a regular Jacobian.
     """
     kernel = native.kernel("sweep_kernels.stability.newton", field.program, field.plan is not None, bool(angles.any()))
     roots, found = np.empty((field.constants.points, places, field.size)), np.empty(field.constants.points, np.int16)
@@ -159,15 +179,20 @@ def propose(
 
 
 class Verified(NamedTuple):
+    """Proposed equilibria after refinement, with their labels, their error bounds and what is proven of each."""
+
     labelled: Labelled
     radius: np.ndarray  # (points, states)
     proof: np.ndarray
-    nullity: np.ndarray
+    nullity: np.ndarray  # of the Jacobian
     jacobian: Any  # on request (points, states, states + 1, value and radius). Absent states have a diagonal only.
 
 
 def verify(field: Field, present: np.ndarray, scales: np.ndarray, x: np.ndarray, jacobians: bool = False) -> Verified:
-    """`field.constants` holds balls, and `x` one proposal for each of its points."""
+    """Refine proposed equilibria, try to prove each by an interval Newton step, and label them.
+
+    `field.constants` must hold balls. `x` is (points, states), with one proposal for each of the field's points.
+    """
     count, size = x.shape
     jacobian = np.empty((count, size, size + 1, 2)) if jacobians else None
     out = Verified(

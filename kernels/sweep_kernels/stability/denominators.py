@@ -18,23 +18,30 @@ from sweep_kernels.lanes.values import Lanes, lanes
 
 @dataclass(frozen=True, eq=False)
 class Factor:
+    """One factor of a denominator, known only by the derivatives of its logarithm and compared by identity."""
+
     log_slopes: Mapping[int, Any]
 
 
 @dataclass(frozen=True)
 class Quotient:
+    """A dual number, together with the factors of its denominator."""
+
     dual: Dual
     below: Mapping[Factor, Lanes] = field(default_factory=dict)  # the denominator's factors, with their powers
 
     def log_slopes(self, start: Mapping[int, Any] | None = None) -> dict[int, Any]:
-        """Of the denominator, added to `start`."""
+        """Return the derivatives of the denominator's logarithm, by direction, added to `start`."""
         total = dict(start or {})
         for factor, power in self.below.items():
             total |= {d: total.get(d, 0.0) + power * slope for d, slope in factor.log_slopes.items()}
         return total
 
     def _common(self, other: Quotient) -> dict[Factor, Lanes]:
-        """A term that vanishes, as an absent species' does, brings none: it would make a root of its pole."""
+        """Find the least common denominator of two terms.
+
+        A term that vanishes, as an absent species' does, brings no factor: that would make a root of its pole.
+        """
         common: dict[Factor, Lanes] = {}
         for term in (self, other):
             for factor, power in term.below.items():
@@ -61,7 +68,11 @@ class Quotient:
 
 
 class Quotients(Algebra):
-    """Denominators are forgotten in memory, in a function's argument and in a choice."""
+    """The algebra of duals that know their denominators.
+
+    A denominator is forgotten when the number is stored in memory, is a function's argument, or is a branch of a
+    choice.
+    """
 
     def __init__(self, duals: Duals) -> None:
         self.duals, self.parts = duals, duals.parts

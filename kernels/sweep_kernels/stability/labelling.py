@@ -25,10 +25,12 @@ _KNOWN = 2.0**-24  # a real part that is bounded to this share of itself needs n
 
 
 class Labels(NamedTuple):
+    """The labels of one equilibrium in each lane, with the codes held as floats."""
+
     kind: Lanes
     verdict: Lanes
     resilience: Lanes
-    directions: Lanes  # unstable ones
+    directions: Lanes  # how many are unstable
 
 
 def by_size(size: Index, largest: int) -> Iterator[Integer]:
@@ -42,20 +44,25 @@ def by_size(size: Index, largest: int) -> Iterator[Integer]:
 
 
 class Classifier:
+    """An accumulator that takes a Jacobian's diagonal blocks one at a time, and then labels the equilibrium.
+
+    It keeps what the eigenvalues show apart from what the Routh table shows, so that each checks the other.
+    """
+
     def __init__(self) -> None:
         self.growing, self.rightmost = Cell(0.0), Cell(-math.inf)
         self.decaying, self.zero, self.imaginary, self.complex = (Cell(no_lanes()) for _ in range(4))
         self.table_unstable, self.table_marginal, self.doubtful = (Cell(no_lanes()) for _ in range(3))
 
     def add_real(self, eigenvalue: Ball) -> None:
-        """A block of size 1, where the two routes are one."""
+        """Take in a block of size 1, for which the eigenvalue and the Routh test say the same thing."""
         self._add(eigenvalue, eigenvalue.holds_zero, no_lanes())
         self.table_unstable.value |= eigenvalue.positive
         self.table_marginal.value |= eigenvalue.holds_zero
         self.doubtful.value |= ~eigenvalue.finite
 
     def add_block(self, block: Numbers, size: Integer, wanted: Mask) -> None:
-        """A block that is known to be regular."""
+        """Take in a block that is known to be regular. Its eigenvalues are needed only in the lanes of `wanted`."""
         if isinstance(size, int) and size < 2:
             if size:
                 self.add_real(block[0, 0])
@@ -73,6 +80,7 @@ class Classifier:
             self.doubtful.value |= ~(radius < larger(TIGHT * (abs(real) + abs(imag)), _KNOWN * abs(real)))
 
     def _add_two(self, block: Numbers, trace: Ball, determinant: Ball) -> None:
+        """Take in the eigenvalues of a 2 by 2 block, by the form of the quadratic formula that does not cancel."""
         spread = block[0, 0] - block[1, 1]
         discriminant = spread * spread + 4 * (block[0, 1] * block[1, 0])  # exact for a multiple of the identity
         is_pair, gap = discriminant.negative, where(discriminant.positive, sqrt(discriminant.value), 0)
@@ -85,6 +93,7 @@ class Classifier:
         self.doubtful.value |= ~(sharp & discriminant.finite)
 
     def _add(self, real: Ball, is_zero: Mask, is_complex: Mask) -> None:
+        """Take in one eigenvalue, given its real part."""
         self.growing.value += where(real.positive, 1, 0)
         self.decaying.value |= real.negative
         self.zero.value |= is_zero
@@ -93,6 +102,7 @@ class Classifier:
         self.rightmost.value = larger(where(real.holds_zero, 0, real.value), self.rightmost.value)
 
     def labels(self) -> Labels:
+        """Return the labels, with the kind NOT_COMPUTED where a block is in doubt or the two tests disagree."""
         growing, neutral = self.growing.value > 0, self.zero.value | self.imaginary.value
         kind = naming.kind(
             where, growing, self.decaying.value, self.zero.value, self.imaginary.value, self.complex.value

@@ -29,7 +29,7 @@ _SHARP = 2.0**-44  # a density or a rate counts as zero here only if it is known
 
 
 class _Web(NamedTuple):
-    """Rows of A, each followed by its r, and the box in which equilibria count."""
+    """A Lotka-Volterra system: the rows of A, each followed by its r, and the box in which equilibria count."""
 
     coefficients: Numbers
     species: Integer
@@ -38,10 +38,11 @@ class _Web(NamedTuple):
 
 
 def build(largest: int) -> Callable[..., None]:
-    """For webs of up to `largest` species.
+    """Make the kernel that `stability.solve_webs` calls, for up to `largest` species.
 
-    A row of `sets` is its regime, whether its centers are conservative, a bit for each column of coefficients that it
-    reads, its size, its members, and then the other species. `columns` has the bit of each varying row.
+    A row of `sets` describes one set of species: its regime, whether its centers are conservative, a bit for each
+    column of coefficients that it reads, its size, its members, and then the other species. For each row of inputs that
+    varies, `columns` has the bit of the column in which that lies.
     """
 
     @formula
@@ -102,7 +103,10 @@ def build(largest: int) -> Callable[..., None]:
 
 
 def _changed(web: _Web, points: Any, columns: Ints, before: Rows) -> Index:
-    """The bits of the columns in which some lane differs from the group before."""
+    """Return a bit for each column of coefficients in which some lane differs from the group before.
+
+    `before` holds the varying rows of that group, and is brought up to date.
+    """
     changed, (_, _, varying_count, varying_rows, _) = Cell(index(0)), points
     for k in each(varying_count):
         row = web.coefficients.rows[varying_rows[k]]
@@ -112,6 +116,7 @@ def _changed(web: _Web, points: Any, columns: Ints, before: Rows) -> Index:
 
 
 def _in_safe_range(web: _Web) -> Mask:
+    """Say in which lanes every coefficient is either exactly zero or within _SAFE_RANGE."""
     safe = Cell(all_lanes())
     for k in each(web.species * (web.species + 1)):
         entry = web.coefficients[k]
@@ -121,7 +126,10 @@ def _in_safe_range(web: _Web) -> Mask:
 
 
 def _examine(web: _Web, order: Any, size: Integer, live: Mask, position: Rows, labels: list[Cell]) -> None:
-    """`order(k)` is the k-th species, the `size` that are present first."""
+    """Find and label the equilibrium of one set of species, into `position` and `labels`.
+
+    `order(k)` is the k-th species, and the `size` species that are present come first.
+    """
     system, free = Numbers.on_stack(BALLS, capacity(size), capacity(size) + 1), stack_rows(capacity(size))
     for i in each(size):
         for j in each(size):
@@ -163,7 +171,7 @@ def _examine(web: _Web, order: Any, size: Integer, live: Mask, position: Rows, l
 
 
 def _terms(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ball], k: Integer) -> Lanes:
-    """The size of what cancels in the k-th rate."""
+    """Add up the magnitudes of the terms in the k-th species' rate, which is the size of what cancels in it."""
     total = Cell(abs(web.coefficients[order(k), web.species].value))
     for j in each(size):
         total.value += where(
@@ -173,7 +181,7 @@ def _terms(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ba
 
 
 def _has_blurred_zero(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ball]) -> Mask:
-    """Whether a density holds zero only because the system is ill conditioned."""
+    """Say where a density's ball contains zero only because the linear system is ill conditioned."""
     blurred = Cell(no_lanes())
     for k in each(size):
         terms = _terms(web, order, size, density, k)
@@ -184,6 +192,7 @@ def _has_blurred_zero(web: _Web, order: Any, size: Integer, density: Callable[[I
 
 
 def _label(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ball], wanted: Mask) -> Labels:
+    """Label an equilibrium from the absent species' invasion rates, and the block diag(x) A of those present."""
     classifier, block = Classifier(), Numbers.on_stack(BALLS, capacity(size), capacity(size))
     invasion = Numbers.on_stack(BALLS, 1)
     for k in span(size, web.species):

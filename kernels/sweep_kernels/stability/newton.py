@@ -39,12 +39,12 @@ from sweep_kernels.stability.level_set import LevelSetRows
 _MOST_ITERATIONS = 64
 _CONVERGED, _SAME_ROOT, _EXACTLY, _FLOOR = 1e-7, 2e-6, 1e-11, 1e-8  # shares of |x| + _FLOOR*scale
 _LONGEST_STEP = 100.0  # in units of |x| + scale
-_ESCAPED = 1e30
-_CLEAR = 1e-2  # the distance to a root, as a share of that to a pole
+_ESCAPED = 1e30  # times its scale: an iteration is given up once a state is this large
+_CLEAR = 1e-2  # the distance to a root may be at most this share of that to a pole
 _MARGIN = 1e-4  # around the box, for proposals that refinement may yet bring inside
 _CUT = 1.234e-3  # angles are kept within half a turn of this, so that a root at pi is found on one side only
 PIVOT_FLOOR = 1e-4  # of its scale: the least size that a state counts with when equations are scaled
-_MOST_SINGULAR = 3  # a continuum would otherwise fill every place
+_MOST_SINGULAR = 3  # singular roots that are kept for one point: a continuum would otherwise fill every place
 
 
 def hold_absent(matrix: Numbers, size: Integer, present: Ints) -> None:
@@ -58,6 +58,8 @@ def hold_absent(matrix: Numbers, size: Integer, present: Ints) -> None:
 
 
 def build(program: Program, has_totals: bool, has_angles: bool) -> Callable[..., None]:
+    """Make the kernel that `stability.propose` calls, for a model with or without conserved totals and angles."""
+
     @formula
     def body(points: tuple, layout: Ints, heap: Floats, plan: tuple, stop: Codes, roots: Floats, found: Shorts) -> None:
         present, totals, scales, weights, turns, starts, factors, blends, clears, floors, start_count, *rest = plan
@@ -96,7 +98,8 @@ def build(program: Program, has_totals: bool, has_angles: bool) -> Callable[...,
                         gap = abs(x[j] - kept[place * size + j])
                         same.value &= gap <= _SAME_ROOT * newton.magnitude(j)
                         differs.value |= gap > _EXACTLY * newton.magnitude(j)
-                    # The first may have been exact by luck. An error is the sign that a second root may lie close by.
+                    # Keep the later of two limits that nearly agree. The first may have been exact by luck, and an
+                    # error is the sign that a second root may lie close by.
                     with when(any_lane(same.value & differs.value)):
                         for j in each(size):
                             kept[place * size + j] = where(same.value & differs.value, x[j], kept[place * size + j])
@@ -152,6 +155,8 @@ def build(program: Program, has_totals: bool, has_angles: bool) -> Callable[...,
 
 
 class _Newton:
+    """Newton's method with a bounded step, on one face and from one start in each lane."""
+
     weights: Floats  # bring each rate to the unit of 1/time
     turns: Floats | None  # 2*pi for an angle, and 0 for any other state
     level_set: LevelSetRows | None
@@ -170,10 +175,14 @@ class _Newton:
         (self.x, self.step, self.free), self.matrix = vectors, matrix
 
     def magnitude(self, j: Integer) -> Lanes:
+        """Return the size that changes in state j are measured against: |x|, plus a minute share of its scale."""
         return abs(self.x[j]) + _FLOOR * self.scales[j]
 
     def linearise(self, clears: Mask) -> Mask:
-        """Fill `matrix` for a step on the rates, or on their numerators. Returns where a root is nearer than a pole."""
+        """Fill `matrix` for a Newton step, and return the lanes in which a root is much nearer than a pole.
+
+        The step is for the rates, or in the lanes of `clears` for their numerators.
+        """
         duals, size = Duals(PLAIN), self.size
         slopes, corrections = Cell(0.0), Cell(0.0)
 
@@ -206,7 +215,7 @@ class _Newton:
         return corrections.value <= _CLEAR * slopes.value
 
     def converge(self, wanted: Mask, clears: Mask, floors: Floats) -> tuple[Mask, Mask]:
-        """Iterate on x. Returns the lanes that converged, and those whose Jacobian was singular there.
+        """Iterate on x, and return the lanes that converged and those whose Jacobian was singular there.
 
         Where `floors` is above 0, no step takes that state below this share of its value, and so it stays positive.
         """

@@ -1,4 +1,7 @@
-"""The characteristic polynomial and its Routh table, in balls. A polynomial is monic, and entry 0 is that 1."""
+"""The characteristic polynomial and its Routh table, in ball arithmetic.
+
+A polynomial is monic, and its coefficients run from the highest power down, so entry 0 is 1.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +14,15 @@ from sweep_kernels.stability.sizes import LARGEST
 
 
 def capacity(size: Integer) -> int:
+    """Return the size to reserve memory for: the size itself if it is known while compiling, and else LARGEST."""
     return size if isinstance(size, int) else LARGEST
 
 
 def characteristic(matrix: Numbers, size: Integer) -> Numbers:
-    """By Berkowitz's recurrence over the leading blocks. It has no division, so exact zeros stay exact."""
+    """Compute the coefficients of a matrix's characteristic polynomial, by Berkowitz's algorithm.
+
+    This is a recurrence over the leading blocks. It has no division, so exact zeros stay exact.
+    """
     coefficients, walks, vector, image = (Numbers.on_stack(BALLS, capacity(size) + 1) for _ in range(4))
     coefficients[0] = BALLS.exact(1.0)
 
@@ -47,7 +54,10 @@ def characteristic(matrix: Numbers, size: Integer) -> Numbers:
 
 
 def routh(coefficients: Numbers, degree: Integer) -> tuple[Mask, Mask]:
-    """Whether the table shows a root to the right of the imaginary axis, and whether it has a row of zeros."""
+    """Build the Routh table, and say where it shows a root in the right half-plane and where it has a row of zeros.
+
+    The first mask is set wherever an entry of the first column is not surely positive.
+    """
     width = capacity(degree) // 2 + 1
     padded, upper, lower = Numbers.on_stack(BALLS, 2 * width), *(Numbers.on_stack(BALLS, width) for _ in range(2))
     for k in range(2 * width):

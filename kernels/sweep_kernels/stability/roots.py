@@ -21,13 +21,19 @@ _SETTLED = 2.0**-30  # after a correction this small, convergence of order two o
 
 
 class Disc(NamedTuple):
+    """A disc in the complex plane, around a computed root."""
+
     real: Lanes
     imag: Lanes
     radius: Lanes  # infinite unless the disc stands well clear of the others
 
 
 def discs(coefficients: Numbers, degree: Integer, wanted: Mask) -> Iterator[Disc]:
-    """Weierstrass's discs: the radius is degree * |p(z)| / the product of the distances to the other roots."""
+    """Find a polynomial's roots in the lanes of `wanted`, and yield each with its Weierstrass inclusion disc.
+
+    The radius bounds degree * |p(z)| / the product of the distances to the other roots, where |p(z)| allows for
+    rounding and for the coefficients' radii.
+    """
     real, imag = stack_rows(capacity(degree)), stack_rows(capacity(degree))
     if isinstance(degree, int) and degree == 3:
         _cubic(coefficients, wanted, real, imag)
@@ -50,7 +56,11 @@ def discs(coefficients: Numbers, degree: Integer, wanted: Mask) -> Iterator[Disc
 
 
 def _cubic(coefficients: Numbers, wanted: Mask, real: Rows, imag: Rows) -> None:
-    """Kahan's way: Newton's method from outside a real root, where it cannot overshoot, then the quadratic factor."""
+    """Find the roots of a cubic by Kahan's method, into `real` and `imag`.
+
+    Newton's method starts outside a real root, from where it cannot overshoot. The other two roots are those of the
+    quadratic factor that remains.
+    """
     a, b, c = (coefficients[k].value for k in (1, 2, 3))
 
     def value_and_slope(x: Lanes) -> tuple[Lanes, Lanes]:
@@ -80,6 +90,7 @@ def _cubic(coefficients: Numbers, wanted: Mask, real: Rows, imag: Rows) -> None:
 
 
 def _aberth(coefficients: Numbers, degree: Integer, wanted: Mask, real: Rows, imag: Rows) -> None:
+    """Find all roots of a polynomial at once by the Aberth-Ehrlich iteration, into `real` and `imag`."""
     mean_modulus = exp(log(abs(coefficients[degree].value)) / lanes(degree))
     x, y = Cell(mean_modulus), Cell(0.0)
     for i in each(degree):  # a spiral, so that no two starts are conjugate
@@ -104,5 +115,6 @@ def _aberth(coefficients: Numbers, degree: Integer, wanted: Mask, real: Rows, im
 
 
 def _divide(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the real and imaginary parts of (a + ib) / (c + id)."""
     scale = 1 / (c * c + d * d)
     return (a * c + b * d) * scale, (b * c - a * d) * scale

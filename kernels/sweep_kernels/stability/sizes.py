@@ -1,7 +1,7 @@
-"""Which matrices are handled in lanes, and what kernels say of the equilibria they leave open."""
+"""The sizes of matrix that are handled in lanes, and the codes that stand in for a count of unstable directions."""
 
 LARGEST = 12  # above this, polynomials lose too many digits to decide much, and LAPACK is as quick
-UNROLLED = 3
+UNROLLED = 3  # up to this size, each has unrolled code of its own
 
 # In place of a count of unstable directions.
 NO_DIRECTIONS = -1

@@ -16,12 +16,17 @@ from sweep_kernels.stability.sizes import BORDERLINE
 
 
 class Summary:
+    """An accumulator that takes a point's equilibria one at a time, and then writes its regime."""
+
     def __init__(self) -> None:
         self.stable, self.name = Cell(0.0), Cell(0.0)
         self.unfinished, self.unlabelled, self.may_attract, self.borderline = (Cell(no_lanes()) for _ in range(4))
 
     def add(self, kind: Lanes, directions: Lanes, name: Number, is_conservative: Mask) -> None:
-        """`name` is the regime if this one alone is stable. A conservative center is known not to attract."""
+        """Take in one equilibrium.
+
+        `name` is the regime if this one alone is stable. Where `is_conservative`, a center is known not to attract.
+        """
         is_stable = equal(kind, Kind.STABLE_NODE) | equal(kind, Kind.STABLE_FOCUS)
         self.stable.value += where(is_stable, 1, 0)
         self.name.value = where(is_stable, name, self.name.value)
@@ -33,6 +38,7 @@ class Summary:
         self.borderline.value |= equal(directions, BORDERLINE)
 
     def write(self, group: Group, regime: Shorts, stable_count: Floats) -> None:
+        """Write each point's regime, and its count of stable equilibria, which is NaN if one of them is in doubt."""
         stable = self.stable.value
         is_open = self.unlabelled.value | self.may_attract.value | (self.borderline.value & equal(stable, 0))
         name = where(is_open, Regime.UNDECIDED, where(stable > 0, self.name.value, Regime.NONE))
@@ -41,6 +47,8 @@ class Summary:
 
 
 def build() -> Callable[..., None]:
+    """Make the kernel that `stability.summarise` calls."""
+
     @formula
     def body(count: Any, slots: Any, tables: tuple, conservative: Codes, outputs: tuple) -> None:
         for group in bare_groups(count):

@@ -29,6 +29,8 @@ _VAGUE = 1e-2  # a root that rounding could move by this share is not reported
 
 
 def build(program: Program, has_totals: bool) -> Callable[..., None]:
+    """Make the kernel that `stability.verify` calls, for a model with or without conserved totals."""
+
     @formula
     def body(points: tuple, layout: Ints, heap: Floats, face: tuple, outputs: tuple) -> None:
         present, totals, order, block_size, scales = face
@@ -78,6 +80,8 @@ def build(program: Program, has_totals: bool) -> Callable[..., None]:
 
 
 class _Root:
+    """The working memory and the steps with which one proposed root in each lane is refined, proven and labelled."""
+
     def __init__(
         self, program: Program, layout: Ints, heap: Floats, present: Ints, scales: Floats, totals: Ints | None
     ) -> None:
@@ -104,7 +108,7 @@ class _Root:
             subroutine("restrict", False, body, self.layout, self.totals, *rows, lanes(share))
 
     def linearise_rates(self, share: float) -> None:
-        """The same for the model's own rates, whatever totals it has."""
+        """Fill `matrix` with the model's own rates and their Jacobian over that box, ignoring any totals."""
 
         def body(
             layout: Ints, constants: Rows, temporaries: Rows, x: Rows, width: Rows, matrix: Rows, share: Lanes
@@ -139,7 +143,7 @@ class _Root:
         return (self.present[j] > 0).in_every_lane()
 
     def refine(self, live: Mask) -> Mask:
-        """Newton's method, until every residual is within its own rounding error. Returns where that happened."""
+        """Apply Newton's method until every residual is within its rounding error, and return where that happened."""
         x, size, active, settled = self.x, self.size, Cell(live), Cell(no_lanes())
         for _ in while_any(_MOST_ITERATIONS, active):
             for j in each(size):
@@ -159,7 +163,10 @@ class _Root:
         return settled.value
 
     def enclose(self, settled: Mask) -> tuple[Lanes, Lanes]:
-        """If the Newton step for every Jacobian over a box stays in that box, the box holds exactly one root."""
+        """Apply the interval Newton test to a small box around x, and return the `Proof` and the Jacobian's nullity.
+
+        If the Newton step for every Jacobian over a box stays in that box, the box holds exactly one root.
+        """
         size, scales, vague = self.size, self.scales, Cell(no_lanes())
         for j in each(size):
             step, magnitude = self.system[j, size], abs(self.x[j])
@@ -186,7 +193,10 @@ class _Root:
         return where(is_root.value, outcome, Proof.NO_ROOT), nullity.value
 
     def is_refuted(self) -> Mask:
-        """Whether the Newton step from x itself is surely long. Over a box, a huge term can drown all the others."""
+        """Say where the Newton step from x itself is surely long, so that x is no root.
+
+        The test over a box can miss this, because there a huge term can drown all the others.
+        """
         size, scales, refuted = self.size, self.scales, Cell(no_lanes())
         self.linearise(share=0.0)
         for i in each(size):

@@ -24,7 +24,7 @@ _FIRST_SLACK = 1e-2  # of the first step
 
 
 class Adaptive(Controller):
-    """Keeps each lane's local error within the tolerances."""
+    """The controller that keeps each lane's local error within the tolerances."""
 
     growth_limit = Register()  # a step does not grow right after a rejection
     rescued = Register()  # the time of the last rescue

@@ -14,7 +14,10 @@ _BURST = 16  # steps between two checks, while no observer is watching
 
 
 class Fixed(Controller):
-    """Takes steps of the given length, and a shorter last one. A step stands unless its point has failed."""
+    """The controller that takes steps of the given length, and a shorter last one.
+
+    A step is accepted unless its point has failed.
+    """
 
     careful_until = Register()  # the step up to which each one is checked, after a burst had to be undone
     saved_y, saved_slope = Vector(), Vector()
@@ -80,6 +83,7 @@ class Fixed(Controller):
         return total.value
 
     def _crosses_zero(self) -> Mask:
+        """Say in which lanes the step has taken a population below zero, or a nonnegative state well below it."""
         crossed = Cell(positivity.has_undershot(self.state))
         for j in self.state.populations():
             crossed.value |= populations.crosses_zero(self.state, j)

@@ -15,13 +15,15 @@ class Method(Protocol):
     """What is known of a method before any kernel is compiled. A `Tableau` is one."""
 
     @property
-    def order(self) -> int: ...
+    def order(self) -> int:
+        """The method's order of accuracy."""
 
     @property
     def is_implicit(self) -> bool:
         """Whether its stepper needs `State.matrices`."""
 
-    def stepper(self, state: State) -> Stepper: ...
+    def stepper(self, state: State) -> Stepper:
+        """Make the stepper that emits this method's lane code."""
 
 
 METHODS: dict[str, Method] = {

@@ -17,7 +17,7 @@ from sweep_kernels.linear.lu import Factors
 
 
 class Rosenbrock(RungeKutta):
-    """Solves a linear system for each stage of a tableau that has a `Coupling`.
+    """The stepper that solves a linear system for each stage of a tableau that has a `Coupling`.
 
     With a tangent, the whole system's Jacobian is block triangular, and one factorisation serves both halves.
     """

@@ -19,7 +19,7 @@ _TINY = 1e-300
 
 
 class RungeKutta(Stepper):
-    """Evaluates a tableau's stages. The last is the first of the next step (FSAL)."""
+    """The stepper that evaluates a tableau's stages, of which the last is the first of the next step (FSAL)."""
 
     tableau: Tableau
     _inner_stage = Vectors(with_tangent=True)
@@ -51,12 +51,15 @@ class RungeKutta(Stepper):
         return DenseOutput(hermite if rough else hermite + self.corrections(step, j))
 
     def change(self, step: Step, j: Integer) -> Lanes:
+        """Return the change in state j over the whole step."""
         return step.h * self.weighted(self.tableau.stages[self.tableau.last - 1], j)
 
     def corrections(self, step: Step, j: Integer) -> list[Lanes]:
+        """Return the terms of state j's dense output that the tableau's `corrections` give."""
         return [step.h * self.weighted(weights, j) for weights in self.tableau.corrections]
 
     def stage(self, number: int) -> Rows:
+        """Return the vector that holds one stage."""
         if number in (0, self.tableau.last):
             return self.state.trial_slope if number else self.state.slope
         return self._inner_stage(number)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from sweep_kernels.integration.state import State
     from sweep_kernels.integration.stepper import Stepper
 
-Weights = tuple[float, ...]  # one a stage, from stage 0; trailing zeros may be left out
+Weights = tuple[float, ...]  # one for each stage, from stage 0; trailing zeros may be left out
 
 
 @dataclass(frozen=True)

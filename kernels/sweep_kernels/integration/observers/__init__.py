@@ -94,11 +94,13 @@ class Observers:
         ]
 
     def first_time(self) -> Lanes | None:
+        """Return the time before which no observer need see a step, or None if one must see them all."""
         times = [observer.first_time() for observer in self.all]
         given = [time for time in times if time is not None]
         return reduce(smaller, given, lanes(math.inf)) if len(given) == len(times) else None
 
     def observe(self, step: Step) -> None:
+        """Show an attempted step to every observer, and then its dense output to those that ask for it."""
         state = self.state
         asking = [(observer, wanted) for observer in self.all if (wanted := observer.observe(step)) is not None]
         if not asking:

@@ -13,7 +13,7 @@ from sweep_kernels.lanes.values import Mask
 
 
 class ErrorEstimate(Observer):
-    """Fills "error_estimate", (points,)."""
+    """The observer that fills "error_estimate", of shape (points,)."""
 
     largest = Register()
 

@@ -18,7 +18,7 @@ _SIGNS = {"minimum": -1.0, "maximum": 1.0}
 
 
 class Extremes(WindowObserver):
-    """Fills "minimum", "maximum" or both, (points, states)."""
+    """The observer that fills "minimum", "maximum" or both, of shape (points, states)."""
 
     minimum, maximum = Vector(), Vector()
     recorded: dict[str, Rows]

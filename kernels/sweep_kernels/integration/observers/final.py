@@ -10,7 +10,7 @@ from sweep_kernels.lanes.values import Lanes, Mask, lanes
 
 
 class Final(Observer):
-    """Fills "final", (points, states)."""
+    """The observer that fills "final", of shape (points, states)."""
 
     def first_time(self) -> Lanes:
         return lanes(math.inf)

@@ -21,7 +21,7 @@ _OUT_OF_SIGHT = 25.0  # a logarithm this far below its highest adds nothing to a
 
 
 class Mean(WindowObserver):
-    """Fills "mean", (points, states)."""
+    """The observer that fills "mean", of shape (points, states)."""
 
     integral = Vector()
     top = Vector()  # the highest logarithm of a rare state so far

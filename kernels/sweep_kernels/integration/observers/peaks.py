@@ -17,7 +17,10 @@ _PROMINENT = 10.0  # tolerances above the trough before it, for a peak not to be
 
 
 class Peaks(WindowObserver):
-    """Fills "peaks", (points, states, peaks + 1): a ring buffer, and then how many peaks went into it."""
+    """The observer that fills "peaks", of shape (points, states, peaks + 1).
+
+    Each state has a ring buffer, followed by the count of the peaks that went into it.
+    """
 
     rising = Vector()  # the slope at the end of the last step
     trough = Vector()  # the lowest value since the last peak

@@ -51,7 +51,10 @@ _SECANT_STEPS = 6
 
 
 class Recurrence(Observer):
-    """Fills "marks", (points, MARKS, columns), and "returns", (points, columns). `configuration` lists the columns."""
+    """The observer that fills "marks", (points, MARKS, columns), and "returns", (points, columns).
+
+    `configuration` lists the columns.
+    """
 
     keeps_polynomial = True
 
@@ -119,6 +122,7 @@ class Recurrence(Observer):
         return opening
 
     def _window_range(self, j: Integer) -> tuple[Lanes, Lanes]:
+        """Return the least and the greatest value that a state has had in the window so far."""
         return smaller(self.least[j], self.window_least[j]), larger(self.most[j], self.window_most[j])
 
     def _resolution(self, j: Integer) -> Lanes:
@@ -241,6 +245,7 @@ class Recurrence(Observer):
             self._note_return(returned, time, move.value)
 
     def _note_return(self, returned: Mask, time: Lanes, move: Lanes) -> None:
+        """Record a return to the base point: its time, the period, the move and each level's drift."""
         state = self.state
         for j in state.indices():
             level = populations.level(state, j, self.crossing_held[j])

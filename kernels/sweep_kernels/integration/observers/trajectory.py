@@ -13,7 +13,10 @@ from sweep_kernels.lanes.values import Mask
 
 
 class Trajectory(Observer):
-    """Fills "trajectory", (points, times, states), as the run goes. The caller blanks that of a point that failed."""
+    """The observer that fills "trajectory", of shape (points, times, states), as the run goes.
+
+    The caller blanks the trajectory of a point that failed.
+    """
 
     keeps_polynomial = True
     sample, sample_time = Register(), Register()  # the next one to be written

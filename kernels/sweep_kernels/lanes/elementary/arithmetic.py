@@ -14,19 +14,23 @@ ROUNDER = 1.5 * 2.0**FRACTION_BITS
 
 
 class Bits(Value):
-    """An unsigned 64-bit integer a lane. Arithmetic wraps around."""
+    """An unsigned 64-bit integer for each lane, with arithmetic that wraps around."""
 
     @staticmethod
     def of(x: Number) -> Bits:
+        """Reinterpret a float's bits as an integer."""
         return Bits(now.builder.bitcast(lanes(x).ir, vector(INT64)))
 
     def as_float(self) -> Lanes:
+        """Reinterpret the bits as a float."""
         return Lanes(now.builder.bitcast(self.ir, vector()))
 
     def is_odd(self) -> Mask:
+        """Say in which lanes the lowest bit is set."""
         return Mask(now.builder.icmp_signed("<", (self << SIGN_POSITION).ir, vector(INT64)(None)))
 
     def _apply(self, instruction: str, other: Bits | int) -> Bits:
+        """Emit an integer instruction, with a Python int standing for the same value in every lane."""
         operand = other.ir if isinstance(other, Bits) else vector(INT64)([other] * now.width)
         return Bits(getattr(now.builder, instruction)(self.ir, operand))
 
@@ -50,28 +54,37 @@ class Bits(Value):
 
 
 def negate_where_signed(x: Lanes, signs: Bits) -> Lanes:
-    """-x in the lanes where the top bit of `signs` is set, and x in the others."""
+    """Return -x in the lanes where the top bit of `signs` is set, and x in the others."""
     return (Bits.of(x) ^ (signs & Bits.of(-0.0))).as_float()
 
 
 def rounded(product: Lanes) -> Lanes:
-    """The same value, in a form that a later sum does not fuse with. It costs no instruction."""
+    """Keep a product from being fused into a later sum, so that it is rounded by itself.
+
+    The value is the same, and this costs no instruction.
+    """
     return Bits.of(product).as_float()
 
 
 def fma(a: Lanes, b: Number, c: Number) -> Lanes:
-    """a * b + c with one rounding on every processor. Without FMA it is a library call, so prefer the operators."""
+    """Compute a * b + c with a single rounding, on every processor.
+
+    Without a fused multiply-add instruction it is a library call, so prefer the operators.
+    """
     return a.intrinsic("fma", b, c)
 
 
 def pair_up(x: Lanes, coefficients: Sequence[Number]) -> list[Number]:
-    """The coefficients of the same polynomial, as one in x²."""
+    """Rewrite a polynomial in x as one in x², and return its coefficients: one level of Estrin's scheme."""
     pairs = [low + x * high for low, high in zip(coefficients[::2], coefficients[1::2], strict=False)]
     return [*pairs, *coefficients[2 * len(pairs) :]]
 
 
 def polynomial(x: Lanes, coefficients: Sequence[Number]) -> Lanes:
-    """Estrin's scheme, whose chain of dependent instructions grows with the logarithm of the degree."""
+    """Evaluate a polynomial by Estrin's scheme, given its coefficients from the lowest degree up.
+
+    The chain of dependent instructions grows only with the logarithm of the degree.
+    """
     if len(coefficients) > 3:
         return polynomial(x * x, pair_up(x, coefficients))
     result = lanes(coefficients[-1])

@@ -9,10 +9,12 @@ __all__ = ["absolute", "maximum", "minimum", "sign", "sqrt"]
 
 
 def absolute(x: Lanes) -> Lanes:
+    """Return |x|."""
     return abs(x)
 
 
 def sign(x: Lanes) -> Lanes:
+    """Return 1 or -1 by the sign of x, or x itself if it is zero or NaN."""
     return where(x > 0, 1, where(x < 0, -1, x))
 
 

@@ -1,4 +1,4 @@
-"""erf, from one polynomial below 1, and above that from the scaled complement erfc(x) exp(x²)."""
+"""The error function, from one polynomial below 1, and above that from the scaled complement erfc(x) exp(x²)."""
 
 from __future__ import annotations
 
@@ -28,6 +28,7 @@ _SCALED_COMPLEMENT = (
 
 
 def erf(x: Lanes) -> Lanes:
+    """Compute the error function."""
     size = smaller(_IS_ONE, abs(x))
     square = size * size
     near_zero = size + size * polynomial(square, _NEAR_ZERO)

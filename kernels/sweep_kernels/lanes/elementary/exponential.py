@@ -1,4 +1,7 @@
-"""exp, from exp(k ln 2 + r) = 2^k (1 + expm1(r)) with whole k and |r| ≤ ln(2) / 2. It has no branch."""
+"""The exponential function, computed without a branch.
+
+It uses exp(k ln 2 + r) = 2^k (1 + expm1(r)), with whole k and |r| ≤ ln(2) / 2.
+"""
 
 from __future__ import annotations
 
@@ -24,37 +27,46 @@ _EXPM1 = (
 
 
 def nearest_multiple_of_ln2(x: Lanes, bias: int) -> tuple[Lanes, Bits]:
-    """The whole number k nearest to x / ln 2, and an integer whose low bits are k + bias."""
+    """Return the whole number k nearest to x / ln 2, and an integer whose low bits are k + bias."""
     shifted = x * (1 / math.log(2)) + (ROUNDER + bias)
     return shifted - (ROUNDER + bias), Bits.of(shifted)
 
 
 def reduce_by_ln2(x: Lanes, bias: int = EXPONENT_BIAS) -> tuple[Lanes, Bits]:
-    """r, and an integer whose low bits are k + bias."""
+    """Write x as k ln 2 + r, and return r and an integer whose low bits are k + bias.
+
+    This is Cody and Waite's argument reduction, with ln 2 in two parts.
+    """
     k, exponent = nearest_multiple_of_ln2(x, bias)
     return x - k * LN2_HIGH - k * LN2_LOW, exponent
 
 
 def power_of_two(biased_exponent: Bits) -> Lanes:
+    """Build the float 2^k from an integer whose low bits are k + EXPONENT_BIAS."""
     return (biased_exponent << FRACTION_BITS).as_float()
 
 
 def reduced_expm1(r: Lanes) -> Lanes:
+    """Compute exp(r) - 1 for a reduced argument, |r| ≤ ln(2) / 2."""
     return polynomial(r * r, [r, *pair_up(r, _EXPM1)])
 
 
 def scaled_exp(r: Lanes, biased_exponent: Bits) -> Lanes:
-    """2^k exp(r), where 2^k is a normal float."""
+    """Compute 2^k exp(r) for a reduced argument r, where 2^k is a normal float."""
     scale = power_of_two(biased_exponent)
     return scale + scale * reduced_expm1(r)
 
 
 def exp_in_range(x: Lanes) -> Lanes:
-    """exp(x) for x in [-708, 709] or NaN. Anything else gives a meaningless result."""
+    """Compute exp(x) for x in [-708, 709] or NaN, in fewer instructions than `exp`.
+
+    Any other argument gives a meaningless result.
+    """
     return scaled_exp(*reduce_by_ln2(x))
 
 
 def exp(x: Lanes) -> Lanes:
+    """Compute exp(x) for any x, with overflow and gradual underflow."""
     r, exponent = reduce_by_ln2(smaller(_SURELY_INFINITE, larger(_SURELY_ZERO, x)), 2 * EXPONENT_BIAS)
     # 2^k may not be a normal float, but its two halves are. The last product overflows or underflows as it should.
     half = exponent >> 1
@@ -62,7 +74,10 @@ def exp(x: Lanes) -> Lanes:
 
 
 def expm1(x: Lanes) -> Lanes:
-    """exp(x) - 1, without the cancellation near 0. It is built from 2^(k-1), which cannot overflow as 2^k can."""
+    """Compute exp(x) - 1, without the cancellation near 0.
+
+    It is built from 2^(k-1), which cannot overflow as 2^k can.
+    """
     r, exponent = reduce_by_ln2(smaller(_SURELY_INFINITE, larger(_SURELY_MINUS_ONE, x)), EXPONENT_BIAS - 1)
     scale = power_of_two(exponent)
     return copysign(where(abs(x) < 2.0**-60, x, 2 * ((scale - 0.5) + scale * reduced_expm1(r))), x)

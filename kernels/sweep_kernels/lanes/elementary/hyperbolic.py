@@ -1,4 +1,4 @@
-"""sinh, cosh and tanh, on the argument reduction of exp."""
+"""The hyperbolic functions sinh, cosh and tanh, built on the argument reduction of exp."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ _COSH = (
 
 
 def _sinh_and_cosh(size: Lanes) -> tuple[Lanes, Lanes]:
-    """By the addition theorems for k ln 2 + r, which need no division and do not cancel near zero."""
+    """Compute sinh and cosh of a number between 0 and NORMAL_RANGE.
+
+    This uses the addition theorems for k ln 2 + r, which need no division and do not cancel near zero.
+    """
     r, exponent = reduce_by_ln2(size, EXPONENT_BIAS - 1)
     rising = power_of_two(exponent)  # 2^k / 2
     falling = (Bits.of(0.25) + Bits.of(1.0) - Bits.of(rising)).as_float()  # 2^-k / 2
@@ -38,16 +41,19 @@ def _sinh_and_cosh(size: Lanes) -> tuple[Lanes, Lanes]:
 
 
 def sinh(x: Lanes) -> Lanes:
+    """Compute sinh(x), by the C library where it is near overflow or beyond."""
     size, _ = _sinh_and_cosh(abs(x))
     return from_libm_where(abs(x) > NORMAL_RANGE, "sinh", x, otherwise=copysign(size, x))
 
 
 def cosh(x: Lanes) -> Lanes:
+    """Compute cosh(x), by the C library where it is near overflow or beyond."""
     _, result = _sinh_and_cosh(abs(x))
     return from_libm_where(abs(x) > NORMAL_RANGE, "cosh", x, otherwise=result)
 
 
 def tanh(x: Lanes) -> Lanes:
+    """Compute tanh(x) from expm1(-2|x|)."""
     # The negative argument keeps expm1 in [-1, 0], so the quotient cannot exceed 1.
     r, exponent = reduce_by_ln2(-2 * smaller(_TANH_IS_ONE, abs(x)))
     scale, tail = power_of_two(exponent), reduced_expm1(r)

@@ -1,4 +1,7 @@
-"""log and pow, from log(2^k (1 + f)) = k ln 2 + log1p(f) with whole k and 1 + f between √½ and √2."""
+"""Logarithms and powers.
+
+They use log(2^k (1 + f)) = k ln 2 + log1p(f), with whole k and 1 + f between √½ and √2.
+"""
 
 from __future__ import annotations
 
@@ -47,7 +50,7 @@ _ATANH = (
 
 
 def _split(x: Lanes) -> tuple[Lanes, Lanes]:
-    """k and f, both exact, of a positive normal float."""
+    """Write a positive normal float as 2^k (1 + f), and return k and f, which are both exact."""
     lowest = Bits.of(math.sqrt(0.5))
     shifted = Bits.of(x) + (Bits.of(1.0) - lowest)  # now the exponent steps up at √2 instead of at 2
     k = (Bits.of(ROUNDER) + (shifted >> FRACTION_BITS)).as_float() - (ROUNDER + EXPONENT_BIAS)
@@ -55,6 +58,7 @@ def _split(x: Lanes) -> tuple[Lanes, Lanes]:
 
 
 def log(x: Lanes) -> Lanes:
+    """Compute the natural logarithm."""
     subnormal = x < SMALLEST_NORMAL
     k, f = _split(where(subnormal, x * 2.0**FRACTION_BITS, x))
     k = where(subnormal, k - FRACTION_BITS, k)
@@ -65,7 +69,7 @@ def log(x: Lanes) -> Lanes:
 
 
 def log1p(x: Lanes) -> Lanes:
-    """log(1 + x), with a first-order correction for what the sum rounds away."""
+    """Compute log(1 + x), with a first-order correction for what the sum rounds away."""
     x = rounded(x)
     total = 1 + x
     correction = (x - (total - 1)) / total
@@ -73,7 +77,7 @@ def log1p(x: Lanes) -> Lanes:
 
 
 def _extended_log(x: Lanes) -> tuple[Lanes, Lanes]:
-    """log x of a positive normal float as an unevaluated sum, good to about 64 bits.
+    """Compute log x of a positive normal float to about 64 bits, as an unevaluated sum of two floats.
 
     pow multiplies the relative error by as much as 708. So this uses the fast series log1p(f) = 2 atanh(s) with
     s = f / (2 + f), and keeps the rounding errors of its first two terms.
@@ -98,7 +102,11 @@ def _extended_log(x: Lanes) -> tuple[Lanes, Lanes]:
 
 
 def power(x: Lanes, y: Lanes) -> Lanes:
-    """Vector code where x and the result are normal floats; the C library for the rest, and its many special cases."""
+    """Compute x to the power y, as exp(y log |x|) with a logarithm of extended precision.
+
+    Vector code serves where x and the result are normal floats. The C library serves the rest, with its many special
+    cases.
+    """
     y, size = rounded(y), abs(x)
     high, low = _extended_log(size)
     log_result = y * low + y * high

@@ -1,4 +1,6 @@
-"""Write x ≥ 0 as k π/2 + r with whole k and |r| ≤ π/4. k comes back as an integer whose low two bits are right.
+"""Argument reduction for the trigonometric functions: write x ≥ 0 as k π/2 + r with whole k and |r| ≤ π/4.
+
+k comes back as an integer of which only the low two bits, the quadrant, need be right.
 
 No float is nearer than 2^-61 to a multiple of π/2, and both methods keep r to full precision even there.
 """
@@ -32,7 +34,7 @@ _WINDOW_BITS, _PIECE_BITS = 192, 48
 
 
 def reduce_moderate(x: Lanes) -> tuple[Bits, Lanes]:
-    """k and r for x up to HUGE."""
+    """Find k and r for x up to HUGE, by subtracting k π/2 in three parts."""
     shifted = x * (2 / math.pi) + ROUNDER
     k, r = shifted - ROUNDER, x
     for part in _HALF_PI_PARTS:
@@ -41,7 +43,7 @@ def reduce_moderate(x: Lanes) -> tuple[Bits, Lanes]:
 
 
 def reduce_huge(chosen: Mask, x: Lanes) -> tuple[Bits, Lanes]:
-    """k and r in the chosen lanes, where x is above HUGE. r is NaN for infinity.
+    """Find k and r in the chosen lanes, where x is above HUGE. For infinity, r is NaN.
 
     The C library is no substitute: glibc 2.36 is off by as much as 100,000 ulp next to huge multiples of π/2.
     """
@@ -66,7 +68,7 @@ def reduce_huge(chosen: Mask, x: Lanes) -> tuple[Bits, Lanes]:
 
 
 def _quarter_turns(float_bits: ir.Value) -> ir.Value:
-    """x / (π/2) modulo 4, in fixed point with two whole bits (Payne and Hanek's method).
+    """Compute x / (π/2) modulo 4, in fixed point with two whole bits, by Payne and Hanek's method.
 
     A window of 2/π is enough: the bits above it add only whole turns, and those below it are too small to matter.
     """

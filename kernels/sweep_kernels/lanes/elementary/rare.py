@@ -12,9 +12,12 @@ from sweep_kernels.lanes.values import DOUBLE, Index, Lanes, Mask, call, emittin
 
 
 def slowly_where(rare: Mask, name: str, slow: Callable[..., Lanes], *arguments: Lanes, otherwise: Lanes) -> Lanes:
-    """`slow(rare, *arguments)` in the rare lanes, and only in those, so that no lane affects another.
+    """Return `slow(rare, *arguments)` in the rare lanes, and `otherwise` in the rest.
 
-    It is emitted once for each name and then called, since a right-hand side is copied into every integrator stage.
+    The slow result is used in the rare lanes alone, so that no lane affects another.
+
+    `slow` is emitted once for each name and then called, since a right-hand side is copied into every stage of an
+    integrator.
     """
     operands = [value.ir for value in (rare, otherwise, *arguments)]
     module, symbol = now.builder.module, f"{name}_in_rare_lanes"
@@ -33,11 +36,12 @@ def slowly_where(rare: Mask, name: str, slow: Callable[..., Lanes], *arguments: 
 
 
 def set_lane(cell: Cell, lane: Index, value: ir.Value) -> None:
+    """Replace one lane of a cell by an LLVM scalar."""
     cell.value = Lanes(now.builder.insert_element(cell.value.ir, value, lane.ir))
 
 
 def from_libm_where(rare: Mask, name: str, *arguments: Lanes, otherwise: Lanes) -> Lanes:
-    """The C library's function in the rare lanes."""
+    """Return the value of the C library's function `name` in the rare lanes, and `otherwise` in the rest."""
 
     def lane_by_lane(chosen: Mask, *inputs: Lanes) -> Lanes:
         result = Cell(0.0)

@@ -1,7 +1,7 @@
-"""sin, cos and tan of k π/2 + r with whole k and |r| ≤ π/4, and atan.
+"""The trigonometric functions sin, cos, tan and atan.
 
-The first three emit the same instructions up to their last few, so the optimiser shares them between a value and
-its derivative.
+The first three reduce their argument to k π/2 + r with whole k and |r| ≤ π/4. They emit the same instructions up to
+their last few, so the optimiser shares those between a value and its derivative.
 """
 
 from __future__ import annotations
@@ -36,12 +36,13 @@ _ATAN = (
 
 
 def _sin_and_cos(r: Lanes) -> tuple[Lanes, Lanes]:
+    """Compute sin r and cos r for a reduced argument, |r| ≤ π/4."""
     square = r * r
     return r + (r * square) * polynomial(square, _SIN), polynomial(square, (1, -0.5, polynomial(square, _COS)))
 
 
 def _periodic(name: str, x: Lanes, from_reduced: Callable[[Bits, Lanes, Lanes], Lanes]) -> Lanes:
-    """A function of |x|, given in terms of k, sin r and cos r."""
+    """Reduce |x| to k π/2 + r, and return `from_reduced(k, sin r, cos r)`."""
 
     def finish(k: Bits, r: Lanes) -> Lanes:
         return from_reduced(k, *_sin_and_cos(r))
@@ -54,6 +55,8 @@ def _periodic(name: str, x: Lanes, from_reduced: Callable[[Bits, Lanes, Lanes], 
 
 
 def sin(x: Lanes) -> Lanes:
+    """Compute the sine."""
+
     def from_reduced(k: Bits, sine: Lanes, cosine: Lanes) -> Lanes:
         return negate_where_signed(where(k.is_odd(), cosine, sine), k << (SIGN_POSITION - 1))
 
@@ -61,6 +64,8 @@ def sin(x: Lanes) -> Lanes:
 
 
 def cos(x: Lanes) -> Lanes:
+    """Compute the cosine."""
+
     def from_reduced(k: Bits, sine: Lanes, cosine: Lanes) -> Lanes:
         return negate_where_signed(where(k.is_odd(), sine, cosine), (k + 1) << (SIGN_POSITION - 1))
 
@@ -68,6 +73,8 @@ def cos(x: Lanes) -> Lanes:
 
 
 def tan(x: Lanes) -> Lanes:
+    """Compute the tangent."""
+
     def from_reduced(k: Bits, sine: Lanes, cosine: Lanes) -> Lanes:
         return where(k.is_odd(), -cosine, sine) / where(k.is_odd(), sine, cosine)
 
@@ -75,7 +82,10 @@ def tan(x: Lanes) -> Lanes:
 
 
 def atan(x: Lanes) -> Lanes:
-    """Turn the point (1, |x|) back by 0, π/4 or π/2, which leaves a slope t of at most 1/2."""
+    """Compute the arc tangent.
+
+    The point (1, |x|) is turned back by 0, π/4 or π/2, which leaves a slope t of at most 1/2 for the polynomial.
+    """
     size = abs(x)
     middling, steep = size > 0.5, size > 2
     angle = where(steep, math.pi / 2, where(middling, math.pi / 4, 0))
