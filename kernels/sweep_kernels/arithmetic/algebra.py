@@ -63,7 +63,7 @@ def piecewise(algebra: Algebra, name: str, x: Any, other: Any = None) -> Any:
     return algebra.select(algebra.compare("<", zero, x), algebra.exact(1.0), at_most_zero)
 
 
-def partial(algebra: Algebra, name: str, arguments: Sequence[Any], value: Any, by: int) -> Any:
+def partial_derivative(algebra: Algebra, name: str, arguments: Sequence[Any], value: Any, by: int) -> Any:
     """Return the derivative of a smooth function by argument number `by`, given its `value` there."""
     if name == "pow":  # where a factor of the derivative is zero, the other may be infinite
         vanishes, zero = is_zero(algebra, value if by else arguments[1]), algebra.exact(0.0)

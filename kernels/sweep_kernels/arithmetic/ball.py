@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sweep_kernels.arithmetic.algebra import PIECEWISE, Algebra, partial, piecewise
+from sweep_kernels.arithmetic.algebra import PIECEWISE, Algebra, partial_derivative, piecewise
 from sweep_kernels.functions import FUNCTIONS
 
 EPSILON = 2.0**-52  # twice a rounding error, which leaves room for the rounding of the radius itself
@@ -80,16 +80,16 @@ class Ball:
 
     def __truediv__(self, other: Any) -> Ball:
         other = _ball(other)
-        return self._over(other, abs(other.value) - other.radius)
+        return self._divided_by(other, abs(other.value) - other.radius)
 
     def __rtruediv__(self, other: Any) -> Ball:
         """Divide a plain number by a ball, which is how a model's equations divide.
 
         The radius is not finite if the divisor is within _CLEARANCE radii of zero.
         """
-        return _ball(other)._over(self, abs(self.value) - _CLEARANCE * self.radius)
+        return _ball(other)._divided_by(self, abs(self.value) - _CLEARANCE * self.radius)
 
-    def _over(self, divisor: Ball, room: Any) -> Ball:
+    def _divided_by(self, divisor: Ball, room: Any) -> Ball:
         """Divide by a ball whose magnitude is taken to be at least `room`."""
         # room + |room| is 0 if the divisor is too near zero, and the radius is then not finite.
         quotient = self.value / divisor.value
@@ -108,25 +108,25 @@ def _rounded(value: Any, *errors: Any) -> Ball:
 
 
 @dataclass(frozen=True)
-class Doubt:
+class BallCondition:
     """A condition on balls: how it comes out for their values, and whether their errors could change that."""
 
     holds: Any
     doubtful: Any = None
 
-    def _merged(self, other: Doubt) -> Any:
+    def _merged(self, other: BallCondition) -> Any:
         """Return where either of two conditions is in doubt, or None if neither keeps track of that."""
         doubts = [x.doubtful for x in (self, other) if x.doubtful is not None]
         return doubts[0] | doubts[-1] if doubts else None
 
-    def __and__(self, other: Doubt) -> Doubt:
-        return Doubt(self.holds & other.holds, self._merged(other))
+    def __and__(self, other: BallCondition) -> BallCondition:
+        return BallCondition(self.holds & other.holds, self._merged(other))
 
-    def __or__(self, other: Doubt) -> Doubt:
-        return Doubt(self.holds | other.holds, self._merged(other))
+    def __or__(self, other: BallCondition) -> BallCondition:
+        return BallCondition(self.holds | other.holds, self._merged(other))
 
-    def __invert__(self) -> Doubt:
-        return Doubt(~self.holds, self.doubtful)
+    def __invert__(self) -> BallCondition:
+        return BallCondition(~self.holds, self.doubtful)
 
 
 class Balls(Algebra):
@@ -146,8 +146,8 @@ class Balls(Algebra):
     def exact(self, value: Any) -> Ball:
         return Ball(self.plain.exact(value))
 
-    def condition(self, mask: Any) -> Doubt:
-        return Doubt(mask)
+    def condition(self, mask: Any) -> BallCondition:
+        return BallCondition(mask)
 
     def split(self, number: Ball) -> list[Any]:
         return [number.value, self.plain.exact(number.radius)]
@@ -155,12 +155,12 @@ class Balls(Algebra):
     def join(self, parts: Sequence[Any]) -> Ball:
         return Ball(*parts)
 
-    def compare(self, sign: str, left: Ball, right: Ball) -> Doubt:
-        return Doubt(
+    def compare(self, sign: str, left: Ball, right: Ball) -> BallCondition:
+        return BallCondition(
             self.plain.compare(sign, left.value, right.value), (left - right).holds_zero if self.wary else None
         )
 
-    def select(self, condition: Doubt, if_true: Ball, if_false: Ball) -> Ball:
+    def select(self, condition: BallCondition, if_true: Ball, if_false: Ball) -> Ball:
         choose = self.plain.select
         value, radius = (
             choose(condition.holds, *pair) for pair in zip(*map(self.split, (if_true, if_false)), strict=True)
@@ -189,7 +189,7 @@ class Balls(Algebra):
         radius = function.ulps * EPSILON * abs(value) + (self.tiny if function.underflows else 0.0)
         for position, x in enumerate(arguments):
             if not x.is_exact:  # radii are minute, so twice the first-order term covers the rest
-                slope = abs(partial(self.plain, name, values, value, position))
+                slope = abs(partial_derivative(self.plain, name, values, value, position))
                 if position:  # a power of a negative number has a whole exponent, which is exact; so is that of 0^0
                     slope = self.plain.select(values[0] <= 0, 0.0, slope)
                 radius = radius + self.plain.select(x.radius <= 0, 0.0, 2 * slope * x.radius)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sweep_kernels.arithmetic.algebra import PIECEWISE, Algebra, is_zero, partial, piecewise
+from sweep_kernels.arithmetic.algebra import PIECEWISE, Algebra, is_zero, partial_derivative, piecewise
 from sweep_kernels.functions import FUNCTIONS
 
 
@@ -99,7 +99,7 @@ class Duals(Algebra):
         value, slopes = self.base.call(name, *values), dict[int, Any]()
         for position, x in enumerate(arguments):
             if x.slopes:
-                terms = x.scaled(partial(self.base, name, values, value, position))
+                terms = x.scaled(partial_derivative(self.base, name, values, value, position))
                 if FUNCTIONS[name].has_branch_point:
                     # The slope of sqrt(x) at 0 is infinite, but not in a direction along which x stands still.
                     terms = {d: self.base.select(is_zero(self.base, s), s, terms[d]) for d, s in x.slopes.items()}

@@ -12,7 +12,7 @@ from sweep_kernels.equations.program import CONSTANTS, POPULATIONS, STATES, Prog
 from sweep_kernels.equations.workspace import offsets
 from sweep_kernels.table import Table
 
-PROBE_MEMORY = {1: (1, 1, 1), 3: (1, 6, 0)}  # by order: the arguments of `offsets`
+DERIVATIVES_MEMORY = {1: (1, 1, 1), 3: (1, 6, 0)}  # by order: the arguments of `offsets`
 
 
 class LevelSet(NamedTuple):
@@ -75,7 +75,7 @@ class Field(NamedTuple):
 
         The rates of populations are per capita.
         """
-        both = self._probe(1, [x], (self.size, self.size + 1))
+        both = self._derivatives(1, [x], (self.size, self.size + 1))
         return both[..., -1], both[..., :-1]
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
@@ -97,14 +97,14 @@ class Field(NamedTuple):
 
         These are the multilinear forms B(u, v) and C(u, v, w) of normal form theory, each (points, states).
         """
-        both = self._probe(3, [x, u, v, w], (2, self.size))
+        both = self._derivatives(3, [x, u, v, w], (2, self.size))
         return both[:, 0], both[:, 1]
 
-    def _probe(self, order: int, vectors: list[np.ndarray], shape: tuple[int, int]) -> np.ndarray:
+    def _derivatives(self, order: int, vectors: list[np.ndarray], shape: tuple[int, int]) -> np.ndarray:
         """Run the kernel for the derivatives of order 1 or 3, and return its result as (points, *shape)."""
         out = np.empty((self.constants.points, *shape))
         if len(out):
-            kernel = native.kernel("sweep_kernels.equations.probe", self.program, order, vectors=1)
-            heap = kernel.rows(offsets(self.layout, *PROBE_MEMORY[order])[-1])
+            kernel = native.kernel("sweep_kernels.equations.derivatives", self.program, order, vectors=1)
+            heap = kernel.rows(offsets(self.layout, *DERIVATIVES_MEMORY[order])[-1])
             kernel(**self.constants.joined(np.hstack(vectors).T).arguments(), layout=self.layout, heap=heap, out=out)
         return out

@@ -28,7 +28,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 }
 
 
-class Source(NamedTuple):
+class Inputs(NamedTuple):
     """What a program reads: its layout, its temporaries, the time, the constants and the states.
 
     `constant` and `state` are functions that take an address and return a number.
@@ -40,7 +40,7 @@ class Source(NamedTuple):
     constant: Callable[[Integer], Any]
     state: Callable[[Integer], Any]
 
-    def differentiated(self, seeds: Seeds, time_slopes: dict[int, Any] | None = None) -> Source:
+    def differentiated(self, seeds: Seeds, time_slopes: dict[int, Any] | None = None) -> Inputs:
         """Return the same inputs as dual numbers, where `seeds(j)` gives the derivatives of state j."""
         return self._replace(
             time=Dual(self.time, time_slopes or {}),
@@ -66,13 +66,13 @@ def if_population(
 
 
 def rates(
-    program: Program, algebra: Algebra, source: Source, write: Writer, write_per_capita: Writer | None = None
+    program: Program, algebra: Algebra, inputs: Inputs, write: Writer, write_per_capita: Writer | None = None
 ) -> None:
     """Emit a program, and call `write(state, rate)` with each state's rate.
 
     For a population, `write_per_capita` is called instead, if that is given.
     """
-    _Emitter(program, algebra, source, {"slope": write, "rate": write_per_capita or write}).run()
+    _Emitter(program, algebra, inputs, {"slope": write, "rate": write_per_capita or write}).run()
 
 
 def fill_jacobian(matrix: Numbers, size: Integer, evaluate: Callable[[Duals, Seeds, Writer], None]) -> None:
@@ -98,18 +98,18 @@ def fill_jacobian(matrix: Numbers, size: Integer, evaluate: Callable[[Duals, See
             fill([column], unit_vector(column))
 
 
-def rates_and_jacobian(program: Program, source: Source, size: Integer, matrix: Numbers) -> None:
+def rates_and_jacobian(program: Program, inputs: Inputs, size: Integer, matrix: Numbers) -> None:
     """Fill `matrix`, (size, size + 1), with the Jacobian of a program's rates and then the rates themselves."""
-    fill_jacobian(matrix, size, lambda duals, seeds, write: rates(program, duals, source.differentiated(seeds), write))
+    fill_jacobian(matrix, size, lambda duals, seeds, write: rates(program, duals, inputs.differentiated(seeds), write))
 
 
 class _Emitter:
     """One walk through a program's graph, which emits each node in the outermost loop that can hold it."""
 
-    def __init__(self, program: Program, algebra: Algebra, source: Source, writers: dict[str, Writer]) -> None:
-        self.program, self.algebra, self.source = program, algebra, source
-        temporaries = Numbers(algebra, source.temporaries)
-        self.readers = {"state": source.state, "constant": source.constant, "temporary": temporaries.__getitem__}
+    def __init__(self, program: Program, algebra: Algebra, inputs: Inputs, writers: dict[str, Writer]) -> None:
+        self.program, self.algebra, self.inputs = program, algebra, inputs
+        temporaries = Numbers(algebra, inputs.temporaries)
+        self.readers = {"state": inputs.state, "constant": inputs.constant, "temporary": temporaries.__getitem__}
         self.writers = {**writers, "temporary": temporaries.__setitem__}
         self.known: ChainMap[int, Any] = ChainMap()  # one map for each open loop
         self.counters: dict[int, Integer] = {}
@@ -165,13 +165,13 @@ class _Emitter:
         op, operands, detail = node
         if op == "sum":
             return self._sum(Loop(detail, *operands[:2]), operands[2])
-        algebra, layout = self.algebra, self.source.layout
+        algebra, layout = self.algebra, self.inputs.layout
         emitters: dict[str, Callable[..., Any]] = {
             **_OPERATORS,
             **self.readers,
             "number": lambda: algebra.exact(detail),
             "integer": lambda: detail,
-            "time": lambda: self.source.time,
+            "time": lambda: self.inputs.time,
             "index": lambda: self.counters[detail],
             "layout": layout.__getitem__,
             "offset": lambda a, b, c: a + b * c,

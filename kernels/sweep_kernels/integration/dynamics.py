@@ -7,7 +7,7 @@ from typing import Any
 
 from sweep_kernels.arithmetic.algebra import Algebra
 from sweep_kernels.arithmetic.dual import Dual, Duals
-from sweep_kernels.equations.emit import Seeds, Source, Writer, fill_jacobian, rates
+from sweep_kernels.equations.emit import Inputs, Seeds, Writer, fill_jacobian, rates
 from sweep_kernels.equations.program import STATES
 from sweep_kernels.integration import populations, positivity
 from sweep_kernels.integration.configuration import Trait
@@ -18,10 +18,10 @@ from sweep_kernels.lanes.ops import any_lane, where
 from sweep_kernels.lanes.values import Array, Integer, Lanes, Mask, Rows, lanes
 
 
-def _evaluate(state: State, source: Source, form: Rows, values: Rows, algebra: Algebra, write: Writer) -> None:
+def _evaluate(state: State, inputs: Inputs, form: Rows, values: Rows, algebra: Algebra, write: Writer) -> None:
     """Emit the time derivative of what the lanes hold of each state, its value or its logarithm, and `write` it.
 
-    `source.state` gives what the lanes hold, and `values` the plain states that this stands for.
+    `inputs.state` gives what the lanes hold, and `values` the plain states that this stands for.
     """
     program, has_logarithms = state.program, state.config.has_logarithms
 
@@ -32,7 +32,7 @@ def _evaluate(state: State, source: Source, form: Rows, values: Rows, algebra: A
         return Dual(x, held.scaled(pick(algebra.base, form[j] > 0, x, algebra.base.exact(1.0))))
 
     def value(j: Integer) -> Any:
-        return lifted(algebra, source.state(j), j) if state.may_be_logarithm(j) else source.state(j)
+        return lifted(algebra, inputs.state(j), j) if state.may_be_logarithm(j) else inputs.state(j)
 
     def slope(j: Integer, rate: Any) -> Any:
         result = pick(algebra, form[j] > 0, rate, value(j) * rate) if has_logarithms else value(j) * rate
@@ -45,7 +45,7 @@ def _evaluate(state: State, source: Source, form: Rows, values: Rows, algebra: A
             result = _of_logarithm(algebra, form[j] > 0, result, value(j))
         write(j, result)
 
-    rates(program, algebra, source._replace(state=value), write_plain, lambda j, rate: write(j, slope(j, rate)))
+    rates(program, algebra, inputs._replace(state=value), write_plain, lambda j, rate: write(j, slope(j, rate)))
 
 
 def _of_logarithm(algebra: Algebra, is_logarithm: Mask, slope: Any, x: Any) -> Any:
@@ -72,7 +72,7 @@ def _call(state: State, name: str, body: Callable[..., None], t: Lanes, y: Rows,
 
     def inner(layout: Array, constants: Rows, temporaries: Rows, form: Rows, t: Lanes, y: Rows, *others: Any) -> None:
         size = state.program.states if state.config.unrolled else layout[STATES]
-        body(Source(layout, temporaries, t, constants.__getitem__, y.__getitem__), size, form, y, *others)
+        body(Inputs(layout, temporaries, t, constants.__getitem__, y.__getitem__), size, form, y, *others)
 
     shared = state.layout, state.inputs, state.temporaries, state.form
     subroutine(name, state.config.inlines_slope, inner, *shared, t, y, *others)
@@ -88,25 +88,25 @@ def slope(state: State, t: Lanes, y: Rows, into: Rows, values: Rows | None = Non
         for j in state.indices():
             values[j] = y[j]
     values = y if values is None else values
-    populations.make_natural(state, values)
+    populations.convert_to_values(state, values)
     positivity.raise_stage(state, values)
 
-    def body(source: Source, size: Integer, form: Rows, values: Rows, tangent: Rows, into: Rows) -> None:
+    def body(inputs: Inputs, size: Integer, form: Rows, values: Rows, tangent: Rows, into: Rows) -> None:
         if not state.config.has_tangent:
-            _evaluate(state, source, form, values, PLAIN, into.__setitem__)
+            _evaluate(state, inputs, form, values, PLAIN, into.__setitem__)
             return
         duals = Duals(PLAIN)
 
         def write(j: Integer, result: Dual) -> None:
             into[j], into[size + j] = duals.split(result)
 
-        _evaluate(state, source.differentiated(lambda j: {0: tangent[j]}), form, values, duals, write)
+        _evaluate(state, inputs.differentiated(lambda j: {0: tangent[j]}), form, values, duals, write)
 
     _call(state, "slope", body, t, values, y + state.size, into)
 
 
-def _at_step_start(state: State) -> Source:
-    return Source(state.layout, state.temporaries, state.t, state.inputs.__getitem__, state.y.__getitem__)
+def _at_step_start(state: State) -> Inputs:
+    return Inputs(state.layout, state.temporaries, state.t, state.inputs.__getitem__, state.y.__getitem__)
 
 
 def jacobian(state: State) -> None:
@@ -120,23 +120,23 @@ def jacobian(state: State) -> None:
 
 def time_derivative(state: State, into: Rows) -> None:
     """Write the slopes' partial derivatives by the time, at the start of the step, into `into`."""
-    duals, source = Duals(PLAIN), _at_step_start(state).differentiated(lambda j: {}, {0: lanes(1.0)})
-    _evaluate(state, source, state.form, state.x, duals, lambda j, x: into.__setitem__(j, duals.slope(x)))
+    duals, inputs = Duals(PLAIN), _at_step_start(state).differentiated(lambda j: {}, {0: lanes(1.0)})
+    _evaluate(state, inputs, state.form, state.x, duals, lambda j, x: into.__setitem__(j, duals.slope(x)))
 
 
 def add_tangent_curvature(state: State, direction: Sequence[Any], into: Rows) -> None:
     """Add the derivative of the tangent's slope along `direction`: a change of the states, and one of the time."""
 
     def body(
-        source: Source, size: Integer, form: Rows, y: Rows, values: Rows, by: Rows, time: Lanes, into: Rows
+        inputs: Inputs, size: Integer, form: Rows, y: Rows, values: Rows, by: Rows, time: Lanes, into: Rows
     ) -> None:
         inner = Duals(PLAIN)
-        source = source.differentiated(lambda j: {0: y[size + j]})
-        source = source.differentiated(lambda j: {0: inner.exact(by[j])}, {0: inner.exact(time)})
+        inputs = inputs.differentiated(lambda j: {0: y[size + j]})
+        inputs = inputs.differentiated(lambda j: {0: inner.exact(by[j])}, {0: inner.exact(time)})
 
         def write(j: Integer, result: Dual) -> None:
             into[j] += Duals(inner).split(result)[-1]
 
-        _evaluate(state, source, form, values, Duals(inner), write)
+        _evaluate(state, inputs, form, values, Duals(inner), write)
 
     _call(state, "curvature", body, state.t, state.y, state.x, *direction, into)

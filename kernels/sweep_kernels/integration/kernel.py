@@ -25,11 +25,11 @@ from sweep_kernels.lanes.ops import (
     equal,
     first_lane,
     is_raised,
+    lane_as_index,
     no_lanes,
     only_lane,
     put,
     where,
-    whole_number,
 )
 from sweep_kernels.lanes.values import Codes, Floats, Ints, Lanes, Mask, index
 
@@ -145,7 +145,7 @@ class _Integrator:
         """Write the results of the lanes whose status says that their point is over."""
         ended = ~equal(status, Status.NOT_COMPUTED)
         for lane in each_lane(ended):
-            point = whole_number(self.state.point, lane)
+            point = lane_as_index(self.state.point, lane)
             put(self.status, point, status, lane)
             put(self.steps, point, self.state.steps, lane)
         for observer in self.observers.all:

@@ -17,7 +17,7 @@ from sweep_kernels.lanes.elementary.exponential import exp_in_range
 from sweep_kernels.lanes.elementary.logarithm import log
 from sweep_kernels.lanes.flow import Cell, choose, each, subroutine, when
 from sweep_kernels.lanes.numbers import PLAIN
-from sweep_kernels.lanes.ops import any_lane, equal, finite, larger, no_lanes, smaller, where, whole_number
+from sweep_kernels.lanes.ops import any_lane, equal, finite, lane_as_index, larger, no_lanes, smaller, where
 from sweep_kernels.lanes.values import Index, Integer, Lanes, Mask, Rows, index, lanes
 
 # The values of `State.form`.
@@ -33,7 +33,7 @@ def exponential(logarithm: Lanes) -> Lanes:
     return exp_in_range(smaller(-LEAST_LOGARITHM, larger(LEAST_LOGARITHM, logarithm)))
 
 
-def make_natural(state: State, held: Rows) -> None:
+def convert_to_values(state: State, held: Rows) -> None:
     """Turn the logarithms among all of `held` into the states' values, in place.
 
     Logarithms that would underflow are first raised together, where their ratios matter. A large model visits only the
@@ -48,13 +48,13 @@ def make_natural(state: State, held: Rows) -> None:
 
         def body(count: Index, listed: Rows, form: Rows, held: Rows) -> None:
             for k in each(count):
-                j = whole_number(listed[k], 0)
+                j = lane_as_index(listed[k], 0)
                 held[j] = where(form[j] > 0, exponential(held[j]), held[j])
 
-        with when((count := whole_number(state.logarithms, 0)) > 0):
+        with when((count := lane_as_index(state.logarithms, 0)) > 0):
             _keep_ratios(state, held)
             _lift_siphons(state, held)
-            subroutine("make_natural", False, body, count, state.listed, state.form, held)
+            subroutine("convert_to_values", False, body, count, state.listed, state.form, held)
 
 
 def _keep_ratios(state: State, held: Rows) -> None:
@@ -123,7 +123,7 @@ def is_logarithm(state: State, j: Integer) -> Mask:
     return state.form[j] > 0 if state.may_be_logarithm(j) else no_lanes()
 
 
-def stretch(state: State, j: Integer, value: Lanes) -> Lanes:
+def value_derivative(state: State, j: Integer, value: Lanes) -> Lanes:
     """Return the derivative of a state's value by what its lane holds: the value for a logarithm, and else 1."""
     return where(is_logarithm(state, j), value, 1)
 

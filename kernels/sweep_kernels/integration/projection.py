@@ -19,7 +19,7 @@ from sweep_kernels.lanes.flow import each, stack_rows, when
 from sweep_kernels.lanes.numbers import PLAIN, Numbers
 from sweep_kernels.lanes.ops import any_lane, where
 from sweep_kernels.lanes.values import Integer, Lanes, Rows, index
-from sweep_kernels.linear.lu import Factors
+from sweep_kernels.linear.lu import LUFactors
 
 
 def project(state: State, held: Rows, x: Rows, moves_state: bool) -> None:
@@ -48,13 +48,15 @@ def project(state: State, held: Rows, x: Rows, moves_state: bool) -> None:
             gram[c, d] += entry * weight(j) * equations[d, j]
     for c in each(count):  # totals coincide, or vanish, where some of their states are zero
         gram[c, c] = gram[c, c] * (1 + 1e-14) + 1e-300
-    factors = Factors(gram, swaps, count)
+    factors = LUFactors(gram, swaps, count)
 
     def remove(offset: Integer, is_state: bool) -> None:
         for c in each(count):
             multipliers[c] = -equations[c, size] if is_state else 0.0
         for c, j, entry in entries():
-            multipliers[c] += entry * (x[j] if is_state else held[offset + j] * populations.stretch(state, j, x[j]))
+            multipliers[c] += entry * (
+                x[j] if is_state else held[offset + j] * populations.value_derivative(state, j, x[j])
+            )
         factors.solve(multipliers)
         for c, j, entry in entries():
             per_multiplier = where(populations.is_logarithm(state, j), state.scales[j], weight(j))

@@ -48,7 +48,7 @@ def disturb(state: State, opening: Mask, greatest: Rows) -> None:
 def _weight(state: State, j: Integer, values: Rows) -> Lanes:
     """Return the factor that converts row j of the tangent to the unit in which its length is measured."""
     per_unit = state.per_unit[j]
-    return populations.stretch(state, j, values[j]) * per_unit if state.may_be_logarithm(j) else per_unit
+    return populations.value_derivative(state, j, values[j]) * per_unit if state.may_be_logarithm(j) else per_unit
 
 
 def obliqueness(state: State) -> Lanes:

@@ -6,14 +6,14 @@ With `atol`, a state may err by atol + rtol*|x|, as in SciPy. Without it, nothin
 - Any other may err by rtol times the larger of |x| and a thousandth of the largest size that it has had.
 
 A purely relative test has two weak spots, which would each stall the step. A state that rises from zero as a high
-power of the time has the same relative error however short the step: see `loosened`. And a slope that is mostly
+power of the time has the same relative error however short the step: see `loosened_step`. And a slope that is mostly
 rounding error cannot be followed to any relative accuracy: see `allow_for_rounding`.
 """
 
 from __future__ import annotations
 
 from sweep_kernels.arithmetic.ball import EPSILON, Ball, Balls
-from sweep_kernels.equations.emit import Source, rates
+from sweep_kernels.equations.emit import Inputs, rates
 from sweep_kernels.integration import populations
 from sweep_kernels.integration.configuration import MEMORY, Trait
 from sweep_kernels.integration.state import State
@@ -90,7 +90,7 @@ def resolution(state: State, j: Integer, value: Lanes) -> Lanes:
     return state.settings.atol + state.settings.rtol * _reference(state, j, abs(value))
 
 
-def loosened(state: State, h: Lanes) -> Lanes:
+def loosened_step(state: State, h: Lanes) -> Lanes:
     """Return the length by which a step's error estimates are multiplied: h, or less while `State.slack` lasts.
 
     A step may then err by what the states change in the time rtol*slack. The slack is set at the start, and wherever a
@@ -142,7 +142,7 @@ def _rounding_errors(state: State) -> Rows:
     x, noise, constants = state.inspected, state.noise, state.inputs
     for j in state.indices():
         x[j], noise[j] = state.y[j], 0.0
-    populations.make_natural(state, x)
+    populations.convert_to_values(state, x)
     if state.config.unrolled:  # rows that are handed to a subroutine can no longer live in registers
         constants = stack_rows(state.program.constants or 0)
         for k in each(state.program.constants or 0):
@@ -155,8 +155,8 @@ def _rounding_errors(state: State) -> Rows:
         def write(j: Integer, slope: Ball) -> None:
             noise[j] = slope.radius
 
-        source = Source(layout, temporaries, rounded(t), lambda k: Ball(constants[k]), lambda j: rounded(x[j]))
-        rates(state.program, Balls(PLAIN, wary=False), source, write, lambda j, rate: None)
+        inputs = Inputs(layout, temporaries, rounded(t), lambda k: Ball(constants[k]), lambda j: rounded(x[j]))
+        rates(state.program, Balls(PLAIN, wary=False), inputs, write, lambda j, rate: None)
 
     subroutine("rounding_errors", False, body, state.layout, constants, state.temporaries, state.t, x, noise)
     return noise

@@ -9,13 +9,13 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from sweep_kernels.lanes.values import Array, Index, Lanes, broadcast, emitting, now
+from sweep_kernels.lanes.values import Array, Index, Lanes, broadcast, current, emitting
 
 
 def _stand_in(value: ir.Value, numba_type: types.Type) -> Any:
     """Wrap an argument of a formula in the Python class that stands for its Numba type."""
     if isinstance(numba_type, types.BaseTuple):
-        return tuple(_stand_in(now.builder.extract_value(value, k), item) for k, item in enumerate(numba_type))
+        return tuple(_stand_in(current.builder.extract_value(value, k), item) for k, item in enumerate(numba_type))
     if isinstance(numba_type, types.CPointer):
         return Array(value)
     return Lanes(broadcast(value)) if isinstance(numba_type, types.Float) else Index(value)

@@ -20,10 +20,10 @@ from sweep_kernels.lanes.values import (
     Rows,
     Value,
     call,
+    current,
     emitting,
     index,
     lanes,
-    now,
     vector,
 )
 
@@ -36,7 +36,7 @@ def each(count: Integer) -> Iterator[Integer]:
     if isinstance(count, int):
         yield from range(count)
     else:
-        with cgutils.for_range(now.builder, count.ir) as loop:
+        with cgutils.for_range(current.builder, count.ir) as loop:
             yield Index(loop.index)
 
 
@@ -59,13 +59,13 @@ def when(condition: Flag) -> AbstractContextManager[None]:
 
     It runs for all lanes or for none, so whatever it assigns to only some lanes must be masked.
     """
-    return now.builder.if_then(condition.ir)
+    return current.builder.if_then(condition.ir)
 
 
 @contextmanager
 def repeat_while(condition: Callable[[], Flag]) -> Iterator[None]:
     """Open a block that repeats at run time, for as long as the flag that `condition()` emits is true."""
-    builder = now.builder
+    builder = current.builder
     test, body, done = (builder.append_basic_block(name) for name in ("test", "body", "done"))
     builder.branch(test)
     builder.position_at_end(test)
@@ -78,7 +78,7 @@ def repeat_while(condition: Callable[[], Flag]) -> Iterator[None]:
 
 def each_lane(mask: Mask) -> Iterator[Index]:
     """Loop at run time over the lanes that are set."""
-    builder = now.builder
+    builder = current.builder
     left = cgutils.alloca_once_value(builder, as_bits(mask))
     with repeat_while(lambda: Flag(builder.icmp_unsigned("!=", builder.load(left), INT64(0)))):
         bits = builder.load(left)
@@ -88,7 +88,7 @@ def each_lane(mask: Mask) -> Iterator[Index]:
 
 def choose(condition: Flag, if_true: Integer, if_false: Integer) -> Index:
     """Choose between two integers at run time."""
-    return Index(now.builder.select(condition.ir, index(if_true).ir, index(if_false).ir))
+    return Index(current.builder.select(condition.ir, index(if_true).ir, index(if_false).ir))
 
 
 def stack_rows(count: int) -> Rows:
@@ -96,14 +96,14 @@ def stack_rows(count: int) -> Rows:
 
     LLVM keeps them in registers if every index is a constant.
     """
-    return Rows(cgutils.alloca_once(now.builder, vector(), size=max(count, 1)))
+    return Rows(cgutils.alloca_once(current.builder, vector(), size=max(count, 1)))
 
 
 def zeroed_rows(count: int) -> Rows:
     """Reserve rows on the stack that are zero when the kernel starts, wherever in it they are first mentioned."""
-    with now.builder.goto_entry_block():
-        block = now.builder.alloca(ir.ArrayType(vector(), max(count, 1)))
-        rows = Rows(now.builder.bitcast(block, vector().as_pointer()))
+    with current.builder.goto_entry_block():
+        block = current.builder.alloca(ir.ArrayType(vector(), max(count, 1)))
+        rows = Rows(current.builder.bitcast(block, vector().as_pointer()))
         for row in range(count):
             rows[row] = 0.0
     return rows
@@ -117,16 +117,16 @@ class Cell:
 
     def __init__(self, initial: Any) -> None:
         initial = initial if isinstance(initial, Value) else lanes(initial)
-        self._type, self._slot = type(initial), cgutils.alloca_once(now.builder, initial.ir.type)
+        self._type, self._slot = type(initial), cgutils.alloca_once(current.builder, initial.ir.type)
         self.value = initial
 
     @property
     def value(self) -> Any:
-        return self._type(now.builder.load(self._slot))
+        return self._type(current.builder.load(self._slot))
 
     @value.setter
     def value(self, new: Any) -> None:
-        now.builder.store((new if isinstance(new, Value) else lanes(new)).ir, self._slot)
+        current.builder.store((new if isinstance(new, Value) else lanes(new)).ir, self._slot)
 
 
 def subroutine(name: str, inline: bool, body: Callable[..., None], *arguments: Value) -> None:
@@ -134,7 +134,7 @@ def subroutine(name: str, inline: bool, body: Callable[..., None], *arguments: V
 
     The body may use no run-time value but its arguments, and what it writes must not overlap another argument.
     """
-    module = now.builder.module
+    module = current.builder.module
     if name not in module.globals:
         function = ir.Function(module, ir.FunctionType(ir.VoidType(), [x.ir.type for x in arguments]), name)
         function.linkage = "internal"
@@ -144,5 +144,5 @@ def subroutine(name: str, inline: bool, body: Callable[..., None], *arguments: V
                 argument.add_attribute("noalias")
         with emitting(ir.IRBuilder(function.append_basic_block())):
             body(*(type(outer)(inner) for outer, inner in zip(arguments, function.args, strict=True)))
-            now.builder.ret_void()
-    now.builder.call(module.globals[name], [x.ir for x in arguments])
+            current.builder.ret_void()
+    current.builder.call(module.globals[name], [x.ir for x in arguments])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from sweep_kernels.lanes.flow import Cell, choose, each, repeat_while, stack_rows, subroutine, when, zeroed_rows
 from sweep_kernels.lanes.ops import copy_in, copy_out, copy_out_square, first_lanes, load_where
-from sweep_kernels.lanes.values import Array, Index, Integer, Lanes, Mask, Number, Rows, index, now
+from sweep_kernels.lanes.values import Array, Index, Integer, Lanes, Mask, Number, Rows, current, index
 
 
 class Group(NamedTuple):
@@ -41,16 +41,16 @@ class Group(NamedTuple):
 
         The result is that of `write_rows`. This takes longer to compile, and is faster to run.
         """
-        side = min(now.width, 8)
+        side = min(current.width, 8)
 
         def body(array: Array, rows: Rows, count: Index, first: Index, size: Index) -> None:
-            is_square = size.equals(now.width) & (count > side - 1)
+            is_square = size.equals(current.width) & (count > side - 1)
             with when(~is_square):
                 Group(first, size).write_rows(array, count, 0, rows, count)
             done = Cell(index(0))
             with repeat_while(lambda: is_square & (done.value < count)):
                 start = choose(done.value < count - side, done.value, count - side)  # the last may overlap
-                for lane in range(0, now.width, side):
+                for lane in range(0, current.width, side):
                     copy_out_square(array, (first + lane) * count + start, count, rows + start, lane, side)
                 done.value += side
 
@@ -72,16 +72,16 @@ def groups(points: Sequence[Any], rows: Rows, row_count: Integer) -> Iterator[Gr
     count, fixed, varying_count, varying_rows, varying = points
     for row in each(index(row_count)):
         rows[row] = fixed[row]
-    for group in bare_groups(count):
+    for group in groups_without_inputs(count):
         for k in each(varying_count):
             rows[varying_rows[k]] = load_where(group.live, varying, k * count + group.first, 1.0)
         yield group
 
 
-def bare_groups(count: Any) -> Iterator[Group]:
+def groups_without_inputs(count: Any) -> Iterator[Group]:
     """Loop at run time over the groups of `count` points, without loading any inputs."""
     first = Cell(index(0))
     with repeat_while(lambda: first.value < count):
         left = count - first.value
-        yield Group(first.value, choose(left < now.width, left, now.width))
-        first.value += now.width
+        yield Group(first.value, choose(left < current.width, left, current.width))
+        first.value += current.width

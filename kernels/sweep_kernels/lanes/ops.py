@@ -22,9 +22,9 @@ from sweep_kernels.lanes.values import (
     Rows,
     broadcast,
     call,
+    current,
     index,
     lanes,
-    now,
     vector,
 )
 
@@ -33,7 +33,7 @@ _BITS_OF_ONE = 0x3FF << 52
 
 def where(mask: Mask, if_true: Number, if_false: Number) -> Lanes:
     """Choose between two numbers in each lane, as `numpy.where` does."""
-    return Lanes(now.builder.select(mask.ir, lanes(if_true).ir, lanes(if_false).ir))
+    return Lanes(current.builder.select(mask.ir, lanes(if_true).ir, lanes(if_false).ir))
 
 
 def larger(first: Number, second: Number) -> Lanes:
@@ -67,7 +67,7 @@ def copysign(size: Number, sign: Lanes) -> Lanes:
 
 
 def _integers(value: int) -> ir.Constant:
-    return vector(INT64)([value] * now.width)
+    return vector(INT64)([value] * current.width)
 
 
 def rough_inverse_root(x: Lanes, degree: int) -> Lanes:
@@ -75,7 +75,7 @@ def rough_inverse_root(x: Lanes, degree: int) -> Lanes:
 
     The result is tiny for infinity and NaN.
     """
-    builder, scale = now.builder, (2**32 - 1) // degree
+    builder, scale = current.builder, (2**32 - 1) // degree
     logarithm = builder.lshr(builder.bitcast(abs(x).ir, vector(INT64)), _integers(32))
     offset = _integers(_BITS_OF_ONE + (_BITS_OF_ONE >> 32) * scale)
     return Lanes(builder.bitcast(builder.sub(offset, builder.mul(logarithm, _integers(scale))), vector()))
@@ -86,7 +86,7 @@ def inverse_power_of_two(x: Lanes) -> Lanes:
 
     Multiplying by it is exact.
     """
-    builder = now.builder
+    builder = current.builder
     exponent = builder.and_(builder.bitcast(x.ir, vector(INT64)), _integers(0x7FF << 52))
     return Lanes(builder.bitcast(builder.sub(_integers(2 * _BITS_OF_ONE), exponent), vector()))
 
@@ -108,24 +108,24 @@ def all_lanes() -> Mask:
 
 def first_lanes(count: Integer) -> Mask:
     """Return the mask in which the first `count` lanes are set."""
-    limit = broadcast(now.builder.trunc(index(count).ir, INT32))
-    return Mask(now.builder.icmp_signed("<", vector(INT32)(list(range(now.width))), limit))
+    limit = broadcast(current.builder.trunc(index(count).ir, INT32))
+    return Mask(current.builder.icmp_signed("<", vector(INT32)(list(range(current.width))), limit))
 
 
 def only_lane(lane: Integer) -> Mask:
     """Return the mask in which just one lane is set."""
-    chosen = broadcast(now.builder.trunc(index(lane).ir, INT32))
-    return Mask(now.builder.icmp_signed("==", vector(INT32)(list(range(now.width))), chosen))
+    chosen = broadcast(current.builder.trunc(index(lane).ir, INT32))
+    return Mask(current.builder.icmp_signed("==", vector(INT32)(list(range(current.width))), chosen))
 
 
 def as_bits(mask: Mask) -> ir.Value:
     """Pack a mask into a 64-bit integer, with a bit for each lane."""
-    return now.builder.zext(now.builder.bitcast(mask.ir, ir.IntType(now.width)), INT64)
+    return current.builder.zext(current.builder.bitcast(mask.ir, ir.IntType(current.width)), INT64)
 
 
 def any_lane(mask: Mask) -> Flag:
     """Say whether any lane of a mask is set."""
-    return Flag(now.builder.icmp_unsigned("!=", as_bits(mask), INT64(0)))
+    return Flag(current.builder.icmp_unsigned("!=", as_bits(mask), INT64(0)))
 
 
 def first_lane(mask: Mask) -> Index:
@@ -133,14 +133,14 @@ def first_lane(mask: Mask) -> Index:
     return Index(call("llvm.cttz.i64", INT64, as_bits(mask), BIT(0)))
 
 
-def whole_number(x: Lanes, lane: Integer) -> Index:
+def lane_as_index(x: Lanes, lane: Integer) -> Index:
     """Convert one lane's value, which must be a whole number, to an integer."""
-    return Index(now.builder.fptosi(now.builder.extract_element(x.ir, index(lane).ir), INT64))
+    return Index(current.builder.fptosi(current.builder.extract_element(x.ir, index(lane).ir), INT64))
 
 
 def put(array: Array, position: Integer, x: Number, lane: Integer) -> None:
     """Write one lane's value, converted to the array's element type."""
-    _store(array, position, now.builder.extract_element(lanes(x).ir, index(lane).ir))
+    _store(array, position, current.builder.extract_element(lanes(x).ir, index(lane).ir))
 
 
 def copy_out(array: Array, position: Integer, row: Rows, lane: Integer) -> None:
@@ -148,13 +148,15 @@ def copy_out(array: Array, position: Integer, row: Rows, lane: Integer) -> None:
 
     In a loop over lanes this is faster than `put`, which takes the lane from a register.
     """
-    _store(array, position, now.builder.load(Array(now.builder.bitcast(row.ir, DOUBLE.as_pointer())).address(lane)))
+    _store(
+        array, position, current.builder.load(Array(current.builder.bitcast(row.ir, DOUBLE.as_pointer())).address(lane))
+    )
 
 
 def copy_in(array: Array, position: Integer, row: Rows, lane: Integer) -> None:
     """Set one lane of a row in memory from an array of integers."""
-    target = Array(now.builder.bitcast(row.ir, DOUBLE.as_pointer())).address(lane)
-    now.builder.store(now.builder.sitofp(array[position].ir, DOUBLE), target)
+    target = Array(current.builder.bitcast(row.ir, DOUBLE.as_pointer())).address(lane)
+    current.builder.store(current.builder.sitofp(array[position].ir, DOUBLE), target)
 
 
 def copy_out_square(array: Array, position: Integer, stride: Integer, rows: Rows, lane: int, side: int) -> None:
@@ -163,7 +165,7 @@ def copy_out_square(array: Array, position: Integer, stride: Integer, rows: Rows
     The lanes are those from `lane` on. Each one's values land side by side, `stride` after those of the lane before.
     `side` is a power of 2.
     """
-    builder = now.builder
+    builder = current.builder
 
     def shuffled(first: ir.Value, second: ir.Value, places: Iterable[int]) -> ir.Value:
         return builder.shuffle_vector(first, second, ir.VectorType(INT32, side)(list(places)))
@@ -185,22 +187,24 @@ def copy_out_square(array: Array, position: Integer, stride: Integer, rows: Rows
 def _store(array: Array, position: Integer, value: ir.Value) -> None:
     """Store one float64 in an array, converted to an integer if the array holds those."""
     element = array.ir.type.pointee
-    now.builder.store(value if element == DOUBLE else now.builder.fptosi(value, element), array.address(position))
+    current.builder.store(
+        value if element == DOUBLE else current.builder.fptosi(value, element), array.address(position)
+    )
 
 
 def is_given(array: Array) -> Flag:
     """Say whether the caller passed an array, and not None."""
-    return Flag(now.builder.icmp_unsigned("!=", array.ir, array.ir.type(None)))
+    return Flag(current.builder.icmp_unsigned("!=", array.ir, array.ir.type(None)))
 
 
 def floats_at(address: Index) -> Array:
     """Return the float64 array at an address that `native.loader.addresses` has handed to the kernel."""
-    return Array(now.builder.inttoptr(address.ir, DOUBLE.as_pointer()))
+    return Array(current.builder.inttoptr(address.ir, DOUBLE.as_pointer()))
 
 
 def as_rows(array: Array, position: Integer) -> Rows:
     """View a float64 array, from `position` on, as lane vectors."""
-    return Rows(now.builder.bitcast(array.address(position), vector().as_pointer()))
+    return Rows(current.builder.bitcast(array.address(position), vector().as_pointer()))
 
 
 def load_where(mask: Mask, array: Array, position: Integer, otherwise: Number) -> Lanes:
@@ -209,7 +213,7 @@ def load_where(mask: Mask, array: Array, position: Integer, otherwise: Number) -
     Memory outside `mask` is not touched.
     """
     arguments = as_rows(array, position).ir, INT32(8), mask.ir, lanes(otherwise).ir
-    return Lanes(call(f"llvm.masked.load.v{now.width}f64.p0", vector(), *arguments))
+    return Lanes(call(f"llvm.masked.load.v{current.width}f64.p0", vector(), *arguments))
 
 
 def is_raised(flag: Array) -> Flag:
@@ -217,5 +221,5 @@ def is_raised(flag: Array) -> Flag:
 
     The load is atomic, so it is never optimised out of a loop.
     """
-    value = now.builder.load_atomic(flag.ir, "monotonic", 1)
-    return Flag(now.builder.icmp_unsigned("!=", value, value.type(0)))
+    value = current.builder.load_atomic(flag.ir, "monotonic", 1)
+    return Flag(current.builder.icmp_unsigned("!=", value, value.type(0)))

@@ -20,38 +20,38 @@ class _Emitting:
     width: int = 0
 
 
-now = _Emitting()  # one global is enough, since `native.kernel` lets one compilation run at a time
+current = _Emitting()  # one global is enough, since `native.kernel` lets one compilation run at a time
 
 
 @contextmanager
 def emitting(builder: ir.IRBuilder | None = None, width: int | None = None) -> Iterator[None]:
     """Emit with another builder or another number of lanes, for the length of a `with` block."""
-    before = now.builder, now.width
-    now.builder, now.width = builder or now.builder, width or now.width
+    before = current.builder, current.width
+    current.builder, current.width = builder or current.builder, width or current.width
     try:
         yield
     finally:
-        now.builder, now.width = before
+        current.builder, current.width = before
 
 
 def vector(element: ir.Type = DOUBLE) -> ir.VectorType:
     """Return the LLVM type that has one `element` for each lane."""
-    return ir.VectorType(element, now.width)
+    return ir.VectorType(element, current.width)
 
 
 def call(name: str, result: ir.Type, *arguments: ir.Value) -> ir.Value:
     """Emit a call to an LLVM intrinsic or a C function, and declare it if the module has not done so yet."""
-    module = now.builder.module
+    module = current.builder.module
     function = module.globals.get(name) or ir.Function(
         module, ir.FunctionType(result, [argument.type for argument in arguments]), name
     )
-    return now.builder.call(function, arguments)
+    return current.builder.call(function, arguments)
 
 
 def broadcast(scalar: ir.Value) -> ir.Value:
     """Copy an LLVM scalar into every lane of a vector."""
-    first = now.builder.insert_element(vector(scalar.type)(None), scalar, INT32(0))
-    return now.builder.shuffle_vector(first, first, vector(INT32)(None))
+    first = current.builder.insert_element(vector(scalar.type)(None), scalar, INT32(0))
+    return current.builder.shuffle_vector(first, first, vector(INT32)(None))
 
 
 class Value:
@@ -68,10 +68,10 @@ class Flag(Value):
     """One truth value that all lanes share, on which a kernel can branch."""
 
     def __and__(self, other: Flag) -> Flag:
-        return Flag(now.builder.and_(self.ir, other.ir))
+        return Flag(current.builder.and_(self.ir, other.ir))
 
     def __invert__(self) -> Flag:
-        return Flag(now.builder.not_(self.ir))
+        return Flag(current.builder.not_(self.ir))
 
     def in_every_lane(self) -> Mask:
         """Return the mask that has this truth value in every lane."""
@@ -82,16 +82,16 @@ class Mask(Value):
     """A truth value for each lane."""
 
     def __and__(self, other: Mask) -> Mask:
-        return Mask(now.builder.and_(self.ir, other.ir))
+        return Mask(current.builder.and_(self.ir, other.ir))
 
     def __or__(self, other: Mask) -> Mask:
-        return Mask(now.builder.or_(self.ir, other.ir))
+        return Mask(current.builder.or_(self.ir, other.ir))
 
     def __xor__(self, other: Mask) -> Mask:
-        return Mask(now.builder.xor(self.ir, other.ir))
+        return Mask(current.builder.xor(self.ir, other.ir))
 
     def __invert__(self) -> Mask:
-        return Mask(now.builder.xor(self.ir, vector(BIT)([1] * now.width)))
+        return Mask(current.builder.xor(self.ir, vector(BIT)([1] * current.width)))
 
 
 class Index(Value):
@@ -101,7 +101,7 @@ class Index(Value):
         """Emit an integer instruction, unless the other operand is no integer."""
         if not isinstance(other, Index | int):
             return NotImplemented
-        return Index(getattr(now.builder, instruction)(self.ir, index(other).ir))
+        return Index(getattr(current.builder, instruction)(self.ir, index(other).ir))
 
     def __add__(self, other: Integer) -> Index:
         return self._apply("add", other)
@@ -119,7 +119,7 @@ class Index(Value):
         return self._apply("or_", other)
 
     def __lt__(self, other: Integer) -> Flag:
-        return Flag(now.builder.icmp_signed("<", self.ir, index(other).ir))
+        return Flag(current.builder.icmp_signed("<", self.ir, index(other).ir))
 
     def __gt__(self, other: Integer) -> Flag:
         return index(other) < self
@@ -128,7 +128,7 @@ class Index(Value):
         return index(other) - self
 
     def equals(self, other: Integer) -> Flag:
-        return Flag(now.builder.icmp_signed("==", self.ir, index(other).ir))
+        return Flag(current.builder.icmp_signed("==", self.ir, index(other).ir))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -142,7 +142,7 @@ class Lanes(Value):
 
     def intrinsic(self, name: str, *others: Number) -> Lanes:
         """Apply one of LLVM's floating-point intrinsics, such as "sqrt", to this and any further arguments."""
-        return Lanes(call(f"llvm.{name}.v{now.width}f64", vector(), self.ir, *(lanes(x).ir for x in others)))
+        return Lanes(call(f"llvm.{name}.v{current.width}f64", vector(), self.ir, *(lanes(x).ir for x in others)))
 
     def _factors(self) -> list[Lanes]:
         """Return the two factors if this value is a product, and otherwise an empty list."""
@@ -153,12 +153,12 @@ class Lanes(Value):
         for product, addend in ((other, self), (self, other)):
             if factors := product._factors():
                 return factors[0].intrinsic("fmuladd", factors[1], addend)
-        return Lanes(now.builder.fadd(self.ir, other.ir))
+        return Lanes(current.builder.fadd(self.ir, other.ir))
 
     def __neg__(self) -> Lanes:
         if factors := self._factors():
             return -factors[0] * factors[1]
-        return Lanes(now.builder.fneg(self.ir))
+        return Lanes(current.builder.fneg(self.ir))
 
     def __sub__(self, other: Number) -> Lanes:
         return self + -lanes(other)
@@ -167,10 +167,10 @@ class Lanes(Value):
         return lanes(other) - self
 
     def __mul__(self, other: Number) -> Lanes:
-        return Lanes(now.builder.fmul(self.ir, lanes(other).ir))
+        return Lanes(current.builder.fmul(self.ir, lanes(other).ir))
 
     def __truediv__(self, other: Number) -> Lanes:
-        return Lanes(now.builder.fdiv(self.ir, lanes(other).ir))
+        return Lanes(current.builder.fdiv(self.ir, lanes(other).ir))
 
     def __rtruediv__(self, other: Number) -> Lanes:
         return lanes(other) / self
@@ -182,7 +182,7 @@ class Lanes(Value):
 
     def compare(self, sign: str, other: Number) -> Mask:
         """Compare by an operator such as "<=". The result is false in a lane where either side is NaN."""
-        return Mask(now.builder.fcmp_ordered(sign, self.ir, lanes(other).ir))
+        return Mask(current.builder.fcmp_ordered(sign, self.ir, lanes(other).ir))
 
     def __lt__(self, other: Number) -> Mask:
         return self.compare("<", other)
@@ -201,25 +201,25 @@ class Rows(Value):
     """A pointer to consecutive lane vectors. `rows + k` starts k rows later."""
 
     def __add__(self, offset: Integer) -> Rows:
-        return Rows(now.builder.gep(self.ir, [index(offset).ir], inbounds=True))
+        return Rows(current.builder.gep(self.ir, [index(offset).ir], inbounds=True))
 
     def __getitem__(self, row: Integer) -> Lanes:
-        return Lanes(now.builder.load((self + row).ir, align=8))
+        return Lanes(current.builder.load((self + row).ir, align=8))
 
     def __setitem__(self, row: Integer, value: Number) -> None:
-        now.builder.store(lanes(value).ir, (self + row).ir, align=8)
+        current.builder.store(lanes(value).ir, (self + row).ir, align=8)
 
 
 class Array(Value):
     """A pointer to the data of a contiguous NumPy array. Indexing is flat and unchecked."""
 
     def address(self, position: Integer) -> ir.Value:
-        return now.builder.gep(self.ir, [index(position).ir], inbounds=True)
+        return current.builder.gep(self.ir, [index(position).ir], inbounds=True)
 
     def __getitem__(self, position: Any) -> Any:
         """Read one element: an integer as an Index, and a float as a Lanes that has it in every lane."""
-        value = now.builder.load(self.address(position))
-        return Lanes(broadcast(value)) if value.type == DOUBLE else Index(now.builder.sext(value, INT64))
+        value = current.builder.load(self.address(position))
+        return Lanes(broadcast(value)) if value.type == DOUBLE else Index(current.builder.sext(value, INT64))
 
     def __setitem__(self, position: Any, value: Any) -> None:
         raise TypeError("a formula writes to an array with `put`")
@@ -245,5 +245,5 @@ def lanes(value: Number) -> Lanes:
     if isinstance(value, Lanes):
         return value
     if isinstance(value, Index):
-        return Lanes(broadcast(now.builder.sitofp(value.ir, DOUBLE)))
-    return Lanes(vector()([float(value)] * now.width))
+        return Lanes(broadcast(current.builder.sitofp(value.ir, DOUBLE)))
+    return Lanes(vector()([float(value)] * current.width))

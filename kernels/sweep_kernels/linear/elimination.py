@@ -27,11 +27,11 @@ def eliminate(matrix: Numbers, size: Integer, free: Rows) -> None:
     one = algebra.exact(1.0)
     for c in each(size):
         for r in span(c + 1, size):
-            swap_rows(matrix, r, c, span(c, size + 1), _strength(matrix[r, c]) > _strength(matrix[c, c]), size)
+            swap_rows(matrix, r, c, span(c, size + 1), _pivot_size(matrix[r, c]) > _pivot_size(matrix[c, c]), size)
         for r in each(c):  # a row that was passed over may serve now
-            better = (free[r] > 0) & (_strength(matrix[r, c]) > _strength(matrix[c, c]))
+            better = (free[r] > 0) & (_pivot_size(matrix[r, c]) > _pivot_size(matrix[c, c]))
             swap_rows(matrix, r, c, span(c, size + 1), better)
-        singular = equal(_strength(matrix[c, c]), 0)
+        singular = equal(_pivot_size(matrix[c, c]), 0)
         free[c] = where(singular, 1, 0)
         inverse = one / pick(algebra, singular, one, matrix[c, c])
         for k in span(c + 1, size + 1):
@@ -85,8 +85,8 @@ def equilibrate(matrix: Numbers, size: Integer, magnitude: Callable[[Integer], L
     for i in each(size):
         largest = Cell(0.0)
         for j in each(size):
-            largest.value = larger(_strength(matrix[i, j]) * magnitude(j), largest.value)
-        extent = where(largest.value > 0, largest.value, _strength(matrix[i, size]))
+            largest.value = larger(_pivot_size(matrix[i, j]) * magnitude(j), largest.value)
+        extent = where(largest.value > 0, largest.value, _pivot_size(matrix[i, size]))
         factor = where((extent > 1e-300) & (extent < 1e300), inverse_power_of_two(extent), 1)
         for k in each(size + 1):
             matrix[i, k] = algebra.join([part * factor for part in algebra.split(matrix[i, k])])
@@ -104,7 +104,7 @@ def swap_rows(matrix: Numbers, first: Integer, second: Integer, columns: Any, ma
             matrix[first, k], matrix[second, k] = pick(matrix.algebra, mask, b, a), pick(matrix.algebra, mask, a, b)
 
 
-def _strength(entry: Any) -> Lanes:
+def _pivot_size(entry: Any) -> Lanes:
     """Return an entry's magnitude as a pivot, which is 0 for a ball that contains zero."""
     return where(entry.holds_zero, 0, abs(entry.value)) if isinstance(entry, Ball) else abs(entry)
 

@@ -11,7 +11,7 @@ from sweep_kernels.linear.elimination import swap_rows
 _WORTH_A_SWAP = 16.0  # threshold pivoting: most steps then swap in no lane
 
 
-class Factors:
+class LUFactors:
     """The LU factorisation of a matrix with threshold pivoting, which overwrites `matrix`.
 
     The diagonal holds the reciprocals of the pivots. `swaps` is a matrix of the same size, in which each lane notes the

@@ -28,12 +28,12 @@ class Quotient:
     """A dual number, together with the factors of its denominator."""
 
     dual: Dual
-    below: Mapping[Factor, Lanes] = field(default_factory=dict)  # the denominator's factors, with their powers
+    denominator: Mapping[Factor, Lanes] = field(default_factory=dict)  # the denominator's factors, with their powers
 
     def log_slopes(self, start: Mapping[int, Any] | None = None) -> dict[int, Any]:
         """Return the derivatives of the denominator's logarithm, by direction, added to `start`."""
         total = dict(start or {})
-        for factor, power in self.below.items():
+        for factor, power in self.denominator.items():
             total |= {d: total.get(d, 0.0) + power * slope for d, slope in factor.log_slopes.items()}
         return total
 
@@ -44,13 +44,13 @@ class Quotient:
         """
         common: dict[Factor, Lanes] = {}
         for term in (self, other):
-            for factor, power in term.below.items():
+            for factor, power in term.denominator.items():
                 power = where(equal(term.dual.value, 0), 0, power)
                 common[factor] = larger(power, common[factor]) if factor in common else power
         return common
 
     def __neg__(self) -> Quotient:
-        return Quotient(-self.dual, self.below)
+        return Quotient(-self.dual, self.denominator)
 
     def __add__(self, other: Quotient) -> Quotient:
         return Quotient(self.dual + other.dual, self._common(other))
@@ -59,8 +59,12 @@ class Quotient:
         return Quotient(self.dual - other.dual, self._common(other))
 
     def __mul__(self, other: Quotient) -> Quotient:
-        shared = {factor: power + other.below[factor] for factor, power in self.below.items() if factor in other.below}
-        return Quotient(self.dual * other.dual, {**self.below, **other.below, **shared})
+        shared = {
+            factor: power + other.denominator[factor]
+            for factor, power in self.denominator.items()
+            if factor in other.denominator
+        }
+        return Quotient(self.dual * other.dual, {**self.denominator, **other.denominator, **shared})
 
     def __rtruediv__(self, one: float) -> Quotient:
         reciprocal = one / self.dual

@@ -18,7 +18,7 @@ from sweep_kernels.lanes.ops import copysign, larger, no_lanes, sqrt, where
 from sweep_kernels.lanes.values import Index, Integer, Lanes, Mask
 from sweep_kernels.stability import naming
 from sweep_kernels.stability.polynomial import characteristic, routh
-from sweep_kernels.stability.roots import discs
+from sweep_kernels.stability.roots import roots_with_discs
 from sweep_kernels.stability.sizes import UNROLLED
 
 _KNOWN = 2.0**-24  # a real part that is bounded to this share of itself needs no closer look
@@ -33,7 +33,7 @@ class Labels(NamedTuple):
     directions: Lanes  # how many are unstable
 
 
-def by_size(size: Index, largest: int) -> Iterator[Integer]:
+def branch_on_size(size: Index, largest: int) -> Iterator[Integer]:
     """Branch on a block's size: straight code for each small one, and loops for the rest, if there can be any."""
     for small in range(min(largest, UNROLLED) + 1):
         with when(size.equals(small)):
@@ -52,13 +52,13 @@ class Classifier:
     def __init__(self) -> None:
         self.growing, self.rightmost = Cell(0.0), Cell(-math.inf)
         self.decaying, self.zero, self.imaginary, self.complex = (Cell(no_lanes()) for _ in range(4))
-        self.table_unstable, self.table_marginal, self.doubtful = (Cell(no_lanes()) for _ in range(3))
+        self.routh_unstable, self.routh_marginal, self.doubtful = (Cell(no_lanes()) for _ in range(3))
 
     def add_real(self, eigenvalue: Ball) -> None:
         """Take in a block of size 1, for which the eigenvalue and the Routh test say the same thing."""
         self._add(eigenvalue, eigenvalue.holds_zero, no_lanes())
-        self.table_unstable.value |= eigenvalue.positive
-        self.table_marginal.value |= eigenvalue.holds_zero
+        self.routh_unstable.value |= eigenvalue.positive
+        self.routh_marginal.value |= eigenvalue.holds_zero
         self.doubtful.value |= ~eigenvalue.finite
 
     def add_block(self, block: Numbers, size: Integer, wanted: Mask) -> None:
@@ -70,12 +70,12 @@ class Classifier:
             return
         coefficients = characteristic(block, size)
         unstable, marginal = routh(coefficients, size)
-        self.table_unstable.value |= unstable
-        self.table_marginal.value |= marginal
+        self.routh_unstable.value |= unstable
+        self.routh_marginal.value |= marginal
         if isinstance(size, int) and size == 2:
             self._add_two(block, -coefficients[1], coefficients[2])
             return
-        for real, imag, radius in discs(coefficients, size, wanted):
+        for real, imag, radius in roots_with_discs(coefficients, size, wanted):
             self._add(Ball(real, radius), no_lanes(), abs(imag) > radius)
             self.doubtful.value |= ~(radius < larger(TIGHT * (abs(real) + abs(imag)), _KNOWN * abs(real)))
 
@@ -107,7 +107,7 @@ class Classifier:
         kind = naming.kind(
             where, growing, self.decaying.value, self.zero.value, self.imaginary.value, self.complex.value
         )
-        unstable, marginal = self.table_unstable.value, self.table_marginal.value
+        unstable, marginal = self.routh_unstable.value, self.routh_marginal.value
         verdict = where(unstable, Verdict.UNSTABLE, where(marginal, Verdict.MARGINAL, Verdict.STABLE))
         doubtful = self.doubtful.value | (growing ^ unstable) | (~growing & (neutral ^ marginal))
         return Labels(where(doubtful, Kind.NOT_COMPUTED, kind), verdict, 0.0 - self.rightmost.value, self.growing.value)

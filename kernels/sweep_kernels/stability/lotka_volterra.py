@@ -19,7 +19,7 @@ from sweep_kernels.lanes.numbers import BALLS, Numbers
 from sweep_kernels.lanes.ops import all_lanes, any_lane, as_rows, equal, is_given, no_lanes, where
 from sweep_kernels.lanes.values import Array, Codes, Floats, Index, Integer, Ints, Lanes, Mask, Rows, Shorts, index
 from sweep_kernels.linear.elimination import eliminate
-from sweep_kernels.stability.labelling import Classifier, Labels, by_size
+from sweep_kernels.stability.labelling import Classifier, Labels, branch_on_size
 from sweep_kernels.stability.polynomial import capacity
 from sweep_kernels.stability.sizes import BORDERLINE, NO_DIRECTIONS
 from sweep_kernels.stability.summary import Summary
@@ -28,7 +28,7 @@ _SAFE_RANGE = 1e-40, 1e40  # of coefficients: within it, nothing that counts as 
 _SHARP = 2.0**-44  # a density or a rate counts as zero here only if it is known to this share of its equation's terms
 
 
-class _Web(NamedTuple):
+class _Community(NamedTuple):
     """A Lotka-Volterra system: the rows of A, each followed by its r, and the box in which equilibria count."""
 
     coefficients: Numbers
@@ -48,7 +48,7 @@ def build(largest: int) -> Callable[..., None]:
     @formula
     def body(points: tuple, species: Any, slots: Any, plan: tuple, heap: Floats, outputs: tuple) -> None:
         (sets, columns, *box), (positions, *label_arrays, regime, stable_count) = plan, outputs
-        web = _Web(Numbers(BALLS, stack_rows(2 * largest * (largest + 1)), species + 1), species, *box)
+        web = _Community(Numbers(BALLS, stack_rows(2 * largest * (largest + 1)), species + 1), species, *box)
         # Each slot's results stay here from group to group. Along one axis of a map, many of them never change.
         labels: Any = Labels._make(as_rows(heap, 0) + slots * k for k in range(len(Labels._fields)))
         position = as_rows(heap, 0) + slots * len(labels)
@@ -61,9 +61,9 @@ def build(largest: int) -> Callable[..., None]:
                 row = Array(sets.address(slot * (species + 4)))
                 with when(~(row[2] & changed).equals(0)):
                     found = [Cell(0.0) for _ in labels]
-                    for size in by_size(row[3], largest):
+                    for size in branch_on_size(row[3], largest):
                         order = Array(row.address(4)).__getitem__
-                        _examine(web, order, size, group.live & safe, position + slot * species, found)
+                        _solve_and_label(web, order, size, group.live & safe, position + slot * species, found)
                     found[0].value = where(safe, found[0].value, Kind.NOT_COMPUTED)
                     for rows, cell in zip(labels, found, strict=True):
                         rows[slot] = cell.value
@@ -102,7 +102,7 @@ def build(largest: int) -> Callable[..., None]:
     return equilibria
 
 
-def _changed(web: _Web, points: Any, columns: Ints, before: Rows) -> Index:
+def _changed(web: _Community, points: Any, columns: Ints, before: Rows) -> Index:
     """Return a bit for each column of coefficients in which some lane differs from the group before.
 
     `before` holds the varying rows of that group, and is brought up to date.
@@ -115,7 +115,7 @@ def _changed(web: _Web, points: Any, columns: Ints, before: Rows) -> Index:
     return changed.value
 
 
-def _in_safe_range(web: _Web) -> Mask:
+def _in_safe_range(web: _Community) -> Mask:
     """Say in which lanes every coefficient is either exactly zero or within _SAFE_RANGE."""
     safe = Cell(all_lanes())
     for k in each(web.species * (web.species + 1)):
@@ -125,7 +125,9 @@ def _in_safe_range(web: _Web) -> Mask:
     return safe.value
 
 
-def _examine(web: _Web, order: Any, size: Integer, live: Mask, position: Rows, labels: list[Cell]) -> None:
+def _solve_and_label(
+    web: _Community, order: Any, size: Integer, live: Mask, position: Rows, labels: list[Cell]
+) -> None:
     """Find and label the equilibrium of one set of species, into `position` and `labels`.
 
     `order(k)` is the k-th species, and the `size` species that are present come first.
@@ -170,7 +172,7 @@ def _examine(web: _Web, order: Any, size: Integer, live: Mask, position: Rows, l
             cell.value = where(exists, value, cell.value)
 
 
-def _terms(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ball], k: Integer) -> Lanes:
+def _size_of_terms(web: _Community, order: Any, size: Integer, density: Callable[[Integer], Ball], k: Integer) -> Lanes:
     """Add up the magnitudes of the terms in the k-th species' rate, which is the size of what cancels in it."""
     total = Cell(abs(web.coefficients[order(k), web.species].value))
     for j in each(size):
@@ -180,18 +182,18 @@ def _terms(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ba
     return total.value
 
 
-def _has_blurred_zero(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ball]) -> Mask:
+def _has_blurred_zero(web: _Community, order: Any, size: Integer, density: Callable[[Integer], Ball]) -> Mask:
     """Say where a density's ball contains zero only because the linear system is ill conditioned."""
     blurred = Cell(no_lanes())
     for k in each(size):
-        terms = _terms(web, order, size, density, k)
+        terms = _size_of_terms(web, order, size, density, k)
         for j in each(size):
             effect = abs(web.coefficients[order(k), order(j)].value) * density(j).radius
             blurred.value |= density(j).holds_zero & (terms > 0) & (effect > _SHARP * terms)
     return blurred.value
 
 
-def _label(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ball], wanted: Mask) -> Labels:
+def _label(web: _Community, order: Any, size: Integer, density: Callable[[Integer], Ball], wanted: Mask) -> Labels:
     """Label an equilibrium from the absent species' invasion rates, and the block diag(x) A of those present."""
     classifier, block = Classifier(), Numbers.on_stack(BALLS, capacity(size), capacity(size))
     invasion = Numbers.on_stack(BALLS, 1)
@@ -201,7 +203,7 @@ def _label(web: _Web, order: Any, size: Integer, density: Callable[[Integer], Ba
             invasion[0] += web.coefficients[order(k), order(j)] * density(j)
         classifier.add_real(invasion[0])
         with when(any_lane(invasion[0].holds_zero & wanted)):
-            is_blurred = invasion[0].radius > _SHARP * _terms(web, order, size, density, k)
+            is_blurred = invasion[0].radius > _SHARP * _size_of_terms(web, order, size, density, k)
             classifier.doubtful.value |= invasion[0].holds_zero & is_blurred
     for i in each(size):
         for j in each(size):

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from sweep_kernels.arithmetic.algebra import Algebra
 from sweep_kernels.arithmetic.dual import Duals
-from sweep_kernels.equations.emit import Seeds, Source, rates, small_size
+from sweep_kernels.equations.emit import Inputs, Seeds, rates, small_size
 from sweep_kernels.equations.program import Program
 from sweep_kernels.equations.workspace import offsets
 from sweep_kernels.lanes.bridge import formula
@@ -70,8 +70,8 @@ def build(program: Program, has_totals: bool, has_angles: bool) -> Callable[...,
             vectors = [Numbers.on_stack(PLAIN, size).rows for _ in vectors]
             matrix = Numbers.on_stack(PLAIN, size, size + 1).rows
         x, latest = vectors[0], vectors.pop()
-        source = Source(layout, temporaries, lanes(0.0), constants.__getitem__, x.__getitem__)
-        newton = _Newton(program, source, size, present, scales, vectors, Numbers(PLAIN, matrix, size + 1))
+        inputs = Inputs(layout, temporaries, lanes(0.0), constants.__getitem__, x.__getitem__)
+        newton = _Newton(program, inputs, size, present, scales, vectors, Numbers(PLAIN, matrix, size + 1))
         newton.weights, newton.turns = weights, turns if has_angles else None
         newton.level_set = LevelSetRows(totals, Numbers(PLAIN, constants), size) if has_totals else None
         for group in groups(points, constants, rows[1]):
@@ -164,14 +164,14 @@ class _Newton:
     def __init__(
         self,
         program: Program,
-        source: Source,
+        inputs: Inputs,
         size: Integer,
         present: Ints,
         scales: Floats,
         vectors: list[Rows],
         matrix: Numbers,
     ) -> None:
-        self.program, self.source, self.size, self.present, self.scales = program, source, size, present, scales
+        self.program, self.inputs, self.size, self.present, self.scales = program, inputs, size, present, scales
         (self.x, self.step, self.free), self.matrix = vectors, matrix
 
     def magnitude(self, j: Integer) -> Lanes:
@@ -199,11 +199,11 @@ class _Newton:
                         slopes.value += where(counts, abs(slope) * weight, 0)
                         corrections.value += where(counts, abs(correction) * weight, 0)
 
-            source = self.source.differentiated(seeds)
-            wrapped = source._replace(
-                time=Quotient(source.time),
-                constant=lambda k: Quotient(source.constant(k)),
-                state=lambda j: Quotient(source.state(j)),
+            inputs = self.inputs.differentiated(seeds)
+            wrapped = inputs._replace(
+                time=Quotient(inputs.time),
+                constant=lambda k: Quotient(inputs.constant(k)),
+                state=lambda j: Quotient(inputs.state(j)),
             )
             rates(self.program, Quotients(duals), wrapped, write)
 

@@ -28,7 +28,7 @@ class Disc(NamedTuple):
     radius: Lanes  # infinite unless the disc stands well clear of the others
 
 
-def discs(coefficients: Numbers, degree: Integer, wanted: Mask) -> Iterator[Disc]:
+def roots_with_discs(coefficients: Numbers, degree: Integer, wanted: Mask) -> Iterator[Disc]:
     """Find a polynomial's roots in the lanes of `wanted`, and yield each with its Weierstrass inclusion disc.
 
     The radius bounds degree * |p(z)| / the product of the distances to the other roots, where |p(z)| allows for

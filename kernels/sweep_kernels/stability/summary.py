@@ -9,7 +9,7 @@ from typing import Any
 from sweep_kernels.codes import Kind, Regime
 from sweep_kernels.lanes.bridge import formula
 from sweep_kernels.lanes.flow import Cell, each
-from sweep_kernels.lanes.groups import Group, bare_groups
+from sweep_kernels.lanes.groups import Group, groups_without_inputs
 from sweep_kernels.lanes.ops import equal, no_lanes, where
 from sweep_kernels.lanes.values import Codes, Floats, Lanes, Mask, Number, Shorts
 from sweep_kernels.stability.sizes import BORDERLINE
@@ -51,7 +51,7 @@ def build() -> Callable[..., None]:
 
     @formula
     def body(count: Any, slots: Any, tables: tuple, conservative: Codes, outputs: tuple) -> None:
-        for group in bare_groups(count):
+        for group in groups_without_inputs(count):
             summary = Summary()
             for slot in each(slots):
                 kind, directions, name = (group.read(table, slots, slot) for table in tables)

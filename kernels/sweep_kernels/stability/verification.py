@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from sweep_kernels.arithmetic.ball import EPSILON, Ball
 from sweep_kernels.codes import Kind
-from sweep_kernels.equations.emit import Source, if_population, rates_and_jacobian, small_size
+from sweep_kernels.equations.emit import Inputs, if_population, rates_and_jacobian, small_size
 from sweep_kernels.equations.program import Program
 from sweep_kernels.equations.workspace import offsets
 from sweep_kernels.lanes.bridge import formula
@@ -17,7 +17,7 @@ from sweep_kernels.lanes.ops import all_lanes, any_lane, as_rows, equal, is_give
 from sweep_kernels.lanes.values import Codes, Floats, Index, Integer, Ints, Lanes, Mask, Rows, Shorts, lanes
 from sweep_kernels.linear.elimination import eliminate, equilibrate
 from sweep_kernels.stability import VERIFY_MEMORY, Proof
-from sweep_kernels.stability.labelling import Classifier, Labels, by_size
+from sweep_kernels.stability.labelling import Classifier, Labels, branch_on_size
 from sweep_kernels.stability.level_set import LevelSetRows
 from sweep_kernels.stability.newton import PIVOT_FLOOR, hold_absent
 from sweep_kernels.stability.polynomial import capacity
@@ -35,7 +35,7 @@ def build(program: Program, has_totals: bool) -> Callable[..., None]:
     def body(points: tuple, layout: Ints, heap: Floats, face: tuple, outputs: tuple) -> None:
         present, totals, order, block_size, scales = face
         position, radius, proof, nullity, jacobian, *label_arrays = outputs
-        root = _Root(program, layout, heap, present, scales, totals if has_totals else None)
+        root = _Verifier(program, layout, heap, present, scales, totals if has_totals else None)
         size = root.size
         for group in groups(points, root.constants, offsets(layout, *VERIFY_MEMORY)[2]):
             settled = root.refine(group.live)
@@ -79,7 +79,7 @@ def build(program: Program, has_totals: bool) -> Callable[..., None]:
     return verify
 
 
-class _Root:
+class _Verifier:
     """The working memory and the steps with which one proposed root in each lane is refined, proven and labelled."""
 
     def __init__(
@@ -114,8 +114,8 @@ class _Root:
             layout: Ints, constants: Rows, temporaries: Rows, x: Rows, width: Rows, matrix: Rows, share: Lanes
         ) -> None:
             size, read = small_size(self.program, layout), Numbers(BALLS, constants).__getitem__
-            source = Source(layout, temporaries, BALLS.exact(0.0), read, lambda j: Ball(x[j], share * width[j]))
-            rates_and_jacobian(self.program, source, size, Numbers(BALLS, matrix, size + 1))
+            inputs = Inputs(layout, temporaries, BALLS.exact(0.0), read, lambda j: Ball(x[j], share * width[j]))
+            rates_and_jacobian(self.program, inputs, size, Numbers(BALLS, matrix, size + 1))
 
         rows = self.constants, self.temporaries, self.x, self.width, self.matrix.rows
         subroutine("linearise", False, body, self.layout, *rows, lanes(share))
@@ -226,7 +226,7 @@ class _Root:
             LevelSetRows(self.totals, Numbers(BALLS, self.constants), size).restrict_jacobian(matrix)
         classifier.doubtful.value |= (block_size > LARGEST).in_every_lane()
         with when(block_size < LARGEST + 1):
-            for count in by_size(block_size, self.program.states or LARGEST):
+            for count in branch_on_size(block_size, self.program.states or LARGEST):
                 block = Numbers.on_stack(BALLS, capacity(count), capacity(count))
                 for i in each(count):
                     for j in each(count):

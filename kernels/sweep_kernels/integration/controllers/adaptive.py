@@ -94,7 +94,7 @@ class Adaptive(Controller):
         """
         state, sums = self.state, [Cell(0.0) for _ in range(self.stepper.estimates)]
         fault, crossed, undershoot = Cell(0.0), Cell(no_lanes()), Cell(0.0)
-        span = tolerances.loosened(state, h)
+        span = tolerances.loosened_step(state, h)
 
         def add(row: Integer, weight: Lanes) -> None:
             for total, estimate in zip(sums, self.stepper.errors(row), strict=True):

@@ -7,7 +7,7 @@ from sweep_kernels.integration.controllers import Controller
 from sweep_kernels.integration.state import Step
 from sweep_kernels.integration.storage import Register, Vector
 from sweep_kernels.lanes.flow import Cell, choose, repeat_while, span, when
-from sweep_kernels.lanes.ops import any_lane, equal, is_raised, no_lanes, smaller, where, whole_number
+from sweep_kernels.lanes.ops import any_lane, equal, is_raised, lane_as_index, no_lanes, smaller, where
 from sweep_kernels.lanes.values import Codes, Lanes, Mask, Rows, lanes
 
 _BURST = 16  # steps between two checks, while no observer is watching
@@ -54,8 +54,8 @@ class Fixed(Controller):
         if state.config.has_extinction or state.config.totals:  # these need attention at every step
             return
         unwatched = (time / settings.step).intrinsic("floor") - 1
-        limit = whole_number(smaller(unwatched, smaller(settings.fixed_steps, settings.max_steps) - 1), 0)
-        done, careful_until = Cell(whole_number(state.steps, 0)), Cell(whole_number(self.careful_until, 0))
+        limit = lane_as_index(smaller(unwatched, smaller(settings.fixed_steps, settings.max_steps) - 1), 0)
+        done, careful_until = Cell(lane_as_index(state.steps, 0)), Cell(lane_as_index(self.careful_until, 0))
         with repeat_while(lambda: (done.value < limit) & ~(done.value < careful_until.value) & ~is_raised(stop)):
             end, crossed = choose(done.value + _BURST < limit, done.value + _BURST, limit), Cell(no_lanes())
             for j in state.indices():

@@ -13,7 +13,7 @@ from sweep_kernels.integration.state import State, Step
 from sweep_kernels.integration.storage import Vector
 from sweep_kernels.lanes.ops import finite, where
 from sweep_kernels.lanes.values import Integer
-from sweep_kernels.linear.lu import Factors
+from sweep_kernels.linear.lu import LUFactors
 
 
 class Rosenbrock(RungeKutta):
@@ -51,7 +51,7 @@ class Rosenbrock(RungeKutta):
                 factors.solve(k + state.size)
         self.evaluate(step, [self.tableau.last])
 
-    def _factorise(self, step: Step) -> Factors:
+    def _factorise(self, step: Step) -> LUFactors:
         """Factorise 1/gamma - hJ, with the Jacobian J at the start of the step."""
         state, matrix = self.state, self.state.matrices[0]
         dynamics.jacobian(state)
@@ -63,7 +63,7 @@ class Rosenbrock(RungeKutta):
             for j in state.indices():
                 matrix[i, j] *= -step.h
             matrix[i, i] += 1 / self.coupling.gamma
-        return Factors(matrix, state.matrices[1], state.size)
+        return LUFactors(matrix, state.matrices[1], state.size)
 
     def dense_output(self, step: Step, j: Integer, rough: bool = False) -> DenseOutput:
         """Give the tableau's own polynomial. A stiff state's slopes are mostly error, so Hermite's would not do."""

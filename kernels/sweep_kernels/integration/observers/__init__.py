@@ -17,7 +17,7 @@ from sweep_kernels.integration.state import State, Step
 from sweep_kernels.integration.stepper import Stepper
 from sweep_kernels.integration.storage import Storage
 from sweep_kernels.lanes.flow import each_lane, when
-from sweep_kernels.lanes.ops import any_lane, larger, no_lanes, put, smaller, where, whole_number
+from sweep_kernels.lanes.ops import any_lane, lane_as_index, larger, no_lanes, put, smaller, where
 from sweep_kernels.lanes.values import Integer, Lanes, Mask, lanes
 
 
@@ -67,7 +67,7 @@ class Observer(Storage):
             state.spare[j] = where(ok, value(j), math.nan)
         for lane in each_lane(ended):
             for j in state.indices():
-                put(state.outputs[name], whole_number(state.point, lane) * state.size + j, state.spare[j], lane)
+                put(state.outputs[name], lane_as_index(state.point, lane) * state.size + j, state.spare[j], lane)
 
 
 class WindowObserver(Observer):

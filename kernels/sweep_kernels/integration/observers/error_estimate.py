@@ -8,7 +8,7 @@ from sweep_kernels.integration.observers import Observer
 from sweep_kernels.integration.state import Step
 from sweep_kernels.integration.storage import Register
 from sweep_kernels.lanes.flow import each_lane
-from sweep_kernels.lanes.ops import larger, put, where, whole_number
+from sweep_kernels.lanes.ops import lane_as_index, larger, put, where
 from sweep_kernels.lanes.values import Mask
 
 
@@ -26,7 +26,7 @@ class ErrorEstimate(Observer):
 
     def finish(self, ended: Mask, ok: Mask) -> None:
         for lane in each_lane(ended):
-            point = whole_number(self.state.point, lane)
+            point = lane_as_index(self.state.point, lane)
             put(self.state.outputs["error_estimate"], point, where(ok, self.largest, math.nan), lane)
 
 

@@ -10,7 +10,7 @@ from sweep_kernels.integration.observers import WindowObserver
 from sweep_kernels.integration.state import Step
 from sweep_kernels.integration.storage import Vector
 from sweep_kernels.lanes.flow import each_lane, when
-from sweep_kernels.lanes.ops import any_lane, put, smaller, where, whole_number
+from sweep_kernels.lanes.ops import any_lane, lane_as_index, put, smaller, where
 from sweep_kernels.lanes.values import Integer, Lanes, Mask
 
 _PROMINENT = 10.0  # tolerances above the trough before it, for a peak not to be the solver's noise
@@ -40,7 +40,7 @@ class Peaks(WindowObserver):
             turns &= peak > self.trough[j] + _PROMINENT * noise
             place, length = self.place[j], state.settings.peaks
             for lane in each_lane(turns):
-                put(state.outputs["peaks"], whole_number(self._ring(j) + place, lane), peak, lane)
+                put(state.outputs["peaks"], lane_as_index(self._ring(j) + place, lane), peak, lane)
             self.assign_at(turns, j, place=where(place + 1 < length, place + 1, 0), trough=peak)
             self.assign_at(turns, j, count=self.count[j] + 1)
         self.assign_at(wanted, j, rising=at_end, trough=smaller(state.trial_x[j], self.trough[j]))
@@ -52,7 +52,7 @@ class Peaks(WindowObserver):
     def finish(self, ended: Mask, ok: Mask) -> None:
         for lane in each_lane(ended):
             for j in self.state.indices():
-                end = whole_number(self._ring(j) + self.state.settings.peaks, lane)
+                end = lane_as_index(self._ring(j) + self.state.settings.peaks, lane)
                 put(self.state.outputs["peaks"], end, where(ok, self.count[j], 0), lane)
 
 

@@ -34,13 +34,13 @@ from sweep_kernels.lanes.ops import (
     any_lane,
     equal,
     finite,
+    lane_as_index,
     larger,
     nearest_whole,
     no_lanes,
     put,
     smaller,
     where,
-    whole_number,
 )
 from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows, index
 
@@ -195,7 +195,7 @@ class Recurrence(Observer):
         state = self.state
         for j in state.indices():
             x, per_unit = state.trial_x[j], state.per_unit[j]
-            velocity = state.trial_slope[j] * populations.stretch(state, j, x)
+            velocity = state.trial_slope[j] * populations.value_derivative(state, j, x)
             if state.config.is_implicit:  # a stiff state's slope is mostly amplified error
                 change = x - state.x[j]
                 velocity = where(abs(velocity * step.h) > 10 * abs(change), change / step.h, velocity)
@@ -233,7 +233,7 @@ class Recurrence(Observer):
             move.value = larger((abs(self._apart(j, point[j], self.previous)) - blur) * per_range, move.value)
             if state.program.uses("time"):  # the same state at another phase of the forcing has another velocity
                 slope = horner(derivative(self.polynomial(j)), theta)
-                velocity = slope * populations.stretch(state, j, point[j]) / step.h
+                velocity = slope * populations.value_derivative(state, j, point[j]) / step.h
                 in_phase.value &= abs(velocity - self.base_velocity[j]) * state.per_unit[j] < 0.1 * self.base_speed
 
         near, gap = close & in_phase.value & (distance.value < _NEAR), time - self.near_time
@@ -266,7 +266,7 @@ class Recurrence(Observer):
         """Copy some registers, and then some vectors, into one row of an output."""
         array, size = self.state.outputs[output], self.state.size
         for lane in each_lane(mask):
-            start = whole_number(row, lane) * (len(scalars) + len(vectors) * size)
+            start = lane_as_index(row, lane) * (len(scalars) + len(vectors) * size)
             for k, name in enumerate(scalars):
                 put(array, start + k, getattr(self, name), lane)
             for k, name in enumerate(vectors):

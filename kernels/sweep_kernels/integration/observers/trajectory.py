@@ -8,7 +8,7 @@ from sweep_kernels.integration.observers import Observer
 from sweep_kernels.integration.state import Step
 from sweep_kernels.integration.storage import Register
 from sweep_kernels.lanes.flow import each_lane, repeat_while
-from sweep_kernels.lanes.ops import any_lane, only_lane, put, where, whole_number
+from sweep_kernels.lanes.ops import any_lane, lane_as_index, only_lane, put, where
 from sweep_kernels.lanes.values import Mask
 
 
@@ -38,8 +38,8 @@ class Trajectory(Observer):
             row = state.point * state.settings.samples + sample
             for lane in each_lane(due):
                 for j in state.indices():
-                    put(state.outputs["trajectory"], whole_number(row, lane) * state.size + j, values[j], lane)
-                self.assign(only_lane(lane), sample_time=state.times[whole_number(sample, lane) + 1])  # ends with inf
+                    put(state.outputs["trajectory"], lane_as_index(row, lane) * state.size + j, values[j], lane)
+                self.assign(only_lane(lane), sample_time=state.times[lane_as_index(sample, lane) + 1])  # ends with inf
             self.assign(due, sample=sample + 1)
 
 

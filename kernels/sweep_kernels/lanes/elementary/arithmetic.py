@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from sweep_kernels.lanes.values import INT64, Lanes, Mask, Number, Value, lanes, now, vector
+from sweep_kernels.lanes.values import INT64, Lanes, Mask, Number, Value, current, lanes, vector
 
 FRACTION_BITS, EXPONENT_BIAS, SIGN_POSITION = 52, 1023, 63
 SMALLEST_NORMAL = 2.0**-1022
@@ -19,20 +19,20 @@ class Bits(Value):
     @staticmethod
     def of(x: Number) -> Bits:
         """Reinterpret a float's bits as an integer."""
-        return Bits(now.builder.bitcast(lanes(x).ir, vector(INT64)))
+        return Bits(current.builder.bitcast(lanes(x).ir, vector(INT64)))
 
     def as_float(self) -> Lanes:
         """Reinterpret the bits as a float."""
-        return Lanes(now.builder.bitcast(self.ir, vector()))
+        return Lanes(current.builder.bitcast(self.ir, vector()))
 
     def is_odd(self) -> Mask:
         """Say in which lanes the lowest bit is set."""
-        return Mask(now.builder.icmp_signed("<", (self << SIGN_POSITION).ir, vector(INT64)(None)))
+        return Mask(current.builder.icmp_signed("<", (self << SIGN_POSITION).ir, vector(INT64)(None)))
 
     def _apply(self, instruction: str, other: Bits | int) -> Bits:
         """Emit an integer instruction, with a Python int standing for the same value in every lane."""
-        operand = other.ir if isinstance(other, Bits) else vector(INT64)([other] * now.width)
-        return Bits(getattr(now.builder, instruction)(self.ir, operand))
+        operand = other.ir if isinstance(other, Bits) else vector(INT64)([other] * current.width)
+        return Bits(getattr(current.builder, instruction)(self.ir, operand))
 
     def __add__(self, other: Bits | int) -> Bits:
         return self._apply("add", other)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sweep_kernels.lanes.elementary.arithmetic import EXPONENT_BIAS, Bits, polynomial
 from sweep_kernels.lanes.elementary.exponential import NORMAL_RANGE, power_of_two, reduce_by_ln2, reduced_expm1
-from sweep_kernels.lanes.elementary.rare import from_libm_where
+from sweep_kernels.lanes.elementary.slow_paths import from_libm_where
 from sweep_kernels.lanes.ops import copysign, smaller
 from sweep_kernels.lanes.values import Lanes
 

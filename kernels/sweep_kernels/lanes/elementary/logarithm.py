@@ -26,7 +26,7 @@ from sweep_kernels.lanes.elementary.exponential import (
     nearest_multiple_of_ln2,
     scaled_exp,
 )
-from sweep_kernels.lanes.elementary.rare import from_libm_where
+from sweep_kernels.lanes.elementary.slow_paths import from_libm_where
 from sweep_kernels.lanes.ops import copysign, equal, finite, where
 from sweep_kernels.lanes.values import Lanes
 
@@ -52,7 +52,7 @@ _ATANH = (
 def _split(x: Lanes) -> tuple[Lanes, Lanes]:
     """Write a positive normal float as 2^k (1 + f), and return k and f, which are both exact."""
     lowest = Bits.of(math.sqrt(0.5))
-    shifted = Bits.of(x) + (Bits.of(1.0) - lowest)  # now the exponent steps up at √2 instead of at 2
+    shifted = Bits.of(x) + (Bits.of(1.0) - lowest)  # its exponent steps up at √2 instead of at 2
     k = (Bits.of(ROUNDER) + (shifted >> FRACTION_BITS)).as_float() - (ROUNDER + EXPONENT_BIAS)
     return k, ((shifted & (2**FRACTION_BITS - 1)) + lowest).as_float() - 1
 

@@ -9,9 +9,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from sweep_kernels.lanes.elementary.argument_reduction import HUGE, reduce_huge, reduce_moderate
 from sweep_kernels.lanes.elementary.arithmetic import SIGN_POSITION, Bits, negate_where_signed, polynomial
-from sweep_kernels.lanes.elementary.quadrant import HUGE, reduce_huge, reduce_moderate
-from sweep_kernels.lanes.elementary.rare import slowly_where
+from sweep_kernels.lanes.elementary.slow_paths import slowly_where
 from sweep_kernels.lanes.ops import copysign, where
 from sweep_kernels.lanes.values import Lanes, Mask
 

@@ -12,10 +12,10 @@ import math
 from llvmlite import ir
 
 from sweep_kernels.lanes.elementary.arithmetic import FRACTION_BITS, ROUNDER, Bits, fma
-from sweep_kernels.lanes.elementary.rare import set_lane
+from sweep_kernels.lanes.elementary.slow_paths import set_lane
 from sweep_kernels.lanes.flow import Cell, each_lane
 from sweep_kernels.lanes.ops import finite
-from sweep_kernels.lanes.values import DOUBLE, INT64, Lanes, Mask, now
+from sweep_kernels.lanes.values import DOUBLE, INT64, Lanes, Mask, current
 
 HUGE = 2.0**32
 
@@ -47,7 +47,7 @@ def reduce_huge(chosen: Mask, x: Lanes) -> tuple[Bits, Lanes]:
 
     The C library is no substitute: glibc 2.36 is off by as much as 100,000 ulp next to huge multiples of π/2.
     """
-    builder = now.builder
+    builder = current.builder
     pieces = [Cell(math.nan) for _ in range(3)]
     quadrant = Cell(0.0)
     for lane in each_lane(chosen & finite(x)):
@@ -72,7 +72,7 @@ def _quarter_turns(float_bits: ir.Value) -> ir.Value:
 
     A window of 2/π is enough: the bits above it add only whole turns, and those below it are too small to matter.
     """
-    builder, window, whole = now.builder, ir.IntType(_WINDOW_BITS), ir.IntType(_TWO_OVER_PI_BITS)
+    builder, window, whole = current.builder, ir.IntType(_WINDOW_BITS), ir.IntType(_TWO_OVER_PI_BITS)
     exponent = builder.lshr(float_bits, INT64(FRACTION_BITS))
     significand = builder.or_(builder.and_(float_bits, INT64(2**FRACTION_BITS - 1)), INT64(2**FRACTION_BITS))
     below = builder.sub(INT64(_TWO_OVER_PI_BITS + _UNIT_EXPONENT - (_WINDOW_BITS - 2)), exponent)

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from sweep_kernels.arithmetic.algebra import Algebra
 from sweep_kernels.arithmetic.dual import Duals
-from sweep_kernels.equations import PROBE_MEMORY
-from sweep_kernels.equations.emit import Source, if_population, rates, rates_and_jacobian, small_size
+from sweep_kernels.equations import DERIVATIVES_MEMORY
+from sweep_kernels.equations.emit import Inputs, if_population, rates, rates_and_jacobian, small_size
 from sweep_kernels.equations.program import Program
 from sweep_kernels.equations.workspace import offsets
 from sweep_kernels.lanes.bridge import formula
@@ -26,26 +26,26 @@ def build(program: Program, order: int) -> Callable[..., None]:
 
     @formula
     def body(points: tuple, layout: Ints, heap: Floats, out: Floats) -> None:
-        starts, size = offsets(layout, *PROBE_MEMORY[order]), small_size(program, layout)
+        starts, size = offsets(layout, *DERIVATIVES_MEMORY[order]), small_size(program, layout)
         constants, x, *others, temporaries, _ = (as_rows(heap, 0) + start for start in starts)
-        source = Source(layout, temporaries, lanes(0.0), constants.__getitem__, x.__getitem__)
+        inputs = Inputs(layout, temporaries, lanes(0.0), constants.__getitem__, x.__getitem__)
         for group in groups(points, constants, starts[2 if order == 1 else 5]):
             if order == 1:
-                rates_and_jacobian(program, source, size, Numbers(PLAIN, others[0], size + 1))
+                rates_and_jacobian(program, inputs, size, Numbers(PLAIN, others[0], size + 1))
                 group.write_rows(out, size * (size + 1), 0, others[0], size * (size + 1))
                 continue
-            deeper, algebra = source, PLAIN
+            deeper, algebra = inputs, PLAIN
             for direction in others[:3]:
                 deeper, algebra = _along(deeper, algebra, direction.__getitem__), Duals(algebra)  # type: ignore[assignment]
 
-            def write(j: Integer, rate: object, algebra: Algebra = algebra, source: Source = deeper) -> None:
-                parts = algebra.split(if_population(program, layout, algebra, j, lambda: source.state(j) * rate, rate))
+            def write(j: Integer, rate: object, algebra: Algebra = algebra, inputs: Inputs = deeper) -> None:
+                parts = algebra.split(if_population(program, layout, algebra, j, lambda: inputs.state(j) * rate, rate))
                 others[3][j], others[4][j] = parts[0b011], parts[0b111]
 
             rates(program, algebra, deeper, write)
             group.write_rows(out, 2 * size, 0, others[3], 2 * size)
 
-    def probe(
+    def derivatives(
         count: int,
         fixed: Floats,
         varying_count: int,
@@ -57,9 +57,9 @@ def build(program: Program, order: int) -> Callable[..., None]:
     ) -> None:
         body((count, fixed, varying_count, varying_rows, varying), layout, heap, out)
 
-    return probe
+    return derivatives
 
 
-def _along(source: Source, algebra: Algebra, direction: Callable) -> Source:
+def _along(inputs: Inputs, algebra: Algebra, direction: Callable) -> Inputs:
     """Wrap a program's inputs in one more level of duals, which differentiate along `direction`."""
-    return source.differentiated(lambda j: {0: algebra.exact(direction(j))})
+    return inputs.differentiated(lambda j: {0: algebra.exact(direction(j))})
