@@ -6,14 +6,14 @@ With `atol`, a state may err by atol + rtol*|x|, as in SciPy. Without it, nothin
 - Any other may err by rtol times the larger of |x| and a thousandth of the largest size that it has had.
 
 A purely relative test has two weak spots, which would each stall the step. A state that rises from zero as a high
-power of the time has the same relative error however short the step: see `loosened`. And a slope that is mostly
+power of the time has the same relative error however short the step: see `loosened_step`. And a slope that is mostly
 rounding error cannot be followed to any relative accuracy: see `allow_for_rounding`.
 """
 
 from __future__ import annotations
 
 from sweep_kernels.arithmetic.ball import EPSILON, Ball, Balls
-from sweep_kernels.equations.emit import Source, rates
+from sweep_kernels.equations.emit import Inputs, rates
 from sweep_kernels.integration import populations
 from sweep_kernels.integration.configuration import MEMORY, Trait
 from sweep_kernels.integration.state import State
@@ -30,6 +30,7 @@ _SLOW = 2000  # steps still to go, at the present one
 
 
 def start(state: State, fresh: Mask) -> None:
+    """Reset what the tolerances remember, in the lanes that have just taken a point."""
     if state.config.has_atol:
         return
     for j in state.states_with(Trait.SIGNED):
@@ -43,21 +44,24 @@ def start(state: State, fresh: Mask) -> None:
 
 
 def remember(state: State) -> None:
-    """After a step, note the size that each signed state has reached."""
+    """Note the size that each signed state has reached, after a step."""
     for j in state.states_with(Trait.SIGNED) if state.config.adaptive and not state.config.has_atol else ():
         memory = state.memory
         memory[j] = larger(state.if_has(j, Trait.SIGNED, MEMORY * abs(state.y[j]), 0.0), memory[j])
 
 
 def _reference(state: State, j: Integer, size: Lanes) -> Lanes:
-    """The size that a state's error is relative to. An angle's does not grow with the turns that it has made."""
+    """Return the size that a state's error is relative to.
+
+    An angle's does not grow with the turns that it has made.
+    """
     if state.may_have(j, Trait.SIGNED) and not state.config.has_atol:
         size = larger(state.memory[j], size)
     return state.if_has(j, Trait.ANGLE, smaller(1.0, size), size)
 
 
 def allowed_error(state: State, j: Integer, size: Lanes) -> Lanes:
-    """The tolerance for what a lane holds of a state, the value or its logarithm, when that has this size."""
+    """Return the tolerance for what a lane holds of a state, the value or its logarithm, when that has this size."""
     size = _reference(state, j, size)
     if state.may_be_logarithm(j):
         allowed = state.absolute[j] + state.relative[j] * size
@@ -68,7 +72,10 @@ def allowed_error(state: State, j: Integer, size: Lanes) -> Lanes:
 
 
 def size_at_birth(state: State, j: Integer, h: Lanes, size: Lanes) -> Lanes:
-    """A size for a state that is zero at both ends of a step, although the step has begun to move it."""
+    """Return `size`, or where that is zero, an estimate of how far the step has begun to move the state.
+
+    This gives a relative tolerance to a state that is zero at both ends of a step.
+    """
     moved = h * abs(state.trial_slope[j])
     if state.may_have(j, Trait.NONNEGATIVE):
         moved -= state.undershoot[j]
@@ -76,12 +83,15 @@ def size_at_birth(state: State, j: Integer, h: Lanes, size: Lanes) -> Lanes:
 
 
 def resolution(state: State, j: Integer, value: Lanes) -> Lanes:
-    """The same for the state itself, whatever its lane holds. Motion below this may be the solver's."""
+    """Return the tolerance for a state's value, whether or not its lane holds the logarithm.
+
+    Motion below this may be the solver's own.
+    """
     return state.settings.atol + state.settings.rtol * _reference(state, j, abs(value))
 
 
-def loosened(state: State, h: Lanes) -> Lanes:
-    """The step, shortened so that the errors that are multiplied by it count for less while `State.slack` lasts.
+def loosened_step(state: State, h: Lanes) -> Lanes:
+    """Return the length by which a step's error estimates are multiplied: h, or less while `State.slack` lasts.
 
     A step may then err by what the states change in the time rtol*slack. The slack is set at the start, and wherever a
     state is born or dies at a discontinuity. It is far below any time scale of the model, and fades within some steps.
@@ -98,7 +108,7 @@ def fade_slack(state: State, h: Lanes, accepted: Mask) -> None:
 
 
 def needs_inspection(state: State) -> Mask:
-    """The lanes whose steps are so short, or were lately so noisy, that their rounding error should be looked at."""
+    """Say which lanes' steps are so short, or were lately so noisy, that their rounding error should be looked at."""
     if not state.config.watches_rounding:
         return no_lanes()
     is_slow = state.t + _SLOW * state.h < state.settings.t_end
@@ -125,11 +135,14 @@ def allow_for_rounding(state: State, due: Mask) -> None:
 
 
 def _rounding_errors(state: State) -> Rows:
-    """A bound on the rounding error of each slope at the start of the step, and 0 for a population."""
+    """Bound the rounding error of each slope at the start of the step, by ball arithmetic.
+
+    The result is 0 for a population.
+    """
     x, noise, constants = state.inspected, state.noise, state.inputs
     for j in state.indices():
         x[j], noise[j] = state.y[j], 0.0
-    populations.make_natural(state, x)
+    populations.convert_to_values(state, x)
     if state.config.unrolled:  # rows that are handed to a subroutine can no longer live in registers
         constants = stack_rows(state.program.constants or 0)
         for k in each(state.program.constants or 0):
@@ -142,8 +155,8 @@ def _rounding_errors(state: State) -> Rows:
         def write(j: Integer, slope: Ball) -> None:
             noise[j] = slope.radius
 
-        source = Source(layout, temporaries, rounded(t), lambda k: Ball(constants[k]), lambda j: rounded(x[j]))
-        rates(state.program, Balls(PLAIN, wary=False), source, write, lambda j, rate: None)
+        inputs = Inputs(layout, temporaries, rounded(t), lambda k: Ball(constants[k]), lambda j: rounded(x[j]))
+        rates(state.program, Balls(PLAIN, wary=False), inputs, write, lambda j, rate: None)
 
     subroutine("rounding_errors", False, body, state.layout, constants, state.temporaries, state.t, x, noise)
     return noise

@@ -27,11 +27,11 @@ def eliminate(matrix: Numbers, size: Integer, free: Rows) -> None:
     one = algebra.exact(1.0)
     for c in each(size):
         for r in span(c + 1, size):
-            swap_rows(matrix, r, c, span(c, size + 1), _strength(matrix[r, c]) > _strength(matrix[c, c]), size)
+            swap_rows(matrix, r, c, span(c, size + 1), _pivot_size(matrix[r, c]) > _pivot_size(matrix[c, c]), size)
         for r in each(c):  # a row that was passed over may serve now
-            better = (free[r] > 0) & (_strength(matrix[r, c]) > _strength(matrix[c, c]))
+            better = (free[r] > 0) & (_pivot_size(matrix[r, c]) > _pivot_size(matrix[c, c]))
             swap_rows(matrix, r, c, span(c, size + 1), better)
-        singular = equal(_strength(matrix[c, c]), 0)
+        singular = equal(_pivot_size(matrix[c, c]), 0)
         free[c] = where(singular, 1, 0)
         inverse = one / pick(algebra, singular, one, matrix[c, c])
         for k in span(c + 1, size + 1):
@@ -54,9 +54,10 @@ def _clear_column(matrix: Numbers, size: Integer, c: Integer, singular: Mask) ->
 
 
 def _clear_column_past_zeros(matrix: Numbers, size: Index, c: Integer, singular: Mask) -> None:
-    """The same in plain numbers, passing over the zeros of the pivot's row and column. Large Jacobians are mostly zero.
+    """Do as `_clear_column` in plain numbers, but pass over the zeros of the pivot's row and column.
 
-    Each run of entries in the pivot row that are not zero is subtracted by itself. The right side ends the last run.
+    Large Jacobians are mostly zero. Each run of entries in the pivot row that are not zero is subtracted by itself. The
+    right-hand side ends the last run.
     """
     start = Cell(index(c + 1))
     for end in span(c + 1, size + 1):
@@ -84,25 +85,31 @@ def equilibrate(matrix: Numbers, size: Integer, magnitude: Callable[[Integer], L
     for i in each(size):
         largest = Cell(0.0)
         for j in each(size):
-            largest.value = larger(_strength(matrix[i, j]) * magnitude(j), largest.value)
-        extent = where(largest.value > 0, largest.value, _strength(matrix[i, size]))
+            largest.value = larger(_pivot_size(matrix[i, j]) * magnitude(j), largest.value)
+        extent = where(largest.value > 0, largest.value, _pivot_size(matrix[i, size]))
         factor = where((extent > 1e-300) & (extent < 1e300), inverse_power_of_two(extent), 1)
         for k in each(size + 1):
             matrix[i, k] = algebra.join([part * factor for part in algebra.split(matrix[i, k])])
 
 
 def swap_rows(matrix: Numbers, first: Integer, second: Integer, columns: Any, mask: Mask, size: Any = None) -> None:
-    """In straight code, which an int `size` stands for, swapping in no lane is cheaper than a branch."""
+    """Swap some columns of two rows, in the lanes of `mask`.
+
+    A branch skips the work if no lane is set, unless `size` is a Python int. That stands for unrolled code, in which
+    swapping in no lane is cheaper than a branch.
+    """
     with nullcontext() if isinstance(size, int) else when(any_lane(mask)):
         for k in columns:
             a, b = matrix[first, k], matrix[second, k]
             matrix[first, k], matrix[second, k] = pick(matrix.algebra, mask, b, a), pick(matrix.algebra, mask, a, b)
 
 
-def _strength(entry: Any) -> Lanes:
+def _pivot_size(entry: Any) -> Lanes:
+    """Return an entry's magnitude as a pivot, which is 0 for a ball that contains zero."""
     return where(entry.holds_zero, 0, abs(entry.value)) if isinstance(entry, Ball) else abs(entry)
 
 
 def _difference(a: Any, b: Any) -> Any:
+    """Subtract, and for plain numbers return exactly 0 where only rounding error is left."""
     result = a - b
     return result if isinstance(result, Ball) else where(abs(result) < _CANCELLED * abs(a), 0, result)

@@ -34,13 +34,13 @@ from sweep_kernels.lanes.ops import (
     any_lane,
     equal,
     finite,
+    lane_as_index,
     larger,
     nearest_whole,
     no_lanes,
     put,
     smaller,
     where,
-    whole_number,
 )
 from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows, index
 
@@ -51,7 +51,10 @@ _SECANT_STEPS = 6
 
 
 class Recurrence(Observer):
-    """Fills "marks", (points, MARKS, columns), and "returns", (points, columns). `configuration` lists the columns."""
+    """The observer that fills "marks", (points, MARKS, columns), and "returns", (points, columns).
+
+    `configuration` lists the columns.
+    """
 
     keeps_polynomial = True
 
@@ -119,6 +122,7 @@ class Recurrence(Observer):
         return opening
 
     def _window_range(self, j: Integer) -> tuple[Lanes, Lanes]:
+        """Return the least and the greatest value that a state has had in the window so far."""
         return smaller(self.least[j], self.window_least[j]), larger(self.most[j], self.window_most[j])
 
     def _resolution(self, j: Integer) -> Lanes:
@@ -191,7 +195,7 @@ class Recurrence(Observer):
         state = self.state
         for j in state.indices():
             x, per_unit = state.trial_x[j], state.per_unit[j]
-            velocity = state.trial_slope[j] * populations.stretch(state, j, x)
+            velocity = state.trial_slope[j] * populations.value_derivative(state, j, x)
             if state.config.is_implicit:  # a stiff state's slope is mostly amplified error
                 change = x - state.x[j]
                 velocity = where(abs(velocity * step.h) > 10 * abs(change), change / step.h, velocity)
@@ -229,7 +233,7 @@ class Recurrence(Observer):
             move.value = larger((abs(self._apart(j, point[j], self.previous)) - blur) * per_range, move.value)
             if state.program.uses("time"):  # the same state at another phase of the forcing has another velocity
                 slope = horner(derivative(self.polynomial(j)), theta)
-                velocity = slope * populations.stretch(state, j, point[j]) / step.h
+                velocity = slope * populations.value_derivative(state, j, point[j]) / step.h
                 in_phase.value &= abs(velocity - self.base_velocity[j]) * state.per_unit[j] < 0.1 * self.base_speed
 
         near, gap = close & in_phase.value & (distance.value < _NEAR), time - self.near_time
@@ -241,6 +245,7 @@ class Recurrence(Observer):
             self._note_return(returned, time, move.value)
 
     def _note_return(self, returned: Mask, time: Lanes, move: Lanes) -> None:
+        """Record a return to the base point: its time, the period, the move and each level's drift."""
         state = self.state
         for j in state.indices():
             level = populations.level(state, j, self.crossing_held[j])
@@ -261,7 +266,7 @@ class Recurrence(Observer):
         """Copy some registers, and then some vectors, into one row of an output."""
         array, size = self.state.outputs[output], self.state.size
         for lane in each_lane(mask):
-            start = whole_number(row, lane) * (len(scalars) + len(vectors) * size)
+            start = lane_as_index(row, lane) * (len(scalars) + len(vectors) * size)
             for k, name in enumerate(scalars):
                 put(array, start + k, getattr(self, name), lane)
             for k, name in enumerate(vectors):

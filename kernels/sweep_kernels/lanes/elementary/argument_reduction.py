@@ -1,4 +1,6 @@
-"""Write x ≥ 0 as k π/2 + r with whole k and |r| ≤ π/4. k comes back as an integer whose low two bits are right.
+"""Argument reduction for the trigonometric functions: write x ≥ 0 as k π/2 + r with whole k and |r| ≤ π/4.
+
+k comes back as an integer of which only the low two bits, the quadrant, need be right.
 
 No float is nearer than 2^-61 to a multiple of π/2, and both methods keep r to full precision even there.
 """
@@ -10,10 +12,10 @@ import math
 from llvmlite import ir
 
 from sweep_kernels.lanes.elementary.arithmetic import FRACTION_BITS, ROUNDER, Bits, fma
-from sweep_kernels.lanes.elementary.rare import set_lane
+from sweep_kernels.lanes.elementary.slow_paths import set_lane
 from sweep_kernels.lanes.flow import Cell, each_lane
 from sweep_kernels.lanes.ops import finite
-from sweep_kernels.lanes.values import DOUBLE, INT64, Lanes, Mask, now
+from sweep_kernels.lanes.values import DOUBLE, INT64, Lanes, Mask, current
 
 HUGE = 2.0**32
 
@@ -32,7 +34,7 @@ _WINDOW_BITS, _PIECE_BITS = 192, 48
 
 
 def reduce_moderate(x: Lanes) -> tuple[Bits, Lanes]:
-    """k and r for x up to HUGE."""
+    """Find k and r for x up to HUGE, by subtracting k π/2 in three parts."""
     shifted = x * (2 / math.pi) + ROUNDER
     k, r = shifted - ROUNDER, x
     for part in _HALF_PI_PARTS:
@@ -41,11 +43,11 @@ def reduce_moderate(x: Lanes) -> tuple[Bits, Lanes]:
 
 
 def reduce_huge(chosen: Mask, x: Lanes) -> tuple[Bits, Lanes]:
-    """k and r in the chosen lanes, where x is above HUGE. r is NaN for infinity.
+    """Find k and r in the chosen lanes, where x is above HUGE. For infinity, r is NaN.
 
     The C library is no substitute: glibc 2.36 is off by as much as 100,000 ulp next to huge multiples of π/2.
     """
-    builder = now.builder
+    builder = current.builder
     pieces = [Cell(math.nan) for _ in range(3)]
     quadrant = Cell(0.0)
     for lane in each_lane(chosen & finite(x)):
@@ -66,11 +68,11 @@ def reduce_huge(chosen: Mask, x: Lanes) -> tuple[Bits, Lanes]:
 
 
 def _quarter_turns(float_bits: ir.Value) -> ir.Value:
-    """x / (π/2) modulo 4, in fixed point with two whole bits (Payne and Hanek's method).
+    """Compute x / (π/2) modulo 4, in fixed point with two whole bits, by Payne and Hanek's method.
 
     A window of 2/π is enough: the bits above it add only whole turns, and those below it are too small to matter.
     """
-    builder, window, whole = now.builder, ir.IntType(_WINDOW_BITS), ir.IntType(_TWO_OVER_PI_BITS)
+    builder, window, whole = current.builder, ir.IntType(_WINDOW_BITS), ir.IntType(_TWO_OVER_PI_BITS)
     exponent = builder.lshr(float_bits, INT64(FRACTION_BITS))
     significand = builder.or_(builder.and_(float_bits, INT64(2**FRACTION_BITS - 1)), INT64(2**FRACTION_BITS))
     below = builder.sub(INT64(_TWO_OVER_PI_BITS + _UNIT_EXPONENT - (_WINDOW_BITS - 2)), exponent)
