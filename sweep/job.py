@@ -109,7 +109,7 @@ class Part(Protocol):
     uneven: tuple[str, ...]  # dimensions, such as a family's size, along which the cost changes by orders of magnitude
     # If `cost` can be wrong by orders of magnitude, threads share a chunk in pieces. This is the fewest points that
     # are worth a thread of their own, or None to keep each chunk whole.
-    least_piece: int | None
+    min_points_per_thread: int | None
 
     def cost(self, box: Box) -> float:
         """Guess roughly how many seconds `box` takes on one core, from the study alone and not the machine."""

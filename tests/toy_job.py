@@ -32,7 +32,7 @@ class ToyPart:
     name: str = "toy"
     variables: tuple = VARIABLES
     uneven: tuple = ()
-    least_piece: int | None = None
+    min_points_per_thread: int | None = None
     point_cost: float = 4e-3
     scale: float = 1.0
     pause: float = 0.0  # seconds that a chunk takes

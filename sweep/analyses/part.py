@@ -43,7 +43,7 @@ class AnalysisPart(ABC):
     """
 
     name: str
-    least_piece: int | None = None
+    min_points_per_thread: int | None = None
 
     def __init__(
         self,
@@ -106,7 +106,7 @@ class AnalysisPart(ABC):
     def demand(self) -> Demand:
         """Estimate what the largest point needs, and the time for all points from the mean over a few sizes."""
         system, every = self.space.geometry.system, self.space.geometry.sizes
-        each = [self.point_demand(shape_of(system, every[k])).each for k in sizes.probes(len(every))]
+        each = [self.point_demand(shape_of(system, every[k])).each for k in sizes.sample_positions(len(every))]
         largest = self.point_demand(shape_of(system, every[-1]))
         return largest._replace(each=sum(each) / len(each), points=math.prod(self.dims.values()))
 

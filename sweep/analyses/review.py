@@ -20,7 +20,7 @@ from sweep.categories import meanings
 from sweep.model.geometry import description
 from sweep.model.numeric.batch import Batch
 from sweep.study.space import Space
-from sweep_kernels.stability import Labelled
+from sweep_kernels.stability import LabelledEquilibria
 
 _MOST_PROBED = 4096  # points at which a second search looks beyond the assumed domain
 _MOST_FINALS, _MOST_FINAL_NUMBERS = 256, 2**16  # limits on the final states examined when no attractor is recorded
@@ -63,7 +63,7 @@ def _hidden_stable_states(space: Space, stability: Stability) -> Iterator[str]:
     behind_poles = geometry.variables.within(set(usual.poles) - set(lifted.poles))
     if not (doubted := (usual.quantities - lifted.quantities - usual.bounded) | behind_poles):
         return
-    points = space.spread(max(16, min(_MOST_PROBED, int(0.05 / usual.point_cost(space.shapes[-1])))))
+    points = space.representative_points(max(16, min(_MOST_PROBED, int(0.05 / usual.point_cost(space.shapes[-1])))))
     hidden, involved, is_mirrored = np.zeros(len(points), bool), set(), True
     for positions, batch in space.batches_at(points):
         inside, everywhere = (_stable_positions(finder, batch) for finder in (usual, lifted))
@@ -88,7 +88,7 @@ def _hidden_stable_states(space: Space, stability: Stability) -> Iterator[str]:
 
 def _stable_positions(finder: Finder, batch: Batch) -> np.ndarray:
     """Find the stable equilibria of a batch, (points, slots, states), with NaN in each slot that holds none."""
-    found = Labelled.empty((batch.count, len(finder.slot_places(batch.shape))), batch.shape.count)
+    found = LabelledEquilibria.empty((batch.count, len(finder.slot_places(batch.shape))), batch.shape.count)
     finder.find(batch, found, np.empty(batch.count, np.int16), np.empty(batch.count), np.zeros(1, np.int8))
     return np.where((found.resilience > 0)[..., None], found.position, np.nan)
 
@@ -151,7 +151,10 @@ def _resting_on_saddles(space: Space, ds: xr.Dataset, has_extinction: bool) -> I
     if not (count := min(_MOST_FINALS, _MOST_FINAL_NUMBERS // (shape.count * (shape.count + shape.constants)))):
         return
     # Dask cannot pick points along dozens of dimensions, and no grid has that many with several values.
-    points, variable = space.spread(count), ds.final.variable.squeeze([x for x, n in space.dims.items() if n == 1])
+    points, variable = (
+        space.representative_points(count),
+        ds.final.variable.squeeze([x for x, n in space.dims.items() if n == 1]),
+    )
     indices = np.unravel_index(points, [*variable.shape[:-1], 1])[:-1]
     final = (
         variable.data.vindex[indices].compute(scheduler="synchronous")

@@ -52,11 +52,11 @@ def chunk_grid(part: Part) -> ChunkGrid:
     shape = tuple(part.dims.values())
     slice_shape = tuple(1 if name in part.uneven else length for name, length in part.dims.items())
     by_bytes = max(1, min(CHUNK_BYTES // max(1, point_bytes(part)), math.prod(slice_shape)))
-    dearest = max(_slices(part), key=part.cost) if part.uneven else tuple(map(_from_zero, shape))
+    costliest = max(_slices(part), key=part.cost) if part.uneven else tuple(map(_from_zero, shape))
 
     def cost(points: int) -> float:
         lengths = ChunkGrid.of_at_most(points, slice_shape).chunk_shape
-        return part.cost(tuple(slice(side.start, side.start + n) for side, n in zip(dearest, lengths, strict=True)))
+        return part.cost(tuple(slice(side.start, side.start + n) for side, n in zip(costliest, lengths, strict=True)))
 
     total = part.cost(tuple(map(_from_zero, shape)))
     points = by_bytes
@@ -104,14 +104,14 @@ def chunks_by_falling_cost(parts: Sequence[Part], grids: Sequence[ChunkGrid]) ->
 def pieces(part: Part, grid: ChunkGrid, number: int, cores: int) -> list[tuple[Box, slice]]:
     """Divide a chunk into boxes for several cores to share, each with its rows among the chunk's points.
 
-    Only a part that has a `least_piece` is divided. The cost usually peaks at one end of an axis, so the boxes are
-    listed from both ends inwards, and the slow ones start early.
+    Only a part that has a `min_points_per_thread` is divided. The cost usually peaks at one end of an axis, so the
+    boxes are listed from both ends inwards, and the slow ones start early.
     """
     box, points = grid.box(number), grid.points(number)
-    if cores == 1 or not part.least_piece:
+    if cores == 1 or not part.min_points_per_thread:
         return [(box, slice(None))]
     wanted = -(-_PIECES_FOR_A_CORE * cores // grid.count)
-    inner = ChunkGrid.of_at_most(max(part.least_piece, -(-points // wanted)), box_shape(box))
+    inner = ChunkGrid.of_at_most(max(part.min_points_per_thread, -(-points // wanted)), box_shape(box))
     starts = [0, *itertools.accumulate(map(inner.points, range(inner.count)))]
 
     def piece(k: int) -> tuple[Box, slice]:

@@ -28,7 +28,7 @@ def _compute(part: Part, grid: ChunkGrid, number: int, pool: CorePool, in_place:
         with single_threaded_blas():
             part.compute(box, {name: array[rows] for name, array in {**in_place, **new}.items()}, pool.stop)
 
-    threads = pool.size if part.least_piece else 1
+    threads = pool.size if part.min_points_per_thread else 1
     pool.run([partial(compute, *piece) for piece in pieces(part, grid, number, threads)])
     return new
 

@@ -15,11 +15,11 @@ from sweep.storage import failures, repair
 from sweep.storage.claim import CLAIM_NAME, LOCK_NAME, Claim, read_claim
 from sweep.storage.difference import differences
 from sweep.storage.encoding import is_chunk_name
-from sweep.storage.fitting import IncompatibleLayout, fitted
 from sweep.storage.folder import Folder, is_temporary
 from sweep.storage.grid import ChunkGrid
 from sweep.storage.header import LEDGER, METADATA, Header, read_header
 from sweep.storage.ledger import finished_chunks
+from sweep.storage.older_layouts import IncompatibleLayout, fitted
 from sweep.storage.skeleton import skeleton
 
 _WAY_OUT = "Choose another store, or replace this one with --overwrite (overwrite=True)."

@@ -15,10 +15,10 @@ from sweep import versions
 from sweep.job import Job
 from sweep.storage.claim import Claim
 from sweep.storage.encoding import chunk_name, verified_content
-from sweep.storage.fitting import IncompatibleLayout
 from sweep.storage.folder import Folder
 from sweep.storage.grid import ChunkGrid
 from sweep.storage.header import LEDGER, METADATA, Header
+from sweep.storage.older_layouts import IncompatibleLayout
 from sweep.storage.skeleton import consolidated
 
 

@@ -279,7 +279,7 @@ class Space:
                 columns[dim][chosen] = column[indices[chosen] - first]
         return columns
 
-    def spread(self, most: int) -> np.ndarray:
+    def representative_points(self, most: int) -> np.ndarray:
         """Choose at most `most` points that are spread over the grid and the first samples.
 
         Return their numbers in rising order. If the space has no more than `most` points, that is all of them.
@@ -323,8 +323,8 @@ class Space:
         shape, values = self.geometry.smallest_shapes[-1], np.array(self.extent(dim))
         if not (totals := self.geometry.totals(shape)):
             return False
-        levels = totals.equations(self.example(shape).repeated(2).setting(self.keys[dim], values))[:, -1]
-        return not (levels[:, 0] - levels[:, -1]).holds_zero.all()
+        levels = totals.equations(self.example(shape).repeated(2).with_value(self.keys[dim], values))[:, -1]
+        return not (levels[:, 0] - levels[:, -1]).contains_zero.all()
 
     def by_state(self, fact: Callable[[Shape], np.ndarray]) -> np.ndarray:
         """Evaluate `fact` on the largest shape, and lay its value for each state along the dimension `state`."""
@@ -360,7 +360,7 @@ class SampledValues:
 
     name = "samples"
     uneven: tuple[str, ...] = ()
-    least_piece: int | None = None
+    min_points_per_thread: int | None = None
 
     def __init__(self, space: Space) -> None:
         assert space.samples

@@ -61,8 +61,8 @@ def run_in_chunks(study, chunk_shape, batch_size, workers, store=None):
         # With no memory to spare, a batch has as many points as there are said to be lanes.
         patch.setattr("sweep.analyses.part._BATCH_BYTES", 0)
         patch.setattr(part, "lane_width", lambda _: batch_size)
-        if part.least_piece:  # so that several workers divide even these small chunks further
-            patch.setattr(part, "least_piece", 20)
+        if part.min_points_per_thread:  # so that several workers divide even these small chunks further
+            patch.setattr(part, "min_points_per_thread", 20)
         patch.setattr(part, "compute", lambda box, *rest: boxes.append(box) or compute(box, *rest))
         patch.setattr(part, "fill", lambda batch, *rest: batch_sizes.append(batch.count) or fill(batch, *rest))
         result = execute(job, store=store, workers=workers).load()

@@ -124,7 +124,7 @@ def test_workers_run_at_once_with_one_blas_thread():
 @pytest.mark.parametrize("dims", [{"a": 11, "b": 9}, {"a": 2, "b": 50}, {"a": 3, "b": 5, "c": 7}, {}])
 @pytest.mark.parametrize("point_cost", [0, 1e-3])
 def test_pieces_fill_their_chunk(dims, point_cost, tmp_path):
-    shared, whole = (toy_job(dims, point_cost=point_cost, least_piece=least) for least in (4, None))
+    shared, whole = (toy_job(dims, point_cost=point_cost, min_points_per_thread=least) for least in (4, None))
     xr.testing.assert_identical(execute(shared, workers=3), execute(whole))
     execute(shared, store=tmp_path / "shared", workers=3)
     execute(whole, store=tmp_path / "whole")
@@ -142,13 +142,13 @@ def test_a_chunk_of_unknown_cost_gets_all_workers_and_no_more():
             super().compute(box, out, stop)
             inside.remove(box)
 
-    part = Meeting({"a": 12}, point_cost=0, least_piece=1)
+    part = Meeting({"a": 12}, point_cost=0, min_points_per_thread=1)
     execute(job_of(part), workers=3)
     assert (chunk_grid(part).count, len(part.computed), max(crowds)) == (1, 12, 3)
 
 
 def test_an_error_in_a_piece_stops_the_others(tmp_path):
-    job = toy_job(point_cost=0, least_piece=9, fail_at=98, hang_from=0, log=str(tmp_path))
+    job = toy_job(point_cost=0, min_points_per_thread=9, fail_at=98, hang_from=0, log=str(tmp_path))
     with pytest.raises(InputError, match="the toy refuses"):
         execute(job, workers=2)
     assert (tmp_path / "stopped-0").exists()

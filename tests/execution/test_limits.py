@@ -237,7 +237,7 @@ def test_a_plain_integration_seeks_no_totals_at_each_size(monkeypatch):
 
 
 def test_the_attractor_of_a_huge_model_needs_no_jacobian(monkeypatch):
-    forbid(monkeypatch, cross_checks, "_refined")
+    forbid(monkeypatch, cross_checks, "_newton_step")
     model = sweep.Model("x[i]' = k*(1 - x[i]) for i in 1..n", {"n": 1001}, 2)
     ds = sweep.run(model, {"k": [1, 2]}, Integration(60, record=["attractor", "lyapunov"]))
     assert words(ds.attractor).tolist() == ["equilibrium"] * 2
@@ -246,7 +246,7 @@ def test_the_attractor_of_a_huge_model_needs_no_jacobian(monkeypatch):
 
 def test_jacobians_at_rest_are_taken_a_few_at_a_time(monkeypatch):
     monkeypatch.setattr(cross_checks, "_ENTRIES_AT_A_TIME", 2 * 20**2)
-    refined = calls_of(monkeypatch, cross_checks, "_refined")
+    refined = calls_of(monkeypatch, cross_checks, "_newton_step")
     model = sweep.Model("x[i]' = k*(1 - x[i]) for i in 1..n", {"n": 20}, 2)
     ds = sweep.run(model, {"k": span(5)}, Integration(60, record=["attractor", "lyapunov"]), workers=1)
     assert [batch.count for _, batch, *_ in refined] == [2, 2, 1]

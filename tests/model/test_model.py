@@ -7,7 +7,7 @@ import pytest
 
 import sweep
 from sweep import InputError, Model, library
-from sweep.model.structure.lotka_volterra import linear_terms
+from sweep.model.structure.lotka_volterra import lotka_volterra_terms
 from sweep.model.structure.populations import rates
 
 FAMILY = "x[i]' = a[i]*x[i] + b for i in 1..n"
@@ -105,5 +105,5 @@ def test_a_state_that_cancels_is_no_factor():
 )
 def test_other_models_are_not_lotka_volterra(slope, is_population):
     system = Model(f"x' = {slope}\ny' = -y")._system
-    assert linear_terms(system) is None
+    assert lotka_volterra_terms(system) is None
     assert rates(system)[0].is_population == is_population

@@ -34,7 +34,7 @@ class Given:
     arrays: dict
     name: str = "given"
     uneven: tuple = ()
-    least_piece: None = None
+    min_points_per_thread: None = None
 
     def cost(self, box):
         return 0

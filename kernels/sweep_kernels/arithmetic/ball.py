@@ -46,7 +46,7 @@ class Ball:
         return -self.value > self.radius
 
     @property
-    def holds_zero(self) -> Any:
+    def contains_zero(self) -> Any:
         """Where the ball contains zero."""
         return abs(self.value) <= self.radius
 
@@ -132,16 +132,16 @@ class BallCondition:
 class Balls(Algebra):
     """The algebra of balls, over an algebra of plain numbers.
 
-    With `wary`, a choice whose condition is in doubt and whose branches differ has an infinite radius: it lies on a
-    jump or a kink.
+    With `checks_branches`, a choice whose condition is in doubt and whose branches differ has an infinite radius: it
+    lies on a jump or a kink.
 
     `tiny` is the radius of an exponential that underflows. In a kernel it must not be subnormal, which is slow.
     """
 
     parts = 2
 
-    def __init__(self, plain: Algebra, wary: bool = True, tiny: float = TINY) -> None:
-        self.plain, self.wary, self.tiny = plain, wary, tiny
+    def __init__(self, plain: Algebra, checks_branches: bool = True, tiny: float = TINY) -> None:
+        self.plain, self.checks_branches, self.tiny = plain, checks_branches, tiny
 
     def exact(self, value: Any) -> Ball:
         return Ball(self.plain.exact(value))
@@ -157,7 +157,8 @@ class Balls(Algebra):
 
     def compare(self, sign: str, left: Ball, right: Ball) -> BallCondition:
         return BallCondition(
-            self.plain.compare(sign, left.value, right.value), (left - right).holds_zero if self.wary else None
+            self.plain.compare(sign, left.value, right.value),
+            (left - right).contains_zero if self.checks_branches else None,
         )
 
     def select(self, condition: BallCondition, if_true: Ball, if_false: Ball) -> Ball:
@@ -167,7 +168,7 @@ class Balls(Algebra):
         )
         if condition.doubtful is not None:
             gap = if_true - if_false
-            radius = choose(condition.doubtful, choose(gap.holds_zero, 2 * gap.radius, math.inf), radius)
+            radius = choose(condition.doubtful, choose(gap.contains_zero, 2 * gap.radius, math.inf), radius)
         return Ball(value, radius)
 
     def call(self, name: str, *arguments: Ball) -> Ball:

@@ -27,7 +27,7 @@ class LevelSet(NamedTuple):
     shared: np.ndarray  # (totals, states): how many times each equation has that of the dependent state taken from it
 
 
-class Field(NamedTuple):
+class VectorField(NamedTuple):
     """A model's vector field at each point of a batch: its program, and the layout and constants which that reads.
 
     States and directions are arrays of shape (points, states). A state's *slope* is its time derivative. Its *rate* is
@@ -49,7 +49,7 @@ class Field(NamedTuple):
         """For each state, whether it is a population."""
         return self.layout[self.layout[POPULATIONS] :][: self.size] > 0
 
-    def take(self, points: np.ndarray) -> Field:
+    def take(self, points: np.ndarray) -> VectorField:
         """Return the field at some of its points, which are given by their positions."""
         return self._replace(constants=self.constants.take(points))
 
@@ -58,7 +58,7 @@ class Field(NamedTuple):
         """For each state, whether a total replaces its equation."""
         return np.isin(np.arange(self.size), () if self.plan is None else self.plan[2 : 2 + self.plan[0]])
 
-    def on_level_set(self, level_set: LevelSet, as_balls: bool) -> Field:
+    def on_level_set(self, level_set: LevelSet, as_balls: bool) -> VectorField:
         """Return the same field with a level set attached, on which kernels then look for equilibria.
 
         `as_balls` says whether the field's constants are balls or plain numbers.
@@ -68,7 +68,9 @@ class Field(NamedTuple):
         count, layout = len(level_set.dependent), self.layout.copy()
         layout[CONSTANTS] += count * (2 * self.size + 1)
         plan = np.array([count, self.layout[CONSTANTS], *level_set.dependent, *level_set.shared.flat], np.int64)
-        return Field(self.program, layout, self.constants.followed_by(Table.of(blocks, self.constants.points)), plan)
+        return VectorField(
+            self.program, layout, self.constants.followed_by(Table.of(blocks, self.constants.points)), plan
+        )
 
     def rates(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the rates, (points, states), and their Jacobians, (points, states, states).
@@ -92,7 +94,9 @@ class Field(NamedTuple):
         jacobian[:, diagonal, diagonal] += rates[:, diagonal]
         return jacobian
 
-    def forms(self, x: np.ndarray, u: np.ndarray, v: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def multilinear_forms(
+        self, x: np.ndarray, u: np.ndarray, v: np.ndarray, w: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the slopes' second derivative along u and v, and their third along u, v and w.
 
         These are the multilinear forms B(u, v) and C(u, v, w) of normal form theory, each (points, states).

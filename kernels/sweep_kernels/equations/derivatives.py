@@ -21,7 +21,7 @@ def build(program: Program, order: int) -> Callable[..., None]:
     """Make the kernel that evaluates a program's derivatives of order 1 or 3.
 
     For order 1, `out` is (points, states, states + 1): the Jacobian of the rates, and then the rates. For order 3 it is
-    (points, 2, states): the two results of `Field.forms`, from duals that are nested three deep.
+    (points, 2, states): the two results of `VectorField.multilinear_forms`, from duals that are nested three deep.
     """
 
     @formula

@@ -156,7 +156,7 @@ def _rounding_errors(state: State) -> Rows:
             noise[j] = slope.radius
 
         inputs = Inputs(layout, temporaries, rounded(t), lambda k: Ball(constants[k]), lambda j: rounded(x[j]))
-        rates(state.program, Balls(PLAIN, wary=False), inputs, write, lambda j, rate: None)
+        rates(state.program, Balls(PLAIN, checks_branches=False), inputs, write, lambda j, rate: None)
 
     subroutine("rounding_errors", False, body, state.layout, constants, state.temporaries, state.t, x, noise)
     return noise

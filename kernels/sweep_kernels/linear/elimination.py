@@ -106,7 +106,7 @@ def swap_rows(matrix: Numbers, first: Integer, second: Integer, columns: Any, ma
 
 def _pivot_size(entry: Any) -> Lanes:
     """Return an entry's magnitude as a pivot, which is 0 for a ball that contains zero."""
-    return where(entry.holds_zero, 0, abs(entry.value)) if isinstance(entry, Ball) else abs(entry)
+    return where(entry.contains_zero, 0, abs(entry.value)) if isinstance(entry, Ball) else abs(entry)
 
 
 def _difference(a: Any, b: Any) -> Any:

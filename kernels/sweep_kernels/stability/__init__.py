@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep_kernels import native
-from sweep_kernels.equations import Field
+from sweep_kernels.equations import VectorField
 from sweep_kernels.equations.workspace import offsets
 from sweep_kernels.stability.sizes import LARGEST, UNROLLED
 from sweep_kernels.table import Table
@@ -30,7 +30,7 @@ class Proof(IntEnum):
     VAGUE = 5  # the residual is rounding error, but a root could be far away, or nowhere
 
 
-class Labelled(NamedTuple):
+class LabelledEquilibria(NamedTuple):
     """Equilibria and their labels, as arrays that share their leading dimensions, with an entry for each."""
 
     position: Any  # has the states as a last dimension. None if nobody needs it.
@@ -40,19 +40,19 @@ class Labelled(NamedTuple):
     directions: np.ndarray  # how many directions are unstable
 
     @classmethod
-    def empty(cls, shape: tuple[int, ...], states: int) -> Labelled:
+    def empty(cls, shape: tuple[int, ...], states: int) -> LabelledEquilibria:
         """Allocate uninitialised arrays with these leading dimensions."""
         return cls(np.empty((*shape, states)), *(np.empty(shape, dtype) for dtype in ("i1", "i1", "f8", "i2")))
 
-    def take(self, key: Any) -> Labelled:
+    def take(self, key: Any) -> LabelledEquilibria:
         """Return the entries that `key` selects, as a NumPy index into the leading dimensions."""
 
         def part(array: np.ndarray) -> np.ndarray:  # `take` is faster, where it applies
             return array.take(key, axis=0) if isinstance(key, np.ndarray) and key.dtype != bool else array[key]
 
-        return Labelled(None if self.position is None else part(self.position), *map(part, self[1:]))
+        return LabelledEquilibria(None if self.position is None else part(self.position), *map(part, self[1:]))
 
-    def put(self, key: Any, other: Labelled) -> None:
+    def put(self, key: Any, other: LabelledEquilibria) -> None:
         """Overwrite the entries that `key` selects with those of `other`, skipping any array that is None."""
         for array, values in zip(self, other, strict=True):
             if array is not None and values is not None:
@@ -71,22 +71,22 @@ class Slots(NamedTuple):
     conservative: np.ndarray  # (slots,): whether a center there is known not to attract
 
 
-class Totals(NamedTuple):
+class PointSummary(NamedTuple):
     """The summary of each point's equilibria: its regime, and how many of them are stable."""
 
     regime: np.ndarray
     stable_count: np.ndarray
 
 
-def solve_webs(
+def solve_lotka_volterra(
     coefficients: Table,
     sets: np.ndarray,
     slots: Slots,
     box: tuple[np.ndarray, np.ndarray],
-    out: Labelled,
-    totals: Totals,
+    out: LabelledEquilibria,
+    summary: PointSummary,
 ) -> None:
-    """Find and label the equilibria of Lotka-Volterra systems, one for each set of species, into `out` and `totals`.
+    """Find and label the equilibria of Lotka-Volterra systems, one for each set of species, into `out` and `summary`.
 
     `coefficients` has the rows (species, species + 1, value and radius): each row of A, followed by its r. `sets` is
     (slots, species) of bool. Only equilibria within `box`, the states' lower and upper bounds, count.
@@ -104,14 +104,14 @@ def solve_webs(
         high=np.minimum(box[1], 1e300),
         heap=kernel.rows(count * (4 + species) + len(coefficients.varying_rows)),
         **out._asdict(),
-        **totals._asdict(),
+        **summary._asdict(),
     )
 
 
-def summarise(labelled: Labelled, slots: Slots) -> Totals:
+def summarise(labelled: LabelledEquilibria, slots: Slots) -> PointSummary:
     """Find each point's regime and its count of stable equilibria, from labels of shape (points, slots)."""
     count, width = labelled.kind.shape
-    totals = Totals(np.empty(count, np.int16), np.empty(count))
+    summary = PointSummary(np.empty(count, np.int16), np.empty(count))
     native.kernel("sweep_kernels.stability.summary")(
         count=count,
         slots=width,
@@ -119,9 +119,9 @@ def summarise(labelled: Labelled, slots: Slots) -> Totals:
         directions=labelled.directions,
         names=np.broadcast_to(slots.names, (count, width)).astype(np.int16, order="C"),
         conservative=slots.conservative.astype(np.int8),
-        **totals._asdict(),
+        **summary._asdict(),
     )
-    return totals
+    return summary
 
 
 class Starts(NamedTuple):
@@ -135,7 +135,7 @@ class Starts(NamedTuple):
 
 
 def propose(
-    field: Field,
+    field: VectorField,
     present: np.ndarray,
     scales: np.ndarray,
     angles: np.ndarray,
@@ -181,14 +181,16 @@ def propose(
 class Verified(NamedTuple):
     """Proposed equilibria after refinement, with their labels, their error bounds and what is proven of each."""
 
-    labelled: Labelled
+    labelled: LabelledEquilibria
     radius: np.ndarray  # (points, states)
     proof: np.ndarray
     nullity: np.ndarray  # of the Jacobian
     jacobian: Any  # on request (points, states, states + 1, value and radius). Absent states have a diagonal only.
 
 
-def verify(field: Field, present: np.ndarray, scales: np.ndarray, x: np.ndarray, jacobians: bool = False) -> Verified:
+def verify(
+    field: VectorField, present: np.ndarray, scales: np.ndarray, x: np.ndarray, jacobians: bool = False
+) -> Verified:
     """Refine proposed equilibria, try to prove each by an interval Newton step, and label them.
 
     `field.constants` must hold balls. `x` is (points, states), with one proposal for each of the field's points.
@@ -196,7 +198,11 @@ def verify(field: Field, present: np.ndarray, scales: np.ndarray, x: np.ndarray,
     count, size = x.shape
     jacobian = np.empty((count, size, size + 1, 2)) if jacobians else None
     out = Verified(
-        Labelled.empty((count,), size), np.empty(x.shape), np.empty(count, "i1"), np.empty(count, "i2"), jacobian
+        LabelledEquilibria.empty((count,), size),
+        np.empty(x.shape),
+        np.empty(count, "i1"),
+        np.empty(count, "i2"),
+        jacobian,
     )
     if count:
         kernel = native.kernel("sweep_kernels.stability.verification", field.program, field.plan is not None)

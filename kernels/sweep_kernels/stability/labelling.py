@@ -56,9 +56,9 @@ class Classifier:
 
     def add_real(self, eigenvalue: Ball) -> None:
         """Take in a block of size 1, for which the eigenvalue and the Routh test say the same thing."""
-        self._add(eigenvalue, eigenvalue.holds_zero, no_lanes())
+        self._add(eigenvalue, eigenvalue.contains_zero, no_lanes())
         self.routh_unstable.value |= eigenvalue.positive
-        self.routh_marginal.value |= eigenvalue.holds_zero
+        self.routh_marginal.value |= eigenvalue.contains_zero
         self.doubtful.value |= ~eigenvalue.finite
 
     def add_block(self, block: Numbers, size: Integer, wanted: Mask) -> None:
@@ -66,7 +66,7 @@ class Classifier:
         if isinstance(size, int) and size < 2:
             if size:
                 self.add_real(block[0, 0])
-                self.doubtful.value |= block[0, 0].holds_zero
+                self.doubtful.value |= block[0, 0].contains_zero
             return
         coefficients = characteristic(block, size)
         unstable, marginal = routh(coefficients, size)
@@ -97,9 +97,9 @@ class Classifier:
         self.growing.value += where(real.positive, 1, 0)
         self.decaying.value |= real.negative
         self.zero.value |= is_zero
-        self.imaginary.value |= real.holds_zero & is_complex
+        self.imaginary.value |= real.contains_zero & is_complex
         self.complex.value |= is_complex
-        self.rightmost.value = larger(where(real.holds_zero, 0, real.value), self.rightmost.value)
+        self.rightmost.value = larger(where(real.contains_zero, 0, real.value), self.rightmost.value)
 
     def labels(self) -> Labels:
         """Return the labels, with the kind NOT_COMPUTED where a block is in doubt or the two tests disagree."""

@@ -38,7 +38,7 @@ class _Community(NamedTuple):
 
 
 def build(largest: int) -> Callable[..., None]:
-    """Make the kernel that `stability.solve_webs` calls, for up to `largest` species.
+    """Make the kernel that `stability.solve_lotka_volterra` calls, for up to `largest` species.
 
     A row of `sets` describes one set of species: its regime, whether its centers are conservative, a bit for each
     column of coefficients that it reads, its size, its members, and then the other species. For each row of inputs that
@@ -143,9 +143,9 @@ def _solve_and_label(
     for i in each(size):
         x, is_free = system[i, size], free[i] > 0
         singular.value |= is_free
-        inconsistent.value |= is_free & ~x.holds_zero
+        inconsistent.value |= is_free & ~x.contains_zero
         outside.value |= (x - web.low[order(i)]).negative | (x - web.high[order(i)]).positive
-        borderline.value |= x.holds_zero
+        borderline.value |= x.contains_zero
         doubtful.value |= ~x.finite
         if not isinstance(size, int):  # after many steps, radii are too loose to call a pivot zero
             doubtful.value |= is_free & (system[i, i].radius > 0)
@@ -177,7 +177,7 @@ def _size_of_terms(web: _Community, order: Any, size: Integer, density: Callable
     total = Cell(abs(web.coefficients[order(k), web.species].value))
     for j in each(size):
         total.value += where(
-            density(j).holds_zero, 0, abs(web.coefficients[order(k), order(j)].value * density(j).value)
+            density(j).contains_zero, 0, abs(web.coefficients[order(k), order(j)].value * density(j).value)
         )
     return total.value
 
@@ -189,7 +189,7 @@ def _has_blurred_zero(web: _Community, order: Any, size: Integer, density: Calla
         terms = _size_of_terms(web, order, size, density, k)
         for j in each(size):
             effect = abs(web.coefficients[order(k), order(j)].value) * density(j).radius
-            blurred.value |= density(j).holds_zero & (terms > 0) & (effect > _SHARP * terms)
+            blurred.value |= density(j).contains_zero & (terms > 0) & (effect > _SHARP * terms)
     return blurred.value
 
 
@@ -202,9 +202,9 @@ def _label(web: _Community, order: Any, size: Integer, density: Callable[[Intege
         for j in each(size):
             invasion[0] += web.coefficients[order(k), order(j)] * density(j)
         classifier.add_real(invasion[0])
-        with when(any_lane(invasion[0].holds_zero & wanted)):
+        with when(any_lane(invasion[0].contains_zero & wanted)):
             is_blurred = invasion[0].radius > _SHARP * _size_of_terms(web, order, size, density, k)
-            classifier.doubtful.value |= invasion[0].holds_zero & is_blurred
+            classifier.doubtful.value |= invasion[0].contains_zero & is_blurred
     for i in each(size):
         for j in each(size):
             block[i, j] = density(i) * web.coefficients[order(i), order(j)]

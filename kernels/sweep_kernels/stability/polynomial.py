@@ -72,7 +72,7 @@ def routh(coefficients: Numbers, degree: Integer) -> tuple[Mask, Mask]:
         used = (degree - step + 1) // 2 if isinstance(degree, int) and isinstance(step, int) else width
         vanishes = all_lanes()
         for k in range(used):
-            vanishes &= lower[k].holds_zero
+            vanishes &= lower[k].contains_zero
         # The row above a row of zeros is a factor of the polynomial. Its derivative takes that row's place.
         row = [pick(BALLS, vanishes, upper[k] * lanes(degree - step - 2 * k), lower[k]) for k in range(used)]
         zero_row.value |= vanishes

@@ -152,14 +152,14 @@ class _Verifier:
             vanishes, sound = Cell(all_lanes()), Cell(all_lanes())
             for i in each(size):
                 self.residual[i] = residual = self.matrix[i, size]
-                vanishes.value &= ~self.is_present(i) | residual.holds_zero
+                vanishes.value &= ~self.is_present(i) | residual.contains_zero
                 sound.value &= ~self.is_present(i) | residual.finite
             self.solve()
             settled.value |= active.value & vanishes.value & sound.value
             active.value &= ~vanishes.value & sound.value
             for j in each(size):
                 moved = Ball(x[j]) - self.system[j, size]
-                x[j] = where(active.value & ~(self.free[j] > 0), where(moved.holds_zero, 0, moved.value), x[j])
+                x[j] = where(active.value & ~(self.free[j] > 0), where(moved.contains_zero, 0, moved.value), x[j])
         return settled.value
 
     def enclose(self, settled: Mask) -> tuple[Lanes, Lanes]:
@@ -182,7 +182,7 @@ class _Verifier:
             nullity.value += self.free[i]
             for j in each(size):
                 slope = self.matrix[i, j]  # one that has underflowed may have no radius
-                vanishes.value &= ~self.is_present(j) | slope.holds_zero | equal(slope.value, 0)
+                vanishes.value &= ~self.is_present(j) | slope.contains_zero | equal(slope.value, 0)
             flat.value |= vanishes.value
         singular = where(flat.value, Proof.FLAT, Proof.SINGULAR)
         unproven = where(vague.value, Proof.VAGUE, Proof.UNPROVEN)

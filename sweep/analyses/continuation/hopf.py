@@ -7,14 +7,14 @@ import itertools
 import numpy as np
 
 from sweep.analyses.continuation.predictor_corrector import solve_or_nan
-from sweep_kernels.equations import Field
+from sweep_kernels.equations import VectorField
 
 _CANCELLED = 1e-9  # a coefficient this far below its terms has no sign that can be trusted
 _ON_AXIS = 1e-9  # a real part below this share of its modulus, or of the frequency, counts as zero
 
 
 def first_lyapunov(
-    field: Field, x: np.ndarray, frequency: np.ndarray, basis: np.ndarray, free: np.ndarray
+    field: VectorField, x: np.ndarray, frequency: np.ndarray, basis: np.ndarray, free: np.ndarray
 ) -> np.ndarray:
     """Compute the first Lyapunov coefficient at the Hopf points `x`, (points, states).
 
@@ -43,7 +43,7 @@ def first_lyapunov(
         second = third = np.zeros_like(q)
         for choice in itertools.product((0, 1), repeat=3):
             parts = (in_all_states(v.imag if k else v.real) for v, k in zip(vectors, choice, strict=True))
-            both = [form[:, free] for form in field.forms(x, *parts)]
+            both = [form[:, free] for form in field.multilinear_forms(x, *parts)]
             second, third = (
                 second + (1 - choice[2]) * 1j ** sum(choice[:2]) * both[0],
                 third + 1j ** sum(choice) * both[1],

@@ -21,7 +21,7 @@ from sweep.model.geometry.totals import Totals
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.binding import bind, populations
 from sweep.model.numeric.scope import Key
-from sweep_kernels.equations import Field
+from sweep_kernels.equations import VectorField
 
 if TYPE_CHECKING:
     from sweep.analyses.continuation.predictor_corrector import Predictors
@@ -49,9 +49,9 @@ class ContinuationProblem:
 
     def at(self, line: np.ndarray, value: np.ndarray) -> Batch:
         """Return a batch with a point for each pair of a line and a value of the parameter."""
-        return self.batch.take(line).setting(self.key, np.ascontiguousarray(value))
+        return self.batch.take(line).with_value(self.key, np.ascontiguousarray(value))
 
-    def field(self, line: np.ndarray, value: np.ndarray) -> Field:
+    def field(self, line: np.ndarray, value: np.ndarray) -> VectorField:
         """Return the vector field for each pair of a line and a value of the parameter."""
         return bind(self.at(line, value))
 

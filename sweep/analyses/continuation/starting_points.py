@@ -18,7 +18,7 @@ from sweep.analyses.continuation.tables import take
 from sweep.analyses.stability import faces
 from sweep.analyses.stability.finder import Finder
 from sweep_kernels.codes import Kind, Search
-from sweep_kernels.stability import Labelled
+from sweep_kernels.stability import LabelledEquilibria
 
 _STRETCHES = 16  # the least number into which a line is cut
 _LEAST_CELLS, _MOST_CELLS = 64, 2048
@@ -73,13 +73,13 @@ class ParameterScan:
         )
         self.cells = np.gradient(nodes)
 
-    def _equilibria(self, line: np.ndarray, value: np.ndarray) -> tuple[Labelled, np.ndarray]:
+    def _equilibria(self, line: np.ndarray, value: np.ndarray) -> tuple[LabelledEquilibria, np.ndarray]:
         """Find the equilibria and the `Search` code for each pair of a line and a value of the parameter.
 
         Equilibria on a continuum get the position NaN, since they form no curve that could be continued.
         """
         batch = self.problem.at(line, value)
-        found = Labelled.empty((batch.count, len(self.finder.slot_places(batch.shape))), batch.shape.count)
+        found = LabelledEquilibria.empty((batch.count, len(self.finder.slot_places(batch.shape))), batch.shape.count)
         search = self.finder.find(batch, found, np.empty(batch.count, np.int16), np.empty(batch.count), self.stop)
         is_singular = np.isin(found.kind, [Kind.NON_HYPERBOLIC, Kind.UNDECIDED])
         found.position[is_singular & (search == Search.DEGENERATE)[:, None]] = np.nan

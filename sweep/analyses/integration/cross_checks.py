@@ -42,7 +42,7 @@ def rounding_noise(evidence: Evidence, geometry: Geometry, batch: Batch, final: 
     ceiling = _MOST_NOISE * geometry.scales(batch.shape)[:, None] * ~evidence.is_alive
     noise = np.zeros_like(ceiling)
     if len(points := np.flatnonzero(((evidence.ranges[-1] < ceiling) & (evidence.ranges[-1] > evidence.noise)).any(0))):
-        errors = batch.take(points).bounded_slopes(final[points].T, evidence.settings.t_end).radius
+        errors = batch.take(points).slopes_with_error(final[points].T, evidence.settings.t_end).radius
         mean_step = evidence.settings.t_end / evidence.steps[points]
         noise[:, points] = np.minimum(_NOISY_STEPS * mean_step * errors, ceiling[:, points])
     return noise
@@ -75,7 +75,7 @@ def reconcile(
             return
         resting, x = batch.take(points), final[points]
         gone = evidence.dying.T[points]
-        x, jacobian = _refined(geometry, resting, np.where(gone, 0, x), evidence.noise.T[points] * (x != 0) * ~gone)
+        x, jacobian = _newton_step(geometry, resting, np.where(gone, 0, x), evidence.noise.T[points] * (x != 0) * ~gone)
         rest = linearise_at_rest(geometry, resting, x, jacobian, final[points] == 0, bool(evidence.settings.extinction))
         lyapunov[points] = np.where(np.isnan(rest.exponent), lyapunov[points], rest.exponent)
         doubted[points] = rest.is_unexplained
@@ -96,7 +96,7 @@ def reconcile(
     attractor[doubted], results["period"][doubted], results["survivors"][doubted] = Attractor.UNDECIDED, np.nan, np.nan
 
 
-def _refined(geometry: Geometry, batch: Batch, x: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _newton_step(geometry: Geometry, batch: Batch, x: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Improve states that are nearly at rest by one Newton step, where that is short, and add their Jacobians."""
     field, scales = bind(batch), geometry.scales(batch.shape)
     rates, derivatives = field.rates(x)

@@ -30,7 +30,7 @@ _ADAPTIVE_STEPS = 1_000_000
 _FEWEST_STEPS = 20  # that an adaptive run takes in practice
 MOST_STEPS = 2**50
 _NEXT_TO_NOTHING = 1e-280  # the absolute tolerance that a relative one needs, so as not to divide by zero
-_LEAST_PIECE = 384  # points: enough to refill the lanes many times, and to outweigh starting a piece
+_MIN_POINTS_PER_THREAD = 384  # points: enough to refill the lanes many times, and to outweigh starting a piece
 
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 def _check_constraints_hold(space: Space) -> None:
     """Raise InputError if an initial state does not obey the model's constraints, at a few hundred of the points."""
-    points = space.spread(256) if space.geometry.system.constraints else np.zeros(0, int)
+    points = space.representative_points(256) if space.geometry.system.constraints else np.zeros(0, int)
     for positions, batch in space.batches_at(points) if len(points) else ():
         totals = space.geometry.totals(batch.shape)
         if totals.constraints and (is_off := totals.off_constraints(batch)).any():
@@ -82,7 +82,7 @@ class IntegrationPart(AnalysisPart):
             self.method = "rk45" if "error_estimate" in options.record else "rk4"
         else:
             self.method = "dop853" if options.rtol < _DOP853_BELOW else "rk45"
-        self.least_piece = None if step else _LEAST_PIECE
+        self.min_points_per_thread = None if step else _MIN_POINTS_PER_THREAD
         self.has_attractors = not set(attractors.RECORDS).isdisjoint(options.record)
         self.settings = Settings(
             t_end=t_end,

@@ -10,9 +10,9 @@ from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
 from sweep.model.language.system import System
 from sweep.model.numeric.batch import Batch
-from sweep.model.numeric.scope import ARRAY_BALLS, settled
+from sweep.model.numeric.scope import ARRAY_BALLS, snapped_to_zero
 from sweep.model.numeric.shape import shape_of
-from sweep.model.structure.lotka_volterra import linear_terms
+from sweep.model.structure.lotka_volterra import lotka_volterra_terms
 from sweep_kernels.arithmetic.ball import EPSILON, Ball
 from sweep_kernels.table import Table
 
@@ -29,7 +29,7 @@ def coefficients(batch: Batch) -> Table:
 def _entries(system: System) -> dict[int, list[Expr]]:
     """Collect the terms that add up to each entry of [A | r], by its flat index, for a model without families."""
     shape, entries = shape_of(system, ()), dict[int, list[Expr]]()
-    for equation, terms in zip(system.equations, linear_terms(system) or (), strict=True):
+    for equation, terms in zip(system.equations, lotka_volterra_terms(system) or (), strict=True):
         for term in terms:
             column = shape.count if term.state is None else shape.address(term.state)[0]
             address = shape.address(equation.state)[0] * (shape.count + 1) + column
@@ -44,7 +44,7 @@ def _written_out(batch: Batch) -> Table:
     for address, (first, *others) in _entries(batch.system).items():
         entry = sum(map(scope, others), scope(first))
         if others or sym.head(first) not in ("symbol", "number"):  # else nothing can cancel
-            entry = settled(entry)
+            entry = snapped_to_zero(entry)
         value, radius = ARRAY_BALLS.split(entry)
         fixed[address] = value[0], radius[0]
         if len(value) > 1:
@@ -57,7 +57,7 @@ def _by_families(batch: Batch) -> Table:
     """Evaluate [A | r] for a model with families, each term over all its indices at once."""
     shape, outer = batch.shape, batch.scope(ARRAY_BALLS)
     pieces = []  # addresses, and (entries, value and radius, points or 1)
-    for equation, terms in zip(batch.system.equations, linear_terms(batch.system) or (), strict=True):
+    for equation, terms in zip(batch.system.equations, lotka_volterra_terms(batch.system) or (), strict=True):
         own = outer.enter(equation.loops)
         for term in terms:
             scope = own.enter(term.loops)
@@ -76,7 +76,7 @@ def _by_families(batch: Batch) -> Table:
         if (chosen := np.isin(address, varying)).any():
             _accumulate(swept, np.searchsorted(varying, address[chosen]), part if chosen.all() else part[chosen])
     for array in (fixed, swept):
-        array[:, 0], array[:, 1] = ARRAY_BALLS.split(settled(Ball(array[:, 0], array[:, 1])))
+        array[:, 0], array[:, 1] = ARRAY_BALLS.split(snapped_to_zero(Ball(array[:, 0], array[:, 1])))
     return Table(fixed.reshape(-1), (2 * varying[:, None] + [0, 1]).reshape(-1), swept.reshape(-1, batch.count))
 
 

@@ -16,12 +16,12 @@ from sweep.model.language.symbolic import Expr
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.shape import Shape
 from sweep.model.numeric.underflow import underflows
-from sweep.model.structure.lotka_volterra import linear_terms
+from sweep.model.structure.lotka_volterra import lotka_volterra_terms
 from sweep.study.space import Space
 from sweep_kernels import stability
 from sweep_kernels.codes import Kind, Regime, Search, Verdict
 from sweep_kernels.native.target import host
-from sweep_kernels.stability import Labelled, Slots, Totals
+from sweep_kernels.stability import LabelledEquilibria, PointSummary, Slots
 
 _MOST_DEFAULT_SLOTS = 64
 
@@ -56,7 +56,7 @@ class Finder:
         if not system.is_autonomous:
             cause = "this model depends on the time t, so it has no equilibria. Use an integration, and its attractor."
             raise InputError(cause, key=(section,))
-        self.space, self.options, self.is_lotka_volterra = space, options, linear_terms(system) is not None
+        self.space, self.options, self.is_lotka_volterra = space, options, lotka_volterra_terms(system) is not None
         for label in options.bounds:
             with within("stability", "bounds", label):
                 space.check_state(label)
@@ -167,30 +167,34 @@ class Finder:
         return 8 * (4 * lanes * shape.count**2 + 12 * self.start_count(shape) * shape.count)
 
     def find(
-        self, batch: Batch, out: Labelled, regime: np.ndarray, stable_count: np.ndarray, stop: np.ndarray
+        self, batch: Batch, out: LabelledEquilibria, regime: np.ndarray, stable_count: np.ndarray, stop: np.ndarray
     ) -> np.ndarray:
         """Find and label the equilibria of a batch into the arrays given, and return each point's `Search` code.
 
         `out` is (points, slots). Its `position` may be None only if the finder `solves_directly`.
         """
-        totals = Totals(regime, stable_count)
+        summary = PointSummary(regime, stable_count)
         search = (self._solve_lotka_volterra if self.solves_directly(batch.shape) else self._search_by_newton)(
-            batch, out, totals, stop
+            batch, out, summary, stop
         )
-        _withdraw_underflowed_zeros(batch, out, totals, search)
+        _withdraw_underflowed_zeros(batch, out, summary, search)
         return search
 
-    def _solve_lotka_volterra(self, batch: Batch, out: Labelled, totals: Totals, stop: np.ndarray) -> np.ndarray:
+    def _solve_lotka_volterra(
+        self, batch: Batch, out: LabelledEquilibria, summary: PointSummary, stop: np.ndarray
+    ) -> np.ndarray:
         """Find the equilibria by solving one linear system for each face."""
         shape = batch.shape
         plan = lotka_volterra.SearchPlan(
             self.faces(shape), len(Regime) + self.slot_places(shape), *self.box(shape), self.options.max_degree
         )
-        return lotka_volterra.find(batch, plan, out, totals, stop)
+        return lotka_volterra.find(batch, plan, out, summary, stop)
 
-    def _search_by_newton(self, batch: Batch, out: Labelled, totals: Totals, stop: np.ndarray) -> np.ndarray:
+    def _search_by_newton(
+        self, batch: Batch, out: LabelledEquilibria, summary: PointSummary, stop: np.ndarray
+    ) -> np.ndarray:
         """Find the equilibria by Newton's method from many starts, and derive each point's regime from them."""
-        shape, (regime, stable_count) = batch.shape, totals
+        shape, (regime, stable_count) = batch.shape, summary
         geometry, poles = self.space.geometry, self.poles
         plan = multistart.SearchPlan(
             self.faces(shape),
@@ -209,7 +213,7 @@ class Finder:
         slots = Slots(len(Regime) + regimes, np.zeros(out.kind.shape[1], bool))
         regime[:], stable_count[:] = stability.summarise(out, slots)
         regime[borderline & (regime == Regime.NONE)] = Regime.UNDECIDED
-        _withdraw_totals(totals, search >= Search.OVERFLOW)
+        _withdraw_summary(summary, search >= Search.OVERFLOW)
         return search
 
     def _regimes_at(self, shape: Shape, position: np.ndarray) -> np.ndarray:
@@ -232,16 +236,18 @@ class Finder:
         return ", ".join(limits) or "all real values"
 
 
-def _withdraw_totals(totals: Totals, cut_short: np.ndarray) -> None:
+def _withdraw_summary(summary: PointSummary, cut_short: np.ndarray) -> None:
     """Mark the regime and the stable count as undecided where the list of equilibria is cut short.
 
     Only the regime `several` still holds there.
     """
-    totals.regime[cut_short & (totals.regime != Regime.SEVERAL)] = Regime.UNDECIDED
-    totals.stable_count[cut_short] = np.nan
+    summary.regime[cut_short & (summary.regime != Regime.SEVERAL)] = Regime.UNDECIDED
+    summary.stable_count[cut_short] = np.nan
 
 
-def _withdraw_underflowed_zeros(batch: Batch, out: Labelled, totals: Totals, search: np.ndarray) -> None:
+def _withdraw_underflowed_zeros(
+    batch: Batch, out: LabelledEquilibria, summary: PointSummary, search: np.ndarray
+) -> None:
     """Withdraw the labels that speak of a zero, at the points where a constant is zero only by underflow."""
     if out.kind.max(initial=0) < int(Kind.CENTER):  # only hyperbolic kinds: the usual case, in one pass
         return
@@ -253,4 +259,4 @@ def _withdraw_underflowed_zeros(batch: Batch, out: Labelled, totals: Totals, sea
     out.verdict[is_neutral & (out.directions <= 0)] = Verdict.UNDECIDED
     points = is_neutral.any(axis=1)
     search[points] = Search.FAILED  # another equilibrium may hide in that one
-    _withdraw_totals(totals, points)
+    _withdraw_summary(summary, points)

@@ -8,10 +8,10 @@ from sweep.analyses.stability import exact
 from sweep.analyses.stability.spectrum import Spectrum, spectrum
 from sweep_kernels.arithmetic.ball import Ball
 from sweep_kernels.codes import Kind, Verdict
-from sweep_kernels.stability import Labelled, naming
+from sweep_kernels.stability import LabelledEquilibria, naming
 
 
-def label(block: Ball, invasion: Ball, nullity: np.ndarray, hint: np.ndarray, max_degree: int) -> Labelled:
+def label(block: Ball, invasion: Ball, nullity: np.ndarray, hint: np.ndarray, max_degree: int) -> LabelledEquilibria:
     """Give each equilibrium its kind, Routh-Hurwitz verdict, resilience and number of unstable directions.
 
     `block` is the Jacobian among the states that are present, `invasion` holds the eigenvalues of the absent states,
@@ -22,7 +22,7 @@ def label(block: Ball, invasion: Ball, nullity: np.ndarray, hint: np.ndarray, ma
     """
     inner = spectrum(block, nullity)
     known = invasion.finite
-    outer = Spectrum(np.where(invasion.holds_zero, 0, invasion.value) + 0j, invasion.radius, known, known)
+    outer = Spectrum(np.where(invasion.contains_zero, 0, invasion.value) + 0j, invasion.radius, known, known)
     whole = Spectrum(*map(np.hstack, zip(inner, outer, strict=True)))
     real, is_complex = np.where(whole.sign_known, whole.values.real, np.nan), whole.values.imag != 0
     directions = (real > 0).sum(axis=1) + (invasion.value == np.inf).sum(axis=1)  # as for -log(x) at 0
@@ -39,11 +39,11 @@ def label(block: Ball, invasion: Ball, nullity: np.ndarray, hint: np.ndarray, ma
     # A rate of invasion is a linear factor of the polynomial: its table is its sign.
     invaded = (invasion.positive | (invasion.value == np.inf)).any(axis=1)
     for k in np.flatnonzero((verdict != Verdict.UNDECIDED) & (hint != expected) & ~invaded):
-        verdict[k] = _by_routh_table(block.value[k], inner.values[k], inner.radius[k], invasion[k].holds_zero.any())
+        verdict[k] = _by_routh_table(block.value[k], inner.values[k], inner.radius[k], invasion[k].contains_zero.any())
         if verdict[k] not in (expected[k], Verdict.UNDECIDED):
             kind[k], verdict[k], directions[k] = Kind.UNDECIDED, Verdict.UNDECIDED, 0
     resilience = np.where(kind == Kind.UNDECIDED, np.nan, 0.0 - real.max(axis=1))
-    return Labelled(None, kind, verdict, resilience, directions)
+    return LabelledEquilibria(None, kind, verdict, resilience, directions)
 
 
 def _by_routh_table(block: np.ndarray, values: np.ndarray, radius: np.ndarray, has_neutral_invader: bool) -> Verdict:

@@ -32,18 +32,18 @@ class Solutions(NamedTuple):
         rates = affine(a, Ball(self.x.value, np.zeros_like(self.x.value)), r)
         second_order = _apply(a.radius + EPSILON * abs(a.value), self.x.radius)
         rates = Ball(rates.value, rates.radius + abs(a.value @ self.drift).sum(axis=2) + second_order)
-        is_blurred = rates.holds_zero & (rates.radius > SHARP * self._terms(a, r))
+        is_blurred = rates.contains_zero & (rates.radius > SHARP * self._terms(a, r))
         return Ball(rates.value, np.where(is_blurred, np.inf, rates.radius))
 
     def has_blurred_zero(self, a: Ball, r: Ball) -> np.ndarray:
         """Say whether an unknown's ball holds zero only because the system, a @ x + r = 0, is ill conditioned."""
         terms = self._terms(a, r)
-        effects = _apply(abs(a.value), np.where(self.x.holds_zero, self.x.radius, 0))
+        effects = _apply(abs(a.value), np.where(self.x.contains_zero, self.x.radius, 0))
         return ((terms > 0) & (effects > SHARP * terms)).any(axis=1)
 
     def _terms(self, a: Ball, r: Ball) -> np.ndarray:
         """Sum the absolute values of the terms of each row of a @ x + r, without the unknowns that may be zero."""
-        return _apply(abs(a.value), np.where(self.x.holds_zero, 0, abs(self.x.value))) + abs(r.value)
+        return _apply(abs(a.value), np.where(self.x.contains_zero, 0, abs(self.x.value))) + abs(r.value)
 
 
 def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

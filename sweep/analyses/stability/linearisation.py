@@ -13,7 +13,7 @@ from sweep.model.geometry.totals import Totals
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.binding import bind
 from sweep_kernels.codes import Kind
-from sweep_kernels.stability import Labelled
+from sweep_kernels.stability import LabelledEquilibria
 
 RECORDS = frozenset({"eigenvalue_real", "eigenvalue_imag", "reactivity", "characteristic"})
 _BY_MINORS = 6  # above this degree there are too many principal minors
@@ -32,7 +32,7 @@ def jacobians(batch: Batch, points: np.ndarray, x: np.ndarray) -> np.ndarray:
     return field.slope_jacobian(x, np.where(x == 0, rates, 0), derivatives)
 
 
-def fill(batch: Batch, totals: Totals, found: Labelled, out: Mapping[str, np.ndarray]) -> None:
+def fill(batch: Batch, totals: Totals, found: LabelledEquilibria, out: Mapping[str, np.ndarray]) -> None:
     """Write those of RECORDS that `out` has. On a level set, the eigenvalues and powers that it lacks are NaN."""
     points, slots = np.nonzero(np.isfinite(found.position[..., 0]))
     whole = jacobians(batch, points, found.position[points, slots])
@@ -63,7 +63,7 @@ def _reactivity(matrices: np.ndarray, basis: np.ndarray | None = None) -> np.nda
     return np.linalg.eigvalsh((matrices + matrices.swapaxes(1, 2)) / 2)[:, -1]
 
 
-def _eigenvalues(matrices: np.ndarray, labels: Labelled) -> np.ndarray:
+def _eigenvalues(matrices: np.ndarray, labels: LabelledEquilibria) -> np.ndarray:
     """Compute eigenvalues that never contradict the labels, in order of falling real part.
 
     Where LAPACK's do contradict them, they are redone exactly, or else are NaN.
@@ -79,7 +79,7 @@ def _eigenvalues(matrices: np.ndarray, labels: Labelled) -> np.ndarray:
     return values
 
 
-def _agree(values: np.ndarray, labels: Labelled, tolerance: float = 1e-6) -> np.ndarray:
+def _agree(values: np.ndarray, labels: LabelledEquilibria, tolerance: float = 1e-6) -> np.ndarray:
     """Say whether each matrix's eigenvalues agree with its kind, its unstable directions and its resilience."""
     real, has_pair = values.real, (values.imag != 0).any(axis=1)
     is_focus = np.isin(labels.kind, [Kind.STABLE_FOCUS, Kind.SADDLE_FOCUS, Kind.UNSTABLE_FOCUS, Kind.CENTER])
@@ -88,7 +88,9 @@ def _agree(values: np.ndarray, labels: Labelled, tolerance: float = 1e-6) -> np.
     return (labels.kind == Kind.UNDECIDED) | (signs & ~is_far & (has_pair | ~is_focus))
 
 
-def _snapped(values: np.ndarray, labels: Labelled, share: float, radius: np.ndarray | float = 0.0) -> np.ndarray:
+def _snapped(
+    values: np.ndarray, labels: LabelledEquilibria, share: float, radius: np.ndarray | float = 0.0
+) -> np.ndarray:
     """Set to zero the real and imaginary parts that the labels say are zero, and sort by falling real part.
 
     At a neutral equilibrium, a real part counts as zero if it is the smallest, or within `radius` plus this `share` of

@@ -12,7 +12,7 @@ from sweep.model.numeric.batch import Batch
 from sweep_kernels import stability
 from sweep_kernels.arithmetic.ball import Ball
 from sweep_kernels.codes import Kind, Regime, Search, Verdict
-from sweep_kernels.stability import Labelled, Slots, Totals
+from sweep_kernels.stability import LabelledEquilibria, PointSummary, Slots
 from sweep_kernels.stability.sizes import BORDERLINE, LARGEST, NO_DIRECTIONS
 
 _DENSE_NUMBERS = 2**20  # at a time, outside the lanes
@@ -28,8 +28,10 @@ class SearchPlan(NamedTuple):
     max_degree: int
 
 
-def find(batch: Batch, plan: SearchPlan, out: Labelled, totals: Totals, stop: np.ndarray) -> np.ndarray:
-    """Find and label the equilibria into `out`, (points, sets), and `totals`. Return each point's `Search` code.
+def find(
+    batch: Batch, plan: SearchPlan, out: LabelledEquilibria, summary: PointSummary, stop: np.ndarray
+) -> np.ndarray:
+    """Find and label the equilibria into `out`, (points, sets), and `summary`. Return each point's `Search` code.
 
     The kernel solves small models. What it leaves undecided, and all of a large model, is solved here with LAPACK.
     """
@@ -37,12 +39,12 @@ def find(batch: Batch, plan: SearchPlan, out: Labelled, totals: Totals, stop: np
     # With two species, a center has a conserved quantity. With more it may be a weak attractor.
     slots, search = Slots(regimes, sets.sum(axis=1) == 2), np.full(batch.count, Search.COMPLETE, np.int8)
     if size <= LARGEST:
-        stability.solve_webs(table, sets, slots, (low, high), out, totals)
+        stability.solve_lotka_volterra(table, sets, slots, (low, high), out, summary)
     else:
-        out.kind[:], out.verdict[:], totals.regime[:] = Kind.NOT_COMPUTED, Verdict.NOT_COMPUTED, Regime.NOT_COMPUTED
-    if totals.regime.all():
+        out.kind[:], out.verdict[:], summary.regime[:] = Kind.NOT_COMPUTED, Verdict.NOT_COMPUTED, Regime.NOT_COMPUTED
+    if summary.regime.all():
         return search
-    left, step = np.flatnonzero(totals.regime == Regime.NOT_COMPUTED), max(1, _DENSE_NUMBERS // (64 * size**2))
+    left, step = np.flatnonzero(summary.regime == Regime.NOT_COMPUTED), max(1, _DENSE_NUMBERS // (64 * size**2))
     is_pending = out.kind[left] == Kind.NOT_COMPUTED
     for slot in np.flatnonzero(is_pending.any(axis=0)):
         pending = left[is_pending[:, slot]]
@@ -54,20 +56,20 @@ def find(batch: Batch, plan: SearchPlan, out: Labelled, totals: Totals, stop: np
             found, outcome = _solve_one_set(augmented, sets[slot], low, high, out.verdict[points, slot], max_degree)
             out.put((points, slot), found)
             search[points] = np.maximum(search[points], outcome)
-    totals.regime[left], totals.stable_count[left] = stability.summarise(out.take(left), slots)
+    summary.regime[left], summary.stable_count[left] = stability.summarise(out.take(left), slots)
     return search
 
 
 def _solve_one_set(
     augmented: Ball, present: np.ndarray, low: np.ndarray, high: np.ndarray, hint: np.ndarray, max_degree: int
-) -> tuple[Labelled, np.ndarray]:
+) -> tuple[LabelledEquilibria, np.ndarray]:
     """Find and label the equilibrium at which the species `present` coexist, and return it with the `Search` codes.
 
     `augmented` is [A | r], (points, species, species + 1), and `hint` the kernel's Routh-Hurwitz verdict.
     """
     count, size = len(augmented.value), len(present)
-    found = Labelled.empty((count,), size)
-    found.put(slice(None), Labelled(np.nan, Kind.ABSENT, Verdict.ABSENT, np.nan, NO_DIRECTIONS))  # type: ignore[arg-type]
+    found = LabelledEquilibria.empty((count,), size)
+    found.put(slice(None), LabelledEquilibria(np.nan, Kind.ABSENT, Verdict.ABSENT, np.nan, NO_DIRECTIONS))  # type: ignore[arg-type]
     nullity, finite = np.full(count, linear_systems.UNKNOWN), np.flatnonzero(augmented.finite.all(axis=(1, 2)))
     if (low[~present] > 0).any() or (high[~present] < 0).any():
         return found, np.full(count, Search.COMPLETE)
@@ -79,7 +81,7 @@ def _solve_one_set(
     inside = (nullity[finite] >= 0) & (
         (x.value + x.radius >= low[present]) & (x.value - x.radius <= high[present])
     ).all(axis=1)
-    is_edge = x.holds_zero.any(axis=1)
+    is_edge = x.contains_zero.any(axis=1)
     is_blurred = inside & solutions.has_blurred_zero(a, r)
     nullity[finite[is_blurred]] = linear_systems.UNKNOWN
     found.directions[finite[inside & is_edge & ~is_blurred]] = BORDERLINE

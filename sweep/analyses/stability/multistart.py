@@ -17,14 +17,14 @@ from sweep.model.geometry.totals import Totals
 from sweep.model.language.symbolic import Expr
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.binding import bind
-from sweep.model.numeric.scope import ARRAY_BALLS, settled
+from sweep.model.numeric.scope import ARRAY_BALLS, snapped_to_zero
 from sweep.model.numeric.shape import Shape
 from sweep.model.structure.root_count import Replacement, RootCount, root_count
 from sweep_kernels import stability
 from sweep_kernels.arithmetic.ball import Ball
 from sweep_kernels.codes import Kind, Search, Verdict
-from sweep_kernels.equations import Field
-from sweep_kernels.stability import Labelled, Proof, Verified
+from sweep_kernels.equations import VectorField
+from sweep_kernels.stability import LabelledEquilibria, Proof, Verified
 from sweep_kernels.stability.sizes import NO_DIRECTIONS
 
 _COUNTED_STATES = 8  # with more states, a bound on the number of roots is hardly ever reached
@@ -78,10 +78,10 @@ def root_counts(shape: Shape, present: np.ndarray, totals: Totals) -> list[RootC
     ]
 
 
-def find(batch: Batch, plan: SearchPlan, out: Labelled, stop: np.ndarray) -> Outcome:
+def find(batch: Batch, plan: SearchPlan, out: LabelledEquilibria, stop: np.ndarray) -> Outcome:
     """Find and label the equilibria of a batch into `out`, (points, slots), sorted by face and then by position."""
     plain, balls, slots = bind(batch), bind(batch, ARRAY_BALLS), out.kind.shape[1]
-    out.put(slice(None), Labelled(np.nan, Kind.ABSENT, Verdict.ABSENT, np.nan, NO_DIRECTIONS))  # type: ignore[arg-type]
+    out.put(slice(None), LabelledEquilibria(np.nan, Kind.ABSENT, Verdict.ABSENT, np.nan, NO_DIRECTIONS))  # type: ignore[arg-type]
     sound = np.isfinite(plain.constants.varying).all(axis=0) & np.isfinite(np.delete(*plain.constants[:2])).all()
     if plan.totals:
         sound &= plan.totals.equations(batch).finite.all(axis=(0, 1))
@@ -97,7 +97,7 @@ def find(batch: Batch, plan: SearchPlan, out: Labelled, stop: np.ndarray) -> Out
             if len(level_set.dependent):
                 fields = [plain.on_level_set(level_set, as_balls=False), balls.on_level_set(level_set, as_balls=True)]
         for obstacle in count.obstacles:
-            possible &= settled(batch.scope(ARRAY_BALLS)(obstacle)).value == 0
+            possible &= snapped_to_zero(batch.scope(ARRAY_BALLS)(obstacle)).value == 0
         if stop[0] or not len(points := np.flatnonzero(possible)):
             continue
         face = _FaceSearch(batch.take(points), fields[0].take(points), fields[1].take(points), present, plan)
@@ -115,7 +115,7 @@ def find(batch: Batch, plan: SearchPlan, out: Labelled, stop: np.ndarray) -> Out
     return Outcome(search, borderline)
 
 
-def _place(found: Labelled, out: Labelled, entries: np.ndarray) -> None:
+def _place(found: LabelledEquilibria, out: LabelledEquilibria, entries: np.ndarray) -> None:
     """Copy equilibria into `out`, as `out.put` does but several times faster.
 
     `entries` are flat indices into the points and slots of `out`.
@@ -133,7 +133,9 @@ class _FaceSearch:
     that are their `owners`, and each point's `outcome` and `borderline`.
     """
 
-    def __init__(self, batch: Batch, plain: Field, balls: Field, present: np.ndarray, plan: SearchPlan) -> None:
+    def __init__(
+        self, batch: Batch, plain: VectorField, balls: VectorField, present: np.ndarray, plan: SearchPlan
+    ) -> None:
         self.plain, self.balls, self.present, self.plan = plain, balls, present, plan
         self.batch, self.invariant, self.count = batch, faces.invariant(batch.shape), batch.count
 
@@ -242,7 +244,7 @@ class _FaceSearch:
             return [np.concatenate(pair).T.take(order, axis=-1).T for pair in zip(before, after, strict=True)]
 
         labelled, (radius, proof, nullity) = joined(checked.labelled, more.labelled), joined(checked[1:4], more[1:4])
-        return owners[order], proposals[order], Verified(Labelled(*labelled), radius, proof, nullity, None)
+        return owners[order], proposals[order], Verified(LabelledEquilibria(*labelled), radius, proof, nullity, None)
 
     def lies_on_a_continuum(self, owners: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Say whether each singular root is one of a continuum: once nudged, it settles on another singular root."""
@@ -264,7 +266,7 @@ class _FaceSearch:
         is_solved = self.present & ~self.plain.dependent
         return (noise > _DROWNED * (abs(rates) + abs(slopes) @ ordinary))[:, is_solved].any(axis=1)
 
-    def label_by_eigenvalues(self, owners: np.ndarray, proposals: np.ndarray) -> Labelled:
+    def label_by_eigenvalues(self, owners: np.ndarray, proposals: np.ndarray) -> LabelledEquilibria:
         """Label roots from the eigenvalues of their Jacobians, which is slower than the kernel but decides more."""
         checked = self.verify(owners, proposals, jacobians=True)
         jacobian = Ball(checked.jacobian[..., 0], checked.jacobian[..., 1])

@@ -14,7 +14,7 @@ from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.shape import Shape
 from sweep.study.space import Space
 from sweep_kernels.codes import Kind, Verdict
-from sweep_kernels.stability import Labelled
+from sweep_kernels.stability import LabelledEquilibria
 
 _NEWTON_WHEN_LARGE = 3  # times its usual cost: no count of roots ends the search early, and matrices outgrow the cache
 
@@ -83,9 +83,9 @@ class StabilityPart(AnalysisPart):
 
     def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
         size = batch.shape.count
-        spare = Labelled.empty((batch.count, len(self.finder.slot_places(batch.shape))), size)
+        spare = LabelledEquilibria.empty((batch.count, len(self.finder.slot_places(batch.shape))), size)
         needs_position = self.linearises or not self.finder.solves_directly(batch.shape)
-        found = Labelled(
+        found = LabelledEquilibria(
             position=out.get("position", spare.position if needs_position else None),
             kind=out.get("kind", spare.kind),
             verdict=out.get("routh_hurwitz", spare.verdict),

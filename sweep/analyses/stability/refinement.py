@@ -30,7 +30,7 @@ def refine(roots: Verified, batch: Batch, totals: Totals, present: np.ndarray, s
     own = batch.take(blurred)
     may_depend = present & ~totals.populations
     # The rounding error of a slope measures the size of its terms. This is (totals, states, roots).
-    fluxes = abs(totals.equations(own).value[:, :-1]) * own.bounded_slopes(x[blurred].T).radius * may_depend[:, None]
+    fluxes = abs(totals.equations(own).value[:, :-1]) * own.slopes_with_error(x[blurred].T).radius * may_depend[:, None]
     current = fluxes[:, list(totals.elimination(present).echelon)].max(axis=1, initial=0)
     can_gain = (fluxes.max(axis=1) > _MUCH_LARGER * current).any(axis=0)
     choices, which = np.unique(fluxes.argmax(axis=1).T[can_gain], axis=0, return_inverse=True)

@@ -80,8 +80,8 @@ def _irreducible(matrices: Ball, nullity: np.ndarray) -> Spectrum:
     size = matrices.value.shape[1]
     if size == 1:
         entry = matrices[:, 0]
-        known = ~entry.holds_zero | (nullity[:, None] > 0)
-        return Spectrum(np.where(entry.holds_zero, 0, entry.value) + 0j, entry.radius, known, np.ones_like(known))
+        known = ~entry.contains_zero | (nullity[:, None] > 0)
+        return Spectrum(np.where(entry.contains_zero, 0, entry.value) + 0j, entry.radius, known, np.ones_like(known))
     scales = np.array([lapack.dgebal(matrix, scale=1, permute=0)[3] for matrix in matrices.value])
     factors = scales[:, None, :] / scales[:, :, None]
     balanced, errors = matrices.value * factors, matrices.radius * factors

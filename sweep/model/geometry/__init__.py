@@ -288,7 +288,7 @@ class Geometry:
         scope, weights = typical.scope(), np.zeros(shape.count)
         for total in listed:
             weights[list(total.weights)] = [abs(scope(weight)[0]) for weight in total.weights.values()]
-        flux = np.nan_to_num(weights * typical.bounded_slopes(self.scales(shape)[:, None]).radius[:, 0])
+        flux = np.nan_to_num(weights * typical.slopes_with_error(self.scales(shape)[:, None]).radius[:, 0])
         return Totals(listed, np.lexsort([-flux, is_population]).tolist(), is_population)
 
     @cached_property

@@ -60,7 +60,7 @@ def check_constraints(constraints: Sequence[Total], examples: Batch, scales: np.
         rows = np.nan_to_num(weights * np.sqrt(abs(x.T))[:, None], posinf=0, neginf=0)
         norms = np.linalg.norm(rows, axis=2, keepdims=True) + 1e-300
         x = x - np.sqrt(abs(x)) * np.einsum("pkc,cp->kp", np.linalg.pinv(rows / norms), misses / norms[..., 0].T)
-    slopes = batch.bounded_slopes(x, t)
+    slopes = batch.slopes_with_error(x, t)
     misses, sizes = np.einsum("pck,kp->cp", weights, x) - levels, np.einsum("pck,kp->cp", abs(weights), abs(x))
     drift, noise = np.einsum("pck,kp->cp", weights, slopes.value), np.einsum("pck,kp->cp", abs(weights), slopes.radius)
     for c, total in enumerate(constraints):
@@ -76,7 +76,7 @@ def is_2pi_periodic(states: np.ndarray, examples: Batch, scales: np.ndarray) -> 
     batch, x, t = _random_states(examples, scales)
     turned = x.copy()
     turned[states] += 2 * math.pi * np.random.default_rng(0).integers(1, 4, (len(states), batch.count))
-    before, after = batch.bounded_slopes(x, t), batch.bounded_slopes(turned, t)
+    before, after = batch.slopes_with_error(x, t), batch.slopes_with_error(turned, t)
     return not (abs(after.value - before.value) > _ROUNDINGS * (before.radius + after.radius)).any()
 
 
@@ -104,7 +104,7 @@ def unstated_simplices(examples: Batch, shares: np.ndarray) -> list[tuple[np.nda
     def drift(share: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the derivative of each set's sum and its tolerance, off the plane by the relative amount `share`."""
         states = (on_plane * (1 + share * members)).reshape(shape.count, -1)
-        slopes = many.bounded_slopes(states, np.tile(t, len(sets)))
+        slopes = many.slopes_with_error(states, np.tile(t, len(sets)))
         value, radius = (
             np.where(members, part.reshape(on_plane.shape), 0).sum(axis=0) for part in (slopes.value, slopes.radius)
         )

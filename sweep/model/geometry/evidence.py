@@ -14,7 +14,7 @@ from sweep.model.geometry.variables import Variables
 from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
 from sweep.model.language.system import System
-from sweep.model.structure.lotka_volterra import linear_terms
+from sweep.model.structure.lotka_volterra import lotka_volterra_terms
 from sweep.model.structure.terms import terms
 
 
@@ -49,7 +49,7 @@ def undefined_below_zero(variables: Variables, study: Intervals, nonnegative: Co
 def interacting(variables: Variables) -> frozenset[Expr]:
     """Find the variables in a nonlinear term that several equations share, as in predation, infection or reaction."""
     system = variables.system
-    if linear_terms(system) is not None:
+    if lotka_volterra_terms(system) is not None:
         is_community = len(variables.all) > 1 or any(state.rank for state in system.states.values())
         return frozenset(variables.all if is_community else ())
     with sym.as_typed():

@@ -12,7 +12,7 @@ from sweep.model.geometry.conservation import Row, reduced_rows
 from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
 from sweep.model.numeric.batch import Batch
-from sweep.model.numeric.scope import ARRAY_BALLS, Scope, settled
+from sweep.model.numeric.scope import ARRAY_BALLS, Scope, snapped_to_zero
 from sweep_kernels.arithmetic.ball import EPSILON, Ball
 from sweep_kernels.equations import LevelSet
 
@@ -100,7 +100,7 @@ class Totals:
         equations, meets = self.equations(batch), np.ones(batch.count, bool)
         for row in emptied:
             total = sum((scope(x) * equations[k, -1] for k, x in row.items()), ARRAY_BALLS.exact(0.0))
-            meets &= settled(total).value == 0
+            meets &= snapped_to_zero(total).value == 0
         solved = _matrix(scope, list(echelon.values()), self.size)
         dependent = np.array(list(echelon), np.int64)
         return LevelSet(equations[kept], solved, dependent, self.shared_rates(echelon)), meets

@@ -11,7 +11,7 @@ import numpy as np
 from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
 from sweep.model.language.system import System
-from sweep.model.numeric.scope import ARRAY_BALLS, ARRAYS, Key, Scope, Values, settled
+from sweep.model.numeric.scope import ARRAY_BALLS, ARRAYS, Key, Scope, Values, snapped_to_zero
 from sweep.model.numeric.shape import Shape
 from sweep_kernels.arithmetic.algebra import Algebra
 from sweep_kernels.arithmetic.ball import Ball
@@ -43,7 +43,7 @@ class Batch:
         """Return the batch with each point `times` times in a row."""
         return self.take(np.repeat(np.arange(self.count), times))
 
-    def setting(self, key: Key, values: np.ndarray) -> Batch:
+    def with_value(self, key: Key, values: np.ndarray) -> Batch:
         """Return the batch with other values for one parameter or initial state."""
         return replace(self, values={**self.values, key: values})
 
@@ -65,7 +65,7 @@ class Batch:
         """
         return self._by_state(self.at(x, t), x.shape)[0]
 
-    def bounded_slopes(self, x: np.ndarray, t: Any = 0.0) -> Ball:
+    def slopes_with_error(self, x: np.ndarray, t: Any = 0.0) -> Ball:
         """Evaluate the right-hand side as `slopes` does, with a bound on the rounding error of each entry."""
         return Ball(*self._by_state(self.at(x, t, ARRAY_BALLS), x.shape))
 
@@ -94,7 +94,7 @@ class Batch:
         is_given = ~np.isnan(x)
         for line in self.system.initial:
             scope, computed = self.at(x, algebra=ARRAY_BALLS).enter(line.loops), x.copy()
-            value = settled(scope(line.slope)).value  # 1 - 0.7 - 0.3 is not a negative number
+            value = snapped_to_zero(scope(line.slope)).value  # 1 - 0.7 - 0.3 is not a negative number
             if line.state.is_Symbol:
                 computed[self.shape.members_of(line.state)] = value
             else:

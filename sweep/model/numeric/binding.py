@@ -10,11 +10,11 @@ import numpy as np
 
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.lowering import Block, lower
-from sweep.model.numeric.scope import ARRAYS, Scope, settled
+from sweep.model.numeric.scope import ARRAYS, Scope, snapped_to_zero
 from sweep.model.numeric.shape import Family, Shape
 from sweep.model.structure.populations import rates
 from sweep_kernels.arithmetic.algebra import Algebra
-from sweep_kernels.equations import Field
+from sweep_kernels.equations import VectorField
 from sweep_kernels.equations.program import LAYOUT_HEADER
 from sweep_kernels.table import Table
 
@@ -25,7 +25,7 @@ def populations(shape: Shape) -> np.ndarray:
     return shape.by_state(rate.is_population for rate in rates(shape.system))
 
 
-def bind(batch: Batch, algebra: Algebra = ARRAYS, with_initial: bool = False) -> Field:
+def bind(batch: Batch, algebra: Algebra = ARRAYS, with_initial: bool = False) -> VectorField:
     """Build the vector field that kernels take for a batch: the program, its layout and its constants.
 
     The layout is an array of integers: a header, the entries that `lowering` asked for, each state's flag from
@@ -65,7 +65,7 @@ def bind(batch: Batch, algebra: Algebra = ARRAYS, with_initial: bool = False) ->
     header = [shape.count, sum(map(len, rows)), temporaries, LAYOUT_HEADER + len(lowered.entries)]
     entries = [shape.scope.whole(entry[1])[0] if entry[0] == "whole" else meanings[entry] for entry in lowered.entries]
     blocks = [block.reshape(-1, block.shape[-1]) for block in rows] + (batch.initial() if with_initial else [])
-    return Field(
+    return VectorField(
         lowered.program, np.concatenate([header + entries, *tail], dtype=np.int64), Table.of(blocks, batch.count)
     )
 
@@ -81,7 +81,7 @@ def _rows(scope: Scope, expr: Any) -> np.ndarray:
     if scope.algebra is ARRAYS and not scope.indices:
         return number[None, None]
     *parts, _ = np.broadcast_arrays(
-        *scope.algebra.split(number if scope.algebra is ARRAYS else settled(number)), scope.mask
+        *scope.algebra.split(number if scope.algebra is ARRAYS else snapped_to_zero(number)), scope.mask
     )
     # The index that was entered last leads in a scope, and trails in memory.
     stacked = np.stack(parts, axis=-2).transpose(*reversed(range(len(scope.indices))), -2, -1)

@@ -44,7 +44,7 @@ class _Arrays(Algebra):
 
 
 ARRAYS = _Arrays()
-ARRAY_BALLS = Balls(ARRAYS, wary=False, tiny=2.0**-1072)
+ARRAY_BALLS = Balls(ARRAYS, checks_branches=False, tiny=2.0**-1072)
 
 
 class Scope:
@@ -180,12 +180,12 @@ class Scope:
         return sum((algebra.join(row) for row in zip(*parts, strict=True)), algebra.exact(0.0))
 
 
-def settled(number: Ball) -> Ball:
+def snapped_to_zero(number: Ball) -> Ball:
     """Set to exactly zero each ball that holds zero, so that kernels see which terms cancel.
 
     Such a value has cancelled to within its rounding error. A ball that is not finite is left as it is.
     """
-    is_zero = number.holds_zero & number.finite
+    is_zero = number.contains_zero & number.finite
     if not (is_zero & (number.radius > 0)).any():
         return number
     return Ball(np.where(is_zero, 0, number.value), np.where(is_zero, 0, number.radius))

@@ -27,7 +27,7 @@ def check_combinations(values: Sequence[Sequence[int]], key: tuple[str, ...]) ->
         raise InputError(f"{cause} {_REMEDY}", key=key)
 
 
-def probes(count: int) -> list[int]:
+def sample_positions(count: int) -> list[int]:
     """Pick a few representative positions out of `count`: the middles of equal stretches."""
     return sorted({int((k + 0.5) * count / _PROBES) for k in range(_PROBES)})
 
@@ -41,7 +41,7 @@ def check_totals(system: System, sizes: Sequence[tuple[int, ...]], key: tuple[st
     largest = shape_of(system, sizes[-1])  # and a model that is too large, here
     if len(sizes) * largest.count <= MOST_STATES and len(sizes) * largest.terms <= MOST_TERMS:
         return
-    shapes = [shape_of(system, sizes[k]) for k in probes(len(sizes))]
+    shapes = [shape_of(system, sizes[k]) for k in sample_positions(len(sizes))]
     for what, counts, limit in (
         ("states", [shape.count for shape in shapes], MOST_STATES),
         ("terms", [shape.terms for shape in shapes], MOST_TERMS),

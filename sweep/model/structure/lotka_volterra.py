@@ -21,7 +21,7 @@ class Term(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def linear_terms(system: System) -> tuple[list[Term], ...] | None:
+def lotka_volterra_terms(system: System) -> tuple[list[Term], ...] | None:
     """List the terms of each equation's per-capita rate, or return None if the model is not of Lotka-Volterra form."""
     found = []
     for rate in rates(system):

@@ -85,7 +85,12 @@ class FittedPart:
     """
 
     def __init__(self, own: Part, variables: tuple[Variable, ...], labels: Arrays, changed: Arrays) -> None:
-        self.name, self.dims, self.uneven, self.least_piece = own.name, own.dims, own.uneven, own.least_piece
+        self.name, self.dims, self.uneven, self.min_points_per_thread = (
+            own.name,
+            own.dims,
+            own.uneven,
+            own.min_points_per_thread,
+        )
         self.variables, self._own, self._labels, self._changed = variables, own, labels, changed
         sources = {variable.name: variable for variable in own.variables}
         self._codes = {v.name: _code_table(sources[v.name], v.attrs) for v in variables if words_of(v.attrs)}
