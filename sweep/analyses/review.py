@@ -107,7 +107,7 @@ def _undecided_attractors(space: Space, ds: xr.Dataset) -> Iterator[str]:
     """Warn of the runs whose attractor is `undecided`."""
     if len(points := _points_where(_is(ds.attractor, "undecided"))):
         yield (
-            f"{_where(space, points)} the run settled on an equilibrium or a cycle that repels, although it did not "
+            f"{_where(space, points)} the run settled on an equilibrium or a cycle that seems to repel, but did not "
             "start in a set that leads there. Its attractor is `undecided`. The run may be passing by slowly, which a "
             "longer t_end shows, or the solver may have lost a small disturbance, which a smaller rtol or atol shows."
         )

@@ -86,9 +86,16 @@ def test_random_expressions_enclose_the_true_value(results):
     assert np.mean(narrow) >= ORDINARY / 4
 
 
-@pytest.mark.xfail(strict=True, reason="twice the first-order term does not cover the higher ones here")
 @pytest.mark.parametrize(
-    ("expression", "value", "radius"), [(("pow", "x", 5.5), 2.5e-11, 1e-11), (("cos", "x"), 0, 1e-6)]
+    ("expression", "value", "radius"),
+    [
+        (("pow", "x", 5.5), 2.5e-11, 1e-11),
+        (("cos", "x"), 0, 1e-6),
+        (("cosh", "x"), 0, 1e-6),
+        (("exp", "x"), 1, 3),
+        (("tanh", "x"), -10, 15),
+        (("erf", "x"), -5, 2),
+    ],
 )
 def test_where_the_higher_order_terms_dominate(expression, value, radius):
     ((middle,), (bound,)) = in_arrays(Balls(ARRAYS), [expression], np.array([[[value], [radius]]] * 2))[0]

@@ -189,11 +189,13 @@ class Balls(Algebra):
         value = self.plain.call(name, *values)
         radius = function.ulps * EPSILON * abs(value) + (self.tiny if function.underflows else 0.0)
         for position, x in enumerate(arguments):
-            if not x.is_exact:  # radii are minute, so twice the first-order term covers the rest
+            if not x.is_exact:  # for a minute radius, twice the first-order term covers the rest
                 slope = abs(partial_derivative(self.plain, name, values, value, position))
                 if position:  # a power of a negative number has a whole exponent, which is exact; so is that of 0^0
                     slope = self.plain.select(values[0] <= 0, 0.0, slope)
                 radius = radius + self.plain.select(x.radius <= 0, 0.0, 2 * slope * x.radius)
+        if not base.is_exact:
+            radius = self._with_higher_orders(name, values, value, base.radius, radius)
         if at_edge is not None:
             radius = self.plain.select(at_edge, self.plain.call(name, 2 * _EDGE * base.radius, *values[1:]), radius)
         if name == "pow" and not base.is_exact:
@@ -201,3 +203,18 @@ class Balls(Algebra):
         if function.to_pole and not base.is_exact:
             radius = self.plain.select(_CLEARANCE * base.radius > function.to_pole(value, *values), math.inf, radius)
         return Ball(value, radius)
+
+    def _with_higher_orders(self, name: str, values: Sequence[Any], value: Any, spread: Any, radius: Any) -> Any:
+        """Widen a first-order `radius` where it is too small: at a stationary point, or for a large `spread`.
+
+        `spread` is the radius of the first argument. A function with a pole needs none of this, being kept far from it.
+        """
+        function = FUNCTIONS[name]
+        if function.to_pole:
+            return radius
+        if not function.increases_on and name != "pow":  # sin or cos, whose second derivative is at most 1
+            return radius + spread * spread
+        for end in (values[0] - spread, values[0] + spread):
+            change = (1 + 2.0**-20) * abs(self.plain.call(name, end, *values[1:]) - value)
+            radius = self.plain.select(change > radius, change, radius)
+        return radius

@@ -75,6 +75,11 @@ def rates(
     _Emitter(program, algebra, inputs, {"slope": write, "rate": write_per_capita or write}).run()
 
 
+def visit(program: Program, algebra: Algebra, inputs: Inputs, see: Callable[[Node, list[Any]], None]) -> None:
+    """Emit a program without keeping its rates, and call `see(node, operands)` at each operation but a sum."""
+    _Emitter(program, algebra, inputs, dict.fromkeys(("slope", "rate"), lambda j, rate: None), see).run()
+
+
 def fill_jacobian(matrix: Numbers, size: Integer, evaluate: Callable[[Duals, Seeds, Writer], None]) -> None:
     """Fill `matrix`, (size, size + 1), with a function's derivatives by the states and then its values."""
     algebra, duals = matrix.algebra, Duals(matrix.algebra)
@@ -106,8 +111,15 @@ def rates_and_jacobian(program: Program, inputs: Inputs, size: Integer, matrix: 
 class _Emitter:
     """One walk through a program's graph, which emits each node in the outermost loop that can hold it."""
 
-    def __init__(self, program: Program, algebra: Algebra, inputs: Inputs, writers: dict[str, Writer]) -> None:
-        self.program, self.algebra, self.inputs = program, algebra, inputs
+    def __init__(
+        self,
+        program: Program,
+        algebra: Algebra,
+        inputs: Inputs,
+        writers: dict[str, Writer],
+        see: Callable[[Node, list[Any]], None] | None = None,
+    ) -> None:
+        self.program, self.algebra, self.inputs, self.see = program, algebra, inputs, see
         temporaries = Numbers(algebra, inputs.temporaries)
         self.readers = {"state": inputs.state, "constant": inputs.constant, "temporary": temporaries.__getitem__}
         self.writers = {**writers, "temporary": temporaries.__setitem__}
@@ -184,7 +196,10 @@ class _Emitter:
             "or": operator.or_,
             "not": operator.invert,
         }
-        return emitters[op](*map(self._value, operands))
+        values = [self._value(operand) for operand in operands]
+        if self.see:
+            self.see(node, values)
+        return emitters[op](*values)
 
     def _sum(self, loop: Loop, term: int) -> Any:
         """Emit a loop that adds up a term, and return the total."""

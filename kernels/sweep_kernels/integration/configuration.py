@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep_kernels.equations.program import CONSTANTS, STATES, TEMPORARIES, Program
+from sweep_kernels.equations.switches import time_switches
 from sweep_kernels.integration.methods import METHODS
 
 _UNROLLED_STATES = 8  # beyond this, unrolling lengthens compiling and no longer shortens a step
@@ -89,6 +90,11 @@ class Configuration(NamedTuple):
     def has_tangent(self) -> bool:
         """Whether the variational equation is integrated too, as a second half of the state."""
         return "recurrence" in self.observers
+
+    @property
+    def locates_switches(self) -> bool:
+        """Whether steps end at the switches of a forcing: see `switching`."""
+        return self.adaptive and bool(time_switches(self.program))
 
     @property
     def has_logarithms(self) -> bool:

@@ -75,7 +75,7 @@ def _call(state: State, name: str, body: Callable[..., None], t: Lanes, y: Rows,
         body(Inputs(layout, temporaries, t, constants.__getitem__, y.__getitem__), size, form, y, *others)
 
     shared = state.layout, state.inputs, state.temporaries, state.form
-    subroutine(name, state.config.inlines_slope, inner, *shared, t, y, *others)
+    subroutine(name, state.config.inlines_slope, inner, *shared, state.within_segment(t), y, *others)
 
 
 def slope(state: State, t: Lanes, y: Rows, into: Rows, values: Rows | None = None) -> None:
@@ -106,7 +106,8 @@ def slope(state: State, t: Lanes, y: Rows, into: Rows, values: Rows | None = Non
 
 
 def _at_step_start(state: State) -> Inputs:
-    return Inputs(state.layout, state.temporaries, state.t, state.inputs.__getitem__, state.y.__getitem__)
+    t = state.within_segment(state.t)
+    return Inputs(state.layout, state.temporaries, t, state.inputs.__getitem__, state.y.__getitem__)
 
 
 def jacobian(state: State) -> None:

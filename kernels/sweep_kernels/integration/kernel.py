@@ -10,7 +10,7 @@ from typing import Any
 
 from sweep_kernels.codes import Status
 from sweep_kernels.equations.program import CONSTANTS
-from sweep_kernels.integration import dynamics, populations, siphons, tolerances
+from sweep_kernels.integration import dynamics, populations, siphons, switching, tolerances
 from sweep_kernels.integration.configuration import Configuration
 from sweep_kernels.integration.controllers.adaptive import Adaptive
 from sweep_kernels.integration.controllers.fixed import Fixed
@@ -51,16 +51,17 @@ class _Integrator:
         busy, changed, taken = Cell(no_lanes()), Cell(no_lanes()), Cell(index(0))
         with repeat_while(lambda: ~(~(taken.value < count) & ~any_lane(busy.value)) & ~is_raised(self.stop)):
             fresh = self._refill(points, busy, taken)
+            restarted = self._enter_segments(fresh, busy.value) if state.config.locates_switches else fresh
             with when(any_lane(fresh)):
                 self._start(fresh)
             outside = busy.value & self._needs_other_form()
             with when(any_lane(outside)):
                 siphons.change_forms(state, outside & ~fresh)
                 populations.change_forms(state, outside)
-            with when(any_lane(changed.value | fresh | outside)):
+            with when(any_lane(changed.value | restarted | outside)):
                 populations.list_logarithms(state)
-                self._refresh_slope(changed.value | fresh | outside)
-                self.controller.start(fresh)
+                self._refresh_slope(changed.value | restarted | outside)
+                self.controller.start(restarted)
 
             paused = self._step_until_needed(busy.value)
 
@@ -104,6 +105,14 @@ class _Integrator:
         self.termination.start(fresh)
         for observer in self.observers.all:
             observer.start(fresh)
+
+    def _enter_segments(self, fresh: Mask, busy: Mask) -> Mask:
+        """Find the next switch in time for the lanes that are `fresh` or have reached one, and return those lanes."""
+        state = self.state
+        due = fresh | (busy & (state.t >= state.switch_time))
+        with when(any_lane(due)):
+            switching.find_segment(state, due, where(fresh, 0, state.t))
+        return due
 
     def _needs_other_form(self) -> Mask:
         return populations.needs_change(self.state) | siphons.needs_change(self.state)

@@ -10,7 +10,7 @@ from sweep_kernels.integration.configuration import MOST_VECTORS, Configuration,
 from sweep_kernels.integration.storage import Register, Storage, Vector, Vectors
 from sweep_kernels.lanes.flow import each, zeroed_rows
 from sweep_kernels.lanes.numbers import PLAIN, Numbers
-from sweep_kernels.lanes.ops import all_lanes, as_rows, floats_at, no_lanes, where
+from sweep_kernels.lanes.ops import all_lanes, as_rows, floats_at, larger, no_lanes, smaller, where
 from sweep_kernels.lanes.values import Floats, Integer, Ints, Lanes, Mask, Number, Rows, lanes
 
 
@@ -59,6 +59,11 @@ class State(Storage):
     alarm = Vector()  # the value below which it is time to see whether all members are minute
     highest = Vector()  # the largest of its logarithms
     is_large, has_risen = Vector(), Vector()
+
+    # For `switching`
+    switch_time = Register()  # the end of the segment in which the forcing is smooth
+    earliest, latest = Register(), Register()  # the times between which its branches are beyond doubt
+    skipped = Register()  # how long a stretch the next search passes over
 
     # For `positivity`
     undershoot = Vector()  # how far below zero the last attempt ended
@@ -150,7 +155,12 @@ class State(Storage):
     @property
     def goal(self) -> Lanes:
         """The time beyond which the next step must not go."""
-        return self.stop_time if self.config.has_tangent else self.settings.t_end
+        goal = self.stop_time if self.config.has_tangent else self.settings.t_end
+        return smaller(goal, self.switch_time) if self.config.locates_switches else goal
+
+    def within_segment(self, t: Lanes) -> Lanes:
+        """Return the time to give the equations: `t`, moved by a rounding error if it is that near to a switch."""
+        return smaller(larger(t, self.earliest), self.latest) if self.config.locates_switches else t
 
     def indices(self) -> Iterable[Integer]:
         """Loop over the model's states."""

@@ -110,7 +110,7 @@ def find(batch: Batch, plan: SearchPlan, out: LabelledEquilibria, stop: np.ndarr
         fits = np.flatnonzero(places < slots)
         _place(face.found if len(fits) == len(owners) else face.found.take(fits), out, (owners * slots + places)[fits])
         filled += np.bincount(owners, minlength=batch.count)
-    search[filled > slots] = Search.OVERFLOW
+    search[(filled > slots) & (search != Search.FAILED)] = Search.OVERFLOW
     out.kind[~sound], out.verdict[~sound] = Kind.UNDECIDED, Verdict.UNDECIDED
     return Outcome(search, borderline)
 

@@ -40,6 +40,8 @@ class Adaptive(Controller):
             speed.value = larger(abs(state.slope[j]) * weight, speed.value)
         # A hundredth of the time in which the state changes by its own size. Too small costs few steps.
         h = smaller(0.01 * size.value / speed.value, smaller(1e-3 * settings.t_end, settings.step))
+        if state.config.locates_switches:  # a segment may be a short pulse, late in the run
+            h = larger(smaller(h, 0.1 * (state.switch_time - state.t)), 64 * _TIME_RESOLUTION * state.t)
         state.assign(fresh, h=larger(h, 1e-200))
         self.assign(fresh, growth_limit=_MOST_GROWTH, rescued=0)
         if not state.config.has_atol:
@@ -60,8 +62,10 @@ class Adaptive(Controller):
             share = self._share_before_extinction(step)
             accepted, growth = accepted & (share > 1), smaller(share, growth)
         h = smaller(step.h * growth, state.settings.step)
-        if state.config.has_tangent:  # a step that was cut short at its goal says nothing about the next
+        if state.config.has_tangent or state.config.locates_switches:
+            # A step that was cut short at its goal says nothing about the next.
             h = where(accepted & equal(t_next, goal), larger(h, state.h), h)
+        if state.config.has_tangent:
             for j in state.states_with(Trait.ANGLE):  # a return is missed if a step turns by more than about a radian
                 h = state.if_has(j, Trait.ANGLE, smaller(1 / abs(state.slope[j]), h), h)
         state.h, self.growth_limit = h, where(accepted, _MOST_GROWTH, 1)

@@ -1,0 +1,71 @@
+"""A forcing that switches in time is never stepped over. The answers are closed forms."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import sweep
+from problems import integrate, words
+
+ONSETS = np.linspace(0.5, 8.5, 33)
+
+
+@pytest.mark.parametrize("settings", [{}, {"method": "dop853"}, {"method": "rosenbrock"}, {"atol": 1e-9}], ids=str)
+def test_a_pulse_is_met_at_every_onset_and_no_extreme_is_invented(settings):
+    model = sweep.Model("n' = if(onset < t < onset + 1, 1, 0)*(1 - n) - n", initial=0)
+    ds = integrate(model, {"onset": [0, *ONSETS, 9]}, t_end=10, transient=0, **settings).isel(state=0)
+    top = (1 - np.exp(-2)) / 2
+    assert_allclose(ds.maximum, top, rtol=1e-5)
+    assert_allclose(ds.minimum, 0, atol=1e-12)
+    assert_allclose(ds.final, top * np.exp(ds.onset - 9), rtol=1e-5, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("pulse", "area"),
+    [
+        ("if(abs(t - at) < w, 1, 0)", 2),
+        ("if(t^2 - 2*at*t + at^2 < w^2, 1, 0)", 2),
+        ("if(exp(-((t - at)/w)^2) > exp(-1), 1, 0)", 2),
+        ("if(cos((t - at)/10) > cos(w/10), 1, 0)", 2),
+        ("max(0, 1 - ((t - at)/w)^2)", 4 / 3),
+        ("sign(t - at) - sign(t - at - w)", 2),
+    ],
+)
+def test_a_pulse_of_a_millionth_of_the_run(pulse, area):
+    """Where the condition is flat at the pulse's edges, rounding moves them by up to a thousandth of its width."""
+    model = sweep.Model(f"x' = ({pulse})/w", {"w": 1e-5}, 0)
+    ds = integrate(model, {"at": ONSETS + 0.0123}, t_end=10, record=["final"])
+    assert_allclose(ds.final, area, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("inflow", "mean"), [("if(wave > 0.5, 300, 0)", 100), ("300*max(wave, 0)", 300 / np.pi)])
+def test_no_heartbeat_is_lost_in_a_windkessel(inflow, mean):
+    model = sweep.Model(f"wave = sin(2*pi*HR/60*t)\nP' = ({inflow} - P)/C", initial=80)
+    grid = {"HR": [60, 72, 90, 120, 150, 180], "C": [1, 1.5, 2]}
+    ds = integrate(model, grid, t_end=60, record=["mean", "attractor", "period", "lyapunov"])
+    assert_allclose(ds["mean"], mean, rtol=1e-5)
+    assert set(np.ravel(words(ds.attractor))) == {"cycle"}
+    assert_allclose(ds.period * ds.HR, 60, rtol=1e-4)
+    assert_allclose(ds.lyapunov * ds.C, -1, rtol=1e-2)
+
+
+def test_each_member_of_a_family_has_its_own_switches():
+    model = sweep.Model("x[i]' = sum(if(abs(t - i - k/8) < 1e-4, k, 0) for k in 1..3) for i in 1..n", initial=0)
+    ds = integrate(model, {"n": [12]}, t_end=20, record=["final"])
+    assert_allclose(ds.final, 6 * 2e-4, rtol=1e-8)
+
+
+def test_a_state_that_has_all_but_vanished_is_switched_on_again():
+    model = sweep.Model("x' = if(t > on, 1, 0) - x\nN' = N*if(t > on, 1, -1)", initial=1)
+    ds = integrate(model, {"on": [400, 999]}, t_end=1000, record=["trajectory"], times=[999.5, 1000])
+    assert_allclose(ds.trajectory.sel(state="x"), 1 - np.exp(ds.on - ds.time), rtol=1e-5)
+    assert_allclose(ds.trajectory.sel(state="N", on=400), np.exp(ds.time - 800), rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "never", ["sin(t)^2 + cos(t)^2 > 1.001", "t^2 - 2*t + 1 < -1e-14", "sin(40*t) + cos(40*t) > 1.5"]
+)
+def test_a_condition_that_interval_arithmetic_cannot_settle_does_not_stall_the_run(never):
+    ds = integrate(sweep.Model(f"x' = if({never}, 1, 0) - x", initial=1), t_end=5, record=["final"])
+    assert_allclose(ds.final, np.exp(-5), rtol=1e-5)
+    assert ds.steps < 5000
