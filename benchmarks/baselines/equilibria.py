@@ -42,7 +42,7 @@ def batched(r: np.ndarray, A: np.ndarray) -> np.ndarray:
     return resilience
 
 
-def multistart(problem: Problem, slots: int) -> Callable[[np.ndarray, np.ndarray, int], np.ndarray]:
+def face_search(problem: Problem, slots: int) -> Callable[[np.ndarray, np.ndarray, int], np.ndarray]:
     """`search(points, boxes, count)`: the resilience of each non-negative equilibrium found, then NaN.
 
     The starts are a lattice with `count` values of each state, from 0 to its bound in the point's box.

@@ -54,7 +54,7 @@ def _against_fsolve(table: Ratios, options: Options) -> None:
     sweep_map = partial(problems.run, problem.model, problem.grid(side), Stability())
     found, points = sweep_map()["resilience"].values, problem.points(few)
     boxes = np.stack([points[:, 0], np.full(len(points), 2)], axis=1)  # R up to K, and C up to 2
-    search = partial(equilibria.multistart(problem, slots=8), points, boxes)
+    search = partial(equilibria.face_search(problem, slots=8), points, boxes)
     for count in range(2, 9):  # the baseline gets the fewest starts that are enough
         if agrees := _same_equilibria(found, search(count)):
             break

@@ -4,7 +4,7 @@ Start at `settings` (what the user asks for), `declaration` (the results) and `p
 then chooses one of two methods, each of which searches the invariant `faces` one by one:
 
 - `lotka_volterra`, for a model of Lotka-Volterra form, gets its `coefficients` and solves `linear_systems`.
-- `multistart`, for any model, runs Newton's method from many `starts` and from the `domain_edges`. `refinement`
+- `face_search`, for any model, runs Newton's method from many `starts` and from the `domain_edges`. `refinement`
   improves its roots where totals are conserved.
 
 The kernels label most equilibria. `labelling` does the others, from their `spectrum`, with the help of `schur` for

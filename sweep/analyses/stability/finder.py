@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analyses.stability import faces, lotka_volterra, multistart, starts
+from sweep.analyses.stability import faces, lotka_volterra, face_search, starts
+from sweep.analyses.stability.proof import Problem, Prover, prover_for
 from sweep.errors import InputError, within
 from sweep.model.geometry import description
 from sweep.model.language.symbolic import Expr
@@ -23,7 +25,11 @@ from sweep_kernels.codes import Kind, Regime, Search, Verdict
 from sweep_kernels.native.target import host
 from sweep_kernels.stability import LabelledEquilibria, PointSummary, Slots
 
-_MOST_DEFAULT_SLOTS = 64
+_MOST_BOUNDED_SLOTS = 64
+_PILOT_POINTS, _MOST_PILOT_ROOTS = 96, 2000
+_MOST_PROVEN_FACES = 128
+_WORK_FOR_A_STUDY, _LEAST_WORK, _MOST_WORK = 10**9, 2 * 10**5, 2 * 10**8  # interval operations, on each face
+_TURN_START = 0.000731 - np.pi  # a little off -π, where pendulums have a root that would be found at both ends
 
 
 class SearchOptions(NamedTuple):
@@ -34,6 +40,14 @@ class SearchOptions(NamedTuple):
     slots: int | None
     starts: int | None
     max_degree: int
+    proof: bool | None
+
+
+class Pilot(NamedTuple):
+    """The lessons of a search at a few of a study's points."""
+
+    most_roots: int
+    hopeless: frozenset[tuple[int, tuple[bool, ...]]]  # the size and the face, where no proof succeeded
 
 
 class Costs(NamedTuple):
@@ -76,7 +90,7 @@ class Finder:
         if self.is_lotka_volterra:
             self.regimes = self.slots = self.regimes[-1:] if options.interior_only else self.regimes
         else:
-            self.slots = [str(k + 1) for k in range(options.slots or max(map(self._likely_slots, space.shapes)))]
+            self.slots = [str(k + 1) for k in range(options.slots or self._slot_count())]
 
     @property
     def bounded(self) -> frozenset[Expr]:
@@ -117,12 +131,65 @@ class Finder:
         """
         return self.is_lotka_volterra and not self.space.geometry.totals(shape)
 
-    def _likely_slots(self, shape: Shape) -> int:
-        """Choose the default number of slots, from the bounds on each face's number of roots if all have one."""
-        root_counts = multistart.root_counts(shape, self.faces(shape), self.space.geometry.totals(shape))
-        bounds = [1 if count.obstacles else count.most for count in root_counts]
-        most = sum(filter(None, bounds)) if all(bounds) else 2 * len(bounds) + 8
-        return min(most, _MOST_DEFAULT_SLOTS + len(bounds))
+    def _root_bounds(self, shape: Shape) -> list[int | None]:
+        """Give the most roots that each face can have, or None where the equations' form sets no bound."""
+        root_counts = face_search.root_counts(shape, self.faces(shape), self.space.geometry.totals(shape))
+        return [1 if count.obstacles else count.most for count in root_counts]
+
+    def _slot_count(self) -> int:
+        """Choose the default number of slots.
+
+        It is the sum of the faces' bounds on their roots, if they all have one and the sum is modest. Otherwise it
+        leaves ample room beyond the most roots that the pilot search has met.
+        """
+        count, needs_pilot = 0, False
+        for bounds in map(self._root_bounds, self.space.shapes):
+            most = sum(filter(None, bounds)) if all(bounds) else 2 * len(bounds) + 8
+            count = max(count, min(most, _MOST_BOUNDED_SLOTS + len(bounds)))
+            needs_pilot |= most > count or not all(bounds)
+        return max(count, math.ceil(1.5 * self.pilot.most_roots) + 2) if needs_pilot else count
+
+    @property
+    def work(self) -> int:
+        """How many interval operations the proof may take, for one face of one point."""
+        share = _WORK_FOR_A_STUDY // math.prod(self.space.dims.values())
+        return _MOST_WORK if self.options.proof else min(max(share, _LEAST_WORK), _MOST_WORK // 10)
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        """What the interval search finds at some of the study's points, which are the same for any chunk."""
+        most, hopeless, stop = 0, set(), np.zeros(1, np.int8)
+        for _, batch in self.space.batches_at(self.space.representative_points(_PILOT_POINTS)):
+            counts = np.zeros(batch.count, int)
+            for prover, bound in zip(self._every_prover(batch.shape), self._root_bounds(batch.shape), strict=True):
+                if prover is None or (bound or math.inf) <= face_search.FEW_ROOTS:
+                    counts += bound or 0
+                    continue
+                roots = prover.search(batch, _MOST_PILOT_ROOTS, self.work, stop)
+                counts += np.bincount(roots.owners[roots.proven], minlength=batch.count) * ~roots.overflows
+                hopeless |= set() if roots.complete.any() else {(batch.shape.count, prover.problem.present)}
+            most = max(most, int(counts.max()))
+        return Pilot(most, frozenset(hopeless))
+
+    def provers(self, shape: Shape) -> list[Prover | None]:
+        """Return the prover of each face. A large study does without those that fail at every point of the pilot."""
+        every = self._every_prover(shape)
+        if self.work > _LEAST_WORK:
+            return every
+        return [x if x and (shape.count, x.problem.present) not in self.pilot.hopeless else None for x in every]
+
+    def _every_prover(self, shape: Shape) -> list[Prover | None]:
+        """Return the prover of each face on which a proof is wanted and conceivable."""
+        geometry, (low, high), angles, every = self.space.geometry, self.box(shape), self.angles(shape), self.faces(shape)
+        is_periodic = geometry.mask(shape, geometry.undeclared_angles) & np.isinf(high - low)
+        if self.options.proof is False or len(every) > _MOST_PROVEN_FACES or is_periodic.any():
+            return [None] * len(every)
+        low, high = np.where(angles, _TURN_START, low), np.where(angles, _TURN_START + 2 * np.pi + 1e-14, high)
+        domain = [tuple(array.tolist()) for array in (low, high, self.scales(shape))]
+        return [
+            prover_for(Problem(geometry, shape, tuple(face.tolist()), *domain, tuple(self.poles))) if face.any() else None  # type: ignore[call-arg, arg-type]
+            for face in every
+        ]
 
     def faces(self, shape: Shape) -> np.ndarray:
         """Return the faces that are searched, as (faces, states) of bool."""
@@ -196,7 +263,7 @@ class Finder:
         """Find the equilibria by Newton's method from many starts, and derive each point's regime from them."""
         shape, (regime, stable_count) = batch.shape, summary
         geometry, poles = self.space.geometry, self.poles
-        plan = multistart.SearchPlan(
+        plan = face_search.SearchPlan(
             self.faces(shape),
             *self.box(shape),
             self.scales(shape),
@@ -207,8 +274,10 @@ class Finder:
             partial(geometry.beyond_a_pole, poles) if poles else None,
             geometry.edges,
             slot_for_each_face=self.is_lotka_volterra,
+            provers=self.provers(shape),
+            work=self.work,
         )
-        search, borderline = multistart.find(batch, plan, out, stop)
+        search, borderline = face_search.find(batch, plan, out, stop)
         regimes = self.slot_places(shape) if self.is_lotka_volterra else self._regimes_at(shape, out.position)
         slots = Slots(len(Regime) + regimes, np.zeros(out.kind.shape[1], bool))
         regime[:], stable_count[:] = stability.summarise(out, slots)

@@ -40,6 +40,9 @@ class Stability(Analysis):
     starts : int, optional
         From how many points Newton's method starts for each set of populations that may be present, unless the model
         is of Lotka-Volterra form. By default it grows with the number of states.
+    proof : bool, optional
+        Whether to prove, by an interval search, that no equilibrium is missing. By default the effort for each point is
+        less in a large study. With True it is the greatest at every point, and with False no proof is tried.
 
     Raises
     ------
@@ -66,6 +69,7 @@ class Stability(Analysis):
     max_degree: int = 101
     slots: int | None = None
     starts: int | None = None
+    proof: bool | None = None
 
     def check(self) -> None:
         self.read("equilibria", checks.choice, ["all", "interior"])
@@ -73,6 +77,7 @@ class Stability(Analysis):
         self.read("max_degree", checks.whole, least=0, most=10**6)
         self.read("slots", checks.whole, least=1, most=10_000, optional=True)
         self.read("starts", checks.whole, least=2, most=100_000, optional=True)
+        self.read("proof", _read_switch, optional=True)
         self.put("record", read_records(self.record, schema.STABILITY.records, always=("search",)))
 
     def finder(self, space: Space, section: str = "stability", lifts_doubts: bool = False) -> Finder:
@@ -82,11 +87,17 @@ class Stability(Analysis):
         With `lifts_doubts`, states that are only assumed to be quantities are searched on the negative side too.
         """
         degree = self.max_degree if "routh_hurwitz" in self.record and section == self.section else 0
-        options = SearchOptions(self.equilibria == "interior", self.bounds or {}, self.slots, self.starts, degree)
+        options = SearchOptions(self.equilibria == "interior", self.bounds or {}, self.slots, self.starts, degree, self.proof)
         return Finder(space, options, section, lifts_doubts)
 
     def part(self, space: Space, others: Sequence[Analysis]) -> StabilityPart:
         return StabilityPart(self, space)
+
+
+def _read_switch(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"expected true or false, not {checks.shown(value)}.")
+    return bool(value)
 
 
 def _read_bounds(table: Any) -> dict[str, list[float]]:

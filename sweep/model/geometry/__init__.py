@@ -249,9 +249,17 @@ class Geometry:
 
         A quantity that has no initial value is taken to start just above 0. Any other such state is not restricted.
         """
+        return poles.beyond_a_pole(denominators, batch, self._reference_state(batch), x)
+
+    def side_of_pole(self, denominator: Expr, batch: Batch) -> np.ndarray:
+        """Give the sign that a denominator without indices must have at each point's equilibria, or 0 for any sign."""
+        return np.nan_to_num(np.sign(batch.at(self._reference_state(batch))(denominator)))
+
+    def _reference_state(self, batch: Batch) -> np.ndarray:
+        """Return the initial state, with a minute positive value for each quantity that has none."""
         shape, initial = batch.shape, batch.initial_state()
         small = np.where(self.mask(shape, self.quantities), _JUST_POSITIVE * self.scales(shape), np.nan)
-        return poles.beyond_a_pole(denominators, batch, np.where(np.isnan(initial), small[:, None], initial), x)
+        return np.where(np.isnan(initial), small[:, None], initial)
 
     # Totals
 

@@ -1,18 +1,23 @@
-"""Find the equilibria of any autonomous model, by Newton's method from many starts on each invariant face.
+"""Find the equilibria of any autonomous model, on one invariant face after another.
 
-Newton's method only *proposes* roots. Each is then verified by an interval Newton step in ball arithmetic. The search
-of a face is complete if it proves as many distinct roots as a bound on their number allows, and is otherwise heuristic.
+Roots are *proposed* by the interval search of `proof`, and where that does not finish, by Newton's method from many
+starts. Each is then verified and labelled in ball arithmetic. The search of a face is complete if the interval search
+leaves no box open, or if Newton's method finds as many roots as a bound on their number allows. Otherwise it is
+heuristic.
+
 Roots are kept in flat lists, in which `owners` gives the point of the batch that each belongs to.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sweep.analyses.stability import domain_edges, faces, labelling, refinement, starts
+from sweep.analyses.stability.proof import Prover, Roots
 from sweep.model.geometry.totals import Totals
 from sweep.model.language.symbolic import Expr
 from sweep.model.numeric.batch import Batch
@@ -28,9 +33,11 @@ from sweep_kernels.stability import LabelledEquilibria, Proof, Verified
 from sweep_kernels.stability.sizes import NO_DIRECTIONS
 
 _COUNTED_STATES = 8  # with more states, a bound on the number of roots is hardly ever reached
+FEW_ROOTS = 2
 _SPARE_PLACES = 16  # for roots outside the box
 _SAME_SINGULAR = 1e-4  # a multiple root is known only to a root of the rounding error
 _FLOOR = 1e-8  # of a state's scale, as in the search
+_AGREES = 1e-7  # relative: how far verification may move a root that is already enclosed
 _MOST_AXES = 8  # along which a singular root is nudged, to see whether it lies on a continuum
 _DROWNED = 1e-3  # a residual means nothing if its rounding error is above this share of its ordinary size
 _SLOW, _PAST_CLOSE_ROOT = 1e-12, 1e-5  # of |x| + _FLOOR*scale: an unconverged error; where to try next
@@ -50,6 +57,8 @@ class SearchPlan(NamedTuple):
     is_beyond_a_pole: Callable[[Batch, np.ndarray], np.ndarray] | None  # of states (states, points)
     edges: Sequence[Expr]  # where these are zero, the equations' domain ends
     slot_for_each_face: bool  # as in a Lotka-Volterra model, where a face has one equilibrium at most
+    provers: Sequence[Prover | None]  # for each face, unless no proof is to be tried there
+    work: int  # how many interval operations a prover may spend on one point
 
 
 class Outcome(NamedTuple):
@@ -57,6 +66,15 @@ class Outcome(NamedTuple):
 
     search: np.ndarray  # a `Search` code
     borderline: np.ndarray  # whether an equilibrium was just merging with one of fewer populations, or was too vague
+
+
+class Proposals(NamedTuple):
+    """Possible roots, sorted by the points that they belong to."""
+
+    owners: np.ndarray
+    x: np.ndarray  # as proposed
+    checked: Verified
+    is_enclosed: np.ndarray  # whether the interval search has proven it
 
 
 def root_counts(shape: Shape, present: np.ndarray, totals: Totals) -> list[RootCount]:
@@ -98,18 +116,25 @@ def find(batch: Batch, plan: SearchPlan, out: LabelledEquilibria, stop: np.ndarr
                 fields = [plain.on_level_set(level_set, as_balls=False), balls.on_level_set(level_set, as_balls=True)]
         for obstacle in count.obstacles:
             possible &= snapped_to_zero(batch.scope(ARRAY_BALLS)(obstacle)).value == 0
-        if stop[0] or not len(points := np.flatnonzero(possible)):
-            continue
-        face = _FaceSearch(batch.take(points), fields[0].take(points), fields[1].take(points), present, plan)
-        face.search(count.most, slots, stop)
-        search[points] = np.maximum(search[points], face.outcome)
-        borderline[points] |= face.borderline
-        owners = points[face.owners]
-        places = filled[owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)
-        places = np.full_like(places, number) if plan.slot_for_each_face else places
-        fits = np.flatnonzero(places < slots)
-        _place(face.found if len(fits) == len(owners) else face.found.take(fits), out, (owners * slots + places)[fits])
-        filled += np.bincount(owners, minlength=batch.count)
+        # Where few roots are possible, Newton's method alone usually finds them all, and is quicker.
+        points, prover = np.flatnonzero(possible), plan.provers[number]
+        methods = [None, prover] if prover and (count.most or math.inf) <= FEW_ROOTS else [prover]
+        for method in methods:
+            if stop[0] or not len(points):
+                break
+            face = _FaceSearch(batch.take(points), fields[0].take(points), fields[1].take(points), present, plan)
+            face.search(count.most, slots, method, stop)
+            is_final = (face.outcome != Search.HEURISTIC) | (method is methods[-1])
+            search[points] = np.maximum(search[points], face.outcome * is_final)
+            borderline[points] |= face.borderline & is_final
+            owners = points[face.owners]
+            places = filled[owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)
+            places = np.full_like(places, number) if plan.slot_for_each_face else places
+            fits = np.flatnonzero((places < slots) & is_final[face.owners])
+            found = face.found if len(fits) == len(owners) else face.found.take(fits)
+            _place(found, out, (owners * slots + places)[fits])
+            filled[points] += np.bincount(face.owners, minlength=len(points)) * is_final
+            points = points[~is_final]
     search[(filled > slots) & (search != Search.FAILED)] = Search.OVERFLOW
     out.kind[~sound], out.verdict[~sound] = Kind.UNDECIDED, Verdict.UNDECIDED
     return Outcome(search, borderline)
@@ -150,7 +175,62 @@ class _FaceSearch:
         """Say for each point whether it is among `owners`."""
         return np.bincount(owners, minlength=self.count) > 0
 
-    def search(self, most: int | None, slots: int, stop: np.ndarray) -> None:
+    def by_newton(
+        self, points: np.ndarray, most: int | None, places: int, stop: np.ndarray, unsettled: Roots | None
+    ) -> tuple[Proposals, np.ndarray]:
+        """Propose and verify roots at some points, and say at which of those they filled all the `places`.
+
+        The proposals come from Newton's method, from the edges of the equations' domain, and from the boxes that the
+        interval search left `unsettled`.
+        """
+        plan, present, others = self.plan, self.present, []
+        if present.any() and len(points):
+            field = self.plain if len(points) == self.count else self.plain.take(points)
+            table = starts.starts(plan.starts, plan.scales, plan.low, plan.high, is_rational=most is not None)
+            # Roots outside the box matter only where they can help to reach the bound on the number of roots.
+            box = (plan.low - np.inf, plan.high + np.inf) if most else (plan.low, plan.high)
+            roots, found = stability.propose(
+                field, present, plan.scales, plan.angles, table, box, most or places + 1, places, stop
+            )
+            if plan.edges:
+                more = domain_edges.proposals(plan.edges, self.batch.take(points), present, table.points, plan.scales)
+                others.append((points[more[0]], more[1]))
+        else:
+            roots, found = np.zeros((len(points), 1, len(present))), np.ones(len(points), int)
+        rows, columns = np.nonzero(np.arange(min(found.max(initial=0), places)) < found[:, None])
+        owners, x = points[rows], roots.reshape(-1, len(present)).take(rows * roots.shape[1] + columns, axis=0)
+        if unsettled:
+            others.append((unsettled.owners[~unsettled.proven], unsettled.centres()[~unsettled.proven]))
+        for more_owners, more_x in others:
+            order = np.argsort(owners := np.concatenate([owners, more_owners]), kind="stable")
+            owners, x = owners[order], np.vstack([x, more_x])[order]
+        proposals = self.verify_with_close_roots(owners, np.asfortranarray(x))
+        self.refine(proposals)
+        return proposals, self.any_of(points[found > places])
+
+    def by_intervals(self, roots: Roots) -> Proposals:
+        """Verify and label the roots that the interval search has proven.
+
+        One that ball arithmetic cannot confirm is a root all the same, and is listed as undecided.
+        """
+        owners, x = roots.owners[roots.proven], np.asfortranarray(roots.centres()[roots.proven])
+        proposals = Proposals(owners, x, checked := self.verify(owners, x), np.ones(len(owners), bool))
+        self.refine(proposals)
+        width = (roots.high - roots.low)[roots.proven]
+        agrees = (abs(checked.labelled.position - x) <= checked.radius + width + _AGREES * abs(x)).all(axis=1)
+        if len(lost := np.flatnonzero(~agrees | np.isin(checked.proof, [Proof.NO_ROOT, Proof.VAGUE, Proof.FLAT]))):
+            undecided = LabelledEquilibria(x[lost], Kind.UNDECIDED, Verdict.UNDECIDED, np.nan, NO_DIRECTIONS)  # type: ignore[arg-type]
+            checked.labelled.put(lost, undecided)
+            checked.radius[lost], checked.proof[lost] = width[lost] / 2, Proof.REGULAR
+        return proposals
+
+    def refine(self, proposals: Proposals) -> None:
+        """Recover the digits of the states that are minute parts of a total."""
+        if self.balls.plan is not None:
+            batch = self.batch.take(proposals.owners)
+            refinement.refine(proposals.checked, batch, self.plan.totals, self.present, self.plan.scales)
+
+    def search(self, most: int | None, slots: int, prover: Prover | None, stop: np.ndarray) -> None:
         """Propose and verify roots, and keep and label the distinct ones that are in the box and on no smaller face.
 
         `most` is the bound on the number of roots, or None if there is none.
@@ -158,24 +238,13 @@ class _FaceSearch:
         plan, present = self.plan, self.present
         most = most if present.any() else 1
         places = min(slots + _SPARE_PLACES, (most or slots + _SPARE_PLACES) + 3)
-        if present.any():
-            table = starts.starts(plan.starts, plan.scales, plan.low, plan.high, is_rational=most is not None)
-            # Roots outside the box matter only where they can help to reach the bound on the number of roots.
-            box = (plan.low - np.inf, plan.high + np.inf) if most else (plan.low, plan.high)
-            roots, found = stability.propose(
-                self.plain, present, plan.scales, plan.angles, table, box, most or places + 1, places, stop
-            )
-        else:
-            roots, found = np.zeros((self.count, 1, len(present))), np.ones(self.count, int)
-        owners, columns = np.nonzero(np.arange(min(found.max(), places)) < found[:, None])
-        proposals = np.asfortranarray(roots.reshape(-1, len(present)).take(owners * roots.shape[1] + columns, axis=0))
-        if plan.edges and present.any():
-            more = domain_edges.proposals(plan.edges, self.batch, present, table.points, plan.scales)
-            order = np.argsort(owners := np.concatenate([owners, more[0]]), kind="stable")
-            owners, proposals = owners[order], np.asfortranarray(np.vstack([proposals, more[1]])[order])
-        owners, proposals, checked = self.verify_with_close_roots(owners, proposals)
-        if self.balls.plan is not None:
-            refinement.refine(checked, self.batch.take(owners), plan.totals, present, plan.scales)
+        roots = prover.search(self.batch, places, plan.work, stop) if prover else None
+        is_complete = roots.complete if roots else np.zeros(self.count, bool)
+        parts, is_full = [self.by_intervals(roots)] if roots else [], np.zeros(self.count, bool)
+        if not is_complete.all():
+            heuristic, is_full = self.by_newton(np.flatnonzero(~is_complete), most, places, stop, roots)
+            parts.append(heuristic)
+        owners, proposals, checked, is_enclosed = _merged(parts)
         x, radius, proof = checked.labelled.position, checked.radius, checked.proof
 
         is_root, on_continuum = (proof != Proof.NO_ROOT) & (proof != Proof.VAGUE), np.zeros(len(owners), bool)
@@ -185,6 +254,7 @@ class _FaceSearch:
             is_root &= ~(on_continuum & (proof == Proof.FLAT))  # a function that has saturated, and no root
         reach = np.where((proof > Proof.REGULAR)[:, None], _SAME_SINGULAR * (abs(x) + 1e-4 * plan.scales), radius)
         is_root &= ~_repeats(owners, is_root & ~on_continuum, x, reach)
+        is_complete = is_complete & ~self.any_of(owners[is_enclosed & (on_continuum | ~is_root)])
         proven = np.bincount(owners[is_root & (proof == Proof.REGULAR)], minlength=self.count)
 
         is_zero = abs(x) <= np.where((proof > Proof.REGULAR)[:, None], np.maximum(radius, 1e-12 * plan.scales), radius)
@@ -203,10 +273,10 @@ class _FaceSearch:
         is_root &= ~is_zero[:, present & self.invariant].any(axis=1)  # it belongs to a smaller face
         is_root &= ~_repeats(owners, is_root & on_continuum, x, np.full_like(x, np.inf))  # one stands for a continuum
         causes = {
-            Search.COMPLETE: proven == most,
-            Search.OVERFLOW: (found > places) & (distinct > slots),
+            Search.COMPLETE: is_complete | (proven == most),
+            Search.OVERFLOW: is_full & (distinct > slots),
             Search.DEGENERATE: self.any_of(owners[is_root & on_continuum]),
-            Search.FAILED: found > places,  # the places filled up with what were not distinct roots
+            Search.FAILED: is_full,  # the places filled up with what were not distinct roots
         }
         self.outcome = np.select(list(causes.values()), list(causes), Search.HEURISTIC)
 
@@ -220,31 +290,24 @@ class _FaceSearch:
 
     def verify_with_close_roots(
         self, owners: np.ndarray, proposals: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, Verified]:
-        """Verify the proposals and more beside those that had not converged. Return owners, proposals and results.
+    ) -> Proposals:
+        """Verify the proposals, and more beside those that had not converged.
 
         Newton's method is slow near a multiple root or two close ones, and the search takes those for one. So wherever
         a proposal was still off, this also tries both sides of it, and exactly 0 for the states that are nearly so.
         """
-        checked = self.verify(owners, proposals)
+        first = Proposals(owners, proposals, checked := self.verify(owners, proposals), np.zeros(len(owners), bool))
         size = abs(proposals) + _FLOOR * self.plan.scales
         error = proposals - checked.labelled.position
         error = np.where(error.any(axis=1, keepdims=True), error, checked.radius)
         share = (abs(error) / size).max(axis=1)
         if not len(slow := np.flatnonzero((share > _SLOW) | (checked.proof == Proof.NO_ROOT))):
-            return owners, proposals, checked
+            return first
         x, offset = proposals[slow], error[slow] * (_PAST_CLOSE_ROOT / np.maximum(share[slow, None], 1e-300))
-        proposals = np.vstack([proposals, np.where(abs(x) < _FLOOR * self.plan.scales, 0, x), x + offset, x - offset])
-        owners, first = np.concatenate([owners, np.tile(owners[slow], 3)]), len(owners)
-        more = self.verify(owners[first:], proposals[first:])
+        beside = np.vstack([np.where(abs(x) < _FLOOR * self.plan.scales, 0, x), x + offset, x - offset])
+        more = self.verify(others := np.tile(owners[slow], 3), beside)
         more.proof[len(slow) :][more.proof[len(slow) :] != Proof.REGULAR] = Proof.NO_ROOT
-        order = np.argsort(owners, kind="stable")
-
-        def joined(before: Sequence[np.ndarray], after: Sequence[np.ndarray]) -> list[np.ndarray]:
-            return [np.concatenate(pair).T.take(order, axis=-1).T for pair in zip(before, after, strict=True)]
-
-        labelled, (radius, proof, nullity) = joined(checked.labelled, more.labelled), joined(checked[1:4], more[1:4])
-        return owners[order], proposals[order], Verified(LabelledEquilibria(*labelled), radius, proof, nullity, None)
+        return _merged([first, Proposals(others, beside, more, np.zeros(len(others), bool))])
 
     def lies_on_a_continuum(self, owners: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Say whether each singular root is one of a continuum: once nudged, it settles on another singular root."""
@@ -275,6 +338,21 @@ class _FaceSearch:
         # Without a proof there is no bound on the position, and so none on the Jacobian.
         block.radius[checked.proof == Proof.UNPROVEN] = np.inf
         return labelling.label(block, invasion, checked.nullity, checked.labelled.verdict, self.plan.max_degree)
+
+
+def _merged(parts: Sequence[Proposals]) -> Proposals:
+    """Join lists of proposals. For each point, those of an earlier list come first."""
+    if len(parts) == 1:
+        return parts[0]
+    order = np.argsort(np.concatenate([part.owners for part in parts]), kind="stable")
+
+    def joined(groups: Iterable[Sequence[np.ndarray]]) -> list[np.ndarray]:
+        return [np.concatenate(arrays).T.take(order, axis=-1).T for arrays in zip(*groups, strict=True)]
+
+    owners, x, is_enclosed = joined((part.owners, part.x, part.is_enclosed) for part in parts)
+    labelled = LabelledEquilibria(*joined(part.checked.labelled for part in parts))
+    radius, proof, nullity = joined(part.checked[1:4] for part in parts)
+    return Proposals(owners, x, Verified(labelled, radius, proof, nullity, None), is_enclosed)
 
 
 def _is_singular(proof: np.ndarray) -> np.ndarray:

@@ -1,0 +1,214 @@
+"""Find every equilibrium on a face, with a proof that there is no other.
+
+`equations` writes the face's equations as a `graph`, `elimination` solves for the states in which they are linear, and
+`recording` puts what is left on a tape for `sweep_kernels.stability.branch_and_prune`. `Prover` runs those steps.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Hashable, Iterator
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sweep.analyses.stability import faces
+from sweep.analyses.stability.proof import equations, recording
+from sweep.analyses.stability.proof.elimination import ANY_SIGN, NONZERO, Eliminator, Signs
+from sweep.analyses.stability.proof.graph import Graph, Node, TooLarge, pairs, reachable
+from sweep.model.geometry import Geometry
+from sweep.model.language import symbolic as sym
+from sweep.model.language.symbolic import Expr
+from sweep.model.numeric.batch import Batch
+from sweep.model.numeric.scope import ARRAY_BALLS
+from sweep.model.numeric.shape import Shape
+from sweep_kernels.arithmetic.ball import EPSILON, Ball
+from sweep_kernels.stability.branch_and_prune import Domain, enclose
+from sweep_kernels.stability.branch_and_prune.tape import Tape
+
+MOST_STATES, MOST_UNKNOWNS = 40, 6  # on a face, before and after elimination
+_NUMBERS_AT_A_TIME = 2**21  # of results
+
+
+class Problem(NamedTuple):
+    """A face of one shape of a study, and the part of it in which equilibria count. Each tuple has all the states."""
+
+    geometry: Geometry
+    shape: Shape
+    present: tuple[bool, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+    scales: tuple[float, ...]
+    poles: tuple[Expr, ...]
+
+
+class Roots(NamedTuple):
+    """The roots on a face, as a flat list that is sorted by the points they belong to."""
+
+    owners: np.ndarray
+    low: np.ndarray  # (roots, states)
+    high: np.ndarray
+    proven: np.ndarray  # whether this holds exactly one root. Otherwise it is a place that could not be settled
+    complete: np.ndarray  # (points,): whether all are proven, and so is that there is no other
+    overflows: np.ndarray  # (points,): whether the search stopped for lack of places
+
+    def centres(self) -> np.ndarray:
+        """Return a point in each root's box: its middle, but 0 for a state that may be 0."""
+        return np.where((self.low <= 0) & (self.high >= 0), 0, self.low / 2 + self.high / 2)
+
+
+class _Reduction(NamedTuple):
+    """A face's tape, which is valid wherever some constants have the signs that the elimination relied on."""
+
+    assumed: dict[Node, Signs]
+    tape: Tape | None  # None if the face is beyond the limits
+    keys: list[Hashable]
+
+
+@lru_cache(maxsize=4096)
+def prover_for(problem: Problem) -> Prover:
+    """Return the prover of a face. It is kept, since its symbolic work serves every chunk."""
+    return Prover(problem)
+
+
+class Prover:
+    """The interval search on one face."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.present = problem, np.array(problem.present)
+        self.low, self.high = np.array(problem.low), np.array(problem.high)
+        self.is_positive = faces.invariant(problem.shape) & (self.low == 0)
+        self._reductions: list[_Reduction] = []
+        self._lock = threading.Lock()
+
+    def search(self, batch: Batch, places: int, work: int, stop: np.ndarray) -> Roots:
+        """Enclose up to `places` roots at each point, with about `work` interval operations for each at most."""
+        size = batch.shape.count
+        complete, overflows = np.zeros(batch.count, bool), np.zeros(batch.count, bool)
+        parts = [(np.zeros(0, int), np.zeros((0, size, 2)), np.zeros(0, bool))]
+        step = max(1, _NUMBERS_AT_A_TIME // (places * size))
+        for (_, tape, keys), group in self._by_reduction(batch) if self.present.sum() <= MOST_STATES else ():
+            for points in (group[start : start + step] for start in range(0, len(group), step)) if tape else ():
+                assert tape is not None
+                inputs = self._inputs(batch.take(points), keys)
+                is_sound = ~np.isnan(inputs).any(axis=(1, 2))
+                points, free, scales = points[is_sound], tape.free, np.array(self.problem.scales)
+                domain = Domain(self.low[free], self.high[free], self.is_positive[free], scales[free])
+                most_boxes = max(1, work // (len(tape.operations) - tape.ends[0] + len(free) ** 3 + 10))
+                found = enclose(tape, inputs[is_sound], domain, places, int(most_boxes), stop)
+                complete[points], overflows[points] = found.complete, found.found > places
+                owners, columns = np.nonzero(np.arange(places) < found.found[:, None])
+                parts.append((points[owners], found.roots[owners, columns], found.proven[owners, columns]))
+        owners, ends, proven = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        order = np.argsort(owners, kind="stable")
+        return Roots(owners[order], ends[order, :, 0], ends[order, :, 1], proven[order], complete, overflows)
+
+    def _by_reduction(self, batch: Batch) -> Iterator[tuple[_Reduction, np.ndarray]]:
+        """Group the points by the reduction that suits them, and make those that are missing.
+
+        A reduction follows from the signs that it asks for, so no point suits two, whichever was made first.
+        """
+        left, number = np.arange(batch.count), 0
+        while len(left):
+            with self._lock:
+                if is_new := number == len(self._reductions):
+                    self._reductions.append(self._reduce(batch.take(left[:1])))
+            reduction, suits, values = self._reductions[number], np.ones(len(left), bool), _Values(self, batch.take(left))
+            for node, signs in reduction.assumed.items():
+                sign = values.sign(node)
+                suits &= sign == 0 if signs == ANY_SIGN else np.isin(sign, list(signs))
+            suits[0] |= is_new
+            if suits.any():
+                yield reduction, left[suits]
+            left, number = left[~suits], number + 1
+
+    def _reduce(self, point: Batch) -> _Reduction:
+        """Eliminate what can be eliminated at one point, and record the rest."""
+        (geometry, shape, *_, poles), graph = self.problem, Graph()
+        here, elsewhere = _Values(self, point), _Values(self, geometry.values.examples(shape))
+        assumed: dict[Node, Signs] = {}
+
+        def constant_signs(node: Node) -> Signs:
+            """Rely on a sign only if it is the same at the study's example points, so that few reductions are needed."""
+            sign, is_mixed = int(here.sign(node)[0]), set(elsewhere.sign(node).tolist()) >= NONZERO
+            assumed[node] = ANY_SIGN if not sign else NONZERO if is_mixed else frozenset([sign])
+            return assumed[node]
+
+        limits = {k: (self.low[k], self.high[k], self.is_positive[k]) for k in np.flatnonzero(self.present).tolist()}
+        state_signs = {
+            k: frozenset(s for s, can in ((-1, low < 0), (0, low <= 0 <= high and not is_open), (1, high > 0)) if can)
+            for k, (low, high, is_open) in limits.items()
+        }
+        try:
+            face = equations.on_face(graph, shape, self.present, geometry.totals(shape), poles)
+            system = Eliminator(graph, state_signs, constant_signs).reduce(face)
+            if len(system.unknowns) <= MOST_UNKNOWNS:
+                return _Reduction(assumed, *recording.record(graph, system, self.low, self.high))
+        except (TooLarge, ArithmeticError, RecursionError):
+            pass
+        return _Reduction(assumed, None, [])
+
+    def _inputs(self, batch: Batch, keys: list[Hashable]) -> np.ndarray:
+        """Evaluate a tape's inputs as intervals, (points, inputs, low and high). One that is not finite is NaN."""
+        inputs, values = np.empty((batch.count, len(keys), 2)), _Values(self, batch)
+        for k, key in enumerate(keys):
+            if isinstance(key, float) and math.isinf(key):
+                inputs[:, k] = key
+                continue
+            ball = values.of_key(key)
+            radius = np.where(ball.finite, ball.radius + EPSILON * abs(ball.value) * (ball.radius > 0), np.nan)
+            inputs[:, k, 0], inputs[:, k, 1] = ball.value - radius, ball.value + radius
+        return inputs
+
+
+class _Values:
+    """The values of constants at the points of a batch, as balls."""
+
+    def __init__(self, prover: Prover, batch: Batch) -> None:
+        self.geometry, self.batch, self.scope = prover.problem.geometry, batch, batch.scope(ARRAY_BALLS)
+        self._nodes: dict[Node, Ball] = {}
+
+    def of_key(self, key: Any) -> Ball:
+        """Evaluate an input."""
+        if isinstance(key, Fraction | float | int):
+            value = float(key) if abs(key) < 1e308 else math.inf
+            return Ball(np.array([value]), np.array([0.0 if value == key else 4 * EPSILON * abs(value) + 1e-300]))
+        if isinstance(key, equations.Level):
+            return self.geometry.totals(self.batch.shape).equations(self.batch)[key.number, -1]
+        if isinstance(key, equations.Side):
+            return ARRAY_BALLS.exact(self.geometry.side_of_pole(key.denominator, self.batch))
+        if isinstance(key, equations.Condition):
+            with sym.as_typed():
+                return ARRAY_BALLS.exact(self.batch.scope()(sym.where(key.condition, -sym.ONE, sym.ONE)))
+        return self.scope(key)
+
+    def sign(self, constant: Node) -> np.ndarray:
+        """Give a constant's sign at each point, or 0 where it is zero or in doubt."""
+        for node in reachable([constant]):
+            if node not in self._nodes:
+                self._nodes[node] = self._evaluate(node)
+        ball = self._nodes[constant]
+        return np.broadcast_to(1 * ball.positive - 1 * ball.negative, self.batch.count)
+
+    def _evaluate(self, node: Node) -> Ball:
+        """Evaluate a node whose operands are known."""
+        if node.op == "input":
+            return self.of_key(node.detail)
+        operands, result = [self._nodes[x] for x in node.operands], self.of_key(int(node.op == "product"))
+        if node.op == "sum":
+            return sum((x * self.of_key(weight) for x, weight in zip(operands, node.detail, strict=True)), result)
+        if node.op == "product":
+            for factor, power in pairs(node):
+                for _ in range(abs(power)):
+                    result = result * self._nodes[factor] if power > 0 else result / self._nodes[factor]
+            return result
+        if node.op == "eliminated":
+            return operands[0]
+        if node.op == "if":
+            return ARRAY_BALLS.select(ARRAY_BALLS.compare("<", operands[0], result), *operands[1:])
+        if node.detail == "exprel":  # no sign is claimed
+            return Ball(result.value, result.value + np.inf)
+        return ARRAY_BALLS.call(node.detail, *operands)
