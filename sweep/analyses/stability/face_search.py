@@ -218,7 +218,7 @@ class _FaceSearch:
         self.refine(proposals)
         width = (roots.high - roots.low)[roots.proven]
         agrees = (abs(checked.labelled.position - x) <= checked.radius + width + _AGREES * abs(x)).all(axis=1)
-        if len(lost := np.flatnonzero(~agrees | np.isin(checked.proof, [Proof.NO_ROOT, Proof.VAGUE, Proof.FLAT]))):
+        if len(lost := np.flatnonzero(~agrees | (checked.proof == Proof.NO_ROOT) | (checked.proof == Proof.VAGUE))):
             undecided = LabelledEquilibria(x[lost], Kind.UNDECIDED, Verdict.UNDECIDED, np.nan, NO_DIRECTIONS)  # type: ignore[arg-type]
             checked.labelled.put(lost, undecided)
             checked.radius[lost], checked.proof[lost] = width[lost] / 2, Proof.REGULAR

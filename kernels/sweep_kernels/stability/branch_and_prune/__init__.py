@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep_kernels import native
-from sweep_kernels.stability.branch_and_prune.tape import Tape, traits
+from sweep_kernels.stability.branch_and_prune.tape import PIECES, Tape, traits
 
 _DEPTH = 2000  # of the stack of boxes
 _BOXES_AT_A_TIME = 2**21  # at most, between two looks at the stop flag
@@ -27,6 +27,7 @@ class Domain(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     is_positive: np.ndarray  # whether 0 itself is left out, where `low` is 0
+    parts_at_zero: np.ndarray  # whether 0 is examined apart from the rest, so that a root there needs no Jacobian
     scales: np.ndarray  # orders of magnitude. They affect only how long the search takes
 
 
@@ -52,14 +53,14 @@ def enclose(
         *(np.zeros(count, kind) for kind in (np.int64, np.int8, np.int64)),
     )
     covers = [_cover(*entries) for entries in zip(*domain, strict=True)]
-    lengths = {"ranges": 2 * rows, "factors": 2 * (rows + size), "exponents": (rows + size) * size}
-    lengths |= dict.fromkeys(("x", "box", "image"), 2 * size) | dict.fromkeys(("slopes", "augmented"), 2 * size**2)
+    lengths = {"ranges": 2 * rows, "factors": 2 * (rows + size + 1), "exponents": (rows + size + 1) * size}
+    lengths |= dict.fromkeys(("x", "box", "image", "weights", "bounds"), 2 * size) | dict.fromkeys(("slopes", "augmented"), 2 * size**2)
     arguments = {
         **tape._asdict(),
         **{name: np.zeros(length) for name, length in lengths.items()},
         "stack": np.empty(_DEPTH * (3 + size * (4 + size))),
-        "rivals": np.zeros(rows + size, np.int64),
-        "pieces": np.array([(cover * 3)[:3] for cover in covers], float),
+        "rivals": np.zeros(rows + size + 1, np.int64),
+        "pieces": np.array([(cover * PIECES)[:PIECES] for cover in covers], float),
         "counts": np.array([len(cover) for cover in covers], np.int64),
         "scales": np.ascontiguousarray(domain.scales, float),
         "traits": traits(),
@@ -76,11 +77,16 @@ def enclose(
     return out._replace(proven=out.proven.view(bool), complete=out.complete.view(bool))
 
 
-def _cover(low: float, high: float, is_positive: bool, scale: float) -> list[tuple[float, float, float, float]]:
-    """Cover one unknown's range with pieces (low, high, c, k), in which it is c·w^k for w from low to high."""
+def _cover(low: float, high: float, is_positive: bool, parts_at_zero: bool, scale: float) -> list[tuple[float, ...]]:
+    """Cover one unknown's range with pieces (low, high, c, k), in which it is c·w^k for w from low to high.
+
+    A piece that runs towards zero may start beyond the range, and the tape then has to rule that part out.
+    """
     ends = [abs(end) for end in (low, high) if math.isfinite(end)]
     reach = 2.0 ** math.ceil(math.log2(max(scale, *(2 * end for end in ends), 1e-150)))
-    pieces = [(1.0, math.inf, sign * reach, 1.0) for sign, end in ((1, high), (-1, low)) if math.isinf(end)]
-    if is_positive and low == 0:  # the piece may reach beyond `high`, which the tape then has to rule out
-        return [(1.0, math.inf, reach, -1.0), *pieces]
-    return [(max(low, -reach), min(high, reach), 1.0, 1.0), *pieces]
+    sides = [(sign * reach, end) for sign, end in ((1, high), (-1, low)) if sign * end > 0]
+    outer = [(1.0, math.inf, c, 1.0) for c, end in sides if math.isinf(end)]
+    if (is_positive and low == 0) or (parts_at_zero and low <= 0 <= high):
+        zero = [] if is_positive else [(0.0, 0.0, 1.0, 1.0)]
+        return [*zero, *((1.0, math.inf, c, -1.0) for c, _ in sides), *outer]
+    return [(max(low, -reach), min(high, reach), 1.0, 1.0), *outer]

@@ -23,12 +23,13 @@ NO_RIVALS = -1
 
 
 class Asymptotics(NamedTuple):
-    """The form I·s^k of each row of the tape, followed by that of each unknown."""
+    """The form I·s^k of each row of the tape, followed by that of each unknown, and by a spare row."""
 
     factors: Any  # the intervals I
     exponents: Any  # (rows, size)
     # Two variables a and b, as a*size + b, of which each made a different term of some sum the largest. Or NO_RIVALS.
     rivals: Any
+    weights: Any  # (size,): slightly above 1, and more so for a variable that enters more unknowns. They break ties
 
 
 @compiled
@@ -51,17 +52,33 @@ def _scaled(forms: Asymptotics, size: int, row: int, a: int, power: float, facto
 def _aligned(forms: Asymptotics, size: int, row: int, a: int, b: int) -> tuple[Pair, Pair]:
     """Give a row the larger of the exponents of a and b, and return their factors for those exponents."""
     x, y, a_leads, b_leads = read(forms.factors, a), read(forms.factors, b), -1, -1
+    most, least = 0.0, 0.0
     for i in range(size):
         first, second = forms.exponents[a * size + i], forms.exponents[b * size + i]
         first, second = second if x == (0.0, 0.0) else first, first if y == (0.0, 0.0) else second
         forms.exponents[row * size + i] = max(first, second)
-        a_leads, b_leads = i if first > second + _SAME else a_leads, i if second > first + _SAME else b_leads
+        lead = (first - second) * forms.weights[i] if abs(first - second) > _SAME else 0.0
+        a_leads, b_leads = i if lead > most else a_leads, i if lead < least else b_leads
+        most, least = max(most, lead), min(least, lead)
     if a_leads >= 0 and b_leads >= 0:
         forms.rivals[row] = a_leads * size + b_leads
-    elif max(a_leads, b_leads) >= 0 and not has_zero(x if a_leads >= 0 else y):
+    elif max(a_leads, b_leads) >= 0:
         forms.rivals[row] = forms.rivals[a if a_leads >= 0 else b]
     zero = (0.0, 0.0)
     return intervals.hull(x, zero) if b_leads >= 0 else x, intervals.hull(y, zero) if a_leads >= 0 else y
+
+
+@compiled
+def rivals_among_unknowns(space: Workspace, forms: Asymptotics) -> int:
+    """Return the rivals in a sum of two unknowns, if there are two of which either may outgrow the other."""
+    first, spare = space.ends[3], space.ends[3] + space.size
+    for a in range(first, spare):
+        for b in range(first, a):
+            forms.rivals[a], forms.rivals[b], forms.rivals[spare] = NO_RIVALS, NO_RIVALS, NO_RIVALS
+            _aligned(forms, space.size, spare, a, b)
+            if forms.rivals[spare] != NO_RIVALS:
+                return forms.rivals[spare]
+    return NO_RIVALS
 
 
 @compiled
@@ -131,7 +148,7 @@ def _operate(space: Workspace, forms: Asymptotics, row: int) -> bool:
             forms.exponents[row * size + i] = forms.exponents[a * size + i] + forms.exponents[b * size + i]
         forms.rivals[row] = max(forms.rivals[a], forms.rivals[b])
     elif op == Op.ADD or op == Op.SUBTRACT or op == Op.MAX:
-        forms.rivals[row] = max(forms.rivals[a], forms.rivals[b])
+        forms.rivals[row] = min(forms.rivals[a], forms.rivals[b])  # unless one leads: see `_aligned`
         x, y = _aligned(forms, size, row, a, b)
         total = intervals.add(x, y if op == Op.ADD else intervals.negate(y))
         write(forms.factors, row, (max(x[0], y[0]), max(x[1], y[1])) if op == Op.MAX else total)

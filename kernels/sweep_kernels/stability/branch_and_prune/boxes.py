@@ -17,10 +17,12 @@ from sweep_kernels.stability.branch_and_prune import intervals
 from sweep_kernels.stability.branch_and_prune.asymptotics import Asymptotics
 from sweep_kernels.stability.branch_and_prune.evaluation import read, write
 from sweep_kernels.stability.branch_and_prune.intervals import INF, Pair, magnitude
+from sweep_kernels.stability.branch_and_prune.tape import PIECES
 
 _NARROWEST = 2.0**-30  # relative to its size: an interval that is not split further
 _SMALLEST = 2.0**-200  # relative to its unknown's scale, likewise
 _FURTHEST = 2.0**600
+_MOST_SPLITS = 40  # of one side of an unbounded box
 _OFF_CENTRE = 0.4871  # roots are often round numbers, and one on a cut would be found from both sides
 
 # A box is a row of floats. Its first entries are these, then come the intervals, and then c, the counts of splits and K.
@@ -64,13 +66,13 @@ def duplicate(stack: Any, size: int, box: int) -> int:
 def start(stack: Any, size: int, pieces: Any, counts: Any, number: int) -> None:
     """Make one of the boxes that cover the domain, at the bottom of the stack.
 
-    `pieces` is (size, 3, 4): for each unknown, up to three rows (low, high, c, K[j,j]), of which `counts` are used.
+    `pieces` is (size, PIECES, 4): for each unknown, rows (low, high, c, K[j,j]), of which `counts` are used.
     """
     c, splits, k = _places(size, 0)
     for place in range(length(size)):
         stack[place] = 0.0
     for j in range(size):
-        row = 4 * (3 * j + number % counts[j])
+        row = 4 * (PIECES * j + number % counts[j])
         number //= counts[j]
         set_side(stack, 0, j, (pieces[row], pieces[row + 1]))
         stack[c + j], stack[splits + j], stack[k + j * size + j] = pieces[row + 2], 0.0, pieces[row + 3]
@@ -78,33 +80,29 @@ def start(stack: Any, size: int, pieces: Any, counts: Any, number: int) -> None:
 
 
 @compiled
-def load(stack: Any, size: int, box: int, forms: Asymptotics, first: int) -> bool:
-    """Write the form of each unknown in a box of coordinates w, from row `first` on. Say whether the box is bounded."""
+def load(stack: Any, size: int, box: int, forms: Asymptotics, first: int, beyond: float) -> bool:
+    """Write the form of each unknown in a box of coordinates w, from row `first` on. Say whether the box is bounded.
+
+    Each unbounded side is taken to start `beyond` times as far out as it does.
+    """
     c, _, k = _places(size, box)
     is_bounded = True
+    for i in range(size):
+        forms.weights[i] = 1.0
     for j in range(size):
         factor = (stack[c + j], stack[c + j])
         for i in range(size):
             w, power = side(stack, box, i), stack[k + j * size + i]
             is_bounded &= w[1] < INF
+            forms.weights[i] += 1e-3 * abs(power)
             forms.exponents[(first + j) * size + i] = 0.0 if w[1] < INF else power
-            w = w if w[1] < INF else (w[0], w[0])
+            w = w if w[1] < INF else (beyond * w[0], beyond * w[0])
             if power == 1 and factor == (1.0, 1.0):
                 factor = w
             elif power:
                 factor = intervals.multiply(factor, intervals.whole_power(w, int(power)))
         write(forms.factors, first + j, factor)
     return is_bounded
-
-
-@compiled
-def make_bounded(stack: Any, size: int, box: int, forms: Asymptotics, first: int) -> bool:
-    """Replace a box that `load` found bounded by the ranges of its unknowns. Say whether float64 can hold those."""
-    stack[box + IS_UNBOUNDED], fits = 0.0, True
-    for j in range(size):
-        set_side(stack, box, j, read(forms.factors, first + j))
-        fits &= intervals.is_bounded(side(stack, box, j))
-    return fits
 
 
 @compiled
@@ -129,40 +127,50 @@ def bisect(stack: Any, size: int, box: int, j: int) -> int:
 
 
 @compiled
-def split_unbounded(stack: Any, size: int, box: int, rivals: int, scales: Any) -> int:
-    """Split an unbounded top box, and return the new top, or -1 if it cannot be split.
+def next_side(stack: Any, size: int, box: int, is_unbounded: bool, scales: Any) -> int:
+    """Choose among a box's unbounded sides, or among its others, the one split least often. Return -1 for none."""
+    splits, chosen = _places(size, box)[1], -1
+    for j in range(size):
+        w = side(stack, box, j)
+        is_fit = w[1] == INF and w[0] < _FURTHEST if is_unbounded else w[1] < INF and can_split(w, scales[j])
+        if is_fit and stack[splits + j] < _MOST_SPLITS and (chosen < 0 or stack[splits + j] < stack[splits + chosen]):
+            chosen = j
+    return chosen
 
-    The sides take turns. Once each has had more turns than there have been blow-ups, `rivals` get a blow-up.
-    """
-    c, splits, k = _places(size, box)
-    j = -1
-    for i in range(size):
-        w = side(stack, box, i)
-        is_open = w[0] < _FURTHEST if w[1] == INF else can_split(w, scales[i])
-        if is_open and (j < 0 or stack[splits + i] < stack[splits + j]):
-            j = i
-    if j < 0 or stack[splits + j] > 40:
-        return -1
-    if rivals >= 0 and stack[splits + j] > stack[box + BLOW_UPS] - (size - 1) and stack[box + BLOW_UPS] < 4 * size:
-        a, b = rivals // size, rivals % size
-        for i in (a, b):  # both start at 1 from here on
-            for row in range(size):
-                stack[c + row] *= side(stack, box, i)[0] ** stack[k + row * size + i]
-                if not 1 / _FURTHEST < abs(stack[c + row]) < _FURTHEST:
-                    return -1
-            set_side(stack, box, i, (1.0, INF))
-        stack[box + BLOW_UPS] += 1
-        top = duplicate(stack, size, box)
-        for row in range(size):
-            stack[k + row * size + a] += stack[k + row * size + b]
-            stack[top - box + k + row * size + b] += stack[top - box + k + row * size + a]
-        return top
-    stack[splits + j] += 1
+
+@compiled
+def split_count(stack: Any, size: int, box: int, j: int) -> float:
+    """Say how often a side of an unbounded box has been split."""
+    return stack[_places(size, box)[1] + j]
+
+
+@compiled
+def split(stack: Any, size: int, box: int, j: int) -> int:
+    """Split a side of an unbounded top box, and return the new top. An unbounded side gives up its nearest stretch."""
+    stack[_places(size, box)[1] + j] += 1
     low, high = side(stack, box, j)
     if high < INF:
         return bisect(stack, size, box, j)
-    cut = low * (16.0 if low < 2.0**16 else 2.0**8 if low < 2.0**64 else 2.0**32)
+    cut = low * (8.0 if low < 2.0**30 else 2.0**8 if low < 2.0**64 else 2.0**32)
     top = duplicate(stack, size, box)
     set_side(stack, box, j, (cut, INF))
     set_side(stack, top, j, (low, cut))
+    return top
+
+
+@compiled
+def blow_up(stack: Any, size: int, box: int, a: int, b: int) -> int:
+    """Split the top box by which of two unbounded coordinates is the larger. Return the new top, or -1 on overflow."""
+    c, _, k = _places(size, box)
+    for i in (a, b):  # both start at 1 from here on
+        for j in range(size):
+            stack[c + j] *= side(stack, box, i)[0] ** stack[k + j * size + i]
+            if not 1 / _FURTHEST < abs(stack[c + j]) < _FURTHEST:
+                return -1
+        set_side(stack, box, i, (1.0, INF))
+    stack[box + BLOW_UPS] += 1
+    top = duplicate(stack, size, box)
+    for j in range(size):
+        stack[k + j * size + a] += stack[k + j * size + b]
+        stack[top - box + k + j * size + b] += stack[top - box + k + j * size + a]
     return top

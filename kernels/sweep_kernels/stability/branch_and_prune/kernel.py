@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -18,12 +19,13 @@ from sweep_kernels.stability.branch_and_prune.evaluation import (
     read,
     write,
 )
-from sweep_kernels.stability.branch_and_prune.intervals import INF, hull, is_bounded, magnitude
+from sweep_kernels.stability.branch_and_prune.intervals import INF, NAN, hull, is_bounded, magnitude, meet
 from sweep_kernels.stability.branch_and_prune.krawczyk import Matrices
 from sweep_kernels.stability.branch_and_prune.tape import Op
 
 _EMPTY, _ROOT, _SHRUNK, _OPEN = range(4)  # what became of a bounded box
 _MOST_UNRESOLVED = 24  # boxes too small to split, after which a point is given up: they may fill a continuum
+_FAR = 2.0**40
 _CONTRACTS, _SHRINKS = 0.6, 0.7  # the shares of a box's width below which its image promises a proof, or another round
 
 
@@ -40,7 +42,10 @@ def _examine(space: Workspace, matrices: Matrices, stack: Any, box: int) -> int:
     evaluate(space, NUMERATORS, True)
     if evaluation.fails_a_test(space, NUMERATORS):
         return _EMPTY
-    if not size:
+    is_exact = True  # a box that is one point, at which every equation is exactly 0, needs no Jacobian
+    for j in range(size):
+        is_exact &= read(space.x, j) == (0.0, 0.0) and read(space.ranges, space.equations[j]) == (0.0, 0.0)
+    if is_exact:
         return _ROOT
     if not krawczyk.apply(space, matrices, not was_clipped):
         return _OPEN
@@ -94,13 +99,30 @@ def _is_ruled_out(space: Workspace, forms: Asymptotics) -> bool:
 
 
 @compiled
-def _rivals(space: Workspace, forms: Asymptotics, turn: int) -> int:
-    """Return a pair of coordinates that vie within some test. The tests take turns."""
+def _split_unbounded(space: Workspace, forms: Asymptotics, stack: Any, box: int, scales: Any) -> int:
+    """Split an unbounded top box that could not be ruled out, and return the new top, or -1 if that is in vain.
+
+    If its far part can be ruled out, the box gives up its nearest stretch. Otherwise the leading terms themselves may
+    vanish, and it takes a blow-up, or narrower bounded sides, to tell them apart.
+    """
+    size, rivals = space.size, NO_RIVALS
+    far, near = boxes.next_side(stack, size, box, True, scales), boxes.next_side(stack, size, box, False, scales)
+    boxes.load(stack, size, box, forms, space.ends[NUMERATORS], _FAR)
+    if far >= 0 and _is_ruled_out(space, forms):
+        return boxes.split(stack, size, box, far)
+    turn = int(stack[box + boxes.BLOW_UPS]) // size  # the tests take turns
     for k in range(space.test_count):
-        pair = forms.rivals[space.tests[space.test_count - 1 - (turn + k) % space.test_count]]
-        if pair != NO_RIVALS:
-            return pair
-    return NO_RIVALS
+        pair = forms.rivals[space.tests[(turn + k) % space.test_count]]
+        rivals = pair if pair != NO_RIVALS else rivals
+    ranking = asymptotics.rivals_among_unknowns(space, forms)
+    if rivals != NO_RIVALS and ranking != NO_RIVALS:
+        rivals = ranking  # once the unknowns are ranked, so are all monomials of one degree
+    if rivals != NO_RIVALS and stack[box + boxes.BLOW_UPS] < 4 * size:
+        if near < 0 or boxes.split_count(stack, size, box, near) >= stack[box + boxes.BLOW_UPS] - size:
+            return boxes.blow_up(stack, size, box, rivals // size, rivals % size)
+    if near >= 0 and (far < 0 or boxes.split_count(stack, size, box, near) < 12 + boxes.split_count(stack, size, box, far)):
+        return boxes.split(stack, size, box, near)
+    return boxes.split(stack, size, box, far) if far >= 0 else -1
 
 
 @compiled
@@ -136,47 +158,83 @@ def _note(space: Workspace, matrices: Matrices, results: tuple, first: int, foun
 
 
 @compiled
-def _search(
-    space: Workspace, matrices: Matrices, forms: Asymptotics, memory: tuple, results: tuple, first: int
-) -> tuple[int, bool, int]:
-    """Search the whole domain of one point. Return the count of entries, whether that is all, and the boxes used."""
-    stack, depth, pieces, counts, scales, most_boxes = memory
+def _confine(space: Workspace, forms: Asymptotics, memory: tuple, most_boxes: int) -> tuple[bool, int]:
+    """Rule out the far parts of the box at the bottom of the stack, and gather the hull of the rest in `bounds`.
+
+    Return whether all far parts could be ruled out, and how many boxes that took.
+    """
+    stack, depth, bounds, scales = memory
     size, length, rows = space.size, boxes.length(space.size), space.ends[NUMERATORS]
-    found, unresolved, used, starts = 0, 0, 0, 1
+    box, used, unresolved = 0, 0, 0
     for j in range(size):
-        starts *= counts[j]
-    for number in range(starts):
-        boxes.start(stack, size, pieces, counts, number)
-        box = 0
-        while box >= 0:
-            if used >= most_boxes or unresolved > _MOST_UNRESOLVED or found > results[2]:
-                return found, False, used
-            used, top, has_room = used + 1, -1, box < (depth - 1) * length
-            if stack[box + boxes.IS_UNBOUNDED] and not boxes.load(stack, size, box, forms, rows):
-                if _is_ruled_out(space, forms):
-                    box -= length
-                    continue
-                if has_room:
-                    top = boxes.split_unbounded(stack, size, box, _rivals(space, forms, used), scales)
-            elif not stack[box + boxes.IS_UNBOUNDED] or boxes.make_bounded(stack, size, box, forms, rows):
-                outcome = _examine(space, matrices, stack, box)
-                if outcome == _ROOT:
-                    found = _note(space, matrices, results, first, found, True)
-                if outcome != _OPEN:
-                    box -= 0 if outcome == _SHRUNK else length
-                    continue
-                j = _side_to_split(size, matrices, stack, box, scales)
-                if j >= 0 and has_room:
-                    top = boxes.bisect(stack, size, box, j)
-                else:
-                    for j in range(size):
-                        write(matrices.box, j, boxes.side(stack, box, j))
-                    found = _note(space, matrices, results, first, found, False)
+        write(bounds, j, (NAN, NAN))
+    while box >= 0 and used < most_boxes and unresolved <= _MOST_UNRESOLVED:
+        used += 1
+        if boxes.load(stack, size, box, forms, rows, 1.0):
+            for j in range(size):
+                unresolved += not is_bounded(read(forms.factors, rows + j))  # it is beyond float64
+                write(bounds, j, meet(hull(read(bounds, j), read(forms.factors, rows + j)), (-1e300, 1e300)))
+            box -= length
+        elif _is_ruled_out(space, forms):
+            box -= length
+        else:
+            top = _split_unbounded(space, forms, stack, box, scales) if box < (depth - 1) * length else -1
             unresolved += top < 0
             box = top if top >= 0 else box - length
+    return box < 0 and unresolved == 0, used
+
+
+@compiled
+def _prune(
+    space: Workspace, matrices: Matrices, memory: tuple, results: tuple, first: int, found: int, most_boxes: int
+) -> tuple[int, bool, int]:
+    """Search the bounded box `bounds`. Return the new count of entries, whether all was settled, and the boxes used."""
+    stack, depth, bounds, scales = memory
+    size, length = space.size, boxes.length(space.size)
+    box, used, unresolved = 0, 0, 0
+    stack[boxes.IS_UNBOUNDED] = 0.0
+    for j in range(size):
+        boxes.set_side(stack, box, j, read(bounds, j))
+        if math.isnan(bounds[2 * j]):
+            return found, True, 0
+    while box >= 0 and used < most_boxes and unresolved <= _MOST_UNRESOLVED and found <= results[2]:
+        used += 1
+        outcome = _examine(space, matrices, stack, box)
+        if outcome == _ROOT:
+            found = _note(space, matrices, results, first, found, True)
+        elif outcome == _OPEN:
+            j = _side_to_split(size, matrices, stack, box, scales)
+            if j >= 0 and box < (depth - 1) * length:
+                box = boxes.bisect(stack, size, box, j)
+                continue
+            for j in range(size):
+                write(matrices.box, j, boxes.side(stack, box, j))
+            found, unresolved = _note(space, matrices, results, first, found, False), unresolved + 1
+        box -= 0 if outcome == _SHRUNK else length
+    return found, box < 0 and unresolved == 0, used
+
+
+@compiled
+def _search(
+    space: Workspace, matrices: Matrices, forms: Asymptotics, memory: tuple, cover: tuple, results: tuple, first: int
+) -> tuple[int, bool, int]:
+    """Search the whole domain of one point. Return the count of entries, whether that is all, and the boxes used.
+
+    Each box of the cover may take a share of the boxes that are left, so that one which is hard hides no other's roots.
+    """
+    pieces, counts, most_boxes = cover
+    found, is_complete, used, starts = 0, True, 0, 1
+    for j in range(space.size):
+        starts *= counts[j]
+    for number in range(starts):
+        boxes.start(memory[0], space.size, pieces, counts, number)
+        share = (most_boxes - used) // (1 if number == starts - 1 else 2 if is_complete else starts - number)
+        is_confined, outer = _confine(space, forms, memory, share // 2 + 1)
+        found, is_settled, inner = _prune(space, matrices, memory, results, first, found, share - outer + 1)
+        is_complete, used = is_complete and is_confined and is_settled, used + outer + inner
     for place in range(first, first + min(found, results[2])):
-        unresolved += not results[4][place]
-    return found, unresolved == 0 and found <= results[2], used
+        is_complete &= results[4][place] != 0
+    return found, is_complete and found <= results[2], used
 
 
 def build() -> Callable[..., None]:
@@ -206,11 +264,13 @@ def build() -> Callable[..., None]:
         factors: Floats,
         exponents: Floats,
         rivals: Ints,
+        weights: Floats,
         slopes: Floats,
         augmented: Floats,
         box: Floats,
         image: Floats,
         stack: Floats,
+        bounds: Floats,
         depth: int,
         places: int,
         roots: Floats,
@@ -220,8 +280,8 @@ def build() -> Callable[..., None]:
         used: Ints,
     ) -> None:
         space = Workspace(size, operations, ends, equations, jacobian, tests, test_count, traits, ranges, x)
-        matrices, forms = Matrices(slopes, augmented, box, image), Asymptotics(factors, exponents, rivals)
-        memory, results = (stack, depth, pieces, counts, scales, most_boxes), (states, state_count, places, roots, proven, free)
+        matrices, forms = Matrices(slopes, augmented, box, image), Asymptotics(factors, exponents, rivals, weights)
+        memory, results = (stack, depth, bounds, scales), (states, state_count, places, roots, proven, free)
         for point in range(count):
             for row in range(ends[CONSTANTS]):
                 if operations[4 * row] == Op.INPUT:
@@ -230,6 +290,6 @@ def build() -> Callable[..., None]:
             for row in range(ends[CONSTANTS]):
                 asymptotics.as_plain(forms, size, row, read(ranges, row))
                 rivals[row] = NO_RIVALS
-            found[point], complete[point], used[point] = _search(space, matrices, forms, memory, results, point * places)
+            found[point], complete[point], used[point] = _search(space, matrices, forms, memory, (pieces, counts, most_boxes), results, point * places)
 
     return enclose

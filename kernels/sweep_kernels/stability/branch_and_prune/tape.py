@@ -41,6 +41,8 @@ class Op(IntEnum):
 MONOTONE = (*(name for name, f in FUNCTIONS.items() if f.increases_on and f.derivative), "exprel", "exprel_slope")
 EXP = MONOTONE.index("exp")
 
+PIECES = 5  # the most into which an unknown's range is cut at the start
+
 # The columns of `traits`.
 DOMAIN, IS_EVEN, UNDERFLOWS, ERROR = range(TRAIT_COUNT := 4)
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from sweep.analyses.stability import faces
 from sweep.analyses.stability.proof import equations, recording
-from sweep.analyses.stability.proof.elimination import ANY_SIGN, NONZERO, Eliminator, Signs
+from sweep.analyses.stability.proof.elimination import ANY_SIGN, NONZERO, POSITIVE, Eliminator, Signs
 from sweep.analyses.stability.proof.graph import Graph, Node, TooLarge, pairs, reachable
 from sweep.model.geometry import Geometry
 from sweep.model.language import symbolic as sym
@@ -26,7 +26,7 @@ from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.scope import ARRAY_BALLS
 from sweep.model.numeric.shape import Shape
 from sweep_kernels.arithmetic.ball import EPSILON, Ball
-from sweep_kernels.stability.branch_and_prune import Domain, enclose
+from sweep_kernels.stability.branch_and_prune import Domain, Enclosures, enclose
 from sweep_kernels.stability.branch_and_prune.tape import Tape
 
 MOST_STATES, MOST_UNKNOWNS = 40, 6  # on a face, before and after elimination
@@ -66,6 +66,7 @@ class _Reduction(NamedTuple):
     assumed: dict[Node, Signs]
     tape: Tape | None  # None if the face is beyond the limits
     keys: list[Hashable]
+    is_positive: np.ndarray  # for each state, whether no root has it at 0 or below
 
 
 @lru_cache(maxsize=4096)
@@ -84,27 +85,44 @@ class Prover:
         self._reductions: list[_Reduction] = []
         self._lock = threading.Lock()
 
+    @np.errstate(all="ignore")
     def search(self, batch: Batch, places: int, work: int, stop: np.ndarray) -> Roots:
         """Enclose up to `places` roots at each point, with about `work` interval operations for each at most."""
         size = batch.shape.count
         complete, overflows = np.zeros(batch.count, bool), np.zeros(batch.count, bool)
         parts = [(np.zeros(0, int), np.zeros((0, size, 2)), np.zeros(0, bool))]
         step = max(1, _NUMBERS_AT_A_TIME // (places * size))
-        for (_, tape, keys), group in self._by_reduction(batch) if self.present.sum() <= MOST_STATES else ():
+        for (_, tape, keys, is_positive), group in self._by_reduction(batch) if self.present.sum() <= MOST_STATES else ():
             for points in (group[start : start + step] for start in range(0, len(group), step)) if tape else ():
                 assert tape is not None
                 inputs = self._inputs(batch.take(points), keys)
                 is_sound = ~np.isnan(inputs).any(axis=(1, 2))
-                points, free, scales = points[is_sound], tape.free, np.array(self.problem.scales)
-                domain = Domain(self.low[free], self.high[free], self.is_positive[free], scales[free])
-                most_boxes = max(1, work // (len(tape.operations) - tape.ends[0] + len(free) ** 3 + 10))
-                found = enclose(tape, inputs[is_sound], domain, places, int(most_boxes), stop)
+                points, found = points[is_sound], self._enclose(tape, inputs[is_sound], is_positive, places, work, stop)
                 complete[points], overflows[points] = found.complete, found.found > places
                 owners, columns = np.nonzero(np.arange(places) < found.found[:, None])
                 parts.append((points[owners], found.roots[owners, columns], found.proven[owners, columns]))
         owners, ends, proven = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         order = np.argsort(owners, kind="stable")
         return Roots(owners[order], ends[order, :, 0], ends[order, :, 1], proven[order], complete, overflows)
+
+    def _enclose(
+        self, tape: Tape, inputs: np.ndarray, is_positive: np.ndarray, places: int, work: int, stop: np.ndarray
+    ) -> Enclosures:
+        """Run the kernel. Where it leaves boxes open, try again with the zero of each unknown set apart.
+
+        That settles a root at the origin which is multiple, or has no Jacobian, as that of x^0.3 - x.
+        """
+        free, scales = tape.free, np.array(self.problem.scales)
+        domain = Domain(self.low[free], self.high[free], is_positive[free], np.zeros(len(free), bool), scales[free])
+        most_boxes = max(1, work // (len(tape.operations) - int(tape.ends[0]) + len(free) ** 3 + 10))
+        found = enclose(tape, inputs, domain, places, most_boxes, stop)
+        has_zero = (domain.low <= 0) & (domain.high >= 0) & ~domain.is_positive
+        again = np.flatnonzero(~found.complete & (found.used < most_boxes // 4) & (found.found <= places))
+        if len(again) and has_zero.any() and len(free) <= 3:
+            second = enclose(tape, inputs[again], domain._replace(parts_at_zero=has_zero), places, most_boxes, stop)
+            for array, values in zip(found, second, strict=True):
+                array[again[second.complete]] = values[second.complete]
+        return found
 
     def _by_reduction(self, batch: Batch) -> Iterator[tuple[_Reduction, np.ndarray]]:
         """Group the points by the reduction that suits them, and make those that are missing.
@@ -145,11 +163,12 @@ class Prover:
         try:
             face = equations.on_face(graph, shape, self.present, geometry.totals(shape), poles)
             system = Eliminator(graph, state_signs, constant_signs).reduce(face)
+            is_positive = np.array([state_signs.get(k) == POSITIVE for k in range(shape.count)])
             if len(system.unknowns) <= MOST_UNKNOWNS:
-                return _Reduction(assumed, *recording.record(graph, system, self.low, self.high))
+                return _Reduction(assumed, *recording.record(graph, system, self.low, self.high), is_positive)
         except (TooLarge, ArithmeticError, RecursionError):
             pass
-        return _Reduction(assumed, None, [])
+        return _Reduction(assumed, None, [], self.is_positive)
 
     def _inputs(self, batch: Batch, keys: list[Hashable]) -> np.ndarray:
         """Evaluate a tape's inputs as intervals, (points, inputs, low and high). One that is not finite is NaN."""
