@@ -23,7 +23,7 @@ from toy_job import files_of
 MODEL = Model.builtin("predator_prey")  # at rest where x = C/D and y = A/B, with B = 0.5
 VALUES = {"A": [1, 0.25, 3], "C": [2, 2, 0.5]}
 SITES = ["007", "=1+1", r"$\frac$ Öst"]
-TABLE = {"site": SITES, **VALUES, "VectorField note": ["", "a;@b", "-33.9"]}
+TABLE = {"site": SITES, **VALUES, "Field note": ["", "a;@b", "-33.9"]}
 STORES = Path(__file__).parents[1] / "stores"
 
 
@@ -40,7 +40,7 @@ def _close_figures():
 
 def test_labels_are_coordinates_beside_their_results(ds):
     assert (ds.site.dims, ds.site.values.tolist()) == (("sample",), SITES)
-    assert ds.Field_note.attrs["long_name"] == "VectorField note"
+    assert ds.Field_note.attrs["long_name"] == "Field note"
     point = ds.set_xindex("site").sel(site="=1+1")
     assert point.position.sel(equilibrium="interior", state="y") == 0.5
     assert model_of(point).parameters["A"] == 0.25
@@ -155,7 +155,7 @@ def test_a_store_keeps_and_repairs_its_labels(ds, tmp_path):
     whole = files_of(store)
     for lost in ("site/c.0", "regime/c.0"):
         (store / lost).unlink()
-    sweep.run(MODEL, samples={"VectorField note": [], **TABLE}, store=store)
+    sweep.run(MODEL, samples={"Field note": [], **TABLE}, store=store)
     assert files_of(store) == whole
     assert sweep.open(store).site.values.tolist() == SITES
     with pytest.raises(InputError, match="different study"):
@@ -187,7 +187,7 @@ def test_exported_labels_are_text(tmp_path):
     export(stored, tmp_path / "map.nc")
     with xr.open_dataset(tmp_path / "map.nc", engine="h5netcdf") as back:
         assert back.coords["site"].values.tolist() == SITES
-        assert back.coords["Field_note"].values.tolist() == TABLE["VectorField note"]
+        assert back.coords["Field_note"].values.tolist() == TABLE["Field note"]
 
 
 def title(ax):
@@ -201,7 +201,7 @@ def test_labels_are_no_axes(ds):
     assert sweep.plot(sweep.run(MODEL, samples={"A": [1, 2], "rank": ["x", "y"]})).get_xlabel() == "A"
 
 
-@pytest.mark.parametrize("at", [{"sample": 2}, {"site": SITES[2]}, {"VectorField note": "-33.9"}])
+@pytest.mark.parametrize("at", [{"sample": 2}, {"site": SITES[2]}, {"Field note": "-33.9"}])
 def test_a_selected_sample_is_named(ds, at):
     text = title(sweep.plot(ds, "phase", at=at))
     assert f"site = {SITES[2]}" in text

@@ -44,7 +44,7 @@ def test_drawn_samples_follow_the_grid_and_ignore_chunks(method, tmp_path):
 @pytest.mark.parametrize("form", ["dict", "frame", "file", "path"])
 def test_a_table_gives_a_sample_a_row(form, tmp_path):
     table, path = {"A": [1, 0.25, 3], "C": np.array([2, 2, 0.5])}, tmp_path / "sets.csv"
-    path.write_text("VectorField data\nA; C\n1;2\n\n0,25;2\n3;0,5\n", encoding="utf-16")
+    path.write_text("Field data\nA; C\n1;2\n\n0,25;2\n3;0,5\n", encoding="utf-16")
     samples = {"dict": table, "frame": pd.DataFrame(table, index=[7, 3, 5]), "file": {"file": str(path)}, "path": path}
     ds = sweep.run(MODEL, analyses=POSITION, samples=samples[form])
     assert (ds.A.values.tolist(), ds.C.values.tolist()) == ([1, 0.25, 3], [2, 2, 0.5])

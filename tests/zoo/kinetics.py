@@ -107,7 +107,7 @@ ENTRIES = [
     ),
     Entry(
         "oregonator",
-        "VectorField and Noyes 1974; mol/L, seconds",
+        "Field and Noyes 1974; mol/L, seconds",
         """
         X' = k1*A*Y - k2*X*Y + k3*A*X - 2*k4*X^2
         Y' = -k1*A*Y - k2*X*Y + f*k5*Z

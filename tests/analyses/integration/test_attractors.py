@@ -54,7 +54,7 @@ def test_a_period_spans_all_its_loops(c, loops):
     np.testing.assert_allclose(np.sort(ds.peaks.sel(state="x")[-loops:]), np.sort(heights[-loops:]), rtol=1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:.*a cycle that repels")  # chaos may linger beside an unstable cycle
+@pytest.mark.filterwarnings("ignore:.*a cycle that seems to repel")  # chaos may linger beside an unstable cycle
 def test_the_onset_of_chaos_is_no_torus():
     labels = set(words(long_run(ROSSLER, {"c": np.linspace(8.4, 9, 1500)}, t_end=1000).attractor))
     assert labels - {"undecided"} == {"cycle", "transient", "chaos"}

@@ -139,7 +139,7 @@ STUCK = Model("x' = s*x*(1 - x)\ns' = (-1 - s)/50", initial=[0.5, 10])
 
 def test_a_run_that_is_stuck_on_a_saddle_is_not_passed_off_as_fact():
     settings = {"t_end": 3000, "method": "rosenbrock"}
-    with pytest.warns(UserWarning, match="At 1 of 2 points, such as s = 10, the run settled on .* repels"):
+    with pytest.warns(UserWarning, match="At 1 of 2 points, such as s = 10, the run settled on .* repel"):
         ds = integrate(STUCK, {"s": [-1, 10]}, record=LONG_RUN, **settings)
     assert words(ds.attractor) == ["equilibrium", "undecided"] and ds.survivors[1].isnull().all()
     with pytest.warns(UserWarning, match="such as s = 10, the run ends next to an equilibrium that repels"):

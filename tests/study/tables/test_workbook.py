@@ -48,7 +48,7 @@ def test_numbers_and_labels_of_every_type(save):
         book.active["C5"].number_format = "0%"
         book.active.merge_cells("F5:F7")
 
-    rows = [["VectorField sets, 2024"], [2024], [], [None, "id", "a", " b ", "date", "site", "note"]]
+    rows = [["Field sets, 2024"], [2024], [], [None, "id", "a", " b ", "date", "site", "note"]]
     rows += [[None, 7, 1.125, "0,5", datetime.date(2024, 3, 1), "north", True], []]
     rows += [[None, "008", 1e-300, " −2 ", datetime.datetime(2024, 3, 1, 9, 30), None, 2.5], ["# the end"]]
     listed = listed_samples(save(rows, change))
