@@ -92,3 +92,4 @@ class Event(IntEnum):
     FOLD = 2
     BRANCH = 3
     HOPF = 4
+    BORDER_COLLISION = 5  # an equilibrium changes its stability, or ends, on a kink or a jump of the equations

@@ -85,4 +85,10 @@ class Axis:
             axis.set_minor_formatter(NullFormatter())
         elif not self.is_log:
             is_whole = len(distinct) > 2 and bool((distinct == distinct.round()).all())
-            axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=is_whole))
+            # Matplotlib's automatic count assumes labels of about four characters.
+            digits = max(
+                len(f"{tick:.10g}") for tick in MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(*distinct[[0, -1]])
+            )
+            axis.set_major_locator(
+                MaxNLocator(4 if which == "x" and digits > 5 else "auto", steps=[1, 2, 5, 10], integer=is_whole)
+            )

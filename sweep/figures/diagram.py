@@ -9,11 +9,11 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from sweep.figures import colours, events, linking
+from sweep.figures import colours, events, linking, refinement
 from sweep.figures.axis import Axis
 from sweep.figures.layout import Picture
 from sweep.figures.lines import paint_gaps
-from sweep.figures.records import is_numbered, labels_of, values_of
+from sweep.figures.records import by_state, is_numbered, labels_of, values_of
 from sweep.figures.scales import flat_limits
 from sweep.figures.shading import has, search_notes
 from sweep.figures.view import load
@@ -43,6 +43,9 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
     view = view.trimmed(xr.DataArray(True), _MOST_STATES)
     sliced = [dim for dim in view.split if dim != "state"]
 
+    fine: dict[tuple, xr.Dataset] = {}  # the branches of each slice, which its states' panels share
+    turns = by_state(ds, "turns")
+
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         x, state = Axis.of(data, along), labels_of(data, "state")[0]
         whole, j = (
@@ -52,9 +55,13 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
         x.apply(ax, "x")
         ax.set_ylabel(state, parse_math=False)
         types, at, where = _events(whole, x)
-        entries = _paint_branches(ax, whole, along, j, at, where) if "position" in data else []
+        if (key := tuple(data[dim].item() for dim in sliced)) not in fine:
+            fine[key] = refinement.with_fine_branches(ds, whole, along, at) if has_events else whole
+        entries = (
+            _paint_branches(ax, fine[key], along, j, at, where, "maximum" in data) if "position" in fine[key] else []
+        )
         if "minimum" in data and "maximum" in data:
-            entries += _paint_ranges(ax, whole, along, j)
+            entries += _paint_ranges(ax, whole, along, j, turns is not None and bool(turns[j]))
         for event_type in np.unique(types):
             entries += ax.plot(
                 at[types == event_type], where[types == event_type, j], clip_on=False, **events.marker_style(event_type)
@@ -124,7 +131,9 @@ def _stability(data: xr.Dataset, along: str) -> np.ndarray:
     return np.select([stable, unstable, is_("kind", "center")], [_STABLE, _UNSTABLE, _CENTER], _NEITHER)
 
 
-def _paint_branches(ax: Axes, data: xr.Dataset, along: str, j: int, at: np.ndarray, where: np.ndarray) -> list[Artist]:
+def _paint_branches(
+    ax: Axes, data: xr.Dataset, along: str, j: int, at: np.ndarray, where: np.ndarray, has_ranges: bool
+) -> list[Artist]:
     """Draw state `j` of each branch of equilibria, styled by stability, and return the legend's entries.
 
     The bifurcations have the parameter values `at` and the positions `where`, of shape (event, state). Each is inserted
@@ -151,7 +160,8 @@ def _paint_branches(ax: Axes, data: xr.Dataset, along: str, j: int, at: np.ndarr
                 (line,) = ax.plot(run_x, run_y, marker="." if len(run_x) == 1 else "", **_STYLES[style])
                 if style not in entries or len(run_x) > 1:
                     entries[style] = line
-    _limit_height(ax, position[..., j], np.r_[where[:, j], position[..., j][styles == _STABLE]], data)
+    if not has_ranges:
+        _limit_height(ax, position[..., j], np.r_[where[:, j], position[..., j][styles == _STABLE]])
     return [entries[style] for style in sorted(entries)]
 
 
@@ -178,13 +188,13 @@ def _events_on(
     return met
 
 
-def _limit_height(ax: Axes, values: np.ndarray, essential: np.ndarray, data: xr.Dataset) -> None:
+def _limit_height(ax: Axes, values: np.ndarray, essential: np.ndarray) -> None:
     """Limit the vertical range, so that an unstable branch that runs off to infinity does not flatten the rest.
 
     The `essential` values always stay in view.
     """
     finite, essential = values[np.isfinite(values)], essential[np.isfinite(essential)]
-    if not finite.size or "maximum" in data:
+    if not finite.size:
         return
     usual = np.r_[np.quantile(finite, [0.05, 0.95]), essential]
     if (height := np.ptp(usual)) > 0 and np.ptp(finite) > 5 * height:
@@ -192,7 +202,7 @@ def _limit_height(ax: Axes, values: np.ndarray, essential: np.ndarray, data: xr.
         ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
 
 
-def _paint_ranges(ax: Axes, data: xr.Dataset, along: str, j: int) -> list[Artist]:
+def _paint_ranges(ax: Axes, data: xr.Dataset, along: str, j: int, is_angle: bool) -> list[Artist]:
     """Draw the minimum and maximum of state `j` where a run does not come to rest, and mark the missing runs.
 
     They are drawn as dots, because neighbouring runs can reach different attractors. Return the legend's entries.
@@ -211,6 +221,10 @@ def _paint_ranges(ax: Axes, data: xr.Dataset, along: str, j: int) -> list[Artist
     else:
         size = np.fmax.reduce(np.fmax(abs(low), abs(high)), axis=0)
         cases = [((high - low > _STILL * size).any(1), "minimum and maximum of the run", colours.TEAL)]
+    if is_angle:  # its records are not wrapped, and a rotation covers just one turn
+        is_turning = high[:, j] - low[:, j] >= 2 * np.pi
+        shift = 2 * np.pi * np.round((low + high) / (4 * np.pi))
+        low, high = (np.where(is_turning[:, None], end * np.pi, y - shift) for end, y in ((-1, low), (1, high)))
     entries: list[Artist] = []
     for shown, words, colour in cases:
         if shown.any():

@@ -31,8 +31,9 @@ TYPES = (
     EventType("Hopf", "o", colours.GREY, (0, (1, 1.3)), 1.8),
     EventType("supercritical Hopf", "o", colours.BLACK, "solid", 2.2),
     EventType("subcritical Hopf", "o", "white", (0, (3, 1.5)), 2.2),
+    EventType("border collision", "^", "white", (0, (1, 3)), 1.4),
 )
-FOLD, BRANCH, HOPF, SUPERCRITICAL, SUBCRITICAL = range(len(TYPES))
+FOLD, BRANCH, HOPF, SUPERCRITICAL, SUBCRITICAL, BORDER_COLLISION = range(len(TYPES))
 
 
 def searched_dim(ds: xr.Dataset) -> str | None:
@@ -50,7 +51,8 @@ def types_of(data: xr.Dataset, *dims: str) -> np.ndarray:
     fold, branch, hopf = (values_of(has(data["bifurcation_kind"], word), *dims) for word in ("fold", "branch", "hopf"))
     coefficient = values_of(data["first_lyapunov"], *dims) if "first_lyapunov" in data else np.nan
     cases = [fold, branch, hopf & (coefficient < 0), hopf & (coefficient > 0), hopf]
-    return np.select(cases, [FOLD, BRANCH, SUPERCRITICAL, SUBCRITICAL, HOPF], -1)
+    cases.append(values_of(has(data["bifurcation_kind"], "border_collision"), *dims))
+    return np.select(cases, [FOLD, BRANCH, SUPERCRITICAL, SUBCRITICAL, HOPF, BORDER_COLLISION], -1)
 
 
 def marker_style(event_type: int) -> dict[str, Any]:

@@ -19,6 +19,7 @@ MARKS = 5  # the ends of the window's quarters
 MARK_SCALARS, MARK_VECTORS = ("time", "stretching", "obliqueness"), ("level", "least", "most")
 RETURN_SCALARS = (
     *("returns", "period", "earlier_period", "return_time", "first_move", "last_move", "separation"),
+    "alternations",
     *("first_return_time", "first_return_stretching", "return_stretching"),
     *("steps", "crossings", "irregular_gaps", "weighted_stretching", "skewed_stretching", "weighted_time"),
 )

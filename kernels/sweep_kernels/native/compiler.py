@@ -60,7 +60,9 @@ def compiled(function: Callable[..., Any]) -> Any:
 
         def lower(context: Any, builder: Any, call: Any, values: list[Any]) -> Any:
             _callees.setdefault(context.active_code_library, []).append(version.library)
-            return context.call_internal(builder, version.fndesc, version.signature, cgutils.unpack_tuple(builder, values[0]))
+            return context.call_internal(
+                builder, version.fndesc, version.signature, cgutils.unpack_tuple(builder, values[0])
+            )
 
         return version.signature.return_type(types.StarArgTuple.from_types(arguments)), lower
 
@@ -76,7 +78,9 @@ def _translate(function: Callable[..., Any], arguments: tuple[types.Type, ...], 
     target.options.parse_as_flags(flags, _FLAGS)
     flags.no_compile, flags.no_cpython_wrapper, flags.no_cfunc_wrapper = True, True, result is None
     with global_compiler_lock:
-        return compile_extra(target.typing_context, target.target_context, function, arguments, result, flags, locals={})
+        return compile_extra(
+            target.typing_context, target.target_context, function, arguments, result, flags, locals={}
+        )
 
 
 def _lower(function: Callable[..., None], arguments: tuple[types.Type, ...]) -> tuple[str, llvm.ModuleRef]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from sweep.analyses.continuation import nonsmooth
 from sweep.analyses.continuation.branches import continue_branches
 from sweep.analyses.continuation.events import Events, distinct, is_near
 from sweep.analyses.continuation.location import locate_bifurcations
@@ -26,7 +27,7 @@ def find_bifurcations(problem: ContinuationProblem, scan: ParameterScan, stop: n
 
     Each round continues branches and locates their bifurcations. The first starts from the scan, and each later one
     from the branch points that the round before found. A line is `FAILED` if an event may have been lost on it: a
-    branch failed away from branch points and from the ends of the axis, or the rounds ran out.
+    branch failed away from branch points, kinks and the ends of the axis, or the rounds ran out.
     """
     starts, outcome = scan.starting_points(), scan.search.copy()
     failures = take(ScaledPoints(starts.line, starts.z, starts.typical), slice(0))
@@ -50,7 +51,15 @@ def find_bifurcations(problem: ContinuationProblem, scan: ParameterScan, stop: n
         starts = scan.switch_branches(branch_points.points, is_new) if is_new.any() else take(starts, slice(0))
     matters = _is_inside(problem, failures, _NEAR_AN_END * failures.scale[:, -1])
     matters &= ~is_near(failures, branch_points, *_NEAR_A_BRANCH_POINT)
-    outcome[failures.line[matters]] = outcome[starts.line] = Search.FAILED
+    failures = take(failures, matters)
+    is_kink = nonsmooth.is_on_a_kink(problem, failures)
+    if len(lines := np.unique(failures.line[is_kink])):
+        found, unexplained = nonsmooth.border_collisions(scan, lines, events)
+        events, outcome[unexplained] = (
+            distinct(join(events, take(found, _is_inside(problem, found.points, np.zeros(1))))),
+            Search.FAILED,
+        )
+    outcome[failures.line[~is_kink]] = outcome[starts.line] = Search.FAILED
     return events, outcome
 
 

@@ -66,14 +66,14 @@ class ParameterScan:
     def __init__(self, finder: Finder, problem: ContinuationProblem, nodes: np.ndarray, stop: np.ndarray) -> None:
         self.finder, self.problem, self.nodes, self.stop = finder, problem, nodes, stop
         count, shape = problem.batch.count, problem.batch.shape
-        self.found, search = self._equilibria(np.repeat(np.arange(count), len(nodes)), np.tile(nodes, count))
+        self.found, search = self.equilibria(np.repeat(np.arange(count), len(nodes)), np.tile(nodes, count))
         self.search = np.maximum(search.reshape(count, -1)[:, 1:-1].max(axis=1), Search.HEURISTIC)
         self.typical = _typical_sizes(
             self.found.position.reshape(count, len(nodes), -1, shape.count), finder.scales(shape)
         )
         self.cells = np.gradient(nodes)
 
-    def _equilibria(self, line: np.ndarray, value: np.ndarray) -> tuple[LabelledEquilibria, np.ndarray]:
+    def equilibria(self, line: np.ndarray, value: np.ndarray) -> tuple[LabelledEquilibria, np.ndarray]:
         """Find the equilibria and the `Search` code for each pair of a line and a value of the parameter.
 
         Equilibria on a continuum get the position NaN, since they form no curve that could be continued.
@@ -101,8 +101,7 @@ class ParameterScan:
         stretch of its own if the number of equilibria, or of their unstable directions, differs between its ends.
         """
         length, found = len(self.nodes), self.found
-        census = np.sort(np.where(found.kind == Kind.ABSENT, -9, found.directions), axis=1)
-        changes = np.asarray(np.diff(census.reshape(-1, length, census.shape[1]), axis=1).any(axis=2))
+        changes = np.asarray(np.diff(census(found).reshape(-1, length, found.kind.shape[1]), axis=1).any(axis=2))
         kept = np.zeros((self.problem.batch.count, length), bool)
         kept[:, :: max(1, length // _STRETCHES)] = kept[:, -1] = True
         kept[:, 1:] |= changes
@@ -131,7 +130,7 @@ class ParameterScan:
         offset = _SWITCH_OFFSET * np.maximum(cell, scale[:, -1])
         is_short = (room < 2.5 * offset) & (room > 1e-6 * offset)  # the next branch point is near, but not tied
         value, cell = z[:, -1] + side * np.where(is_short, 0.4 * room, offset), np.where(is_short, 2 * room, cell)
-        position = self._equilibria(line, value)[0].position
+        position = self.equilibria(line, value)[0].position
         distance = (abs(position - z[:, None, :-1]) / scale[:, None, :-1]).max(axis=2)
         nearest = np.take_along_axis(
             position, distance.argsort(axis=1, kind="stable")[:, :_MOST_SWITCHED, None], axis=1
@@ -139,6 +138,11 @@ class ParameterScan:
         return self._starts(
             line, value, value + side * cell, np.column_stack([self.typical[line, after], cell]), nearest
         )
+
+
+def census(found: LabelledEquilibria) -> np.ndarray:
+    """Sum up each point's list of equilibria by their numbers of unstable directions, sorted, with -9 for no entry."""
+    return np.sort(np.where(found.kind == Kind.ABSENT, -9, found.directions), axis=1)
 
 
 def _typical_sizes(position: np.ndarray, fallback: np.ndarray) -> np.ndarray:

@@ -180,6 +180,7 @@ def _is_cycle(e: Evidence, dying: np.ndarray) -> np.ndarray:
     # A slow approach from alternate sides must not pass for a doubled period.
     closing = (e.last_move <= 0.5 * e.first_move) & (still_to_go <= np.minimum(_SETTLED, 0.05 * e.separation))
     levels_repeat = (~e.is_alive | dying | (abs(e.drift) <= 10 * _SETTLED)).all(axis=0)
+    repeats &= e.alternations < 3  # the true period may be twice as long, with loops too close to tell from noise
     return repeats & to_the_end & ((e.last_move == 0) | closing) & levels_repeat & _moves(e, dying)
 
 

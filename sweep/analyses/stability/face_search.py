@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ FEW_ROOTS = 2
 _SPARE_PLACES = 16  # for roots outside the box
 _SAME_SINGULAR = 1e-4  # a multiple root is known only to a root of the rounding error
 _FLOOR = 1e-8  # of a state's scale, as in the search
+_DIED_OUT = 1e-9  # of a state's scale. One that decays only as 1/t has come down to this
 _AGREES = 1e-7  # relative: how far verification may move a root that is already enclosed
 _MOST_AXES = 8  # along which a singular root is nudged, to see whether it lies on a continuum
 _DROWNED = 1e-3  # a residual means nothing if its rounding error is above this share of its ordinary size
@@ -58,7 +60,9 @@ class SearchPlan(NamedTuple):
     edges: Sequence[Expr]  # where these are zero, the equations' domain ends
     slot_for_each_face: bool  # as in a Lotka-Volterra model, where a face has one equilibrium at most
     provers: Sequence[Prover | None]  # for each face, unless no proof is to be tried there
-    work: int  # how many interval operations a prover may spend on one point
+    work: Sequence[int]  # for each face, how many interval operations its prover may spend on one point
+    settle: Callable[[Batch, np.ndarray], np.ndarray]  # where the initial states lead, (points, states), or NaN
+    seeds: np.ndarray  # further starts for Newton's method, (starts, states)
 
 
 class Outcome(NamedTuple):
@@ -105,6 +109,14 @@ def find(batch: Batch, plan: SearchPlan, out: LabelledEquilibria, stop: np.ndarr
         sound &= plan.totals.equations(batch).finite.all(axis=(0, 1))
     search = np.where(sound, Search.COMPLETE, Search.FAILED).astype(np.int8)
     filled, borderline = np.zeros(batch.count, int), np.zeros(batch.count, bool)
+    final, has_run = np.empty((batch.count, batch.shape.count)), np.zeros(batch.count, bool)
+
+    def settled(points: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """Integrate the `chosen` among `points`, each at most once for all faces."""
+        if len(new := points[chosen][~has_run[points[chosen]]]):
+            final[new], has_run[new] = plan.settle(batch.take(new), stop), True
+        return final[points[chosen]]
+
     for number, (present, count) in enumerate(
         zip(plan.faces, root_counts(batch.shape, plan.faces, plan.totals), strict=True)
     ):
@@ -122,22 +134,44 @@ def find(batch: Batch, plan: SearchPlan, out: LabelledEquilibria, stop: np.ndarr
         for method in methods:
             if stop[0] or not len(points):
                 break
-            face = _FaceSearch(batch.take(points), fields[0].take(points), fields[1].take(points), present, plan)
-            face.search(count.most, slots, method, stop)
+            own = (batch, *fields) if len(points) == batch.count else (x.take(points) for x in (batch, *fields))
+            face = _FaceSearch(*own, present, plan)  # type: ignore[call-arg]
+            face.search(
+                count.most,
+                slots,
+                method,
+                plan.work[number],
+                partial(settled, points) if method is methods[-1] else None,
+                stop,
+            )
             is_final = (face.outcome != Search.HEURISTIC) | (method is methods[-1])
             search[points] = np.maximum(search[points], face.outcome * is_final)
             borderline[points] |= face.borderline & is_final
             owners = points[face.owners]
-            places = filled[owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)
+            counts = np.bincount(face.owners, minlength=len(points))
+            places = np.arange(len(owners)) + (filled[points] - counts.cumsum() + counts)[face.owners]
             places = np.full_like(places, number) if plan.slot_for_each_face else places
             fits = np.flatnonzero((places < slots) & is_final[face.owners])
             found = face.found if len(fits) == len(owners) else face.found.take(fits)
             _place(found, out, (owners * slots + places)[fits])
-            filled[points] += np.bincount(face.owners, minlength=len(points)) * is_final
+            filled[points] += counts * is_final
             points = points[~is_final]
     search[(filled > slots) & (search != Search.FAILED)] = Search.OVERFLOW
     out.kind[~sound], out.verdict[~sound] = Kind.UNDECIDED, Verdict.UNDECIDED
     return Outcome(search, borderline)
+
+
+def find_where_runs_end(batch: Batch, plan: SearchPlan, out: LabelledEquilibria, stop: np.ndarray) -> Outcome:
+    """Do as `find`, but search each point only on the face where its run comes to rest, or else in the interior."""
+    final, outcome = plan.settle(batch, stop), Outcome(np.zeros(batch.count, np.int8), np.zeros(batch.count, bool))
+    distinct, which = np.unique(face_of(final, plan.scales, faces.invariant(batch.shape)), axis=0, return_inverse=True)
+    for number, face in enumerate(distinct):
+        points = np.flatnonzero(which.reshape(-1) == number)
+        found = out.take(points)
+        search, outcome.borderline[points] = find(batch.take(points), plan._replace(faces=face[None]), found, stop)
+        outcome.search[points] = np.maximum(search, Search.HEURISTIC)
+        out.put(points, found)
+    return outcome
 
 
 def _place(found: LabelledEquilibria, out: LabelledEquilibria, entries: np.ndarray) -> None:
@@ -187,6 +221,7 @@ class _FaceSearch:
         if present.any() and len(points):
             field = self.plain if len(points) == self.count else self.plain.take(points)
             table = starts.starts(plan.starts, plan.scales, plan.low, plan.high, is_rational=most is not None)
+            table = starts.with_seeds(table, plan.seeds)
             # Roots outside the box matter only where they can help to reach the bound on the number of roots.
             box = (plan.low - np.inf, plan.high + np.inf) if most else (plan.low, plan.high)
             roots, found = stability.propose(
@@ -224,25 +259,44 @@ class _FaceSearch:
             checked.radius[lost], checked.proof[lost] = width[lost] / 2, Proof.REGULAR
         return proposals
 
+    def by_settling(self, points: np.ndarray, x: np.ndarray) -> Proposals:
+        """Verify the states `x` at which some points' runs come to rest, where those lie on this face."""
+        is_here = np.isfinite(x).all(axis=1) & (
+            (face_of(x, self.plan.scales, self.invariant) == self.present).all(axis=1)
+        )
+        proposals = self.verify_with_close_roots(points[is_here], np.asfortranarray(x[is_here] * self.present))
+        self.refine(proposals)
+        return proposals
+
     def refine(self, proposals: Proposals) -> None:
         """Recover the digits of the states that are minute parts of a total."""
         if self.balls.plan is not None:
             batch = self.batch.take(proposals.owners)
             refinement.refine(proposals.checked, batch, self.plan.totals, self.present, self.plan.scales)
 
-    def search(self, most: int | None, slots: int, prover: Prover | None, stop: np.ndarray) -> None:
+    def search(
+        self,
+        most: int | None,
+        slots: int,
+        prover: Prover | None,
+        work: int,
+        settled: Callable[[np.ndarray], np.ndarray] | None,
+        stop: np.ndarray,
+    ) -> None:
         """Propose and verify roots, and keep and label the distinct ones that are in the box and on no smaller face.
 
-        `most` is the bound on the number of roots, or None if there is none.
+        `most` is the bound on the number of roots, or None if there is none. `settled` gives the states at which some
+        of the points' runs come to rest, which are proposed too where the list is not proven.
         """
         plan, present = self.plan, self.present
         most = most if present.any() else 1
         places = min(slots + _SPARE_PLACES, (most or slots + _SPARE_PLACES) + 3)
-        roots = prover.search(self.batch, places, plan.work, stop) if prover else None
+        roots = prover.search(self.batch, places, work, stop) if prover else None
         is_complete = roots.complete if roots else np.zeros(self.count, bool)
         parts, is_full = [self.by_intervals(roots)] if roots else [], np.zeros(self.count, bool)
-        if not is_complete.all():
-            heuristic, is_full = self.by_newton(np.flatnonzero(~is_complete), most, places, stop, roots)
+        if len(left := np.flatnonzero(~is_complete)):
+            parts += [self.by_settling(left, settled(left))] if settled and present.any() else []
+            heuristic, is_full = self.by_newton(left, most, places, stop, roots)
             parts.append(heuristic)
         owners, proposals, checked, is_enclosed = _merged(parts)
         x, radius, proof = checked.labelled.position, checked.radius, checked.proof
@@ -261,7 +315,7 @@ class _FaceSearch:
         x[is_zero] = 0
         if plan.angles.any():
             x -= 2 * np.pi * (plan.angles & (x - radius > np.pi))
-        distinct = np.bincount(owners[is_root], minlength=self.count)
+        distinct = np.bincount(owners[is_root & ~on_continuum], minlength=self.count)
         in_box = ((x + radius >= plan.low) & (x - radius <= plan.high)).all(axis=1)
         if plan.is_beyond_a_pole and len(owners):
             in_box &= ~plan.is_beyond_a_pole(self.batch.take(owners), x.T)
@@ -288,9 +342,7 @@ class _FaceSearch:
         if len(pending := np.flatnonzero(self.found.kind == Kind.NOT_COMPUTED)):
             self.found.put(pending, self.label_by_eigenvalues(self.owners[pending], proposals[kept[pending]]))
 
-    def verify_with_close_roots(
-        self, owners: np.ndarray, proposals: np.ndarray
-    ) -> Proposals:
+    def verify_with_close_roots(self, owners: np.ndarray, proposals: np.ndarray) -> Proposals:
         """Verify the proposals, and more beside those that had not converged.
 
         Newton's method is slow near a multiple root or two close ones, and the search takes those for one. So wherever
@@ -338,6 +390,11 @@ class _FaceSearch:
         # Without a proof there is no bound on the position, and so none on the Jacobian.
         block.radius[checked.proof == Proof.UNPROVEN] = np.inf
         return labelling.label(block, invasion, checked.nullity, checked.labelled.verdict, self.plan.max_degree)
+
+
+def face_of(x: np.ndarray, scales: np.ndarray, invariant: np.ndarray) -> np.ndarray:
+    """Say which states are present at the ends of long runs, (points, states). The others have all but died out."""
+    return ~invariant | ~(abs(x) < _DIED_OUT * scales)
 
 
 def _merged(parts: Sequence[Proposals]) -> Proposals:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analyses.stability import faces, lotka_volterra, face_search, starts
+from sweep.analyses.stability import face_search, faces, index_sum, lotka_volterra, pilot, singular, starts
 from sweep.analyses.stability.proof import Problem, Prover, prover_for
+from sweep.analyses.stability.trajectories import Settler
 from sweep.errors import InputError, within
 from sweep.model.geometry import description
 from sweep.model.language.symbolic import Expr
@@ -26,9 +27,9 @@ from sweep_kernels.native.target import host
 from sweep_kernels.stability import LabelledEquilibria, PointSummary, Slots
 
 _MOST_BOUNDED_SLOTS = 64
-_PILOT_POINTS, _MOST_PILOT_ROOTS = 96, 2000
+_MOST_SETTLED_STATES = 400
+_MORE_STARTS = 8  # times as many, for a second attempt
 _MOST_PROVEN_FACES = 128
-_WORK_FOR_A_STUDY, _LEAST_WORK, _MOST_WORK = 10**9, 2 * 10**5, 2 * 10**8  # interval operations, on each face
 _TURN_START = 0.000731 - np.pi  # a little off -π, where pendulums have a root that would be found at both ends
 
 
@@ -41,13 +42,6 @@ class SearchOptions(NamedTuple):
     starts: int | None
     max_degree: int
     proof: bool | None
-
-
-class Pilot(NamedTuple):
-    """The lessons of a search at a few of a study's points."""
-
-    most_roots: int
-    hopeless: frozenset[tuple[int, tuple[bool, ...]]]  # the size and the face, where no proof succeeded
 
 
 class Costs(NamedTuple):
@@ -75,11 +69,17 @@ class Finder:
             with within("stability", "bounds", label):
                 space.check_state(label)
         states, species = space.states, max(int(faces.invariant(shape).sum()) for shape in space.shapes)
-        if not options.interior_only and (len(states) if self.is_lotka_volterra else species) > faces.MOST_SPECIES:
+        self._lessons: dict[int, tuple[int | None, np.ndarray]] = {}
+        # With too many faces to search them all, only that on which each point's run ends is searched.
+        self.keeps_to_runs = (
+            not options.interior_only and (len(states) if self.is_lotka_volterra else species) > faces.MOST_SPECIES
+        )
+        if self.keeps_to_runs and (self.is_lotka_volterra or self.settler is None):
             cause = (
                 f"{species} species make 2^{species} sets to examine, and the limit is {faces.MOST_SPECIES} species."
             )
-            raise InputError(f'{cause} Use equilibria = "interior".', key=("stability", "equilibria"))
+            other = "" if self.is_lotka_volterra else ", or give initial values, for the steady state that they lead to"
+            raise InputError(f'{cause} Use equilibria = "interior"{other}.', key=("stability", "equilibria"))
 
         self.names_every_set = len(states) <= faces.MOST_SPECIES and not (
             self.is_lotka_volterra and options.interior_only
@@ -149,51 +149,47 @@ class Finder:
             needs_pilot |= most > count or not all(bounds)
         return max(count, math.ceil(1.5 * self.pilot.most_roots) + 2) if needs_pilot else count
 
-    @property
-    def work(self) -> int:
-        """How many interval operations the proof may take, for one face of one point."""
-        share = _WORK_FOR_A_STUDY // math.prod(self.space.dims.values())
-        return _MOST_WORK if self.options.proof else min(max(share, _LEAST_WORK), _MOST_WORK // 10)
+    @cached_property
+    def pilot(self) -> pilot.Pilot:
+        """What the interval search finds at a few of the study's points."""
+        return pilot.run(self.space, self._faces_to_try, bool(self.options.proof))
+
+    def _faces_to_try(self, shape: Shape) -> list[Prover | int]:
+        """Give each face's prover, or its bound on the roots where Newton's method comes first or has to serve alone."""
+        pairs = zip(self._every_prover(shape), self._root_bounds(shape), strict=True)
+        return [x if x and (bound or math.inf) > face_search.FEW_ROOTS else min(bound or 0, 2) for x, bound in pairs]
 
     @cached_property
-    def pilot(self) -> Pilot:
-        """What the interval search finds at some of the study's points, which are the same for any chunk."""
-        most, hopeless, stop = 0, set(), np.zeros(1, np.int8)
-        for _, batch in self.space.batches_at(self.space.representative_points(_PILOT_POINTS)):
-            counts = np.zeros(batch.count, int)
-            for prover, bound in zip(self._every_prover(batch.shape), self._root_bounds(batch.shape), strict=True):
-                if prover is None or (bound or math.inf) <= face_search.FEW_ROOTS:
-                    counts += bound or 0
-                    continue
-                roots = prover.search(batch, _MOST_PILOT_ROOTS, self.work, stop)
-                counts += np.bincount(roots.owners[roots.proven], minlength=batch.count) * ~roots.overflows
-                hopeless |= set() if roots.complete.any() else {(batch.shape.count, prover.problem.present)}
-            most = max(most, int(counts.max()))
-        return Pilot(most, frozenset(hopeless))
-
-    def provers(self, shape: Shape) -> list[Prover | None]:
-        """Return the prover of each face. A large study does without those that fail at every point of the pilot."""
-        every = self._every_prover(shape)
-        if self.work > _LEAST_WORK:
-            return every
-        return [x if x and (shape.count, x.problem.present) not in self.pilot.hopeless else None for x in every]
+    def settler(self) -> Settler | None:
+        """The long integration that proposes steady states, if the study has initial values and is not huge."""
+        try:
+            return Settler(self.space) if len(self.space.states) <= _MOST_SETTLED_STATES else None
+        except InputError:
+            return None
 
     def _every_prover(self, shape: Shape) -> list[Prover | None]:
         """Return the prover of each face on which a proof is wanted and conceivable."""
-        geometry, (low, high), angles, every = self.space.geometry, self.box(shape), self.angles(shape), self.faces(shape)
+        geometry, (low, high), angles, every = (
+            self.space.geometry,
+            self.box(shape),
+            self.angles(shape),
+            self.faces(shape),
+        )
         is_periodic = geometry.mask(shape, geometry.undeclared_angles) & np.isinf(high - low)
-        if self.options.proof is False or len(every) > _MOST_PROVEN_FACES or is_periodic.any():
+        if self.options.proof is False or self.keeps_to_runs or len(every) > _MOST_PROVEN_FACES or is_periodic.any():
             return [None] * len(every)
         low, high = np.where(angles, _TURN_START, low), np.where(angles, _TURN_START + 2 * np.pi + 1e-14, high)
         domain = [tuple(array.tolist()) for array in (low, high, self.scales(shape))]
         return [
-            prover_for(Problem(geometry, shape, tuple(face.tolist()), *domain, tuple(self.poles))) if face.any() else None  # type: ignore[call-arg, arg-type]
+            prover_for(Problem(geometry, shape, tuple(face.tolist()), *domain, tuple(self.poles)))
+            if face.any()
+            else None  # type: ignore[call-arg, arg-type]
             for face in every
         ]
 
     def faces(self, shape: Shape) -> np.ndarray:
         """Return the faces that are searched, as (faces, states) of bool."""
-        return faces.faces(shape, self.options.interior_only)
+        return faces.faces(shape, self.options.interior_only or self.keeps_to_runs)
 
     def box(self, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
         """Return the lowest and the highest value of each state at which an equilibrium counts."""
@@ -216,7 +212,7 @@ class Finder:
     def point_costs(self, shape: Shape) -> Costs:
         """Guess the seconds that each stage takes for one point, over all its faces."""
         size = shape.count
-        count = 1 if self.options.interior_only else 2 ** int(faces.invariant(shape).sum())
+        count = 1 if self.options.interior_only or self.keeps_to_runs else 2 ** int(faces.invariant(shape).sum())
         table = 2e-9 * size**4 if faces.MOST_SPECIES < size <= self.options.max_degree else 0
         labelling = 2e-9 * size**2 * max(1, size / 8) if size <= faces.MOST_SPECIES else 1e-3 + 4e-9 * size**3
         newton = 0 if self.solves_directly(shape) else 1e-9 * self.start_count(shape) * (4 + size) ** 3 / 32
@@ -241,7 +237,7 @@ class Finder:
         `out` is (points, slots). Its `position` may be None only if the finder `solves_directly`.
         """
         summary = PointSummary(regime, stable_count)
-        search = (self._solve_lotka_volterra if self.solves_directly(batch.shape) else self._search_by_newton)(
+        search = (self._solve_lotka_volterra if self.solves_directly(batch.shape) else self._search_each_face)(
             batch, out, summary, stop
         )
         _withdraw_underflowed_zeros(batch, out, summary, search)
@@ -257,33 +253,89 @@ class Finder:
         )
         return lotka_volterra.find(batch, plan, out, summary, stop)
 
-    def _search_by_newton(
+    def _search_each_face(
         self, batch: Batch, out: LabelledEquilibria, summary: PointSummary, stop: np.ndarray
     ) -> np.ndarray:
-        """Find the equilibria by Newton's method from many starts, and derive each point's regime from them."""
+        """Find the equilibria of a general model, check the lists that are not proven, and derive each point's regime."""
         shape, (regime, stable_count) = batch.shape, summary
-        geometry, poles = self.space.geometry, self.poles
+        search, borderline = self._list(batch, out, stop)
+        if (search == Search.HEURISTIC).any() and not self.keeps_to_runs:
+            self._cross_check(batch, out, search, borderline, stop)
+        if out.kind.max(initial=0) >= int(Kind.UNDECIDED):
+            singular.mark_unstable(batch, out, self.scales(shape), self.box(shape)[1])
+        regimes = self.slot_places(shape) if self.is_lotka_volterra else self._regimes_at(shape, out.position)
+        slots = Slots(len(Regime) + regimes, np.zeros(out.kind.shape[1], bool))
+        regime[:], stable_count[:] = stability.summarise(out, slots)
+        regime[(borderline | self.keeps_to_runs) & (regime == Regime.NONE)] = Regime.UNDECIDED
+        _withdraw_summary(summary, search >= Search.OVERFLOW)
+        return search
+
+    def _list(
+        self, batch: Batch, out: LabelledEquilibria, stop: np.ndarray, seeds: np.ndarray | None = None
+    ) -> face_search.Outcome:
+        """List and label the equilibria into `out`. With `seeds`, this is a second and more thorough attempt."""
+        shape, geometry, poles = batch.shape, self.space.geometry, self.poles
+        provers, work = self._every_prover(shape), []
+        for prover, tried in zip(provers, self._faces_to_try(shape), strict=True):
+            own = None if prover is not tried else self.pilot.work.get((shape.count, tried.problem.present))
+            work.append(pilot.usual_work(bool(self.options.proof)) if own is None else own)
         plan = face_search.SearchPlan(
             self.faces(shape),
             *self.box(shape),
             self.scales(shape),
-            self.start_count(shape),
+            self.start_count(shape) * (1 if seeds is None else _MORE_STARTS),
             self.options.max_degree,
             self.angles(shape),
             geometry.totals(shape),
             partial(geometry.beyond_a_pole, poles) if poles else None,
             geometry.edges,
             slot_for_each_face=self.is_lotka_volterra,
-            provers=self.provers(shape),
-            work=self.work,
+            provers=[prover if allowed else None for prover, allowed in zip(provers, work, strict=True)],
+            work=work,
+            settle=self._final_states,
+            seeds=np.zeros((0, shape.count)) if seeds is None else seeds,
         )
-        search, borderline = face_search.find(batch, plan, out, stop)
-        regimes = self.slot_places(shape) if self.is_lotka_volterra else self._regimes_at(shape, out.position)
-        slots = Slots(len(Regime) + regimes, np.zeros(out.kind.shape[1], bool))
-        regime[:], stable_count[:] = stability.summarise(out, slots)
-        regime[borderline & (regime == Regime.NONE)] = Regime.UNDECIDED
-        _withdraw_summary(summary, search >= Search.OVERFLOW)
-        return search
+        return (face_search.find_where_runs_end if self.keeps_to_runs else face_search.find)(batch, plan, out, stop)
+
+    def _final_states(self, batch: Batch, stop: np.ndarray) -> np.ndarray:
+        """Return the states at which the points' runs come to rest, or NaN."""
+        if self.settler is None:
+            return np.full((batch.count, batch.shape.count), np.nan)
+        return self.settler.final_states(batch, stop)
+
+    def _cross_check(
+        self, batch: Batch, out: LabelledEquilibria, search: np.ndarray, borderline: np.ndarray, stop: np.ndarray
+    ) -> None:
+        """Search again where a heuristic list has an unusual sum of indices, and call it failed if that persists."""
+        usual, seeds = self._elsewhere(batch.shape)
+        if usual is None:
+            return
+        box = self.box(batch.shape)
+        points = np.flatnonzero(
+            (search == Search.HEURISTIC) & ~index_sum.allows(index_sum.possible_sums(out, *box), usual)
+        )
+        if len(points):
+            again = LabelledEquilibria.empty((len(points), out.kind.shape[1]), batch.shape.count)
+            outcome, borderline[points] = self._list(batch.take(points), again, stop, seeds)
+            is_unusual = ~index_sum.allows(index_sum.possible_sums(again, *box), usual)
+            search[points] = np.where(is_unusual & (outcome == Search.HEURISTIC), Search.FAILED, outcome)
+            out.put(points, again)
+
+    def _elsewhere(self, shape: Shape) -> tuple[int | None, np.ndarray]:
+        """Return the usual sum of indices among the pilot's points of one shape, and some of their equilibria."""
+        if shape.count not in self._lessons:
+            points = self.space.representative_points(min(pilot.POINTS, max(1, int(0.5 / self.point_cost(shape)))))
+            lesson: tuple[int | None, np.ndarray] = None, np.zeros((0, shape.count))
+            for _, batch in self.space.batches_at(points) if len(points) >= index_sum.FEWEST_POINTS else ():
+                if batch.shape == shape:
+                    found = LabelledEquilibria.empty((batch.count, len(self.slot_places(shape))), shape.count)
+                    search = self._list(batch, found, np.zeros(1, np.int8)).search
+                    sums = index_sum.possible_sums(found, *self.box(shape))[:, search <= Search.HEURISTIC]
+                    x = found.position[np.isfinite(found.position).all(axis=-1)]
+                    usual = index_sum.usual_sum(sums, search[search <= Search.HEURISTIC] == Search.COMPLETE)
+                    lesson = usual, x[:: max(1, len(x) // pilot.POINTS)]
+            self._lessons[shape.count] = lesson
+        return self._lessons[shape.count]
 
     def _regimes_at(self, shape: Shape, position: np.ndarray) -> np.ndarray:
         """Return the index in `regimes` of each equilibrium, from which of its states are nonzero."""

@@ -87,7 +87,9 @@ class Stability(Analysis):
         With `lifts_doubts`, states that are only assumed to be quantities are searched on the negative side too.
         """
         degree = self.max_degree if "routh_hurwitz" in self.record and section == self.section else 0
-        options = SearchOptions(self.equilibria == "interior", self.bounds or {}, self.slots, self.starts, degree, self.proof)
+        options = SearchOptions(
+            self.equilibria == "interior", self.bounds or {}, self.slots, self.starts, degree, self.proof
+        )
         return Finder(space, options, section, lifts_doubts)
 
     def part(self, space: Space, others: Sequence[Analysis]) -> StabilityPart:

@@ -23,6 +23,14 @@ def scales(own: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(reach), reach / 4, own)
 
 
+def with_seeds(table: Starts, seeds: np.ndarray) -> Starts:
+    """Put some given starts, (starts, states), in front of a table's."""
+    if not len(seeds):
+        return table
+    plain = Starts(seeds, *(np.zeros((len(seeds), *array.shape[1:]), array.dtype) for array in table[1:]))
+    return Starts(*(np.concatenate(pair) for pair in zip(plain, table, strict=True)))
+
+
 def starts(count: int, scale: np.ndarray, low: np.ndarray, high: np.ndarray, is_rational: bool) -> Starts:
     """Make `count` quasi-random starts, spread over many orders of magnitude around `scale`.
 

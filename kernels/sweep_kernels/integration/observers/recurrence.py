@@ -6,8 +6,9 @@ obliqueness, each population's level (its logarithm), and each state's least and
 A Poincaré section is laid across the trajectory at its *base point*, where it moves fastest. A crossing of the section
 within _RETURN of the base point is a *return*, and its *move* is how far it lies, beyond the solver's noise, from the
 return before. `separation` is the nearest that other crossings came between the last two returns, and `drift` each
-level's change between them. `irregular_gaps` counts changes of rhythm among the crossings within _NEAR. Distances
-are shares of each state's range over the window.
+level's change between them. `irregular_gaps` counts changes of rhythm among the crossings within _NEAR. `alternations`
+counts the latest returns that lay far nearer to the last but one than to the last. Distances are shares of
+each state's range over the window.
 """
 
 from __future__ import annotations
@@ -48,6 +49,7 @@ _RETURN, _NEAR = 1e-3, 0.05
 _FASTER = 1.5  # than at the base point, for the section to move
 _NEGLIGIBLE = 1e-4  # of a population's greatest value
 _SECANT_STEPS = 6
+_LEAST_ALTERNATION = 10.0  # in tolerances
 
 
 class Recurrence(Observer):
@@ -78,7 +80,8 @@ class Recurrence(Observer):
     first_move, last_move, nearest, separation = Register(), Register(), Register(), Register()
     first_return_time, first_return_stretching = Register(), Register()
     return_time, return_stretching, return_steps = Register(), Register(), Register()
-    previous, return_level, drift = Vector(), Vector(), Vector()
+    previous, before_previous, return_level, drift = Vector(), Vector(), Vector(), Vector()
+    alternations = Register()
     steps = Register()
 
     # The weighted Birkhoff average of the tangent's growth
@@ -247,6 +250,15 @@ class Recurrence(Observer):
     def _note_return(self, returned: Mask, time: Lanes, move: Lanes) -> None:
         """Record a return to the base point: its time, the period, the move and each level's drift."""
         state = self.state
+        one_apart, two_apart = Cell(0.0), Cell(0.0)
+        for j in state.indices():
+            x, per_range = self.crossing[j], self._per_range(j)
+            beyond_noise = abs(self._apart(j, x, self.previous)) - _LEAST_ALTERNATION * self._resolution(j)
+            one_apart.value = larger(beyond_noise * per_range, one_apart.value)
+            two_apart.value = larger(abs(self._apart(j, x, self.before_previous)) * per_range, two_apart.value)
+            self.assign_at(returned, j, before_previous=self.previous[j])
+        alternates = (self.returns > 0) & (one_apart.value > 5 * two_apart.value)
+        self.assign(returned, alternations=where(alternates, self.alternations + 1, 0))
         for j in state.indices():
             level = populations.level(state, j, self.crossing_held[j])
             drift = level - self.return_level[j]

@@ -54,7 +54,9 @@ def enclose(
     )
     covers = [_cover(*entries) for entries in zip(*domain, strict=True)]
     lengths = {"ranges": 2 * rows, "factors": 2 * (rows + size + 1), "exponents": (rows + size + 1) * size}
-    lengths |= dict.fromkeys(("x", "box", "image", "weights", "bounds"), 2 * size) | dict.fromkeys(("slopes", "augmented"), 2 * size**2)
+    lengths |= dict.fromkeys(("x", "box", "image", "weights", "bounds"), 2 * size) | dict.fromkeys(
+        ("slopes", "augmented"), 2 * size**2
+    )
     arguments = {
         **tape._asdict(),
         **{name: np.zeros(length) for name, length in lengths.items()},

@@ -15,7 +15,7 @@ from typing import Any
 from sweep_kernels.native.compiler import compiled
 from sweep_kernels.stability.branch_and_prune import intervals
 from sweep_kernels.stability.branch_and_prune.asymptotics import Asymptotics
-from sweep_kernels.stability.branch_and_prune.evaluation import read, write
+from sweep_kernels.stability.branch_and_prune.evaluation import write
 from sweep_kernels.stability.branch_and_prune.intervals import INF, Pair, magnitude
 from sweep_kernels.stability.branch_and_prune.tape import PIECES
 

@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from sweep_kernels.native.compiler import compiled
 from sweep_kernels.lanes.values import Codes, Floats, Ints
+from sweep_kernels.native.compiler import compiled
 from sweep_kernels.stability.branch_and_prune import asymptotics, boxes, evaluation, krawczyk
 from sweep_kernels.stability.branch_and_prune.asymptotics import NO_RIVALS, Asymptotics
 from sweep_kernels.stability.branch_and_prune.evaluation import (
@@ -120,7 +120,9 @@ def _split_unbounded(space: Workspace, forms: Asymptotics, stack: Any, box: int,
     if rivals != NO_RIVALS and stack[box + boxes.BLOW_UPS] < 4 * size:
         if near < 0 or boxes.split_count(stack, size, box, near) >= stack[box + boxes.BLOW_UPS] - size:
             return boxes.blow_up(stack, size, box, rivals // size, rivals % size)
-    if near >= 0 and (far < 0 or boxes.split_count(stack, size, box, near) < 12 + boxes.split_count(stack, size, box, far)):
+    if near >= 0 and (
+        far < 0 or boxes.split_count(stack, size, box, near) < 12 + boxes.split_count(stack, size, box, far)
+    ):
         return boxes.split(stack, size, box, near)
     return boxes.split(stack, size, box, far) if far >= 0 else -1
 
@@ -290,6 +292,8 @@ def build() -> Callable[..., None]:
             for row in range(ends[CONSTANTS]):
                 asymptotics.as_plain(forms, size, row, read(ranges, row))
                 rivals[row] = NO_RIVALS
-            found[point], complete[point], used[point] = _search(space, matrices, forms, memory, (pieces, counts, most_boxes), results, point * places)
+            found[point], complete[point], used[point] = _search(
+                space, matrices, forms, memory, (pieces, counts, most_boxes), results, point * places
+            )
 
     return enclose

@@ -54,6 +54,7 @@ class Roots(NamedTuple):
     proven: np.ndarray  # whether this holds exactly one root. Otherwise it is a place that could not be settled
     complete: np.ndarray  # (points,): whether all are proven, and so is that there is no other
     overflows: np.ndarray  # (points,): whether the search stopped for lack of places
+    work: np.ndarray  # (points,): about how many interval operations it took
 
     def centres(self) -> np.ndarray:
         """Return a point in each root's box: its middle, but 0 for a state that may be 0."""
@@ -66,7 +67,7 @@ class _Reduction(NamedTuple):
     assumed: dict[Node, Signs]
     tape: Tape | None  # None if the face is beyond the limits
     keys: list[Hashable]
-    is_positive: np.ndarray  # for each state, whether no root has it at 0 or below
+    domain: Domain | None  # of the tape's unknowns
 
 
 @lru_cache(maxsize=4096)
@@ -89,36 +90,35 @@ class Prover:
     def search(self, batch: Batch, places: int, work: int, stop: np.ndarray) -> Roots:
         """Enclose up to `places` roots at each point, with about `work` interval operations for each at most."""
         size = batch.shape.count
-        complete, overflows = np.zeros(batch.count, bool), np.zeros(batch.count, bool)
+        complete, overflows, spent = (np.zeros(batch.count, kind) for kind in (bool, bool, int))
         parts = [(np.zeros(0, int), np.zeros((0, size, 2)), np.zeros(0, bool))]
         step = max(1, _NUMBERS_AT_A_TIME // (places * size))
-        for (_, tape, keys, is_positive), group in self._by_reduction(batch) if self.present.sum() <= MOST_STATES else ():
+        for (_, tape, keys, domain), group in self._by_reduction(batch) if self.present.sum() <= MOST_STATES else ():
             for points in (group[start : start + step] for start in range(0, len(group), step)) if tape else ():
-                assert tape is not None
+                assert tape is not None and domain is not None
                 inputs = self._inputs(batch.take(points), keys)
                 is_sound = ~np.isnan(inputs).any(axis=(1, 2))
-                points, found = points[is_sound], self._enclose(tape, inputs[is_sound], is_positive, places, work, stop)
+                points, found = points[is_sound], self._enclose(tape, inputs[is_sound], domain, places, work, stop)
                 complete[points], overflows[points] = found.complete, found.found > places
+                spent[points] = found.used * _work_per_box(tape)
                 owners, columns = np.nonzero(np.arange(places) < found.found[:, None])
                 parts.append((points[owners], found.roots[owners, columns], found.proven[owners, columns]))
         owners, ends, proven = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         order = np.argsort(owners, kind="stable")
-        return Roots(owners[order], ends[order, :, 0], ends[order, :, 1], proven[order], complete, overflows)
+        return Roots(owners[order], ends[order, :, 0], ends[order, :, 1], proven[order], complete, overflows, spent)
 
     def _enclose(
-        self, tape: Tape, inputs: np.ndarray, is_positive: np.ndarray, places: int, work: int, stop: np.ndarray
+        self, tape: Tape, inputs: np.ndarray, domain: Domain, places: int, work: int, stop: np.ndarray
     ) -> Enclosures:
         """Run the kernel. Where it leaves boxes open, try again with the zero of each unknown set apart.
 
         That settles a root at the origin which is multiple, or has no Jacobian, as that of x^0.3 - x.
         """
-        free, scales = tape.free, np.array(self.problem.scales)
-        domain = Domain(self.low[free], self.high[free], is_positive[free], np.zeros(len(free), bool), scales[free])
-        most_boxes = max(1, work // (len(tape.operations) - int(tape.ends[0]) + len(free) ** 3 + 10))
+        most_boxes = max(1, work // _work_per_box(tape))
         found = enclose(tape, inputs, domain, places, most_boxes, stop)
         has_zero = (domain.low <= 0) & (domain.high >= 0) & ~domain.is_positive
         again = np.flatnonzero(~found.complete & (found.used < most_boxes // 4) & (found.found <= places))
-        if len(again) and has_zero.any() and len(free) <= 3:
+        if len(again) and has_zero.any() and len(tape.free) <= 3:
             second = enclose(tape, inputs[again], domain._replace(parts_at_zero=has_zero), places, most_boxes, stop)
             for array, values in zip(found, second, strict=True):
                 array[again[second.complete]] = values[second.complete]
@@ -134,7 +134,11 @@ class Prover:
             with self._lock:
                 if is_new := number == len(self._reductions):
                     self._reductions.append(self._reduce(batch.take(left[:1])))
-            reduction, suits, values = self._reductions[number], np.ones(len(left), bool), _Values(self, batch.take(left))
+            reduction, suits, values = (
+                self._reductions[number],
+                np.ones(len(left), bool),
+                _Values(self, batch.take(left)),
+            )
             for node, signs in reduction.assumed.items():
                 sign = values.sign(node)
                 suits &= sign == 0 if signs == ANY_SIGN else np.isin(sign, list(signs))
@@ -163,12 +167,18 @@ class Prover:
         try:
             face = equations.on_face(graph, shape, self.present, geometry.totals(shape), poles)
             system = Eliminator(graph, state_signs, constant_signs).reduce(face)
-            is_positive = np.array([state_signs.get(k) == POSITIVE for k in range(shape.count)])
+            signs = [state_signs.get(k, ANY_SIGN) for k in range(shape.count)]  # which the eliminator has narrowed
+            low = np.where([-1 in x for x in signs], self.low, np.maximum(self.low, 0))
+            high = np.where([1 in x for x in signs], self.high, np.minimum(self.high, 0))
+            is_positive, free = np.array([x == POSITIVE for x in signs]), np.array(system.unknowns, int)
+            fields = low, high, is_positive, np.zeros(shape.count, bool), np.array(self.problem.scales)
             if len(system.unknowns) <= MOST_UNKNOWNS:
-                return _Reduction(assumed, *recording.record(graph, system, self.low, self.high), is_positive)
+                return _Reduction(
+                    assumed, *recording.record(graph, system, low, high), Domain(*(x[free] for x in fields))
+                )
         except (TooLarge, ArithmeticError, RecursionError):
             pass
-        return _Reduction(assumed, None, [], self.is_positive)
+        return _Reduction(assumed, None, [], None)
 
     def _inputs(self, batch: Batch, keys: list[Hashable]) -> np.ndarray:
         """Evaluate a tape's inputs as intervals, (points, inputs, low and high). One that is not finite is NaN."""
@@ -181,6 +191,11 @@ class Prover:
             radius = np.where(ball.finite, ball.radius + EPSILON * abs(ball.value) * (ball.radius > 0), np.nan)
             inputs[:, k, 0], inputs[:, k, 1] = ball.value - radius, ball.value + radius
         return inputs
+
+
+def _work_per_box(tape: Tape) -> int:
+    """Estimate how many interval operations it takes to examine one box."""
+    return len(tape.operations) - int(tape.ends[0]) + len(tape.free) ** 3 + 10
 
 
 class _Values:

@@ -7,7 +7,6 @@ models in biology shrink to one or two unknowns.
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NamedTuple
 
 from sweep.analyses.stability.proof.equations import Equations
@@ -46,7 +45,7 @@ class Eliminator:
 
     def reduce(self, equations: Equations) -> Reduced:
         """Eliminate as many states as possible: greedily, and if several are left, again after other first choices."""
-        self._rule_out_zeros(equations.square + equations.further)
+        self._narrow_signs(equations.square + equations.further)
         start = Reduced(equations, {k: self.graph.node("state", (), k) for k in self.state_signs})
         best = self._greedily(start)
         for pivot in self._pivots(start)[1 : 1 + _MOST_ALTERNATIVES // max(1, len(start.states) // 4) ** 2]:
@@ -55,17 +54,25 @@ class Eliminator:
             best = min(best, self._greedily(self._eliminate(start, *pivot)), key=_difficulty)
         return best
 
-    def _rule_out_zeros(self, equations: list[Node]) -> None:
-        """Find the states that are not zero at any root, since some equation then has a strict sign, as with an inflow."""
+    def _narrow_signs(self, equations: list[Node]) -> None:
+        """Take from `state_signs` each sign with which some equation cannot vanish, as 0 for a state with an inflow."""
         has_changed = True
         while has_changed:
             has_changed = False
-            for state in (k for k, signs in self.state_signs.items() if 0 in signs):
-                at_zero = self.graph.substitution(state, self.graph.zero)
-                with suppress(ZeroDivisionError):
-                    if any(0 not in self.signs(at_zero(x)) for x in equations if state in x.states):
-                        self.state_signs[state] -= {0}
-                        self._signs, has_changed = {}, True
+            for state, signs in self.state_signs.items():
+                own = [equation for equation in equations if state in equation.states]
+                left = frozenset(sign for sign in signs if len(signs) == 1 or self._may_vanish(own, state, sign))
+                self.state_signs[state], self._signs = left or signs, {}
+                has_changed |= self.state_signs[state] != signs
+
+    def _may_vanish(self, equations: list[Node], state: int, sign: int) -> bool:
+        """Say whether the rules of signs let all these equations vanish while a state has this sign."""
+        self.state_signs[state], self._signs = frozenset([sign]), {}
+        try:
+            at_zero = map(self.graph.substitution(state, self.graph.zero), equations)
+            return all(0 in self.signs(equation) for equation in (equations if sign else at_zero))
+        except ZeroDivisionError:
+            return True
 
     def _greedily(self, system: Reduced) -> Reduced:
         while pivots := self._pivots(system):
@@ -133,7 +140,11 @@ def _signs_of_call(name: str, arguments: list[Signs]) -> Signs:
     if name in ("min", "max"):
         return frozenset((min if name == "min" else max)(a, b) for a in arguments[0] for b in arguments[1])
     if name == "pow":
-        return arguments[0] if arguments[0] == POSITIVE or (-1 not in arguments[0] and arguments[1] == POSITIVE) else ANY_SIGN
+        return (
+            arguments[0]
+            if arguments[0] == POSITIVE or (-1 not in arguments[0] and arguments[1] == POSITIVE)
+            else ANY_SIGN
+        )
     if name == "abs":
         return frozenset(map(abs, arguments[0]))
     if name in ("exp", "exprel", "cosh"):

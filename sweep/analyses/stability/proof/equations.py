@@ -167,5 +167,7 @@ class _Writer:
                 ratio = polynomials.cancelled(graph, graph.product([(above, 1), (exponent, -1)]))
                 if ratio and not (ratio[0].states or ratio[1].states):
                     exprel = graph.node("call", (exponent,), "exprel")
-                    return graph.product([(node, 1), (above, -1), (below, 1), (ratio[0], 1), (ratio[1], -1), (exprel, -1)])
+                    return graph.product(
+                        [(node, 1), (above, -1), (below, 1), (ratio[0], 1), (ratio[1], -1), (exprel, -1)]
+                    )
         return node

@@ -119,7 +119,9 @@ class Graph:
 
         def substitute(node: Node) -> Node:
             if state in node.states and node not in done:
-                done[node] = value if node.op == "state" else self.with_operands(node, [*map(substitute, node.operands)])
+                done[node] = (
+                    value if node.op == "state" else self.with_operands(node, [*map(substitute, node.operands)])
+                )
             return done.get(node, node)
 
         return substitute

@@ -45,7 +45,9 @@ def cancelled(graph: Graph, node: Node) -> tuple[Node, Node] | None:
                     above = times(above, bottom / common) + times(top, below / common)
                     below = times(below, bottom / common)
                 for _ in range(abs(detail) if node.op == "product" else 0):
-                    above, below = (times(*x) for x in zip((above, below), (top, bottom)[:: detail // abs(detail)], strict=True))
+                    above, below = (
+                        times(*x) for x in zip((above, below), (top, bottom)[:: detail // abs(detail)], strict=True)
+                    )
                 if max(len(above), len(below)) > _MOST_TERMS or below.is_zero():
                     raise TooLarge
             common = above.gcd(below)
@@ -75,7 +77,9 @@ def _collected(graph: Graph, polynomial: Any, atoms: list[Node]) -> Node:
     coefficients: dict[Node, list[tuple[Node, Fraction]]] = {}
     for powers, weight in polynomial.terms():
         factors = [(atom, int(power)) for atom, power in zip(atoms, powers, strict=False) if power]
-        monomial, constant = (graph.product(x for x in factors if bool(x[0].states) == moves) for moves in (True, False))
+        monomial, constant = (
+            graph.product(x for x in factors if bool(x[0].states) == moves) for moves in (True, False)
+        )
         coefficients.setdefault(monomial, []).append((constant, Fraction(int(weight.p), int(weight.q))))
         if len(coefficients) > _MOST_MONOMIALS:
             raise TooLarge

@@ -40,7 +40,9 @@ def record(graph: Graph, system: Reduced, low: np.ndarray, high: np.ndarray) -> 
     jacobian = [recorder.derivative(node, k) or recorder.number(0.0) for node in square for k in unknowns]
     recorder.section = _NUMERATORS
     for node in square + further:
-        if any(x.op == "eliminated" or (x.op == "product" and x.states and not _is_monomial(x)) for x in reachable([node])):
+        if any(
+            x.op == "eliminated" or (x.op == "product" and x.states and not _is_monomial(x)) for x in reachable([node])
+        ):
             tests += [recorder.value(fraction[0])] if (fraction := polynomials.cancelled(graph, node)) else []
 
     rows = sorted(recorder.rows.values(), key=lambda row: row.section)
@@ -137,7 +139,11 @@ class _Recorder:
         """Record a function of the language."""
         if name == "min":
             return -self.call("max", *(-x for x in arguments))
-        return self.row(_OWN_OPS[name], *arguments) if name in _OWN_OPS else self.row(Op.MONOTONE, *arguments, MONOTONE.index(name))
+        return (
+            self.row(_OWN_OPS[name], *arguments)
+            if name in _OWN_OPS
+            else self.row(Op.MONOTONE, *arguments, MONOTONE.index(name))
+        )
 
     def value(self, node: Node) -> Row:
         """Record a node."""
@@ -166,7 +172,9 @@ class _Recorder:
     def _combination(self, terms: list[tuple[Row | None, Any]]) -> Row | None:
         """Record a weighted sum. None stands for 0."""
         total = None
-        for term, weight in sorted(((x, w) for x, w in terms if x), key=lambda pair: (pair[0].section > 0, pair[1] < 0)):
+        for term, weight in sorted(
+            ((x, w) for x, w in terms if x), key=lambda pair: (pair[0].section > 0, pair[1] < 0)
+        ):
             if total is None:
                 total = term * self.number(weight)
             else:
