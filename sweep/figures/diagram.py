@@ -37,6 +37,8 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
     """Make the bifurcation diagram against the axis `along`, with a panel for each of up to six states."""
     has_events = events.searched_dim(ds) == along
     names = ["position", "kind", "routh_hurwitz", "resilience", "minimum", "maximum", "attractor"]
+    if not any(along in variable.dims for variable in ds.data_vars.values()):  # as with bifurcations alone
+        ds, names = ds.assign({f"{along} axis": ds[along].variable.to_base_variable()}), [f"{along} axis"]
     view = load(ds, names + list(events.VARIABLES) * has_events, [along], ["state"], side=_MOST_POINTS)
     everything = view.data  # branches are told apart by all the states, not only by those shown
     view = view.with_notes(*search_notes(everything), *_incomplete_search_notes(everything))

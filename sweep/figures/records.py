@@ -107,7 +107,7 @@ def by_state(ds: xr.Dataset, fact: str) -> np.ndarray | None:
     or if only some of the states have been selected.
     """
     listed = next((np.atleast_1d(x.attrs[fact]) for x in ds.data_vars.values() if fact in x.attrs), None)
-    return listed if listed is not None and len(listed) == ds.sizes.get("state") else None
+    return listed if listed is not None and len(listed) == ds.sizes.get("state", 1) else None
 
 
 def has_sets_that_stay_zero(ds: xr.Dataset) -> bool:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from sweep.errors import InputError
 from sweep.figures.axis import Axis
-from sweep.figures.records import knows_parameters, labels_of
+from sweep.figures.records import knows_parameters, labels_of, values_of
 from sweep.figures.shading import has
 
 _POINTS = 400
@@ -21,8 +21,8 @@ _MOST_STATES = 12
 def with_fine_branches(ds: xr.Dataset, line: xr.Dataset, along: str, at: np.ndarray) -> xr.Dataset:
     """Return the equilibria of one line on a fine axis, which closes in on the bifurcations at the values `at`.
 
-    `line` is a slice of `ds`. It is returned as it is if its model cannot be rebuilt, if it is unfinished, or if its own
-    equilibria are not what the model gives, as when a user has changed them.
+    `line` is a slice of `ds`. It is returned as it is if its model cannot be rebuilt, if it is unfinished, or if its
+    own equilibria are not what the model gives, as when a user has changed them.
     """
     x, states = Axis.of(line, along), labels_of(line, "state")
     point = line.isel({along: 0}).assign_attrs(ds.attrs)
@@ -44,7 +44,7 @@ def with_fine_branches(ds: xr.Dataset, line: xr.Dataset, along: str, at: np.ndar
         return line
     fine = fine.rename({fine["search"].dims[0]: along}).sel(state=[s for s in states if s in fine["state"]])
     fine[along].attrs.update(line[along].attrs)
-    return fine if labels_of(fine, "state") == states and _agree(line, fine.sel({along: x.values})) else line
+    return fine if labels_of(fine, "state") == states and _agree(line, fine.sel({along: x.values}), along) else line
 
 
 def _fine_values(x: Axis, at: np.ndarray) -> np.ndarray:
@@ -59,13 +59,13 @@ def _fine_values(x: Axis, at: np.ndarray) -> np.ndarray:
     return np.unique(np.r_[x.values, back(added[(added > low) & (added < high)])])
 
 
-def _agree(stored: xr.Dataset, recomputed: xr.Dataset) -> bool:
+def _agree(stored: xr.Dataset, recomputed: xr.Dataset, along: str) -> bool:
     """Say whether every stored equilibrium is among the recomputed ones, and nearly all of those are stored."""
     if "position" not in stored:
         return True
     if "equilibrium" not in stored["position"].dims:
         return False
-    old, new = (x["position"].transpose(..., "equilibrium", "state").values for x in (stored, recomputed))
+    old, new = (values_of(x["position"], along, "equilibrium", "state") for x in (stored, recomputed))
     reach = 1e-4 * np.nanmax(abs(np.nan_to_num(old)), axis=(0, 1))
     is_same = (abs(old[:, :, None] - new[:, None]) <= reach).all(axis=-1)
     is_old, is_new = np.isfinite(old[..., 0]), np.isfinite(new[..., 0])

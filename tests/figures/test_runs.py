@@ -1,5 +1,7 @@
 """Figures of real runs, of one model: a prey with an Allee effect, and its predator."""
 
+import itertools
+
 import matplotlib
 import numpy as np
 import pytest
@@ -83,3 +85,26 @@ def test_a_fold_far_below_the_upper_branch_gets_a_logarithmic_axis(heat, scale):
     model = sweep.Model("u' = d*exp(u/(1 + u/B)) - u", {"B": heat, "d": 0.3}, {"u": 0})
     ds = sweep.run(model, {"d": np.linspace(0.05, 0.6, 40)}, [sweep.Stability(), sweep.Bifurcations(along="d")])
     assert sweep.plot(ds, "position").get_yscale() == scale
+
+
+@pytest.mark.parametrize("analyses", [[sweep.Bifurcations()], [sweep.Stability(), sweep.Bifurcations()]], ids=len)
+def test_branches_run_through_their_folds_on_a_grid_of_two_values(analyses):
+    ax = sweep.plot(sweep.run(sweep.Model("x' = h + x - x^3"), {"h": [-1, 1]}, analyses), "bifurcations")
+    curves = [line.get_xydata() for line in ax.lines if line.get_label().endswith("equilibrium")]
+    h, x = np.vstack(curves).T
+    np.testing.assert_allclose(h, x**3 - x, atol=1e-9)
+    assert len(curves) == 3 and np.diff(np.sort(x)).max() < 0.03 and np.ptp(x) == pytest.approx(2.6494, abs=1e-3)
+
+
+def test_a_rotating_angle_spans_one_turn_and_long_tick_labels_stay_apart():
+    model = sweep.Model("phi' = 1000*I - sin(phi); angle phi", initial=0)
+    analyses = [
+        sweep.Stability(),
+        sweep.Bifurcations(),
+        sweep.Integration(400, record=["minimum", "maximum", "attractor"]),
+    ]
+    ax = sweep.plot(sweep.run(model, {"I": np.linspace(0.0006, 0.0018, 12)}, analyses), "bifurcations")
+    ax.figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert max(map(abs, ax.get_ylim())) < 4
+    assert all(left.x1 < right.x0 for left, right in itertools.pairwise(boxes))

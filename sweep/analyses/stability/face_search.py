@@ -4,65 +4,37 @@ Roots are *proposed* by the interval search of `proof`, and where that does not 
 starts. Each is then verified and labelled in ball arithmetic. The search of a face is complete if the interval search
 leaves no box open, or if Newton's method finds as many roots as a bound on their number allows. Otherwise it is
 heuristic.
-
-Roots are kept in flat lists, in which `owners` gives the point of the batch that each belongs to.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep.analyses.stability import domain_edges, faces, labelling, refinement, starts
-from sweep.analyses.stability.proof import Prover, Roots
+from sweep.analyses.stability import faces, labelling
+from sweep.analyses.stability.proof import Prover
+from sweep.analyses.stability.proposals import Proposer, SearchPlan, Source, face_of, merged
 from sweep.model.geometry.totals import Totals
-from sweep.model.language.symbolic import Expr
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.binding import bind
 from sweep.model.numeric.scope import ARRAY_BALLS, snapped_to_zero
 from sweep.model.numeric.shape import Shape
 from sweep.model.structure.root_count import Replacement, RootCount, root_count
-from sweep_kernels import stability
 from sweep_kernels.arithmetic.ball import Ball
 from sweep_kernels.codes import Kind, Search, Verdict
-from sweep_kernels.equations import VectorField
-from sweep_kernels.stability import LabelledEquilibria, Proof, Verified
+from sweep_kernels.stability import LabelledEquilibria, Proof
 from sweep_kernels.stability.sizes import NO_DIRECTIONS
 
 _COUNTED_STATES = 8  # with more states, a bound on the number of roots is hardly ever reached
 FEW_ROOTS = 2
 _SPARE_PLACES = 16  # for roots outside the box
 _SAME_SINGULAR = 1e-4  # a multiple root is known only to a root of the rounding error
-_FLOOR = 1e-8  # of a state's scale, as in the search
-_DIED_OUT = 1e-9  # of a state's scale. One that decays only as 1/t has come down to this
-_AGREES = 1e-7  # relative: how far verification may move a root that is already enclosed
 _MOST_AXES = 8  # along which a singular root is nudged, to see whether it lies on a continuum
 _DROWNED = 1e-3  # a residual means nothing if its rounding error is above this share of its ordinary size
-_SLOW, _PAST_CLOSE_ROOT = 1e-12, 1e-5  # of |x| + _FLOOR*scale: an unconverged error; where to try next
-
-
-class SearchPlan(NamedTuple):
-    """How and where to search."""
-
-    faces: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    scales: np.ndarray
-    starts: int
-    max_degree: int
-    angles: np.ndarray  # the states whose equilibria are listed once a turn
-    totals: Totals
-    is_beyond_a_pole: Callable[[Batch, np.ndarray], np.ndarray] | None  # of states (states, points)
-    edges: Sequence[Expr]  # where these are zero, the equations' domain ends
-    slot_for_each_face: bool  # as in a Lotka-Volterra model, where a face has one equilibrium at most
-    provers: Sequence[Prover | None]  # for each face, unless no proof is to be tried there
-    work: Sequence[int]  # for each face, how many interval operations its prover may spend on one point
-    settle: Callable[[Batch, np.ndarray], np.ndarray]  # where the initial states lead, (points, states), or NaN
-    seeds: np.ndarray  # further starts for Newton's method, (starts, states)
 
 
 class Outcome(NamedTuple):
@@ -70,15 +42,6 @@ class Outcome(NamedTuple):
 
     search: np.ndarray  # a `Search` code
     borderline: np.ndarray  # whether an equilibrium was just merging with one of fewer populations, or was too vague
-
-
-class Proposals(NamedTuple):
-    """Possible roots, sorted by the points that they belong to."""
-
-    owners: np.ndarray
-    x: np.ndarray  # as proposed
-    checked: Verified
-    is_enclosed: np.ndarray  # whether the interval search has proven it
 
 
 def root_counts(shape: Shape, present: np.ndarray, totals: Totals) -> list[RootCount]:
@@ -134,7 +97,8 @@ def find(batch: Batch, plan: SearchPlan, out: LabelledEquilibria, stop: np.ndarr
         for method in methods:
             if stop[0] or not len(points):
                 break
-            own = (batch, *fields) if len(points) == batch.count else (x.take(points) for x in (batch, *fields))
+            own: list[Any] = [batch, *fields]
+            own = own if len(points) == batch.count else [x.take(points) for x in own]
             face = _FaceSearch(*own, present, plan)  # type: ignore[call-arg]
             face.search(
                 count.most,
@@ -185,94 +149,12 @@ def _place(found: LabelledEquilibria, out: LabelledEquilibria, entries: np.ndarr
         out.position.put(entries * found.position.shape[1] + state, values)
 
 
-class _FaceSearch:
+class _FaceSearch(Proposer):
     """The search for the equilibria on one face, at every point of a batch.
 
-    `plain` and `balls` are the vector field in floats and in balls. `search` sets the equilibria `found`, the points
-    that are their `owners`, and each point's `outcome` and `borderline`.
+    `search` sets the equilibria `found`, the points that are their `owners`, and each point's `outcome` and
+    `borderline`.
     """
-
-    def __init__(
-        self, batch: Batch, plain: VectorField, balls: VectorField, present: np.ndarray, plan: SearchPlan
-    ) -> None:
-        self.plain, self.balls, self.present, self.plan = plain, balls, present, plan
-        self.batch, self.invariant, self.count = batch, faces.invariant(batch.shape), batch.count
-
-    def verify(self, owners: np.ndarray, x: np.ndarray, jacobians: bool = False) -> Verified:
-        """Refine each proposal in `x`, try to prove it a root, and label it where the kernel can."""
-        checked = stability.verify(self.balls.take(owners), self.present, self.plan.scales, x, jacobians)
-        # NumPy is several times faster along a long axis than across a few states.
-        labelled = checked.labelled._replace(position=np.asfortranarray(checked.labelled.position))
-        return checked._replace(labelled=labelled, radius=np.asfortranarray(checked.radius))
-
-    def any_of(self, owners: np.ndarray) -> np.ndarray:
-        """Say for each point whether it is among `owners`."""
-        return np.bincount(owners, minlength=self.count) > 0
-
-    def by_newton(
-        self, points: np.ndarray, most: int | None, places: int, stop: np.ndarray, unsettled: Roots | None
-    ) -> tuple[Proposals, np.ndarray]:
-        """Propose and verify roots at some points, and say at which of those they filled all the `places`.
-
-        The proposals come from Newton's method, from the edges of the equations' domain, and from the boxes that the
-        interval search left `unsettled`.
-        """
-        plan, present, others = self.plan, self.present, []
-        if present.any() and len(points):
-            field = self.plain if len(points) == self.count else self.plain.take(points)
-            table = starts.starts(plan.starts, plan.scales, plan.low, plan.high, is_rational=most is not None)
-            table = starts.with_seeds(table, plan.seeds)
-            # Roots outside the box matter only where they can help to reach the bound on the number of roots.
-            box = (plan.low - np.inf, plan.high + np.inf) if most else (plan.low, plan.high)
-            roots, found = stability.propose(
-                field, present, plan.scales, plan.angles, table, box, most or places + 1, places, stop
-            )
-            if plan.edges:
-                more = domain_edges.proposals(plan.edges, self.batch.take(points), present, table.points, plan.scales)
-                others.append((points[more[0]], more[1]))
-        else:
-            roots, found = np.zeros((len(points), 1, len(present))), np.ones(len(points), int)
-        rows, columns = np.nonzero(np.arange(min(found.max(initial=0), places)) < found[:, None])
-        owners, x = points[rows], roots.reshape(-1, len(present)).take(rows * roots.shape[1] + columns, axis=0)
-        if unsettled:
-            others.append((unsettled.owners[~unsettled.proven], unsettled.centres()[~unsettled.proven]))
-        for more_owners, more_x in others:
-            order = np.argsort(owners := np.concatenate([owners, more_owners]), kind="stable")
-            owners, x = owners[order], np.vstack([x, more_x])[order]
-        proposals = self.verify_with_close_roots(owners, np.asfortranarray(x))
-        self.refine(proposals)
-        return proposals, self.any_of(points[found > places])
-
-    def by_intervals(self, roots: Roots) -> Proposals:
-        """Verify and label the roots that the interval search has proven.
-
-        One that ball arithmetic cannot confirm is a root all the same, and is listed as undecided.
-        """
-        owners, x = roots.owners[roots.proven], np.asfortranarray(roots.centres()[roots.proven])
-        proposals = Proposals(owners, x, checked := self.verify(owners, x), np.ones(len(owners), bool))
-        self.refine(proposals)
-        width = (roots.high - roots.low)[roots.proven]
-        agrees = (abs(checked.labelled.position - x) <= checked.radius + width + _AGREES * abs(x)).all(axis=1)
-        if len(lost := np.flatnonzero(~agrees | (checked.proof == Proof.NO_ROOT) | (checked.proof == Proof.VAGUE))):
-            undecided = LabelledEquilibria(x[lost], Kind.UNDECIDED, Verdict.UNDECIDED, np.nan, NO_DIRECTIONS)  # type: ignore[arg-type]
-            checked.labelled.put(lost, undecided)
-            checked.radius[lost], checked.proof[lost] = width[lost] / 2, Proof.REGULAR
-        return proposals
-
-    def by_settling(self, points: np.ndarray, x: np.ndarray) -> Proposals:
-        """Verify the states `x` at which some points' runs come to rest, where those lie on this face."""
-        is_here = np.isfinite(x).all(axis=1) & (
-            (face_of(x, self.plan.scales, self.invariant) == self.present).all(axis=1)
-        )
-        proposals = self.verify_with_close_roots(points[is_here], np.asfortranarray(x[is_here] * self.present))
-        self.refine(proposals)
-        return proposals
-
-    def refine(self, proposals: Proposals) -> None:
-        """Recover the digits of the states that are minute parts of a total."""
-        if self.balls.plan is not None:
-            batch = self.batch.take(proposals.owners)
-            refinement.refine(proposals.checked, batch, self.plan.totals, self.present, self.plan.scales)
 
     def search(
         self,
@@ -294,21 +176,37 @@ class _FaceSearch:
         roots = prover.search(self.batch, places, work, stop) if prover else None
         is_complete = roots.complete if roots else np.zeros(self.count, bool)
         parts, is_full = [self.by_intervals(roots)] if roots else [], np.zeros(self.count, bool)
-        if len(left := np.flatnonzero(~is_complete)):
-            parts += [self.by_settling(left, settled(left))] if settled and present.any() else []
-            heuristic, is_full = self.by_newton(left, most, places, stop, roots)
+        needs_newton = ~is_complete
+        if roots:  # another start may serve better, such as one that lies exactly on the edge of the domain
+            is_rough = (roots.high > roots.low)[roots.proven].any(axis=1)
+            needs_newton[parts[0].owners[(parts[0].source == Source.UNCONFIRMED) & is_rough]] = True
+        if len(left := np.flatnonzero(~is_complete)) and settled and present.any():
+            parts.append(self.by_settling(left, settled(left)))
+        if roots and not roots.proven.all():
+            parts.append(self.by_hints(roots.owners[~roots.proven], roots.centres()[~roots.proven]))
+        if needs_newton.any():
+            heuristic, is_full = self.by_newton(np.flatnonzero(needs_newton), most, places, stop)
             parts.append(heuristic)
-        owners, proposals, checked, is_enclosed = _merged(parts)
+        owners, proposals, checked, source = merged(parts)
         x, radius, proof = checked.labelled.position, checked.radius, checked.proof
 
         is_root, on_continuum = (proof != Proof.NO_ROOT) & (proof != Proof.VAGUE), np.zeros(len(owners), bool)
         if len(singular := np.flatnonzero(_is_singular(proof))):
             on_continuum[singular] = self.lies_on_a_continuum(owners[singular], x[singular])
             is_root[singular] &= ~self.is_lost_in_rounding(owners[singular], proposals[singular])
+            on_continuum &= ~is_complete[owners]
             is_root &= ~(on_continuum & (proof == Proof.FLAT))  # a function that has saturated, and no root
+            # A multiple root is blurred, so a hint of it may lie too far from Newton's to be recognised as the same.
+            is_multiple = is_root & _is_singular(proof) & ~on_continuum
+            is_root &= ~(
+                is_multiple
+                & (source == Source.HINT)
+                & self.any_of(owners[is_multiple & (source == Source.NEWTON)])[owners]
+            )
+        is_root |= source == Source.UNCONFIRMED
         reach = np.where((proof > Proof.REGULAR)[:, None], _SAME_SINGULAR * (abs(x) + 1e-4 * plan.scales), radius)
         is_root &= ~_repeats(owners, is_root & ~on_continuum, x, reach)
-        is_complete = is_complete & ~self.any_of(owners[is_enclosed & (on_continuum | ~is_root)])
+        is_complete = is_complete & ~self.any_of(owners[(source == Source.PROVEN) & ~is_root])
         proven = np.bincount(owners[is_root & (proof == Proof.REGULAR)], minlength=self.count)
 
         is_zero = abs(x) <= np.where((proof > Proof.REGULAR)[:, None], np.maximum(radius, 1e-12 * plan.scales), radius)
@@ -342,25 +240,6 @@ class _FaceSearch:
         if len(pending := np.flatnonzero(self.found.kind == Kind.NOT_COMPUTED)):
             self.found.put(pending, self.label_by_eigenvalues(self.owners[pending], proposals[kept[pending]]))
 
-    def verify_with_close_roots(self, owners: np.ndarray, proposals: np.ndarray) -> Proposals:
-        """Verify the proposals, and more beside those that had not converged.
-
-        Newton's method is slow near a multiple root or two close ones, and the search takes those for one. So wherever
-        a proposal was still off, this also tries both sides of it, and exactly 0 for the states that are nearly so.
-        """
-        first = Proposals(owners, proposals, checked := self.verify(owners, proposals), np.zeros(len(owners), bool))
-        size = abs(proposals) + _FLOOR * self.plan.scales
-        error = proposals - checked.labelled.position
-        error = np.where(error.any(axis=1, keepdims=True), error, checked.radius)
-        share = (abs(error) / size).max(axis=1)
-        if not len(slow := np.flatnonzero((share > _SLOW) | (checked.proof == Proof.NO_ROOT))):
-            return first
-        x, offset = proposals[slow], error[slow] * (_PAST_CLOSE_ROOT / np.maximum(share[slow, None], 1e-300))
-        beside = np.vstack([np.where(abs(x) < _FLOOR * self.plan.scales, 0, x), x + offset, x - offset])
-        more = self.verify(others := np.tile(owners[slow], 3), beside)
-        more.proof[len(slow) :][more.proof[len(slow) :] != Proof.REGULAR] = Proof.NO_ROOT
-        return _merged([first, Proposals(others, beside, more, np.zeros(len(others), bool))])
-
     def lies_on_a_continuum(self, owners: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Say whether each singular root is one of a continuum: once nudged, it settles on another singular root."""
         size, is_on_one = abs(x) + 0.1 * self.plan.scales, np.zeros(len(x), bool)
@@ -390,26 +269,6 @@ class _FaceSearch:
         # Without a proof there is no bound on the position, and so none on the Jacobian.
         block.radius[checked.proof == Proof.UNPROVEN] = np.inf
         return labelling.label(block, invasion, checked.nullity, checked.labelled.verdict, self.plan.max_degree)
-
-
-def face_of(x: np.ndarray, scales: np.ndarray, invariant: np.ndarray) -> np.ndarray:
-    """Say which states are present at the ends of long runs, (points, states). The others have all but died out."""
-    return ~invariant | ~(abs(x) < _DIED_OUT * scales)
-
-
-def _merged(parts: Sequence[Proposals]) -> Proposals:
-    """Join lists of proposals. For each point, those of an earlier list come first."""
-    if len(parts) == 1:
-        return parts[0]
-    order = np.argsort(np.concatenate([part.owners for part in parts]), kind="stable")
-
-    def joined(groups: Iterable[Sequence[np.ndarray]]) -> list[np.ndarray]:
-        return [np.concatenate(arrays).T.take(order, axis=-1).T for arrays in zip(*groups, strict=True)]
-
-    owners, x, is_enclosed = joined((part.owners, part.x, part.is_enclosed) for part in parts)
-    labelled = LabelledEquilibria(*joined(part.checked.labelled for part in parts))
-    radius, proof, nullity = joined(part.checked[1:4] for part in parts)
-    return Proposals(owners, x, Verified(labelled, radius, proof, nullity, None), is_enclosed)
 
 
 def _is_singular(proof: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 
 from sweep.analyses.stability import face_search, faces, index_sum, lotka_volterra, pilot, singular, starts
 from sweep.analyses.stability.proof import Problem, Prover, prover_for
+from sweep.analyses.stability.proposals import SearchPlan
 from sweep.analyses.stability.trajectories import Settler
 from sweep.errors import InputError, within
 from sweep.model.geometry import description
@@ -155,7 +156,7 @@ class Finder:
         return pilot.run(self.space, self._faces_to_try, bool(self.options.proof))
 
     def _faces_to_try(self, shape: Shape) -> list[Prover | int]:
-        """Give each face's prover, or its bound on the roots where Newton's method comes first or has to serve alone."""
+        """Give each face's prover, or its bound on the roots where Newton's method comes first or alone."""
         pairs = zip(self._every_prover(shape), self._root_bounds(shape), strict=True)
         return [x if x and (bound or math.inf) > face_search.FEW_ROOTS else min(bound or 0, 2) for x, bound in pairs]
 
@@ -179,13 +180,8 @@ class Finder:
         if self.options.proof is False or self.keeps_to_runs or len(every) > _MOST_PROVEN_FACES or is_periodic.any():
             return [None] * len(every)
         low, high = np.where(angles, _TURN_START, low), np.where(angles, _TURN_START + 2 * np.pi + 1e-14, high)
-        domain = [tuple(array.tolist()) for array in (low, high, self.scales(shape))]
-        return [
-            prover_for(Problem(geometry, shape, tuple(face.tolist()), *domain, tuple(self.poles)))
-            if face.any()
-            else None  # type: ignore[call-arg, arg-type]
-            for face in every
-        ]
+        problem = Problem(geometry, shape, (), tuple(low), tuple(high), tuple(self.scales(shape)), tuple(self.poles))
+        return [prover_for(problem._replace(present=tuple(face.tolist()))) if face.any() else None for face in every]
 
     def faces(self, shape: Shape) -> np.ndarray:
         """Return the faces that are searched, as (faces, states) of bool."""
@@ -256,7 +252,7 @@ class Finder:
     def _search_each_face(
         self, batch: Batch, out: LabelledEquilibria, summary: PointSummary, stop: np.ndarray
     ) -> np.ndarray:
-        """Find the equilibria of a general model, check the lists that are not proven, and derive each point's regime."""
+        """Find the equilibria of a general model, check the unproven lists, and derive each point's regime."""
         shape, (regime, stable_count) = batch.shape, summary
         search, borderline = self._list(batch, out, stop)
         if (search == Search.HEURISTIC).any() and not self.keeps_to_runs:
@@ -279,7 +275,7 @@ class Finder:
         for prover, tried in zip(provers, self._faces_to_try(shape), strict=True):
             own = None if prover is not tried else self.pilot.work.get((shape.count, tried.problem.present))
             work.append(pilot.usual_work(bool(self.options.proof)) if own is None else own)
-        plan = face_search.SearchPlan(
+        plan = SearchPlan(
             self.faces(shape),
             *self.box(shape),
             self.scales(shape),

@@ -19,8 +19,8 @@ FEWEST_POINTS = 5
 def possible_sums(found: LabelledEquilibria, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """Give the least and the greatest sum that each point's list allows, (2, points), in the box `low` to `high`.
 
-    An equilibrium on the box's edge counts only if the flow does not leave the edge there. That is sure if it is stable,
-    and is otherwise left open. One that is not hyperbolic may have any index.
+    An equilibrium on the box's edge counts only if the flow does not leave the edge there. That is sure if it is
+    stable, and is otherwise left open. One that is not hyperbolic may have any index.
     """
     is_listed = found.kind != Kind.ABSENT
     index = np.where(found.directions % 2, -1, 1) * is_listed

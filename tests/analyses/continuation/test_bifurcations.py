@@ -338,9 +338,49 @@ def test_a_kink_that_changes_nothing_is_passed():
     check(search(model, {"p": [-30, 1]}), [("fold", 0.3 - 1.8**2 / 0.4)])
 
 
-@pytest.mark.parametrize("values", [{"kink": -1}, {"b": -1, "jump": 0.2}], ids=["corner", "jump"])
-def test_equilibria_that_end_at_a_kink_are_flagged_and_not_named(values):
-    check(search(ROUGH.with_values({"a0": -0.3, "a1": 1} | values), {"p": [-1, 1]}), [], "failed")
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [({"kink": -1}, [("fold", 0.3)]), ({"b": -1, "jump": 0.2}, [("border_collision", 0.1), ("border_collision", 0.5)])],
+    ids=["corner", "jump"],
+)
+def test_equilibria_that_end_at_a_kink(values, expected):
+    check(search(ROUGH.with_values({"a0": -0.3, "a1": 1} | values), {"p": [-1, 1]}), expected)
+
+
+def test_a_piecewise_linear_neuron_changes_its_stability_on_the_kinks():
+    model = sweep.Model("v' = -v + 2*min(1, max(-1, v)) - w + I\nw' = 0.1*(2*v - w)")  # at rest, v = I between them
+    found = check(search(model, {"I": [-3, 3]}), [("border_collision", -1), ("border_collision", 1)])
+    np.testing.assert_allclose(found.bifurcation_position, [[-1, -2], [1, 2]], rtol=1e-8)
+
+
+def test_an_invasion_under_liebigs_law():
+    text = "mu = min(R/(1 + R), 2*Q/(2 + Q))\nN' = N*(mu - 0.3)\nR' = 0.3*(S - R) - mu*N\nQ' = 0.3*(3 - Q) - 2*mu*N"
+    check(search(sweep.Model(text), {"S": [0.1, 6]}), [("branch", 3 / 7)])
+
+
+def test_ratio_dependent_predation_is_undecided_at_its_origin_alone():
+    model, a = sweep.Model("x' = x*(1 - x) - a*x*y/(x + y)\ny' = y*(x/(x + y) - 0.5)"), np.linspace(0.5, 2.5, 20)
+    ds = search(model, {"a": a})
+    check(ds, [("hopf", 5 / 3), ("border_collision", 2)], tolerance=1e-8)  # where x = y = 1 - a/2 meets the origin
+    np.testing.assert_array_equal(ds.stable_count, a < 5 / 3)
+    assert set(sweep.labels(ds.kind[:, 0]).values) == {"undecided"} and set(sweep.labels(ds.search).values) == {
+        "complete"
+    }
+
+
+def test_a_steep_switch_hides_no_hopf_point():
+    """Welander's flip-flop. Along the branch, e and the Jacobian's trace are explicit in the mixing rate k."""
+    model = sweep.Model("T' = 1 - T - k*T\nS' = (1 - S)/2 - k*S\nk = 1/2 + atan((S - 0.8*T - e)/1e-3)/pi")
+
+    def density(k):
+        return 0.5 / (0.5 + k) - 0.8 / (1 + k)
+
+    def trace(k):
+        return -1.5 - 2 * k - density(k) * mp.sin(mp.pi * k) ** 2 / (mp.pi * 1e-3)
+
+    rates = [mp.findroot(trace, ends, solver="anderson") for ends in ((0.34, 0.5), (0.5, 0.999))]
+    expected = [("hopf", density(k) - 1e-3 * mp.tan(mp.pi * (k - 0.5))) for k in rates]
+    check(search(model, {"e": np.linspace(-0.1, 0.05, 16)}), expected)
 
 
 def test_centers_are_no_hopf_points():

@@ -150,3 +150,17 @@ def test_an_equilibrium_that_is_reached_is_stable_or_in_the_starting_plane():
     is_stable = sweep.labels(ds.routh_hurwitz) == "stable"
     is_in_plane = (ds.z == 0) & (ds.position.sel(state="z", drop=True) == 0)
     assert ((is_reached & (is_stable | is_in_plane)).any("equilibrium") | ~settled).all()
+
+
+@pytest.mark.parametrize("t_end", [1000, 2000, 3000])
+def test_a_cycle_of_sixteen_close_loops_never_gets_half_its_period(t_end):
+    """Dobson and Chiang's power system. By SciPy, minima 8 loops apart differ by 3e-4, and those 16 apart by 3e-10."""
+    text = """
+    m' = w
+    w' = 16.66667*sin(d - m + 0.08727)*V - 0.16667*w + 1.88074
+    d' = 496.87181*V^2 - 166.66667*cos(d - m - 0.08727)*V - 666.66667*cos(d - 0.20944)*V - 93.33333*V + a
+    V' = -78.76384*V^2 + 26.21722*cos(d - m - 0.01241)*V + 104.86887*cos(d - 0.13458)*V + 14.52288*V - b
+    """
+    values = {"a": 33.33333 * 11.383 + 43.33333, "b": 5.22876 * 11.383 + 7.03268}
+    ds = integrate(sweep.Model(text, values, [0.315, 0.15, 0.15, 0.98]), t_end=t_end, record=["attractor", "period"])
+    assert words(ds.attractor) == "transient" or ds.period == pytest.approx(33.703624, rel=1e-4)

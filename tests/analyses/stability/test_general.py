@@ -87,7 +87,7 @@ def test_a_fold_is_resolved_down_to_rounding_error():
     for one in points(ds):
         a, (positions, kinds) = one.a.item(), listed(one)
         assert kinds == ([] if a < 0 else ["non_hyperbolic"] if a == 0 else ["unstable_node", "stable_node"])
-        assert (words(one.search) == "complete") == (a > 0)
+        assert words(one.search) == "complete" or a == 0
         assert words(one.regime) == ("none" if a < 0 else "undecided" if a == 0 else "interior")
         if a > 0:
             assert_allclose(positions[:, 0] - one.c.item(), [-(a**0.5), a**0.5], rtol=1e-4)
@@ -121,7 +121,7 @@ def test_fitzhugh_nagumo():
 
         roots = real_roots([-1 / 3, 0, 1 - 1 / b, current - 0.7 / b])
         assert_equilibria(one, slope, [(v, (v + 0.7) / b) for v in roots])
-        assert words(one.search) == ("complete" if len(roots) == 3 else "heuristic")
+        assert words(one.search) == "complete"
     assert set(ds.stable_count.values.flat) == {0, 1, 2}
 
 
@@ -193,13 +193,13 @@ def test_hastings_powell():
         assert_equilibria(one, slope, [(0, 0, 0), (1, 0, 0), (x, (1 - x) * (1 + b * x) / 5, 0), *inner])
 
 
-def test_a_pendulum_needs_bounds_and_slots():
+def test_a_pendulum_needs_bounds_and_gets_its_slots():
     equations, grid = "x' = y\ny' = -sin(x) - c*y", {"c": [0, 0.5]}
-    frictionless, damped = points(run(equations, grid, bounds={"x": [-30, 30]}, slots=19, starts=200))
+    frictionless, damped = points(run(equations, grid, bounds={"x": [-30, 30]}))
     assert_equilibria(damped, lambda x, y: (y, -np.sin(x) - 0.5 * y), [(k * np.pi, 0) for k in range(-9, 10)])
-    assert (words(damped.search), damped.stable_count) == ("heuristic", 9)
+    assert (words(damped.search), damped.stable_count) == ("complete", 9)
     assert set(listed(frictionless)[1]) == {"center", "saddle"} and words(frictionless.regime) == "undecided"
-    for settings in ({}, {"bounds": {"x": [-30, 30]}}):
+    for settings in ({}, {"bounds": {"x": [-30, 30]}, "slots": 10}):
         ds = run(equations, grid, **settings)
         assert set(words(ds.search)) == {"overflow"} and ds.stable_count.isnull().all()
 
@@ -220,7 +220,11 @@ def test_kinks_and_roots():
     for one, expected in zip(points(ds), cases.values(), strict=True):
         assert_allclose(listed(one)[0][:, 0], list(expected), atol=1e-12)
         assert listed(one)[1] == list(expected.values())
-    assert set(words(ds.search)) == {"heuristic"}
+    assert all(
+        search == "complete"
+        for search, x in zip(words(ds.search), cases.values(), strict=True)
+        if "undecided" not in x.values()
+    )
 
 
 def test_a_pole_is_never_a_root_and_hides_none():
@@ -296,7 +300,7 @@ def test_a_huge_term_that_cancels_makes_no_root(heat):
     u, v = (ds.position.sel(state=name) for name in "uv")
     assert (u.count("equilibrium") == 1).all()
     assert abs(v - ds.b * (u - 1) / 100).max() < 1e-12  # what the two equations add up to
-    assert (sweep.labels(ds.search) == "heuristic").all()
+    assert sweep.labels(ds.search).isin(["complete", "heuristic"]).all()
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ _FURTHEST = 2.0**600
 _MOST_SPLITS = 40  # of one side of an unbounded box
 _OFF_CENTRE = 0.4871  # roots are often round numbers, and one on a cut would be found from both sides
 
-# A box is a row of floats. Its first entries are these, then come the intervals, and then c, the counts of splits and K.
+# A box is a row of floats: first these entries, then the intervals, and then c, the counts of splits and K.
 IS_UNBOUNDED, BLOW_UPS, HEADER = 0, 1, 2
 
 

@@ -117,9 +117,10 @@ def _split_unbounded(space: Workspace, forms: Asymptotics, stack: Any, box: int,
     ranking = asymptotics.rivals_among_unknowns(space, forms)
     if rivals != NO_RIVALS and ranking != NO_RIVALS:
         rivals = ranking  # once the unknowns are ranked, so are all monomials of one degree
-    if rivals != NO_RIVALS and stack[box + boxes.BLOW_UPS] < 4 * size:
-        if near < 0 or boxes.split_count(stack, size, box, near) >= stack[box + boxes.BLOW_UPS] - size:
-            return boxes.blow_up(stack, size, box, rivals // size, rivals % size)
+    blow_ups = stack[box + boxes.BLOW_UPS]
+    is_due = near < 0 or boxes.split_count(stack, size, box, near) >= blow_ups - size
+    if rivals != NO_RIVALS and blow_ups < 4 * size and is_due:
+        return boxes.blow_up(stack, size, box, rivals // size, rivals % size)
     if near >= 0 and (
         far < 0 or boxes.split_count(stack, size, box, near) < 12 + boxes.split_count(stack, size, box, far)
     ):

@@ -176,7 +176,7 @@ def _refine(space: Workspace, matrices: Matrices) -> None:
         for j in range(space.size):
             x = read(matrices.box, j)
             both = meet(x, read(matrices.image, j))
-            if both[1] - both[0] > 2.0**-40 * magnitude(both):
+            if both[1] - both[0] > 2.0**-24 * magnitude(both):
                 progress, is_narrow = min(progress, (both[1] - both[0]) / (x[1] - x[0])), False
             write(matrices.box, j, both)
         if is_narrow or progress > 0.97 or not apply(space, matrices, False):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep_kernels.functions import FUNCTIONS
+from sweep_kernels.functions import EVERYWHERE, FUNCTIONS
 
 
 class Op(IntEnum):
@@ -51,7 +51,12 @@ def traits() -> np.ndarray:
     """Tabulate the functions in MONOTONE: where the domain begins, two flags, and a bound on the relative error."""
     declared = [FUNCTIONS[name] for name in MONOTONE[:-2]]
     rows = [
-        (-math.inf if f.is_even else (f.increases_on or ())[0], f.is_even, f.underflows, (f.ulps + 1) * 2.0**-52)
+        (
+            -math.inf if f.is_even else (f.increases_on or EVERYWHERE)[0],
+            f.is_even,
+            f.underflows,
+            (f.ulps + 1) * 2.0**-52,
+        )
         for f in declared
     ]
     return np.array([*rows, (-math.inf, 0, 1, 2.0**-49), (-math.inf, 0, 1, 2.0**-28)], float)

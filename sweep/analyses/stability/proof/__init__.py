@@ -154,7 +154,7 @@ class Prover:
         assumed: dict[Node, Signs] = {}
 
         def constant_signs(node: Node) -> Signs:
-            """Rely on a sign only if it is the same at the study's example points, so that few reductions are needed."""
+            """Rely on a sign only if it is the same at the study's example points, to keep the reductions few."""
             sign, is_mixed = int(here.sign(node)[0]), set(elsewhere.sign(node).tolist()) >= NONZERO
             assumed[node] = ANY_SIGN if not sign else NONZERO if is_mixed else frozenset([sign])
             return assumed[node]
@@ -208,7 +208,7 @@ class _Values:
     def of_key(self, key: Any) -> Ball:
         """Evaluate an input."""
         if isinstance(key, Fraction | float | int):
-            value = float(key) if abs(key) < 1e308 else math.inf
+            value = float(key) if -1e308 < key < 1e308 else math.inf
             return Ball(np.array([value]), np.array([0.0 if value == key else 4 * EPSILON * abs(value) + 1e-300]))
         if isinstance(key, equations.Level):
             return self.geometry.totals(self.batch.shape).equations(self.batch)[key.number, -1]

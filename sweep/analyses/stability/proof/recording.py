@@ -63,7 +63,7 @@ def _is_monomial(product: Node) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """One operation on the tape. Its arithmetic records further ones, so the table's derivatives can be applied to it."""
+    """One operation on the tape. Its arithmetic records further ones, so derivative formulas can use it."""
 
     op: Op
     operands: tuple[Row | int, ...]
@@ -212,7 +212,7 @@ class _Recorder:
         return self._derivatives.get((node, state))
 
     def _derivative(self, node: Node, of: Callable[[Node], Row | None]) -> Row | None:
-        """Apply the chain rule to a node's outermost operation. At a kink, the result holds the slopes of both sides."""
+        """Apply the chain rule to a node's outermost operation. At a kink, both sides' slopes are included."""
         if node.op == "state":
             return self.one
         slopes, zero = [of(x) for x in node.operands], self.number(0.0)
