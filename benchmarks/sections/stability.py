@@ -12,11 +12,11 @@ from benchmarks.options import Options
 from benchmarks.problems import PROBLEMS, coarsened
 from benchmarks.tables import Ratios, Table, at_least, at_most
 from benchmarks.timing import race
-from sweep import Model, Stability
+from sweep import Model, Stability, labels
 
 
 def run(options: Options) -> list[Table]:
-    return [maps(options), _community(options)]
+    return [maps(options), _community(options), _proof(options)]
 
 
 def maps(options: Options) -> Ratios:
@@ -76,4 +76,19 @@ def _community(options: Options) -> Table:
     ours, theirs = race([analyse, partial(np.linalg.eigvals, jacobians)], options.rounds())
     agrees = np.allclose(ours.result["resilience"].values.ravel(), -theirs.result.real.max(axis=1), rtol=1e-8, atol=0)
     table.add(f"{size} species", ours.seconds / count, theirs.seconds / count, at_most(1.5), agrees)
+    return table
+
+
+def _proof(options: Options) -> Table:
+    table = Ratios("Time a point of a map whose lists are proven complete:", "with proof", "`proof = false`")
+    if options.only:
+        return table
+    side, model = options.size(200, 6), Model("u' = a/(1 + v^n) - u\nv' = a/(1 + u^n) - v")
+    grid = {"n": np.linspace(1.5, 4, side), "a": np.geomspace(1.1, 1000, side)}
+    calls = [partial(problems.run, model, grid, Stability(proof=proof)) for proof in (None, False)]
+    proven, plain = race(calls, options.rounds())
+    n, a = np.meshgrid(*grid.values(), indexing="ij")
+    agrees = (proven.result["stable_count"] == 1 + (a > n * (n - 1) ** (-1 - 1 / n))).all()
+    agrees &= (labels(proven.result["search"]) == "complete").all()
+    table.add("toggle switch", proven.seconds / side**2, plain.seconds / side**2, at_most(3), bool(agrees))
     return table

@@ -58,7 +58,7 @@ CATEGORIES = {
         "marginal": Swatch("marginal", GREEN),
     },
     "regime": {
-        "none": Swatch("no attracting equilibrium", VERMILION),
+        "none": Swatch("no asymptotically stable equilibrium", VERMILION),
         "several": Swatch("several stable equilibria", WINE),
         "origin": Swatch("none (origin)", CREAM),
         "boundary": Swatch("some, not all (boundary)", SAND),

@@ -148,7 +148,7 @@ def test_a_list_that_has_lost_a_saddle_is_not_stated_as_fact(monkeypatch):
     def blind(*arguments):
         """Newton's method, but it never finds a root between 0.1 and 0.3."""
         roots, found = propose(*arguments)
-        return np.where((roots > 0.1) & (roots < 0.3), -5.0, roots), found
+        return np.where((roots > 0.1) & (roots < 0.3), 1.0, roots), found
 
     monkeypatch.setattr(stability, "propose", blind)
     c = np.linspace(-0.85, 0.85, 18)
