@@ -105,3 +105,17 @@ def test_a_tumour_and_its_vessels_regress_together():
     ratio = float(ds.final[0] / ds.final[1])
     assert sweep.labels(ds.attractor) == "equilibrium"
     assert -0.192 * np.log(ratio) == pytest.approx(5.85 * ratio - 13.2, rel=1e-3)
+
+
+def test_a_consensus_whose_other_opinion_returns_only_at_second_order():
+    """The naming game with zealots. The Jacobian at (1 - p, 0) is triangular, with -1 - p/2 and -1 on its diagonal."""
+    model = Model("C = 1 - A - B - p; A' = -A*B + C^2 + C*A + 1.5*p*C; B' = -A*B + C^2 + C*B - p*B", {"p": 0.2})
+    ds = sweep.run(model)
+    assert listed(ds)[0][0] == "stable_node" and ds.resilience[0] == pytest.approx(1)
+    np.testing.assert_allclose(ds.position[0], [0.8, 0])
+
+
+def test_a_total_that_cancels_across_two_choices():
+    ds = sweep.run(Model("x' = if(x > 1, k*(y - x), y - x); y' = if(x > 1, k*(x - y), x - y)", {"k": 3}, [1, 4]))
+    assert listed(ds)[0] == ["stable_node"] and ds.resilience[0] == pytest.approx(6)
+    np.testing.assert_allclose(ds.position[0], [2.5, 2.5])

@@ -157,7 +157,11 @@ def test_regime_map_names_what_occurs_where_it_occurs():
     ax = plot(web(), "regime")
     assert words(ax) == ["no asymptotically stable equilibrium", "x only", "all (interior)"]
     assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_yscale()) == ("K", "d", "log")
-    assert [words_at(ax, K, 1.5) for K in (0.75, 3, 9)] == ["x only", "all (interior)", "no asymptotically stable equilibrium"]
+    assert [words_at(ax, K, 1.5) for K in (0.75, 3, 9)] == [
+        "x only",
+        "all (interior)",
+        "no asymptotically stable equilibrium",
+    ]
 
 
 def test_colours_do_not_depend_on_what_else_occurs():
@@ -171,7 +175,11 @@ def test_cells_are_centred_on_unsorted_uneven_and_logarithmic_axes():
     corners = meshes(ax)[0].get_coordinates()
     np.testing.assert_allclose(corners[0, :, 0], [-0.25, 1.25, 3.5, 6.5])
     np.testing.assert_allclose(corners[:, 0, 1], [1e-3, 0.1, 10, 1e3])
-    assert [words_at(ax, K, 1) for K in (0.5, 2, 5)] == ["x only", "all (interior)", "no asymptotically stable equilibrium"]
+    assert [words_at(ax, K, 1) for K in (0.5, 2, 5)] == [
+        "x only",
+        "all (interior)",
+        "no asymptotically stable equilibrium",
+    ]
 
 
 @pytest.mark.parametrize("name", ["kind", "resilience"])

@@ -175,6 +175,7 @@ class _Verifier:
             self.width[j] = where(self.is_present(j), smaller(needed, _WIDEST * larger(magnitude, scales[j])), 0)
         self.linearise()
         self.solve()
+        self.inflate(settled)
         inside, nullity, flat = Cell(all_lanes()), Cell(0.0), Cell(no_lanes())
         for i in each(size):
             step, vanishes = self.system[i, size], Cell(self.is_present(i) & (self.residual[i].radius > 0))
@@ -191,6 +192,23 @@ class _Verifier:
         with when(any_lane(settled & (nullity.value > 0))):
             is_root.value &= ~((nullity.value > 0) & self.is_refuted())
         return where(is_root.value, outcome, Proof.NO_ROOT), nullity.value
+
+    def inflate(self, settled: Mask) -> None:
+        """Widen the box where the Newton step leaves it, and take the step again (ε-inflation).
+
+        A state that is exactly zero needs this if the others' uncertainty enters its equation only to second order.
+        """
+        is_narrow, is_regular = Cell(no_lanes()), Cell(settled)
+        for j in each(self.size):
+            is_regular.value &= equal(self.free[j], 0) & self.system[j, self.size].finite
+        for j in each(self.size):
+            step = self.system[j, self.size]
+            needed, limit = abs(step.value) + step.radius, _WIDEST * larger(abs(self.x[j]), self.scales[j])
+            widens = is_regular.value & self.is_present(j) & (needed > self.width[j]) & (4 * needed < limit)
+            self.width[j], is_narrow.value = where(widens, 4 * needed, self.width[j]), is_narrow.value | widens
+        with when(any_lane(is_narrow.value)):
+            self.linearise()
+            self.solve()
 
     def is_refuted(self) -> Mask:
         """Say where the Newton step from x itself is surely long, so that x is no root.

@@ -7,12 +7,14 @@ it.
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from sweep.analyses.continuation.events import Events, is_near
 from sweep.analyses.continuation.predictor_corrector import ScaledPoints
 from sweep.analyses.continuation.problem import ContinuationProblem
-from sweep.analyses.continuation.starting_points import ParameterScan, census
+from sweep.analyses.continuation.starting_points import NO_ENTRY, ParameterScan, census
 from sweep.analyses.continuation.tables import take
 from sweep_kernels.codes import Event, Kind, Search
 
@@ -20,6 +22,8 @@ _REACH = 1e-6  # in units of the scale: how near a kink a branch must have stopp
 _CLOSE_REACH = 5e-8  # and how near it a change that has been located must lie
 _JUMP = 1e-3  # of the Jacobian's largest scaled entry. A smooth one changes by about _REACH
 _BISECTIONS = 32
+_ASIDE = 1e-4  # of a cell: how far to each side of a change the equilibria are compared
+_NEARBY = 0.05  # in units of the scale: how far from the change they may lie there
 _SAME = 1e-5  # in units of the scale: equilibria this close, on the two sides of a change, are on one branch
 
 
@@ -57,25 +61,20 @@ def border_collisions(scan: ParameterScan, lines: np.ndarray, smooth: Events) ->
         if scan.stop[0] or len(line) > 64 * len(lines) * length:
             break
     order = np.argsort(line, kind="stable")
-    events, is_an_end = _events_between(scan, line[order], node[order], ends[order])
-    # Where a branch runs into a singularity, rounding may change its label just before it ends.
-    is_new = is_an_end | ~is_near(events.points, take(events, is_an_end), 1e-4, 1e-3)
-    events = take(events, is_new & ~is_near(events.points, smooth, np.inf, 1e-5))
+    places = _places_of_change(scan, line[order], node[order], ends[order])
+    events = _classified(scan, take(places, ~is_near(places, smooth, np.inf, 1e-5)))
     placed = take(events, is_on_a_kink(scan.problem, events.points, _CLOSE_REACH))
     # Right beside a singularity the list may flicker, which is no further event.
     return placed, events.line[~is_near(events.points, placed, 1e-4, 1e-3)]
 
 
-def _events_between(
-    scan: ParameterScan, line: np.ndarray, node: np.ndarray, ends: np.ndarray
-) -> tuple[Events, np.ndarray]:
-    """Make an event of each equilibrium at one end of a narrow interval that has no like at the other end.
+def _places_of_change(scan: ParameterScan, line: np.ndarray, node: np.ndarray, ends: np.ndarray) -> ScaledPoints:
+    """Find each equilibrium at one end of a narrow interval that has no like at the other end.
 
-    Also says for each whether the number of equilibria changes there, and not just their stability.
+    Of those that nearly coincide, only one is kept: if possible, one at which the number of equilibria changes.
     """
     size = scan.typical.shape[-1]
-    rows = [(np.zeros(0, int), np.zeros((0, size + 1)), np.zeros((0, size + 1)), np.zeros(0, int))]
-    is_an_end = []
+    rows = []
     sides = [scan.equilibria(line, ends[:, k])[0] for k in (0, 1)] if len(line) else []
     for k in range(len(line)):
         listed = [(side.kind[k] != Kind.ABSENT) & np.isfinite(side.position[k, :, 0]) for side in sides]
@@ -85,13 +84,33 @@ def _events_between(
         is_close = (abs(x[:, None] - x) <= _SAME * scale).all(axis=2)
         for first in np.unique(is_close.argmax(axis=1)) if len(x) else ():
             before, after = (sorted(directions[is_close[first] & (is_after == side)]) for side in (False, True))
-            is_unclear = len(before) == len(after) and min(before + after) < 0  # a label has just become undecided
-            if before != after and not is_unclear:
-                kind = Event.FOLD if {len(before), len(after)} == {0, 2} else Event.BORDER_COLLISION
-                is_an_end.append(len(before) != len(after))
+            if before != after:
                 z = np.append(x[is_close[first]].mean(axis=0), ends[k].mean())
-                rows.append(
-                    (line[k : k + 1], z[None], np.append(scale[first], scan.cells[node[k]])[None], np.array([kind]))
-                )
-    lines, z, scales, kinds = (np.concatenate(column) for column in zip(*rows, strict=True))
-    return Events(lines, z, scales, kinds, np.full(len(lines), np.nan)), np.array(is_an_end, bool)
+                rows.append((line[k], len(before) == len(after), z, np.append(scale[first], scan.cells[node[k]])))
+    kept: list[tuple] = []
+    for own, _, z, scale in sorted(rows, key=lambda row: row[:2]):
+        same_line = itertools.takewhile(lambda row: row[0] == own, reversed(kept))  # noqa: B023
+        if not any((abs(z - other) <= _ASIDE * scale).all() for _, other, _ in same_line):
+            kept.append((own, z, scale))
+    z, scales = (np.array([row[k] for row in kept]).reshape(-1, size + 1) for k in (1, 2))
+    return ScaledPoints(np.array([row[0] for row in kept], int), z, scales)
+
+
+def _classified(scan: ParameterScan, places: ScaledPoints) -> Events:
+    """Name the change at each place from the equilibria a little to either side, and drop it if they are alike.
+
+    Right at the place, rounding blurs the list. A branch that passes through infinity is far away on both sides.
+    """
+    lists = []
+    for side in (-1, 1) if len(places.line) else ():
+        found, _ = scan.equilibria(places.line, places.z[:, -1] + side * _ASIDE * places.scale[:, -1])
+        is_nearby = (abs(found.position - places.z[:, None, :-1]) <= _NEARBY * places.scale[:, None, :-1]).all(axis=2)
+        lists.append(census(found._replace(kind=np.where(is_nearby, found.kind, Kind.ABSENT))))
+    before, after = lists or [np.zeros((0, 1), int)] * 2
+    gained = (before == NO_ENTRY).sum(axis=1) - (after == NO_ENTRY).sum(axis=1)
+    kind = np.where(
+        (abs(gained) == 2) & (np.minimum(*((x != NO_ENTRY).sum(axis=1) for x in (before, after))) == 0),
+        Event.FOLD,
+        Event.BORDER_COLLISION,
+    )
+    return take(Events(*places, kind, np.full(len(kind), np.nan)), (before != after).any(axis=1))

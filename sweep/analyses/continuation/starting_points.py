@@ -20,6 +20,7 @@ from sweep.analyses.stability.finder import Finder
 from sweep_kernels.codes import Kind, Search
 from sweep_kernels.stability import LabelledEquilibria
 
+NO_ENTRY = -9  # in a census
 _STRETCHES = 16  # the least number into which a line is cut
 _LEAST_CELLS, _MOST_CELLS = 64, 2048
 _WIDEST_RATIO = 2.0  # between the ends of a cell, unless it reaches zero
@@ -141,8 +142,11 @@ class ParameterScan:
 
 
 def census(found: LabelledEquilibria) -> np.ndarray:
-    """Sum up each point's list of equilibria by their numbers of unstable directions, sorted, with -9 for no entry."""
-    return np.sort(np.where(found.kind == Kind.ABSENT, -9, found.directions), axis=1)
+    """Sum up each point's list of equilibria by their numbers of unstable directions, sorted.
+
+    An empty slot counts as `NO_ENTRY`.
+    """
+    return np.sort(np.where(found.kind == Kind.ABSENT, NO_ENTRY, found.directions), axis=1)
 
 
 def _typical_sizes(position: np.ndarray, fallback: np.ndarray) -> np.ndarray:

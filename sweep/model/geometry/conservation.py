@@ -45,11 +45,21 @@ def conserved_weights(shape: Shape, values: StudyValues, scales: np.ndarray) -> 
         with sym.as_typed():
             slopes = WrittenOut(shape, values).slopes()
             basis = _conserved_basis(slopes)
+            if len(basis) < most and (split := [sym.rewrite(slope, _as_sum) for slope in slopes]) != slopes:
+                basis = max(basis, _conserved_basis(split), key=len)
             if len(basis) < most and shape.count <= _MOST_OVER_ONE_DENOMINATOR:
                 basis = max(basis, _conserved_basis(_over_one_denominator(slopes) or slopes), key=len)
     except (ArithmeticError, ValueError):  # a fixed value puts the equations on a pole, and every point will fail
         return []
     return _made_positive(basis, typical)
+
+
+def _as_sum(expr: Expr) -> Expr:
+    """Write if(c, a, b) as b + if(c, 1, 0)*(a - b), so that the terms of two choices by one condition can cancel."""
+    if sym.head(expr) != "if" or sym.is_constant(expr):
+        return expr
+    condition, if_true, if_false = expr.args
+    return if_false + sym.where(condition, sym.ONE, sym.ZERO) * (if_true - if_false)
 
 
 def _numerical_nullity(point: Batch, scales: np.ndarray) -> int:

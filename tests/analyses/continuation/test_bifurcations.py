@@ -353,6 +353,17 @@ def test_a_piecewise_linear_neuron_changes_its_stability_on_the_kinks():
     np.testing.assert_allclose(found.bifurcation_position, [[-1, -2], [1, 2]], rtol=1e-8)
 
 
+def test_a_poverty_trap_has_a_fold_on_the_kink_between_two_technologies():
+    model = sweep.Model("k' = s*max(sqrt(k), 2*sqrt(max(k - 3, 0))) - 0.1*k")
+    check(search(model, {"s": np.linspace(0.05, 0.5, 10)}), [("fold", 0.1 * 3**0.5), ("fold", 0.2)])
+
+
+def test_a_branch_from_infinity_is_no_border_collision():
+    kink = mp.findroot(lambda k: k**0.33 - 2 * k + 5, 3)
+    model = sweep.Model("k' = s*max(k^0.33, 2*k - 5) - 0.1*k")
+    check(search(model, {"s": np.linspace(0.02, 0.5, 10)}), [("fold", 0.1 * kink**0.67)])
+
+
 def test_an_invasion_under_liebigs_law():
     text = "mu = min(R/(1 + R), 2*Q/(2 + Q))\nN' = N*(mu - 0.3)\nR' = 0.3*(S - R) - mu*N\nQ' = 0.3*(3 - Q) - 2*mu*N"
     check(search(sweep.Model(text), {"S": [0.1, 6]}), [("branch", 3 / 7)])
