@@ -118,8 +118,7 @@ def draw(family: Family, count: int, seed: int) -> dict[str, np.ndarray]:
 def measure(family: Family, count: int, seed: int, starts: int | None = None) -> Counter[str]:
     samples = draw(family, count, seed)
     model = sweep.Model("\n".join(f"{state}' = {slope}" for state, slope in family.slopes.items()))
-    bounds = {state: [0, math.inf] for state in family.slopes} if family.is_ecological else None
-    ds = sweep.run(model, samples=samples, analyses=sweep.Stability(bounds=bounds, starts=starts), workers=1)
+    ds = sweep.run(model, samples=samples, analyses=sweep.Stability(starts=starts), workers=1)
     results = zip(ds.position.values, sweep.labels(ds.kind).values, sweep.labels(ds.search).values, strict=True)
 
     tally: Counter[str] = Counter(models=count)
