@@ -98,7 +98,8 @@ def find(batch: Batch, plan: SearchPlan, out: LabelledEquilibria, stop: np.ndarr
             if stop[0] or not len(points):
                 break
             own: list[Any] = [batch, *fields]
-            own = own if len(points) == batch.count else [x.take(points) for x in own]
+            is_whole = len(points) == batch.count
+            own = own if is_whole else [x.take(points) for x in own]
             face = _FaceSearch(*own, present, plan)  # type: ignore[call-arg]
             face.search(
                 count.most,
@@ -109,16 +110,17 @@ def find(batch: Batch, plan: SearchPlan, out: LabelledEquilibria, stop: np.ndarr
                 stop,
             )
             is_final = (face.outcome != Search.HEURISTIC) | (method is methods[-1])
-            search[points] = np.maximum(search[points], face.outcome * is_final)
-            borderline[points] |= face.borderline & is_final
-            owners = points[face.owners]
+            at = slice(None) if is_whole else points  # a slice is several times faster
+            search[at] = np.maximum(search[at], face.outcome * is_final)
+            borderline[at] |= face.borderline & is_final
+            owners = face.owners if is_whole else points[face.owners]
             counts = np.bincount(face.owners, minlength=len(points))
-            places = np.arange(len(owners)) + (filled[points] - counts.cumsum() + counts)[face.owners]
+            places = np.arange(len(owners)) + (filled[at] - counts.cumsum() + counts)[face.owners]
             places = np.full_like(places, number) if plan.slot_for_each_face else places
             fits = np.flatnonzero((places < slots) & is_final[face.owners])
             found = face.found if len(fits) == len(owners) else face.found.take(fits)
-            _place(found, out, (owners * slots + places)[fits])
-            filled[points] += counts * is_final
+            _place(found, out, (owners * slots + places).take(fits))
+            filled[at] += counts * is_final
             points = points[~is_final]
     search[(filled > slots) & (search != Search.FAILED)] = Search.OVERFLOW
     out.kind[~sound], out.verdict[~sound] = Kind.UNDECIDED, Verdict.UNDECIDED

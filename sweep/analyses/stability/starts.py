@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -37,6 +38,13 @@ def starts(count: int, scale: np.ndarray, low: np.ndarray, high: np.ndarray, is_
     They come from a Kronecker sequence: the multiples of the square roots of primes, modulo 1. For a rational model
     some lie outside the box, since roots there may be needed to reach the bound on the number of roots.
     """
+    return _starts(count, *(tuple(array.tolist()) for array in (scale, low, high)), is_rational=is_rational)
+
+
+@functools.lru_cache(maxsize=16)
+def _starts(count: int, *vectors: tuple[float, ...], is_rational: bool) -> Starts:
+    """Make the table once for all the faces and chunks of a study. Nothing may write to it."""
+    scale, low, high = np.array(vectors, float)
     size, number, sorts = len(scale), np.arange(count)[:, None], np.array(_RATIONAL if is_rational else _OTHER, float)
     turn, sort = np.divmod(number, len(sorts))
     strides = np.sqrt(_primes(2 * size + 1))  # their multiples, modulo 1, spread evenly
@@ -56,7 +64,8 @@ def starts(count: int, scale: np.ndarray, low: np.ndarray, high: np.ndarray, is_
     factors, clears = np.where((sort == _BESIDE_A_ROOT) & (width == 0), factors, 0), number[:, 0] % 5 != 4
     blends = np.where((sort == _BETWEEN_ROOTS) & (turn % 2 == 1), shared, 0)[:, 0]
     # In reaction networks most free iterations end on roots with negative concentrations, so some are kept positive.
-    is_kept_positive = (low == 0) & (points > 0) & (number % 3 != 2) & ((number % 3 == 0) | (not is_rational))
+    # A rational model's first start is free: a negative root counts towards its bound, and may end the search at once.
+    is_kept_positive = (low == 0) & (points > 0) & (number % 3 != 2) & ((number % 3 == 1) | (not is_rational))
     return Starts(points, factors, blends, clears, np.where(is_kept_positive, _FLOOR, 0))
 
 
