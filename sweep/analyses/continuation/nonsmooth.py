@@ -92,8 +92,8 @@ def _places_of_change(scan: ParameterScan, line: np.ndarray, node: np.ndarray, e
         same_line = itertools.takewhile(lambda row: row[0] == own, reversed(kept))  # noqa: B023
         if not any((abs(z - other) <= _ASIDE * scale).all() for _, other, _ in same_line):
             kept.append((own, z, scale))
-    z, scales = (np.array([row[k] for row in kept]).reshape(-1, size + 1) for k in (1, 2))
-    return ScaledPoints(np.array([row[0] for row in kept], int), z, scales)
+    places, scales = (np.array([row[k] for row in kept]).reshape(-1, size + 1) for k in (1, 2))
+    return ScaledPoints(np.array([row[0] for row in kept], int), places, scales)
 
 
 def _classified(scan: ParameterScan, places: ScaledPoints) -> Events:

@@ -130,6 +130,12 @@ def test_no_proof_is_claimed_for_endless_roots_a_continuum_or_a_jump(text):
     assert words(run(text).search) != "complete"
 
 
+@pytest.mark.parametrize(("power", "count"), [(0.5, 1), (1, 0), (3, 0)])
+def test_a_centre_of_force_is_an_equilibrium_only_if_the_force_vanishes_there(power, count):
+    ds = run(f"r = sqrt(x^2 + y^2)\nx' = u\ny' = v\nu' = -x/r^{power} - u\nv' = -y/r^{power} - v", None)
+    assert (words(ds.kind) != "absent").sum() == count
+
+
 def test_a_coefficient_that_is_zero_at_some_points_loses_no_root():
     """y can be solved for from the first equation, except where k = 0."""
     ds = run("real x, y\nx' = k*y + 1 - x^2\ny' = y^3 - 4*y + x/100", {"k": [0, 1e-3]})
@@ -152,7 +158,7 @@ def test_a_list_that_has_lost_a_saddle_is_not_stated_as_fact(monkeypatch):
 
     monkeypatch.setattr(stability, "propose", blind)
     c = np.linspace(-0.85, 0.85, 18)
-    ds = run("real x\nx' = tanh(1 - x^2)*(x - c)", {"c": c}, proof=False)
+    ds = run("real x\nx' = (1 - x^2)*(x - c)*exp(x/10)", {"c": c}, proof=False)
     is_lost = (c > 0.1) & (c < 0.3)
     assert words(ds.search).tolist() == np.where(is_lost, "failed", "heuristic").tolist()
     np.testing.assert_array_equal(ds.stable_count, np.where(is_lost, np.nan, 2))

@@ -105,7 +105,25 @@ class Prover:
                 parts.append((points[owners], found.roots[owners, columns], found.proven[owners, columns]))
         owners, ends, proven = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         order = np.argsort(owners, kind="stable")
+        order = order[~self._is_a_pole(batch, owners, ends)[order]]
         return Roots(owners[order], ends[order, :, 0], ends[order, :, 1], proven[order], complete, overflows, spent)
+
+    def _is_a_pole(self, batch: Batch, owners: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Say which boxes are a point where the slopes read 0/0 and do not tend to zero, as x/|x|^3 at the origin.
+
+        The kernel takes 0 times anything for 0, so that it keeps a root such as that of x*log(x). Whether the slopes
+        tend to zero is judged from two distances along one ray. `ends` is (boxes, states, low and high).
+        """
+        is_pole, is_zero = np.zeros(len(owners), bool), (ends == 0).all(axis=2) & self.present
+        if len(rows := np.flatnonzero(is_zero.any(axis=1))):
+            own, x = batch.take(owners[rows]), ends[rows].mean(axis=2).T
+            ray = np.where(self.high > 0, 1, -1) * self.problem.scales / (1 + 0.618 * np.arange(len(x)))
+            at, near, far = (
+                own.slopes_with_error(x + share * (ray * is_zero[rows]).T) for share in (0.0, 1e-60, 1e-20)
+            )
+            stays_large = (near.positive | near.negative) & (abs(near.value) > 0.9 * abs(far.value))
+            is_pole[rows] = (~np.isfinite(at.value) & stays_large).any(axis=0)
+        return is_pole
 
     def _enclose(
         self, tape: Tape, inputs: np.ndarray, domain: Domain, places: int, work: int, stop: np.ndarray
