@@ -30,6 +30,7 @@ _STABLE, _UNSTABLE, _CENTER, _NEITHER, _UNKNOWN = range(len(_STYLES))
 _AT_EVENT = -1  # the style of a point at a bifurcation, where the styles on either side meet
 _MOST_POINTS, _MOST_STATES = 2000, 6
 _FLATTENED = 5e-3  # a height below this fraction of the panel's cannot be told from zero
+_RUNAWAY = 100.0  # a run this many times larger than the rest is marked on the frame, and not drawn
 _STILL = 1e-3  # a range within this share of a state's size is no oscillation
 
 
@@ -46,7 +47,7 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
     sliced = [dim for dim in view.split if dim != "state"]
 
     fine: dict[tuple, xr.Dataset] = {}  # the branches of each slice, which its states' panels share
-    turns = by_state(ds, "turns")
+    turns, scales = by_state(ds, "turns"), by_state(ds, "scales")
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         x, state = Axis.of(data, along), labels_of(data, "state")[0]
@@ -63,7 +64,7 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
             _paint_branches(ax, fine[key], along, j, at, where, "maximum" in data) if "position" in fine[key] else []
         )
         if "minimum" in data and "maximum" in data:
-            entries += _paint_ranges(ax, whole, along, j, turns is not None and bool(turns[j]))
+            entries += _paint_ranges(ax, whole, along, j, turns is not None and bool(turns[j]), scales)
         for event_type in np.unique(types):
             entries += ax.plot(
                 at[types == event_type], where[types == event_type, j], clip_on=False, **events.marker_style(event_type)
@@ -204,13 +205,17 @@ def _limit_height(ax: Axes, values: np.ndarray, essential: np.ndarray) -> None:
         ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
 
 
-def _paint_ranges(ax: Axes, data: xr.Dataset, along: str, j: int, is_angle: bool) -> list[Artist]:
+def _paint_ranges(
+    ax: Axes, data: xr.Dataset, along: str, j: int, is_angle: bool, scales: np.ndarray | None
+) -> list[Artist]:
     """Draw the minimum and maximum of state `j` where a run does not come to rest, and mark the missing runs.
 
     They are drawn as dots, because neighbouring runs can reach different attractors. Return the legend's entries.
     """
     x = data[along].values
     low, high = (values_of(data[name], along, "state") for name in ("minimum", "maximum"))
+    runs_away = np.zeros(len(x), bool) if is_angle else _runs_away(data, along, j, 0 if scales is None else scales[j])
+    low, high = (np.where(runs_away[:, None], np.nan, y) for y in (low, high))
     if "attractor" in data:
         cases = [
             (
@@ -229,14 +234,27 @@ def _paint_ranges(ax: Axes, data: xr.Dataset, along: str, j: int, is_angle: bool
         low, high = (np.where(is_turning[:, None], end * np.pi, y - shift) for end, y in ((-1, low), (1, high)))
     entries: list[Artist] = []
     for shown, words, colour in cases:
-        if shown.any():
+        if (shown & ~runs_away).any():
             style: dict[str, Any] = {"color": colour, "markersize": 2.5, "markeredgewidth": 0, "zorder": 2.2}
             entries += ax.plot(np.tile(x[shown], 2), np.r_[low[shown, j], high[shown, j]], "o", label=words, **style)
+    marks = [(runs_away, "^", "run far beyond the axis", colours.TEAL)]
     if "status" in data:
         pending = values_of(has(data["status"], "not_computed"), along)
         failed = ~pending & ~values_of(has(data["status"], "ok"), along)
-        for shown, words, colour in ((failed, "failed", colours.BLACK), (pending, "not computed", colours.GREY)):
-            if shown.any():
-                style = {"color": colour, "markersize": 4, "transform": ax.get_xaxis_transform(), "clip_on": False}
-                entries += ax.plot(x[shown], np.ones(shown.sum()), "x", label=f"integration {words}", **style)
+        marks.append((failed, "x", "integration failed", colours.BLACK))
+        marks.append((pending, "x", "integration not computed", colours.GREY))
+    for shown, marker, words, colour in marks:
+        if shown.any():
+            style = {"color": colour, "markersize": 4, "transform": ax.get_xaxis_transform(), "clip_on": False}
+            entries += ax.plot(x[shown], np.ones(shown.sum()), marker, label=words, **style)
     return entries
+
+
+def _runs_away(data: xr.Dataset, along: str, j: int, scale: float) -> np.ndarray:
+    """Say which runs take state `j` so far beyond the equilibria and the usual runs that they would flatten those."""
+    size = np.fmax(*(abs(values_of(data[name], along, "state")[:, j]) for name in ("minimum", "maximum")))
+    if "position" not in data or not np.isfinite(size).any():
+        return np.zeros(len(size), bool)
+    position = values_of(data["position"], along, "equilibrium", "state")[..., j]
+    usual = np.fmax.reduce(abs(position), axis=None, initial=scale)
+    return (size > _RUNAWAY * np.clip(np.nanmedian(size), usual, _RUNAWAY * usual)) & (usual > 0)
