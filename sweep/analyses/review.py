@@ -1,6 +1,7 @@
 """Look over a finished result, and warn where one part of it casts doubt on another.
 
-This reads the dataset, and not the kernels' findings, so the warnings are the same from a cluster or a finished store.
+This reads the dataset, or computes a sample of its points again, so the warnings are the same from a cluster or a
+finished store.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-from sweep.analyses.integration import cross_checks
+from sweep.analyses.integration import cross_checks, levels
 from sweep.analyses.integration.settings import Integration
 from sweep.analyses.settings import Analysis
 from sweep.analyses.stability.finder import Finder
@@ -24,6 +25,7 @@ from sweep_kernels.stability import LabelledEquilibria
 
 _MOST_PROBED = 4096  # points at which a second search looks beyond the assumed domain
 _MOST_FINALS, _MOST_FINAL_NUMBERS = 256, 2**16  # limits on the final states examined when no attractor is recorded
+_MOST_REPEATED = 64  # runs that are repeated, to see how close they come to an invariant level
 _AT_REST = 1e-4  # a slope below this share of its terms counts as zero
 _SAME_STATE = 0.02  # of a state's size: how near to an equilibrium a final state must be, to count as resting on it
 
@@ -37,6 +39,8 @@ def doubts(space: Space, analyses: Sequence[Analysis], ds: xr.Dataset) -> Iterat
     with np.errstate(all="ignore"):
         if sections.keys() & {"stability", "bifurcations"}:
             yield from _hidden_stable_states(space, stability)
+        if isinstance(integration, Integration) and not integration.step:
+            yield from _lost_beside_a_level(space, integration)
         if "attractor" in ds:
             yield from _undecided_attractors(space, ds)
             if "stability" in sections and stability.equilibria == "all" and not stability.bounds:
@@ -91,6 +95,24 @@ def _stable_positions(finder: Finder, batch: Batch) -> np.ndarray:
     found = LabelledEquilibria.empty((batch.count, len(finder.slot_places(batch.shape))), batch.shape.count)
     finder.find(batch, found, np.empty(batch.count, np.int16), np.empty(batch.count), np.zeros(1, np.int8))
     return np.where((found.resilience > 0)[..., None], found.position, np.nan)
+
+
+def _lost_beside_a_level(space: Space, settings: Integration) -> Iterator[str]:
+    """Warn of runs in which a state comes closer to a level such as 1 than the error control resolves, and leaves."""
+    if not (found := levels.invariant_levels(space.geometry)):
+        return
+    points = space.representative_points(_MOST_REPEATED)
+    is_lost = np.zeros((len(found), len(points)), bool)
+    for positions, batch in space.batches_at(points):
+        is_lost[:, positions] = levels.returns_from_a_level(space, settings, batch, found)
+    if is_lost.any():
+        system = space.geometry.system
+        distances = " or ".join(description.text(found[k][1], system) for k in np.flatnonzero(is_lost.any(axis=1)))
+        yield (
+            f"{_where(space, points[is_lost.any(axis=0)], len(points))} {distances} comes closer to zero than the "
+            "solver resolves, and then grows again, so the later course of the run may be wrong. Make that difference "
+            "a state of its own: in place of x' = x*(1 - x)*g, write x' = x*y*g and y' = -x*y*g, with y for 1 - x."
+        )
 
 
 def _is(array: xr.DataArray, *words: str) -> xr.DataArray:

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
+from scipy.special import expit
 from scipy.stats import poisson
 
 import sweep
 from problems import integrate, scipy_solution, words
 from sweep import Model
+from sweep.analyses.stability.finder import Finder
 
 ADAPTIVE = ["rk45", "dop853", "rosenbrock"]
 LONG_RUN = ["final", "attractor", "period", "lyapunov", "survivors"]
@@ -146,9 +149,26 @@ def test_a_run_that_is_stuck_on_a_saddle_is_not_passed_off_as_fact():
         integrate(STUCK, {"s": [-1, 10]}, **settings)
 
 
-def test_a_rest_that_the_search_missed_is_warned_of():
+def test_a_rest_that_the_search_missed_is_warned_of(monkeypatch):
+    monkeypatch.setattr(Finder, "settler", None)  # its long run would find the narrow well
     narrow = Model("x' = 2*exp(-(1000*(x - 37))^2) - 1 + 0*y\ny' = 1 - y", initial=[37.001, 1])
     with pytest.warns(UserWarning, match="came to rest where the search found no equilibrium"):
-        sweep.run(
-            narrow, None, [sweep.Stability(starts=2), sweep.Integration(t_end=1, largest_step=1e-4, record=LONG_RUN)]
-        )
+        integration = sweep.Integration(t_end=1, largest_step=1e-4, record=LONG_RUN)
+        sweep.run(narrow, None, [sweep.Stability(starts=2, proof=False), integration])
+
+
+def test_a_share_that_returns_from_close_to_one_is_warned_of_and_the_advice_mends_it():
+    """A game with environmental feedback (Weitz and others, 2016). The reference is in logit coordinates."""
+
+    def logits(_, z):
+        x, n = expit(z)
+        return [10 * ((1 - n) * (2 * x + 0.73 * (1 - x)) - n * (1 + x)), 3 * x - 1]
+
+    true = expit(solve_ivp(logits, (0, 50), [0, 0], "DOP853", rtol=1e-12, atol=1e-12).y[:, -1])
+    rest = "g = 10*((1 - n)*(2*x + 0.73*(1 - x)) - n*(1 + x))\nn' = n*(1 - n)*(3*x - 1)\n"
+    as_printed = Model(rest + "x' = x*(1 - x)*g", initial={"x": 0.5, "n": 0.5})
+    with pytest.warns(UserWarning, match="1 - x comes closer to zero than the solver resolves"):
+        integrate(as_printed, None, t_end=50)
+    integrate(as_printed, None, t_end=1)  # a warning would fail the test
+    ds = integrate(Model(rest + "x' = x*y*g\ny' = -x*y*g", initial={"x": 0.5, "y": 0.5, "n": 0.5}), None, t_end=50)
+    np.testing.assert_allclose(ds.final.sel(state=["x", "n"]), true, rtol=2e-3)
