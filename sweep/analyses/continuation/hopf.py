@@ -6,11 +6,31 @@ import itertools
 
 import numpy as np
 
+from sweep.analyses.continuation.events import Events
 from sweep.analyses.continuation.predictor_corrector import solve_or_nan
+from sweep.analyses.continuation.problem import ContinuationProblem
+from sweep.model.numeric.binding import bind
 from sweep_kernels.equations import VectorField
 
 _CANCELLED = 1e-9  # a coefficient this far below its terms has no sign that can be trusted
 _ON_AXIS = 1e-9  # a real part below this share of its modulus, or of the frequency, counts as zero
+_LOCATED = 1e-9  # of the parameter's scale: more than the error with which a Hopf point is located
+
+
+def coefficients(problem: ContinuationProblem, points: Events) -> np.ndarray:
+    """Return the first Lyapunov coefficient of each Hopf point, or 0 where the error of its location could explain it.
+
+    That is so in van der Pol's equation, whose only nonlinear term vanishes at the Hopf point itself.
+    """
+
+    def at(values: np.ndarray) -> np.ndarray:
+        batch = problem.at(points.line, values)
+        return first_lyapunov(bind(batch), points.z[:, :-1], points.frequency, *problem.totals.tangent_basis(batch))
+
+    own, located = at(points.z[:, -1]), points.z[:, -1]
+    inwards = np.where(located < (problem.low + problem.high) / 2, 1, -1)
+    beside = at(located + inwards * _LOCATED * points.scale[:, -1])
+    return np.where(abs(beside - own) > abs(own), 0, own)
 
 
 def first_lyapunov(

@@ -19,7 +19,6 @@ from sweep.analyses.stability.settings import Stability
 from sweep.errors import InputError, suggest
 from sweep.job import Demand
 from sweep.model.numeric.batch import Batch
-from sweep.model.numeric.binding import bind
 from sweep.model.numeric.shape import Shape
 from sweep.study.space import Space
 from sweep_kernels.codes import Event, Search
@@ -103,11 +102,7 @@ def _write(problem: ContinuationProblem, events: Events, out: Arrays) -> None:
     events, place = take(events, fits), place[fits]
     coefficient, is_hopf = np.full(len(place), np.nan), events.kind == Event.HOPF
     if is_hopf.any():
-        points = take(events, is_hopf)
-        batch = problem.at(points.line, points.z[:, -1])
-        coefficient[is_hopf] = hopf.first_lyapunov(
-            bind(batch), points.z[:, :-1], points.frequency, *problem.totals.tangent_basis(batch)
-        )
+        coefficient[is_hopf] = hopf.coefficients(problem, take(events, is_hopf))
     results = {
         "bifurcation_kind": events.kind,
         "bifurcation_at": np.clip(events.z[:, -1], problem.low, problem.high),

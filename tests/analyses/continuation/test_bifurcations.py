@@ -353,6 +353,15 @@ def test_a_piecewise_linear_neuron_changes_its_stability_on_the_kinks():
     np.testing.assert_allclose(found.bifurcation_position, [[-1, -2], [1, 2]], rtol=1e-8)
 
 
+@pytest.mark.parametrize(
+    "text", ["x' = y; y' = R*(1 - x^2)*y - x", "x' = y; y' = z; z' = -z - (6 - R + R*x^2)*y - 6*x"]
+)
+def test_a_hopf_point_at_which_the_model_is_linear_is_degenerate(text):
+    """The oscillators of van der Pol, and of Moore and Spiegel."""
+    found = search(sweep.Model(text), {"R": np.linspace(-1.3, 1.9, 11)})
+    assert found.first_lyapunov.dropna("event").values.tolist() == [0]
+
+
 def test_a_poverty_trap_has_a_fold_on_the_kink_between_two_technologies():
     model = sweep.Model("k' = s*max(sqrt(k), 2*sqrt(max(k - 3, 0))) - 0.1*k")
     check(search(model, {"s": np.linspace(0.05, 0.5, 10)}), [("fold", 0.1 * 3**0.5), ("fold", 0.2)])
