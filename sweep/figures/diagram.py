@@ -70,7 +70,8 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
                 at[types == event_type], where[types == event_type, j], clip_on=False, **events.marker_style(event_type)
             )
         if "position" in data:
-            entries += paint_gaps(ax, data, "position", along, data["position"].isnull())
+            drawn = data if fine[key][along].size == len(x.values) else fine[key].isel(state=[j])
+            entries += paint_gaps(ax, drawn, "position", along, drawn["position"].isnull())
         elif not entries:
             ax.text(0.5, 0.5, "no bifurcations", transform=ax.transAxes, ha="center")
         ax.set_xlim(x.values[0], x.values[-1])
@@ -215,6 +216,7 @@ def _paint_ranges(
     x = data[along].values
     low, high = (values_of(data[name], along, "state") for name in ("minimum", "maximum"))
     runs_away = np.zeros(len(x), bool) if is_angle else _runs_away(data, along, j, 0 if scales is None else scales[j])
+    is_above, is_below = high[:, j] >= -0.01 * low[:, j], low[:, j] < -0.01 * high[:, j]
     low, high = (np.where(runs_away[:, None], np.nan, y) for y in (low, high))
     if "attractor" in data:
         cases = [
@@ -237,7 +239,10 @@ def _paint_ranges(
         if (shown & ~runs_away).any():
             style: dict[str, Any] = {"color": colour, "markersize": 2.5, "markeredgewidth": 0, "zorder": 2.2}
             entries += ax.plot(np.tile(x[shown], 2), np.r_[low[shown, j], high[shown, j]], "o", label=words, **style)
-    marks = [(runs_away, "^", "run far beyond the axis", colours.TEAL)]
+    marks = [
+        (runs_away & is_above, "^", "run far above the axis", colours.TEAL),
+        (runs_away & is_below, "v", "run far below the axis", colours.TEAL),
+    ]
     if "status" in data:
         pending = values_of(has(data["status"], "not_computed"), along)
         failed = ~pending & ~values_of(has(data["status"], "ok"), along)
@@ -246,7 +251,7 @@ def _paint_ranges(
     for shown, marker, words, colour in marks:
         if shown.any():
             style = {"color": colour, "markersize": 4, "transform": ax.get_xaxis_transform(), "clip_on": False}
-            entries += ax.plot(x[shown], np.ones(shown.sum()), marker, label=words, **style)
+            entries += ax.plot(x[shown], np.full(shown.sum(), int(marker != "v")), marker, label=words, **style)
     return entries
 
 

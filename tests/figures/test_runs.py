@@ -52,11 +52,12 @@ def test_an_unstable_focus_beside_stable_extinction_is_not_called_oscillatory(st
 
 
 def test_runs_that_grow_without_bound_do_not_flatten_the_diagram():
-    model = sweep.Model("x' = a*(x - 1) - y; y' = x - 1 + a*y", initial=[1.5, 0])
+    model = sweep.Model("x' = a*(x - 1) + 0.1*(a - 0.75)", initial=1)
     ds = sweep.run(model, {"a": [-1, -0.5, 0.5, 1]}, [sweep.Stability(), sweep.Integration(t_end=100)])
-    ax = sweep.plot(ds.sel(state=["x"]), "position")
-    (marks,) = [line for line in ax.lines if line.get_label() == "run far beyond the axis"]
-    assert list(marks.get_xdata()) == [0.5, 1] and 0 < ax.get_ylim()[0] < 1 < ax.get_ylim()[1] < 2
+    ax = sweep.plot(ds, "position")
+    marks = {line.get_label(): line.get_xydata().tolist() for line in ax.lines if "far" in line.get_label()}
+    assert marks == {"run far below the axis": [[0.5, 0]], "run far above the axis": [[1, 1]]}
+    assert 0 < ax.get_ylim()[0] < 1 < ax.get_ylim()[1] < 2
 
 
 def test_the_diagram_shows_the_cycle_around_the_unstable_branch(store):
