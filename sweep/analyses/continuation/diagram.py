@@ -55,10 +55,9 @@ def find_bifurcations(problem: ContinuationProblem, scan: ParameterScan, stop: n
     is_kink = nonsmooth.is_on_a_kink(problem, failures)
     if len(lines := np.unique(failures.line[is_kink])):
         found, unexplained = nonsmooth.border_collisions(scan, lines, events)
-        events, outcome[unexplained] = (
-            distinct(join(events, take(found, _is_inside(problem, found.points, np.zeros(1))))),
-            Search.FAILED,
-        )
+        outcome[unexplained] = Search.FAILED
+        found = join(found, nonsmooth.ends_of_branches(scan, take(failures, is_kink), distinct(join(events, found))))
+        events = distinct(join(events, take(found, _is_inside(problem, found.points, np.zeros(1)))))
     outcome[failures.line[~is_kink]] = outcome[starts.line] = Search.FAILED
     return events, outcome
 

@@ -17,6 +17,7 @@ from sweep.analyses.continuation.problem import ContinuationProblem
 from sweep.analyses.continuation.starting_points import NO_ENTRY, ParameterScan, census
 from sweep.analyses.continuation.tables import take
 from sweep_kernels.codes import Event, Kind, Search
+from sweep_kernels.stability import LabelledEquilibria
 
 _REACH = 1e-6  # in units of the scale: how near a kink a branch must have stopped
 _CLOSE_REACH = 5e-8  # and how near it a change that has been located must lie
@@ -68,6 +69,35 @@ def border_collisions(scan: ParameterScan, lines: np.ndarray, smooth: Events) ->
     return placed, events.line[~is_near(events.points, placed, 1e-4, 1e-3)]
 
 
+def ends_of_branches(scan: ParameterScan, stops: ScaledPoints, known: Events) -> Events:
+    """Locate the ends of branches that stopped at a kink, and are not among the sorted `known` events.
+
+    The list of equilibria need not change there. Where a slope is flat between two kinks, one branch ends at the first
+    and another begins at the second, at the same value of the parameter.
+    """
+    events = _classified(scan, take(stops, ~is_near(stops, known, np.inf, 1e-3)))
+    if not len(events.line):
+        return events
+    ends = events.z[:, -1:] + _ASIDE * events.scale[:, -1:] * [-1, 1]
+    before, after = (_nearby(scan, events.points, ends[:, k])[1].sum(axis=1) for k in (0, 1))
+    rows = np.arange(len(ends))
+    for _ in range(_BISECTIONS // 2):
+        middle = ends[:, 0] + 0.4871 * (ends[:, 1] - ends[:, 0])
+        ends[rows, 1 * (_nearby(scan, events.points, middle)[1].sum(axis=1) != before)] = middle
+    value = ends[rows, 1 * (after > before)]
+    position = scan.equilibria(events.line, value)[0].position
+    distance = (abs(position - events.z[:, None, :-1]) / events.scale[:, None, :-1]).max(axis=2)
+    events = events._replace(z=np.column_stack([position[rows, np.nan_to_num(distance, nan=np.inf).argmin(1)], value]))
+    events = take(events, (before != after) & np.isfinite(events.z).all(axis=1))
+    return take(events, is_on_a_kink(scan.problem, events.points, _CLOSE_REACH))
+
+
+def _nearby(scan: ParameterScan, places: ScaledPoints, values: np.ndarray) -> tuple[LabelledEquilibria, np.ndarray]:
+    """List the equilibria at one value of the parameter for each place, and say which of them lie near that place."""
+    found, _ = scan.equilibria(places.line, values)
+    return found, (abs(found.position - places.z[:, None, :-1]) <= _NEARBY * places.scale[:, None, :-1]).all(axis=2)
+
+
 def _places_of_change(scan: ParameterScan, line: np.ndarray, node: np.ndarray, ends: np.ndarray) -> ScaledPoints:
     """Find each equilibrium at one end of a narrow interval that has no like at the other end.
 
@@ -103,8 +133,7 @@ def _classified(scan: ParameterScan, places: ScaledPoints) -> Events:
     """
     lists = []
     for side in (-1, 1) if len(places.line) else ():
-        found, _ = scan.equilibria(places.line, places.z[:, -1] + side * _ASIDE * places.scale[:, -1])
-        is_nearby = (abs(found.position - places.z[:, None, :-1]) <= _NEARBY * places.scale[:, None, :-1]).all(axis=2)
+        found, is_nearby = _nearby(scan, places, places.z[:, -1] + side * _ASIDE * places.scale[:, -1])
         lists.append(census(found._replace(kind=np.where(is_nearby, found.kind, Kind.ABSENT))))
     before, after = lists or [np.zeros((0, 1), int)] * 2
     gained = (before == NO_ENTRY).sum(axis=1) - (after == NO_ENTRY).sum(axis=1)

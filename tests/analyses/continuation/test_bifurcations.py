@@ -362,6 +362,14 @@ def test_a_hopf_point_at_which_the_model_is_linear_is_degenerate(text):
     assert found.first_lyapunov.dropna("event").values.tolist() == [0]
 
 
+def test_a_jump_across_a_flat_stretch_is_a_pair_of_border_collisions():
+    """Soil moisture, whose loss is constant from the end of water stress to field capacity."""
+    model = sweep.Model("s' = R - min(0.45, 0.01 + 0.44*(s - 0.24)/0.33) - 2*max(0, s - 0.65)")
+    found = search(model, {"R": np.linspace(0.1, 1, 20)})
+    check(found, [("border_collision", 0.45)] * 2)
+    np.testing.assert_allclose(np.sort(found.bifurcation_position.dropna("event").values[:, 0]), [0.57, 0.65])
+
+
 def test_a_poverty_trap_has_a_fold_on_the_kink_between_two_technologies():
     model = sweep.Model("k' = s*max(sqrt(k), 2*sqrt(max(k - 3, 0))) - 0.1*k")
     check(search(model, {"s": np.linspace(0.05, 0.5, 10)}), [("fold", 0.1 * 3**0.5), ("fold", 0.2)])
