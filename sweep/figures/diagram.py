@@ -31,6 +31,7 @@ _AT_EVENT = -1  # the style of a point at a bifurcation, where the styles on eit
 _MOST_POINTS, _MOST_STATES = 2000, 6
 _FLATTENED = 5e-3  # a height below this fraction of the panel's cannot be told from zero
 _RUNAWAY = 100.0  # a run this many times larger than the rest is marked on the frame, and not drawn
+_DEPTH = 1e-12  # of the lowest bifurcation's height: a logarithmic axis is cut short if it would reach below this
 _STILL = 1e-3  # a range within this share of a state's size is no oscillation
 
 
@@ -78,6 +79,8 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
         if _hides_an_event(ax, where[:, j]):
             ax.set_yscale("log")
             ax.autoscale(axis="y")
+            if ax.dataLim.intervaly[0] < _DEPTH * (least := where[:, j].min()):
+                ax.set_ylim(1e-3 * least, 3 * ax.dataLim.intervaly[1])
             return entries
         ax.ticklabel_format(axis="y", useOffset=False)
         if np.isfinite(ax.dataLim.intervaly).all() and (flat := flat_limits(*ax.dataLim.intervaly)):
@@ -93,7 +96,7 @@ def _hides_an_event(ax: Axes, heights: np.ndarray) -> bool:
     That is so if all that is drawn is positive, and a linear axis would press a bifurcation flat against zero.
     """
     lowest, highest = ax.dataLim.intervaly[0], min(ax.dataLim.intervaly[1], ax.get_ylim()[1])
-    return bool(lowest > 0 and (heights < _FLATTENED * highest).any() and lowest > 1e-30 * highest)
+    return bool(lowest > 0 and (heights < _FLATTENED * highest).any())
 
 
 def _incomplete_search_notes(data: xr.Dataset) -> list[str]:

@@ -14,6 +14,7 @@ _SHORT, _LONG = 0.02, 0.25
 # A link is a jump if it is this many times as fast as both neighbours. Leaving a fold, the ratio reaches 1 + sqrt(2).
 _SUDDEN = 4
 _ZERO = 1e-9
+_WIDE = 1e3  # the ratio of a coordinate's large sizes to its median, beyond which it is compressed
 _OTHER_FACE, _FORBIDDEN = 1e3, 1e12  # the costs of a link that changes its face, and its group
 
 Track = tuple[np.ndarray, np.ndarray]  # consecutive grid indices, and the slot at each
@@ -23,15 +24,19 @@ def normalised(points: np.ndarray) -> np.ndarray:
     """Divide each coordinate by its usual range, so that distances in all coordinates are comparable.
 
     The last dimension holds the coordinates. The usual range is from the 2nd to the 98th percentile, with a lower limit
-    for a coordinate that hardly varies. There is no shift, so zero stays zero. NaN becomes zero too.
+    for a coordinate that hardly varies. There is no shift, so zero stays zero. NaN becomes zero too. A coordinate
+    whose range dwarfs its median size is first made logarithmic above that size, so that its small values stay apart.
     """
-    columns = points.reshape(-1, points.shape[-1]).T
+    columns = points.reshape(-1, points.shape[-1]).T.astype(float)
     ranges = np.ones(len(columns))
     for j, column in enumerate(columns):
+        sizes = abs(column[np.isfinite(column) & (column != 0)])
+        if sizes.size and np.quantile(sizes, 0.98) > _WIDE * (median := np.median(sizes)):
+            column[:] = median * np.arcsinh(column / median)
         if (finite := column[np.isfinite(column)]).size:
             low, high = np.quantile(finite, [0.02, 0.98])
             ranges[j] = max(high - low, 0.01 * np.abs(finite).max()) or 1
-    return np.nan_to_num(points / np.maximum(ranges, 1e-6 * ranges.max()))
+    return np.nan_to_num(columns.T.reshape(points.shape) / np.maximum(ranges, 1e-6 * ranges.max()))
 
 
 def link(places: np.ndarray, points: np.ndarray, groups: np.ndarray, groups_are_branches: bool = False) -> list[Track]:

@@ -60,6 +60,16 @@ def test_runs_that_grow_without_bound_do_not_flatten_the_diagram():
     assert 0 < ax.get_ylim()[0] < 1 < ax.get_ylim()[1] < 2
 
 
+def test_a_branch_many_decades_down_does_not_hide_the_folds():
+    """The two phases of interstellar gas (Koyama and Inutsuka, 2002), with a further root near 1e-40 K."""
+    model = sweep.Model("T' = 1 - P/T*(1e7*exp(-114800/(T + 1000)) + 0.014*sqrt(T)*exp(-92/T))", initial=1000)
+    ds = sweep.run(model, {"P": np.geomspace(500, 2e4, 12)}, [sweep.Stability(), sweep.Bifurcations()])
+    ax = sweep.plot(ds)
+    assert ax.get_yscale() == "log" and 1e-12 < ax.get_ylim()[0] < 10 < 5000 < ax.get_ylim()[1]
+    branches = [line.get_ydata() for line in ax.lines if line.get_label().endswith("equilibrium")]
+    assert len(branches) == 5 and all(abs(np.diff(np.log(y))).max() < 0.5 for y in branches)
+
+
 def test_the_diagram_shows_the_cycle_around_the_unstable_branch(store):
     ax = sweep.plot(sweep.open(store), "bifurcations", at={"A": "0.2", "state": "x"})
     assert {"stable equilibrium", "unstable equilibrium", "supercritical Hopf", "branch point"} <= set(words(ax))
