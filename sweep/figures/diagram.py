@@ -218,9 +218,8 @@ def _paint_ranges(
     """
     x = data[along].values
     low, high = (values_of(data[name], along, "state") for name in ("minimum", "maximum"))
-    runs_away = np.zeros(len(x), bool) if is_angle else _runs_away(data, along, j, 0 if scales is None else scales[j])
-    is_above, is_below = high[:, j] >= -0.01 * low[:, j], low[:, j] < -0.01 * high[:, j]
-    low, high = (np.where(runs_away[:, None], np.nan, y) for y in (low, high))
+    reach = np.inf if is_angle else _reach(data, along, j, 0 if scales is None else scales[j])
+    is_above, is_below = high[:, j] > reach, low[:, j] < -reach
     if "attractor" in data:
         cases = [
             (
@@ -231,20 +230,21 @@ def _paint_ranges(
             for word in ("cycle", "torus", "chaos", "transient")
         ]
     else:
-        size = np.fmax.reduce(np.fmax(abs(low), abs(high)), axis=0)
+        size = np.fmax.reduce(np.fmax(abs(low), abs(high))[~is_above & ~is_below], axis=0, initial=0)
         cases = [((high - low > _STILL * size).any(1), "minimum and maximum of the run", colours.TEAL)]
     if is_angle:  # its records are not wrapped, and a rotation covers just one turn
         is_turning = high[:, j] - low[:, j] >= 2 * np.pi
         shift = 2 * np.pi * np.round((low + high) / (4 * np.pi))
         low, high = (np.where(is_turning[:, None], end * np.pi, y - shift) for end, y in ((-1, low), (1, high)))
+    low, high = (np.where(abs(y) > reach, np.nan, y) for y in (low, high))
     entries: list[Artist] = []
     for shown, words, colour in cases:
-        if (shown & ~runs_away).any():
+        if shown.any():
             style: dict[str, Any] = {"color": colour, "markersize": 2.5, "markeredgewidth": 0, "zorder": 2.2}
             entries += ax.plot(np.tile(x[shown], 2), np.r_[low[shown, j], high[shown, j]], "o", label=words, **style)
     marks = [
-        (runs_away & is_above, "^", "run far above the axis", colours.TEAL),
-        (runs_away & is_below, "v", "run far below the axis", colours.TEAL),
+        (is_above, "^", "run far above the axis", colours.TEAL),
+        (is_below, "v", "run far below the axis", colours.TEAL),
     ]
     if "status" in data:
         pending = values_of(has(data["status"], "not_computed"), along)
@@ -258,11 +258,13 @@ def _paint_ranges(
     return entries
 
 
-def _runs_away(data: xr.Dataset, along: str, j: int, scale: float) -> np.ndarray:
-    """Say which runs take state `j` so far beyond the equilibria and the usual runs that they would flatten those."""
+def _reach(data: xr.Dataset, along: str, j: int, scale: float) -> float:
+    """Return the size of state `j` beyond which a run would flatten the equilibria, attractors and usual runs."""
     size = np.fmax(*(abs(values_of(data[name], along, "state")[:, j]) for name in ("minimum", "maximum")))
     if "position" not in data or not np.isfinite(size).any():
-        return np.zeros(len(size), bool)
+        return np.inf
     position = values_of(data["position"], along, "equilibrium", "state")[..., j]
     usual = np.fmax.reduce(abs(position), axis=None, initial=scale)
-    return (size > _RUNAWAY * np.clip(np.nanmedian(size), usual, _RUNAWAY * usual)) & (usual > 0)
+    if "attractor" in data:
+        usual = np.fmax.reduce(size[values_of(has(data["attractor"], "cycle", "torus", "chaos"), along)], initial=usual)
+    return float(_RUNAWAY * np.clip(np.nanmedian(size), usual, _RUNAWAY * usual)) or np.inf

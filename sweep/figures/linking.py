@@ -47,8 +47,9 @@ def link(places: np.ndarray, points: np.ndarray, groups: np.ndarray, groups_are_
     be one branch, which is then cut only at poles.
 
     Each track is extrapolated linearly to the next place, and matched to the points there by solving a linear
-    assignment problem in the squared distances. A change of face, that is, of which coordinates are zero, costs extra.
-    At the end, the tracks are cut where they jump.
+    assignment problem in the squared distances. These count less for a track that moves fast, since its extrapolation
+    is less sure. A change of face, that is, of which coordinates are zero, costs extra. At the end, the tracks are
+    cut where they jump.
     """
     steps = np.maximum(np.diff(places), 1e-300)
     tracks: list[list[tuple[int, int]]] = []
@@ -61,7 +62,9 @@ def link(places: np.ndarray, points: np.ndarray, groups: np.ndarray, groups_are_
             last = points[i - 1, ends]
             before = np.array([points[track[max(-2, -len(track))]] for track in live])
             expected = last + (last - before) * min(steps[i - 1] / steps[max(0, i - 2)], 3)
-            cost = np.minimum(((expected[:, None] - points[i, slots]) ** 2).sum(-1), 0.1 * _OTHER_FACE)
+            doubt = np.linalg.norm(expected - last, axis=1) + [_SHORT if len(track) > 1 else _LONG for track in live]
+            cost = ((expected[:, None] - points[i, slots]) ** 2).sum(-1) / doubt[:, None] ** 2
+            cost = cost / (1 + cost / (0.1 * _OTHER_FACE))
             cost += _OTHER_FACE * ((abs(last[:, None]) < _ZERO) != (abs(points[i, slots]) < _ZERO)).any(-1)
             cost += _FORBIDDEN * (groups[i - 1, ends, None] != groups[i, slots])
             pairs = zip(*linear_sum_assignment(cost), strict=True)

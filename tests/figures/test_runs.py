@@ -70,6 +70,14 @@ def test_a_branch_many_decades_down_does_not_hide_the_folds():
     assert len(branches) == 5 and all(abs(np.diff(np.log(y))).max() < 0.5 for y in branches)
 
 
+def test_a_branch_that_comes_in_from_infinity_is_not_joined_to_another():
+    """Köhler's droplet. Its stable radius is below the critical one, sqrt(3 B/A), and its unstable radius above."""
+    model = sweep.Model("nonnegative r; r' = G/r*(s - A/r + B/r^3)", {"G": 1e-10, "A": 1.2e-9, "B": 1.47e-23}, 1e-7)
+    ds = sweep.run(model, {"s": np.linspace(-0.01, 0.01, 41)}, [sweep.Stability(), sweep.Bifurcations()])
+    (stable,) = [line.get_ydata() for line in sweep.plot(ds).lines if line.get_label() == "stable equilibrium"]
+    assert stable.max() == pytest.approx((3 * 1.47e-23 / 1.2e-9) ** 0.5, rel=5e-3)
+
+
 def test_the_diagram_shows_the_cycle_around_the_unstable_branch(store):
     ax = sweep.plot(sweep.open(store), "bifurcations", at={"A": "0.2", "state": "x"})
     assert {"stable equilibrium", "unstable equilibrium", "supercritical Hopf", "branch point"} <= set(words(ax))

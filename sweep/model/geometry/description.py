@@ -30,7 +30,9 @@ def describe(geometry: Geometry) -> dict[str, str]:
     at_size = "".join(f" (for {name} = {n})" for name, n in zip(geometry.system.sizes, shape.sizes, strict=True))
     facts = {
         "quantities, never negative": listed(variables.labels(geometry.quantities)),
-        "never negative from this start": listed(variables.labels(geometry.nonnegative - geometry.quantities)),
+        "never negative from this start (negative equilibria count, unless declared `nonnegative`)": listed(
+            variables.labels(geometry.nonnegative - geometry.quantities)
+        ),
         "of either sign": listed(variables.labels(set(variables.all) - geometry.nonnegative - geometry.angles)),
         "angles": listed(variables.labels(geometry.angles)),
         schema.UNDECLARED_ANGLES: listed(variables.labels(geometry.undeclared_angles)),
