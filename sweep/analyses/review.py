@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-from sweep.analyses.integration import cross_checks, levels
+from sweep.analyses.integration import cross_checks, hyperplanes
 from sweep.analyses.integration.settings import Integration
 from sweep.analyses.settings import Analysis
 from sweep.analyses.stability.finder import Finder
@@ -25,7 +25,7 @@ from sweep_kernels.stability import LabelledEquilibria
 
 _MOST_PROBED = 4096  # points at which a second search looks beyond the assumed domain
 _MOST_FINALS, _MOST_FINAL_NUMBERS = 256, 2**16  # limits on the final states examined when no attractor is recorded
-_MOST_REPEATED = 64  # runs that are repeated, to see how close they come to an invariant level
+_MOST_REPEATED = 64  # runs that are repeated, to see how close they come to an invariant hyperplane
 _AT_REST = 1e-4  # a slope below this share of its terms counts as zero
 _SAME_STATE = 0.02  # of a state's size: how near to an equilibrium a final state must be, to count as resting on it
 
@@ -40,7 +40,7 @@ def doubts(space: Space, analyses: Sequence[Analysis], ds: xr.Dataset) -> Iterat
         if sections.keys() & {"stability", "bifurcations"}:
             yield from _hidden_stable_states(space, stability)
         if isinstance(integration, Integration) and not integration.step:
-            yield from _lost_beside_a_level(space, integration)
+            yield from _inaccurate_near_a_hyperplane(space, integration)
         if "attractor" in ds:
             yield from _undecided_attractors(space, ds)
             if "stability" in sections and stability.equilibria == "all" and not stability.bounds:
@@ -97,14 +97,14 @@ def _stable_positions(finder: Finder, batch: Batch) -> np.ndarray:
     return np.where((found.resilience > 0)[..., None], found.position, np.nan)
 
 
-def _lost_beside_a_level(space: Space, settings: Integration) -> Iterator[str]:
-    """Warn of runs in which a state comes closer to a level such as 1 than the error control resolves, and leaves."""
-    if not (found := levels.invariant_levels(space.geometry)):
+def _inaccurate_near_a_hyperplane(space: Space, settings: Integration) -> Iterator[str]:
+    """Warn of runs in which a state comes closer to a value such as 1 than the error control resolves, and leaves."""
+    if not (found := hyperplanes.invariant_hyperplanes(space.geometry)):
         return
     points = space.representative_points(_MOST_REPEATED)
     is_lost = np.zeros((len(found), len(points)), bool)
     for positions, batch in space.batches_at(points):
-        is_lost[:, positions] = levels.returns_from_a_level(space, settings, batch, found)
+        is_lost[:, positions] = hyperplanes.approaches_and_leaves(space, settings, batch, found)
     if is_lost.any():
         system = space.geometry.system
         distances = " or ".join(description.text(found[k][1], system) for k in np.flatnonzero(is_lost.any(axis=1)))

@@ -218,7 +218,7 @@ def _paint_ranges(
     """
     x = data[along].values
     low, high = (values_of(data[name], along, "state") for name in ("minimum", "maximum"))
-    reach = np.inf if is_angle else _reach(data, along, j, 0 if scales is None else scales[j])
+    reach = np.inf if is_angle else _largest_drawn(data, along, j, 0 if scales is None else scales[j])
     is_above, is_below = high[:, j] > reach, low[:, j] < -reach
     if "attractor" in data:
         cases = [
@@ -258,7 +258,7 @@ def _paint_ranges(
     return entries
 
 
-def _reach(data: xr.Dataset, along: str, j: int, scale: float) -> float:
+def _largest_drawn(data: xr.Dataset, along: str, j: int, scale: float) -> float:
     """Return the size of state `j` beyond which a run would flatten the equilibria, attractors and usual runs."""
     size = np.fmax(*(abs(values_of(data[name], along, "state")[:, j]) for name in ("minimum", "maximum")))
     if "position" not in data or not np.isfinite(size).any():

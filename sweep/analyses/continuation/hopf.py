@@ -27,9 +27,9 @@ def coefficients(problem: ContinuationProblem, points: Events) -> np.ndarray:
         batch = problem.at(points.line, values)
         return first_lyapunov(bind(batch), points.z[:, :-1], points.frequency, *problem.totals.tangent_basis(batch))
 
-    own, located = at(points.z[:, -1]), points.z[:, -1]
+    located = points.z[:, -1]
     inwards = np.where(located < (problem.low + problem.high) / 2, 1, -1)
-    beside = at(located + inwards * _LOCATED * points.scale[:, -1])
+    own, beside = at(located), at(located + inwards * _LOCATED * points.scale[:, -1])
     return np.where(abs(beside - own) > abs(own), 0, own)
 
 

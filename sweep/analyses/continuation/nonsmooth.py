@@ -52,7 +52,7 @@ def border_collisions(scan: ParameterScan, lines: np.ndarray, smooth: Events) ->
     line, ends = lines[row], np.column_stack([scan.nodes[node], scan.nodes[node + 1]])
     lists = np.stack([at_nodes[row, node], at_nodes[row, node + 1]], axis=1)
     for _ in range(_BISECTIONS if len(line) else 0):
-        middle = ends[:, 0] + 0.4871 * (ends[:, 1] - ends[:, 0])  # off centre, so as not to land on a round number
+        middle = _near_the_middle(ends)
         found, search = scan.equilibria(line, middle)
         between = np.where((search > Search.HEURISTIC)[:, None], lists[:, 0], census(found))
         (lower, _), (upper, _) = (np.nonzero((between != lists[:, k]).any(axis=1, keepdims=True)) for k in (0, 1))
@@ -80,16 +80,22 @@ def ends_of_branches(scan: ParameterScan, stops: ScaledPoints, known: Events) ->
         return events
     ends = events.z[:, -1:] + _ASIDE * events.scale[:, -1:] * [-1, 1]
     before, after = (_nearby(scan, events.points, ends[:, k])[1].sum(axis=1) for k in (0, 1))
-    rows = np.arange(len(ends))
     for _ in range(_BISECTIONS // 2):
-        middle = ends[:, 0] + 0.4871 * (ends[:, 1] - ends[:, 0])
-        ends[rows, 1 * (_nearby(scan, events.points, middle)[1].sum(axis=1) != before)] = middle
-    value = ends[rows, 1 * (after > before)]
+        middle = _near_the_middle(ends)
+        has_changed = _nearby(scan, events.points, middle)[1].sum(axis=1) != before
+        ends[has_changed, 1], ends[~has_changed, 0] = middle[has_changed], middle[~has_changed]
+    value = np.where(after > before, ends[:, 1], ends[:, 0])  # the side on which the branch exists
     position = scan.equilibria(events.line, value)[0].position
     distance = (abs(position - events.z[:, None, :-1]) / events.scale[:, None, :-1]).max(axis=2)
-    events = events._replace(z=np.column_stack([position[rows, np.nan_to_num(distance, nan=np.inf).argmin(1)], value]))
+    nearest = position[np.arange(len(value)), np.nan_to_num(distance, nan=np.inf).argmin(axis=1)]
+    events = events._replace(z=np.column_stack([nearest, value]))
     events = take(events, (before != after) & np.isfinite(events.z).all(axis=1))
     return take(events, is_on_a_kink(scan.problem, events.points, _CLOSE_REACH))
+
+
+def _near_the_middle(ends: np.ndarray) -> np.ndarray:
+    """Choose where to bisect each interval, (intervals, 2): off centre, so as not to land on a round number."""
+    return ends[:, 0] + 0.4871 * (ends[:, 1] - ends[:, 0])
 
 
 def _nearby(scan: ParameterScan, places: ScaledPoints, values: np.ndarray) -> tuple[LabelledEquilibria, np.ndarray]:
@@ -136,10 +142,6 @@ def _classified(scan: ParameterScan, places: ScaledPoints) -> Events:
         found, is_nearby = _nearby(scan, places, places.z[:, -1] + side * _ASIDE * places.scale[:, -1])
         lists.append(census(found._replace(kind=np.where(is_nearby, found.kind, Kind.ABSENT))))
     before, after = lists or [np.zeros((0, 1), int)] * 2
-    gained = (before == NO_ENTRY).sum(axis=1) - (after == NO_ENTRY).sum(axis=1)
-    kind = np.where(
-        (abs(gained) == 2) & (np.minimum(*((x != NO_ENTRY).sum(axis=1) for x in (before, after))) == 0),
-        Event.FOLD,
-        Event.BORDER_COLLISION,
-    )
+    fewer, more = np.sort([(side != NO_ENTRY).sum(axis=1) for side in (before, after)], axis=0)
+    kind = np.where((fewer == 0) & (more == 2), Event.FOLD, Event.BORDER_COLLISION)
     return take(Events(*places, kind, np.full(len(kind), np.nan)), (before != after).any(axis=1))

@@ -65,7 +65,7 @@ def _starts(count: int, *vectors: tuple[float, ...], is_rational: bool) -> Start
     blends = np.where((sort == _BETWEEN_ROOTS) & (turn % 2 == 1), shared, 0)[:, 0]
     # In reaction networks most free iterations end on roots with negative concentrations, so some are kept positive.
     # A rational model's first start is free: a negative root counts towards its bound, and may end the search at once.
-    is_kept_positive = (low == 0) & (points > 0) & (number % 3 != 2) & ((number % 3 == 1) | (not is_rational))
+    is_kept_positive = (low == 0) & (points > 0) & (number % 3 == 1 if is_rational else number % 3 != 2)
     return Starts(points, factors, blends, clears, np.where(is_kept_positive, _FLOOR, 0))
 
 

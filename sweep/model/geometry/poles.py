@@ -11,6 +11,7 @@ import numpy as np
 
 from sweep.model.geometry.evidence import singular_arguments
 from sweep.model.geometry.intervals import Intervals
+from sweep.model.geometry.scales import generic_state
 from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
 from sweep.model.numeric.batch import Batch
@@ -52,7 +53,7 @@ def _is_removable(denominator: Expr, typical: Batch, scales: np.ndarray, signed:
     One zero is bracketed along one state's axis, from a generic point, and the slopes are compared at two distances
     from it. If no zero is found, the answer is False.
     """
-    base = scales / (1.3 + 0.618 * np.arange(len(scales)) % 1)
+    base = generic_state(scales)
 
     def along(state: int, values: np.ndarray) -> tuple[Batch, np.ndarray]:
         """Return copies of the generic point in which one state takes these values."""

@@ -102,3 +102,8 @@ class _DominantBalance:
             return None if name in sym.COMPARISONS else mean / 2 if name == "sqrt" else mean
         self.conditions += sizes if name != "sign" else []
         return 0 * one
+
+
+def generic_state(scales: np.ndarray) -> np.ndarray:
+    """Return a state of ordinary size whose entries stand in no simple ratio, so that no terms cancel by accident."""
+    return scales / (1.3 + 0.618 * np.arange(len(scales)) % 1)

@@ -1,4 +1,4 @@
-"""Find the runs that lose their accuracy beside an invariant level other than zero, such as 1 for a share.
+"""Find the runs that lose their accuracy beside an invariant hyperplane x = c, such as x = 1 for a share.
 
 In x' = x*(1 - x)*g, the time at which x leaves the neighbourhood of 1 depends on 1 - x. But the error is controlled
 relative to x, and float64 cannot hold a distance below 1e-16 in any case.
@@ -7,11 +7,13 @@ relative to x, and float64 cannot hold a distance below 1e-16 in any case.
 from __future__ import annotations
 
 import dataclasses
+from functools import lru_cache
 
 import numpy as np
 
 from sweep.analyses.integration.settings import Integration
 from sweep.model.geometry import Geometry
+from sweep.model.geometry.scales import generic_state
 from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
 from sweep.model.numeric.batch import Batch
@@ -19,12 +21,13 @@ from sweep.study.space import Space
 
 _MOST_STATES = 20
 _SAMPLES = 501
-_CLOSE = 100  # times rtol: at this relative distance from the level, a step may change the distance by 1%
+_CLOSE = 100  # times rtol: at this relative distance from the hyperplane, a step may change the distance by 1%
 _GROWTH = 100  # by which that distance must grow again for its error to matter
 
 
-def invariant_levels(geometry: Geometry) -> list[tuple[Expr, Expr]]:
-    """List each state x with an expression such as 1 - x at whose zero x stays, whatever the other states do.
+@lru_cache(maxsize=32)
+def invariant_hyperplanes(geometry: Geometry) -> list[tuple[Expr, Expr]]:
+    """Find the invariant hyperplanes x = c, each as the state x and an expression, such as 1 - x, that vanishes there.
 
     The candidates are the sums in the equation of x that hold no other state. Each is tested at a generic point. A
     state whose equation holds no other state and no time is left out, since it never turns back.
@@ -42,7 +45,7 @@ def invariant_levels(geometry: Geometry) -> list[tuple[Expr, Expr]]:
     return found
 
 
-def _level(batch: Batch, distance: Expr) -> np.ndarray:
+def _zero_of(batch: Batch, distance: Expr) -> np.ndarray:
     """Return the zero, at each point, of an expression that is linear in one state."""
     at_zero, at_one = (batch.at(np.full((batch.shape.count, batch.count), x))(distance) for x in (0.0, 1.0))
     return np.broadcast_to(at_zero / (at_zero - at_one), batch.count)
@@ -52,24 +55,27 @@ def _is_invariant(geometry: Geometry, state: Expr, distance: Expr) -> bool:
     """Say whether a state's slope is next to nothing where `distance` is zero, and not so a little way off."""
     shape = geometry.smallest_shapes[-1]
     typical, j = geometry.values.typical(shape), int(shape.address(state)[0])
-    x = np.tile((geometry.scales(shape) / (1.3 + 0.618 * np.arange(shape.count) % 1))[:, None], 2)
-    x[j] = _level(typical, distance) * [1, 0.9]
+    x = np.tile(generic_state(geometry.scales(shape))[:, None], 2)
+    x[j] = _zero_of(typical, distance) * [1, 0.9]
     on, beside = abs(typical.repeated(2).slopes(x, 0.618)[j])
     return bool(on < 1e-9 * beside)
 
 
-def returns_from_a_level(
-    space: Space, settings: Integration, batch: Batch, levels: list[tuple[Expr, Expr]]
+def approaches_and_leaves(
+    space: Space, settings: Integration, batch: Batch, hyperplanes: list[tuple[Expr, Expr]]
 ) -> np.ndarray:
-    """Integrate a batch again, and say where a state comes too close to its level and then leaves, (levels, points)."""
+    """Integrate a batch again, and say which runs come too close to each hyperplane and then leave it.
+
+    The result has the shape (hyperplanes, points).
+    """
     times = np.linspace(0, settings.t_end, _SAMPLES)
     part = dataclasses.replace(settings, record=["trajectory"], times=times).part(space, ())
     path = np.full((batch.count, _SAMPLES, batch.shape.count), np.nan)
     out = {"trajectory": path, "status": np.zeros(batch.count, np.int8), "steps": np.zeros(batch.count)}
     part.fill(batch, out, np.zeros(1, np.int8))
     returns = []
-    for state, distance in levels:
-        gap = abs(path[:, :, int(batch.shape.address(state)[0])] / _level(batch, distance)[:, None] - 1)
+    for state, distance in hyperplanes:
+        gap = abs(path[:, :, int(batch.shape.address(state)[0])] / _zero_of(batch, distance)[:, None] - 1)
         least, close = np.fmin.accumulate(gap, axis=1), _CLOSE * settings.rtol
         returns.append(((least < close) & (gap > np.maximum(_GROWTH * least, close))).any(axis=1))
     return np.array(returns)
