@@ -146,7 +146,10 @@ def checked_parts(space: Space, analyses: Any) -> list[AnalysisPart]:
     Unlike `plan`, this refuses nothing for the amount of work that it would take.
     """
     listed = _listed(analyses)
-    return [analysis.part(space, listed) for analysis in listed]
+    parts = [analysis.part(space, listed) for analysis in listed]
+    if outputs := next((part.outputs for part in parts if part.outputs), None):
+        outputs.warn_of_unused_axes()
+    return parts
 
 
 def plan(space: Space, analyses: Any) -> Job:

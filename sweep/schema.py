@@ -18,7 +18,8 @@ from sweep_kernels.codes import Attractor, Kind, Regime, Search, Status, Verdict
 ANALYSES = {declaration.section: declaration for declaration in (STABILITY, INTEGRATION, BIFURCATIONS)}
 
 RECORDS = {name: record for analysis in ANALYSES.values() for name, record in analysis.records.items()}
-DIMENSIONS = {"state": "state"} | {dim: x for analysis in ANALYSES.values() for dim, x in analysis.dimensions.items()}
+DIMENSIONS = {"state": "state", "output": "output"}
+DIMENSIONS |= {dim: x for analysis in ANALYSES.values() for dim, x in analysis.dimensions.items()}
 OUTCOMES = {name: analysis.outcome for analysis in ANALYSES.values() for name in analysis.records}  # by record
 WINDOWED = tuple(name for name, record in RECORDS.items() if record.is_windowed)
 

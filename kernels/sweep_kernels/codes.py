@@ -16,9 +16,12 @@ class Status(IntEnum):
     STEP_UNDERFLOW = 4
     STEP_LIMIT = 5
     CROSSED_ZERO = 6  # a state that cannot be negative was taken below zero
+    EVENT_LIMIT = 7  # events piled up
+    SLIDING = 8  # the run is caught on switching surfaces in a way that has no solution here
 
 
-STIFF = -1  # in place of a status, while a point waits for the Rosenbrock kernel. Never stored.
+# In place of a status, while a point waits for the Rosenbrock kernel, or for the kernel that slides. Never stored.
+STIFF, SLIDES = -1, -2
 
 
 class Kind(IntEnum):
@@ -81,7 +84,7 @@ class Attractor(IntEnum):
     CHAOS = 4
     TRANSIENT = 5
     FAILED = 6
-    UNDECIDED = 7  # the run seems to have settled on something that repels
+    UNDECIDED = 7  # the evidence contradicts itself, as on something that repels, or cannot be gathered
 
 
 class Event(IntEnum):

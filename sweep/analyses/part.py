@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sweep import checks, schema
+from sweep.analyses.outputs import Outputs
 from sweep.errors import InputError, within
 from sweep.job import Box, Coordinate, Demand
 from sweep.model.numeric import sizes
@@ -36,6 +37,13 @@ def read_records(record: Any, known: Iterable[str], always: Sequence[str]) -> tu
     return tuple(name for name in known if name in chosen or name in always)
 
 
+def with_output_records(record: Sequence[str], outputs: Any, companions: Mapping[str, str]) -> list[str]:
+    """Add to some records those of the `outputs`, if there are any. `companions` says which comes with which."""
+    if not outputs and (asked := [name for name in record if name in companions.values()]):
+        raise InputError(f'{asked[0]} needs the setting outputs, such as outputs = ["total"].', key=("record",))
+    return [*record, *(companions[name] for name in record if outputs and name in companions)]
+
+
 class AnalysisPart(ABC):
     """One analysis of one study, as the `Part` of a job, which is computed a block of points at a time.
 
@@ -44,6 +52,7 @@ class AnalysisPart(ABC):
 
     name: str
     min_points_per_thread: int | None = None
+    outputs: Outputs | None = None  # a subclass that records any sets this before it calls `__init__`
 
     def __init__(
         self,
@@ -62,7 +71,7 @@ class AnalysisPart(ABC):
         self.space = space
         self.dims: Mapping[str, int] = {dim: length for dim, length in space.dims.items() if dim != without}
         self.uneven: tuple[str, ...] = space.size_dims
-        labels = {"state": space.states, **labels}
+        labels = {"state": space.states, **({"output": self.outputs.labels} if self.outputs else {}), **labels}
         lengths = {dim: len(values) for dim, values in labels.items()}
         self.variables = tuple(
             schema.variable(name, lengths, regimes, **(attrs or {}).get(name, {})) for name in records
@@ -91,7 +100,16 @@ class AnalysisPart(ABC):
 
     def places(self, shape: Shape) -> dict[str, np.ndarray]:
         """Return the indices of a point's entries, along each trailing dimension whose length depends on the size."""
-        return {"state": self.space.state_places(shape)}
+        outputs = {"output": self.outputs.places(shape)} if self.outputs else {}
+        return {"state": self.space.state_places(shape), **outputs}
+
+    def _is_full_size(self, shape: Shape) -> bool:
+        """Say whether the points of a shape have every entry of the results."""
+        if len(self.space.geometry.sizes) == 1:
+            return True
+        places, others = self.places(shape), self.coordinates.keys() & {"output", "trigger"}
+        has_all_states = shape.count == len(self.space.state_keys)
+        return has_all_states and all(len(places[dim]) == len(self.coordinates[dim].values) for dim in others)
 
     def lane_width(self, shape: Shape) -> int:
         """Return how many points are computed together, and so take no longer than one."""
@@ -114,7 +132,7 @@ class AnalysisPart(ABC):
         """Compute the points of `box` into `out`, in batches of one shape that fit the working memory."""
         for positions, batch in self.space.batches(self.dims, box):
             length = max(self.lane_width(batch.shape), _BATCH_BYTES // (8 * self.working_numbers(batch.shape)))
-            is_full_size = batch.shape.count == len(self.space.state_keys)
+            is_full_size = self._is_full_size(batch.shape)
             for start in range(0, batch.count, length):
                 if stop[0]:
                     return

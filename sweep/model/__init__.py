@@ -82,6 +82,8 @@ class Model:
         self._values: dict[Key, np.ndarray] = {
             (name, ()): np.array([math.pi]) for name in sorted(_PI) if name in used and not used[name].rank
         }
+        self._values |= {(name, ()): np.array([x]) for name, x in resolve.assigned_numbers(equations).items()}
+        resolve.read(equations, hybrid=True)  # some mistakes show only once the events take effect
         self._set(parameters, initial, known_only=False)
 
     @classmethod
@@ -387,7 +389,11 @@ class Model:
     @property
     def _system(self) -> System:
         """The parsed equations, in which each given value replaces the line that defines it."""
-        return resolve.read(self._equations, (name for name, member in self._values if not member))
+        return self._read()
+
+    def _read(self, outputs: Sequence[Key] = (), hybrid: bool = False) -> System:
+        """Return `_system` with some outputs and, if `hybrid`, with events that take effect."""
+        return resolve.read(self._equations, (name for name, member in self._values if not member), outputs, hybrid)
 
     def _listed(self, states: bool) -> dict[str, Any]:
         """Return the initial values if `states` is true, and else the parameters, as numbers and lists by label."""

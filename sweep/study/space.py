@@ -50,6 +50,8 @@ class Space:
         if not isinstance(model, Model):
             raise InputError(f"expected a sweep.Model, not {checks.shown(model)}.", key=("model",))
         self.model, self._reserved = model, schema.RESERVED.union(results)
+        if "status" in results and model._system.can_stop:
+            self._reserved |= {"end_time"}
         self.keys: dict[str, Key] = {}  # what each axis and each sampled coordinate sweeps, by its name in results
         self.axes: dict[str, Axis] = {}
         self.columns: dict[str, str] = {}  # a sampled coordinate's name among the samples
@@ -82,24 +84,31 @@ class Space:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the geometry, so that a space pickles without any SymPy. It is rebuilt when needed."""
-        return {name: value for name, value in vars(self).items() if name != "geometry"}
+        return {name: value for name, value in vars(self).items() if name not in ("geometry", "hybrid_geometry")}
 
     @cached_property
     def geometry(self) -> Geometry:
         """What the equations imply at this study's values: signs, invariant sets, conserved totals and scales."""
         return geometry_of(self.model._system, self._study_values, tuple(itertools.product(*self._size_values)))
 
-    def geometry_attrs(self) -> dict[str, Any]:
-        """Return the geometry as attributes for results.
+    @cached_property
+    def hybrid_geometry(self) -> Geometry:
+        """What still holds of `geometry` when the events take effect. Without events, the two are one."""
+        return geometry_of(self.model._read(hybrid=True), self._study_values, self.geometry.sizes)
+
+    def geometry_attrs(self, geometry: Geometry | None = None) -> dict[str, Any]:
+        """Return a geometry, by default that of the flow, as attributes for results.
 
         They hold a description in words and, for figures, each state's scale and its full turn: 2π for an angle, or
         else 0.
         """
-        geometry = self.geometry
+        geometry = geometry or self.geometry
+        shape = shape_of(geometry.system, geometry.sizes[-1])
+        scales, turns = geometry.scales(shape), math.tau * geometry.mask(shape, geometry.angles)
         return {
             "geometry": "\n".join(f"{heading}: {words}" for heading, words in describe(geometry).items()),
-            "scales": [float(f"{scale:.3g}") for scale in self.by_state(geometry.scales)],
-            "turns": self.by_state(lambda shape: math.tau * geometry.mask(shape, geometry.angles)).tolist(),
+            "scales": [float(f"{scale:.3g}") for scale in self.by_state(lambda shape: scales[: shape.count])],
+            "turns": self.by_state(lambda shape: turns[: shape.count]).tolist(),
         }
 
     def _examples(self) -> dict[Key, np.ndarray]:
@@ -135,7 +144,7 @@ class Space:
         dim = names.join(*key)
         if key in self.keys.values():
             raise InputError(f"'{dim}' is swept twice.")
-        if key[0] not in system.states and not system.uses(key[0]):
+        if key[0] not in system.states and not system.uses(key[0]) and "output" not in self._reserved:  # see `Outputs`
             warnings.warn(f"'{dim}' is swept, but no equation uses it.", stacklevel=5)
         while dim in self._reserved or dim in self.keys:
             dim += "_"

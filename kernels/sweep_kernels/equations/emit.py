@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import copy
+import math
 import operator
 from collections import ChainMap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from sweep_kernels.arithmetic.algebra import Algebra
 from sweep_kernels.arithmetic.dual import Dual, Duals
-from sweep_kernels.equations.program import POPULATIONS, STATES, Assignment, Loop, Node, Program
+from sweep_kernels.equations.program import POPULATIONS, STATES, Assignment, Loop, Node, Program, Switch
+from sweep_kernels.equations.switches import Modes, switch_value
 from sweep_kernels.lanes.flow import choose, each, span
 from sweep_kernels.lanes.numbers import Numbers, pick
+from sweep_kernels.lanes.ops import equal
 from sweep_kernels.lanes.values import Array, Index, Integer, Rows, index
 
 UNROLLED_STATES = 4  # up to here, linear algebra is straight code and a Jacobian takes one pass
@@ -39,6 +43,7 @@ class Inputs(NamedTuple):
     time: Any
     constant: Callable[[Integer], Any]
     state: Callable[[Integer], Any]
+    modes: Modes | None = None  # without them, each switch takes its true branch
 
     def differentiated(self, seeds: Seeds, time_slopes: dict[int, Any] | None = None) -> Inputs:
         """Return the same inputs as dual numbers, where `seeds(j)` gives the derivatives of state j."""
@@ -72,12 +77,22 @@ def rates(
 
     For a population, `write_per_capita` is called instead, if that is given.
     """
-    _Emitter(program, algebra, inputs, {"slope": write, "rate": write_per_capita or write}).run()
+    Emitter(program, algebra, inputs).assign(program.assignments, {"slope": write, "rate": write_per_capita or write})
 
 
-def visit(program: Program, algebra: Algebra, inputs: Inputs, see: Callable[[Node, list[Any]], None]) -> None:
-    """Emit a program without keeping its rates, and call `see(node, operands)` at each operation but a sum."""
-    _Emitter(program, algebra, inputs, dict.fromkeys(("slope", "rate"), lambda j, rate: None), see).run()
+def each_switch(
+    program: Program, algebra: Algebra, inputs: Inputs, wanted: Callable[[Switch], bool] = lambda switch: True
+) -> Iterator[tuple[Switch, Integer, Any, Any]]:
+    """Loop over a program's `wanted` switches, and yield each with the address of its mode and its two numbers."""
+    emitter = Emitter(program, algebra, inputs)
+    for assignment in program.assignments:
+        if assignment.target != "switch":
+            emitter.assign([assignment], {})
+            continue
+        node = program.nodes[assignment.value]
+        for _ in emitter.turns(assignment.loops, assignment.value) if wanted(node.detail) else ():
+            address, left, right = map(emitter.value, node.operands)
+            yield node.detail, address, left, right
 
 
 def fill_jacobian(matrix: Numbers, size: Integer, evaluate: Callable[[Duals, Seeds, Writer], None]) -> None:
@@ -108,21 +123,11 @@ def rates_and_jacobian(program: Program, inputs: Inputs, size: Integer, matrix: 
     fill_jacobian(matrix, size, lambda duals, seeds, write: rates(program, duals, inputs.differentiated(seeds), write))
 
 
-class _Emitter:
+class Emitter:
     """One walk through a program's graph, which emits each node in the outermost loop that can hold it."""
 
-    def __init__(
-        self,
-        program: Program,
-        algebra: Algebra,
-        inputs: Inputs,
-        writers: dict[str, Writer],
-        see: Callable[[Node, list[Any]], None] | None = None,
-    ) -> None:
-        self.program, self.algebra, self.inputs, self.see = program, algebra, inputs, see
-        temporaries = Numbers(algebra, inputs.temporaries)
-        self.readers = {"state": inputs.state, "constant": inputs.constant, "temporary": temporaries.__getitem__}
-        self.writers = {**writers, "temporary": temporaries.__setitem__}
+    def __init__(self, program: Program, algebra: Algebra, inputs: Inputs) -> None:
+        self.program, self.algebra, self.inputs = program, algebra, inputs
         self.known: ChainMap[int, Any] = ChainMap()  # one map for each open loop
         self.counters: dict[int, Integer] = {}
         self.needs: list[frozenset[int]] = []  # the counters that each node depends on
@@ -130,23 +135,36 @@ class _Emitter:
             needs = frozenset().union(*(self.needs[operand] for operand in node.operands))
             self.needs.append({"index": needs | {node.detail}, "sum": needs - {node.detail}}.get(node.op, needs))
 
-    def run(self) -> None:
-        """Emit all of the program's assignments, in order."""
-        for assignment in self.program.assignments:
-            self._assign(assignment, assignment.loops)
+    def branch(self, algebra: Algebra, inputs: Inputs) -> Emitter:
+        """Return an emitter within the same open loops that shares no values, for a block that may be skipped."""
+        other = copy.copy(self)
+        other.algebra, other.inputs, other.known, other.counters = algebra, inputs, ChainMap(), dict(self.counters)
+        return other
 
-    def _assign(self, assignment: Assignment, loops: tuple[Loop, ...]) -> None:
-        """Emit one assignment, inside those of its loops that are not open yet."""
-        if loops:
-            for _ in self._loop(loops[0], assignment.value):
-                self._assign(assignment, loops[1:])
-        else:
-            self.writers[assignment.target](self._value(assignment.address), self._value(assignment.value))
+    def assign(self, assignments: Iterable[Assignment], writers: Mapping[str, Writer]) -> None:
+        """Emit, in order, the assignments to temporaries and to the targets that have a writer."""
+        writers = {**writers, "temporary": self._temporaries.__setitem__}
+        for assignment in assignments:
+            if assignment.target in writers:
+                for _ in self.turns(assignment.loops, assignment.value):
+                    writers[assignment.target](self.value(assignment.address), self.value(assignment.value))
+
+    def turns(self, loops: tuple[Loop, ...], body: int) -> Iterator[None]:
+        """Open some nested loops, in which the node `body` will be needed."""
+        if not loops:
+            yield
+            return
+        for _ in self._loop(loops[0], body):
+            yield from self.turns(loops[1:], body)
+
+    @property
+    def _temporaries(self) -> Numbers:
+        return Numbers(self.algebra, self.inputs.temporaries)
 
     def _loop(self, loop: Loop, body: int) -> Iterator[None]:
         """Open a run-time loop, and forget the values that were emitted inside it once it closes."""
         self._emit_ready(body)  # what does not depend on the loop is computed before it
-        for counter in span(index(self._value(loop.first)), index(self._value(loop.last)) + 1):
+        for counter in span(index(self.value(loop.first)), index(self.value(loop.last)) + 1):
             self.known, self.counters[loop.counter] = self.known.new_child(), counter
             yield
             self.known = self.known.parents
@@ -166,7 +184,7 @@ class _Emitter:
             if self.needs[position] <= self.counters.keys() and position not in self.known:
                 self.known[position] = self._emit(self.program.nodes[position])
 
-    def _value(self, position: int) -> Any:
+    def value(self, position: int) -> Any:
         """Return a node's value, and emit it first if that has not been done."""
         if position not in self.known:
             self._emit_ready(position)
@@ -180,7 +198,9 @@ class _Emitter:
         algebra, layout = self.algebra, self.inputs.layout
         emitters: dict[str, Callable[..., Any]] = {
             **_OPERATORS,
-            **self.readers,
+            "state": self.inputs.state,
+            "constant": self.inputs.constant,
+            "temporary": self._temporaries.__getitem__,
             "number": lambda: algebra.exact(detail),
             "integer": lambda: detail,
             "time": lambda: self.inputs.time,
@@ -191,22 +211,26 @@ class _Emitter:
             "call": lambda *arguments: algebra.call(detail, *arguments),
             "compare": lambda a, b: algebra.compare(detail, a, b),
             "flag": lambda a: algebra.condition(algebra.split(a)[0] > 0),
+            "switch": lambda *numbers: switch_value(algebra, self.inputs.modes, detail, *numbers),
+            "unless_nan": self._unless_nan,
             "if": algebra.select,
             "and": operator.and_,
             "or": operator.or_,
             "not": operator.invert,
         }
-        values = [self._value(operand) for operand in operands]
-        if self.see:
-            self.see(node, values)
-        return emitters[op](*values)
+        return emitters[op](*map(self.value, operands))
+
+    def _unless_nan(self, result: Any, first: Any, second: Any) -> Any:
+        """Return `result`, or NaN in the lanes in which either of the other two numbers is NaN."""
+        a, b = (self.algebra.split(x)[0] for x in (first, second))
+        return pick(self.algebra, equal(a, a) & equal(b, b), result, self.algebra.exact(math.nan))
 
     def _sum(self, loop: Loop, term: int) -> Any:
         """Emit a loop that adds up a term, and return the total."""
         total = Numbers.on_stack(self.algebra, 1)
         total[0] = self.algebra.exact(0.0)
         for _ in self._loop(loop, term):
-            total[0] = total[0] + self._value(term)
+            total[0] = total[0] + self.value(term)
         return total[0]
 
 

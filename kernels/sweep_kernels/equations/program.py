@@ -29,11 +29,32 @@ class Node(NamedTuple):
     | and, or, not | conditions | |
     | if | a condition, two numbers | |
     | sum | first, last, term | which loop |
+    | switch | the address of its mode, two numbers | a `Switch` |
+    | unless_nan | a number, and two more: it is NaN if either of those is | |
     """
 
     op: str
     operands: tuple[int, ...] = ()  # earlier nodes
     detail: Any = None
+
+
+class Switch(NamedTuple):
+    """A place where the equations change their branch. Its *mode* is a number that says which branch is taken.
+
+    With a rule < or <=, the mode is 1 where that comparison holds and 0 elsewhere, and the node is a condition. With
+    floor, ceil or round, the mode and the node are that function of the first number. With mod, the mode is the floor
+    of the quotient, and the node is the remainder.
+    """
+
+    rule: str
+    is_kink: bool  # whether the branches are known to agree where they meet, as those of abs do
+    reads_state: bool  # whether its numbers vary with a state, while other switches keep their modes
+    reads_time: bool
+    is_affine: bool  # whether they are affine in the states and the time
+
+    @property
+    def is_comparison(self) -> bool:
+        return self.rule in ("<", "<=")
 
 
 class Loop(NamedTuple):
@@ -47,10 +68,25 @@ class Loop(NamedTuple):
 class Assignment(NamedTuple):
     """An instruction to store a node's value at an address, for every turn of the loops around it."""
 
-    target: str  # "slope", "rate" (a population's, per capita) or "temporary"
+    # "slope", "rate" (a population's, per capita), "temporary", "output", or "state" within an event. With "switch",
+    # nothing is stored: it lists a switch, after those that this one reads.
+    target: str
     address: int  # this and `value` are the numbers of nodes
     value: int
     loops: tuple[Loop, ...] = ()
+
+
+class Event(NamedTuple):
+    """Assignments to states that are made as a condition turns true, or at set times. The integers are nodes."""
+
+    loops: tuple[Loop, ...]
+    trigger: int  # its number among all events, with each member of a family counted
+    assignments: tuple[Assignment, ...]  # their loops run inside the event's own
+    stops: bool
+    condition: int | None
+    held_at_start: int | None  # whether the condition counts as true already before t = 0
+    start: int | None  # without a condition: the time at which it first fires
+    period: int | None
 
 
 class Program(NamedTuple):
@@ -63,6 +99,16 @@ class Program(NamedTuple):
     assignments: tuple[Assignment, ...]
     populations: tuple[bool, ...] | None  # None for families, whose sizes are read from the layout at run time
     constants: int | None
+    events: tuple[Event, ...] = ()
+    is_forced: bool = False  # whether the rates or the events depend on the time
+
+    def count_of(self, target: str) -> int:
+        """Count the assignments with this target. One inside a loop counts once."""
+        return sum(assignment.target == target for assignment in self.assignments)
+
+    @property
+    def switches(self) -> list[Switch]:
+        return [node.detail for node in self.nodes if node.op == "switch"]
 
     @property
     def has_populations(self) -> bool:
@@ -87,7 +133,8 @@ class Program(NamedTuple):
         return any(node.op in ops for node in self.nodes)
 
 
+MODES_HEADER = 2  # rows before the modes of the switches: see `switches`
+
 # The first entries of every layout, an int64 array. The rest mean what a program's `layout` nodes make of them.
-# POPULATIONS tells where a run of flags starts, one for each state.
-STATES, CONSTANTS, TEMPORARIES, POPULATIONS = range(4)
-LAYOUT_HEADER = 4
+# POPULATIONS tells where a run of flags starts, one for each state. SWITCHES and TRIGGERS are counts.
+STATES, CONSTANTS, TEMPORARIES, POPULATIONS, SWITCHES, TRIGGERS = range(LAYOUT_HEADER := 6)

@@ -1,35 +1,72 @@
-"""The switches of a program that depend on the time and on no state, such as `t > 5` or `max(sin(t), 0)`."""
+"""The modes of a program's switches, which an integrator holds fixed during a step so that the equations are smooth."""
 
 from __future__ import annotations
 
-from functools import lru_cache
+from dataclasses import dataclass
 from typing import Any
 
-from sweep_kernels.arithmetic.algebra import PIECEWISE
-from sweep_kernels.equations.program import Node, Program
+from sweep_kernels.arithmetic.algebra import Algebra
+from sweep_kernels.equations.program import MODES_HEADER, Switch
+from sweep_kernels.lanes.numbers import PLAIN, pick
+from sweep_kernels.lanes.ops import equal, nearest_whole, where
+from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows
+
+# The first rows of `Modes.rows`: 1 in the lanes that ignore the held modes, and 1 in those that slide along a switch.
+IS_RELEASED, IS_SLIDING = range(MODES_HEADER)
+
+_LOWER_EDGE = {"floor": 0.0, "mod": 0.0, "ceil": -1.0, "round": -0.5}  # of the stair whose mode is 0
 
 
-@lru_cache(maxsize=64)
-def time_switches(program: Program) -> frozenset[Node]:
-    """Find the comparisons and the piecewise functions whose branch follows from the time and the constants alone."""
-    reads: list[frozenset[str]] = []
-    stored: frozenset[str] = (
-        frozenset()
-    )  # what the temporaries read. Each is assigned before the first node that uses it
-    temporaries = {assignment.value for assignment in program.assignments if assignment.target == "temporary"}
-    for position, node in enumerate(program.nodes):
-        own = stored if node.op == "temporary" else frozenset({node.op} & {"time", "state"})
-        reads.append(own.union(*(reads[operand] for operand in node.operands)))
-        stored |= reads[-1] if position in temporaries else frozenset()
-    return frozenset(
-        node
-        for node, read in zip(program.nodes, reads, strict=True)
-        if read == {"time"} and (node.op == "compare" or (node.op == "call" and node.detail in PIECEWISE))
-    )
+@dataclass(frozen=True)
+class Modes:
+    """The memory that holds a mode for each switch, in each lane."""
+
+    rows: Rows
+    may_be_released: bool = False  # whether to heed the row IS_RELEASED
+    start: int = MODES_HEADER
+
+    def __getitem__(self, address: Integer) -> Lanes:
+        return self.rows[self.start + address]
+
+    def assign(self, mask: Mask, address: Integer, mode: Any) -> None:
+        """Set one switch's mode, in the lanes of `mask`."""
+        self.rows[self.start + address] = where(mask, mode, self[address])
 
 
-def branch_condition(node: Node, zero: Any, operands: list[Any]) -> tuple[str, Any, Any]:
-    """Return the sign and the two sides of the comparison that decides which branch a switch takes."""
-    if node.op == "compare":
-        return node.detail, operands[0], operands[1]
-    return "<", operands[0], operands[1] if len(operands) > 1 else zero
+def true_mode(switch: Switch, left: Lanes, right: Lanes) -> Lanes:
+    """Return the mode that a switch has by the values of its two numbers."""
+    if switch.is_comparison:
+        return where(left.compare(switch.rule, right), 1, 0)
+    if switch.rule == "mod":
+        return nearest_whole((left - PLAIN.call("mod", left, right)) / right)
+    return PLAIN.call(switch.rule, left)
+
+
+def has_flipped(switch: Switch, left: Lanes, right: Lanes, held: Lanes) -> Mask:
+    """Say in which lanes a switch's true mode differs from the one that is held. Two NaN do not differ."""
+    mode = true_mode(switch, left, right)
+    return ~equal(mode, held) & (equal(mode, mode) | equal(held, held))
+
+
+def switch_value(algebra: Algebra, modes: Modes | None, switch: Switch, address: Integer, left: Any, right: Any) -> Any:
+    """Emit the node of a switch, in its held mode, or in its true one if there are no `modes`."""
+    mode = true_mode(switch, algebra.split(left)[0], algebra.split(right)[0])
+    if modes is not None:
+        mode = where(modes.rows[IS_RELEASED] > 0, mode, modes[address]) if modes.may_be_released else modes[address]
+    if switch.is_comparison:
+        return algebra.condition(mode > 0)
+    return left - right * algebra.exact(mode) if switch.rule == "mod" else algebra.exact(mode)
+
+
+def switching_function(switch: Switch, left: Any, right: Any) -> Any:
+    """Return the smooth function that a switch's mode rises with."""
+    return right - left if switch.is_comparison else left * (1 / right) if switch.rule == "mod" else left
+
+
+def margins(algebra: Algebra, switch: Switch, left: Any, right: Any, held: Lanes) -> list[Any]:
+    """Return the smooth functions that are positive while a switch is within its held mode: one for each way out."""
+    level = switching_function(switch, left, right)
+    if switch.is_comparison:
+        return [pick(algebra, held > 0, level, -level)]
+    edge = held + _LOWER_EDGE[switch.rule]
+    return [level - algebra.exact(edge), algebra.exact(edge + 1) - level]

@@ -10,9 +10,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from sweep_kernels import native
-from sweep_kernels.codes import STIFF, Status
+from sweep_kernels.codes import SLIDES, STIFF, Status
 from sweep_kernels.equations.program import STATES
-from sweep_kernels.integration.configuration import MOST_VECTORS, Configuration, Settings, Traits
+from sweep_kernels.integration.configuration import MOST_VECTORS, SAME_INSTANT, Configuration, Settings, Traits
 from sweep_kernels.integration.methods import METHODS
 from sweep_kernels.native.loader import addresses
 from sweep_kernels.native.target import host
@@ -23,7 +23,7 @@ def _vectors(config: Configuration) -> int:
     """Choose how many hardware vectors to keep in flight: more hide latency, until they overflow the registers."""
     states, is_lean = config.program.states or 0, config.observers in ((), ("final",))
     has_32_registers = host().doubles == 8
-    if not config.inlines_slope or config.has_tangent:
+    if not config.inlines_slope or config.has_tangent or config.restarts:
         return 1
     if not config.adaptive:
         return 4 if is_lean and states <= 3 and has_32_registers else 2 if states <= 6 else 1
@@ -46,6 +46,7 @@ def integrate(
 
     The rows of `inputs` are the constants, the initial state, and the weights and level of each total. `outputs` has
     "status", "steps" and each array that `config.outputs` names, all with the points as their first dimension.
+    A point that proves stiff, or begins to slide, starts again in a kernel for that, which is compiled only then.
     Returns early, with points left unwritten, once another thread sets `stop[0]`.
     """
     config = config.with_traits(traits)
@@ -62,13 +63,17 @@ def integrate(
         status=outputs["status"],
         steps=outputs["steps"],
     )
-    stiff = np.flatnonzero(outputs["status"] == STIFF)
-    if len(stiff) and not stop[0]:
-        again = {name: array[stiff] for name, array in outputs.items()}
-        implicit = config._replace(method="rosenbrock", detects_stiffness=False)
-        integrate(implicit, layout, inputs.take(stiff), traits, settings, times, again, stop)
-        for name, values in again.items():
-            outputs[name][stiff] = values
-    if "trajectory" in outputs:
-        outputs["trajectory"][outputs["status"] != Status.OK] = np.nan
-    return stiff
+    status = outputs["status"]
+    stiff, sliding = status == STIFF, status == SLIDES
+    implicit = config._replace(method="rosenbrock", detects_stiffness=False)
+    for other, points in ((implicit, np.flatnonzero(stiff)), (config._replace(slides=True), np.flatnonzero(sliding))):
+        if len(points) and not stop[0]:
+            again = {name: array[points] for name, array in outputs.items()}
+            stiff[points[integrate(other, layout, inputs.take(points), traits, settings, times, again, stop)]] = True
+            for name, values in again.items():
+                outputs[name][points] = values
+    for name in outputs.keys() & {"trajectory", "output_trajectory"}:
+        outputs[name][status != Status.OK] = np.nan
+        if "end_time" in outputs:
+            outputs[name][times > outputs["end_time"][:, None] * (1 + SAME_INSTANT)] = np.nan
+    return np.flatnonzero(stiff)

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep_kernels.equations.program import CONSTANTS, STATES, TEMPORARIES, Program
-from sweep_kernels.equations.switches import time_switches
+from sweep_kernels.equations.program import CONSTANTS, MODES_HEADER, STATES, SWITCHES, TEMPORARIES, TRIGGERS, Program
 from sweep_kernels.integration.methods import METHODS
 
 _UNROLLED_STATES = 8  # beyond this, unrolling lengthens compiling and no longer shortens a step
@@ -22,12 +21,15 @@ RETURN_SCALARS = (
     "alternations",
     *("first_return_time", "first_return_stretching", "return_stretching"),
     *("steps", "crossings", "irregular_gaps", "weighted_stretching", "skewed_stretching", "weighted_time"),
+    *("has_slid", "is_sliding", "has_corner", "has_collapsed"),
 )
 RETURN_VECTORS = ("greatest", "drift")
 
 
 MEMORY = 1e-3  # without atol, a signed state's error is relative to at least this share of the largest size it has had
 LIFTED_LOGARITHM = -575.0  # a siphon that is rarer than this acts on the equations as if it were not
+SAME_INSTANT = 2.0**-49  # two times that differ by less than this share differ by rounding alone
+TRIGGER_ROWS = 4  # of working memory for each event
 
 
 class Trait(IntFlag):
@@ -37,6 +39,7 @@ class Trait(IntFlag):
     SIGNED = 2  # it may pass through zero, and its small values matter no more than its large ones
     ANGLE = 4
     SIPHON = 8  # it is nonnegative, and belongs to a set of states that stay at zero together
+    DISCRETE = 16  # it is a parameter that events assign to
 
 
 class Traits(NamedTuple):
@@ -64,6 +67,7 @@ class Configuration(NamedTuple):
     leaders: tuple[int, ...] = ()
     totals: int = 0  # how many linear relations follow the initial state among the inputs, each as states + 1 rows
     keeps_constraints: bool = False  # whether the states are projected onto them
+    slides: bool = False  # whether a lane can move along a switching surface
 
     def with_traits(self, traits: Traits) -> Configuration:
         """Add the traits that make a difference to this kernel, so that no other forces a new compilation."""
@@ -85,7 +89,7 @@ class Configuration(NamedTuple):
     @property
     def inlines_slope(self) -> bool:
         """Whether the right-hand side is copied into each stage, and not called."""
-        return self.unrolled and self.program.weight < _INLINE_WEIGHT
+        return self.unrolled and not self.slides and self.program.weight < _INLINE_WEIGHT
 
     @property
     def has_tangent(self) -> bool:
@@ -94,8 +98,34 @@ class Configuration(NamedTuple):
 
     @property
     def locates_switches(self) -> bool:
-        """Whether steps end at the switches of a forcing: see `switching`."""
-        return self.adaptive and bool(time_switches(self.program))
+        """Whether steps end at the program's switches: see `discontinuities`."""
+        return self.program.uses("switch")
+
+    @property
+    def restarts(self) -> bool:
+        """Whether a run has switches or events, at which it starts afresh."""
+        return self.locates_switches or bool(self.program.events)
+
+    @property
+    def has_schedule(self) -> bool:
+        """Whether some event fires at set times."""
+        return any(event.condition is None for event in self.program.events)
+
+    @property
+    def has_thresholds(self) -> bool:
+        """Whether an event may be set off by a state's crossing."""
+        has_conditions = any(event.condition is not None for event in self.program.events)
+        return has_conditions and any(switch.reads_state for switch in self.program.switches)
+
+    @property
+    def may_slide(self) -> bool:
+        """Whether the model has a jump that a state can be caught on, and a kernel can be made that slides along it."""
+        return self.program.states is not None and any(x.reads_state and not x.is_kink for x in self.program.switches)
+
+    @property
+    def may_release_modes(self) -> bool:
+        """Whether a branch may be undefined beyond its switch, as sqrt(max(x, 0)) is, so that no mode can be held."""
+        return self.locates_switches and self.program.uses("call")
 
     @property
     def has_logarithms(self) -> bool:
@@ -116,23 +146,25 @@ class Configuration(NamedTuple):
         """Count the rows of the inputs: the constants, the initial state and the totals."""
         return constants + size + (size + 1) * self.totals
 
+    def mode_rows(self, switches: Any) -> Any:
+        """Count the rows that hold the modes of so many switches."""
+        return MODES_HEADER + switches * (4 if self.slides else 1)
+
     def heap_offsets(self, layout: Any) -> list[Any]:
-        """Return the rows of the heap at which the initial state, temporaries, matrices and vectors start.
+        """Return where the initial state, temporaries, modes, triggers, matrices and vectors start on the heap.
 
         The constants come first, at row 0.
         """
         size = layout[STATES]
         temporaries = self.input_count(layout[CONSTANTS], size)
-        matrices = temporaries + 4 * layout[TEMPORARIES]
-        return [
-            layout[CONSTANTS],
-            temporaries,
-            matrices,
-            matrices + size * (size + 1) * (2 * self.is_implicit),
-        ]
+        modes = temporaries + 4 * layout[TEMPORARIES]
+        triggers = modes + self.mode_rows(layout[SWITCHES])
+        matrices = triggers + TRIGGER_ROWS * layout[TRIGGERS]
+        vectors = matrices + size * (size + 1) * (2 * self.is_implicit)
+        return [layout[CONSTANTS], temporaries, modes, triggers, matrices, vectors]
 
 
-MOST_VECTORS = 112  # each has a row for each state. Memory that a kernel does not use is never touched.
+MOST_VECTORS = 136  # each has a row for each state. Memory that a kernel does not use is never touched.
 
 
 class Settings(NamedTuple):

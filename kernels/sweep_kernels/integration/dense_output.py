@@ -5,7 +5,9 @@ It is written as the change since the start of the step, in the fraction θ of t
 
 from __future__ import annotations
 
+import itertools
 import math
+import operator
 from collections.abc import Iterable, Sequence
 from functools import cache
 
@@ -37,9 +39,12 @@ class DenseOutput:
     def __init__(self, terms: Sequence[Lanes]) -> None:
         self.terms, self.degree = terms, len(terms)
 
+    def _to_powers(self) -> np.ndarray:
+        return _to_powers(self.degree)
+
     def _linear(self, of_powers: ArrayLike) -> Lanes:
         """Apply a linear functional to the polynomial, given that functional's values on θ, θ² and so on."""
-        weights = np.asarray(of_powers) @ _to_powers(self.degree)
+        weights = np.asarray(of_powers) @ self._to_powers()
         return combine([0 if abs(weight) < 1e-13 else float(weight) for weight in weights], self.terms)
 
     def powers(self) -> list[Lanes]:
@@ -54,19 +59,30 @@ class DenseOutput:
         """Return the polynomial's mean over the whole step."""
         return self._linear([1 / (power + 2) for power in range(self.degree)])
 
+    def control_points(self) -> list[Lanes]:
+        """Return the Bernstein coefficients, without the first, which is 0. The polynomial lies within their range."""
+        return [
+            self._linear([math.comb(k, power) / math.comb(self.degree, power) for power in range(1, self.degree + 1)])
+            for k in range(1, self.degree + 1)
+        ]
+
     def hull(self) -> tuple[Lanes, Lanes]:
         """Return a lower and an upper bound on any value that lies beyond those at the two ends.
 
         They are the least and the greatest of the inner Bernstein coefficients.
         """
-        low, *others = (
-            self._linear([math.comb(k, power) / math.comb(self.degree, power) for power in range(1, self.degree + 1)])
-            for k in range(1, self.degree)
-        )
+        low, *others = self.control_points()[:-1]
         high = low
         for value in others:
             low, high = smaller(value, low), larger(value, high)
         return low, high
+
+
+class PowerSeries(DenseOutput):
+    """A dense output whose `terms` are the coefficients of θ, θ² and so on."""
+
+    def _to_powers(self) -> np.ndarray:
+        return np.eye(self.degree)
 
 
 def combine(weights: Iterable[float], values: Iterable[Lanes]) -> Lanes:
@@ -91,6 +107,19 @@ def change_at(powers: Sequence[Lanes], theta: Lanes) -> Lanes:
 def derivative(powers: Sequence[Lanes]) -> list[Lanes]:
     """Differentiate a dense output by θ. The result has the coefficients of 1, θ, ..."""
     return [(k + 1) * c for k, c in enumerate(powers)]
+
+
+def restricted(powers: Sequence[Lanes], start: Lanes, length: Lanes) -> tuple[Lanes, list[Lanes]]:
+    """Restrict a dense output to θ from `start` to `start + length`, by a Taylor shift.
+
+    Returns its value at `start`, and the coefficients of the change from there, in the fraction of that piece.
+    """
+    shifted = [lanes(0.0), *powers]
+    for first in range(len(powers)):
+        for k in range(len(powers) - 1, first - 1, -1):
+            shifted[k] = shifted[k] + start * shifted[k + 1]
+    scales = itertools.accumulate([length] * len(powers), operator.mul)
+    return shifted[0], [c * scale for c, scale in zip(shifted[1:], scales, strict=True)]
 
 
 def highest(powers: Sequence[Lanes], start: Lanes) -> Lanes:

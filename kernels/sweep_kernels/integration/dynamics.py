@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from sweep_kernels.arithmetic.algebra import Algebra
 from sweep_kernels.arithmetic.dual import Dual, Duals
-from sweep_kernels.equations.emit import Inputs, Seeds, Writer, fill_jacobian, rates
+from sweep_kernels.equations.emit import Emitter, Inputs, Seeds, Writer, fill_jacobian
 from sweep_kernels.equations.program import STATES
+from sweep_kernels.equations.switches import Modes
 from sweep_kernels.integration import populations, positivity
 from sweep_kernels.integration.configuration import Trait
+from sweep_kernels.integration.discontinuities import sliding
 from sweep_kernels.integration.state import State
 from sweep_kernels.lanes.flow import Cell, subroutine, when
 from sweep_kernels.lanes.numbers import PLAIN, pick
@@ -45,7 +47,16 @@ def _evaluate(state: State, inputs: Inputs, form: Rows, values: Rows, algebra: A
             result = _of_logarithm(algebra, form[j] > 0, result, value(j))
         write(j, result)
 
-    rates(program, algebra, inputs._replace(state=value), write_plain, lambda j, rate: write(j, slope(j, rate)))
+    writers = {"slope": write_plain, "rate": lambda j, rate: write(j, slope(j, rate))}
+    _assign(state, algebra, inputs._replace(state=value), writers)
+
+
+def _assign(state: State, algebra: Algebra, inputs: Inputs, writers: Mapping[str, Writer]) -> None:
+    """Emit the program's assignments that have a writer. A lane that slides combines those of both sides."""
+    if state.config.slides:
+        sliding.Sides(state.program, algebra, inputs, tuple(writers)).write_combined(writers)
+    else:
+        Emitter(state.program, algebra, inputs).assign(state.program.assignments, writers)
 
 
 def _of_logarithm(algebra: Algebra, is_logarithm: Mask, slope: Any, x: Any) -> Any:
@@ -67,15 +78,22 @@ def _quotient(above: Any, below: Any) -> Any:
     return Dual(value, {direction: _quotient(x, below.value) for direction, x in change.slopes.items()})
 
 
+def _modes(state: State, rows: Rows) -> Modes:
+    return Modes(rows, state.config.may_release_modes)
+
+
 def _call(state: State, name: str, body: Callable[..., None], t: Lanes, y: Rows, *others: Any) -> None:
     """Run `body(source, size, form, y, *others)` as a subroutine."""
 
-    def inner(layout: Array, constants: Rows, temporaries: Rows, form: Rows, t: Lanes, y: Rows, *others: Any) -> None:
+    def inner(
+        layout: Array, constants: Rows, temporaries: Rows, modes: Rows, form: Rows, t: Lanes, y: Rows, *others: Any
+    ) -> None:
         size = state.program.states if state.config.unrolled else layout[STATES]
-        body(Inputs(layout, temporaries, t, constants.__getitem__, y.__getitem__), size, form, y, *others)
+        inputs = Inputs(layout, temporaries, t, constants.__getitem__, y.__getitem__, _modes(state, modes))
+        body(inputs, size, form, y, *others)
 
-    shared = state.layout, state.inputs, state.temporaries, state.form
-    subroutine(name, state.config.inlines_slope, inner, *shared, state.within_segment(t), y, *others)
+    shared = state.layout, state.inputs, state.temporaries, state.modes.rows, state.form
+    subroutine(name, state.config.inlines_slope, inner, *shared, t, y, *others)
 
 
 def slope(state: State, t: Lanes, y: Rows, into: Rows, values: Rows | None = None) -> None:
@@ -105,9 +123,23 @@ def slope(state: State, t: Lanes, y: Rows, into: Rows, values: Rows | None = Non
     _call(state, "slope", body, t, values, y + state.size, into)
 
 
+def outputs(state: State, t: Lanes, held: Callable[[Integer], Lanes], into: Rows) -> None:
+    """Evaluate the program's outputs into `into`, where `held(j)` is state j or its logarithm."""
+    for j in state.indices():
+        state.values[j] = held(j)
+    populations.convert_to_values(state, state.values)
+    for j in state.states_with(Trait.NONNEGATIVE):
+        state.values[j] = positivity.reported(state, j, state.values[j])
+
+    def body(inputs: Inputs, size: Integer, form: Rows, values: Rows, into: Rows) -> None:
+        _assign(state, PLAIN, inputs, {"output": into.__setitem__})
+
+    _call(state, "outputs", body, t, state.values, into)
+
+
 def _at_step_start(state: State) -> Inputs:
-    t = state.within_segment(state.t)
-    return Inputs(state.layout, state.temporaries, t, state.inputs.__getitem__, state.y.__getitem__)
+    modes = _modes(state, state.modes.rows)
+    return Inputs(state.layout, state.temporaries, state.t, state.inputs.__getitem__, state.y.__getitem__, modes)
 
 
 def jacobian(state: State) -> None:

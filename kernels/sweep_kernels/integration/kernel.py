@@ -10,10 +10,11 @@ from typing import Any
 
 from sweep_kernels.codes import Status
 from sweep_kernels.equations.program import CONSTANTS
-from sweep_kernels.integration import dynamics, populations, siphons, switching, tolerances
+from sweep_kernels.integration import dynamics, populations, siphons, tolerances
 from sweep_kernels.integration.configuration import Configuration
 from sweep_kernels.integration.controllers.adaptive import Adaptive
 from sweep_kernels.integration.controllers.fixed import Fixed
+from sweep_kernels.integration.discontinuities.restart import Restart
 from sweep_kernels.integration.methods import METHODS
 from sweep_kernels.integration.observers import Observers
 from sweep_kernels.integration.state import State, Step
@@ -42,6 +43,7 @@ class _Integrator:
         stepper = METHODS[state.config.method].stepper(state)
         self.controller = (Adaptive if state.config.adaptive else Fixed)(state, stepper)
         self.observers, self.termination = Observers(state, stepper), Termination(state, self.controller)
+        self.restart = Restart(state) if state.config.restarts else None
 
     def run(self, points: Any) -> None:
         """Emit the outer loop, which runs until every point is over or the stop flag is raised."""
@@ -51,9 +53,12 @@ class _Integrator:
         busy, changed, taken = Cell(no_lanes()), Cell(no_lanes()), Cell(index(0))
         with repeat_while(lambda: ~(~(taken.value < count) & ~any_lane(busy.value)) & ~is_raised(self.stop)):
             fresh = self._refill(points, busy, taken)
-            restarted = self._enter_segments(fresh, busy.value) if state.config.locates_switches else fresh
             with when(any_lane(fresh)):
                 self._start(fresh)
+            restarted = fresh | (busy.value & self._needs_restart())
+            if self.restart:
+                with when(any_lane(restarted)):
+                    self.restart.cross(restarted)
             outside = busy.value & self._needs_other_form()
             with when(any_lane(outside)):
                 siphons.change_forms(state, outside & ~fresh)
@@ -61,9 +66,10 @@ class _Integrator:
             with when(any_lane(changed.value | restarted | outside)):
                 populations.list_logarithms(state)
                 self._refresh_slope(changed.value | restarted | outside)
-                self.controller.start(restarted)
+            with when(any_lane(restarted)):
+                self._go_on(restarted, fresh)
 
-            paused = self._step_until_needed(busy.value)
+            paused = self._step_until_needed(busy.value) & ~self._needs_restart()
 
             changed.value = no_lanes()
             for observer in self.observers.all:
@@ -103,16 +109,27 @@ class _Integrator:
         for module in (tolerances, populations, siphons):
             module.start(state, fresh)
         self.termination.start(fresh)
+        if self.restart:
+            self.restart.start(fresh)
         for observer in self.observers.all:
             observer.start(fresh)
 
-    def _enter_segments(self, fresh: Mask, busy: Mask) -> Mask:
-        """Find the next switch in time for the lanes that are `fresh` or have reached one, and return those lanes."""
-        state = self.state
-        due = fresh | (busy & (state.t >= state.switch_time))
-        with when(any_lane(due)):
-            switching.find_segment(state, due, where(fresh, 0, state.t))
-        return due
+    def _needs_restart(self) -> Mask:
+        return self.restart.is_due() if self.restart else no_lanes()
+
+    def _go_on(self, restarted: Mask, fresh: Mask) -> None:
+        """Make ready for the next step the lanes that are `fresh` or have restarted. Their slopes are known by now."""
+        if not self.restart:
+            self.controller.start(fresh)
+            return
+        with when(any_lane(fresh)):
+            self.controller.start(fresh)
+        self.controller.resume(restarted & ~fresh)
+        if self.state.config.has_tangent and self.state.config.locates_switches:
+            self.restart.finish_tangent(restarted)
+            self._refresh_slope(restarted)
+        for observer in self.observers.all:
+            observer.after_restart(restarted)
 
     def _needs_other_form(self) -> Mask:
         return populations.needs_change(self.state) | siphons.needs_change(self.state)
@@ -129,14 +146,17 @@ class _Integrator:
     def _step_until_needed(self, busy: Mask) -> Mask:
         """Run the inner loop, and return the lanes that made it pause."""
         state, goal = self.state, self.state.goal
-        paused = Cell(busy & (state.t >= goal))
+        # A lane that restarts after every step would otherwise never be asked whether it is in trouble.
+        in_trouble = self.termination.is_in_trouble() if self.restart else no_lanes()
+        paused = Cell(busy & ((state.t >= goal) | in_trouble))
         with repeat_while(lambda: ~any_lane(paused.value) & ~is_raised(self.stop)):
             if (first_watched := self.observers.first_time()) is not None:
                 self.controller.skip_to(first_watched, busy, self.stop)
             step = self.controller.attempt(busy)
             self.observers.observe(step)
             self._commit(step)
-            paused.value = busy & ((state.t >= goal) | self.termination.is_in_trouble() | self._needs_other_form())
+            needs_care = self.termination.is_in_trouble() | self._needs_other_form() | self._needs_restart()
+            paused.value = busy & ((state.t >= goal) | needs_care)
         return paused.value
 
     def _commit(self, step: Step) -> None:

@@ -57,6 +57,13 @@ def convert_to_values(state: State, held: Rows) -> None:
             subroutine("convert_to_values", False, body, count, state.listed, state.form, held)
 
 
+def update_values(state: State) -> None:
+    """Put the states themselves, at the start of the next step, into `state.values`."""
+    for j in state.indices():
+        state.values[j] = state.y[j]
+    convert_to_values(state, state.values)
+
+
 def _keep_ratios(state: State, held: Rows) -> None:
     """Raise the logarithms of all vanishing states together, so that x/(x + y) has its true value after they underflow.
 
@@ -151,12 +158,17 @@ def level(state: State, j: Integer, held: Lanes) -> Lanes:
 def start(state: State, fresh: Mask) -> None:
     """Set each state's form and tolerances in the lanes that have just taken a point."""
     for j in state.states_with_forms():
-        y, settings = state.y[j], state.settings
-        is_population = if_population(state.program, state.layout, PLAIN, j, lambda: lanes(1.0), lanes(0.0)) > 0
-        form = where(is_population & equal(y, 0), ZERO, ORDINARY)
-        state.assign_at(fresh, j, form=form, floor=-math.inf, ceiling=math.inf, death=-math.inf)
-        state.assign_at(fresh, j, absolute=settings.atol, relative=settings.rtol)
-        _hold_plainly(state, j, fresh & is_population & (y > 0))
+        choose_form(state, j, fresh)
+
+
+def choose_form(state: State, j: Integer, mask: Mask) -> None:
+    """Set one state's form and tolerances, in some lanes that have just been given its value."""
+    y, settings = state.y[j], state.settings
+    is_population = if_population(state.program, state.layout, PLAIN, j, lambda: lanes(1.0), lanes(0.0)) > 0
+    form = where(is_population & equal(y, 0), ZERO, ORDINARY)
+    state.assign_at(mask, j, form=form, floor=-math.inf, ceiling=math.inf, death=-math.inf)
+    state.assign_at(mask, j, absolute=settings.atol, relative=settings.rtol)
+    _hold_plainly(state, j, mask & is_population & (y > 0))
 
 
 def _hold_plainly(state: State, j: Integer, mask: Mask) -> None:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from sweep_kernels.equations.program import STATES, Program
-from sweep_kernels.integration.configuration import MOST_VECTORS, Configuration, Settings, Trait
+from sweep_kernels.equations.program import STATES, TRIGGERS, Program
+from sweep_kernels.equations.switches import Modes
+from sweep_kernels.integration.configuration import MOST_VECTORS, TRIGGER_ROWS, Configuration, Settings, Trait
 from sweep_kernels.integration.storage import Register, Storage, Vector, Vectors
 from sweep_kernels.lanes.flow import each, zeroed_rows
 from sweep_kernels.lanes.numbers import PLAIN, Numbers
-from sweep_kernels.lanes.ops import all_lanes, as_rows, floats_at, larger, no_lanes, smaller, where
+from sweep_kernels.lanes.ops import all_lanes, as_rows, floats_at, no_lanes, smaller, where
 from sweep_kernels.lanes.values import Floats, Integer, Ints, Lanes, Mask, Number, Rows, lanes
 
 
@@ -45,7 +46,7 @@ class State(Storage):
     trial = Vector(with_tangent=True)  # the end of the step that is being tried
     trial_slope = Vector(with_tangent=True)
     spare = Vector(with_tangent=True)  # for any use that ends before the next step
-    polynomial = Vectors()  # the coefficients of θ, θ², ... of the dense output, if an observer asks to keep them
+    polynomial = Vectors()  # the coefficients of θ, θ², ... of the dense output, if they are kept
     _x, _trial_x = Vector(), Vector()
 
     # For `populations`
@@ -60,10 +61,19 @@ class State(Storage):
     highest = Vector()  # the largest of its logarithms
     is_large, has_risen = Vector(), Vector()
 
-    # For `switching`
-    switch_time = Register()  # the end of the segment in which the forcing is smooth
-    earliest, latest = Register(), Register()  # the times between which its branches are beyond doubt
-    skipped = Register()  # how long a stretch the next search passes over
+    # For `discontinuities`
+    end, has_stopped = Register(), Register()  # t_end, unless an event has stopped the run
+    verdict = Register()  # the status with which the run must end now, or 0
+    event_time = Register()  # when the next event at a set time fires
+    firings, steps_at_restart = Register(), Register()
+    has_crossed = Register()  # 1 if the last step was cut short at a switch
+    last_step, tried_step = Register(), Register()  # how long that step was, and would have been
+    overshoot = Register()  # how long after the switch it may have ended. After a restart: only if an event fired
+    repeats, delay = Register(), Register()  # brief crossings in a row, and how long the next step must last
+    is_escaping = Register()  # 1 while steps may be too short for the time to move
+    has_slid, has_corner = Register(), Register()  # 1 if it has, since the window opened
+    values = Vector()  # the states themselves, at a restart or for the outputs
+    directions = Vectors()
 
     # For `positivity`
     undershoot = Vector()  # how far below zero the last attempt ended
@@ -92,6 +102,9 @@ class State(Storage):
     inputs: Rows  # the constants, then the initial state, then the totals
     initial: Rows
     temporaries: Rows
+    modes: Modes
+    triggers: Rows
+    trigger_count: Any
     matrices: list[Numbers]
     outputs: dict[str, Floats]
     in_same_form: list[Rows]  # the observers' vectors that must be converted whenever a state changes its form
@@ -121,11 +134,15 @@ class State(Storage):
             constants = self.program.constants or 0
             self.inputs, self.temporaries = zeroed_rows(config.input_count(constants, self.size)), zeroed_rows(1)
             self.initial, matrices = self.inputs + constants, zeroed_rows(2 * self.size * (self.size + 1))
+            self.trigger_count = len(self.program.events)
+            modes = zeroed_rows(config.mode_rows(self.program.count_of("switch")))
+            self.triggers = zeroed_rows(TRIGGER_ROWS * self.trigger_count)
         else:
-            self.inputs = as_rows(heap, 0)
-            self.initial, self.temporaries, matrices, self._heap = (
+            self.inputs, self.trigger_count = as_rows(heap, 0), layout[TRIGGERS]
+            self.initial, self.temporaries, modes, self.triggers, matrices, self._heap = (
                 self.inputs + k for k in config.heap_offsets(layout)
             )
+        self.modes = Modes(modes)
         self.matrices = [Numbers(PLAIN, matrices + k * self.size * (self.size + 1), self.size + 1) for k in range(2)]
 
     def _reserve(self, with_tangent: bool) -> Callable[[], Rows]:
@@ -155,12 +172,18 @@ class State(Storage):
     @property
     def goal(self) -> Lanes:
         """The time beyond which the next step must not go."""
-        goal = self.stop_time if self.config.has_tangent else self.settings.t_end
-        return smaller(goal, self.switch_time) if self.config.locates_switches else goal
+        goal = smaller(self.stop_time, self.end_time) if self.config.has_tangent else self.end_time
+        return smaller(self.event_time, goal) if self.config.has_schedule else goal
 
-    def within_segment(self, t: Lanes) -> Lanes:
-        """Return the time to give the equations: `t`, moved by a rounding error if it is that near to a switch."""
-        return smaller(larger(t, self.earliest), self.latest) if self.config.locates_switches else t
+    @property
+    def end_time(self) -> Lanes:
+        """The time at which the run ends, as far as is known by now."""
+        return self.end if any(event.stops for event in self.program.events) else self.settings.t_end
+
+    def tangent_of_values(self, j: Integer) -> dict[int, Lanes]:
+        """Return the tangent's change in `values[j]`, where it may hold that of a logarithm, as the slope of a dual."""
+        change = self.y[self.size + j]
+        return {0: where(self.form[j] > 0, change * self.values[j], change) if self.may_be_logarithm(j) else change}
 
     def indices(self) -> Iterable[Integer]:
         """Loop over the model's states."""

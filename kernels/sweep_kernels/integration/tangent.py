@@ -3,7 +3,7 @@
 It is followed over the window, and kept at length 1.
 
 Its length is measured on the states themselves, each in the unit of the largest value it had before the window.
-A population or a siphon that is exactly zero is not disturbed, and neither is a conserved total.
+A population or a siphon that is exactly zero is not disturbed, and neither is a conserved total or a parameter.
 """
 
 from __future__ import annotations
@@ -32,6 +32,7 @@ def disturb(state: State, opening: Mask, greatest: Rows) -> None:
         unit = state.if_has(j, Trait.ANGLE, smaller(unit, math.pi), unit)
         state.assign_at(opening, j, per_unit=1 / unit)
         is_absent = (state.form[j] < 0) | (state.has(j, Trait.SIPHON) & equal(state.y[j], 0))
+        is_absent |= state.has(j, Trait.DISCRETE)
         size = where(populations.is_logarithm(state, j), 1, where(is_absent, 0, unit))
         # No two alike, so that it does not lie in a symmetric subspace.
         state.assign_at(opening, state.size + j, y=size * (1.4 / (1 + 0.618 * lanes(j)) - 0.4))
@@ -56,7 +57,7 @@ def obliqueness(state: State) -> Lanes:
 
     On a cycle it tends to 0, and on a torus it does not.
     """
-    if state.program.uses("time"):  # the flow then has a component in time, and the tangent has none
+    if state.program.is_forced:  # the flow then has a component in time, and the tangent has none
         return lanes(1.0)
     product, tangent_squares, flow_squares = Cell(0.0), Cell(0.0), Cell(0.0)
     for j in state.indices():
@@ -75,7 +76,7 @@ def error_weights(state: State) -> Iterator[tuple[Integer, Lanes]]:
     for j in state.indices():
         length.value = larger(abs(state.trial[state.size + j]) * _weight(state, j, state.trial_x), length.value)
     strictness /= length.value  # that at the end: a disturbance must shrink accurately too
-    if not state.program.uses("time"):
+    if not state.program.is_forced:
         # Only an equilibrium shrinks it this much, and that one's exponent comes from its Jacobian. To follow the
         # shrinking any further would hold a stiff model to the steps of its fastest rates.
         strictness = where(state.stretching < _AT_REST, 0, strictness)

@@ -31,6 +31,8 @@ class Termination:
         """Say which lanes `status` must look at, besides those that have arrived."""
         trouble = self.controller.is_stuck() | (self.state.attempts >= self.state.settings.max_steps)
         trouble |= tolerances.needs_inspection(self.state)
+        if self.state.config.restarts:
+            trouble |= ~equal(self.state.verdict, 0)
         return trouble | self.stiffness.is_due() if self.stiffness else trouble
 
     def status(self, paused: Mask) -> Lanes:
@@ -41,10 +43,15 @@ class Termination:
                 tolerances.allow_for_rounding(state, due)
             with when(any_lane(stuck := paused & self.controller.is_stuck())):
                 self.controller.rescue(stuck & ~self._is_exploding(_APPRECIABLE))
+        if state.config.has_thresholds:
+            # An exponential integrate-and-fire neuron reaches its threshold in less than the resolution of the time.
+            state.assign(paused & self.controller.is_stuck(), is_escaping=1)
         stuck, at_limit = self.controller.is_stuck(), state.attempts >= settings.max_steps
-        arrived = (state.t >= settings.t_end) & (sound if state.config.adaptive else ~stuck)
+        arrived = (state.t >= state.end_time) & (sound if state.config.adaptive else ~stuck)
         done = where(finite(state.dense_fault), Status.OK, Status.NOT_FINITE)
-        result = Cell(where(arrived, done, where(at_limit, Status.STEP_LIMIT, Status.NOT_COMPUTED)))
+        is_crowded = 4 * state.firings > state.steps if state.program.events else no_lanes()
+        spent = where(is_crowded, Status.EVENT_LIMIT, Status.STEP_LIMIT)
+        result = Cell(where(arrived, done, where(at_limit, spent, Status.NOT_COMPUTED)))
         with when(any_lane(paused & stuck & ~arrived)):
             stalled = Status.STEP_UNDERFLOW if state.config.adaptive else Status.CROSSED_ZERO
             failure = where(self._is_exploding(_OUTGROWN), Status.DIVERGED, where(sound, stalled, Status.NOT_FINITE))
@@ -57,6 +64,8 @@ class Termination:
             with when(any_lane(slow)):
                 result.value = where(self.stiffness.test(slow), STIFF, result.value)
             result.value = where(self._may_be_instability(result.value), STIFF, result.value)
+        if state.config.restarts:
+            result.value = where(equal(state.verdict, 0), result.value, state.verdict)
         return where(paused, result.value, Status.NOT_COMPUTED)
 
     def _may_be_instability(self, status: Lanes) -> Mask:

@@ -15,6 +15,7 @@ Arrays have the points last: a record is (points,), or (states, points), with th
 
 from __future__ import annotations
 
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,29 @@ _OBLIQUE = 1e-3  # on a torus, the least squared sine of the angle between the t
 _CHAOTIC_LOOPS, _TORUS_LOOPS = 8, 40  # the fewest crossings of the Poincaré section
 
 
+class Doubt(IntEnum):
+    """Why an attractor is `undecided`. It is not stored: a warning finds it by repeating a few runs."""
+
+    NONE = 0
+    REPELS = 1
+    STOPPED = 2
+    CORNER = 3
+    IRREGULAR = 4
+    BEAT = 5
+    RARE_EVENT = 6
+
+
+def withdraw(results: dict[str, np.ndarray], where: np.ndarray, doubt: Doubt) -> None:
+    """Relabel some points of `classify`'s results as `undecided`."""
+    for name, value in {
+        "attractor": Attractor.UNDECIDED,
+        "period": np.nan,
+        "survivors": np.nan,
+        "doubt": doubt,
+    }.items():
+        results[name][where] = value
+
+
 def evidence_arrays(points: int, states: int) -> dict[str, np.ndarray]:
     """Allocate the two arrays into which the kernel writes its evidence."""
     return {
@@ -56,22 +80,22 @@ class Evidence:
 
     Each column that the kernel writes is an attribute, under its name in `MARK_SCALARS`, `MARK_VECTORS`,
     `RETURN_SCALARS` or `RETURN_VECTORS`. `noise` is the motion of each state that may be the solver's error.
+    Parameters that events assign to are left out.
     """
 
     def __init__(
         self, marks: np.ndarray, returns: np.ndarray, settings: Settings, traits: Traits, has_atol: bool
     ) -> None:
-        self.settings = settings
+        self.settings, flags = settings, traits.flags[traits.flags & Trait.DISCRETE == 0]
         self._named: dict[str, np.ndarray] = {}
         for array, scalars, vectors in ((marks, MARK_SCALARS, MARK_VECTORS), (returns, RETURN_SCALARS, RETURN_VECTORS)):
             array = np.ascontiguousarray(np.moveaxis(array, 0, -1))
             self._named |= {name: array[..., k, :] for k, name in enumerate(scalars)}
-            self._named |= dict(
-                zip(vectors, np.split(array[..., len(scalars) :, :], len(vectors), axis=-2), strict=True)
-            )
+            columns = np.split(array[..., len(scalars) :, :], len(vectors), axis=-2)
+            self._named |= {name: rows[..., : len(flags), :] for name, rows in zip(vectors, columns, strict=True)}
         self.is_alive = np.isfinite(self.level[-1])  # positive, and followed to a relative accuracy
-        self.is_angle = (traits.flags & Trait.ANGLE > 0)[:, None]
-        self.may_be_logarithm = ((traits.flags == 0) | (traits.flags & Trait.SIPHON > 0))[:, None]
+        self.is_angle = (flags & Trait.ANGLE > 0)[:, None]
+        self.may_be_logarithm = ((flags == 0) | (flags & Trait.SIPHON > 0))[:, None]
         self.size = np.maximum(self.most[-1], -self.least[-1])
         # An angle is as well known after many turns as after none.
         size, self.extent = (np.where(self.is_angle, np.minimum(x, 1), x) for x in (self.size, self.greatest))
@@ -126,6 +150,7 @@ def classify(e: Evidence, ok: np.ndarray, is_linearised: bool) -> dict[str, np.n
         "period": np.where(attractor == Attractor.CYCLE, e.period, np.nan),
         "lyapunov": np.where(ok, lyapunov, np.nan),
         "survivors": survivors.T,
+        "doubt": np.full(len(ok), Doubt.NONE),
     }
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analyses.integration.attractors import Evidence
+from sweep.analyses.integration.attractors import Doubt, Evidence, withdraw
 from sweep.model.geometry import Geometry
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.binding import bind, populations
@@ -39,10 +39,11 @@ def rounding_noise(evidence: Evidence, geometry: Geometry, batch: Batch, final: 
     A relative tolerance misses this: a velocity that starts at rest never has a size to which its noise could be
     compared.
     """
-    ceiling = _MOST_NOISE * geometry.scales(batch.shape)[:, None] * ~evidence.is_alive
+    size = len(evidence.is_alive)
+    ceiling = _MOST_NOISE * geometry.scales(batch.shape)[:size, None] * ~evidence.is_alive
     noise = np.zeros_like(ceiling)
     if len(points := np.flatnonzero(((evidence.ranges[-1] < ceiling) & (evidence.ranges[-1] > evidence.noise)).any(0))):
-        errors = batch.take(points).slopes_with_error(final[points].T, evidence.settings.t_end).radius
+        errors = batch.take(points).slopes_with_error(final[points].T, evidence.settings.t_end).radius[:size]
         mean_step = evidence.settings.t_end / evidence.steps[points]
         noise[:, points] = np.minimum(_NOISY_STEPS * mean_step * errors, ceiling[:, points])
     return noise
@@ -57,6 +58,7 @@ def reconcile(
     results: dict[str, np.ndarray],
     evidence: Evidence,
     geometry: Geometry,
+    flow: Geometry,
     batch: Batch,
     final: np.ndarray,
     stop: np.ndarray,
@@ -64,19 +66,26 @@ def reconcile(
     """Make `results`, the attractor records of a batch, agree with the linearisation, in place.
 
     This corrects the Lyapunov exponents of equilibria and cycles. It relabels as `undecided` those that repel, and
-    chaos in too few dimensions. `final` is (points, states).
+    chaos in too few dimensions. `final` is (points, states). A run at rest is linearised in the `flow` between events,
+    with the parameters that the events have left it.
     """
     attractor, lyapunov = results["attractor"], results["lyapunov"]
     is_autonomous, doubted = geometry.system.is_autonomous, np.zeros(batch.count, bool)
-    at_rest = np.flatnonzero((attractor == Attractor.EQUILIBRIUM) & linearises(batch.shape))
+    at_rest = np.flatnonzero(
+        (attractor == Attractor.EQUILIBRIUM) & linearises(batch.shape) & (evidence.is_sliding == 0)
+    )
+    flowing, size = batch.in_system(flow.system), len(evidence.is_alive)
+    for k, key in enumerate(batch.shape.keys[size:], size):
+        flowing = flowing.with_value(key, final[:, k])
+    can_remove = bool(evidence.settings.extinction or geometry.system.jumps)
     length = max(1, _ENTRIES_AT_A_TIME // batch.shape.count**2)
     for points in (at_rest[start : start + length] for start in range(0, len(at_rest), length)):
         if stop[0]:
             return
-        resting, x = batch.take(points), final[points]
+        resting, x = flowing.take(points), final[points, :size]
         gone = evidence.dying.T[points]
-        x, jacobian = _newton_step(geometry, resting, np.where(gone, 0, x), evidence.noise.T[points] * (x != 0) * ~gone)
-        rest = linearise_at_rest(geometry, resting, x, jacobian, final[points] == 0, bool(evidence.settings.extinction))
+        x, jacobian = _newton_step(flow, resting, np.where(gone, 0, x), evidence.noise.T[points] * (x != 0) * ~gone)
+        rest = linearise_at_rest(flow, resting, x, jacobian, final[points, :size] == 0, can_remove)
         lyapunov[points] = np.where(np.isnan(rest.exponent), lyapunov[points], rest.exponent)
         doubted[points] = rest.is_unexplained
 
@@ -86,14 +95,15 @@ def reconcile(
     doubted |= is_cycle & (stretching > _REPELLING)
     if is_autonomous:  # the multiplier along the cycle is 1, so its Lyapunov exponent is 0
         lyapunov[is_cycle & ~doubted] = 0
-        # By the theorem of Poincaré and Bendixson, chaos needs three dimensions.
-        doubted |= (attractor == Attractor.CHAOS) & (batch.shape.count - len(geometry.totals(batch.shape)) < 3)
+        # By the theorem of Poincaré and Bendixson, chaos in a flow needs three dimensions.
+        if not geometry.system.jumps:
+            doubted |= (attractor == Attractor.CHAOS) & (batch.shape.count - len(geometry.totals(batch.shape)) < 3)
     else:
         last_quarter = np.diff(evidence.stretching[3:], axis=0)[0] / np.diff(evidence.time[3:], axis=0)[0]
         late = np.where(is_cycle, rate, last_quarter)
         is_outdated = (attractor <= Attractor.CYCLE) & ((lyapunov - late) * evidence.window > _REPELLING)
         lyapunov[is_outdated] = late[is_outdated]
-    attractor[doubted], results["period"][doubted], results["survivors"][doubted] = Attractor.UNDECIDED, np.nan, np.nan
+    withdraw(results, doubted, Doubt.REPELS)
 
 
 def _newton_step(geometry: Geometry, batch: Batch, x: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -119,7 +129,7 @@ def linearise_at_rest(
     """Judge the stability of states at rest, (points, states), by the eigenvalues of their Jacobians.
 
     `is_zero` tells which states ended exactly at 0. Those are left out of the Jacobian if they form an invariant face,
-    and either started at 0 or were taken by the study's threshold of extinction.
+    and either started at 0 or may have been taken by an event or the threshold of extinction.
     """
     totals, scales = geometry.totals(batch.shape), geometry.scales(batch.shape)
     rest = Linearisation(np.full(len(x), np.nan), np.zeros(len(x), bool))

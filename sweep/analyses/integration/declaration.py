@@ -3,7 +3,13 @@
 from sweep.analyses.declaration import Declaration, Record
 from sweep_kernels.codes import Attractor, Status
 
-_STATE = ("state",)
+_STATE, _OUTPUT, _TRIGGER = ("state",), ("output",), ("trigger",)
+
+
+def _of_outputs(long_name: str, title: str) -> Record:
+    """Declare a statistic of the outputs over the window."""
+    return Record(long_name, _OUTPUT, observer="output_statistics", is_windowed=True, title=title, missing="undefined")
+
 
 INTEGRATION = Declaration(
     section="integration",
@@ -46,8 +52,24 @@ INTEGRATION = Declaration(
             missing="cannot tell",
         ),
         "maximum_time": Record("time of the maximum", _STATE, observer="maximum_time", is_windowed=True),
+        "output_final": Record("final output", _OUTPUT, observer="output_final", missing="undefined"),
+        "output_minimum": _of_outputs("minimum of the output after the transient", "Minimum"),
+        "output_maximum": _of_outputs("maximum of the output after the transient", "Maximum"),
+        "output_mean": _of_outputs("time average of the output after the transient", "Time average"),
+        "output_maximum_time": _of_outputs("time of the output's maximum", "Time of the maximum"),
+        "output_trajectory": Record(
+            "trajectory of the output",
+            ("time", "output"),
+            observer="output_trajectory",
+            picture="sweep.figures.choice:trajectories",
+        ),
+        "fired_count": Record("number of times that the event fired", _TRIGGER, observer="events", title="Firings"),
+        "fired_first": Record(
+            "time at which the event first fired", _TRIGGER, observer="events", title="First firing", missing="never"
+        ),
+        "end_time": Record("time at which the run ended", observer="events", title="End of the run"),
     },
-    dimensions={"time": "time", "peak": "peak, the latest last"},
+    dimensions={"time": "time", "peak": "peak, the latest last", "trigger": "event"},
     outcome="status",
     counted=("status", "attractor"),
     figures={"basins": "sweep.figures.basins:basins", "phase": "sweep.figures.phase:portrait"},

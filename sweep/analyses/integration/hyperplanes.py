@@ -21,6 +21,7 @@ from sweep.study.space import Space
 
 _MOST_STATES = 20
 _SAMPLES = 501
+_FAR = 2.0**100  # a value of the state at which no constant term can hide its slope
 _CLOSE = 100  # times rtol: at this relative distance from the hyperplane, a step may change the distance by 1%
 _GROWTH = 100  # by which that distance must grow again for its error to matter
 
@@ -47,8 +48,8 @@ def invariant_hyperplanes(geometry: Geometry) -> list[tuple[Expr, Expr]]:
 
 def _zero_of(batch: Batch, distance: Expr) -> np.ndarray:
     """Return the zero, at each point, of an expression that is linear in one state."""
-    at_zero, at_one = (batch.at(np.full((batch.shape.count, batch.count), x))(distance) for x in (0.0, 1.0))
-    return np.broadcast_to(at_zero / (at_zero - at_one), batch.count)
+    at_zero, far = (batch.at(np.full((batch.shape.count, batch.count), x))(distance) for x in (0.0, _FAR))
+    return np.broadcast_to(_FAR * at_zero / (at_zero - far), batch.count)
 
 
 def _is_invariant(geometry: Geometry, state: Expr, distance: Expr) -> bool:
@@ -69,7 +70,7 @@ def approaches_and_leaves(
     The result has the shape (hyperplanes, points).
     """
     times = np.linspace(0, settings.t_end, _SAMPLES)
-    part = dataclasses.replace(settings, record=["trajectory"], times=times).part(space, ())
+    part = dataclasses.replace(settings, record=["trajectory"], times=times, outputs=None).part(space, ())
     path = np.full((batch.count, _SAMPLES, batch.shape.count), np.nan)
     out = {"trajectory": path, "status": np.zeros(batch.count, np.int8), "steps": np.zeros(batch.count)}
     part.fill(batch, out, np.zeros(1, np.int8))

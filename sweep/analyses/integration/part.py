@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sweep import schema
-from sweep.analyses.integration import attractors, cross_checks
+from sweep.analyses.integration import attractors, cross_checks, hybrid_checks, triggers
+from sweep.analyses.outputs import Outputs
 from sweep.analyses.part import LANES, AnalysisPart, Arrays, states_in_words
+from sweep.analyses.settings import Analysis
 from sweep.errors import InputError
 from sweep.job import Demand
+from sweep.model.geometry import Geometry, geometry_of
 from sweep.model.numeric import validation
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.binding import bind
+from sweep.model.numeric.hybrid_lowering import lower_for_integration
 from sweep.model.numeric.lowering import lower
 from sweep.model.numeric.shape import Shape
 from sweep.study.axes import axis
@@ -61,8 +66,13 @@ class IntegrationPart(AnalysisPart):
 
     name = "integration"
 
-    def __init__(self, options: Integration, space: Space) -> None:
-        self.options, t_end, step = options, options.t_end, options.step
+    def __init__(
+        self, options: Integration, space: Space, others: Sequence[Analysis] = (), with_events: bool = True
+    ) -> None:
+        """Check the settings against the model. Without `with_events`, only the flow between events is integrated."""
+        self.options, self.with_events, t_end, step = options, with_events, options.t_end, options.step
+        geometry = space.hybrid_geometry if with_events else space.geometry
+        geometry.check()
         for shape in space.shapes:
             validation.check_initial(space.example(shape))
         _check_constraints_hold(space)
@@ -73,8 +83,17 @@ class IntegrationPart(AnalysisPart):
         self.times = np.linspace(0, t_end, 501) if options.times is None else axis(options.times).values
         transient = t_end / 2 if options.transient is None else options.transient
         attrs: dict[str, dict[str, Any]] = {name: _window_attrs(transient, t_end) for name in schema.WINDOWED}
-        attrs["status"] = space.geometry_attrs()
-        super().__init__(space, options.record, {"time": self.times, "peak": np.arange(1, options.peaks + 1)}, attrs)
+        attrs["status"] = space.geometry_attrs(geometry)
+        self.outputs = Outputs(space, others or [options]) if options.outputs else None
+        self.triggers = triggers.labelled(space.shapes)
+        self.records = list(options.recorded())
+        if with_events and geometry.system.can_stop and "end_time" not in self.records:
+            self.records.append("end_time")
+        if not self.triggers and {"fired_count", "fired_first"}.intersection(self.records):
+            cause = "fired_count and fired_first are records of events, and the model has none."
+            raise InputError(cause, key=("integration", "record"))
+        labels = {"time": self.times, "peak": np.arange(1, options.peaks + 1), "trigger": list(self.triggers.values())}
+        super().__init__(space, self.records, labels, attrs)
 
         if options.method != "auto":
             self.method = options.method
@@ -124,36 +143,36 @@ class IntegrationPart(AnalysisPart):
 
     def _step_work(self, shape: Shape) -> float:
         """Estimate the work of one step, in units of about 1.5 ns. Attractors add the variational equation to it."""
-        return shape.count * (1.5 + shape.constants / shape.count / 10) * (3 if self.has_attractors else 1)
+        states = shape.count * (1.5 + shape.constants / shape.count / 10) * (3 if self.has_attractors else 1)
+        return states + 2 * len(self.outputs.keys if self.outputs else ())
 
     def working_numbers(self, shape: Shape) -> int:
         per_state = 8 + 40 * self.has_attractors + 3 * self.options.peaks * ("peaks" in self.options.record)
         return 2 * shape.constants + shape.count * (per_state + len(self.times) * ("trajectory" in self.options.record))
 
+    def places(self, shape: Shape) -> dict[str, np.ndarray]:
+        own = set(triggers.triggers(shape))
+        return super().places(shape) | {"trigger": np.flatnonzero([key in own for key in self.triggers])}
+
     def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
-        options, field, size = self.options, bind(batch, with_initial=True), batch.shape.count
-        observers = {
-            name: observer for name in options.record if (observer := schema.INTEGRATION.records[name].observer)
-        }
-        arrays = {name: out[name] for name in observers if name not in attractors.RECORDS}
-        if "peaks" in out:
-            arrays["peaks"] = np.zeros((batch.count, size, options.peaks + 1))
-        if self.has_attractors:
-            observers["final"] = "final"
-            arrays = {"final": np.empty((batch.count, size))} | arrays | attractors.evidence_arrays(batch.count, size)
+        geometry, size = self._geometry(batch.shape), batch.shape.count
+        system = self.outputs.system(batch.shape, self.with_events) if self.outputs else geometry.system
+        lowered = lower_for_integration(system, holds_modes=not self.options.step)
+        field = bind(batch.in_system(system), with_initial=True, lowered=lowered)
+        batch = batch.in_system(geometry.system)
+        observers, arrays = self._kernel_arrays(batch, out)
         config = Configuration(
             field.program,
             self.method,
-            adaptive=not options.step,
-            observers=tuple(dict.fromkeys(observers.values())),
+            adaptive=not self.options.step,
+            observers=observers,
             outputs=tuple(arrays),
-            detects_stiffness=options.method == "auto" and not options.step,
-            has_extinction=bool(options.extinction),
-            has_atol=options.atol is not None,
-            has_ratios=self.space.geometry.has_ratios,
+            detects_stiffness=self.options.method == "auto" and not self.options.step,
+            has_extinction=bool(self.options.extinction),
+            has_atol=self.options.atol is not None,
+            has_ratios=geometry.has_ratios,
         )
-        geometry, inputs = self.space.geometry, field.constants
-        traits = geometry.traits(batch.shape)
+        inputs, traits = field.constants, geometry.traits(batch.shape)
         # The search for conserved totals is slow, and a plain integration has no use for them.
         if (self.has_attractors or geometry.stated(batch.shape)) and (totals := geometry.totals(batch.shape)):
             equations = totals.equations(batch).value
@@ -172,16 +191,55 @@ class IntegrationPart(AnalysisPart):
             out["stiff"][:] = self.method == "rosenbrock"
             out["stiff"][stiff] = 1
         if "peaks" in out:
-            out["peaks"][:] = _unroll_ring_buffers(arrays["peaks"])
+            out["peaks"][:] = _unroll_ring_buffers(arrays.pop("peaks")[:, :size])
+        for name in arrays.keys() & out.keys():
+            if arrays[name] is not out[name]:
+                out[name][:] = arrays[name][..., :size]
         if self.has_attractors:
-            evidence = attractors.Evidence(arrays["marks"], arrays["returns"], self.settings, traits, config.has_atol)
-            if not config.has_atol:
-                evidence.allow_for(cross_checks.rounding_noise(evidence, geometry, batch, arrays["final"]))
-            results = attractors.classify(evidence, out["status"] == Status.OK, cross_checks.linearises(batch.shape))
-            cross_checks.reconcile(results, evidence, geometry, batch, arrays["final"], stop)
-            for name, values in results.items():
+            for name, values in self._classify(config, geometry, batch, arrays, stop).items():
                 if name in out:
                     out[name][:] = values
+
+    def _geometry(self, shape: Shape) -> Geometry:
+        """Return the geometry of what is integrated at a shape."""
+        geometry = self.space.hybrid_geometry if self.with_events else self.space.geometry
+        system = self.outputs.system(shape, self.with_events) if self.outputs else geometry.system
+        if system.is_written_out != geometry.system.is_written_out:  # an output has a sum too long to write out
+            return geometry_of(system, geometry.values, geometry.sizes)
+        return geometry
+
+    def _kernel_arrays(self, batch: Batch, out: Arrays) -> tuple[tuple[str, ...], dict[str, np.ndarray]]:
+        """Choose the kernel's observers, and the arrays that they fill.
+
+        These are the results themselves, unless the kernel needs room for the parameters that events assign to.
+        """
+        count, size, records = batch.count, batch.shape.count, schema.INTEGRATION.records
+        observers = {name: x for name in self.records if (x := records[name].observer) and out[name].size}
+        arrays = {name: out[name] for name in observers if name not in attractors.RECORDS}
+        for name in arrays if batch.system.discrete else ():
+            if records[name].trailing[-1:] == ("state",):
+                arrays[name] = np.empty((*out[name].shape[:-1], size))
+        if "peaks" in out:
+            arrays["peaks"] = np.zeros((count, size, self.options.peaks + 1))
+        if self.has_attractors:
+            observers["final"] = "final"
+            arrays = {"final": np.empty((count, size))} | arrays | attractors.evidence_arrays(count, size)
+            arrays |= {"has_stopped": np.empty(count)} if "end_time" in out else {}
+        return tuple(dict.fromkeys(observers.values())), arrays
+
+    def _classify(
+        self, config: Configuration, geometry: Geometry, batch: Batch, arrays: Arrays, stop: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Turn the kernel's evidence into the attractor records."""
+        traits, final = geometry.traits(batch.shape), arrays["final"]
+        evidence = attractors.Evidence(arrays["marks"], arrays["returns"], self.settings, traits, config.has_atol)
+        if not config.has_atol:
+            evidence.allow_for(cross_checks.rounding_noise(evidence, geometry, batch, final))
+        results = attractors.classify(evidence, arrays["status"] == Status.OK, cross_checks.linearises(batch.shape))
+        cross_checks.reconcile(results, evidence, geometry, self.space.geometry, batch, final, stop)
+        if config.restarts:
+            hybrid_checks.reconcile(results, evidence, batch, arrays.get("has_stopped", np.zeros(batch.count)) > 0)
+        return results
 
 
 def _unroll_ring_buffers(rings: np.ndarray) -> np.ndarray:

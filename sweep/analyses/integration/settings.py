@@ -8,12 +8,15 @@ from typing import Any
 
 from sweep import checks, schema
 from sweep.analyses.integration.part import MOST_STEPS, IntegrationPart
-from sweep.analyses.part import read_records
+from sweep.analyses.outputs import read_outputs
+from sweep.analyses.part import read_records, with_output_records
 from sweep.analyses.settings import Analysis
 from sweep.errors import InputError
 from sweep.study.axes import axis
 from sweep.study.space import Space
 from sweep_kernels.integration.methods import METHODS
+
+_COMPANIONS = {name: f"output_{name}" for name in ("final", "minimum", "maximum", "mean", "maximum_time", "trajectory")}
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,6 +52,9 @@ class Integration(Analysis):
         A population that falls below this value is set to 0 for the rest of the run.
     peaks : int, default 32
         How many local maxima the record peaks keeps.
+    outputs : list of str, optional
+        States, parameters and named expressions to record like states. Each of the records final, minimum, maximum,
+        mean, maximum_time and trajectory then has a companion, such as output_final.
 
     Raises
     ------
@@ -81,6 +87,7 @@ class Integration(Analysis):
     largest_step: float | None = None
     extinction: float | None = None
     peaks: int = 32
+    outputs: Sequence[str] | None = None
 
     def check(self) -> None:
         self.read("t_end", checks.number, above=0)
@@ -94,6 +101,8 @@ class Integration(Analysis):
         self.read("peaks", checks.whole, least=1, most=100_000)
         self.read("times", _read_times, self.t_end, optional=True)
         self.put("record", read_records(self.record, schema.INTEGRATION.records, always=("status", "steps")))
+        self.read("outputs", read_outputs, optional=True)
+        recorded = self.recorded()
 
         is_fixed, estimates = self.step is not None, "error_estimate" in self.record
         steps = self.t_end / self.step if self.step else 0
@@ -108,14 +117,23 @@ class Integration(Analysis):
             "record": estimates
             and not (is_fixed and self.method in ("auto", "rk45"))
             and 'error_estimate comes from fixed steps of rk45: give a step, and method = "rk45".',
-            "times": self.times is not None and "trajectory" not in self.record and 'add "trajectory" to record.',
+            "times": self.times is not None
+            and {"trajectory", "output_trajectory"}.isdisjoint(recorded)
+            and 'add "trajectory" to record.',
+            "outputs": self.outputs
+            and set(_COMPANIONS.values()).isdisjoint(recorded)
+            and f"add to record one of {', '.join(_COMPANIONS)}, with which the outputs are stored.",
         }
         for key, cause in refusals.items():
             if cause:
                 raise InputError(str(cause), key=(key,))
 
+    def recorded(self) -> Sequence[str]:
+        listed = with_output_records(self.record, self.outputs, _COMPANIONS)
+        return [name for name in schema.INTEGRATION.records if name in listed]
+
     def part(self, space: Space, others: Sequence[Analysis]) -> IntegrationPart:
-        return IntegrationPart(self, space)
+        return IntegrationPart(self, space, others)
 
 
 def _read_times(times: Any, t_end: float) -> Any:

@@ -40,6 +40,9 @@ STABILITY = Declaration(
         "characteristic": Record(
             "coefficient of the characteristic polynomial", ("equilibrium", "power"), title="Characteristic coefficient"
         ),
+        "output_equilibrium": Record(
+            "output at the equilibrium", ("equilibrium", "output"), title="At the equilibrium", missing="absent"
+        ),
     },
     dimensions={
         "equilibrium": "equilibrium",

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sweep.analyses.outputs import Outputs
 from sweep.analyses.part import LANES, AnalysisPart, Arrays, states_in_words
+from sweep.analyses.settings import Analysis
 from sweep.analyses.stability import faces, linearisation
 from sweep.analyses.stability.finder import Finder
 from sweep.job import Demand
@@ -46,7 +49,8 @@ class StabilityPart(AnalysisPart):
 
     name = "stability"
 
-    def __init__(self, options: Stability, space: Space) -> None:
+    def __init__(self, options: Stability, space: Space, others: Sequence[Analysis] = ()) -> None:
+        self.outputs = Outputs(space, others or [options]) if options.outputs else None
         self.finder, size = options.finder(space), len(space.state_keys)
         labels = {
             "equilibrium": self.finder.slots,
@@ -54,7 +58,7 @@ class StabilityPart(AnalysisPart):
             "power": np.arange(size, -1, -1),
         }
         attrs = {"search": {"searched": self.finder.describe_box(), **space.geometry_attrs()}}
-        super().__init__(space, options.record, labels, attrs, regimes=self.finder.regimes)
+        super().__init__(space, options.recorded(), labels, attrs, regimes=self.finder.regimes)
         self.has_polynomial = "characteristic" in options.record
         self.linearises = not linearisation.RECORDS.isdisjoint(options.record)
 
@@ -79,12 +83,13 @@ class StabilityPart(AnalysisPart):
     def working_numbers(self, shape: Shape) -> int:
         size, slots = shape.count, len(self.finder.slots)
         per_slot = 1 + (0 if self.finder.solves_directly(shape) else 10 * size + 10) + self.linearises * 4 * size**2
+        per_slot += 3 * (size + len(self.outputs.keys)) if self.outputs else 0
         return 6 * shape.constants + slots * per_slot
 
     def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
         size = batch.shape.count
         spare = LabelledEquilibria.empty((batch.count, len(self.finder.slot_places(batch.shape))), size)
-        needs_position = self.linearises or not self.finder.solves_directly(batch.shape)
+        needs_position = self.linearises or self.outputs or not self.finder.solves_directly(batch.shape)
         found = LabelledEquilibria(
             position=out.get("position", spare.position if needs_position else None),
             kind=out.get("kind", spare.kind),
@@ -101,5 +106,8 @@ class StabilityPart(AnalysisPart):
         if "unstable_directions" in out:
             is_known = (found.kind != Kind.ABSENT) & (found.kind != Kind.UNDECIDED)
             out["unstable_directions"][:] = np.where(is_known, found.directions, np.nan)
+        if self.outputs:
+            assert found.position is not None
+            out["output_equilibrium"][:] = self.outputs.at_equilibria(batch, found.position)
         if self.linearises:
             linearisation.fill(batch, self.space.geometry.totals(batch.shape), found, out)

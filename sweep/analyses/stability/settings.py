@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from sweep import checks, schema
-from sweep.analyses.part import read_records
+from sweep.analyses.outputs import read_outputs
+from sweep.analyses.part import read_records, with_output_records
 from sweep.analyses.settings import Analysis
 from sweep.analyses.stability.finder import Finder, SearchOptions
 from sweep.analyses.stability.part import StabilityPart
@@ -43,6 +44,8 @@ class Stability(Analysis):
     proof : bool, optional
         Whether to prove, by an interval search, that no equilibrium is missing. By default the effort for each point is
         less in a large study. With True it is the greatest at every point, and with False no proof is tried.
+    outputs : list of str, optional
+        States, parameters and named expressions whose values at each equilibrium are stored in output_equilibrium.
 
     Raises
     ------
@@ -70,6 +73,7 @@ class Stability(Analysis):
     slots: int | None = None
     starts: int | None = None
     proof: bool | None = None
+    outputs: Sequence[str] | None = None
 
     def check(self) -> None:
         self.read("equilibria", checks.choice, ["all", "interior"])
@@ -79,6 +83,12 @@ class Stability(Analysis):
         self.read("starts", checks.whole, least=2, most=100_000, optional=True)
         self.read("proof", _read_switch, optional=True)
         self.put("record", read_records(self.record, schema.STABILITY.records, always=("search",)))
+        self.read("outputs", read_outputs, optional=True)
+        self.recorded()
+
+    def recorded(self) -> Sequence[str]:
+        listed = with_output_records(self.record, self.outputs, {"search": "output_equilibrium"})
+        return [name for name in schema.STABILITY.records if name in listed]
 
     def finder(self, space: Space, section: str = "stability", lifts_doubts: bool = False) -> Finder:
         """Set up the search for equilibria that these settings describe.
@@ -93,7 +103,7 @@ class Stability(Analysis):
         return Finder(space, options, section, lifts_doubts)
 
     def part(self, space: Space, others: Sequence[Analysis]) -> StabilityPart:
-        return StabilityPart(self, space)
+        return StabilityPart(self, space, others)
 
 
 def _read_switch(value: Any) -> bool:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from sweep.analyses.integration.part import IntegrationPart
 from sweep.analyses.integration.settings import Integration
 from sweep.model.numeric.batch import Batch
 from sweep.study.space import Space
@@ -26,7 +27,7 @@ class Settler:
         settings = Integration(
             _HORIZON / fastest, method="rosenbrock", rtol=1e-4, record=["final"], max_steps=_MOST_STEPS
         )
-        self.part = settings.part(space, ())
+        self.part = IntegrationPart(settings, space, with_events=False)
 
     def final_states(self, batch: Batch, stop: np.ndarray) -> np.ndarray:
         """Return where each point's run ends, (points, states), with NaN if it fails or does not come to rest."""

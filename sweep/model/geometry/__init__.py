@@ -151,6 +151,7 @@ class Geometry:
             may_return[members] = len(siphon) < len(self.variables.all) or not self.system.is_autonomous
         flags = Trait.NONNEGATIVE * is_nonnegative + Trait.SIPHON * is_in_siphon + Trait.ANGLE * is_angle
         flags += Trait.SIGNED * (~is_nonnegative & (is_angle | ~may_return))
+        flags += Trait.DISCRETE * self.mask(shape, self.system.discrete)
         return Traits((flags * is_other).astype(np.int64), leaders, self.scales(shape))
 
     # Angles
@@ -276,9 +277,9 @@ class Geometry:
         """Return the model's `constraint` lines as totals, after checking them against the equations."""
         if not self.system.constraints:
             return []
-        stated = list(constraints.read_constraints(WrittenOut(shape, self.values)))
+        stated = list(constraints.read_constraints(written := WrittenOut(shape, self.values)))
         if stated:
-            constraints.check_constraints(stated, self.values.examples(shape), self.scales(shape))
+            constraints.check_constraints(stated, written, self.values.examples(shape), self.scales(shape))
         return stated
 
     @_cached_per_shape

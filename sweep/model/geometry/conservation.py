@@ -14,6 +14,7 @@ from typing import TypeAlias
 import numpy as np
 import sympy
 
+from sweep.errors import Place
 from sweep.model.geometry.values import StudyValues
 from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
@@ -43,12 +44,13 @@ def conserved_weights(shape: Shape, values: StudyValues, scales: np.ndarray) -> 
         return []
     try:
         with sym.as_typed():
-            slopes = WrittenOut(shape, values).slopes()
-            basis = _conserved_basis(slopes)
+            written = WrittenOut(shape, values)
+            slopes, jumps = written.slopes(), [changes for _, changes in written.jumps()]
+            basis = _conserved_basis(slopes, jumps)
             if len(basis) < most and (split := [sym.rewrite(slope, _as_sum) for slope in slopes]) != slopes:
-                basis = max(basis, _conserved_basis(split), key=len)
+                basis = max(basis, _conserved_basis(split, jumps), key=len)
             if len(basis) < most and shape.count <= _MOST_OVER_ONE_DENOMINATOR:
-                basis = max(basis, _conserved_basis(_over_one_denominator(slopes) or slopes), key=len)
+                basis = max(basis, _conserved_basis(_over_one_denominator(slopes) or slopes, jumps), key=len)
     except (ArithmeticError, ValueError):  # a fixed value puts the equations on a pole, and every point will fail
         return []
     return _made_positive(basis, typical)
@@ -91,6 +93,20 @@ class WrittenOut:
             for known in self.turns(equation.loops, {}):
                 slopes[self.address(self.write(equation.state, known))] = self.write(equation.slope, known)
         return slopes
+
+    def jumps(self) -> list[tuple[Place, Row]]:
+        """Write out the changes that each event makes to the states, if the system is hybrid."""
+        system, found = self.shape.system, []
+        with sym.as_typed():
+            for event in system.events if system.is_hybrid else ():
+                for outer in self.turns(event.loops, {}):
+                    changes = {
+                        self.address(state := self.write(line.state, known)): self.write(line.slope, known) - state
+                        for line in event.assignments
+                        for known in self.turns(line.loops[len(event.loops) :], outer)
+                    }
+                    found += [(event.place, changes)] if changes else []
+        return found
 
     def address(self, state: Expr) -> int:
         """Return the position in the state vector of a state whose subscripts are numbers."""
@@ -146,12 +162,13 @@ def _over_one_denominator(slopes: list[Expr]) -> list[Expr] | None:
     return [fraction[0] / fraction[1] for fraction in numerators if fraction] if all(numerators) else None
 
 
-def _conserved_basis(slopes: list[Expr]) -> list[Row]:
-    """Find a basis of the constant weights with which the slopes add up to zero, monomial by monomial."""
-    by_monomial: dict[Expr, Row] = {}
-    for address, slope in enumerate(slopes):
-        for monomial, coefficient in terms(slope).items():
-            by_monomial.setdefault(monomial, {})[address] = coefficient
+def _conserved_basis(slopes: list[Expr], jumps: list[Row]) -> list[Row]:
+    """Find a basis of the constant weights with which the slopes, and each event's changes, add up to zero."""
+    by_monomial: dict[tuple[int, Expr], Row] = {}
+    for number, changes in enumerate([dict(enumerate(slopes)), *jumps]):
+        for address, change in changes.items():
+            for monomial, coefficient in terms(change).items():
+                by_monomial.setdefault((number, monomial), {})[address] = coefficient
     rows, everything = list(by_monomial.values()), range(len(slopes))
     # Symbolic elimination is slow, and needed only for weights that differ between two random sets of values.
     first, second = (_null_basis(rows, everything, random.Random(seed)) for seed in (1, 2))

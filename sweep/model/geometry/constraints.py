@@ -46,8 +46,8 @@ def _random_states(examples: Batch, scales: np.ndarray) -> tuple[Batch, np.ndarr
     return batch, x, rng.uniform(0, 1, batch.count)
 
 
-def check_constraints(constraints: Sequence[Total], examples: Batch, scales: np.ndarray) -> None:
-    """Raise InputError unless the flow is tangent to each constraint's plane wherever all of them hold."""
+def check_constraints(constraints: Sequence[Total], written: WrittenOut, examples: Batch, scales: np.ndarray) -> None:
+    """Raise InputError unless the flow and the events keep to each constraint's plane wherever all of them hold."""
     batch, x, t = _random_states(examples, scales)
     scope, weights = batch.scope(), np.zeros((batch.count, len(constraints), len(scales)))
     for c, total in enumerate(constraints):
@@ -69,6 +69,11 @@ def check_constraints(constraints: Sequence[Total], examples: Batch, scales: np.
         if (abs(drift[c]) > _ROUNDINGS * noise[c]).any():
             cause = "the equations do not keep this relation: where it holds, its two sides change at different rates"
             raise InputError(cause, total.place)
+    here = batch.at(x, t)
+    for place, changes in written.jumps():
+        parts = np.array([weights[..., k].T * here(change) for k, change in changes.items()])
+        if (abs(parts.sum(axis=0)) > 1e-9 * (sizes + abs(parts).sum(axis=0))).any():
+            raise InputError("this event breaks a constraint: it must assign to the other states in it too", place)
 
 
 def is_2pi_periodic(states: np.ndarray, examples: Batch, scales: np.ndarray) -> bool:

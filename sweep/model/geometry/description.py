@@ -24,7 +24,8 @@ _MOST_LISTED = 12
 def describe(geometry: Geometry) -> dict[str, str]:
     """Put each fact that applies to a study into a few words, under its heading."""
     variables, shape = geometry.variables, geometry.smallest_shapes[-1]
-    sets = [[x] for x in variables.all if x in variables.populations] + [list(x) for x in geometry.siphons]
+    sets = [[x] for x in variables.all if x in variables.populations and x not in variables.jumps]
+    sets += [list(x) for x in geometry.siphons]
     totals, scales = geometry.totals(shape), geometry.scales(shape)
     in_use = {k for total in totals.listed for k in total.weights}
     at_size = "".join(f" (for {name} = {n})" for name, n in zip(geometry.system.sizes, shape.sizes, strict=True))
@@ -47,7 +48,7 @@ def describe(geometry: Geometry) -> dict[str, str]:
             [
                 f"{variables.labels([x])[0]} {scales[members[0]]:.1g}".replace("e+0", "e").replace("e-0", "e-")
                 for x in variables.all[: _MOST_LISTED + 1]
-                if len(members := shape.members_of(x))
+                if len(members := shape.members_of(x)) and x not in geometry.system.discrete
             ]
         ),
     }

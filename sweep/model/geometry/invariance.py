@@ -38,7 +38,7 @@ def nonnegative_variables(variables: Variables, study: Intervals) -> frozenset[E
 
     By Nagumo's theorem, that is the largest set in which each slope is at least 0 wherever its own state is 0 and the
     others are at least 0. A remainder such as N - E - I - R, which stands for a state that was eliminated, can take
-    part in the set like a state.
+    part in the set like a state. What events assign to a member of the set must be at least 0 too.
     """
     starts, declared = initial_ranges(variables, study), variables.declared("nonnegative")
     for variable in declared:
@@ -54,10 +54,13 @@ def nonnegative_variables(variables: Variables, study: Intervals) -> frozenset[E
         assumed = dict.fromkeys(remainders, NONNEGATIVE)
 
         def holds(variable: Expr, members: Collection[Expr]) -> bool:
-            return variable in declared or all(
+            if variable in declared:
+                return True
+            inside = study.given(_domain(variables, members), assumed)
+            return all(
                 study.given(_domain(variables, members, zero=state.__eq__), assumed)(slope)[0] >= 0
                 for state, slope in variables.slopes[variable]
-            )
+            ) and all(_is_nonnegative(value, inside) for value in variables.jumps.get(variable, ()))
 
         return _largest_subset(variables, candidates, holds)
 
@@ -66,6 +69,7 @@ def nonnegative_variables(variables: Variables, study: Intervals) -> frozenset[E
         return found
     at_start = study.given(lambda atom: starts.get(atom, ZERO))
     remainders = [expr for expr in _remainders(variables, study) if at_start(expr)[0] >= 0]
+    remainders = [expr for expr in remainders if variables.within([expr]).isdisjoint(variables.jumps)]
     while remainders:
         members = closure(remainders)
         inside = study.given(_domain(variables, members), dict.fromkeys(remainders, NONNEGATIVE))
@@ -81,7 +85,8 @@ def nonnegative_variables(variables: Variables, study: Intervals) -> frozenset[E
 def siphons(variables: Variables, study: Intervals, nonnegative: Collection[Expr]) -> list[frozenset[Expr]]:
     """Find disjoint minimal sets of variables that stay at zero once all of them are zero, such as E and I in SEIR.
 
-    The name is from the theory of Petri nets. A population is such a set by itself, and is not listed.
+    The name is from the theory of Petri nets. A population is such a set by itself, and is not listed. Nor
+    is a set with a member that an event assigns to.
     """
 
     @cache
@@ -94,7 +99,7 @@ def siphons(variables: Variables, study: Intervals, nonnegative: Collection[Expr
             variables, within, lambda x, members: vanishes(x, variables.reads[x].intersection(members))
         )
 
-    found, left = [], frozenset(variables.all) - variables.populations
+    found, left = [], frozenset(variables.all) - variables.populations - variables.jumps.keys()
     while left := largest(left):
         siphon = left
         for variable in variables.all if len(left) <= _MOST_MINIMISED else ():
@@ -110,6 +115,12 @@ def _domain(
 ) -> Callable[[Expr], Interval]:
     """Make the function that gives a state's range: 0 where `zero` says so, else at least 0 or the whole line."""
     return lambda atom: ZERO if zero(atom) else NONNEGATIVE if variables.of(atom) in nonnegative else REAL
+
+
+def _is_nonnegative(expr: Expr, inside: Intervals) -> bool:
+    """Say whether an expression is plainly at least 0, as it stands or term by term, as S - p*S is for p <= 1."""
+    with sym.as_typed():
+        return inside(expr)[0] >= 0 or all(inside(x * c)[0] >= 0 for x, c in terms(expr).items())
 
 
 def _largest_subset(

@@ -17,8 +17,8 @@ from sweep.model.language.symbolic import Expr
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.scope import Scope
 
-# The weights of the weaker conditions: that a state is near its initial value, that all states change at one rate,
-# and, where nothing else decides, that a scale is 1.
+# The weights of the weaker conditions: that a state is near its initial or assigned value, that all states change at
+# one rate, and, where nothing else decides, that a scale is 1.
 _INITIAL, _COMMON_RATE, _LAST_RESORT = 0.3, 0.03, 1e-5
 _MOST_BALANCED = 300  # variables. A larger model goes by its initial values alone.
 _WIDEST = 300.0  # the bound on the absolute value of a scale's natural logarithm
@@ -64,6 +64,9 @@ class _DominantBalance:
         for equation in self.variables.system.equations:
             if (size := self.size(equation.slope, self.outer.enter(equation.loops))) is not None:
                 self.conditions.append(_COMMON_RATE * (size - self.columns[self.variables.of(equation.state)] - rate))
+        for line in self.variables.system.jumps:
+            if (size := self.size(line.slope, self.outer.enter(line.loops))) is not None:
+                self.conditions.append(_INITIAL * (size - self.columns[self.variables.of(line.state)]))
         for column, start in zip(self.units, starts, strict=False):
             self.conditions.append(_LAST_RESORT * column if start is None else _INITIAL * (column - start * one))
         matrix = np.array(self.conditions)

@@ -20,7 +20,8 @@ class Variables:
     """A system's variables, each named by a SymPy atom, with their slopes and their dependency graph.
 
     `reads` gives the variables in each one's slopes, and `readers` is its inverse. A population's slope is left out of
-    both and of `slopes`, since a population keeps its sign whatever the others do.
+    both and of `slopes`, since a population keeps its sign whatever the others do. `jumps` gives the
+    values that events assign to each variable, and a variable is among the `readers` of what those read.
     """
 
     def __init__(self, system: System) -> None:
@@ -33,8 +34,11 @@ class Variables:
         self.populations = frozenset(variable for variable, own in self.slopes.items() if not own)
         self.reads = {variable: self.within(slope for _, slope in own) for variable, own in self.slopes.items()}
         self.readers: dict[Expr, list[Expr]] = {variable: [] for variable in self.all}
+        self.jumps: dict[Expr, list[Expr]] = {}
+        for line in system.jumps:
+            self.jumps.setdefault(self.of(line.state), []).append(line.slope)
         for variable, read in self.reads.items():
-            for other in read:
+            for other in read | self.within(self.jumps.get(variable, ())):
                 self.readers[other].append(variable)
 
     def of(self, state: Expr) -> Expr:
@@ -64,8 +68,8 @@ class Variables:
         return self.system.name_of[sym.base(variable)]
 
     def labels(self, chosen: Collection[Expr]) -> list[str]:
-        """List the chosen variables as the user writes them, in the model's order."""
-        ordered = (variable for variable in self.all if variable in chosen)
+        """List the chosen variables as the user writes them, in the model's order, without any parameters."""
+        ordered = (variable for variable in self.all if variable in chosen and variable not in self.system.discrete)
         return [names.join(self.name(x), tuple(map(int, sym.subscripts(x)))) for x in ordered]
 
     def mask(self, shape: Shape, chosen: Collection[Expr]) -> np.ndarray:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from sweep.errors import InputError
-from sweep.model.language import declarations, expansion, functions, state_statements, syntax
+from sweep.model.language import declarations, events, expansion, functions, state_statements, syntax
 from sweep.model.language import symbolic as sym
 from sweep.model.language.expressions import Resolver
 from sweep.model.language.indices import LexicalScope
@@ -18,11 +18,15 @@ def build_system(
     declared: dict[str, list[Statement]],
     parameters: Mapping[str, Name] | None = None,
     unroll: bool = False,
+    *,
+    discrete: Collection[str] | None = None,
+    outputs: Sequence[Tree] = (),
 ) -> System:
     """Resolve all of a model's statements, and gather them into a System. Call it inside `symbolic.as_typed()`.
 
     `declared` comes from `declarations.by_name`. With `unroll`, every loop is written out turn by turn, and InputError
     is raised if one is too long. `parameters` are those of an earlier pass, which keep their symbols in this one.
+    `discrete` is given for a hybrid system, and names the states that stand for parameters.
     """
     resolver = Resolver(declared, expansion.Budget(statements), parameters, unroll)
     numbers = _expand_definitions(resolver)
@@ -37,6 +41,9 @@ def build_system(
     domains = [
         _domain(resolver, x.kind, tree) for x in statements if x.kind in syntax.DOMAINS for tree in x.body.children
     ]
+    discrete_states = frozenset(resolver.states[name].symbol for name in discrete or ())
+    resolved_events = tuple(events.resolve_events(resolver, statements, discrete_states))
+    resolved_outputs = tuple(resolver.number(tree, LexicalScope({})) for tree in outputs)
     _check_square_calls(resolver)
     return System(
         states=resolver.states,
@@ -51,6 +58,10 @@ def build_system(
         initial=state_statements.in_order(initial),
         constraints=tuple(constraints),
         domains=state_statements.consistent(domains),
+        events=resolved_events,
+        is_hybrid=discrete is not None,
+        discrete=discrete_states,
+        outputs=resolved_outputs,
     )
 
 

@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
 from sweep.errors import InputError
-from sweep.model.language import derivatives, functions, latex, limits, syntax_errors
+from sweep.model.language import derivatives, event_syntax, functions, latex, limits, syntax_errors
 from sweep.model.language.tokens import Token, statements
 
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -28,7 +28,8 @@ class Tree(NamedTuple):
 
     The kinds are number, name (whose children are its subscripts), call, sum, negate, power, not, list, and those in
     _KINDS. `x[i](t)` is of the kind at, with the member and the time as children. `sin x` is of the kind bare_call. A
-    chain such as a + b - c is one tree, with the `signs` that stand between its children.
+    chain such as a + b - c is one tree, with the `signs` that stand between its children. An event has a trigger,
+    whose token holds the text before the colon, and then actions of the kinds assign and stop.
     """
 
     kind: str
@@ -55,6 +56,7 @@ class Statement(NamedTuple):
     | initial | `x(0) = ...` | the state | the right side |
     | constraint | `constraint x + y = 1` | the keyword | the left side minus the right |
     | nonnegative, real, angle | `real x, y` | the keyword | a list of names |
+    | event | `when x > 1: x = 0` | the keyword | a list of its trigger and its actions |
     """
 
     kind: str
@@ -68,11 +70,26 @@ class Statement(NamedTuple):
 def parse(text: str) -> tuple[Statement, ...]:
     """Parse a model's text into its statements, in their order."""
     try:
-        return tuple(_Parser(derivatives.in_prime_form(tokens)).statement() for tokens in statements(text))
+        return tuple(_parsed(text))
     except InputError as error:
         if error.place:
             latex.check_no_escape(error.place)
         raise
+
+
+def _parsed(text: str) -> Iterator[Statement]:
+    """Yield the statements of a model's text."""
+    event: list[Token] = []
+    for tokens in statements(text):
+        if event_syntax.is_event(tokens):
+            event = tokens
+            yield _Parser(event_syntax.with_from_as_sign(tokens)).event()
+            continue
+        statement = _Parser(derivatives.in_prime_form(tokens)).statement()
+        if event and statement.kind == "definition":
+            event_syntax.check_is_no_assignment(event, statement.name)
+        event = []
+        yield statement
 
 
 def names_in(tree: Tree) -> Iterator[str]:
@@ -192,6 +209,40 @@ class _Parser:
         self.expect("=", "'=', as in `constraint x + y = 1`")
         difference = Tree("add", sign, (left, self.expression(_LEVELS["+"])), (sign._replace(text="-"),))
         return self.closed(Statement("constraint", keyword, (), difference, self.loops()))
+
+    def event(self) -> Statement:
+        """Parse the whole statement as an event."""
+        keyword = self.take()
+        example = f"as in `{event_syntax.EXAMPLES[keyword.text]}`"
+        for text in ("t", "=") if keyword.text == "at" else ():
+            self.expect(text, f"'t =', {example}")
+        terms = [self.expression()]
+        if keyword.text == "every" and self.accept("from"):
+            terms.append(self.expression())
+        self.expect(":", "a comparison such as '>='" if self.next.text == "=" else f"':', {example}")
+        parts = [Tree("trigger", keyword._replace(text=event_syntax.heading(self.tokens)), tuple(terms))]
+        parts.append(self.action(example))
+        while self.next.text == "," and self.tokens[self.position + 1].text != "for":
+            self.take()
+            parts.append(self.action(example))
+        body = Tree("list", keyword, tuple(parts))
+        return self.closed(Statement("event", keyword, (), body, self.loops()), "a comma, an operator")
+
+    def action(self, example: str) -> Tree:
+        """Parse one thing that an event does: `stop`, or an assignment."""
+        name = self.name(f"an assignment or `stop`, {example}")
+        if name.text == "stop" and self.next.text not in ("=", "["):
+            return Tree("stop", name)
+        target = Tree("name", name, self.listed("]", self.expression) if self.accept("[") else ())
+        if self.next.text == "'":
+            raise InputError("an event assigns values. To change an equation, assign to a parameter in it", name.place)
+        if self.next.text in ("+", "-", "*", "/"):
+            raise InputError(f"write this as {name.text} = {name.text} {self.next.text} ...", self.next.place)
+        if derivatives.is_arrow(self.tokens, self.position):
+            self.position += 2
+        else:
+            self.expect("=", f"'=', {example}")
+        return Tree("assign", name, (target, self.expression()))
 
     def listed(self, closing: str, item: Callable[[], Tree]) -> tuple[Tree, ...]:
         """Parse one or more items with commas between them, and then the closing bracket."""

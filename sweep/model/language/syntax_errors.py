@@ -17,6 +17,10 @@ NO_DERIVATIVE = (
 _BY_TOKEN = {
     **dict.fromkeys(("'", latex.DOT), NO_DERIVATIVE),
     latex.PARTIAL: "'∂' can stand only on the left, in ∂x/∂t: partial differential equations are not supported",
+    ":": (
+        "':' has no meaning here: write '=' to define something, or '..' in a range, as in `for i in 1..n`. An event "
+        "starts with `when`, `at` or `every`"
+    ),
     "~": "'~' has no meaning here: write '=' to define something, or `not` before a condition",
     "!": "'!' has no meaning here: there is no factorial, and a condition is negated with `not`",
     "\\": "a backslash can only end a line that goes on: to divide, write '/'",

@@ -70,9 +70,36 @@ class Domain(NamedTuple):
     place: Place
 
 
+class Event(NamedTuple):
+    """Assignments that are made as a condition turns true, or at set times, for each turn of at most one loop."""
+
+    heading: str  # its text up to the colon
+    line: int  # its number among the lines that are events
+    index: tuple[Expr, ...]  # in a family of events: the loop's counter, or its value if the loop is unrolled
+    loops: tuple[Range, ...]
+    assignments: tuple[Equation, ...]  # `slope` holds the value. Their loops begin with the event's own
+    stops: bool
+    place: Place
+    condition: Expr | None = None
+    held_at_start: Expr | None = None  # whether the condition counts as true already before t = 0
+    start: Expr | None = None  # without a condition: the time at which it first fires
+    period: Expr | None = None
+
+    @property
+    def expressions(self) -> list[Expr]:
+        """Everything that the event reads or assigns to."""
+        own = [x for x in (self.condition, self.start, self.period) if x is not None]
+        return own + [x for line in self.assignments for x in (line.state, line.slope)]
+
+
 @dataclass(frozen=True, eq=False)
 class System:
-    """A model's equations and statements. Systems compare by identity, which makes them cheap keys for caches."""
+    """A model's equations and statements. Systems compare by identity, which makes them cheap keys for caches.
+
+    A model with events has two systems. The *hybrid* one is integrated, and has a *discrete* state after the others for
+    each parameter that an event assigns to. The other is the flow between events, whose equilibria are studied: there
+    those names are parameters, and the events have no effect.
+    """
 
     states: dict[str, Name]
     parameters: dict[str, Name]
@@ -87,6 +114,26 @@ class System:
     constraints: tuple[Constraint, ...]
     domains: tuple[Domain, ...]
     at_least_one: frozenset[Expr] = frozenset()  # exponents that are 1 or more throughout a study
+    events: tuple[Event, ...] = ()
+    is_hybrid: bool = False
+    discrete: frozenset[Expr] = frozenset()
+    outputs: tuple[Expr, ...] = ()  # the expressions that a study records besides the states
+
+    @cached_property
+    def jumps(self) -> tuple[Equation, ...]:
+        """The assignments of all events, if this is a hybrid system."""
+        return tuple(line for event in self.events for line in event.assignments) if self.is_hybrid else ()
+
+    @property
+    def can_stop(self) -> bool:
+        """Whether an event can end a run early."""
+        return any(event.stops for event in self.events)
+
+    @cached_property
+    def _event_symbols(self) -> frozenset[Expr]:
+        """The symbols that the events use. An event at set times counts as using the time."""
+        timed = [TIME for event in self.events if event.condition is None]
+        return frozenset(timed).union(*(symbols_in(x) for event in self.events for x in event.expressions))
 
     @cached_property
     def _symbols(self) -> frozenset[Expr]:
@@ -102,7 +149,7 @@ class System:
     @property
     def is_autonomous(self) -> bool:
         """Whether the model is free of the time t."""
-        return TIME not in self._symbols
+        return TIME not in self._symbols and not (self.is_hybrid and TIME in self._event_symbols)
 
     @property
     def is_written_out(self) -> bool:
@@ -119,7 +166,6 @@ class System:
         return name in self.states or name in self.parameters or name in self.numbers
 
     def uses(self, parameter: str) -> bool:
-        """Say whether a parameter is a size, or appears in an equation, an initial value or a constraint."""
-        return parameter in self.sizes or (
-            parameter in self.parameters and self.parameters[parameter].symbol in self._symbols
-        )
+        """Say whether a parameter is a size, or is in an equation, event, initial value, constraint or output."""
+        used = self._symbols.union(self._event_symbols, *map(symbols_in, self.outputs))
+        return parameter in self.sizes or (parameter in self.parameters and self.parameters[parameter].symbol in used)

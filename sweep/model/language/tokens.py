@@ -46,7 +46,7 @@ _TOKEN = re.compile(
     |(?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
     |(?P<raised>[⁻⁺]?[{_RAISED[:10]}]+)
     |(?P<name>√|[^\W\d{_RAISED}{_MODIFIERS}¼-¾⅐-⅟](?:[^\W{_RAISED}{_MODIFIERS}¼-¾⅐-⅟]|[\u0300-\u036f])*)
-    |(?P<sign>\*\*|\.\.|\.[-+*/^(]|[<>=!~:&]=|&&|\|\||[-+*/^()\[\]{{}},'=<>≤≥≠;\\.&∧∨←~!∂])""",
+    |(?P<sign>\*\*|\.\.|\.[-+*/^(]|[<>=!~:&]=|&&|\|\||[-+*/^()\[\]{{}},'=<>≤≥≠;:\\.&∧∨←~!∂])""",
     re.VERBOSE,
 )
 _OPERATORS = {"+", "-", "*", "/", "^", "="}
@@ -69,6 +69,7 @@ def statements(text: str) -> Iterator[list[Token]]:
     """Yield each statement's tokens, closed by a token of the kind "end".
 
     A statement goes on over a line break inside brackets, next to an operator, before `for`, or after a backslash.
+    An event also goes on after its colon or a comma.
     """
     if len(text) > limits.TEXT_CHARACTERS:
         raise InputError(f"the equations are longer than the limit of {limits.TEXT_CHARACTERS:,} characters")
@@ -79,7 +80,7 @@ def statements(text: str) -> Iterator[list[Token]]:
             if pending and position == 0:
                 if pending[-1].text == "\\":
                     pending.pop()
-                elif not opened and not _continues(pending[-1], token):
+                elif not opened and not _continues(pending, token):
                     yield _closed(pending)
                     pending = []
             if token.text in ("(", "["):
@@ -107,8 +108,11 @@ def statements(text: str) -> Iterator[list[Token]]:
         yield _closed(pending)
 
 
-def _continues(last: Token, first: Token) -> bool:
-    """Say whether a line that starts with `first` continues the statement that so far ends with `last`."""
+def _continues(pending: list[Token], first: Token) -> bool:
+    """Say whether a line that starts with `first` continues the statement whose tokens so far are `pending`."""
+    last = pending[-1]
+    if last.text in (":", ",") and any(token.text == ":" for token in pending):
+        return True
     return last.text in _OPERATORS or first.text in _OPERATORS or bool(_LOOP.match(first.place.text))
 
 
@@ -170,7 +174,6 @@ def _stray(character: str) -> str:
     hints = {
         "|": "abs(...) or `or`",
         "∑": "sum(... for i in 1..n)",
-        ":": "'=' to define something, or '..' in a range, as in `for i in 1..n`",
         "?": "a choice as if(condition, a, b)",
         "%": "'#' to start a comment, or /100 for a percentage. There is no remainder or matrix product",
         "@": "a matrix product as sum(A[i,j]*x[j] for j in 1..n)",

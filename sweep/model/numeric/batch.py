@@ -12,7 +12,7 @@ from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
 from sweep.model.language.system import System
 from sweep.model.numeric.scope import ARRAY_BALLS, ARRAYS, Key, Scope, Values, snapped_to_zero
-from sweep.model.numeric.shape import Shape
+from sweep.model.numeric.shape import Shape, shape_of
 from sweep_kernels.arithmetic.algebra import Algebra
 from sweep_kernels.arithmetic.ball import Ball
 
@@ -38,6 +38,10 @@ class Batch:
         """Return the batch of some of the points, given as a slice or an array of positions."""
         count = len(range(self.count)[points]) if isinstance(points, slice) else len(points)
         return Batch(self.shape, {key: x[points] if x.shape[-1] != 1 else x for key, x in self.values.items()}, count)
+
+    def in_system(self, system: System) -> Batch:
+        """Return the same points in another reading of their model: with outputs, or with events that take effect."""
+        return replace(self, shape=shape_of(system, self.shape.sizes))
 
     def repeated(self, times: int) -> Batch:
         """Return the batch with each point `times` times in a row."""

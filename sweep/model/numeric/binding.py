@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from sweep.model.numeric.batch import Batch
-from sweep.model.numeric.lowering import Block, lower
+from sweep.model.numeric.lowering import Block, Lowered, lower
 from sweep.model.numeric.scope import ARRAYS, Scope, snapped_to_zero
 from sweep.model.numeric.shape import Family, Shape
 from sweep.model.structure.populations import rates
@@ -25,14 +26,16 @@ def populations(shape: Shape) -> np.ndarray:
     return shape.by_state(rate.is_population for rate in rates(shape.system))
 
 
-def bind(batch: Batch, algebra: Algebra = ARRAYS, with_initial: bool = False) -> VectorField:
+def bind(
+    batch: Batch, algebra: Algebra = ARRAYS, with_initial: bool = False, lowered: Lowered | None = None
+) -> VectorField:
     """Build the vector field that kernels take for a batch: the program, its layout and its constants.
 
     The layout is an array of integers: a header, the entries that `lowering` asked for, each state's flag from
     `populations`, and the row pointers and column indices of the sparse blocks. With `with_initial`, the initial state
-    follows the constants.
+    follows the constants. `lowered` is the program to bind, if it is not that of the equations alone.
     """
-    shape, lowered, scope = batch.shape, lower(batch.system), batch.scope(algebra)
+    shape, lowered, scope = batch.shape, lowered or lower(batch.system), batch.scope(algebra)
     rows = [_rows(scope, expr) for expr in lowered.scalars]  # each (entries, parts, points or 1)
     tail = [populations(shape).astype(np.int64)]  # runs of integers, after the layout's entries
     meanings: dict[Hashable, int] = {}
@@ -61,8 +64,15 @@ def bind(batch: Batch, algebra: Algebra = ARRAYS, with_initial: bool = False) ->
         first, last = meanings["hull", counter, 0], meanings["hull", counter, 1] = shape.hull(counter)
         describe(("temporary", number), Family(temporaries, (first,), (last - first + 1,)))
         temporaries += last - first + 1
+    events = batch.system.events if lowered.program.events else ()
+    counts = []
+    for kind, arrays in (("mode", lowered.modes), ("trigger", [[x.counter for x in event.loops] for event in events])):
+        counts.append(0)
+        for number, counters in enumerate(arrays):
+            describe((kind, number), family := _over_hulls(shape, counters, counts[-1]))
+            counts[-1] += math.prod(family.lengths)
 
-    header = [shape.count, sum(map(len, rows)), temporaries, LAYOUT_HEADER + len(lowered.entries)]
+    header = [shape.count, sum(map(len, rows)), temporaries, LAYOUT_HEADER + len(lowered.entries), *counts]
     entries = [shape.scope.whole(entry[1])[0] if entry[0] == "whole" else meanings[entry] for entry in lowered.entries]
     blocks = [block.reshape(-1, block.shape[-1]) for block in rows] + (batch.initial() if with_initial else [])
     return VectorField(
@@ -90,8 +100,13 @@ def _rows(scope: Scope, expr: Any) -> np.ndarray:
 
 def _block(shape: Shape, scope: Scope, block: Block, start: int) -> tuple[Family, np.ndarray]:
     """Evaluate a block over the whole range of its indices. Return its layout from `start` on, and its rows."""
-    hulls = [shape.hull(counter) for counter in block.counters]
-    for counter, hull in zip(block.counters, hulls, strict=True):
-        scope = scope.over(counter, *hull)
-    family = Family(start, tuple(first for first, _ in hulls), tuple(last - first + 1 for first, last in hulls))
+    family = _over_hulls(shape, block.counters, start)
+    for counter, first, length in zip(block.counters, family.lowest, family.lengths, strict=True):
+        scope = scope.over(counter, first, first + length - 1)
     return family, _rows(scope, block.expr)
+
+
+def _over_hulls(shape: Shape, counters: Sequence[Any], start: int) -> Family:
+    """Lay out an array, from `start` on, with an entry for each value that some indices take."""
+    hulls = [shape.hull(counter) for counter in counters]
+    return Family(start, tuple(first for first, _ in hulls), tuple(last - first + 1 for first, last in hulls))

@@ -19,7 +19,7 @@ from sweep.model.language.system import Range, System
 from sweep.model.numeric.scope import whole_power
 from sweep.model.numeric.shape import shape_of
 from sweep.model.structure.populations import rates
-from sweep_kernels.equations.program import LAYOUT_HEADER, Assignment, Loop, Node, Program
+from sweep_kernels.equations.program import LAYOUT_HEADER, Assignment, Event, Loop, Node, Program
 
 
 class Block(NamedTuple):
@@ -41,16 +41,17 @@ class Lowered(NamedTuple):
     blocks: list[Block]  # the constants with indices, which follow them
     temporaries: list[Expr]  # for each temporary array, the index that it runs over
     entries: list[tuple]  # what the layout holds after its header: see `binding`
+    modes: list[tuple[Expr, ...]]  # for each switch whose mode is held, the indices that it runs over
 
 
 @lru_cache(maxsize=64)
 def lower(system: System) -> Lowered:
     """Translate a system into a kernel's program, once for all its sizes and values."""
     with sym.as_typed():
-        return _Lowering(system).run()
+        return Lowering(system).run()
 
 
-class _Lowering:
+class Lowering:
     """The builder of one program. Equal nodes are shared, which eliminates common subexpressions.
 
     Unless it says otherwise, a method adds the nodes that it needs, and returns the number of the one with its result.
@@ -65,7 +66,8 @@ class _Lowering:
         self.temporaries: dict[Expr, int] = {}
         self.entries: dict[Hashable, int] = {}
         self.counters: dict[Expr, int] = {}  # the node of each open index, the outermost first
-        self.loop_numbers = itertools.count()
+        self.loops: list[Loop] = []  # by their counters
+        self.modes: list[tuple[Expr, ...]] = []
         self.known: dict[tuple, int] = {}
         self.may_overrun = any(reference.guard != sym.TRUE for reference in system.references)
 
@@ -78,12 +80,18 @@ class _Lowering:
             address, value = self.address(equation.state), self.value(rate.expr)
             self.assignments.append(Assignment("rate" if rate.is_population else "slope", address, value, loops))
             populations[equation.state] = rate.is_population
-        is_fixed = system.is_written_out
+        events, is_fixed = self.finish(), system.is_written_out
         flags = tuple(shape_of(system, ()).by_state(populations.values()).tolist()) if is_fixed else None
         constants = len(self.scalars) if is_fixed else None
-        program = Program(tuple(self.nodes), tuple(self.assignments), flags, constants)
+        program = Program(
+            tuple(self.nodes), tuple(self.assignments), flags, constants, events, not system.is_autonomous
+        )
         counters = [sym.indices_in(total)[0] for total in self.temporaries]
-        return Lowered(program, list(self.scalars), list(self.blocks), counters, list(self.entries))  # type: ignore[arg-type]
+        return Lowered(program, list(self.scalars), list(self.blocks), counters, list(self.entries), self.modes)  # type: ignore[arg-type]
+
+    def finish(self) -> tuple[Event, ...]:
+        """Lower whatever the program needs besides the equations, and return its events. Here there is nothing."""
+        return ()
 
     def node(self, op: str, *operands: int, detail: Any = None) -> int:
         """Add a node, unless an equal one exists."""
@@ -102,7 +110,7 @@ class _Lowering:
 
     def loop(self, first: int, last: int) -> tuple[Loop, int]:
         """Start a loop between two integer nodes, and return it with the node of its index."""
-        loop = Loop(next(self.loop_numbers), first, last)
+        self.loops.append(loop := Loop(len(self.loops), first, last))
         return loop, self.node("index", detail=loop.counter)
 
     def open(self, over: Range) -> Loop:

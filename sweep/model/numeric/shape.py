@@ -104,7 +104,10 @@ class Shape:
         """Lay out one state's members, and check that they fill a rectangle, with one equation each."""
         if not self.system.states[name].rank:
             return Family(self.count, (), ())
-        defined = [_listed(self.scope.enter(equation.loops), sym.subscripts(equation.state)) for equation in equations]
+        defined = [
+            listed_subscripts(self.scope.enter(equation.loops), sym.subscripts(equation.state))
+            for equation in equations
+        ]
         members = np.vstack(defined)
         if not 0 < len(members) <= limits.STATES:
             return Family(self.count, (1,) * members.shape[1], (len(members), *[1] * (members.shape[1] - 1)))
@@ -138,7 +141,7 @@ class Shape:
     def members_used(self, reference: Reference) -> np.ndarray:
         """Return the subscripts of the members that a reference reads, as an array (uses, subscripts)."""
         scope, used = self.reached(reference)
-        return _listed(scope, reference.subscripts, used)
+        return listed_subscripts(scope, reference.subscripts, used)
 
     def _check(self, reference: Reference) -> None:
         """Raise InputError if a reference reads a state that does not exist, or an expression not defined just once."""
@@ -148,7 +151,7 @@ class Shape:
             lines = scope.whole(reference.definitions)
             for wrong, cause in ((lines == 0, "is not defined"), (lines > 1, "is defined twice")):
                 if (used & wrong).any():
-                    member = _listed(scope, reference.subscripts, used & wrong)[0]
+                    member = listed_subscripts(scope, reference.subscripts, used & wrong)[0]
                     raise self.error(f"{names.join(name, tuple(member))} {cause}", place)
         elif name in self.families:
             family, members = self.families[name], self.members_used(reference)
@@ -206,6 +209,6 @@ class Shape:
         return (int(values[0]), int(values[-1])) if len(values) else (1, 0)
 
 
-def _listed(scope: Scope, subscripts: Sequence[Expr], mask: np.ndarray | None = None) -> np.ndarray:
+def listed_subscripts(scope: Scope, subscripts: Sequence[Expr], mask: np.ndarray | None = None) -> np.ndarray:
     """Evaluate subscripts at the turns that a mask picks, by default the scope's own: (turns, subscripts)."""
     return np.column_stack([scope.whole(k)[scope.mask if mask is None else mask] for k in subscripts])

@@ -31,7 +31,8 @@ def rates(system: System) -> tuple[Rate, ...]:
     """Return each equation's Rate, rewritten to avoid cancellation near zero."""
     with sym.as_typed():
         quotients = [
-            _per_capita_rate(equation.slope, equation.state, system.at_least_one) for equation in system.equations
+            None if x.state in system.discrete else _per_capita_rate(x.slope, x.state, system.at_least_one)
+            for x in system.equations
         ]
         return tuple(
             Rate(without_cancellation(equation.slope if quotient is None else quotient), quotient is not None)

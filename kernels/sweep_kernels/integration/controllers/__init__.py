@@ -41,6 +41,9 @@ class Controller(Storage, ABC):
     def reach(self) -> Lanes:
         """Give a time so short that a state which doubles within it outruns the steps."""
 
+    def resume(self, due: Mask) -> None:
+        """Choose the next step of the lanes that have passed a switch or an event. Their slopes are known by now."""
+
     def rescue(self, stuck: Mask) -> None:
         """Give some lanes that are stuck another try, if the controller knows a way."""
 

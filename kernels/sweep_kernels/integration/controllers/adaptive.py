@@ -7,13 +7,16 @@ from __future__ import annotations
 
 import math
 
+from sweep_kernels.equations.switches import IS_RELEASED
 from sweep_kernels.integration import populations, tangent, tolerances
 from sweep_kernels.integration.configuration import Trait
 from sweep_kernels.integration.controllers import Controller
-from sweep_kernels.integration.state import Step
+from sweep_kernels.integration.discontinuities.location import Locator
+from sweep_kernels.integration.state import State, Step
+from sweep_kernels.integration.stepper import Stepper
 from sweep_kernels.integration.storage import Register
-from sweep_kernels.lanes.flow import Cell
-from sweep_kernels.lanes.ops import equal, larger, no_lanes, rough_inverse_root, smaller, where
+from sweep_kernels.lanes.flow import Cell, when
+from sweep_kernels.lanes.ops import any_lane, equal, finite, larger, no_lanes, rough_inverse_root, smaller, where
 from sweep_kernels.lanes.values import Integer, Lanes, Mask, lanes
 
 # At matched error, a safety factor of 0.7 takes 5 to 8% fewer attempts than the usual 0.9: far fewer are rejected.
@@ -28,9 +31,32 @@ class Adaptive(Controller):
 
     growth_limit = Register()  # a step does not grow right after a rejection
     rescued = Register()  # the time of the last rescue
+    locator: Locator
+
+    def __init__(self, state: State, stepper: Stepper) -> None:
+        super().__init__(state, stepper)
+        self.locator = Locator(state, stepper)
 
     def start(self, fresh: Mask) -> None:
         state, settings = self.state, self.state.settings
+        h = smaller(0.01 * self._time_scale(), smaller(1e-3 * settings.t_end, settings.step))  # too small costs little
+        state.assign(fresh, h=larger(h, 1e-200))
+        self.assign(fresh, growth_limit=_MOST_GROWTH, rescued=0)
+        if not state.config.has_atol:
+            state.assign(fresh, slack=_FIRST_SLACK * h)
+
+    def resume(self, due: Mask) -> None:
+        state, settings = self.state, self.state.settings
+        guess = smaller(0.1 * self._time_scale(), smaller(settings.t_end, settings.step))
+        h = smaller(larger(state.h, 1e-3 * guess), guess)
+        state.assign(due, h=larger(h, 64 * _TIME_RESOLUTION * state.t + 1e-200))
+        self.assign(due, growth_limit=_MOST_GROWTH, rescued=0)
+        if not state.config.has_atol:  # a state may be switched on from zero here
+            state.assign(due, slack=smaller(1e-3 * h, 1e-8 * settings.t_end))
+
+    def _time_scale(self) -> Lanes:
+        """Estimate the time in which the state changes by its own size."""
+        state = self.state
         size, speed = Cell(1.0), Cell(0.0)  # in units of the tolerance
         for j in state.indices():
             magnitude = where(populations.is_logarithm(state, j), 1, abs(state.y[j]))
@@ -38,44 +64,71 @@ class Adaptive(Controller):
             weight = weight if state.config.has_atol else where(magnitude > 0, weight, 0)  # zero has no time scale
             size.value = larger(magnitude * weight, size.value)
             speed.value = larger(abs(state.slope[j]) * weight, speed.value)
-        # A hundredth of the time in which the state changes by its own size. Too small costs few steps.
-        h = smaller(0.01 * size.value / speed.value, smaller(1e-3 * settings.t_end, settings.step))
-        if state.config.locates_switches:  # a segment may be a short pulse, late in the run
-            h = larger(smaller(h, 0.1 * (state.switch_time - state.t)), 64 * _TIME_RESOLUTION * state.t)
-        state.assign(fresh, h=larger(h, 1e-200))
-        self.assign(fresh, growth_limit=_MOST_GROWTH, rescued=0)
-        if not state.config.has_atol:
-            state.assign(fresh, slack=_FIRST_SLACK * h)
+        return size.value / speed.value
 
     def attempt(self, busy: Mask) -> Step:
-        state, t, goal = self.state, self.state.t, self.state.goal
+        state, config, t, goal = self.state, self.state.config, self.state.t, self.state.goal
         t_next = smaller(t + state.h, goal)
-        step = Step(t, t_next - t, t_next, busy)
+        length = (
+            where(state.is_escaping > 0, smaller(state.h, goal - t), t_next - t)
+            if config.has_thresholds
+            else t_next - t
+        )
+        step = tried = Step(t, length, t_next, busy)
         self.stepper.step(step)
-        error = self._squared_error(step.h)
+        error, of_signs = self._squared_error(step.h)
         self.project(t_next)
+        share = self._share_before_extinction(step) if config.has_extinction else lanes(math.inf)
+        if config.locates_switches:
+            step, error = self._end_at_switch(step._replace(accepted=busy & (share > 1)), error, of_signs)
+        elif of_signs is not None:
+            error += of_signs
         accepted = error <= 1
-        tolerances.fade_slack(state, step.h, accepted)
+        tolerances.fade_slack(state, tried.h, accepted)
         growth = larger(_SAFETY * rough_inverse_root(error, 2 * self.stepper.order), _LEAST_GROWTH)
         growth = smaller(growth, self.growth_limit)
-        if state.config.has_extinction:
-            share = self._share_before_extinction(step)
+        if config.has_extinction:
             accepted, growth = accepted & (share > 1), smaller(share, growth)
-        h = smaller(step.h * growth, state.settings.step)
-        if state.config.has_tangent or state.config.locates_switches:
+        h = smaller(tried.h * growth, state.settings.step)
+        if config.has_tangent or config.has_schedule:
             # A step that was cut short at its goal says nothing about the next.
             h = where(accepted & equal(t_next, goal), larger(h, state.h), h)
-        if state.config.has_tangent:
+        if config.has_tangent:
             for j in state.states_with(Trait.ANGLE):  # a return is missed if a step turns by more than about a radian
                 h = state.if_has(j, Trait.ANGLE, smaller(1 / abs(state.slope[j]), h), h)
         state.h, self.growth_limit = h, where(accepted, _MOST_GROWTH, 1)
         return step._replace(accepted=busy & accepted)
 
+    def _end_at_switch(self, step: Step, error: Lanes, of_signs: Lanes | None) -> tuple[Step, Lanes]:
+        """Cut an attempt short at its first switch, and return it with its whole error.
+
+        A state that is taken below zero only beyond the switch, as in a tank that has run dry, makes no error.
+        """
+        state = self.state
+        state.fault += (fault := self.locator.prepare(step))
+        error += fault
+        step = step._replace(accepted=step.accepted & (error <= 1))
+        crossed, elapsed, overshoot = self.locator.locate(step)
+        if of_signs is not None:
+            is_excused = Cell(no_lanes())
+            with when(any_lane(crossed & (of_signs > 0))):
+                is_excused.value = crossed & self.locator.ends_nonnegative(step, elapsed)
+            error += where(is_excused.value, 0, of_signs)
+        stands = step.accepted & (error <= 1)
+        crossed &= stands
+        state.assign(stands, has_crossed=where(crossed, 1, 0), overshoot=where(crossed, overshoot, 0))
+        state.assign(stands & ~crossed, repeats=0, delay=0)
+        state.last_step, state.tried_step = elapsed, step.h
+        return self.locator.cut_short(step, crossed, elapsed), error
+
     def advance(self, step: Step) -> None:
         self.state.assign(step.accepted, t=step.t_next, steps=self.state.steps + 1)
+        if self.state.config.may_release_modes:  # the held branch may have no value beyond its switch
+            self.state.modes.rows[IS_RELEASED] = where(finite(self.state.fault), 0, 1)
 
     def is_stuck(self) -> Mask:
-        return ~(self.state.h > _TIME_RESOLUTION * self.state.t + _TINY)
+        state, least = self.state, _TIME_RESOLUTION * self.state.t
+        return ~(state.h > (where(state.is_escaping > 0, 0, least) if state.config.has_thresholds else least) + _TINY)
 
     def reach(self) -> Lanes:
         return 1e4 * _TIME_RESOLUTION * self.state.t
@@ -91,10 +144,11 @@ class Adaptive(Controller):
         state.assign(rescued, h=h, slack=h / state.settings.rtol)
         self.assign(rescued, rescued=state.t)
 
-    def _squared_error(self, h: Lanes) -> Lanes:
+    def _squared_error(self, h: Lanes) -> tuple[Lanes, Lanes | None]:
         """Measure the mean square of the local error in units of the tolerance, as Hairer and SciPy define it.
 
         It is NaN, as is `state.fault`, if the step's end is not finite, and infinite if a population crossed zero.
+        The second result is what must be added for the undershoot of nonnegative states, if there are any.
         """
         state, sums = self.state, [Cell(0.0) for _ in range(self.stepper.estimates)]
         fault, crossed, undershoot = Cell(0.0), Cell(no_lanes()), Cell(0.0)
@@ -117,11 +171,11 @@ class Adaptive(Controller):
         for row, weight in tangent.error_weights(state) if state.config.has_tangent else ():
             add(row, span * weight)
         error = self.stepper.blend([total.value for total in sums])
-        if any(flags & Trait.NONNEGATIVE for flags in state.config.flags):
-            share = where(undershoot.value < 0, undershoot.value / h, 0)
-            error += share * share
+        share, per_state = where(undershoot.value < 0, undershoot.value / h, 0), 1 / lanes(state.size)
+        has_signs = any(flags & Trait.NONNEGATIVE for flags in state.config.flags)
         state.fault = fault.value
-        return error * (1 / lanes(state.size)) + where(crossed.value, math.inf, fault.value)
+        error = error * per_state + where(crossed.value, math.inf, fault.value)
+        return error, (share * per_state) * share if has_signs else None
 
     def _share_before_extinction(self, step: Step) -> Lanes:
         """Say how much of the step to try again, so as to end just below the threshold. Infinite if it can stand."""

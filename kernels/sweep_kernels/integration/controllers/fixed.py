@@ -51,7 +51,7 @@ class Fixed(Controller):
         If a point has failed within a burst, its steps are undone and left to `attempt`, which gives the same bits.
         """
         state, settings = self.state, self.state.settings
-        if state.config.has_extinction or state.config.totals:  # these need attention at every step
+        if state.config.has_extinction or state.config.totals or state.config.restarts:  # these need each step seen
             return
         unwatched = (time / settings.step).intrinsic("floor") - 1
         limit = lane_as_index(smaller(unwatched, smaller(settings.fixed_steps, settings.max_steps) - 1), 0)

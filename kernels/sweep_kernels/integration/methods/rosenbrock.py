@@ -31,7 +31,7 @@ class Rosenbrock(RungeKutta):
         self.coupling, self.dense_degree = tableau.coupling, 1 + len(tableau.corrections)
 
     def step(self, step: Step) -> None:
-        state, coupling, is_forced = self.state, self.coupling, self.state.program.uses("time")
+        state, coupling, is_forced = self.state, self.coupling, self.state.program.is_forced
         factors = self._factorise(step)
         if is_forced:
             dynamics.time_derivative(state, self.time_derivative)

@@ -12,17 +12,20 @@ from collections.abc import Callable
 from functools import reduce
 from typing import ClassVar
 
-from sweep_kernels.integration.dense_output import DenseOutput
+from sweep_kernels.integration import populations
+from sweep_kernels.integration.dense_output import DenseOutput, PowerSeries
 from sweep_kernels.integration.state import State, Step
 from sweep_kernels.integration.stepper import Stepper
 from sweep_kernels.integration.storage import Storage
-from sweep_kernels.lanes.flow import each_lane, when
+from sweep_kernels.lanes.flow import each, each_lane, when
 from sweep_kernels.lanes.ops import any_lane, lane_as_index, larger, no_lanes, put, smaller, where
 from sweep_kernels.lanes.values import Integer, Lanes, Mask, lanes
 
+_SAME_HEIGHT = 1e-11
+
 
 class Observer(Storage):
-    """The interface of an observer: `start`, `observe` and `finish`, and three hooks that `observe` can ask for."""
+    """The interface of an observer: `start`, `observe` and `finish`, and some hooks for rarer needs."""
 
     state: State
     stepper: Stepper
@@ -49,6 +52,9 @@ class Observer(Storage):
     def observe_polynomial(self, step: Step, wanted: Mask) -> None:
         """Look at the dense output of all states together, which `polynomial` gives."""
 
+    def after_restart(self, due: Mask) -> None:
+        """Look at `state.y` in the lanes that have begun or passed a discontinuity, if the model has any."""
+
     def at_stop_time(self, paused: Mask) -> Mask:
         """Act in the lanes that have reached `state.stop_time`. Return those in which it changed `state.y`."""
         return no_lanes()
@@ -64,10 +70,20 @@ class Observer(Storage):
         """Write `value(j)` for each state into an output of shape (points, states), and NaN for a failed point."""
         state = self.state
         for j in state.indices():
-            state.spare[j] = where(ok, value(j), math.nan)
+            state.spare[j] = value(j)
+        self.write_rows(name, ended, ok, state.size, state.spare.__getitem__)
+
+    def write_rows(self, name: str, ended: Mask, ok: Mask, count: Integer, value: Callable[[Integer], Lanes]) -> None:
+        """Write `value(k)` into an output of shape (points, count), and NaN for a failed point."""
+        state = self.state
         for lane in each_lane(ended):
-            for j in state.indices():
-                put(state.outputs[name], lane_as_index(state.point, lane) * state.size + j, state.spare[j], lane)
+            for k in each(count):
+                put(
+                    state.outputs[name],
+                    lane_as_index(state.point, lane) * count + k,
+                    where(ok, value(k), math.nan),
+                    lane,
+                )
 
 
 class WindowObserver(Observer):
@@ -82,6 +98,26 @@ class WindowObserver(Observer):
     def window_start(self, step: Step) -> Lanes:
         """Give the θ at which the window opens within a step, or 0 if it is open already."""
         return larger((self.state.settings.transient - step.t) / step.h, 0)
+
+    def has_window(self) -> Mask:
+        """Say which lanes have reached the window, as all do that no event stops before it."""
+        return self.state.end_time >= self.state.settings.transient
+
+    def is_in_window(self) -> Mask:
+        """Say in which lanes the window is open at the start of the next step."""
+        return self.state.t >= self.state.settings.transient
+
+    def comparable(self, j: Integer, held: Lanes) -> Lanes:
+        """Convert what the lanes hold of a state to the form in which its extremes are kept.
+
+        That is the same form, which `State.in_same_form` keeps so. But events can take a state to zero and back, where it
+        has no logarithm, so with events it is the value itself.
+        """
+        return populations.value_of(self.state, j, held) if self.state.program.events else held
+
+    def is_new_maximum(self, value: Lanes, maximum: Lanes) -> Mask:
+        """Say where a value exceeds the maximum so far. Spikes that end at one threshold differ by rounding alone."""
+        return value - (_SAME_HEIGHT * abs(value) if self.state.config.restarts else 0.0) > maximum
 
 
 class Observers:
@@ -107,14 +143,16 @@ class Observers:
             return
         needed = reduce(Mask.__or__, (wanted for _, wanted in asking))
         keepers = [(observer, wanted) for observer, wanted in asking if observer.keeps_polynomial]
+        is_kept = state.config.locates_switches  # then it is in `state.polynomial` already, cut short at any switch
         with when(any_lane(needed)):
-            self.stepper.prepare_dense_output(step)
+            if not is_kept:
+                self.stepper.prepare_dense_output(step)
             for j in state.indices():
-                curve = self.stepper.dense_output(step, j)
+                curve = PowerSeries(self.all[0].polynomial(j)) if is_kept else self.stepper.dense_output(step, j)
                 state.assign(needed, dense_fault=state.dense_fault + 0.0 * curve.terms[-1])
                 for observer, wanted in asking:
                     observer.observe_state(step, j, curve, wanted)
-                for k, coefficient in enumerate(curve.powers() if keepers else ()):
+                for k, coefficient in enumerate(curve.powers() if keepers and not is_kept else ()):
                     state.polynomial(k)[j] = coefficient
             for observer, wanted in keepers:
                 observer.observe_polynomial(step, wanted)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from sweep_kernels.integration import populations
+from sweep_kernels.integration import populations, positivity
 from sweep_kernels.integration.dense_output import DenseOutput, highest
 from sweep_kernels.integration.observers import WindowObserver
 from sweep_kernels.integration.state import State, Step
@@ -26,11 +26,22 @@ class Extremes(WindowObserver):
     def __init__(self, state: State, stepper: Stepper) -> None:
         super().__init__(state, stepper)
         self.recorded = {name: getattr(self, name) for name in _SIGNS if name in state.outputs}
-        state.in_same_form.extend(self.recorded.values())
+        state.in_same_form.extend(() if state.program.events else self.recorded.values())
 
     def start(self, fresh: Mask) -> None:
         for j in self.state.indices():
             self.assign_at(fresh, j, **{name: -_SIGNS[name] * math.inf for name in self.recorded})
+
+    def after_restart(self, due: Mask) -> None:
+        for j in self.state.indices():
+            for name in self.recorded:
+                self._extend(name, due & self.is_in_window(), j, self.state.y[j])
+
+    def _is_beyond(self, name: str, j: Integer, held: Lanes) -> Mask:
+        return self.comparable(j, held).compare(">" if name == "maximum" else "<", self.recorded[name][j])
+
+    def _extend(self, name: str, mask: Mask, j: Integer, held: Lanes) -> None:
+        self.assign_at(mask & self._is_beyond(name, j, held), j, **{name: self.comparable(j, held)})
 
     def observe_state(self, step: Step, j: Integer, curve: DenseOutput, wanted: Mask) -> None:
         """Search inside a step only where it could hold a new extreme. One search serves both: it flips the sign."""
@@ -39,15 +50,9 @@ class Extremes(WindowObserver):
         bounds = dict(zip(_SIGNS, curve.hull(), strict=True))
         pending = {}  # by record: 1 in the lanes that still need the search
 
-        def extend(name: str, mask: Mask, value: Lanes) -> None:
-            self.assign_at(mask & beyond(name, value), j, **{name: value})
-
-        def beyond(name: str, value: Lanes) -> Mask:
-            return value.compare(">" if name == "maximum" else "<", self.recorded[name][j])
-
         for name in self.recorded:
-            extend(name, wanted, state.trial[j])
-            pending[name] = Cell(where(wanted & (opening | beyond(name, y + bounds[name])), 1, 0))
+            self._extend(name, wanted, j, state.trial[j])
+            pending[name] = Cell(where(wanted & (opening | self._is_beyond(name, j, y + bounds[name])), 1, 0))
 
         def next_sign() -> Lanes:
             sign = lanes(0.0)
@@ -60,12 +65,13 @@ class Extremes(WindowObserver):
             extreme = y + sign * highest([sign * c for c in curve.powers()], start)
             for name, cell in pending.items():
                 served = equal(sign, _SIGNS[name])
-                extend(name, served, extreme)
+                self._extend(name, served, j, extreme)
                 cell.value = where(served, 0, cell.value)
 
     def finish(self, ended: Mask, ok: Mask) -> None:
+        reported = positivity.reported if self.state.program.events else populations.reported
         for name, held in self.recorded.items():
-            self.write_states(name, ended, ok, lambda j: populations.reported(self.state, j, held[j]))  # noqa: B023
+            self.write_states(name, ended, ok & self.has_window(), lambda j: reported(self.state, j, held[j]))  # noqa: B023
 
 
 OBSERVER = Extremes

@@ -11,7 +11,7 @@ from sweep_kernels.integration.stepper import Stepper
 from sweep_kernels.integration.storage import Vector
 from sweep_kernels.lanes.flow import when
 from sweep_kernels.lanes.ops import any_lane, larger, smaller
-from sweep_kernels.lanes.values import Integer, Mask
+from sweep_kernels.lanes.values import Integer, Lanes, Mask
 
 
 class MaximumTime(WindowObserver):
@@ -21,25 +21,31 @@ class MaximumTime(WindowObserver):
 
     def __init__(self, state: State, stepper: Stepper) -> None:
         super().__init__(state, stepper)
-        state.in_same_form.append(self.height)
+        state.in_same_form.extend(() if state.program.events else [self.height])
 
     def start(self, fresh: Mask) -> None:
         for j in self.state.indices():
             self.assign_at(fresh, j, height=-math.inf, time=self.state.settings.transient)
 
+    def after_restart(self, due: Mask) -> None:
+        for j in self.state.indices():
+            self._extend(due & self.is_in_window(), j, self.state.y[j], self.state.t)
+
     def observe_state(self, step: Step, j: Integer, curve: DenseOutput, wanted: Mask) -> None:
         """Search inside the step where it could hold a new maximum, and then look at its end."""
         y, transient = self.state.y[j], self.state.settings.transient
-        may_be_inside = wanted & ((step.t <= transient) | (y + curve.hull()[1] > self.height[j]))
+        may_be_inside = wanted & ((step.t <= transient) | (self.comparable(j, y + curve.hull()[1]) > self.height[j]))
         with when(any_lane(may_be_inside)):
             theta, rise = highest_point(curve.powers(), self.window_start(step))
-            time = smaller(larger(step.t + theta * step.h, transient), step.t_next)
-            self.assign_at(may_be_inside & (y + rise > self.height[j]), j, height=y + rise, time=time)
-        end = self.state.trial[j]
-        self.assign_at(wanted & (end > self.height[j]), j, height=end, time=step.t_next)
+            self._extend(may_be_inside, j, y + rise, smaller(larger(step.t + theta * step.h, transient), step.t_next))
+        self._extend(wanted, j, self.state.trial[j], step.t_next)
+
+    def _extend(self, mask: Mask, j: Integer, held: Lanes, time: Lanes) -> None:
+        height = self.comparable(j, held)
+        self.assign_at(mask & self.is_new_maximum(height, self.height[j]), j, height=height, time=time)
 
     def finish(self, ended: Mask, ok: Mask) -> None:
-        self.write_states("maximum_time", ended, ok, lambda j: self.time[j])
+        self.write_states("maximum_time", ended, ok & self.has_window(), lambda j: self.time[j])
 
 
 OBSERVER = MaximumTime

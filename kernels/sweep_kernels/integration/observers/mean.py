@@ -65,7 +65,8 @@ class Mean(WindowObserver):
         return area.value
 
     def finish(self, ended: Mask, ok: Mask) -> None:
-        state, length = self.state, self.state.settings.t_end - self.state.settings.transient
+        state, length = self.state, self.state.end_time - self.state.settings.transient
+        ok &= self.has_window()
         self.write_states("mean", ended, ok, lambda j: positivity.reported(state, j, self.integral[j] / length))
 
 

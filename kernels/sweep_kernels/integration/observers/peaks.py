@@ -25,25 +25,46 @@ class Peaks(WindowObserver):
     rising = Vector()  # the slope at the end of the last step
     trough = Vector()  # the lowest value since the last peak
     count, place = Vector(), Vector()
+    last = Vector()  # with events: the value at the end of the last step in the window, or NaN
 
     def start(self, fresh: Mask) -> None:
         for j in self.state.indices():
             self.assign_at(fresh, j, rising=0, trough=math.inf, count=0, place=0)
+            if self.state.program.events:
+                self.assign_at(fresh, j, last=math.nan)
+
+    def after_restart(self, due: Mask) -> None:
+        """Treat a jump as a step that rises or falls. A rise that ends in a fall, as a spike does, is a peak."""
+        state = self.state
+        for j in state.indices() if state.program.events else ():
+            x, last = populations.value_of(state, j, state.y[j]), self.last[j]
+            jumps = due & (abs(x - last) > tolerances.resolution(state, j, last))
+            with when(any_lane(turns := jumps & (self.rising[j] > 0) & (x < last))):
+                self._note(turns, j, last)
+            self.assign_at(jumps, j, rising=x - last, trough=smaller(x, self.trough[j]), last=x)
+            with when(any_lane(is_cut_off := due & (x > last) & (state.t >= state.end_time) & (state.slope[j] < 0))):
+                self._note(is_cut_off & jumps, j, x)
 
     def observe_state(self, step: Step, j: Integer, curve: DenseOutput, wanted: Mask) -> None:
         state, (at_start, at_end) = self.state, curve.end_slopes()
         turns = wanted & ((self.rising[j] > 0) | (at_start > 0)) & (at_end <= 0)
         with when(any_lane(turns)):
             peak = populations.value_of(state, j, state.y[j] + highest(curve.powers(), self.window_start(step)))
-            is_alive = populations.is_alive(state, j)
-            noise = where(is_alive, state.settings.rtol * peak, tolerances.resolution(state, j, peak))
-            turns &= peak > self.trough[j] + _PROMINENT * noise
-            place, length = self.place[j], state.settings.peaks
-            for lane in each_lane(turns):
-                put(state.outputs["peaks"], lane_as_index(self._ring(j) + place, lane), peak, lane)
-            self.assign_at(turns, j, place=where(place + 1 < length, place + 1, 0), trough=peak)
-            self.assign_at(turns, j, count=self.count[j] + 1)
+            self._note(turns, j, peak)
         self.assign_at(wanted, j, rising=at_end, trough=smaller(state.trial_x[j], self.trough[j]))
+        if state.program.events:
+            self.assign_at(wanted, j, last=state.trial_x[j])
+
+    def _note(self, turns: Mask, j: Integer, peak: Lanes) -> None:
+        """Write a local maximum into a state's ring buffer, if it stands out from the noise."""
+        state = self.state
+        noise = where(populations.is_alive(state, j), state.settings.rtol * peak, tolerances.resolution(state, j, peak))
+        turns &= peak > self.trough[j] + _PROMINENT * noise
+        place, length = self.place[j], state.settings.peaks
+        for lane in each_lane(turns):
+            put(state.outputs["peaks"], lane_as_index(self._ring(j) + place, lane), peak, lane)
+        self.assign_at(turns, j, place=where(place + 1 < length, place + 1, 0), trough=peak)
+        self.assign_at(turns, j, count=self.count[j] + 1)
 
     def _ring(self, j: Integer) -> Lanes:
         """Give the position in the output at which a state's ring buffer starts."""

@@ -9,12 +9,16 @@ return before. `separation` is the nearest that other crossings came between the
 level's change between them. `irregular_gaps` counts changes of rhythm among the crossings within _NEAR. `alternations`
 counts the latest returns that lay far nearer to the last but one than to the last. Distances are shares of
 each state's range over the window.
+
+A jump across the section is no crossing. `has_slid`, `has_corner` and `has_collapsed` say whether, within the window, the
+run has slid along a switch, has met two switches at once, or has lost its whole tangent in an event.
 """
 
 from __future__ import annotations
 
 import math
 
+from sweep_kernels.equations.switches import IS_SLIDING
 from sweep_kernels.integration import populations, tangent, tolerances
 from sweep_kernels.integration.configuration import (
     MARK_SCALARS,
@@ -43,12 +47,13 @@ from sweep_kernels.lanes.ops import (
     smaller,
     where,
 )
-from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows, index
+from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows, index, lanes
 
 _RETURN, _NEAR = 1e-3, 0.05
 _FASTER = 1.5  # than at the base point, for the section to move
 _NEGLIGIBLE = 1e-4  # of a population's greatest value
 _SECANT_STEPS = 6
+_BRIEF = 1e-9  # of the time
 _LEAST_ALTERNATION = 10.0  # in tolerances
 
 
@@ -83,6 +88,7 @@ class Recurrence(Observer):
     previous, before_previous, return_level, drift = Vector(), Vector(), Vector(), Vector()
     alternations = Register()
     steps = Register()
+    has_slid, is_sliding, has_corner, has_collapsed = Register(), Register(), Register(), Register()
 
     # The weighted Birkhoff average of the tangent's growth
     weighted_stretching, skewed_stretching, weighted_time = Register(), Register(), Register()
@@ -95,6 +101,16 @@ class Recurrence(Observer):
             state.assign_at(fresh, j, per_unit=0)
             self.assign_at(fresh, j, greatest=abs(state.initial[j]), normal=0, drift=0)
             self.assign_at(fresh, j, least=state.initial[j], most=state.initial[j])
+
+    def after_restart(self, due: Mask) -> None:
+        state, side, length = self.state, Cell(0.0), Cell(0.0)
+        for j in state.indices():
+            x = state.x[j]
+            self.assign_at(due, j, least=smaller(x, self.least[j]), most=larger(x, self.most[j]))
+            side.value += self.normal[j] * self._apart(j, x, self.base_point)
+            length.value += abs(state.y[state.size + j])
+        self.assign(due, side=side.value)
+        self.assign(due & (state.normalised > 0) & equal(length.value, 0), has_collapsed=1)
 
     def at_stop_time(self, paused: Mask) -> Mask:
         state, changed = self.state, Cell(no_lanes())
@@ -115,6 +131,9 @@ class Recurrence(Observer):
             self.assign_at(due, j, window_least=where(opening, x, least), window_most=where(opening, x, most))
             self.assign_at(due, j, least=x, most=x)
         tangent.disturb(state, opening, self.greatest)
+        if state.config.locates_switches:  # a lane that slides must restart, which brings its tangent into the surface
+            state.assign(opening, has_corner=0, has_slid=where(self._is_sliding(), 1, 0))
+            state.assign(opening & self._is_sliding() & (state.t < state.end_time), has_crossed=1)
         marks = self.marks + 1
         inner = settings.transient + marks * ((settings.t_end - settings.transient) * (1 / (MARKS - 1)))
         self.assign(due, marks=marks)
@@ -123,6 +142,9 @@ class Recurrence(Observer):
         is_locked = (self.returns > 0) & (state.t - self.return_time < 1.01 * self.period)
         self.assign(due & ~is_locked & (marks > 2) & (marks < MARKS), base_speed=0)
         return opening
+
+    def _is_sliding(self) -> Mask:
+        return self.state.modes.rows[IS_SLIDING] > 0 if self.state.config.slides else no_lanes()
 
     def _window_range(self, j: Integer) -> tuple[Lanes, Lanes]:
         """Return the least and the greatest value that a state has had in the window so far."""
@@ -147,6 +169,7 @@ class Recurrence(Observer):
         least, most = self._window_range(j)
         extent = self.state.if_has(j, Trait.ANGLE, smaller(most - least, math.tau), most - least)
         inverse = 1 / (extent + (10 / _RETURN) * self._resolution(j))
+        inverse = self.state.if_has(j, Trait.DISCRETE, 0.0, inverse)  # it may be a counter or a clock
         return where(populations.is_alive(self.state, j) & (most < _NEGLIGIBLE * self.greatest[j]), 0, inverse)
 
     def observe(self, step: Step) -> Mask:
@@ -161,6 +184,8 @@ class Recurrence(Observer):
         self._add_stretching(step, counted)
 
         faster = counted & (speed.value > _FASTER * self.base_speed * step.h)
+        if state.config.restarts:  # the speed over a minute step is noise
+            faster &= step.h > _BRIEF * step.t_next
         crossing = counted & (self.side < 0) & (side.value >= 0)
         self.crossings += where(crossing, 1, 0)
         self.side_before, close = self.side, Cell(crossing & ~faster)
@@ -194,18 +219,33 @@ class Recurrence(Observer):
         state.assign(counted, stretching=state.stretching + stretching * state.normalised, normalised=1)
 
     def _move_section(self, step: Step, mask: Mask, speed: Lanes) -> None:
-        """Lay the section through the end of this step, at right angles to the flow."""
-        state = self.state
+        """Lay the section through the end of this step, at right angles to the flow.
+
+        In a model with discontinuities it goes through the step's middle, since the end may be where the state jumps.
+        """
+        state, side, is_halfway = self.state, Cell(0.0), self.state.config.restarts
+        if is_halfway and not state.config.locates_switches:
+            self.stepper.prepare_dense_output(step)
         for j in state.indices():
-            x, per_unit = state.trial_x[j], state.per_unit[j]
-            velocity = state.trial_slope[j] * populations.value_derivative(state, j, x)
+            x, slope, per_unit = state.trial_x[j], state.trial_slope[j], state.per_unit[j]
+            if is_halfway:
+                is_kept = state.config.locates_switches
+                powers, half = (
+                    self.polynomial(j) if is_kept else self.stepper.dense_output(step, j).powers(),
+                    lanes(0.5),
+                )
+                x = populations.value_of(state, j, state.y[j] + change_at(powers, half))
+                slope = horner(derivative(powers), half) / step.h
+            velocity = slope * populations.value_derivative(state, j, x)
             if state.config.is_implicit:  # a stiff state's slope is mostly amplified error
-                change = x - state.x[j]
+                change = state.trial_x[j] - state.x[j]
                 velocity = where(abs(velocity * step.h) > 10 * abs(change), change / step.h, velocity)
             normal = velocity * per_unit * per_unit
             self.assign_at(mask, j, base_point=x, previous=x, base_velocity=velocity, normal=normal)
-        self.assign(mask, base_speed=speed, side=0, returns=0, return_time=step.t_next, return_steps=state.steps)
-        self.assign(mask, nearest=math.inf, near_time=step.t_next, near_gap=0)
+            side.value += normal * (state.trial_x[j] - x)
+        time = step.t + 0.5 * step.h if is_halfway else step.t_next
+        self.assign(mask, base_speed=speed, side=abs(side.value), returns=0, return_time=time, return_steps=state.steps)
+        self.assign(mask, nearest=math.inf, near_time=time, near_gap=0)
 
     def observe_polynomial(self, step: Step, wanted: Mask) -> None:
         with when(any_lane(wanted)):
@@ -234,7 +274,7 @@ class Recurrence(Observer):
             per_range, blur = self._per_range(j), noise * self._resolution(j)
             distance.value = larger(abs(self._apart(j, point[j], self.base_point)) * per_range, distance.value)
             move.value = larger((abs(self._apart(j, point[j], self.previous)) - blur) * per_range, move.value)
-            if state.program.uses("time"):  # the same state at another phase of the forcing has another velocity
+            if state.program.is_forced:  # the same state at another phase of the forcing has another velocity
                 slope = horner(derivative(self.polynomial(j)), theta)
                 velocity = slope * populations.value_derivative(state, j, point[j]) / step.h
                 in_phase.value &= abs(velocity - self.base_velocity[j]) * state.per_unit[j] < 0.1 * self.base_speed
@@ -271,7 +311,8 @@ class Recurrence(Observer):
         self.assign(returned, separation=self.nearest, nearest=math.inf)
 
     def finish(self, ended: Mask, ok: Mask) -> None:
-        self.steps = self.state.steps
+        self.steps, self.is_sliding = self.state.steps, where(self._is_sliding(), 1, 0)
+        self.has_slid, self.has_corner = self.state.has_slid, self.state.has_corner
         self._write(ended, "returns", self.state.point, RETURN_SCALARS, RETURN_VECTORS)
 
     def _write(self, mask: Mask, output: str, row: Lanes, scalars: tuple[str, ...], vectors: tuple[str, ...]) -> None:

@@ -1,0 +1,44 @@
+"""Check the attractor labels of a model with switches or events, where the rules for smooth flows can mislead."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sweep.analyses.integration.attractors import Doubt, Evidence, withdraw
+from sweep.model.numeric.batch import Batch
+from sweep_kernels.codes import Attractor
+
+_MULTIPLE = 2e-3  # of a cycle's period: how far it may lie from a multiple of an event's
+
+
+def reconcile(results: dict[str, np.ndarray], e: Evidence, batch: Batch, has_stopped: np.ndarray) -> None:
+    """Withdraw, in place, the labels and exponents in `results` that a discontinuity leaves without evidence."""
+    attractor, lyapunov, period = results["attractor"], results["lyapunov"], results["period"]
+    is_cycle, is_autonomous = attractor == Attractor.CYCLE, batch.system.is_autonomous
+    # A run that passes one state several times in each period, as on the days of a week, returns at unequal intervals.
+    is_irregular = abs(e.return_time - e.first_return_time - (e.returns - 1) * period) > 0.25 * period
+    withdraw(results, is_cycle & is_irregular, Doubt.IRREGULAR)
+    for every in _periods(batch):
+        withdraw(results, is_cycle & (abs(period - every * np.round(period / every)) > _MULTIPLE * period), Doubt.BEAT)
+        withdraw(results, (attractor == Attractor.EQUILIBRIUM) & (every > e.window / 4), Doubt.RARE_EVENT)
+
+    # Sliding removes one direction from every disturbance, so the tangent tells the exponent only if another is left.
+    is_neutral_or_chaotic = is_autonomous & np.isin(attractor, [Attractor.CYCLE, Attractor.TORUS, Attractor.CHAOS])
+    is_linearised = is_autonomous & (attractor == Attractor.EQUILIBRIUM) & (e.is_sliding == 0)
+    lyapunov[
+        (e.has_collapsed > 0) & ~(is_neutral_or_chaotic | is_linearised) & (attractor < Attractor.FAILED)
+    ] = -np.inf
+    lyapunov[(e.has_slid > 0) & ~(is_neutral_or_chaotic | is_linearised)] = np.nan
+    for where, doubt in ((e.has_corner > 0, Doubt.CORNER), (has_stopped, Doubt.STOPPED)):
+        withdraw(results, where & (attractor != Attractor.FAILED), doubt)
+        lyapunov[where] = np.nan
+
+
+def _periods(batch: Batch) -> list[np.ndarray]:
+    """Evaluate the period of each event `every`, and of each member of a family of them, at the points of a batch."""
+    found = []
+    for event in batch.system.events if batch.system.is_hybrid else ():
+        if event.period is not None:
+            scope = batch.scope().enter(event.loops)
+            found += list(np.broadcast_to(scope(event.period), (scope.mask.size, batch.count)))
+    return found
