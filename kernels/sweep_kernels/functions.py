@@ -24,7 +24,8 @@ class Function(NamedTuple):
     lanes: str  # its lane code, as module.name within `lanes.elementary`
     arrays: str  # its ufunc, as module.name
     # From (call, value, *arguments), where `call(name, ...)` applies another function to the same kind of number.
-    # None for a function with a kink or a jump, which `arithmetic.algebra.piecewise` writes as a choice.
+    # It is the derivative by the first argument, and holds between the jumps if there are any.
+    # None for a function that `arithmetic.algebra.piecewise` writes as a choice.
     derivative: Callable[..., Any] | None
     arguments: int = 1
     exact: tuple[int, int] | None = None  # an argument and the value there
@@ -37,6 +38,14 @@ class Function(NamedTuple):
     is_even: bool = False
     image: tuple[float, float] = EVERYWHERE  # of a function that does not increase
     other_names: tuple[str, ...] = ()
+    by_second: Callable[..., Any] | None = None  # the derivative by the second argument, in the form of `derivative`
+    # From (call, value, *arguments): a number that is 0 at each jump, and elsewhere is the distance to the nearest.
+    to_jump: Callable[..., Any] | None = None
+
+    @property
+    def is_step(self) -> bool:
+        """Whether it is constant between its jumps."""
+        return self.derivative is _of_step
 
 
 def _of_power(call: Callable[..., Any], value: Any, x: Any, exponent: Any) -> Any:
@@ -46,6 +55,19 @@ def _of_power(call: Callable[..., Any], value: Any, x: Any, exponent: Any) -> An
 def _of_tanh(call: Callable[..., Any], value: Any, x: Any) -> Any:
     secant = 1 / call("cosh", x)  # 1 - tanh² would cancel
     return secant * secant
+
+
+def _of_step(call: Callable[..., Any], value: Any, x: Any) -> float:
+    return 0.0
+
+
+def _to_whole(call: Callable[..., Any], value: Any, x: Any) -> Any:
+    return call("abs", x - call("round", x))
+
+
+def whole_quotient(call: Callable[..., Any], remainder: Any, x: Any, divisor: Any) -> Any:
+    """Return the floor of x/divisor that goes with a remainder, even where the quotient itself is rounded up."""
+    return call("round", (x - remainder) * (1 / divisor))
 
 
 FUNCTIONS = {
@@ -112,6 +134,34 @@ FUNCTIONS = {
         lambda call, y, x: 2 / math.sqrt(math.pi) * call("exp", -(x * x)),
         exact=(0, 0),
         increases_on=EVERYWHERE,
+    ),
+    "atan2": Function(
+        "trigonometric.atan2",
+        "numpy.arctan2",
+        lambda call, angle, y, x: x * (1 / (x * x + y * y)),
+        arguments=2,
+        by_second=lambda call, angle, y, x: -y * (1 / (x * x + y * y)),
+        to_jump=lambda call, angle, y, x: call("max", call("abs", y), x),
+        image=(-math.pi, math.pi),
+    ),
+    "floor": Function("rounding.floor", "numpy.floor", _of_step, ulps=0, to_jump=_to_whole, increases_on=EVERYWHERE),
+    "ceil": Function("rounding.ceil", "numpy.ceil", _of_step, ulps=0, to_jump=_to_whole, increases_on=EVERYWHERE),
+    "round": Function(
+        "rounding.nearest_whole",
+        "numpy.rint",
+        _of_step,
+        ulps=0,
+        to_jump=lambda call, y, x: -call("abs", x - y) + 0.5,
+        increases_on=EVERYWHERE,
+    ),
+    "mod": Function(
+        "rounding.mod",
+        "numpy.mod",
+        lambda call, y, x, divisor: 1.0,
+        arguments=2,
+        ulps=1,
+        by_second=lambda call, y, x, divisor: -whole_quotient(call, y, x, divisor),
+        to_jump=lambda call, y, x, divisor: call("min", call("abs", y), call("abs", divisor - y)),
     ),
     "abs": Function("basic.absolute", "numpy.absolute", None, is_even=True, increases_on=(0, math.inf)),
     "sign": Function("basic.sign", "numpy.sign", None, increases_on=EVERYWHERE),

@@ -29,6 +29,8 @@ _BINARY: dict[str, Callable[[Any, Any], Any]] = {
     "pow": operator.pow,
     "min": np.minimum,
     "max": np.maximum,
+    "mod": np.mod,
+    "atan2": np.arctan2,
     "less": operator.lt,
     "at_most": operator.le,
     "equal": operator.eq,

@@ -64,12 +64,12 @@ def piecewise(algebra: Algebra, name: str, x: Any, other: Any = None) -> Any:
 
 
 def partial_derivative(algebra: Algebra, name: str, arguments: Sequence[Any], value: Any, by: int) -> Any:
-    """Return the derivative of a smooth function by argument number `by`, given its `value` there."""
+    """Return the derivative of a function that is not PIECEWISE by argument number `by`, given its `value` there."""
     if name == "pow":  # where a factor of the derivative is zero, the other may be infinite
         vanishes, zero = is_zero(algebra, value if by else arguments[1]), algebra.exact(0.0)
         if by:
             return algebra.select(vanishes, zero, value * algebra.call("log", arguments[0]))
-    derivative = FUNCTIONS[name].derivative
+    derivative = FUNCTIONS[name].by_second if by else FUNCTIONS[name].derivative
     assert derivative is not None
     slope = derivative(algebra.call, value, *arguments)
     return algebra.select(vanishes, zero, slope) if name == "pow" else slope

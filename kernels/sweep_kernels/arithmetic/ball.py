@@ -133,7 +133,7 @@ class Balls(Algebra):
     """The algebra of balls, over an algebra of plain numbers.
 
     With `checks_branches`, a choice whose condition is in doubt and whose branches differ has an infinite radius: it
-    lies on a jump or a kink.
+    lies on a jump or a kink. So has a function such as `floor` whose argument may be at one of its jumps.
 
     `tiny` is the radius of an exponential that underflows. In a kernel it must not be subnormal, which is slow.
     """
@@ -179,6 +179,8 @@ class Balls(Algebra):
         """
         if name in PIECEWISE:
             return piecewise(self, name, *arguments)
+        if FUNCTIONS[name].to_jump:
+            return self._with_jumps(name, arguments)
         function, base, values = FUNCTIONS[name], arguments[0], [x.value for x in arguments]
         at_edge = None
         if name in ("sqrt", "pow") and not base.is_exact:
@@ -203,6 +205,26 @@ class Balls(Algebra):
         if function.to_pole and not base.is_exact:
             radius = self.plain.select(_CLEARANCE * base.radius > function.to_pole(value, *values), math.inf, radius)
         return Ball(value, radius)
+
+    def _with_jumps(self, name: str, arguments: Sequence[Ball]) -> Ball:
+        """Apply a function that is smooth between its jumps: a step function, mod or atan2."""
+        function, plain = FUNCTIONS[name], self.plain
+        assert function.to_jump is not None
+        values, radii = zip(*map(self.split, arguments), strict=True)
+        value = plain.call(name, *values)
+        radius, reach = function.ulps * EPSILON * abs(value), sum(radii[1:], radii[0])
+        for position, x in enumerate(arguments):
+            if not (x.is_exact or function.is_step):
+                slope = abs(partial_derivative(plain, name, values, value, position))
+                radius = radius + plain.select(x.radius <= 0, 0.0, 2 * slope * x.radius)
+        is_known = reach < math.inf
+        if name == "atan2":  # its slopes have a pole at the origin
+            is_known = _CLEARANCE * reach <= abs(values[0]) + abs(values[1])
+        if self.checks_branches:
+            # An error in the divisor moves a jump of mod by as much as it moves the value, and once more.
+            reach = reach + radius if name == "mod" else reach
+            is_known = is_known & (function.to_jump(plain.call, value, *values) > reach)
+        return Ball(value, plain.select(is_known, radius, math.inf))
 
     def _with_higher_orders(self, name: str, values: Sequence[Any], value: Any, spread: Any, radius: Any) -> Any:
         """Widen a first-order `radius` where it is too small: at a stationary point, or for a large `spread`.

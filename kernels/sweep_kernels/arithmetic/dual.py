@@ -98,7 +98,7 @@ class Duals(Algebra):
         values = [x.value for x in arguments]
         value, slopes = self.base.call(name, *values), dict[int, Any]()
         for position, x in enumerate(arguments):
-            if x.slopes:
+            if x.slopes and not FUNCTIONS[name].is_step:
                 terms = x.scaled(partial_derivative(self.base, name, values, value, position))
                 if FUNCTIONS[name].has_branch_point:
                     # The slope of sqrt(x) at 0 is infinite, but not in a direction along which x stands still.

@@ -13,7 +13,7 @@ from functools import reduce
 from typing import Any
 
 from sweep_kernels.arithmetic.algebra import Algebra
-from sweep_kernels.functions import FUNCTIONS
+from sweep_kernels.functions import FUNCTIONS, whole_quotient
 
 _BELOW_HALF_A_TURN = 3.0  # an interval this short holds at most one extremum of sin or cos, or one pole of tan
 
@@ -128,6 +128,8 @@ class Intervals(Algebra):
         function, x, call = FUNCTIONS[name], arguments[0], self.plain.call
         if name in ("min", "max"):
             return self.between(call(name, x.low, arguments[1].low), call(name, x.high, arguments[1].high))
+        if name in ("mod", "atan2"):
+            return (self._mod if name == "mod" else self._atan2)(*arguments)
         # The member nearest to zero is where an even function or a power has its turning point or its pole.
         nearest = call("max", x.low, call("min", x.high, self.plain.exact(0.0)))
         if name == "pow":
@@ -138,6 +140,22 @@ class Intervals(Algebra):
         if function.increases_on:
             return self.hull([*ends, call(name, nearest)] if function.is_even else ends)
         return self._periodic(name, x, ends)
+
+    def _mod(self, x: Interval, divisor: Interval) -> Interval:
+        """Bound a remainder: by its values at the corners if no jump lies between them, and else by the divisor."""
+        call, zero = self.plain.call, self.plain.exact(0.0)
+        corners = [(a, b) for a in self.split(x) for b in self.split(divisor)]
+        values = [call("mod", *corner) for corner in corners]
+        quotients = self.hull([whole_quotient(call, y, *corner) for y, corner in zip(values, corners, strict=True)])
+        least = call("max", divisor.low, -divisor.high)  # in magnitude, and not positive if the divisor may be 0
+        is_smooth = (quotients.high - quotients.low <= 0) & (x.high - x.low < least)
+        anywhere = self.between(call("min", divisor.low, zero), call("max", divisor.high, zero))
+        return self.choose(is_smooth, self.hull(values), anywhere)
+
+    def _atan2(self, y: Interval, x: Interval) -> Interval:
+        """Bound the angle of a box by those of its corners, unless it lies across the negative x-axis."""
+        corners = self.hull([self.plain.call("atan2", a, b) for a in self.split(y) for b in self.split(x)])
+        return self.choose((x.low < 0) & (y.low < 0) & (y.high >= 0), self.between(-math.pi, math.pi), corners)
 
     def _periodic(self, name: str, x: Interval, ends: Sequence[Any]) -> Interval:
         """Bound sin, cos or tan, from its values and the signs of its slopes at the two ends."""

@@ -150,9 +150,17 @@ def _greatest(*xs: Interval) -> Interval:
     return max(x[0] for x in xs), max(x[1] for x in xs)
 
 
+def _angle(y: Interval, x: Interval) -> Interval:
+    """Return the range of atan2(y, x), from the quadrants that the point can be in."""
+    widest = math.pi / 2 if x[0] >= 0 else math.pi
+    return -widest if y[0] < 0 else 0.0, widest if y[1] > 0 or (y[1] == 0 and x[0] < 0) else 0.0
+
+
 def _image(name: str, x: Interval) -> Interval:
     """Give the range of a function of one argument, from what its declaration says."""
     function = FUNCTIONS[name]
+    if function.is_step:  # an end that rounding has moved across a jump would be off by a whole step
+        x = x[0] - _CANCELLED * abs(x[0]), x[1] + _CANCELLED * abs(x[1])
     if function.increases_on:
         with np.errstate(all="ignore"):
             low, high = on_arrays(name)(
@@ -168,6 +176,8 @@ _RULES: dict[str, Any] = {
     "add": _sum,
     "multiply": lambda *factors: reduce(_product, factors),
     "pow": _power,
+    "mod": lambda x, divisor: ZERO if x == ZERO else (min(divisor[0], 0.0), max(divisor[1], 0.0)),
+    "atan2": _angle,
     "min": _least,
     "max": _greatest,
     "less": lambda a, b: _decided(a[1] < b[0], a[0] >= b[1]),

@@ -96,10 +96,12 @@ class _DominantBalance:
             return sum(sizes, 0 * one) if len(sizes) == len(parts) else None
         if not sizes or name in ("and", "or", "not"):
             return None
-        if name in ("add", "min", "max", "if", "abs", "sqrt", *sym.COMPARISONS):
+        if name in ("add", "min", "max", "mod", "atan2", "if", "abs", "sqrt", *sym.COMPARISONS):
             mean = sum(sizes, 0 * one) / len(sizes)
             self.conditions += [size - mean for size in sizes] if len(sizes) > 1 else []
-            return None if name in sym.COMPARISONS else mean / 2 if name == "sqrt" else mean
+            return None if name in sym.COMPARISONS else mean * {"sqrt": 0.5, "atan2": 0.0}.get(name, 1.0)
+        if name in ("floor", "ceil", "round"):  # as large as its argument, which may be a count of any size
+            return sizes[0]
         self.conditions += sizes if name != "sign" else []
         return 0 * one
 

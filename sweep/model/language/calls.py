@@ -13,6 +13,7 @@ from sweep.model.language.symbolic import Expr
 from sweep.model.language.syntax import Statement, Tree, names_in
 from sweep.model.language.system import System
 from sweep.model.language.tokens import Token
+from sweep_kernels.functions import FUNCTIONS
 
 
 def check_count(tree: Tree, wanted: int) -> None:
@@ -28,7 +29,13 @@ def check_arguments(function: str, tree: Tree) -> None:
     if function == "log" and count == 2:
         cause = f"'{tree.token.text}' takes 1 argument, not 2: write log(x)/log(b) for the logarithm to the base b"
         raise InputError(cause, tree.token.place)
-    check_count(tree, max(2, count) if function in ("min", "max") else 2 if function == "pow" else 1)
+    if function == "atan" and count == 2:  # languages differ in the order of the two
+        cause = f"'{tree.token.text}' takes 1 argument, not 2: write atan2(y, x) for the angle of the point (x, y)"
+        raise InputError(cause, tree.token.place)
+    if function == "heaviside":  # NumPy's has a second argument, the value at 0
+        check_count(tree, 2 if count == 2 else 1)
+    else:
+        check_count(tree, max(2, count) if function in ("min", "max") else FUNCTIONS[function].arguments)
 
 
 def delay(token: Token) -> InputError:
@@ -95,7 +102,7 @@ def not_a_function(tree: Tree, declared: Mapping[str, Sequence[Statement]], is_l
         plain = f"{name}{inside} for a name, or " if is_word and inside.isalnum() else ""
         return InputError(f"a subscript takes no braces: write {plain}{name[:-1]}[{inside}] for a member", place)
     helpers = [other for other, (line, *_) in declared.items() if line.kind == "function"]
-    near = suggest(name, [*functions.BUILT_IN, *helpers]) if len(name) > 2 else ""
+    near = suggest(name, [*functions.NAMES, *helpers]) if len(name) > 2 else ""
     if len(tree.children) > 1:
         hint = f"Define it in a line of its own, as in {name}(u, v) = ..., or write {name}[i,j] for a member."
     elif inside == "t" and not is_defined:

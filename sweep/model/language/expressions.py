@@ -154,6 +154,9 @@ class Resolver:
         """Check that `expr`, resolved from `tree`, can be a subscript, and note its parameters as sizes."""
         if not indices.is_whole(expr):
             cause = "a subscript or a range takes whole numbers, indices and sizes, with + - and *"
+            if any(sym.head(part) == "mod" for part in sympy.preorder_traversal(expr)):
+                ring = "On a ring, the neighbours of x[i] are if(i < n, x[i+1], x[1]) and if(i > 1, x[i-1], x[n])"
+                raise InputError(f"{cause}, but no remainder. {ring}", tree.token.place)
             raise InputError(f"{cause}. To multiply by a bracket, write '*'", tree.token.place)
         self.sizes |= sym.symbols_in(expr)
         return expr

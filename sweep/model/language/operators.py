@@ -13,6 +13,7 @@ from functools import lru_cache
 import sympy
 
 from sweep.model.language import symbolic as sym
+from sweep.model.language import syntax_errors
 from sweep.model.language.symbolic import Expr
 from sweep.model.language.tokens import Token
 
@@ -35,8 +36,18 @@ def signed_sum(terms: Sequence[Expr], signs: Sequence[Token]) -> Expr:
 
 
 def product(operands: Sequence[Expr], signs: Sequence[Token]) -> Expr:
-    """Build a chain of multiplications and divisions."""
-    first, *rest = operands
+    """Build a chain of multiplications, divisions and remainders, from left to right."""
+    first, start = operands[0], 0
+    for position, sign in enumerate(signs):
+        if sign.text == "%":
+            syntax_errors.check_no_percentage(sign)
+            dividend = _product(first, operands[start + 1 : position + 1], signs[start:position])
+            first, start = sym.call("mod", dividend, operands[position + 1]), position + 1
+    return _product(first, operands[start + 1 :], signs[start:])
+
+
+def _product(first: Expr, rest: Sequence[Expr], signs: Sequence[Token]) -> Expr:
+    """Multiply or divide `first` by each of the other operands, as the sign before it says."""
     factors = [x if sign.text == "*" else sym.power(x, -sym.ONE) for sign, x in zip(signs, rest, strict=True)]
     for start in range(0, len(factors), 64):  # in pieces, so that a runaway coefficient is caught early
         first = sym.product(first, *factors[start : start + 64])
@@ -57,6 +68,12 @@ def apply_function(function: str, values: list[Expr]) -> Expr:
     """Apply a built-in function other than `if`. Here `min` and `max` take two or more values."""
     if function == "pow":
         return sym.power(*values)
+    if function == "heaviside":
+        u, at_zero = (*values, sym.ONE)[:2]
+        if at_zero == 1:
+            return sym.where(sym.compare("at_most", sym.ZERO, u), sym.ONE, sym.ZERO)
+        at_most_zero = sym.where(sym.compare("less", u, sym.ZERO), sym.ZERO, at_zero)
+        return sym.where(sym.compare("less", sym.ZERO, u), sym.ONE, at_most_zero)
     if len(values) == 1:
         return sym.call(function, *values)
     while len(values) > 1:  # pairwise, to keep the tree shallow

@@ -13,6 +13,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -30,6 +31,12 @@ STATE, PARAMETER, INDEX = "x", "p", "i"
 FALSE, TRUE = ZERO, ONE
 COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
 
+# The functions whose value at rational numbers is rational.
+_RATIONAL: dict[str, Callable[..., Expr]] = {
+    **{"min": min, "max": max, "abs": abs, "sign": sympy.sign, "floor": sympy.floor, "ceil": sympy.ceiling},
+    "round": lambda x: sympy.Integer(round(Fraction(x.p, x.q))),
+    "mod": lambda x, divisor: x - divisor * (x.p * divisor.q // (x.q * divisor.p)),
+}
 _LARGEST_WHOLE_POWER = 64
 _EXACT_BITS = 2200  # of a numerator or a denominator: enough to hold any float64 exactly
 _lock = threading.RLock()
@@ -143,9 +150,10 @@ def power(x: Expr, exponent: Expr) -> Expr:
 def call(name: str, *arguments: Expr) -> Expr:
     """Apply one of the FUNCTIONS. Raises ArithmeticError or ValueError for a number outside its domain."""
     if all(argument.is_Rational for argument in arguments):
-        exact: dict[str, Callable[..., Expr]] = {"min": min, "max": max, "abs": abs, "sign": sympy.sign}
-        if name in exact:
-            return exact[name](*arguments)
+        if name in _RATIONAL:
+            return _RATIONAL[name](*arguments)
+        if name == "atan2":
+            return ZERO if arguments[0] == 0 and arguments[1] >= 0 else _inert(name)(*arguments)
         if (point := FUNCTIONS[name].exact) and arguments[0] == point[0]:
             return sympy.Integer(point[1])
         with np.errstate(all="ignore"):

@@ -16,7 +16,7 @@ from sweep.model.language import derivatives, functions, latex, limits, syntax_e
 from sweep.model.language.tokens import Token, statements
 
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_LEVELS = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5}
+_LEVELS = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5, "%": 5}
 _KINDS = {1: "or", 2: "and", 3: "compare", 4: "add", 5: "multiply"}
 DOMAINS = ("nonnegative", "real", "angle")  # the statements that say which values a state takes
 _CLOSING = {"(": ")", "[": "]"}
@@ -284,7 +284,7 @@ class _Parser:
         if self.starts_a_bare_call():
             raise InputError(f"write the argument in brackets: {name.text}({self.next.text}(...))", name.place)
         argument = self.atom()
-        unclear = ("^",) if syntax_errors.is_typed_as(name, "√") else ("^", "*", "/")
+        unclear = ("^",) if syntax_errors.is_typed_as(name, "√") else ("^", "*", "/", "%")
         if self.next.text in unclear or _starts_a_value(self.next):
             raise syntax_errors.unclear_argument(self.tokens, start, self.position)
         return Tree("bare_call", name, (argument,))

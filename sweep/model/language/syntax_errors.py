@@ -10,6 +10,10 @@ from sweep.model.language.tokens import Token
 
 _LONGEST_QUOTE = 40  # characters
 _CHOICE = "write a choice as if(condition, a, b)"
+_REMAINDER = (
+    "'%' is the remainder of a division, as in t % 24. Write '#' to start a comment, /100 for a percentage, "
+    "and sum(A[i,j]*x[j] for j in 1..n) for a matrix product"
+)
 NO_DERIVATIVE = (
     "a derivative can stand only on the left of '=', and only a first one. To use its value, give that a name: "
     "write rate = ... and x' = rate"
@@ -29,6 +33,8 @@ def unexpected(tokens: list[Token], position: int, wanted: str) -> InputError:
     after = tokens[min(position + 1, len(tokens) - 1)]
     if token.text == "," and before.kind == after.kind == "number":
         return comma_in_number(before, after)
+    if "%" in (token.text, before.text):
+        return InputError(_REMAINDER, (token if token.text == "%" else before).place)
     if token.text in _BY_TOKEN:
         return InputError(_BY_TOKEN[token.text], token.place)
     found = f"'{token.text}'" if token.text else "the end of the line"
@@ -46,6 +52,13 @@ def unexpected(tokens: list[Token], position: int, wanted: str) -> InputError:
     elif is_typed_as(token, "||"):
         cause += ": write abs(x) for an absolute value"
     return InputError(cause, token.place)
+
+
+def check_no_percentage(sign: Token) -> None:
+    """Raise InputError for a `%` as in `5% - x`, which would otherwise be read as the remainder of 5 by -x."""
+    line, column = sign.place.text, sign.place.column
+    if line[: column - 1].rstrip()[-1:].isdigit() and re.match(r"\s*[-+−–]", line[column:]):
+        raise InputError(f"{_REMAINDER}. A divisor with a sign needs brackets here", sign.place)
 
 
 def comma_in_number(left: Token, right: Token) -> InputError:
@@ -78,7 +91,9 @@ def missing_operator(tokens: list[Token], start: int, position: int) -> InputErr
     ):
         return InputError(functions.NO_DELAYS, tokens[start].place)
     if token.text == "mod":
-        return InputError("there is no mod, nor any other remainder", token.place)
+        return InputError("write a remainder as mod(a, b) or a % b", token.place)
+    if sign == "%":
+        return InputError(_REMAINDER, tokens[start - 1].place)
     number = re.match(r"(?:_[0-9]{3})+|[dD][-+]?[0-9]+|L\b", token.place.text[token.place.column - 1 :][:40])
     if before.kind == token.kind == "number":
         advice = f"write a number without spaces, or {left}*{right} to multiply"
@@ -102,7 +117,7 @@ def unclear_argument(tokens: list[Token], start: int, position: int) -> InputErr
     The function's name is at `start`.
     """
     name, first = tokens[start].text, _quote(tokens[start + 1 : position])
-    sign = tokens[position].text if tokens[position].text in ("*", "/", "^") else ""
+    sign = tokens[position].text if tokens[position].text in ("*", "/", "%", "^") else ""
     rest = (sign or "*") + _quote(tokens[position + bool(sign) : _end_of_value(tokens, position + bool(sign))])
     cause = f"it is unclear where the argument ends: write {name}({first}{rest}) or {name}({first}){rest}"
     return InputError(cause, tokens[start].place)

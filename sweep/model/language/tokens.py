@@ -33,7 +33,7 @@ _LOOKALIKES = str.maketrans(
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 _LOWERED = str.maketrans(_RAISED, "0123456789-+")
 _SPELLINGS = {
-    **{"**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "~=": "!=", "{": "(", "}": ")"},
+    **{"**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "~=": "!=", "{": "(", "}": ")", "%%": "%"},
     **{"&&": "and", "&": "and", "∧": "and", "||": "or", "∨": "or", ":=": "=", "&=": "=", "←": "="},
     **{f".{sign}": sign for sign in "+-*/^("},  # MATLAB's and Julia's, which act on each element
 }
@@ -46,7 +46,7 @@ _TOKEN = re.compile(
     |(?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
     |(?P<raised>[⁻⁺]?[{_RAISED[:10]}]+)
     |(?P<name>√|[^\W\d{_RAISED}{_MODIFIERS}¼-¾⅐-⅟](?:[^\W{_RAISED}{_MODIFIERS}¼-¾⅐-⅟]|[\u0300-\u036f])*)
-    |(?P<sign>\*\*|\.\.|\.[-+*/^(]|[<>=!~:&]=|&&|\|\||[-+*/^()\[\]{{}},'=<>≤≥≠;\\.&∧∨←~!∂])""",
+    |(?P<sign>\*\*|\.\.|\.[-+*/^(]|[<>=!~:&]=|&&|%%?|\|\||[-+*/^()\[\]{{}},'=<>≤≥≠;\\.&∧∨←~!∂])""",
     re.VERBOSE,
 )
 _OPERATORS = {"+", "-", "*", "/", "^", "="}
@@ -172,7 +172,6 @@ def _stray(character: str) -> str:
         "∑": "sum(... for i in 1..n)",
         ":": "'=' to define something, or '..' in a range, as in `for i in 1..n`",
         "?": "a choice as if(condition, a, b)",
-        "%": "'#' to start a comment, or /100 for a percentage. There is no remainder or matrix product",
         "@": "a matrix product as sum(A[i,j]*x[j] for j in 1..n)",
         "$": "a plain name",
         "∛": "x^(1/3)",

@@ -17,6 +17,8 @@ from sweep.model.structure.cancellation import without_cancellation
 from sweep.model.structure.rational import cancelled, may_vanish
 
 _TINY = sympy.Rational(1, 10**290)
+_PASS_ON_POLES = {"add", "multiply", "whole_power", "pow", "total", "if", "min", "max", "abs", "sqrt"}
+_PASS_ON_POLES |= {"floor", "ceil", "round", "mod"}
 
 
 class Rate(NamedTuple):
@@ -62,8 +64,7 @@ def _has_pole(expr: Expr, x: Expr, not_negative: set[Expr]) -> bool:
         return False
     if name in ("whole_power", "pow") and expr.args[1].could_extract_minus_sign() and expr.args[1] not in not_negative:
         return _is_zero(_at_zero(expr.args[0], x))
-    passes_it_on = name in ("add", "multiply", "whole_power", "pow", "total", "if", "min", "max", "abs", "sqrt")
-    return passes_it_on and any(_has_pole(argument, x, not_negative) for argument in expr.args)
+    return name in _PASS_ON_POLES and any(_has_pole(argument, x, not_negative) for argument in expr.args)
 
 
 def _is_zero(expr: Expr | None) -> bool:

@@ -1,4 +1,4 @@
-"""The trigonometric functions sin, cos, tan and atan.
+"""The trigonometric functions sin, cos and tan, and their inverses.
 
 The first three reduce their argument to k π/2 + r with whole k and |r| ≤ π/4. They emit the same instructions up to
 their last few, so the optimiser shares those between a value and its derivative.
@@ -12,8 +12,10 @@ from collections.abc import Callable
 from sweep_kernels.lanes.elementary.argument_reduction import HUGE, reduce_huge, reduce_moderate
 from sweep_kernels.lanes.elementary.arithmetic import SIGN_POSITION, Bits, negate_where_signed, polynomial
 from sweep_kernels.lanes.elementary.slow_paths import slowly_where
-from sweep_kernels.lanes.ops import copysign, where
+from sweep_kernels.lanes.ops import copysign, equal, where
 from sweep_kernels.lanes.values import Lanes, Mask
+
+_PI_LOW = 1.2246467991473532e-16  # what math.pi lacks
 
 # (sin(r) - r) / r³, in r² on [0, 0.6169]
 _SIN = (
@@ -92,3 +94,11 @@ def atan(x: Lanes) -> Lanes:
     t = where(steep, -1, where(middling, size - 1, size)) / where(steep, size, where(middling, size + 1, 1))
     square = t * t
     return copysign(angle + (t + (t * square) * polynomial(square, _ATAN)), x)
+
+
+def atan2(y: Lanes, x: Lanes) -> Lanes:
+    """Compute the angle of the point (x, y), from -π to π."""
+    rise, run = abs(y), abs(x)
+    slope = where(equal(rise, run), where(rise > 0, 1, 0), rise / run)  # which settles 0/0 and ∞/∞
+    angle = atan(slope)
+    return copysign(where(copysign(1, x) < 0, math.pi - (angle - _PI_LOW), angle), y)

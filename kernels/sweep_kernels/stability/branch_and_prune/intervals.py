@@ -13,6 +13,8 @@ import math
 import sys
 from typing import Any
 
+import numpy as np
+
 from sweep_kernels.native.compiler import compiled
 from sweep_kernels.stability.branch_and_prune.tape import DOMAIN, ERROR, IS_EVEN, MONOTONE, TRAIT_COUNT, UNDERFLOWS
 
@@ -178,9 +180,13 @@ def exprel_slope(x: float) -> float:
     return (math.exp(x) - exprel(x)) / x
 
 
+_NOT_FROM_MATH: dict[str, Any] = {"exprel": exprel, "exprel_slope": exprel_slope}
+_NOT_FROM_MATH |= {"floor": np.floor, "ceil": np.ceil, "round": np.rint}  # those of `math` give integers
+
+
 def _dispatcher(number: int) -> Any:
     """Make the function (k, x) that applies function k of MONOTONE, for any k from `number` on."""
-    function = {"exprel": exprel, "exprel_slope": exprel_slope}.get(MONOTONE[number]) or getattr(math, MONOTONE[number])
+    function = _NOT_FROM_MATH.get(MONOTONE[number]) or getattr(math, MONOTONE[number])
     if number == len(MONOTONE) - 1:
         return compiled(lambda k, x: function(x))
     rest = _dispatcher(number + 1)

@@ -150,6 +150,8 @@ def _signs_of_call(name: str, arguments: list[Signs]) -> Signs:
     if name in ("exp", "exprel", "cosh"):
         return POSITIVE
     function = FUNCTIONS[name]
+    if function.is_step:  # it keeps a sign, but may turn it into 0
+        return arguments[0] | {0}
     if function.increases_on and function.exact == (0, 0):
         return arguments[0] & NONNEGATIVE if function.increases_on[0] == 0 else arguments[0]
     return ANY_SIGN

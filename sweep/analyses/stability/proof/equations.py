@@ -133,7 +133,16 @@ class _Writer:
         arguments = [self.node(argument) for argument in expr.args]
         if name == "sign":
             return graph.node("if", (arguments[0], graph.number(-1), graph.one))
-        return graph.node("call", tuple(arguments), name)
+        return self._mod(*arguments) if name == "mod" else graph.node("call", tuple(arguments), name)
+
+    def _mod(self, x: Node, divisor: Node) -> Node:
+        """Write a remainder as the divisor times the fractional part of the quotient, with its bounds spelt out."""
+        graph = self.graph
+        quotient = graph.product([(x, 1), (divisor, -1)])
+        fraction = graph.minus(quotient, graph.node("call", (quotient,), "floor"))
+        for name, bound in (("max", graph.zero), ("min", graph.one)):
+            fraction = graph.node("call", (fraction, bound), name)
+        return graph.times(divisor, fraction)
 
     def _choice(self, condition: Expr, if_true: Expr, if_false: Expr) -> Node:
         """Translate an `if`. One whose condition holds only sizes and indices is decided here."""

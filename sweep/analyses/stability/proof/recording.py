@@ -139,11 +139,19 @@ class _Recorder:
         """Record a function of the language."""
         if name == "min":
             return -self.call("max", *(-x for x in arguments))
+        if name == "atan2":
+            return self._angle(*arguments)
         return (
             self.row(_OWN_OPS[name], *arguments)
             if name in _OWN_OPS
             else self.row(Op.MONOTONE, *arguments, MONOTONE.index(name))
         )
+
+    def _angle(self, y: Row, x: Row) -> Row:
+        """Record atan2 in two forms. One is tight off the x-axis, and the other to the right of the y-axis."""
+        right_angle = self.literal(math.pi / 2)
+        off_axis = self.row(Op.IF, y, -right_angle, right_angle) - self.call("atan", x * y**-1)
+        return self.row(Op.MEET, self.row(Op.IF, x, off_axis, self.call("atan", y * x**-1)), off_axis)
 
     def value(self, node: Node) -> Row:
         """Record a node."""
@@ -236,9 +244,16 @@ class _Recorder:
             return self.row(Op.IF, x[0] - x[1], *either[:: 1 if node.detail == "min" else -1])
         if node.detail == "exprel":
             return self.call("exprel_slope", x[0]) * either[0]
-        derivative = FUNCTIONS[node.detail].derivative
-        assert derivative is not None
-        parts = [(slopes[0] and derivative(self.call, self.value(node), *x) * slopes[0], 1)]
+        function, value = FUNCTIONS[node.detail], self.value(node)
+        parts = [
+            (slope and derivative(self.call, value, *x) * slope, 1)
+            for derivative, slope in zip((function.derivative, function.by_second), slopes, strict=False)
+            if derivative and not function.is_step
+        ]
+        if function.to_jump:
+            # The distance to the nearest whole number would hold 0 in each box around a half as well.
+            gap = x[0] - value if node.detail in ("floor", "ceil") else function.to_jump(self.call, value, *x)
+            parts.append((self.row(Op.JUMP, gap), 1))
         if node.detail == "pow" and slopes[1]:
-            parts.append((self.value(node) * self.call("log", x[0]) * slopes[1], 1))
+            parts.append((value * self.call("log", x[0]) * slopes[1], 1))
         return self._combination(parts)
