@@ -22,11 +22,12 @@ from sweep_kernels.native.loader import Kernel
 from sweep_kernels.native.target import host
 
 NAMES = ("exp_in_range", *(name for name, function in FUNCTIONS.items() if not function.lanes.startswith("basic")))
+BINARY = tuple(name for name, function in FUNCTIONS.items() if function.arguments == 2)
 
 
 def _apply(name: str, x: Lanes, y: Lanes) -> Lanes:
     function: Callable[..., Lanes] = exp_in_range if name == "exp_in_range" else on_lanes(name)
-    return function(x, y) if name == "pow" else function(x)
+    return function(x, y) if name in BINARY else function(x)
 
 
 def build(*names: str) -> Callable[..., None]:
@@ -50,7 +51,7 @@ def _kernel(width: int) -> Kernel:
 
 
 def evaluate(arguments: np.ndarray, width: int | None = None) -> dict[str, np.ndarray]:
-    """Every function at every column (x, y) of `arguments`. Only pow reads y."""
+    """Every function at every column (x, y) of `arguments`. Only those in BINARY read y."""
     width, count = width or 2 * host().doubles, arguments.shape[1]
     x, y = (np.pad(values, (0, -count % width)) for values in arguments)
     results = np.empty((len(NAMES), x.size))

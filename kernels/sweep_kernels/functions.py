@@ -9,8 +9,11 @@ from __future__ import annotations
 import importlib
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
+
+from sweep_kernels import quotients
 
 EVERYWHERE = (-math.inf, math.inf)
 
@@ -33,14 +36,25 @@ class Function(NamedTuple):
     # From (value, *arguments): the distance to a singularity, near which a first-order error bound does not hold.
     to_pole: Callable[..., Any] | None = None
     underflows: bool = False  # whether it can be 0 in float64 where it truly is not
-    has_branch_point: bool = False  # at 0, where its derivative may be infinite
+    has_branch_point: bool = False  # at an end of its domain, where its derivative may be infinite
     increases_on: tuple[float, float] | None = None  # its whole domain, or if it is even, the positive half of that
+    decreases_on: tuple[float, float] | None = None  # its whole domain
     is_even: bool = False
-    image: tuple[float, float] = EVERYWHERE  # of a function that does not increase
+    image: tuple[float, float] = EVERYWHERE  # of a function that is not monotone
     other_names: tuple[str, ...] = ()
     by_second: Callable[..., Any] | None = None  # the derivative by the second argument, in the form of `derivative`
     # From (call, value, *arguments): a number that is 0 at each jump, and elsewhere is the distance to the nearest.
     to_jump: Callable[..., Any] | None = None
+    # From the argument: the distance to an end of the domain, near which it behaves like a square root.
+    to_end: Callable[[Any], Any] | None = None
+    # The Taylor series of a quotient that reads 0/0 at 0. For |x| < 1 it replaces `derivative`, which cancels there.
+    # Such a function is internal: only `sweep.model.structure.cancellation` puts it into an expression.
+    series: tuple[Fraction, ...] = ()
+
+    @property
+    def monotone_on(self) -> tuple[float, float] | None:
+        """The interval on which it increases or decreases, if it has one."""
+        return self.increases_on or self.decreases_on
 
     @property
     def is_step(self) -> bool:
@@ -55,6 +69,10 @@ def _of_power(call: Callable[..., Any], value: Any, x: Any, exponent: Any) -> An
 def _of_tanh(call: Callable[..., Any], value: Any, x: Any) -> Any:
     secant = 1 / call("cosh", x)  # 1 - tanh² would cancel
     return secant * secant
+
+
+def _of_asin(call: Callable[..., Any], value: Any, x: Any) -> Any:
+    return 1 / call("sqrt", (-x + 1) * (x + 1))
 
 
 def _of_step(call: Callable[..., Any], value: Any, x: Any) -> float:
@@ -95,6 +113,18 @@ FUNCTIONS = {
         to_pole=lambda y, x: abs(x + 1),
         increases_on=(-1, math.inf),
     ),
+    **{
+        f"log{base}": Function(
+            f"logarithm.log{base}",
+            f"numpy.log{base}",
+            lambda call, y, x, factor=factor: factor / x,
+            exact=(1, 0),
+            to_pole=lambda y, x: abs(x),
+            has_branch_point=True,
+            increases_on=(0, math.inf),
+        )
+        for base, factor in ((2, math.log2(math.e)), (10, math.log10(math.e)))
+    },
     "sqrt": Function(
         "basic.sqrt",
         "numpy.sqrt",
@@ -127,6 +157,48 @@ FUNCTIONS = {
         exact=(0, 0),
         increases_on=EVERYWHERE,
         other_names=("arctan",),
+    ),
+    "asin": Function(
+        "trigonometric.asin",
+        "numpy.arcsin",
+        _of_asin,
+        exact=(0, 0),
+        has_branch_point=True,
+        to_end=lambda x: abs(abs(x) - 1),
+        increases_on=(-1, 1),
+    ),
+    "acos": Function(
+        "trigonometric.acos",
+        "numpy.arccos",
+        lambda call, y, x: -_of_asin(call, y, x),
+        exact=(1, 0),
+        has_branch_point=True,
+        to_end=lambda x: abs(abs(x) - 1),
+        decreases_on=(-1, 1),
+    ),
+    "asinh": Function(
+        "inverse_hyperbolic.asinh",
+        "numpy.arcsinh",
+        lambda call, y, x: 1 / call("sqrt", 1 + x * x),
+        exact=(0, 0),
+        increases_on=EVERYWHERE,
+    ),
+    "acosh": Function(
+        "inverse_hyperbolic.acosh",
+        "numpy.arccosh",
+        lambda call, y, x: 1 / (call("sqrt", x - 1) * call("sqrt", x + 1)),
+        exact=(1, 0),
+        has_branch_point=True,
+        to_end=lambda x: abs(x - 1),
+        increases_on=(1, math.inf),
+    ),
+    "atanh": Function(
+        "inverse_hyperbolic.atanh",
+        "numpy.arctanh",
+        lambda call, y, x: 1 / ((-x + 1) * (x + 1)),
+        exact=(0, 0),
+        to_pole=lambda y, x: abs(abs(x) - 1),
+        increases_on=(-1, 1),
     ),
     "erf": Function(
         "error_function.erf",
@@ -169,8 +241,35 @@ FUNCTIONS = {
     "max": Function("basic.maximum", "numpy.maximum", None, arguments=2),
     # The operator ^, for an exponent that is no small whole number. Its derivative here is that by the base.
     "pow": Function("logarithm.power", "numpy.power", _of_power, arguments=2, has_branch_point=True),
+    "exprel": Function(
+        "exponential.exprel",
+        "sweep_kernels.quotients.exprel",
+        lambda call, y, x: (call("exp", x) - y) * (1 / x),
+        exact=(0, 1),
+        underflows=True,
+        increases_on=EVERYWHERE,
+        series=quotients.EXPREL_SERIES,
+    ),
+    "bernoulli": Function(
+        "exponential.bernoulli",
+        "sweep_kernels.quotients.bernoulli",
+        lambda call, y, x: (y * (1 / x)) * (-call("bernoulli", -x) + 1),
+        exact=(0, 1),
+        underflows=True,
+        decreases_on=EVERYWHERE,
+        series=quotients.BERNOULLI_SERIES,
+    ),
+    "sinc": Function(
+        "trigonometric.sinc",
+        "sweep_kernels.quotients.sinc",
+        lambda call, y, x: (call("cos", x) - y) * (1 / x),
+        exact=(0, 1),
+        image=(-0.22, 1),
+        series=quotients.SINC_SERIES,
+    ),
 }
-UNARY = tuple(name for name, function in FUNCTIONS.items() if function.arguments == 1)
+# The functions of one argument that a user may call.
+UNARY = tuple(name for name, function in FUNCTIONS.items() if function.arguments == 1 and not function.series)
 
 
 @cache
@@ -181,7 +280,7 @@ def _load(path: str) -> Callable[..., Any]:
 
 
 def on_arrays(name: str) -> Any:
-    """Return the ufunc that applies a function to NumPy arrays."""
+    """Return what applies a function to NumPy arrays: a ufunc, unless the function is internal."""
     return _load(FUNCTIONS[name].arrays)
 
 

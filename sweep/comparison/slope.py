@@ -18,6 +18,7 @@ from sweep.model.language.system import Range
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.scope import Scope
 from sweep.model.numeric.shape import Shape
+from sweep.model.structure.cancellation import continued
 from sweep_kernels.functions import on_arrays
 
 Term = Callable[[float, np.ndarray], Any]
@@ -70,6 +71,7 @@ def _term(expr: Expr, shape: Shape, scope: Scope) -> Term:
 
     Outside all loops the function gives a scalar, which NumPy handles much faster than an array of one element.
     """
+    expr = continued(expr)
     name = sym.head(expr)
     if sym.is_constant(expr):
         value = scope(expr) if scope.indices else scope(expr)[0]

@@ -6,6 +6,7 @@ An expression is "x", "y", a float, or a tuple of an operation's name and its op
 import operator
 import random
 
+import mpmath
 import numpy as np
 
 from sweep_kernels.functions import FUNCTIONS
@@ -19,6 +20,18 @@ from sweep_kernels.native.target import host
 
 OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "1/": lambda x: 1 / x}
 EACH_FUNCTION = {name: (name, *"xy"[: function.arguments]) for name, function in FUNCTIONS.items()}
+# The functions that mpmath lacks, or has under another name.
+IN_MPMATH = {
+    **{"abs": abs, "min": min, "max": max, "pow": mpmath.power, "round": mpmath.nint},
+    "log2": lambda x: mpmath.log(x, 2),
+    "mod": lambda x, y: mpmath.mpf(x) % y,
+    "exprel": lambda x: mpmath.expm1(x) / x if x else mpmath.mpf(1),
+    "bernoulli": lambda x: x / mpmath.expm1(x) if x else mpmath.mpf(1),
+}
+
+
+def in_mpmath(name):
+    return IN_MPMATH.get(name) or getattr(mpmath, name)
 
 
 def random_expressions(seed, count, operators, depth):

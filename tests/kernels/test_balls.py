@@ -8,7 +8,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from kernels.expressions import EACH_FUNCTION, OPERATORS, evaluate, in_arrays, in_lanes, random_expressions
+from kernels.expressions import EACH_FUNCTION, OPERATORS, evaluate, in_arrays, in_lanes, in_mpmath, random_expressions
 from sweep.model.numeric.scope import ARRAYS
 from sweep_kernels.arithmetic.ball import Balls
 from sweep_kernels.lanes.numbers import BALLS
@@ -16,7 +16,6 @@ from sweep_kernels.lanes.numbers import BALLS
 SINGLE = EACH_FUNCTION | {name: (name, "x") if name == "1/" else (name, "x", "y") for name in OPERATORS}
 RANDOM = random_expressions(seed=0, count=60, operators=list(OPERATORS), depth=3)
 RANDOM_IN_LANES = 10
-OTHER_NAMES = {"abs": abs, "min": min, "max": max, "pow": mpmath.power}
 ORDINARY = 48  # the first points. Those after them lie at or beside zeros, kinks and poles.
 
 
@@ -38,7 +37,7 @@ INPUTS = make_inputs()
 def call(name, *arguments):
     if max(map(abs, arguments)) > 1e100:  # mpmath would take for ever where float64 overflows
         raise ValueError
-    return mpmath.mpf((OTHER_NAMES.get(name) or getattr(mpmath, name))(*arguments))
+    return mpmath.mpf(in_mpmath(name)(*arguments))
 
 
 @cache
@@ -100,3 +99,13 @@ def test_random_expressions_enclose_the_true_value(results):
 def test_where_the_higher_order_terms_dominate(expression, value, radius):
     ((middle,), (bound,)) = in_arrays(Balls(ARRAYS), [expression], np.array([[[value], [radius]]] * 2))[0]
     assert abs(evaluate(expression, mpmath.mpf(value + radius), None, mpmath.mpf, call) - middle) <= bound
+
+
+@pytest.mark.parametrize(
+    ("name", "x", "y"),
+    [("floor", 3, 0), ("ceil", -2, 0), ("round", 2.5, 0), ("mod", 6, 3), ("mod", -600, 3), ("atan2", 0, -1)],
+)
+def test_a_jump_in_doubt_has_an_infinite_radius(name, x, y):
+    xs = x + np.array([0, 5e-13, -5e-13, 1e-6, -1e-6])
+    inputs = np.array([[xs, 0 * xs + 1e-12], [0 * xs + y, 0 * xs + 1e-15]])
+    assert np.isinf(in_arrays(Balls(ARRAYS), [SINGLE[name]], inputs)[0, 1]).tolist() == [True] * 3 + [False] * 2

@@ -15,7 +15,8 @@ import numpy as np
 import pytest
 
 import elementary_kernel
-from elementary_kernel import evaluate
+from elementary_kernel import BINARY, evaluate
+from kernels.expressions import in_mpmath
 from sweep_kernels.functions import FUNCTIONS, on_arrays
 from sweep_kernels.native.target import host
 
@@ -33,6 +34,11 @@ ULP_LIMITS = {
     "tanh": 3.5,
     "atan": 2.5,
     "erf": 2,
+    **dict.fromkeys(("log2", "log10"), 1),
+    **dict.fromkeys(("asin", "acos", "atan2", "asinh", "acosh", "atanh"), 3.5),
+    **dict.fromkeys(("exprel", "bernoulli", "sinc"), 4),
+    **dict.fromkeys(("floor", "ceil", "round"), 0),
+    "mod": 0.5,
 }
 LARGEST, SMALLEST_NORMAL, SMALLEST = sys.float_info.max, sys.float_info.min, math.ulp(0.0)
 SAMPLES = 400
@@ -65,7 +71,7 @@ def arguments_of_one(name: str, random: np.random.Generator) -> np.ndarray:
         return random.uniform(low, high, SAMPLES)
 
     everywhere = [2 ** between(-1074, 1024), 2 ** between(-1074, -1020), 2 ** between(-60, 6), between(0, 3)]
-    if name == "log":
+    if name in ("log", "log2", "log10"):
         seams = around([1, math.sqrt(0.5), math.sqrt(2), SMALLEST_NORMAL], 20)
         return np.concatenate([*everywhere, between(0.5, 2), 1 + both_signs(2 ** between(-53, -1)), seams])
     if name == "log1p":
@@ -76,6 +82,14 @@ def arguments_of_one(name: str, random: np.random.Generator) -> np.ndarray:
             multiples = [float(k * mpmath.pi / 4) for k in turns]
         nearest = [nearest_to_a_right_angle(exponent) for exponent in (*range(-52, -16), *range(-16, 972, 3))]
         return both_signs(*everywhere, 2 ** between(0, 36), around([*multiples, 2**32], 1), nearest)
+    if name in ("asin", "acos", "atanh"):
+        return both_signs(2 ** between(-1074, 0), between(0, 1), between(0.3, 0.6), 1 - 2 ** between(-53, -1))
+    if name == "acosh":
+        return 1 + np.concatenate([*everywhere, around([2**60])])
+    if name in ("asinh", "sinc", "floor", "ceil", "round"):
+        return both_signs(*everywhere, around([0.5, 1, 1.5, 2.5, 2**51 + 0.5, 2**52, 2**60]))
+    if name in ("exprel", "bernoulli"):  # beyond 709, exp overflows a little before the quotient does
+        return both_signs(*everywhere[1:], between(0.3, 0.4), between(0, 709))
     if name == "erf":
         return both_signs(*everywhere, between(0.9, 1.3), between(3, 7), around([1, 6]))
     if name == "atan":
@@ -100,6 +114,10 @@ def arguments_of_pow(random: np.random.Generator) -> np.ndarray:
 @cache
 def arguments_of(name: str) -> np.ndarray:
     random = np.random.default_rng(list(name.encode()))
+    if name in ("mod", "atan2"):
+        y = random.choice([-1, 1], 4 * SAMPLES) * 2 ** random.uniform(-40, 40, 4 * SAMPLES)
+        ratios = both_signs(2 ** random.uniform(-60, 60, SAMPLES), random.integers(1, 99, SAMPLES))
+        return np.concatenate([[y * ratios, y], [y * random.uniform(-3, 3, y.size), y]], axis=1)
     return arguments_of_pow(random) if name == "pow" else np.tile(arguments_of_one(name, random), (2, 1))
 
 
@@ -119,12 +137,12 @@ def all_arguments() -> np.ndarray:
 @cache
 def exact_values(name: str) -> list[mpmath.mpf]:
     x, y = arguments_of(name)
-    with mpmath.workprec(100):
-        if name == "pow":
-            return list(map(mpmath.power, x, y))
+    with mpmath.workprec(200 if name == "mod" else 100):
+        if name in BINARY:
+            return list(map(in_mpmath(name), x, y))
         if name in ("exp", "expm1", "sinh", "cosh", "tanh", "erf"):
             x = np.clip(x, -1e4, 1e4)  # no result changes as a float, and mpmath is spared enormous exponents
-        return list(map(getattr(mpmath, name), x))
+        return list(map(in_mpmath(name), x))
 
 
 def ulp_error(value: float, exact: mpmath.mpf) -> float:
@@ -148,7 +166,7 @@ def assert_special_values(name: str, values: np.ndarray) -> None:
     x, y = special_arguments()
     reference = np.float_power if name == "pow" else on_arrays(name)
     with np.errstate(all="ignore"):
-        expected = reference(x, y) if name == "pow" else reference(x)
+        expected = reference(x, y) if name in BINARY else reference(x)
     exact = ~np.isfinite(expected) | (expected == 0) | (abs(expected) == 1)
     np.testing.assert_array_equal(bits(values[exact]), bits(expected[exact]), err_msg=name)
     np.testing.assert_allclose(values[~exact], expected[~exact], rtol=2**-50, atol=SMALLEST, err_msg=name)
@@ -186,6 +204,19 @@ def test_special_values(name: str) -> None:
 @pytest.mark.parametrize("name", ["sin", "cos", "tanh", "erf"])
 def test_bounded_functions_stay_within_one(name: str) -> None:
     assert abs(evaluate(arguments_of(name))[name]).max() <= 1
+
+
+def test_mod_has_the_bits_of_numpy() -> None:
+    whole = np.array(list(itertools.product(range(-100, 101), range(-60, 61))), float).T
+    arguments = np.concatenate([whole, whole / 10, arguments_of("mod"), special_arguments()], axis=1)
+    with np.errstate(all="ignore"):
+        np.testing.assert_array_equal(bits(evaluate(arguments)["mod"]), bits(np.mod(*arguments)))
+
+
+@pytest.mark.parametrize(("base", "powers"), [(2, range(-1074, 1024)), (10, range(-307, 309))])
+def test_a_logarithm_is_exact_at_the_powers_of_its_base(base: int, powers: range) -> None:
+    x = [float(f"1e{power}") if base == 10 else 2.0**power for power in powers]
+    assert evaluate(np.array([x, x]))[f"log{base}"].tolist() == list(powers)
 
 
 def test_exp_in_range_is_exp() -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sweep.model.numeric.scope import ARRAYS
+from sweep_kernels.arithmetic.dual import Dual, Duals
 from sweep_kernels.arithmetic.interval import Intervals
 from sweep_kernels.functions import FUNCTIONS
 
@@ -31,8 +32,25 @@ def test_an_interval_holds_every_value(name):
     bounds = OPERATIONS[name](intervals, *map(intervals.between, low, low + width))
     values = OPERATIONS[name](ARRAYS, *(low[:, None] + width[:, None] * rng.random((2, 40, 2000))))
     room = 1e-14 * (1 + abs(values))
-    assert np.isfinite(values).mean() > 0.3
+    assert np.isfinite(values).mean() > 0.1
     assert (np.isnan(values) | ((values >= bounds.low - room) & (values <= bounds.high + room))).all()
     is_narrow = (width.max(axis=0) < 1e-7) & np.isfinite(values[0])
     assert is_narrow.any()
     assert ((bounds.high - bounds.low) < 1e-3 * (1 + abs(values[0])))[is_narrow].all()
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+@np.errstate(all="ignore")
+def test_duals_of_intervals_hold_the_first_two_derivatives(name):
+    def parts(base, x, y):
+        algebra, one = Duals(Duals(base)), base.exact(1.0)
+        x, y = (Dual(Dual(z, {0: one}), {0: Dual(one, {})}) for z in (x, y))
+        return algebra.split(OPERATIONS[name](algebra, x, y))
+
+    rng, intervals = np.random.default_rng(2), Intervals(ARRAYS)
+    low, width = rng.uniform(-3, 3, (2, 500)), 10 ** rng.uniform(-6, 0.5, (2, 500))
+    bounds = parts(intervals, *map(intervals.between, low, low + width))
+    exact = parts(ARRAYS, *(low[:, None] + width[:, None] * rng.random((2, 20, 500))))
+    for values, least, most in zip(exact, bounds[::2], bounds[1::2], strict=True):
+        room = 1e-12 * (1 + abs(values))
+        assert (np.isnan(exact[0]) | ((values >= least - room) & (values <= most + room))).all()

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 from sweep_kernels.functions import FUNCTIONS
@@ -72,7 +74,28 @@ def partial_derivative(algebra: Algebra, name: str, arguments: Sequence[Any], va
     derivative = FUNCTIONS[name].by_second if by else FUNCTIONS[name].derivative
     assert derivative is not None
     slope = derivative(algebra.call, value, *arguments)
+    if series := FUNCTIONS[name].series:
+        (x,) = arguments
+        near_zero = power_series(x, [float(degree * term) for degree, term in enumerate(series)][1:])
+        return algebra.select(algebra.compare("<", x * x, algebra.exact(1.0)), near_zero, slope)
     return algebra.select(vanishes, zero, slope) if name == "pow" else slope
+
+
+def power_series(x: Any, coefficients: Sequence[float]) -> Any:
+    """Evaluate a polynomial of any kind of number, given its coefficients from the lowest degree up.
+
+    Its even and odd parts are taken apart, each by Horner's rule in x², so that a part that vanishes costs nothing.
+    """
+    square = x * x
+
+    def horner(terms: Sequence[float]) -> Any:
+        highest, *lower = itertools.dropwhile(lambda term: term == 0, terms[::-1])
+        return reduce(lambda total, term: square * total + term, lower, highest)
+
+    even, odd = coefficients[::2], coefficients[1::2]
+    if not any(odd):
+        return horner(even)
+    return x * horner(odd) + horner(even) if any(even) else x * horner(odd)
 
 
 def is_zero(algebra: Algebra, number: Any) -> Any:

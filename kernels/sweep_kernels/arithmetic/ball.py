@@ -188,6 +188,10 @@ class Balls(Algebra):
             at_edge = abs(base.value) < _EDGE * base.radius
             at_edge = at_edge & (values[1] > 0) if name == "pow" else at_edge
             values[0] = self.plain.select(at_edge, abs(base.value), base.value)
+        if function.to_end and not base.is_exact:  # likewise, one that may be at the end is not taken for beyond it
+            low, high = (self.plain.exact(end) for end in function.monotone_on or ())
+            inside = self.plain.call("min", high, self.plain.call("max", low, base.value))
+            values[0] = self.plain.select(function.to_end(base.value) < _EDGE * base.radius, inside, base.value)
         value = self.plain.call(name, *values)
         radius = function.ulps * EPSILON * abs(value) + (self.tiny if function.underflows else 0.0)
         for position, x in enumerate(arguments):
@@ -200,6 +204,10 @@ class Balls(Algebra):
             radius = self._with_higher_orders(name, values, value, base.radius, radius)
         if at_edge is not None:
             radius = self.plain.select(at_edge, self.plain.call(name, 2 * _EDGE * base.radius, *values[1:]), radius)
+        if function.to_end and not base.is_exact:
+            # Over a distance d, asin, acos and acosh change by at most π √(d/2).
+            anywhere = function.ulps * EPSILON * abs(value) + 4 * self.plain.call("sqrt", self.plain.exact(base.radius))
+            radius = self.plain.select(function.to_end(base.value) <= _CLEARANCE * base.radius, anywhere, radius)
         if name == "pow" and not base.is_exact:
             radius = self.plain.select((_CLEARANCE * base.radius > abs(base.value)) & (values[1] < 0), math.inf, radius)
         if function.to_pole and not base.is_exact:
@@ -232,9 +240,9 @@ class Balls(Algebra):
         `spread` is the radius of the first argument. A function with a pole needs none of this, being kept far from it.
         """
         function = FUNCTIONS[name]
-        if function.to_pole:
+        if function.to_pole or function.to_end:
             return radius
-        if not function.increases_on and name != "pow":  # sin or cos, whose second derivative is at most 1
+        if not function.monotone_on and name != "pow":  # sin, cos or sinc, whose second derivative is at most 1
             return radius + spread * spread
         for end in (values[0] - spread, values[0] + spread):
             change = (1 + 2.0**-20) * abs(self.plain.call(name, end, *values[1:]) - value)

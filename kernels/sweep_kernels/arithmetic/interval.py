@@ -137,8 +137,12 @@ class Intervals(Algebra):
             corners = self.hull([call(name, base, p) for base in (x.low, nearest, x.high) for p in self.split(power)])
             return self.choose((x.low < 0) & (x.high >= 0) & (power.low < 0), self.everything, corners)
         ends = [call(name, x.low), call(name, x.high)]
-        if function.increases_on:
-            return self.hull([*ends, call(name, nearest)] if function.is_even else ends)
+        if name == "sinc":
+            return self._sinc(x, nearest, ends)
+        if function.monotone_on:
+            # Both ends may lie outside a domain such as that of asin, with all of it between them.
+            needs_middle = function.is_even or function.monotone_on[1] < math.inf
+            return self.hull([*ends, call(name, nearest)] if needs_middle else ends)
         return self._periodic(name, x, ends)
 
     def _mod(self, x: Interval, divisor: Interval) -> Interval:
@@ -156,6 +160,12 @@ class Intervals(Algebra):
         """Bound the angle of a box by those of its corners, unless it lies across the negative x-axis."""
         corners = self.hull([self.plain.call("atan2", a, b) for a in self.split(y) for b in self.split(x)])
         return self.choose((x.low < 0) & (y.low < 0) & (y.high >= 0), self.between(-math.pi, math.pi), corners)
+
+    def _sinc(self, x: Interval, nearest: Any, ends: Sequence[Any]) -> Interval:
+        """Bound sin(x)/x, which falls with |x| up to beyond 4. `nearest` is the member nearest to zero."""
+        central = self.hull([*ends, self.plain.call("sinc", nearest)])
+        anywhere = self.choose(abs(nearest) > 1, self.call("sin", x) / x, self.between(*FUNCTIONS["sinc"].image))
+        return self.choose((x.low > -4) & (x.high < 4), central, anywhere)
 
     def _periodic(self, name: str, x: Interval, ends: Sequence[Any]) -> Interval:
         """Bound sin, cos or tan, from its values and the signs of its slopes at the two ends."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 from sweep_kernels.arithmetic.ball import EPSILON, Ball
@@ -238,7 +239,9 @@ class _Verifier:
                     entry = matrix[i, j]
                     matrix[i, j] = if_population(self.program, self.layout, BALLS, i, lambda: density * entry, entry)  # noqa: B023
             with when(self.present[i].equals(0)):
-                matrix[i, i] = if_population(self.program, self.layout, BALLS, i, lambda: rate, matrix[i, i])  # noqa: B023
+                # If the slope jumps at 0, as sign(x) does, its derivative beside the jump decides nothing.
+                own = Ball(matrix[i, i].value, where(equal(rate.radius, math.inf), math.inf, matrix[i, i].radius))
+                matrix[i, i] = if_population(self.program, self.layout, BALLS, i, lambda: rate, own)  # noqa: B023
                 classifier.add_real(matrix[i, i])
         if self.totals is not None:
             LevelSetRows(self.totals, Numbers(BALLS, self.constants), size).restrict_jacobian(matrix)

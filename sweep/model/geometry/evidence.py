@@ -17,6 +17,8 @@ from sweep.model.language.system import System
 from sweep.model.structure.lotka_volterra import lotka_volterra_terms
 from sweep.model.structure.terms import terms
 
+_NEED_A_SIGN = ("pow", "sqrt", "log", "log2", "log10", "acosh")
+
 
 @lru_cache(maxsize=64)
 def singular_arguments(system: System) -> tuple[tuple[Expr, Expr], ...]:
@@ -24,7 +26,7 @@ def singular_arguments(system: System) -> tuple[tuple[Expr, Expr], ...]:
     return tuple(
         (part, part.args[0])
         for part in sym.subexpressions(equation.slope for equation in system.equations)
-        if (sym.head(part) in ("pow", "sqrt", "log") or (part.is_Pow and part.exp < 0)) and sym.states_in(part.args[0])
+        if (sym.head(part) in _NEED_A_SIGN or (part.is_Pow and part.exp < 0)) and sym.states_in(part.args[0])
     )
 
 

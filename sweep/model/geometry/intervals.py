@@ -161,12 +161,10 @@ def _image(name: str, x: Interval) -> Interval:
     function = FUNCTIONS[name]
     if function.is_step:  # an end that rounding has moved across a jump would be off by a whole step
         x = x[0] - _CANCELLED * abs(x[0]), x[1] + _CANCELLED * abs(x[1])
-    if function.increases_on:
+    if domain := function.monotone_on:
         with np.errstate(all="ignore"):
-            low, high = on_arrays(name)(
-                np.clip(_absolute(x) if function.is_even else x, *function.increases_on)
-            ).tolist()
-        return low, high
+            low, high = on_arrays(name)(np.clip(_absolute(x) if function.is_even else x, *domain)).tolist()
+        return (low, high) if function.increases_on else (high, low)
     if function.exact and x == (function.exact[0],) * 2:
         return function.exact[1], function.exact[1]
     return function.image

@@ -13,9 +13,13 @@ BUILT_IN = {name: name for name in _RESERVED.split()}
 BUILT_IN |= {other: name for name, function in FUNCTIONS.items() for other in function.other_names}
 MODULES = ("np", "numpy", "jnp", "math", "Math", "sympy", "sp", "torch", "Base")
 
+_INVERSES = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
 _OTHER_NAMES = {
     **{name: name for name in NAMES},
     **{name.capitalize(): name for name in NAMES if name != "log"},
+    **{f"arc{name[1:]}": name for name in _INVERSES},
+    **{f"Arc{name[1:].capitalize()}": name for name in _INVERSES},
+    **{"log_10": "log10", "log_2": "log2", "arsinh": "asinh", "arcosh": "acosh", "artanh": "atanh"},
     **dict.fromkeys(("ceiling", "Ceiling"), "ceil"),
     **dict.fromkeys(("unitstep", "UnitStep", "HeavisideTheta", "heav"), "heaviside"),
     **dict.fromkeys(("ifelse", "if_else", "where", "IF"), "if"),
@@ -23,7 +27,7 @@ _OTHER_NAMES = {
     **dict.fromkeys(("pmin", "minimum", "fmin"), "min"),
     **dict.fromkeys(("fabs", "absolute"), "abs"),
     **dict.fromkeys(("pow", "power", "Power"), "pow"),
-    **{"sgn": "sign", "ArcTan": "atan", "arctan2": "atan2", "rint": "round"},
+    **{"sgn": "sign", "arctan2": "atan2", "rint": "round"},
 }
 _ARRAY_MODULES = ("np", "numpy", "jnp", "torch")
 # Python's math.remainder and JavaScript's Math.round are other functions than their namesakes.
@@ -32,10 +36,6 @@ _REDUCTIONS = {f"{module}.{name}" for module in _ARRAY_MODULES for name in ("min
 
 # Each missing function of x, in terms of those that there are.
 FORMULAS = {
-    "log10": "log(x)/log(10)",
-    "log2": "log(x)/log(2)",
-    "log_10": "log(x)/log(10)",
-    "log_2": "log(x)/log(2)",
     "exp2": "2^x",
     "square": "x^2",
     "cbrt": "sign(x)*abs(x)^(1/3)",
@@ -45,15 +45,10 @@ FORMULAS = {
     "csc": "1/sin(x)",
     "coth": "1/tanh(x)",
     "sech": "1/cosh(x)",
-    **dict.fromkeys(("asin", "arcsin"), "2*atan(x/(1 + sqrt(1 - x^2)))"),
-    **dict.fromkeys(("acos", "arccos"), "2*atan(sqrt((1 - x)/(1 + x)))"),
-    **dict.fromkeys(("asinh", "arcsinh"), "log(x + sqrt(x^2 + 1))"),
-    **dict.fromkeys(("acosh", "arccosh"), "log(x + sqrt(x^2 - 1))"),
-    **dict.fromkeys(("atanh", "arctanh"), "log((1 + x)/(1 - x))/2"),
 }
 _ADVICE = {
     "sum": "a sum needs its range, as in sum(x[i] for i in 1..n)",
-    "log": "write log(x) for the natural logarithm, or log(x)/log(10) for the common one",
+    "log": "write log(x) for the natural logarithm, or log10(x) for the common one",
     "piecewise": "write a choice as if(condition, a, b)",
     "round": "write floor(x + 0.5) to round halves up, or round(x) to round them to the even number",
     **dict.fromkeys(

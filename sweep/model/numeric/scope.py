@@ -15,6 +15,7 @@ from sweep.model.language import symbolic as sym
 from sweep.model.language.names import Subscripts
 from sweep.model.language.symbolic import Expr
 from sweep.model.language.system import Range, System
+from sweep.model.structure.cancellation import continued
 from sweep_kernels.arithmetic.algebra import Algebra
 from sweep_kernels.arithmetic.ball import EPSILON, Ball, Balls
 from sweep_kernels.functions import on_arrays
@@ -145,7 +146,7 @@ class Scope:
         if name == "total":
             return self._total(expr.args[0], Range(*expr.args[1:]))
         if name == "multiply":
-            return self._product(expr.args)
+            return self._product(expr.args) if (smooth := continued(expr)) == expr else self(smooth)
         if name == "whole_power":
             return self._product([expr])
         arguments = [self(argument) for argument in expr.args]

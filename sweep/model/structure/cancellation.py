@@ -1,22 +1,61 @@
-"""Rewrite the two common expressions that lose all their digits near zero, `1 - exp(u)` and `log(1 + u)`.
+"""Rewrite the expressions that lose their digits near zero: `1 - exp(u)`, `log(1 + u)`, and quotients that read 0/0.
 
 An Ivlev response `1 - exp(-a*x)` is exactly 0 in float64 once x is below 1e-16, although x may well recover from there.
+A gate's rate `x/(1 - exp(-x))` is NaN at x = 0, although it tends to 1.
 """
 
 from __future__ import annotations
+
+from functools import lru_cache
 
 import sympy
 
 from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
+from sweep.model.structure.removable import VANISHING, without_removable_singularities
 
 
 def without_cancellation(expr: Expr) -> Expr:
-    """Rewrite an expression with `expm1` and `log1p`, wherever they apply to a function of the states or the time."""
-    return sym.rewrite(expr, _rule)
+    """Rewrite an expression so that it keeps its digits near zero, and gives its limit at a removable singularity.
+
+    `expm1` and `log1p` are put in wherever they apply to a function of the states or the time. A constant is rewritten
+    only where that removes a singularity. Call it inside `symbolic.as_typed()`.
+    """
+    done: dict[Expr, Expr] = {}
+
+    def visit(part: Expr) -> Expr:
+        if not part.args or sym.head(part) == "member":
+            return part
+        if part not in done:
+            new = continued(sym.rebuild(part, [visit(argument) for argument in part.args]))
+            done[part] = new if sym.is_constant(new) else _with_expm1_and_log1p(new, in_constants=False)
+        return done[part]
+
+    return visit(expr)
 
 
-def _rule(expr: Expr) -> Expr:
+def continued(expr: Expr) -> Expr:
+    """Rewrite a product that has a removable singularity, and return anything else as it is.
+
+    This is the one step of `without_cancellation` that an evaluator needs as it walks an expression as typed.
+    """
+    is_quotient = expr.is_Mul and any(factor.is_Pow and factor.exp.p < 0 for factor in expr.args)
+    return _continued(expr) if is_quotient else expr
+
+
+@lru_cache(maxsize=2**14)
+def _continued(product: Expr) -> Expr:
+    pairs = [factor.args if factor.is_Pow else (factor, 1) for factor in product.args]
+    parts = (x for base, _ in pairs for term in sympy.Add.make_args(base) for x in sympy.Mul.make_args(term))
+    if not any(sym.head(part) in ("exp", *VANISHING) for part in parts):  # which spares most quotients any algebra
+        return product
+    with sym.as_typed():
+        prepared = sympy.Mul(*(_with_expm1_and_log1p(base, in_constants=True) ** power for base, power in pairs))
+        result = without_removable_singularities(prepared)
+    return product if result == prepared else result
+
+
+def _with_expm1_and_log1p(expr: Expr, in_constants: bool) -> Expr:
     """Rewrite one node: `log(1 + u)` as `log1p(u)`, and `c*exp(u) - c` within a sum as `c*expm1(u)`."""
     name = sym.head(expr)
     if name == "log" and expr.args[0].is_Add and sym.ONE in expr.args[0].args:
@@ -26,7 +65,8 @@ def _rule(expr: Expr) -> Expr:
     terms = dict.fromkeys(expr.args)
     for term in expr.args:
         for factor in sympy.Mul.make_args(term):
-            if sym.head(factor) == "exp" and not sym.is_constant(factor) and term in terms and -term / factor in terms:
+            applies = sym.head(factor) == "exp" and (in_constants or not sym.is_constant(factor))
+            if applies and term in terms and -term / factor in terms:
                 del terms[term], terms[-term / factor]
                 terms[term / factor * sym.call("expm1", *factor.args)] = None
     return expr if len(terms) == len(expr.args) else sym.addition(*terms)

@@ -141,6 +141,6 @@ def stays_zero(system: System) -> tuple[bool, ...]:
     """
     with sym.as_typed():
         return tuple(
-            rate.is_population or _at_zero(equation.slope, equation.state) == 0
+            rate.is_population or any(_at_zero(form, equation.state) == 0 for form in (equation.slope, rate.expr))
             for equation, rate in zip(system.equations, rates(system), strict=True)
         )

@@ -21,7 +21,7 @@ COMPARISONS = {
     "!=": np.not_equal,
 }
 CONNECTIVES = {"and": np.logical_and, "or": np.logical_or, "not": np.logical_not}
-FUNCTIONS = {name: on_arrays(name) for name in (*UNARY, "min", "max")}
+FUNCTIONS = {name: on_arrays(name) for name in (*UNARY, "min", "max", "mod")}
 ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power, "negate": np.negative}
 NUMERIC: dict[str, Callable] = {**ARITHMETIC, **FUNCTIONS, **COMPARISONS, **CONNECTIVES, "if": np.where}
 
@@ -174,7 +174,12 @@ RULES: dict[str, Callable[..., Value]] = {
     "reciprocal": lambda x: _divide(1.0, x),
     "cbrt": lambda x: _multiply(_sign(x), _power(_abs(x), 1 / 3)),
     "hypot": _hypot,
+    "floor_divide": lambda x, y: apply("floor", _divide(x, y)),
+    "trunc": lambda x: where(apply("<", x, 0.0), apply("ceil", x), apply("floor", x)),
+    "fmod": lambda x, y: apply("mod", x, where(apply("<", x, 0.0), _negate(_abs(y)), _abs(y))),
     "exp2": lambda x: _power(2.0, x),
+    # Equations have several of the following under their own names. But a store holds the text that was traced, and
+    # can be finished only while the same function gives the same text.
     # Unlike exp(x) - 1, this keeps its digits near zero.
     "expm1": lambda x: _multiply(apply("tanh", _divide(x, 2.0)), _add(_exp(x), 1.0)),
     "log2": lambda x: _divide(_log(x), math.log(2)),

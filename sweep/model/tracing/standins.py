@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import linecache
+import operator
 import re
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -21,7 +22,7 @@ _NUMPY_NAMES = {"pow": "power", **{f"a{name}": f"arc{name}" for name in ("sin", 
 # These change or give a view of their argument, so they must not be handed a copy.
 _SHARING_MEMORY = {"copyto", "fill_diagonal", "put", "putmask", "place", "reshape", "ravel", "transpose", "split"}
 _NEEDING_VALUES = {"sort", "argsort", "argmax", "argmin", "median", "unique", "nonzero", "searchsorted", "piecewise"}
-_NEEDING_VALUES |= {"sinc", "inv", "det", "eig", "eigvals", "isclose", "allclose", "nan_to_num", "round", "gradient"}
+_NEEDING_VALUES |= {"sinc", "inv", "det", "eig", "eigvals", "isclose", "allclose", "nan_to_num", "gradient"}
 
 
 class Traced:
@@ -72,10 +73,13 @@ class Traced:
     def __hash__(self) -> NoReturn:
         raise refuse(f"Looking {_UNKNOWN} up in a dict, a set or a cache cannot be traced. Compute the value instead.")
 
-    def __round__(self, digits: int | None = None) -> NoReturn:
-        _refuse_function("Rounding")
+    def __round__(self, digits: int | None = None) -> Any:
+        return _round(self, digits or 0)
 
-    __floor__ = __ceil__ = __trunc__ = __round__
+    round = __round__
+
+    def __divmod__(self, other: Any) -> tuple[Any, Any]:
+        return np.floor_divide(self, other), np.remainder(self, other)
 
     def __int__(self) -> NoReturn:
         if running_operation().startswith("STORE"):
@@ -116,6 +120,7 @@ def _define_operators() -> None:
     binary |= {"and": np.bitwise_and, "or": np.bitwise_or, "xor": np.bitwise_xor}
     others: dict[str, np.ufunc] = {"lt": np.less, "le": np.less_equal, "gt": np.greater, "ge": np.greater_equal}
     others |= {"eq": np.equal, "ne": np.not_equal, "neg": np.negative, "pos": np.positive, "abs": np.absolute}
+    others |= {"floor": np.floor, "ceil": np.ceil, "trunc": np.trunc}
     for name, ufunc in binary.items():
         setattr(Traced, f"__r{name}__", _operator(ufunc, reflected=True))
     for name, ufunc in {**binary, **others, "invert": np.invert}.items():
@@ -252,7 +257,7 @@ def _refuse_function(what: str) -> NoReturn:
 def _rule(ufunc: np.ufunc, method: str) -> Callable[..., Value]:
     """Return the function that records a ufunc on single values, or refuse the ufunc if there is none."""
     if ufunc.__name__ not in RULES:
-        _refuse_function({"remainder": "The remainder, %,", "floor_divide": "//"}.get(ufunc.__name__, ufunc.__name__))
+        _refuse_function(ufunc.__name__)
     return _add_unambiguously if ufunc is np.add and method == "__call__" else RULES[ufunc.__name__]
 
 
@@ -337,6 +342,12 @@ def _where(condition: Any, *choices: Any) -> Any:
     return _elementwise(where, 3)(*map(_objects, (condition, *choices)))
 
 
+def _round(a: Any, decimals: int = 0) -> Any:
+    """Trace `np.round`, which scales by a power of ten and rounds halves to even."""
+    scale = 10.0 ** abs(operator.index(decimals))
+    return np.rint(a * scale) / scale if decimals >= 0 else np.rint(a / scale) * scale
+
+
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     """Trace `np.select` as nested choices."""
     for condition, choice in zip(condlist[::-1], choicelist[::-1], strict=True):
@@ -391,6 +402,7 @@ def _interp(x: Any, xp: Any, fp: Any, **options: Any) -> Any:
 _OWN_VERSIONS: dict[str, Callable] = {
     "where": _where,
     "select": _select,
+    **dict.fromkeys(("round", "around"), _round),
     "clip": _clip,
     "norm": _norm,
     "interp": _interp,

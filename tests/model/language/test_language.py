@@ -143,7 +143,7 @@ def test_pasted_text_means_what_the_plain_text_does(typed):
         ("x' = @0·5*x", r"write 0.5 or 0\*5"),
         ("x' = max(x, @1,5e3)", "ambiguous"),
         ("x' = x@²^3", "add brackets"),
-        ("x' = @log10(x)", r"log\(x\)/log\(10\)"),
+        ("x' = @exp2(x)", r"2\^x"),
         ("x' = -x\nx(@1) = 1", "initial value"),
     ],
 )

@@ -109,11 +109,9 @@ def test_each_suggested_spelling_means_one_of_the_readings(typed, before, meanin
 
 @pytest.mark.parametrize("name", functions.FORMULAS)
 def test_the_formula_for_a_missing_function_is_right(name):
-    others = {"log2": math.log2, "exp2": math.exp2, "square": np.square, "cbrt": np.cbrt}
-    others |= dict.fromkeys(("heaviside", "unitstep"), lambda u: np.heaviside(u, 1))
-    plain = name.replace("arc", "a").replace("_", "")
-    exact = others.get(plain) or getattr(mpmath, plain)
-    points = [1.4, 3.0] if plain == "acosh" else [0.3, 2.0] if "log" in name else [-0.7, 0.3]
+    others = {"exp2": math.exp2, "square": np.square, "cbrt": np.cbrt}
+    others |= dict.fromkeys(("trunc", "fix"), math.trunc)
+    exact, points = others.get(name) or getattr(mpmath, name), [-1.7, 0.3]
     formula = refusal(f"x' = {name}(x)").cause.partition("write ")[2]
     found = Model(f"x' = {formula}").slope(np.array(points)[:, None])[:, 0]
     assert found == pytest.approx([float(exact(point)) for point in points])
@@ -125,7 +123,7 @@ def test_the_formula_for_a_missing_function_is_right(name):
         ("x' = x.^y@.^a", "(a^b)^c or a^(b^c)"),
         ("x' = @np.max(x, 0)", "write max(a, b)"),
         ("x' = @log(x, 2)", "log(x)/log(b)"),
-        ("x' = @Log(x)", "log(x)/log(10)"),
+        ("x' = @Log(x)", "log10(x)"),
         ("x' = @k_{on}*x", "write k_on"),
         ("x' = Exp[-a]*@Exp[x]", "write exp(...) throughout"),
         ("x' = @r(t)*x", "r(t) = ..."),

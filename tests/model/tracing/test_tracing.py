@@ -19,16 +19,16 @@ STATES = ["u", "v", "w"]
 MATRIX = np.array([[-1.0, 0.5, 0.0], [0.25, -2.0, 1.5], [0.0, -0.75, -0.5]])
 BUFFER = np.zeros(3)
 GENERATOR = np.random.default_rng(1)
-IN_EQUATIONS = "exp log sqrt sin cos tan sinh cosh tanh atan abs sign"
+IN_EQUATIONS = "exp log sqrt sin cos tan sinh cosh tanh atan abs sign floor ceil round"
 UNARY = f"""{IN_EQUATIONS} exp2 expm1 log2 log10 log1p cbrt square reciprocal arcsin arccos arcsinh arccosh arctanh
-    fabs negative positive deg2rad degrees real"""
-BINARY = "maximum minimum fmax fmin power float_power heaviside hypot arctan2 copysign logaddexp"
+    rint trunc fabs negative positive deg2rad degrees real"""
+BINARY = "maximum minimum fmax fmin power float_power heaviside hypot arctan2 copysign logaddexp mod fmod floor_divide"
 
 
 def evaluate(text, values):
     """The slopes, by Python's own grammar, which agrees with that of equations once ^ and if are respelt."""
     names = {name: getattr(np, name) for name in IN_EQUATIONS.split()}
-    names |= {"min": min, "max": max, "choose": lambda condition, a, b: a if condition else b}
+    names |= {"min": min, "max": max, "mod": np.mod, "choose": lambda condition, a, b: a if condition else b}
     for name, value in values.items():
         names[name] = np.pad(value, (1, 0)) if np.ndim(value) else np.float64(value)  # entries count from 1
     lines = [line.replace("^", "**").replace("if(", "choose(").split(" = ") for line in text.splitlines()]
@@ -51,6 +51,11 @@ def assert_traces(f, parameters=None, states=STATES):
         actual = evaluate(text, {"t": t, **dict(zip(states, y, strict=True)), **varied})
         np.testing.assert_allclose(actual, expected, rtol=1e-9, atol=1e-12)
     return text
+
+
+def test_remainders_and_rounding_by_operators_and_methods():
+    assert_traces(lambda t, y: y % 0.3 + 7 % y + t // 2 + math.floor(t) + math.ceil(y[0]) + sum(divmod(t, 3)))
+    assert_traces(lambda t, y: np.round(y, 1) + np.around(9 * t, -1) + y.round() + round(t) + round(y[0], 2))
 
 
 def test_lorenz_reads_as_it_was_typed():
@@ -285,8 +290,6 @@ REFUSED = [
     (lambda t, y: y * math.atan(t), r"np\.arctan"),
     (lambda t, y: y * float(y[0]), r"float\("),
     (lambda t, y: y * MATRIX[0, int(t)], "whole number"),
-    (lambda t, y: y * (t % 24), "%"),
-    (lambda t, y: np.floor(y), "floor"),
     (lambda t, y: np.sort(y), "sort cannot"),
     (lambda t, y: special.gamma(y), "gamma"),
     (lambda t, y: linalg.solve(MATRIX * t, y), "Inverting"),

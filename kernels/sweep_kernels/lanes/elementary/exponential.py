@@ -74,10 +74,25 @@ def exp(x: Lanes) -> Lanes:
 
 
 def expm1(x: Lanes) -> Lanes:
-    """Compute exp(x) - 1, without the cancellation near 0.
+    """Compute exp(x) - 1, without the cancellation near 0."""
+    return copysign(where(abs(x) < 2.0**-60, x, _expm1(x)), x)
+
+
+def _expm1(x: Lanes) -> Lanes:
+    """Compute exp(x) - 1 for an x that is not minute.
 
     It is built from 2^(k-1), which cannot overflow as 2^k can.
     """
     r, exponent = reduce_by_ln2(smaller(_SURELY_INFINITE, larger(_SURELY_MINUS_ONE, x)), EXPONENT_BIAS - 1)
     scale = power_of_two(exponent)
-    return copysign(where(abs(x) < 2.0**-60, x, 2 * ((scale - 0.5) + scale * reduced_expm1(r))), x)
+    return 2 * ((scale - 0.5) + scale * reduced_expm1(r))
+
+
+def exprel(x: Lanes) -> Lanes:
+    """Compute (exp(x) - 1)/x, which is 1 at 0."""
+    return where(abs(x) < 2.0**-60, 1, _expm1(x) / smaller(_SURELY_INFINITE, x))
+
+
+def bernoulli(x: Lanes) -> Lanes:
+    """Compute x/(exp(x) - 1), which is 1 at 0."""
+    return where(abs(x) < 2.0**-60, 1, smaller(_SURELY_INFINITE, x) / _expm1(x))

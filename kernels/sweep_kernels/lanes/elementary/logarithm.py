@@ -31,6 +31,8 @@ from sweep_kernels.lanes.ops import copysign, equal, finite, where
 from sweep_kernels.lanes.values import Lanes
 
 _TWO_THIRDS_HIGH, _TWO_THIRDS_LOW = 2 / 3, 2.0**-53 / 3
+_LOG2_OF_E = 1.4426950408889634, 2.0355273740931033e-17  # each in a high and a low part
+_LOG10_OF_E = 0.4342944819032518, 1.098319650216765e-17
 
 # (log1p(f) - f) / f² on [-0.2929, 0.4143]. It is long, but cheaper than the division that a short one needs.
 _LOG1P = (
@@ -99,6 +101,27 @@ def _extended_log(x: Lanes) -> tuple[Lanes, Lanes]:
     high = leading + k * LN2_HIGH
     high_error = leading + (k * LN2_HIGH - high)
     return high, high_error + leading_error + k * LN2_LOW + cube * tail
+
+
+def log2(x: Lanes) -> Lanes:
+    """Compute the logarithm to the base 2, which is exact at the powers of 2."""
+    return _scaled_log(x, *_LOG2_OF_E)
+
+
+def log10(x: Lanes) -> Lanes:
+    """Compute the logarithm to the base 10, which is exact at the powers of 10."""
+    return _scaled_log(x, *_LOG10_OF_E)
+
+
+def _scaled_log(x: Lanes, factor: float, factor_low: float) -> Lanes:
+    """Multiply log x by a factor that is given in two parts, in extended precision."""
+    subnormal = x < SMALLEST_NORMAL
+    high, low = _extended_log(where(subnormal, x * 2.0**FRACTION_BITS, x))
+    shift = where(subnormal, -FRACTION_BITS, 0)
+    total = high + shift * LN2_HIGH
+    low = low + (high + (shift * LN2_HIGH - total)) + shift * LN2_LOW
+    result = fma(total, factor, low * factor + total * factor_low)
+    return where(x > 0, where(x < math.inf, result, x), where(equal(x, 0), -math.inf, math.nan))
 
 
 def power(x: Lanes, y: Lanes) -> Lanes:

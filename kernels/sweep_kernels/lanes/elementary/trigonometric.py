@@ -10,9 +10,9 @@ import math
 from collections.abc import Callable
 
 from sweep_kernels.lanes.elementary.argument_reduction import HUGE, reduce_huge, reduce_moderate
-from sweep_kernels.lanes.elementary.arithmetic import SIGN_POSITION, Bits, negate_where_signed, polynomial
+from sweep_kernels.lanes.elementary.arithmetic import SIGN_POSITION, Bits, fma, negate_where_signed, polynomial
 from sweep_kernels.lanes.elementary.slow_paths import slowly_where
-from sweep_kernels.lanes.ops import copysign, equal, where
+from sweep_kernels.lanes.ops import copysign, equal, sqrt, where
 from sweep_kernels.lanes.values import Lanes, Mask
 
 _PI_LOW = 1.2246467991473532e-16  # what math.pi lacks
@@ -102,3 +102,23 @@ def atan2(y: Lanes, x: Lanes) -> Lanes:
     slope = where(equal(rise, run), where(rise > 0, 1, 0), rise / run)  # which settles 0/0 and ∞/∞
     angle = atan(slope)
     return copysign(where(copysign(1, x) < 0, math.pi - (angle - _PI_LOW), angle), y)
+
+
+def asin(x: Lanes) -> Lanes:
+    """Compute the arc sine, as the angle of the point (√(1 - x²), x)."""
+    return atan(x / _other_leg(x))
+
+
+def acos(x: Lanes) -> Lanes:
+    """Compute the arc cosine, as the angle of the point (x, √(1 - x²))."""
+    return atan2(_other_leg(x), x)
+
+
+def _other_leg(x: Lanes) -> Lanes:
+    """Compute √(1 - x²), without the cancellation near ±1."""
+    return sqrt(fma(-x, x, 1))
+
+
+def sinc(x: Lanes) -> Lanes:
+    """Compute sin(x)/x, which is 1 at 0."""
+    return where(equal(x, 0), 1, sin(x) / x)

@@ -16,7 +16,15 @@ from typing import Any
 import numpy as np
 
 from sweep_kernels.native.compiler import compiled
-from sweep_kernels.stability.branch_and_prune.tape import DOMAIN, ERROR, IS_EVEN, MONOTONE, TRAIT_COUNT, UNDERFLOWS
+from sweep_kernels.stability.branch_and_prune.tape import (
+    DOMAIN,
+    DOMAIN_END,
+    ERROR,
+    IS_EVEN,
+    MONOTONE,
+    TRAIT_COUNT,
+    UNDERFLOWS,
+)
 
 Pair = tuple[float, float]
 
@@ -180,7 +188,7 @@ def exprel_slope(x: float) -> float:
     return (math.exp(x) - exprel(x)) / x
 
 
-_NOT_FROM_MATH: dict[str, Any] = {"exprel": exprel, "exprel_slope": exprel_slope}
+_NOT_FROM_MATH: dict[str, Any] = {"exprel": exprel, "exprel_slope": exprel_slope, "log2": np.log2}
 _NOT_FROM_MATH |= {"floor": np.floor, "ceil": np.ceil, "round": np.rint}  # those of `math` give integers
 
 
@@ -201,10 +209,10 @@ def monotone(number: int, x: Pair, traits: Any) -> Pair:
     """Return the range of a function in MONOTONE, from its values at the two ends."""
     row = number * TRAIT_COUNT
     x = absolute(x) if traits[row + IS_EVEN] else x
-    if x[1] < traits[row + DOMAIN]:
+    if x[1] < traits[row + DOMAIN] or x[0] > traits[row + DOMAIN_END]:
         return NAN, NAN
     low = _apply(number, max(x[0], traits[row + DOMAIN]))
-    high = low if x[0] == x[1] else _apply(number, x[1])
+    high = low if x[0] == x[1] else _apply(number, min(x[1], traits[row + DOMAIN_END]))
     high = up(high, traits[row + ERROR])
     return down(low, traits[row + ERROR]), max(high, TINY) if traits[row + UNDERFLOWS] else high
 

@@ -38,28 +38,29 @@ class Op(IntEnum):
 
 
 # The functions that increase, at least for positive arguments, and then exprel(x) = expm1(x)/x and its derivative.
-MONOTONE = (*(name for name, f in FUNCTIONS.items() if f.increases_on and f.derivative), "exprel", "exprel_slope")
+_DECLARED = {name: f for name, f in FUNCTIONS.items() if f.increases_on and f.derivative and not f.series}
+MONOTONE = (*_DECLARED, "exprel", "exprel_slope")
 EXP = MONOTONE.index("exp")
 
 PIECES = 5  # the most into which an unknown's range is cut at the start
 
 # The columns of `traits`.
-DOMAIN, IS_EVEN, UNDERFLOWS, ERROR = range(TRAIT_COUNT := 4)
+DOMAIN, DOMAIN_END, IS_EVEN, UNDERFLOWS, ERROR = range(TRAIT_COUNT := 5)
 
 
 def traits() -> np.ndarray:
-    """Tabulate the functions in MONOTONE: where the domain begins, two flags, and a bound on the relative error."""
-    declared = [FUNCTIONS[name] for name in MONOTONE[:-2]]
+    """Tabulate the functions in MONOTONE: the ends of the domain, two flags, and a bound on the relative error."""
     rows = [
         (
             -math.inf if f.is_even else (f.increases_on or EVERYWHERE)[0],
+            (f.increases_on or EVERYWHERE)[1],
             f.is_even,
             f.underflows,
             (f.ulps + 1) * 2.0**-52,
         )
-        for f in declared
+        for f in _DECLARED.values()
     ]
-    return np.array([*rows, (-math.inf, 0, 1, 2.0**-49), (-math.inf, 0, 1, 2.0**-28)], float)
+    return np.array([*rows, (*EVERYWHERE, 0, 1, 2.0**-49), (*EVERYWHERE, 0, 1, 2.0**-28)], float)
 
 
 class Tape(NamedTuple):

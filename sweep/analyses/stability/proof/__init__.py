@@ -261,6 +261,4 @@ class _Values:
             return operands[0]
         if node.op == "if":
             return ARRAY_BALLS.select(ARRAY_BALLS.compare("<", operands[0], result), *operands[1:])
-        if node.detail == "exprel":  # no sign is claimed
-            return Ball(result.value, result.value + np.inf)
         return ARRAY_BALLS.call(node.detail, *operands)

@@ -149,6 +149,8 @@ def _signs_of_call(name: str, arguments: list[Signs]) -> Signs:
         return frozenset(map(abs, arguments[0]))
     if name in ("exp", "exprel", "cosh"):
         return POSITIVE
+    if name in ("acos", "acosh"):
+        return NONNEGATIVE
     function = FUNCTIONS[name]
     if function.is_step:  # it keeps a sign, but may turn it into 0
         return arguments[0] | {0}

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analyses.stability.proof import polynomials
-from sweep.analyses.stability.proof.graph import Graph, Node, TooLarge, pairs
+from sweep.analyses.stability.proof.graph import Graph, Node, TooLarge
 from sweep.model.geometry.totals import Totals
 from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
@@ -119,7 +118,7 @@ class _Writer:
         if name == "add":
             return graph.sum((self.node(term), 1) for term in expr.args)
         if name == "multiply":
-            return self._without_removable_singularities(graph.times(*map(self.node, expr.args)))
+            return graph.times(*map(self.node, expr.args))
         if name == "whole_power":
             return graph.product([(self.node(expr.base), int(expr.exp))])
         if name == "total":
@@ -131,6 +130,8 @@ class _Writer:
         if name == "if":
             return self._choice(*expr.args)
         arguments = [self.node(argument) for argument in expr.args]
+        if name == "bernoulli":
+            return graph.product([(graph.node("call", tuple(arguments), "exprel"), -1)])
         if name == "sign":
             return graph.node("if", (arguments[0], graph.number(-1), graph.one))
         return self._mod(*arguments) if name == "mod" else graph.node("call", tuple(arguments), name)
@@ -163,20 +164,3 @@ class _Writer:
         for other in others:
             result = graph.node("call", (result, other), "max" if name == "and" else "min")
         return graph.sum([(result, -1)]) if name == "not" else result
-
-    def _without_removable_singularities(self, node: Node) -> Node:
-        """Write u/expm1(c*u), as in the gates of a neuron, as 1/(c*exprel(c*u)), which has no 0/0."""
-        graph = self.graph
-        if node.op == "sum" and len(node.operands) == 1:
-            return graph.with_operands(node, [self._without_removable_singularities(node.operands[0])])
-        factors = pairs(node) if node.op == "product" else []
-        for below in (x for x, power in factors if power == -1 and x.op == "call" and x.detail == "expm1"):
-            (exponent,) = below.operands
-            for above in (x for x, power in factors if power == 1 and x.states == exponent.states):
-                ratio = polynomials.cancelled(graph, graph.product([(above, 1), (exponent, -1)]))
-                if ratio and not (ratio[0].states or ratio[1].states):
-                    exprel = graph.node("call", (exponent,), "exprel")
-                    return graph.product(
-                        [(node, 1), (above, -1), (below, 1), (ratio[0], 1), (ratio[1], -1), (exprel, -1)]
-                    )
-        return node

@@ -28,7 +28,7 @@ class Node:
     | state | | its address |
     | sum | the terms | the Fraction that multiplies each |
     | product | the factors; none for the number 1 | the whole power of each |
-    | call | the arguments | a name in FUNCTIONS, or "exprel" |
+    | call | the arguments | a name in FUNCTIONS |
     | if | a number, the value where that is negative, and the value elsewhere | |
     | eliminated | what a state has been solved to be | that state's address |
     """

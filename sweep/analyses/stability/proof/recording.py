@@ -19,6 +19,9 @@ from sweep_kernels.stability.branch_and_prune.tape import MONOTONE, Op, Tape
 
 _CONSTANTS, _VALUES, _DERIVATIVES, _NUMERATORS = range(4)
 _OWN_OPS = {"sin": Op.SIN, "cos": Op.COS, "tan": Op.TAN, "abs": Op.ABS, "pow": Op.POWER, "max": Op.MAX}
+_REMAINDER = (
+    2.0**-60
+)  # for |x| < 1, the terms that a function's series leaves out are less than this times the next power
 
 
 def record(graph: Graph, system: Reduced, low: np.ndarray, high: np.ndarray) -> tuple[Tape, list[Hashable]]:
@@ -141,6 +144,10 @@ class _Recorder:
             return -self.call("max", *(-x for x in arguments))
         if name == "atan2":
             return self._angle(*arguments)
+        if name == "acos":  # which decreases, and so is no MONOTONE. It is not negative, in spite of rounding
+            return self.call("abs", self.literal(math.pi / 2) - self.call("asin", *arguments))
+        if name == "sinc":
+            return self._near_zero(arguments[0], name, 0, self.call("sin", *arguments) * arguments[0] ** -1)
         return (
             self.row(_OWN_OPS[name], *arguments)
             if name in _OWN_OPS
@@ -152,6 +159,13 @@ class _Recorder:
         right_angle = self.literal(math.pi / 2)
         off_axis = self.row(Op.IF, y, -right_angle, right_angle) - self.call("atan", x * y**-1)
         return self.row(Op.MEET, self.row(Op.IF, x, off_axis, self.call("atan", y * x**-1)), off_axis)
+
+    def _near_zero(self, x: Row, name: str, order: int, elsewhere: Row) -> Row:
+        """Record a function (order 0) or its derivative (order 1) by its Taylor series where |x| < 1."""
+        terms = [term * degree**order for degree, term in enumerate(FUNCTIONS[name].series)][order:]
+        remainder = self.row(Op.IF, self.number(0.0), self.number(-_REMAINDER), self.number(_REMAINDER))
+        total = reduce(lambda total, term: total * x + self.number(term), terms[::-1], remainder)
+        return self.row(Op.IF, x * x - 1, total, elsewhere)
 
     def value(self, node: Node) -> Row:
         """Record a node."""
@@ -173,6 +187,10 @@ class _Recorder:
         if node.op == "product":
             return self._product(pairs(node))
         operands = [self.value(x) for x in node.operands]
+        if node.op == "call" and node.detail == "exprel":
+            # Away from 0 it is also recorded as a quotient, which shows how it behaves towards infinity.
+            x, plain = operands[0], self.call("exprel", *operands)
+            return self.row(Op.IF, x * x - 1, plain, self.row(Op.MEET, self.call("expm1", x) * x**-1, plain))
         if node.op == "eliminated":
             return self.within(operands[0], self.low[node.detail], self.high[node.detail])
         return self.row(Op.IF, *operands) if node.op == "if" else self.call(node.detail, *operands)
@@ -245,6 +263,8 @@ class _Recorder:
         if node.detail == "exprel":
             return self.call("exprel_slope", x[0]) * either[0]
         function, value = FUNCTIONS[node.detail], self.value(node)
+        if node.detail == "sinc":
+            return self._near_zero(x[0], "sinc", 1, (self.call("cos", x[0]) - value) * x[0] ** -1) * either[0]
         parts = [
             (slope and derivative(self.call, value, *x) * slope, 1)
             for derivative, slope in zip((function.derivative, function.by_second), slopes, strict=False)
