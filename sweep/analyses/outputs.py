@@ -1,4 +1,4 @@
-"""The setting `outputs`: the states, parameters and named expressions that a study records along the dimension `output`."""
+"""The setting `outputs`: the states, parameters and named expressions that a study records besides the states."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ def _check_count(count: int) -> None:
 class Outputs:
     """The outputs of one study, with each family's name replaced by its members.
 
-    The analyses share one dimension, so each records those that any of them lists. No SymPy is kept, so that it pickles.
+    The analyses share one dimension, so each records those that any of them lists. No SymPy is kept, so it pickles.
     """
 
     def __init__(self, space: Space, analyses: Sequence[Analysis]) -> None:

@@ -17,6 +17,8 @@ from sweep.model.structure.cancellation import without_cancellation
 from sweep.model.structure.rational import cancelled, may_vanish
 
 _TINY = sympy.Rational(1, 10**290)
+_PASS_ON_POLES = {"add", "multiply", "whole_power", "pow", "total", "if", "min", "max", "abs", "sqrt"}
+_PASS_ON_POLES |= {"floor", "ceil", "round", "mod"}
 
 
 class Rate(NamedTuple):
@@ -63,8 +65,7 @@ def _has_pole(expr: Expr, x: Expr, not_negative: set[Expr]) -> bool:
         return False
     if name in ("whole_power", "pow") and expr.args[1].could_extract_minus_sign() and expr.args[1] not in not_negative:
         return _is_zero(_at_zero(expr.args[0], x))
-    passes_it_on = name in ("add", "multiply", "whole_power", "pow", "total", "if", "min", "max", "abs", "sqrt")
-    return passes_it_on and any(_has_pole(argument, x, not_negative) for argument in expr.args)
+    return name in _PASS_ON_POLES and any(_has_pole(argument, x, not_negative) for argument in expr.args)
 
 
 def _is_zero(expr: Expr | None) -> bool:
@@ -141,6 +142,6 @@ def stays_zero(system: System) -> tuple[bool, ...]:
     """
     with sym.as_typed():
         return tuple(
-            rate.is_population or _at_zero(equation.slope, equation.state) == 0
+            rate.is_population or any(_at_zero(form, equation.state) == 0 for form in (equation.slope, rate.expr))
             for equation, rate in zip(system.equations, rates(system), strict=True)
         )

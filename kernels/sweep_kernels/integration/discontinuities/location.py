@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import reduce
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from sweep_kernels.arithmetic.algebra import Algebra
@@ -269,7 +270,7 @@ class Locator(Storage):
         inputs = self._inputs(duals, time, offsets, degree + 1, join)
         for margin in each_margin(state, duals, inputs, lambda switch: switch.is_affine):
             changes = [lanes(0.0), *(duals.slope(margin.value, k) for k in range(degree))]
-            rises = [after - before for before, after in zip(changes, changes[1:], strict=False)]
+            rises = [after - before for before, after in pairwise(changes)]
             is_monotone = (reduce(smaller, rises) >= 0) | (reduce(larger, rises) <= 0)
             note(margin, margin.value.value + reduce(smaller, changes), abs(changes[-1]), is_monotone)
 
@@ -284,7 +285,7 @@ class Locator(Storage):
         def ranges(j: Integer) -> list[Lanes]:
             start, changes = piece(j)
             changes = [lanes(0.0), *changes]
-            rises = [after - before for before, after in zip(changes, changes[1:], strict=False)]
+            rises = [after - before for before, after in pairwise(changes)]
             x = [populations.reported(state, j, start + reduce(pick, changes)) for pick in (smaller, larger)]
             slope = intervals.between(*(per_time * reduce(pick, rises) for pick in (smaller, larger)))
             if state.may_be_logarithm(j):

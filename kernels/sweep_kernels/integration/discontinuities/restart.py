@@ -56,8 +56,8 @@ class Restart(Storage):
     def cross(self, due: Mask) -> None:
         """Fire the events and take up the true modes. Afterwards `state.slope` is out of date.
 
-        A tangent is first moved along the old flow, to where the disturbed trajectory meets the switch. `finish_tangent`
-        moves it back along the new one. Together with the event's Jacobian, that applies the saltation matrix.
+        A tangent is first moved along the old flow, to where the disturbed trajectory meets the switch.
+        `finish_tangent` moves it back along the new one. With the event's Jacobian, that applies the saltation matrix.
         """
         state, config = self.state, self.state.config
         populations.update_values(state)
@@ -90,7 +90,7 @@ class Restart(Storage):
         return Inputs(state.layout, state.temporaries, state.t, state.inputs.__getitem__, state.values.__getitem__)
 
     def _note_flips(self, crossed: Mask) -> Mask:
-        """Return the lanes in which a state has crossed a jump. A kernel that slides also notes which switches flipped."""
+        """Return the lanes in which a state has crossed a jump. A kernel that slides notes which switches flipped."""
         state, has_jumped, is_first = self.state, Cell(no_lanes()), Cell(all_lanes())
         inputs = self._inputs()._replace(modes=state.modes)
         for switch, address, left, right in each_switch(state.program, PLAIN, inputs):
@@ -157,8 +157,8 @@ class Restart(Storage):
     def _watch_for_chatter(self, due: Mask, has_jumped: Mask, has_fired: Mask) -> None:
         """Count brief crossings, end the lanes that have too many, and make the others' next step last longer.
 
-        Rounding makes a flat condition flicker, and a `delay` that grows gets past that. It stays negligible, unless only
-        kinks are flickering, whose branches agree.
+        Rounding makes a flat condition flicker, and a `delay` that grows gets past that. It stays negligible, unless
+        only kinks are flickering, whose branches agree.
         """
         state = self.state
         brief = _BRIEF * larger(state.t, state.tried_step)

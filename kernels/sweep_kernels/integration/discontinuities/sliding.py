@@ -1,8 +1,8 @@
 """Motion along a switching surface that attracts from both sides, by Filippov's convex combination of the two flows.
 
 A lane that slides holds two sets of modes: those of the side that it came from, and those of the side that it crossed
-to. The switches that flipped as it arrived are *pinned*, and the first of them defines the surface. Only a model that is
-written out can slide, so values are gathered here in Python's containers while the kernel is compiled.
+to. The switches that flipped as it arrived are *pinned*, and the first of them defines the surface. Only a model that
+is written out can slide, so values are gathered here in Python's containers while the kernel is compiled.
 """
 
 from __future__ import annotations

@@ -110,8 +110,8 @@ class WindowObserver(Observer):
     def comparable(self, j: Integer, held: Lanes) -> Lanes:
         """Convert what the lanes hold of a state to the form in which its extremes are kept.
 
-        That is the same form, which `State.in_same_form` keeps so. But events can take a state to zero and back, where it
-        has no logarithm, so with events it is the value itself.
+        That is the same form, which `State.in_same_form` keeps so. But events can take a state to zero and back, where
+        it has no logarithm, so with events it is the value itself.
         """
         return populations.value_of(self.state, j, held) if self.state.program.events else held
 

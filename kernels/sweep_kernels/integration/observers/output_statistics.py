@@ -63,7 +63,7 @@ class OutputStatistics(WindowObserver):
                 self._extend(due, i, self.samples[i], state.t)
 
     def observe_polynomial(self, step: Step, wanted: Mask) -> None:
-        """Halve a piece until it is resolved. One that stays rough, as rounding noise does, is passed in growing ones."""
+        """Halve a piece until it is resolved. A stretch that stays rough, as noise does, is passed in growing ones."""
         start, width, shortest, active = Cell(self.window_start(step)), Cell(1.0), Cell(_SHORTEST), Cell(wanted)
         for _ in while_any(_MOST_PIECES, active):
             end = smaller(start.value + width.value, 1)
@@ -94,7 +94,7 @@ class OutputStatistics(WindowObserver):
         return [self.samples[k * self.count + i] - self.samples[i] for k in range(1, len(_NODES))]
 
     def _is_resolved(self) -> Mask:
-        """Say in which lanes every output's interpolant has converged. One that is not finite counts as having done so."""
+        """Say in which lanes every output's interpolant has converged. One that is not finite counts as converged."""
         is_resolved = Cell(all_lanes())
         for i in each(self.count):
             changes = self._changes(i)

@@ -10,8 +10,8 @@ level's change between them. `irregular_gaps` counts changes of rhythm among the
 counts the latest returns that lay far nearer to the last but one than to the last. Distances are shares of
 each state's range over the window.
 
-A jump across the section is no crossing. `has_slid`, `has_corner` and `has_collapsed` say whether, within the window, the
-run has slid along a switch, has met two switches at once, or has lost its whole tangent in an event.
+A jump across the section is no crossing. `has_slid`, `has_corner` and `has_collapsed` say whether, within the window,
+the run has slid along a switch, has met two switches at once, or has lost its whole tangent in an event.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""The trigonometric functions sin, cos, tan and atan.
+"""The trigonometric functions sin, cos and tan, and their inverses.
 
 The first three reduce their argument to k π/2 + r with whole k and |r| ≤ π/4. They emit the same instructions up to
 their last few, so the optimiser shares those between a value and its derivative.
@@ -10,10 +10,12 @@ import math
 from collections.abc import Callable
 
 from sweep_kernels.lanes.elementary.argument_reduction import HUGE, reduce_huge, reduce_moderate
-from sweep_kernels.lanes.elementary.arithmetic import SIGN_POSITION, Bits, negate_where_signed, polynomial
+from sweep_kernels.lanes.elementary.arithmetic import SIGN_POSITION, Bits, fma, negate_where_signed, polynomial
 from sweep_kernels.lanes.elementary.slow_paths import slowly_where
-from sweep_kernels.lanes.ops import copysign, where
+from sweep_kernels.lanes.ops import copysign, equal, sqrt, where
 from sweep_kernels.lanes.values import Lanes, Mask
+
+_PI_LOW = 1.2246467991473532e-16  # what math.pi lacks
 
 # (sin(r) - r) / r³, in r² on [0, 0.6169]
 _SIN = (
@@ -92,3 +94,31 @@ def atan(x: Lanes) -> Lanes:
     t = where(steep, -1, where(middling, size - 1, size)) / where(steep, size, where(middling, size + 1, 1))
     square = t * t
     return copysign(angle + (t + (t * square) * polynomial(square, _ATAN)), x)
+
+
+def atan2(y: Lanes, x: Lanes) -> Lanes:
+    """Compute the angle of the point (x, y), from -π to π."""
+    rise, run = abs(y), abs(x)
+    slope = where(equal(rise, run), where(rise > 0, 1, 0), rise / run)  # which settles 0/0 and ∞/∞
+    angle = atan(slope)
+    return copysign(where(copysign(1, x) < 0, math.pi - (angle - _PI_LOW), angle), y)
+
+
+def asin(x: Lanes) -> Lanes:
+    """Compute the arc sine, as the angle of the point (√(1 - x²), x)."""
+    return atan(x / _other_leg(x))
+
+
+def acos(x: Lanes) -> Lanes:
+    """Compute the arc cosine, as the angle of the point (x, √(1 - x²))."""
+    return atan2(_other_leg(x), x)
+
+
+def _other_leg(x: Lanes) -> Lanes:
+    """Compute √(1 - x²), without the cancellation near ±1."""
+    return sqrt(fma(-x, x, 1))
+
+
+def sinc(x: Lanes) -> Lanes:
+    """Compute sin(x)/x, which is 1 at 0."""
+    return where(equal(x, 0), 1, sin(x) / x)

@@ -149,7 +149,11 @@ def _signs_of_call(name: str, arguments: list[Signs]) -> Signs:
         return frozenset(map(abs, arguments[0]))
     if name in ("exp", "exprel", "cosh"):
         return POSITIVE
+    if name in ("acos", "acosh"):
+        return NONNEGATIVE
     function = FUNCTIONS[name]
+    if function.is_step:  # it keeps a sign, but may turn it into 0
+        return arguments[0] | {0}
     if function.increases_on and function.exact == (0, 0):
         return arguments[0] & NONNEGATIVE if function.increases_on[0] == 0 else arguments[0]
     return ANY_SIGN

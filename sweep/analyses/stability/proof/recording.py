@@ -19,6 +19,9 @@ from sweep_kernels.stability.branch_and_prune.tape import MONOTONE, Op, Tape
 
 _CONSTANTS, _VALUES, _DERIVATIVES, _NUMERATORS = range(4)
 _OWN_OPS = {"sin": Op.SIN, "cos": Op.COS, "tan": Op.TAN, "abs": Op.ABS, "pow": Op.POWER, "max": Op.MAX}
+_REMAINDER = (
+    2.0**-60
+)  # for |x| < 1, the terms that a function's series leaves out are less than this times the next power
 
 
 def record(graph: Graph, system: Reduced, low: np.ndarray, high: np.ndarray) -> tuple[Tape, list[Hashable]]:
@@ -139,11 +142,30 @@ class _Recorder:
         """Record a function of the language."""
         if name == "min":
             return -self.call("max", *(-x for x in arguments))
+        if name == "atan2":
+            return self._angle(*arguments)
+        if name == "acos":  # which decreases, and so is no MONOTONE. It is not negative, in spite of rounding
+            return self.call("abs", self.literal(math.pi / 2) - self.call("asin", *arguments))
+        if name == "sinc":
+            return self._near_zero(arguments[0], name, 0, self.call("sin", *arguments) * arguments[0] ** -1)
         return (
             self.row(_OWN_OPS[name], *arguments)
             if name in _OWN_OPS
             else self.row(Op.MONOTONE, *arguments, MONOTONE.index(name))
         )
+
+    def _angle(self, y: Row, x: Row) -> Row:
+        """Record atan2 in two forms. One is tight off the x-axis, and the other to the right of the y-axis."""
+        right_angle = self.literal(math.pi / 2)
+        off_axis = self.row(Op.IF, y, -right_angle, right_angle) - self.call("atan", x * y**-1)
+        return self.row(Op.MEET, self.row(Op.IF, x, off_axis, self.call("atan", y * x**-1)), off_axis)
+
+    def _near_zero(self, x: Row, name: str, order: int, elsewhere: Row) -> Row:
+        """Record a function (order 0) or its derivative (order 1) by its Taylor series where |x| < 1."""
+        terms = [term * degree**order for degree, term in enumerate(FUNCTIONS[name].series)][order:]
+        remainder = self.row(Op.IF, self.number(0.0), self.number(-_REMAINDER), self.number(_REMAINDER))
+        total = reduce(lambda total, term: total * x + self.number(term), terms[::-1], remainder)
+        return self.row(Op.IF, x * x - 1, total, elsewhere)
 
     def value(self, node: Node) -> Row:
         """Record a node."""
@@ -165,6 +187,10 @@ class _Recorder:
         if node.op == "product":
             return self._product(pairs(node))
         operands = [self.value(x) for x in node.operands]
+        if node.op == "call" and node.detail == "exprel":
+            # Away from 0 it is also recorded as a quotient, which shows how it behaves towards infinity.
+            x, plain = operands[0], self.call("exprel", *operands)
+            return self.row(Op.IF, x * x - 1, plain, self.row(Op.MEET, self.call("expm1", x) * x**-1, plain))
         if node.op == "eliminated":
             return self.within(operands[0], self.low[node.detail], self.high[node.detail])
         return self.row(Op.IF, *operands) if node.op == "if" else self.call(node.detail, *operands)
@@ -236,9 +262,18 @@ class _Recorder:
             return self.row(Op.IF, x[0] - x[1], *either[:: 1 if node.detail == "min" else -1])
         if node.detail == "exprel":
             return self.call("exprel_slope", x[0]) * either[0]
-        derivative = FUNCTIONS[node.detail].derivative
-        assert derivative is not None
-        parts = [(slopes[0] and derivative(self.call, self.value(node), *x) * slopes[0], 1)]
+        function, value = FUNCTIONS[node.detail], self.value(node)
+        if node.detail == "sinc":
+            return self._near_zero(x[0], "sinc", 1, (self.call("cos", x[0]) - value) * x[0] ** -1) * either[0]
+        parts = [
+            (slope and derivative(self.call, value, *x) * slope, 1)
+            for derivative, slope in zip((function.derivative, function.by_second), slopes, strict=False)
+            if derivative and not function.is_step
+        ]
+        if function.to_jump:
+            # The distance to the nearest whole number would hold 0 in each box around a half as well.
+            gap = x[0] - value if node.detail in ("floor", "ceil") else function.to_jump(self.call, value, *x)
+            parts.append((self.row(Op.JUMP, gap), 1))
         if node.detail == "pow" and slopes[1]:
-            parts.append((self.value(node) * self.call("log", x[0]) * slopes[1], 1))
+            parts.append((value * self.call("log", x[0]) * slopes[1], 1))
         return self._combination(parts)
