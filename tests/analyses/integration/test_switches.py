@@ -1,4 +1,4 @@
-"""A forcing that switches in time is never stepped over. The answers are closed forms."""
+"""No switch is stepped over, and a state that is caught on one slides along it. The answers are closed forms."""
 
 import numpy as np
 import pytest
@@ -69,3 +69,60 @@ def test_a_condition_that_interval_arithmetic_cannot_settle_does_not_stall_the_r
     ds = integrate(sweep.Model(f"x' = if({never}, 1, 0) - x", initial=1), t_end=5, record=["final"])
     assert_allclose(ds.final, np.exp(-5), rtol=1e-5)
     assert ds.steps < 5000
+
+
+@pytest.mark.parametrize(
+    "pulse",
+    [
+        "heaviside(t - at) - heaviside(t - at - w)",
+        "mod(t - at, 20) < w",
+        "(t - at) % 20 < w",
+        "floor((t - at)/w) == 0",
+        "at < clock < at + w",
+        "abs(clock - at) < w/2",
+        "(clock - at)^2 < w^2/4",
+        "round((clock - at)/w) == 0",
+    ],
+)
+def test_a_brief_pulse_however_it_is_spelt(pulse):
+    model = sweep.Model(f"x' = ({pulse})/w\nclock' = 1", {"w": 1e-5}, 0)
+    ds = integrate(model, {"at": ONSETS + 0.0123}, t_end=10, record=["final"])
+    assert_allclose(ds.final.sel(state="x"), 1, rtol=1e-5)
+
+
+@pytest.mark.parametrize("method", ["rk45", "dop853", "rosenbrock"])
+def test_a_repeated_infusion_has_its_closed_form(method):
+    model = sweep.Model("C' = if(mod(t, T) < 1, 16, 0) - C/8", initial=0)
+    ds = integrate(model, {"T": [6, 8, 12, 24, 9.6]}, t_end=96, method=method)
+    kept = np.exp(-ds["T"] / 8)
+    assert_allclose(ds.final[:, 0], 128 * np.expm1(1 / 8) * kept * (1 - np.exp(-12)) / (1 - kept), rtol=1e-5)
+
+
+@pytest.mark.parametrize("method", ["rk45", "dop853", "rosenbrock"])
+def test_dry_friction_stops_a_block_where_coulomb_says(method):
+    """Each half swing loses 2*mu of amplitude, and the block sticks at the first turning point within mu."""
+    model = sweep.Model("x' = v\nv' = -x - mu*sign(v)", initial=[1, 0])
+    ds = integrate(model, {"mu": [0.07, 0.3, 0.45, 2]}, t_end=40, method=method, record=["final", "attractor"])
+    swings = np.ceil((1 - ds.mu) / (2 * ds.mu))
+    assert_allclose(ds.final.sel(state="x"), (1 - 2 * ds.mu * swings) * (-1.0) ** swings, rtol=3e-4)
+    assert_allclose(ds.final.sel(state="v"), 0, atol=1e-9)
+    assert set(words(ds.attractor)) == {"equilibrium"}
+
+
+def test_a_threshold_policy_slides_along_its_threshold_and_leaves_it():
+    """The harvest holds x at 1, taking all of its growth, for as long as that is less than the full effort of 3."""
+    model = sweep.Model("take = if(x > 1, 3, 0)\nx' = t - take\ncatch' = take", initial=[0.5, 0])
+    ds = integrate(model, t_end=5, record=["trajectory"], times=[0.5, 2, 3, 5], outputs=["take"])
+    assert_allclose(ds.trajectory, [[0.625, 0], [1, 1.5], [1, 4], [3, 10]], rtol=1e-6)
+    assert_allclose(ds.output_trajectory[:, 0], [0, 2, 3, 3], rtol=1e-6)
+
+
+def test_sliding_along_two_surfaces_at_once_has_a_status_of_its_own():
+    ds = integrate(sweep.Model("x' = -sign(x)\ny' = -sign(y)", initial=[1, 2]), t_end=3)
+    assert words(ds.status) == "sliding"
+
+
+def test_a_tank_runs_dry_at_its_exact_time():
+    model = sweep.Model("h' = -if(h > 0, sqrt(h), 0)", initial=1)
+    ds = integrate(model, t_end=3, record=["trajectory"], times=[1, 1.9, 3])
+    assert_allclose(ds.trajectory[:, 0], [0.25, 0.0025, 0], rtol=1e-4, atol=1e-12)
