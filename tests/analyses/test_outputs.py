@@ -35,7 +35,7 @@ def test_the_incidence_of_an_epidemic_is_recorded_like_a_state(settings):
 
 
 def test_an_output_may_vary_much_faster_than_any_state():
-    model = sweep.Model("x' = 1\nwave = sin(40*x)\npulse = 3*(abs(x - 7) < 1e-5)", initial=0)
+    model = sweep.Model("x' = 1\nwave = sin(40*x)\npulse = if(abs(x - 7) < 1e-5, 3, 0)", initial=0)
     ds = integrate(model, t_end=10, outputs=["wave", "pulse"])
     assert_allclose(ds.output_maximum, [1, 3], rtol=1e-6)
     assert_allclose(ds.output_minimum, [-1, 0], rtol=1e-6)

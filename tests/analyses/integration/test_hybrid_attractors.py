@@ -88,7 +88,7 @@ def test_stick_slip_is_a_cycle_with_its_exact_period():
     [
         ("x' = 1 - x\nat t = 70: stop", "an event stopped the run"),
         ("x' = -5*x\nevery 45: x = x + 1", "too rare for the window"),
-        ("x' = -50*x\nn = 0\nevery 1: n = n + 1, x = x + (mod(n, 7) < 5)", "at unequal intervals"),
+        ("x' = -50*x\nn = 0\nevery 1: n = n + 1, x = x + if(mod(n, 7) < 5, 1, 0)", "at unequal intervals"),
         ("x' = 2 - x\nwhen x > 1: x = 0\nevery pi: x = x + 0", "not after a multiple"),
         ("x' = 2 - x\ny' = 2 - y\nwhen x > 1: x = 0\nwhen y > 1: y = 0", "two switches at one instant"),
     ],

@@ -75,13 +75,12 @@ def test_a_condition_that_interval_arithmetic_cannot_settle_does_not_stall_the_r
     "pulse",
     [
         "heaviside(t - at) - heaviside(t - at - w)",
-        "mod(t - at, 20) < w",
-        "(t - at) % 20 < w",
-        "floor((t - at)/w) == 0",
-        "at < clock < at + w",
-        "abs(clock - at) < w/2",
-        "(clock - at)^2 < w^2/4",
-        "round((clock - at)/w) == 0",
+        "if(mod(t - at, 20) < w, 1, 0)",
+        "if((t - at) % 20 < w, 1, 0)",
+        "floor((t - at)/20) - floor((t - at - w)/20)",
+        "if(at < clock < at + w, 1, 0)",
+        "if(abs(clock - at) < w/2, 1, 0)",
+        "heaviside(w^2/4 - (clock - at)^2)",
     ],
 )
 def test_a_brief_pulse_however_it_is_spelt(pulse):
