@@ -48,7 +48,7 @@ class Function(NamedTuple):
     # From the argument: the distance to an end of the domain, near which it behaves like a square root.
     to_end: Callable[[Any], Any] | None = None
     # The Taylor series of a quotient that reads 0/0 at 0. For |x| < 1 it replaces `derivative`, which cancels there.
-    # Such a function is internal: only `sweep.model.structure.cancellation` puts it into an expression.
+    # Such a function is internal: only `sweep.model.structure.removable` puts it into an expression.
     series: tuple[Fraction, ...] = ()
 
     @property

@@ -16,6 +16,7 @@ from sweep.model.geometry.values import Interval, StudyValues
 from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
 from sweep.model.language.system import System
+from sweep.model.structure.cancellation import continued
 from sweep_kernels.functions import FUNCTIONS, on_arrays
 
 ZERO, NONNEGATIVE, REAL = (0.0, 0.0), (0.0, math.inf), (-math.inf, math.inf)
@@ -63,6 +64,8 @@ class Intervals:
             return self._atom(expr)
         if name == "whole_power":
             return _whole_power(self(expr.base), int(expr.exp))
+        if (smooth := continued(expr)) != expr:
+            return self(smooth)
         if name == "total":
             low, high = self(expr.args[0])
             return -math.inf if low < 0 else 0.0, math.inf if high > 0 else 0.0
@@ -172,7 +175,7 @@ def _image(name: str, x: Interval) -> Interval:
 
 _RULES: dict[str, Any] = {
     "add": _sum,
-    "multiply": lambda *factors: reduce(_product, factors),
+    "multiply": lambda *factors: reduce(_product, sorted(factors, key=ZERO.__ne__)),  # so that a zero meets any pole
     "pow": _power,
     "mod": lambda x, divisor: ZERO if x == ZERO else (min(divisor[0], 0.0), max(divisor[1], 0.0)),
     "atan2": _angle,

@@ -6,12 +6,14 @@ A gate's rate `x/(1 - exp(-x))` is NaN at x = 0, although it tends to 1.
 
 from __future__ import annotations
 
+import itertools
 from functools import lru_cache
 
 import sympy
 
 from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
+from sweep.model.structure.exponentials import factored_difference, is_exponential
 from sweep.model.structure.removable import VANISHING, without_removable_singularities
 
 
@@ -39,20 +41,49 @@ def continued(expr: Expr) -> Expr:
 
     This is the one step of `without_cancellation` that an evaluator needs as it walks an expression as typed.
     """
-    is_quotient = expr.is_Mul and any(factor.is_Pow and factor.exp.p < 0 for factor in expr.args)
-    return _continued(expr) if is_quotient else expr
+    return _continued(expr) if expr.is_Mul and any(x.is_Pow or x.is_Add for x in expr.args) else expr
 
 
 @lru_cache(maxsize=2**14)
 def _continued(product: Expr) -> Expr:
-    pairs = [factor.args if factor.is_Pow else (factor, 1) for factor in product.args]
-    parts = (x for base, _ in pairs for term in sympy.Add.make_args(base) for x in sympy.Mul.make_args(term))
-    if not any(sym.head(part) in ("exp", *VANISHING) for part in parts):  # which spares most quotients any algebra
+    try:
+        with sym.as_typed():
+            return _within_brackets(_among_factors(product))
+    except OverflowError:  # its numbers, once multiplied together, are beyond float64
         return product
-    with sym.as_typed():
-        prepared = sympy.Mul(*(_with_expm1_and_log1p(base, in_constants=True) ** power for base, power in pairs))
-        result = without_removable_singularities(prepared)
+
+
+def _among_factors(product: Expr) -> Expr:
+    """Remove the singularities at which one factor of a product vanishes with another."""
+    pairs = [factor.args if factor.is_Pow else (factor, 1) for factor in product.args]
+    if all(power > 0 for _, power in pairs) or not any(_is_transcendental(base) for base, _ in pairs):
+        return product  # which spares most products any algebra
+    prepared = sympy.Mul(
+        *(_with_expm1_and_log1p(factored_difference(base), in_constants=True) ** power for base, power in pairs)
+    )
+    result = without_removable_singularities(prepared)
     return product if result == prepared else result
+
+
+def _within_brackets(product: Expr) -> Expr:
+    """Multiply a factor into a bracket if it cancels a pole there, as V does in `V*(a/(1 - exp(-V)) + b)`."""
+    for bracket, factor in itertools.permutations(product.args if product.is_Mul else (), 2):
+        if bracket.is_Add and not factor.is_Rational and any(map(_divides_by_transcendental, bracket.args)):
+            terms = [sym.product(factor, continued(term)) for term in bracket.args]
+            if (smooth := list(map(continued, terms))) != terms:
+                others = (x for x in product.args if x not in (bracket, factor))
+                return continued(sym.product(*others, sym.addition(*smooth)))
+    return product
+
+
+def _is_transcendental(expr: Expr) -> bool:
+    """Say whether some term of an expression has an exponential, or one of the VANISHING functions, as a factor."""
+    factors = (x for term in sympy.Add.make_args(expr) for x in sympy.Mul.make_args(term))
+    return any(sym.head(x) in VANISHING or is_exponential(x) for x in factors)
+
+
+def _divides_by_transcendental(term: Expr) -> bool:
+    return any(x.is_Pow and x.exp.p < 0 and _is_transcendental(x.base) for x in sympy.Mul.make_args(term))
 
 
 def _with_expm1_and_log1p(expr: Expr, in_constants: bool) -> Expr:

@@ -74,6 +74,8 @@ def _is_zero(expr: Expr | None) -> bool:
     name = sym.head(expr)
     if name in ("whole_power", "pow", "sqrt", "abs"):
         return _is_zero(expr.args[0]) and not expr.args[-1].could_extract_minus_sign()
+    if name in ("mod", "atan2"):
+        return _is_zero(expr.args[0])
     return name in ("add", "multiply") and (all if name == "add" else any)(map(_is_zero, expr.args))
 
 

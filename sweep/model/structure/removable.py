@@ -15,7 +15,6 @@ from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
 
 _MOST_TERMS = 16  # of a factor that is multiplied out to be compared with another
-_MINUTE = sympy.Rational(1, 2**200)
 
 
 def _twice_even_part(name: str, u: Expr) -> Expr:
@@ -37,15 +36,13 @@ _QUOTIENTS: dict[str, tuple[_Form, _Form | None]] = {
     "tanh": (lambda x: 2 / _twice_even_part("bernoulli", 2 * x), None),
 }
 VANISHING = tuple(_QUOTIENTS)
+_SLOPES = {"expm1": sympy.S.Half, "log1p": -sympy.S.Half}  # of g(u)/u at 0, where it is not even
 
 
 def without_removable_singularities(product: Expr) -> Expr:
     """Rewrite a product so that it gives its limit where it would read 0/0. Call it inside `symbolic.as_typed()`."""
-    try:
-        while (better := next(_rewritings(product), None)) is not None:
-            product = better
-    except OverflowError:  # its numbers, once multiplied together, are beyond float64
-        pass
+    while (better := next(_rewritings(product), None)) is not None:
+        product = better
     return product
 
 
@@ -73,10 +70,19 @@ def _rewritings(product: Expr) -> Iterator[Expr]:
             yield sym.product(product, g**-power, smooth, *cancelling)
         for f in zeros:
             if f not in eligible and sym.head(f) != "if" and powers.get(f) == -power * _powers(u)[f] and g.args[0] == u:
-                # In (1 - exp(-k*t))/k, a minute k gives the limit for k = 0, and no other k costs time or digits.
-                off_zero = sym.where(sym.compare("equal", f, sym.ZERO), _MINUTE, f)
-                moved = sym.call(sym.head(g), u * (off_zero / f) ** _powers(u)[f])
-                yield sym.product(product, (moved / g) ** power, (off_zero / f) ** powers[f])
+                yield sym.product(product, (_over_constant(g, f) / g) ** power, f ** -powers[f])
+
+
+def _over_constant(g: Expr, f: Expr) -> Expr:
+    """Divide g(u) by the power of a constant f that u holds, as in (1 - exp(-k*x))/k.
+
+    The limit is a branch of its own, for f = 0, because the derivative of x*exprel(-k*x) cancels where k*x is large.
+    That branch keeps the term of first order, for the derivative by f.
+    """
+    name, (u,), is_zero = sym.head(g), g.args, sym.compare("equal", f, sym.ZERO)
+    order = _powers(u)[f]
+    rest, divisor = u / f**order, sym.where(is_zero, sym.ONE, f) ** order
+    return sym.where(is_zero, rest * (1 + _SLOPES.get(name, 0) * u), sym.call(name, rest * divisor) / divisor)
 
 
 def _zero_of(g: Expr) -> Expr:

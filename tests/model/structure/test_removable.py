@@ -29,6 +29,13 @@ QUOTIENTS = {  # each with the V at which it reads 0/0
     "(a*V-a*h)/(k-k*exp(h/k-V/k))": -40,
     "z^2*F^2*V/(R*T)*(a-k*exp(-z*F*V/(R*T)))/(1-exp(-z*F*V/(R*T)))": 0,
     "(a*V-k*V*exp(-V/k))/(1-exp(-V/k))": 0,
+    "V*(a/(1-exp(-V/k))+z/(1-exp(V/k))+1)": 0,
+    "V*(a*exp(V/k)-z*exp(-V/k))/(exp(V/k)-exp(-V/k))": 0,
+    "(V-h)/(exp(V/k)-exp(h/k))": -40,
+    "(V+40)/(1-exp(-4)*exp(-V/10))": -40,
+    "(V+40)/(1-1/exp((V+40)/10))": -40,
+    "V/(1-exp(-V/k)^2)": 0,
+    "V/(1-10^(-V/k))": 0,
     "(1-exp(-a*V))/V": 0,
     "(1-exp(-a*V-z*V))/V": 0,
     "(1-exp(-a*V))/(1-exp(-z*V))": 0,
@@ -97,7 +104,11 @@ def test_error_bounds_of_three_derivatives_at_zero_and_where_the_series_ends(nam
 
 
 @pytest.mark.parametrize(
-    "text", ["sin(V)/V^2", "V/(1-exp(-V))^2", "(V+1)/(1-exp(-V))", "V/(sin(V)*sinh(V))", "1/sinh(V)"]
+    "text",
+    [
+        *("sin(V)/V^2", "V/(1-exp(-V))^2", "(V+1)/(1-exp(-V))", "V/(sin(V)*sinh(V))", "1/sinh(V)"),
+        *("V*(1/(1-exp(-V))^2+1)", "4*V/(exp(V)-exp(-V))^2"),
+    ],
 )
 def test_a_pole_stays_a_pole(text):
     points = np.array([[0, 1e-9]])
@@ -112,6 +123,21 @@ def test_a_rate_that_is_swept_through_zero():
     expected = 3 * exprel(-3 * k) / [np.ones(3), exprel(-k)]
     assert_allclose(batch.slopes(np.full((2, 3), 3.0)), expected, rtol=2e-15)
     assert_allclose(bind(batch).rates(np.full((3, 2), 3.0))[0].T, expected, rtol=2e-15)
+
+
+def test_a_rate_of_zero_brings_no_distant_equilibrium():
+    """At k = 0 this is x' = 1 - x. For any k > 0 there is a second root, near -1.26/k."""
+    ds = sweep.run(sweep.Model("real x\nx' = (1 - exp(-k*x))/k - 2*x + 1", {"k": 0}), None, sweep.Stability())
+    assert ds.position.dropna("equilibrium").values.tolist() == [[pytest.approx(1)]]
+    assert words(ds.search) == "complete"
+
+
+def test_a_singular_voltage_is_no_barrier():
+    """The flux has the factor V, yet it carries V through 0 to the Nernst potential."""
+    text = "V[i]' = -c*V[i]*(2*c - exp(-V[i]))/(1 - exp(-V[i])) for i in 1..n\nc' = 1 - c"
+    model = sweep.Model(text, {"n": 1}, initial={"V": 1, "c": 1})
+    ds = sweep.run(model, None, [sweep.Integration(t_end=40), sweep.Stability()])
+    assert_allclose([ds.final, ds.position[0]], [[-np.log(2), 1]] * 2, rtol=1e-5)
 
 
 def test_families_of_states_and_of_clamped_voltages():

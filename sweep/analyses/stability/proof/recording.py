@@ -19,9 +19,8 @@ from sweep_kernels.stability.branch_and_prune.tape import MONOTONE, Op, Tape
 
 _CONSTANTS, _VALUES, _DERIVATIVES, _NUMERATORS = range(4)
 _OWN_OPS = {"sin": Op.SIN, "cos": Op.COS, "tan": Op.TAN, "abs": Op.ABS, "pow": Op.POWER, "max": Op.MAX}
-_REMAINDER = (
-    2.0**-60
-)  # for |x| < 1, the terms that a function's series leaves out are less than this times the next power
+# For |x| < 1, the terms that a function's series leaves out are less than this times the next power of x.
+_REMAINDER = 2.0**-60
 
 
 def record(graph: Graph, system: Reduced, low: np.ndarray, high: np.ndarray) -> tuple[Tape, list[Hashable]]:
