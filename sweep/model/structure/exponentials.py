@@ -30,7 +30,7 @@ def factored_difference(expr: Expr) -> Expr:
         if u == -v:
             return 2 * c * sym.call("sinh", u)
         if u != 0 and sym.is_constant(v):
-            return -second * sym.call("expm1", u - v)
+            return -second * sym.call("expm1", sym.addition(u, *(-term for term in sympy.Add.make_args(v))))
     return expr
 
 

@@ -14,6 +14,7 @@ from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
 from sweep.model.language.system import System
 from sweep.model.structure.cancellation import without_cancellation
+from sweep.model.structure.exponentials import factored_difference
 from sweep.model.structure.rational import cancelled, may_vanish
 
 _TINY = sympy.Rational(1, 10**290)
@@ -63,7 +64,7 @@ def _has_pole(expr: Expr, x: Expr, not_negative: set[Expr]) -> bool:
     if sym.base(x) not in sym.symbols_in(expr):
         return False
     if name in ("whole_power", "pow") and expr.args[1].could_extract_minus_sign() and expr.args[1] not in not_negative:
-        return _is_zero(_at_zero(expr.args[0], x))
+        return _is_zero(_at_zero(factored_difference(expr.args[0]), x))
     return name in _PASS_ON_POLES and any(_has_pole(argument, x, not_negative) for argument in expr.args)
 
 
@@ -143,6 +144,6 @@ def stays_zero(system: System) -> tuple[bool, ...]:
     """
     with sym.as_typed():
         return tuple(
-            rate.is_population or any(_at_zero(form, equation.state) == 0 for form in (equation.slope, rate.expr))
+            rate.is_population or _at_zero(rate.expr, equation.state) == 0
             for equation, rate in zip(system.equations, rates(system), strict=True)
         )

@@ -78,7 +78,7 @@ class Traced:
 
     round = __round__
 
-    def __divmod__(self, other: Any) -> tuple[Any, Any]:
+    def __divmod__(self: Any, other: Any) -> tuple[Any, Any]:
         return np.floor_divide(self, other), np.remainder(self, other)
 
     def __int__(self) -> NoReturn:

@@ -132,6 +132,15 @@ def test_a_rate_of_zero_brings_no_distant_equilibrium():
     assert words(ds.search) == "complete"
 
 
+@pytest.mark.parametrize(
+    "divisor", ["1 - exp(-x)", "1 - exp(-4)*exp(4 - x)", "(exp(a + z + x) - exp(a + z))/exp(a + z)"]
+)
+def test_a_factor_that_cancels_makes_no_equilibrium_at_zero(divisor):
+    model = model_of(f"x' = x/({divisor}) - 2*x", divisor)
+    assert model.slope([0.0]) == pytest.approx([1])
+    assert (sweep.run(model, None, sweep.Stability()).position.dropna("equilibrium") > 0.4).values.tolist() == [[True]]
+
+
 def test_a_singular_voltage_is_no_barrier():
     """The flux has the factor V, yet it carries V through 0 to the Nernst potential."""
     text = "V[i]' = -c*V[i]*(2*c - exp(-V[i]))/(1 - exp(-V[i])) for i in 1..n\nc' = 1 - c"
