@@ -52,6 +52,14 @@ STAND_INS: dict[type[IntEnum] | None, dict[str, str]] = {
 }
 
 
+def is_trailing(data: Any, dim: Any) -> bool:
+    """Say whether a dimension of a dataset or an array runs over the results at one point, and is not swept.
+
+    The name alone does not tell, since a study without outputs may sweep a parameter called `output`.
+    """
+    return dim in DIMENSIONS and not (dim in data.coords and "role" in data.coords[dim].attrs)
+
+
 def window(ds: Any, name: str) -> tuple[float, float] | None:
     """Return the first and last time that the variable `name` covers, if it leaves out an initial transient.
 

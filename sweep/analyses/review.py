@@ -71,7 +71,7 @@ def doubts(space: Space, analyses: Sequence[Analysis], ds: xr.Dataset) -> Iterat
             yield from _fixed_steps_across_jumps(space)
         elif not has_events:
             yield from _inaccurate_near_a_hyperplane(space, integration)
-        if "end_time" in ds:
+        if "end_time" in ds.data_vars:
             yield from _stopped_before_the_window(space, ds)
         if "attractor" in ds:
             yield from _undecided_attractors(space, integration, ds)

@@ -21,7 +21,7 @@ from sweep.comparison.trial import Budget
 from sweep.errors import InputError, within
 from sweep.execution.progress import stage
 from sweep.model import Model
-from sweep.running import checked_parts
+from sweep.running import checked_parts, result_names
 from sweep.study.space import Space
 
 __all__ = ["Comparison", "compare"]
@@ -61,7 +61,8 @@ def compare(
     points : int, default 256
         How many of the study's points to try at most, up to 100,000. An expensive model gets fewer.
     scipy : bool, default True
-        Whether also to try SciPy's solvers, on a few of those points. They are never recommended.
+        Whether also to try SciPy's solvers, on a few of those points. They are never recommended, and are left out
+        for a model with events.
     seconds : float, default 60
         The most time to spend solving. Compiling comes on top.
     progress : bool, optional
@@ -121,7 +122,7 @@ def compare(
             "expected one integration to compare, such as sweep.Integration(t_end=100).", key=("analyses",)
         )
     with stage("Analysing the model", progress):
-        space = Space(model, grid, samples)
+        space = Space(model, grid, samples, result_names(own))
         checked_parts(space, own)
     with stage("Computing the reference solution", progress):
         truth = reference.solve(Points.drawn(space, points), own[0], error, budget)

@@ -71,7 +71,7 @@ def _ladders(truth: Reference, study: Integration, scipy: bool) -> Iterator[list
     """Yield each method's settings, from coarse to fine.
 
     Fixed steps start at about twice the reference's mean step. SciPy's solvers are left out if the study sets
-    `extinction`, which they cannot apply.
+    `extinction` or the model has events, neither of which they can apply.
     """
     left_out = _IMPLICIT if max(map(len, truth.final)) > _MOST_IMPLICIT_STATES else ()
     for method in _ADAPTIVE:
@@ -80,7 +80,7 @@ def _ladders(truth: Reference, study: Integration, scipy: bool) -> Iterator[list
     longest = min(2 * study.t_end / max(2, np.median(truth.steps[truth.trusted])), study.largest_step or math.inf)
     for method in _FIXED:
         yield [Setting("sweep", method, step=step) for step in itertools.islice(_round_steps(longest), _FIXED_RUNGS)]
-    for method in _SCIPY_METHODS if scipy and not study.extinction else ():
+    for method in _SCIPY_METHODS if scipy and not (study.extinction or truth.points.model._system.events) else ():
         if method not in left_out:
             yield [Setting("scipy", method, rtol) for rtol in _TOLERANCES[::2]]
 

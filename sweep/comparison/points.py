@@ -12,6 +12,7 @@ import numpy as np
 
 from sweep.model import Model
 from sweep.model.language import names
+from sweep.model.numeric.shape import shape_of
 from sweep.study.space import SAMPLE, Space
 
 
@@ -46,9 +47,9 @@ class Points:
                 columns |= {name: np.concatenate([row[name] for row in rows]) for name in space.columns}
             else:
                 columns[dim] = space.axes[dim].values[indices]
-        scales = {
-            k: x for shape in space.shapes for k, x in zip(shape.labels, space.geometry.scales(shape), strict=True)
-        }
+        geometry, scales = space.hybrid_geometry, dict[str, float]()
+        for shape in space.shapes:  # the parameters that events assign to come last, and are left out
+            scales |= dict(zip(shape.labels, geometry.scales(shape_of(geometry.system, shape.sizes)), strict=False))
         return cls(space.model, {names.join(*space.keys[dim]): x for dim, x in columns.items()}, count, total, scales)
 
     def take(self, positions: Any) -> Points:

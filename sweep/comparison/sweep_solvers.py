@@ -55,7 +55,7 @@ def solve_timed(points: Points, options: Integration, budget: Budget) -> Solutio
 
 
 def _final_only(options: Integration) -> Integration:
-    return replace(options, record=("final", "stiff"), times=None, transient=None)
+    return replace(options, record=("final", "stiff"), times=None, transient=None, outputs=None)
 
 
 def _compile(points: Points, options: Integration) -> None:

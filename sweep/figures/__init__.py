@@ -49,7 +49,7 @@ def plot(
         Where to draw a picture of one panel. By default, the picture gets a new pyplot figure.
     at : mapping, optional
         The slice to draw, as in ``{"K": 2, "state": "x"}``. A number picks the nearest value of an axis. "state",
-        "equilibrium" and the labels of samples take a label or a list of labels.
+        "output", "trigger", "equilibrium" and the labels of samples take a label or a list of labels.
 
     Returns
     -------

@@ -46,7 +46,11 @@ def located_bifurcations(ds: xr.Dataset, name: str) -> Picture | None:
 
 def trajectories(ds: xr.Dataset, name: str) -> Picture | None:
     """Draw the time series, unless one time has been selected."""
-    return _time_series(ds) if "time" in ds.dims else None
+    if "time" not in ds.dims:
+        return None
+    if name == "trajectory":
+        return _time_series(ds)
+    return lines.curves("Time series", load(ds, [name], ["time"], ["output"], side=200_000), name, "time")
 
 
 def branches(ds: xr.Dataset, name: str) -> Picture | None:
@@ -132,7 +136,7 @@ def integration_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
 
     A few runs get their time series, and a sweep over initial values gets its basins. Other sweeps get an orbit
     diagram, the attractor and the Lyapunov exponent, or else the states' values. What the bifurcation diagram already
-    shows is left out.
+    shows is left out. Outputs and counts of events come first, since they are recorded only on request.
     """
     is_line = len(dims) == 1 and dims != ["sample"]
     has_paths = "trajectory" in ds and "time" in ds.dims
@@ -140,6 +144,9 @@ def integration_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
     is_few = math.prod(ds.sizes[dim] for dim in dims) <= _FEW_RUNS
     is_over_starts = bool(dims) and all(role(ds, dim) == "initial" for dim in dims)
     is_in_diagram = is_line and not is_over_starts and all(name in ds for name in ("position", "minimum", "maximum"))
+    of_outputs = ["trajectory"] * is_few + ["mean", "final"][:: 1 if dims else -1] + ["maximum", "minimum"]
+    for choices in ([f"output_{name}" for name in of_outputs], ["fired_count", "fired_first"] if dims else []):
+        yield from [named(ds, name) for name in [name for name in choices if name in ds.data_vars][:1]]
     if has_paths and (is_few or not (has_ends or is_over_starts)):
         yield (series := _time_series(ds))
         if _recovers_from_near_zero(series.view.data["trajectory"]):

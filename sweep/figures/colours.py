@@ -71,6 +71,8 @@ CATEGORIES = {
         "step_underflow": Swatch("step underflow", WINE),
         "step_limit": Swatch("step limit reached", YELLOW),
         "crossed_zero": Swatch("a step crossed zero", INDIGO),
+        "event_limit": Swatch("events piled up", ORANGE),
+        "sliding": Swatch("caught on several switches", TEAL),
     },
     "attractor": {
         "equilibrium": Swatch("equilibrium", BLUE),
@@ -78,7 +80,7 @@ CATEGORIES = {
         "torus": Swatch("torus", SKY),
         "chaos": Swatch("chaos", WINE),
         "transient": Swatch("transient (run too short)", GREY),
-        "undecided": Swatch("undecided (settled on what repels)", CHARCOAL),
+        "undecided": Swatch("undecided", CHARCOAL),
     },
     "search": _SEARCH,
     "bifurcation_search": _SEARCH,

@@ -9,10 +9,11 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from sweep import schema
 from sweep.figures import cells, colours
 from sweep.figures.axis import Axis
 from sweep.figures.layout import Picture
-from sweep.figures.records import INNER_DIMS, is_numbered, labels_of, record, role, values_of
+from sweep.figures.records import is_numbered, labels_of, named_dims, record, role, values_of
 from sweep.figures.scales import Scale
 from sweep.figures.shading import blank, shade, with_gaps
 from sweep.figures.view import View, describe, evenly_spaced
@@ -31,7 +32,7 @@ def curves(
     view = view.trimmed(view.data[name].notnull())
     is_slots = series in ("event", "peak") or (series == "equilibrium" and is_numbered(view.data))
     prefer_log = log or (name == "resilience" and role(view.data, along) == "size")
-    apart = [dim for dim in view.split if dim in ("state", "power")]
+    apart = [dim for dim in view.split if dim in (*named_dims(view.data), "power")]
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         x, values = Axis.of(data, along), values_of(data[name], series or "no series", along)
@@ -41,14 +42,15 @@ def curves(
             for row in values:
                 draw_line(ax, x.values, row, colours.BLUE, joined and not is_slots)
         else:
-            palette = (colours.line_colours if series in INNER_DIMS else colours.gradient)(len(values))
+            palette = (colours.line_colours if schema.is_trailing(data, series) else colours.gradient)(len(values))
             for index, (row, colour) in enumerate(zip(values, palette, strict=True)):
                 if np.isfinite(row).any():
                     entries.append(draw_line(ax, x.values, row, colour, joined, describe(data, series, index)))
             entries = [entries[index] for index in evenly_spaced(len(entries), _MOST_NAMED)]
         Scale.of(view.data[name].sel({dim: data[dim].item() for dim in apart}).values, name, prefer_log).apply(ax)
-        state = "state" if series else labels_of(data, "state")[0] or "state"
-        ax.set_ylabel(state if name == "trajectory" else record(name).title, parse_math=False)
+        kind = "state" if name == "trajectory" else "output"
+        subject = kind if series else labels_of(data, kind)[0] or kind
+        ax.set_ylabel(subject if name.endswith("trajectory") else record(name).title, parse_math=False)
         return entries + paint_gaps(ax, data, name, along, data[name].isnull())
 
     if series and not is_slots and view.data.sizes[series] > _MOST_NAMED:

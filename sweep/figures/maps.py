@@ -12,10 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.lines import Line2D
 
+from sweep import schema
 from sweep.figures import cells, colours
 from sweep.figures.axis import Axis
 from sweep.figures.layout import Picture
-from sweep.figures.records import INNER_DIMS, labels_of, record, sampled, values_of
+from sweep.figures.records import labels_of, record, sampled, values_of
 from sweep.figures.scales import Scale
 from sweep.figures.shading import Shading, blank, with_gaps
 from sweep.figures.view import View
@@ -68,7 +69,7 @@ def value_map(title: str, view: View, name: str) -> Picture:
     view = view.trimmed(view.data[name].notnull())
     whole = view.data[name]
     view, names = _panel_axes(view, whole, is_category=False)
-    apart = [dim for dim in view.split if dim in INNER_DIMS and dim != "equilibrium"]
+    apart = [dim for dim in view.split if schema.is_trailing(view.data, dim) and dim != "equilibrium"]
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         values = data[name].transpose(*view.plane)

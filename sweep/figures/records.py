@@ -15,7 +15,7 @@ import xarray as xr
 
 from sweep import schema
 
-INNER_DIMS = ("equilibrium", "event", "time", "peak", "eigenvalue", "power", "state")
+INNER_DIMS = ("equilibrium", "event", "time", "peak", "eigenvalue", "power", "trigger", "output", "state")
 
 
 class Record(NamedTuple):
@@ -27,7 +27,7 @@ class Record(NamedTuple):
     missing: str  # what NaN means at a point that did not fail
 
 
-_MISSING_BY_DIM = {"equilibrium": "no such equilibrium", "state": "no such state"}
+_MISSING_BY_DIM = {"equilibrium": "no such equilibrium", "state": "no such state", "trigger": "no such event"}
 
 
 def record(name: str) -> Record:
@@ -44,13 +44,18 @@ def record(name: str) -> Record:
 def swept_dims(data: xr.Dataset | xr.DataArray) -> list[str]:
     """Return the swept dimensions in the order of the grid, which a dataset's own `dims` need not keep."""
     arrays = [data] if isinstance(data, xr.DataArray) else list(data.data_vars.values())
-    per_array = sorted(([str(dim) for dim in a.dims if dim not in INNER_DIMS] for a in arrays), key=len, reverse=True)
-    return list(dict.fromkeys(dim for dims in per_array for dim in dims))
+    per_array = ([str(dim) for dim in a.dims if not schema.is_trailing(a, dim)] for a in arrays)
+    return list(dict.fromkeys(dim for dims in sorted(per_array, key=len, reverse=True) for dim in dims))
 
 
 def inner_dims(array: xr.DataArray) -> list[str]:
     """Return the array's inner dimensions, in the order of `INNER_DIMS`."""
-    return [dim for dim in INNER_DIMS if dim in array.dims]
+    return [dim for dim in INNER_DIMS if dim in array.dims and schema.is_trailing(array, dim)]
+
+
+def named_dims(data: xr.Dataset | xr.DataArray) -> list[str]:
+    """Return those inner dimensions, or scalar coordinates, whose labels are names from the model."""
+    return [dim for dim in ("state", "output", "trigger") if dim in data.coords and schema.is_trailing(data, dim)]
 
 
 def sampled(ds: xr.Dataset) -> list[str]:
@@ -77,7 +82,7 @@ def role(ds: xr.Dataset, dim: str) -> str:
 
 def display_name(ds: xr.Dataset, name: str) -> str:
     """Return the name of a coordinate as a figure shows it, such as "K" or "initial x"."""
-    if name in INNER_DIMS or name == "sample":
+    if schema.is_trailing(ds, name) or name == "sample":
         return name
     own = str(ds[name].attrs.get("long_name", name))
     return f"initial {own}" if ds[name].attrs.get("role") == "initial" else own

@@ -9,12 +9,12 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from sweep import schema
 from sweep.errors import InputError, suggest
-from sweep.figures.records import INNER_DIMS, labels_of, sample_labels, sampled, swept_dims
+from sweep.figures.records import labels_of, named_dims, sample_labels, sampled, swept_dims
 from sweep.figures.view import MOST_SAMPLES, NOTE, stratified
 
-_LABELLED = ("state", "equilibrium")
-_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\])")
+_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\])(?![^(]*\))")
 
 
 def select(ds: xr.Dataset | xr.DataArray, at: Mapping[str, object] | None) -> xr.Dataset:
@@ -34,14 +34,14 @@ def select(ds: xr.Dataset | xr.DataArray, at: Mapping[str, object] | None) -> xr
             ds = _labelled(ds, label, value)
             continue
         dim = _dimension(ds, name)
-        index = _label_index(ds, dim, value) if dim in _LABELLED else _nearest_index(ds, dim, value)
+        index = _label_index(ds, dim, value) if dim in _labelled_dims(ds) else _nearest_index(ds, dim, value)
         if dim in ds.dims:
             ds = ds.isel({dim: index})
     if empty := [str(dim) for dim, length in ds.sizes.items() if length == 0]:
         raise InputError(f"There is nothing to draw: '{empty[0]}' is empty in this selection.")
     if not ds.data_vars:
         raise InputError("There is nothing to draw: the dataset has no variables.")
-    single = [dim for dim in (*swept_dims(ds), *_LABELLED) if ds.sizes.get(dim) == 1]
+    single = [dim for dim in (*swept_dims(ds), *_labelled_dims(ds)) if ds.sizes.get(dim) == 1]
     ds = ds.isel(dict.fromkeys(single, 0))
     # A picture adds variables of its own, such as "rank". No name in a result has a space.
     ds = ds.rename_vars({name: f"label {name}" for name in sample_labels(ds)})
@@ -52,6 +52,11 @@ def select(ds: xr.Dataset | xr.DataArray, at: Mapping[str, object] | None) -> xr
         ds = ds.isel(sample=kept).assign_coords(sample=numbers).assign_attrs({NOTE: note})
     # Samples of one quantity are an axis like any other.
     return ds.swap_dims(sample=names[0]) if len(names := sampled(ds)) == 1 else ds
+
+
+def _labelled_dims(ds: xr.Dataset) -> list[str]:
+    """Return the dimensions from which one selects by label."""
+    return list(dict.fromkeys(["state", "equilibrium", *named_dims(ds)]))
 
 
 def _sample_label(ds: xr.Dataset, name: object) -> str | None:
@@ -83,7 +88,7 @@ def _labelled(ds: xr.Dataset, label: str, value: object) -> xr.Dataset:
 def _dimension(ds: xr.Dataset, name: object) -> str:
     """Find the dimension, or scalar coordinate, that has this name or long name."""
     dims = [str(dim) for dim in (*ds.dims, *(n for n, c in ds.coords.items() if c.ndim == 0))]
-    by_name = {str(ds[dim].attrs.get("long_name", dim)): dim for dim in dims if dim not in INNER_DIMS}
+    by_name = {str(ds[dim].attrs.get("long_name", dim)): dim for dim in dims if not schema.is_trailing(ds, dim)}
     by_name |= {dim: dim for dim in dims}
     if isinstance(name, str) and name in by_name:
         return by_name[name]
@@ -93,13 +98,13 @@ def _dimension(ds: xr.Dataset, name: object) -> str:
 
 
 def _label_index(ds: xr.Dataset, dim: str, value: object) -> int | list[int]:
-    """Return the indices of some states or equilibria, given as a list of labels or as text with commas."""
-    labels = labels_of(ds, dim)
+    """Return the indices of some labels, such as states, given as a list or as text with commas."""
+    labels = [label.replace(" ", "") for label in labels_of(ds, dim)]
     parts = value if isinstance(value, list | tuple) else _COMMA_OUTSIDE_BRACKETS.split(str(value))
     wanted = list(dict.fromkeys(str(part).replace(" ", "") for part in parts))
     for label in wanted:
         if label not in labels:
-            raise InputError(f"There is no {dim} '{label}'.{suggest(label, labels)}")
+            raise InputError(f"There is no {dim} '{label}'.{suggest(label, labels_of(ds, dim))}")
     return [labels.index(label) for label in wanted]
 
 

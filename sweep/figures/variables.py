@@ -25,6 +25,9 @@ def picture(ds: xr.Dataset, name: str) -> Picture:
     if name == "resilience" and plane:
         view, title = _resilience(ds, plane)
         inner = []
+    elif plane and "output" in inner:  # outputs seldom share a unit, so each has a panel
+        view = _load(ds, name, plane, inner if maps.fills_panel(plane) else [*inner[:-2], "output"])
+        inner = inner[:-1]
     else:
         kinds = ["kind"] if not plane and "equilibrium" in inner else []
         view = _load(ds, name, plane, inner if maps.fills_panel(plane) else inner[: -1 if plane else -2], kinds)

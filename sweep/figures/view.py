@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from sweep import schema
-from sweep.figures.records import INNER_DIMS, display_name, is_numbered, labels_of, record, sample_labels, swept_dims
+from sweep.figures.records import display_name, is_numbered, labels_of, named_dims, record, sample_labels, swept_dims
 
 MOST_PANELS, MOST_SAMPLES = 12, 100_000
 NOTE = "figure note"  # the dataset's attribute that says what was left out before loading
@@ -54,7 +54,7 @@ class View:
             if dim in occupied.dims:
                 used = np.flatnonzero(occupied.any([other for other in occupied.dims if other != dim]).values)
                 data = data.isel({dim: used if len(used) else [-1]})
-        for dim in (dim for dim in self.split if dim in INNER_DIMS):
+        for dim in (dim for dim in self.split if schema.is_trailing(data, dim)):
             if (length := data.sizes[dim]) > room:
                 data = data.isel({dim: _representatives(data, dim, room)})
                 notes.append(f"Showing {room} of the {length} values of '{dim}'.")
@@ -79,13 +79,13 @@ def _representatives(data: xr.Dataset, dim: str, count: int) -> list[int]:
 def describe(ds: xr.Dataset, name: str, index: int = 0) -> str:
     """Put one value of a coordinate into words for a title or legend, such as "K = 2" or "interior equilibrium"."""
     label = labels_of(ds, name)[index]
-    if name == "state":
+    if name == "state" or name in named_dims(ds):
         return label
     if name == "equilibrium":
         return f"equilibrium {label}" if is_numbered(ds) else f"{label} equilibrium"
     if name in ds.dims and (names := _sample_names(ds, name, index)):
         return ", ".join([f"sample {label}" if name == "sample" else f"{display_name(ds, name)} = {label}", *names])
-    if (name in INNER_DIMS and name != "time") or name == "sample":
+    if (schema.is_trailing(ds, name) and name != "time") or name == "sample":
         return f"{name} {label}"
     return f"{display_name(ds, name)} = {label}"
 
@@ -239,7 +239,8 @@ def _caption(data: xr.Dataset, names: Sequence[str]) -> tuple[str, ...]:
     mentioned only if the first variable had that dimension.
     """
     inner = {dim for name in names[:1] for dim in record(name).inner}
-    fixed = [str(n) for n, c in data.coords.items() if c.ndim == 0 and (n in inner or n not in INNER_DIMS)]
+    is_swept = {str(n): not schema.is_trailing(data, n) for n, c in data.coords.items() if c.ndim == 0}
+    fixed = [n for n in is_swept if n in inner or is_swept[n]]
     labels = sample_labels(data)
-    values = [describe(data, n) for n in sorted(fixed, key=lambda name: name not in INNER_DIMS) if n not in labels]
+    values = [describe(data, n) for n in sorted(fixed, key=is_swept.__getitem__) if n not in labels]
     return (*_sample_names(data), *values)

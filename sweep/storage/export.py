@@ -16,13 +16,13 @@ import dask
 import numpy as np
 import xarray as xr
 
+from sweep import schema
 from sweep.categories import flag_attrs, words_of
 from sweep.errors import InputError, RunError
 from sweep.storage.failures import is_out_of_space, reason
 from sweep.storage.folder import temporary_name
 from sweep.storage.grid import ChunkGrid, box_shape
 
-_TRAILING_DIMS = frozenset({"equilibrium", "state", "time", "peak", "event", "eigenvalue", "power"})
 _CELLS_LOADED = 2**22
 _CELLS_FORMATTED = 2**17  # as Python objects they take several times the room
 # Where a spreadsheet would start a formula. In many countries it also begins a new cell after a semicolon.
@@ -93,7 +93,7 @@ def _write_csv(ds: xr.Dataset, path: Path) -> None:
 
 def _swept_sizes(ds: xr.Dataset) -> dict[Hashable, int]:
     """Return the length of each swept dimension, in their order in the variable that has most of them."""
-    dims_of_each = [[dim for dim in variable.dims if dim not in _TRAILING_DIMS] for variable in ds.data_vars.values()]
+    dims_of_each = [[dim for dim in x.dims if not schema.is_trailing(ds, dim)] for x in ds.data_vars.values()]
     if not dims_of_each:
         raise InputError("The dataset has no variables to export.")
     return {dim: ds.sizes[dim] for dims in sorted(dims_of_each, key=len, reverse=True) for dim in dims}
@@ -101,7 +101,7 @@ def _swept_sizes(ds: xr.Dataset) -> dict[Hashable, int]:
 
 def _column_names(ds: xr.Dataset, name: Hashable) -> list[str]:
     """Name a variable's columns, one for each combination of its trailing labels, such as `final[x]`."""
-    labels = [ds[dim].values.tolist() for dim in ds.variables[name].dims if dim in _TRAILING_DIMS]
+    labels = [ds[dim].values.tolist() for dim in ds.variables[name].dims if schema.is_trailing(ds, dim)]
     if not labels:
         return [str(name)]
     return [f"{name}[{','.join(map(str, combination))}]" for combination in itertools.product(*labels)]

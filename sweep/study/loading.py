@@ -79,8 +79,9 @@ class Study:
         Swept names are left out, because `Space` has warned of them.
         """
         system, swept = self.model._system, {name for name, _ in space.keys.values()}
+        outputs = {label for analysis in self.analyses for label in getattr(analysis, "outputs", None) or ()}
         for name in dict.fromkeys(name for name, _ in self.model._values):
-            if not system.knows(name) and name not in swept:
+            if not system.knows(name) and name not in swept | outputs:
                 near = suggest(name, system.parameters)
                 warnings.warn(f"'{name}' has a value, but no equation uses it.{near * ('mean' in near)}", stacklevel=2)
 

@@ -13,14 +13,18 @@ from sweep.study.space import Space
 
 EVERYTHING = ["final", "minimum", "maximum", "mean", "maximum_time", "trajectory"]
 SIR = sweep.Model(
-    "incidence = beta*S*I\nR0 = beta/g\nS' = m - incidence - m*S\nI' = incidence - g*I", {"g": 0.2, "m": 0}, [0.99, 0.01]
+    "incidence = beta*S*I\nR0 = beta/g\nS' = m - incidence - m*S\nI' = incidence - g*I",
+    {"g": 0.2, "m": 0},
+    [0.99, 0.01],
 )
 
 
 @pytest.mark.parametrize("settings", [{}, {"method": "rosenbrock"}, {"rtol": 1e-9}, {"step": 0.05}], ids=str)
 def test_the_incidence_of_an_epidemic_is_recorded_like_a_state(settings):
     outputs, times = ["incidence", "R0", "I", "g"], [0, 7.7, 100]
-    ds = integrate(SIR, {"beta": [0.5]}, t_end=100, transient=0, record=EVERYTHING, times=times, outputs=outputs, **settings)
+    ds = integrate(
+        SIR, {"beta": [0.5]}, t_end=100, transient=0, record=EVERYTHING, times=times, outputs=outputs, **settings
+    )
     ds, t = ds.squeeze(), np.linspace(0, 100, 200001)
     solution = scipy_solution(lambda t, y: [-0.5 * y[0] * y[1], (0.5 * y[0] - 0.2) * y[1]], 100, [0.99, 0.01]).sol
     incidence, own = 0.5 * solution(t).prod(axis=0), ds.sel(output="incidence")

@@ -140,19 +140,23 @@ def _may_be_alive(state: State, j: Integer) -> bool:
     return state.may_be_population(j) or (state.may_have(j, Trait.NONNEGATIVE) and not state.config.has_atol)
 
 
-def is_alive(state: State, j: Integer) -> Mask:
-    """Say in which lanes a state is positive, and is followed to a relative accuracy however small it gets."""
+def is_alive(state: State, j: Integer, held: Lanes | None = None) -> Mask:
+    """Say in which lanes a state is positive, and is followed to a relative accuracy however small it gets.
+
+    `held` is what the lanes hold of it, by default at the start of the step.
+    """
+    held = state.y[j] if held is None else held
     alive = is_logarithm(state, j)
     if state.may_be_population(j):
         alive |= state.floor[j] > 0
-    return alive if state.config.has_atol else alive | (state.has(j, Trait.NONNEGATIVE) & (state.y[j] > 0))
+    return alive if state.config.has_atol else alive | (state.has(j, Trait.NONNEGATIVE) & (held > 0))
 
 
 def level(state: State, j: Integer, held: Lanes) -> Lanes:
     """Return the logarithm of a state that is alive, and NaN for any other."""
     if not _may_be_alive(state, j):
         return lanes(math.nan)
-    return where(is_logarithm(state, j), held, where(is_alive(state, j), log(held), math.nan))
+    return where(is_logarithm(state, j), held, where(is_alive(state, j, held), log(held), math.nan))
 
 
 def start(state: State, fresh: Mask) -> None:

@@ -20,12 +20,19 @@ def _is_negative(state: State, j: Integer, held: Lanes) -> Mask:
     return is_negative & ~(state.form[j] > 0) if state.may_be_logarithm(j) else is_negative
 
 
-def raise_step_end(state: State) -> None:
-    """Put the negative values of `state.trial` into `state.undershoot`, and 0 in their place."""
+def note_undershoot(state: State) -> None:
+    """Put the negative values of `state.trial` into `state.undershoot`."""
     for j in state.states_with(Trait.NONNEGATIVE):
-        is_negative = _is_negative(state, j, state.trial[j])
-        state.undershoot[j] = where(is_negative, state.trial[j], 0)
+        state.undershoot[j] = where(_is_negative(state, j, state.trial[j]), state.trial[j], 0)
+
+
+def raise_step_end(state: State) -> None:
+    """Put 0 in place of the values at the end of the step that have an undershoot."""
+    for j in state.states_with(Trait.NONNEGATIVE):
+        is_negative = state.undershoot[j] < 0
         state.trial[j] = where(is_negative, 0, state.trial[j])
+        if state.config.locates_switches:  # then the slope has been computed already, and with it the values
+            state.trial_x[j] = where(is_negative, 0, state.trial_x[j])
         if state.config.has_tangent and state.program.calls("pow", "sqrt"):  # whose derivatives at 0 may be infinite
             state.trial[state.size + j] = where(is_negative, 0, state.trial[state.size + j])
 

@@ -67,8 +67,10 @@ class State(Storage):
     event_time = Register()  # when the next event at a set time fires
     firings, steps_at_restart = Register(), Register()
     has_crossed = Register()  # 1 if the last step was cut short at a switch
-    last_step, tried_step = Register(), Register()  # how long that step was, and would have been
+    tried_step = Register()  # how long that step would have been
+    since_restart = Register()  # the sum of the steps, which may be too small to show in the time
     overshoot = Register()  # how long after the switch it may have ended. After a restart: only if an event fired
+    rebound_time = Register()  # how soon after the restart a state that an event turned back must cross again
     repeats, delay = Register(), Register()  # brief crossings in a row, and how long the next step must last
     is_escaping = Register()  # 1 while steps may be too short for the time to move
     has_slid, has_corner = Register(), Register()  # 1 if it has, since the window opened

@@ -18,7 +18,7 @@ def triggers(shape: Shape) -> list[Trigger]:
             first, last = shape.hull(event.loops[0].counter)
             found += [(event.line, (k,)) for k in range(first, last + 1)]
         else:
-            found.append((event.line, tuple(map(int, event.index))))
+            found.append((event.line, tuple(map(int, event.member))))
     return found
 
 

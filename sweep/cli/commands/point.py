@@ -22,7 +22,7 @@ from sweep.cli.commands import summary
 from sweep.execution.progress import stage
 from sweep.model import Model
 from sweep.model.language import names
-from sweep.running import run
+from sweep.running import result_names, run
 from sweep.study.loading import Study
 from sweep.study.space import Space
 
@@ -32,8 +32,8 @@ _MOST_SHOWN = 12  # numbers on a line of the table; JSON has them all
 def main(study: str, changes: Sequence[str], as_json: bool) -> None:
     """Print one point's equilibria, their stability and the outcome of any integration, as a table or as JSON.
 
-    A study that asks only for an integration gets its equilibria too, if the model is autonomous and has at most 12
-    states.
+    A study that asks only for an integration gets its equilibria too, if the model is autonomous, has no events
+    and has at most 12 states.
     """
     with stage("Reading the study", None):
         loaded = Study(study, changes)
@@ -41,10 +41,12 @@ def main(study: str, changes: Sequence[str], as_json: bool) -> None:
         model = _one_point(loaded)
         analyses: list[Analysis] = [x for x in loaded.analyses if isinstance(x, Integration)]
         stability = next((x for x in loaded.analyses if isinstance(x, Stability)), None)
-        if stability or not analyses or (model.is_autonomous and len(model.states) <= 12):
-            stability = dataclasses.replace(stability or Stability(), record=list(schema.STABILITY.records))
+        if stability or not analyses or (model.is_autonomous and len(model.states) <= 12 and not model._system.events):
+            record = [name for name in schema.STABILITY.records if name != "output_equilibrium"]
+            stability = dataclasses.replace(stability or Stability(), record=record)
         ds = run(model, analyses=[*analyses, *filter(None, [stability])], progress=False)
     report: dict[str, Any] = {"parameters": model.parameters, "states": model.states}
+    report |= {f"{dim}s": _plain(ds[dim]) for dim in ("output", "trigger") if dim in ds.dims}
     report["geometry"], report["window"] = summary.geometry(ds), next(summary.window(ds), None)
     if stability:
         report |= {name: _plain(ds[name]) for name in ("regime", "stable_count", "search")}
@@ -64,7 +66,7 @@ def _one_point(study: Study) -> Model:
 
     Each takes the model's own value, or without one the first value of its axis or samples.
     """
-    space, given = Space(study.model, study.grid, study.samples), study.model._values
+    space, given = Space(study.model, study.grid, study.samples, result_names(study.analyses)), study.model._values
     study.warn_of_unused_values(space)
     first = {dim: axis.values[0] for dim, axis in space.axes.items()}
     first |= {dim: column[0] for dim, column in space.sampled(slice(0, 1)).items()} if space.samples else {}
@@ -101,7 +103,7 @@ def _equilibria(model: Model, ds: xr.Dataset, max_degree: int) -> Iterator[dict[
         entry |= {
             name: _plain(one[name])
             for name, record in schema.STABILITY.records.items()
-            if "equilibrium" in record.trailing
+            if "equilibrium" in record.trailing and name in ds
         }
         if ds.sizes["state"] <= max_degree and free.any() and np.isfinite(one.characteristic[-1 - free.sum() :]).all():
             jacobian = (linearisation.jacobians(batch, np.zeros(1, int), one.position.values[None])[:, free] @ basis)[0]
@@ -126,6 +128,7 @@ def _table(report: dict[str, Any]) -> Iterator[str]:
     yield f"parameters: {_named(report['parameters']) or 'none'}"
     yield f"states: {_numbers(report['states'])}"
     yield from (f"  {heading}: {words}" for heading, words in report["geometry"].items())
+    yield from (f"{name}: {_numbers(report[name])}" for name in ("outputs", "triggers") if name in report)
     if "equilibria" in report:
         yield f"regime: {report['regime']}   search: {report['search']}"
     for entry in report.get("equilibria", ()):
@@ -137,6 +140,8 @@ def _table(report: dict[str, Any]) -> Iterator[str]:
             "Routh-Hurwitz": entry["routh_hurwitz"],
             "polynomial": _numbers([x for x in entry["characteristic"] if not math.isnan(x)] or [math.nan]),
         }
+        if "output_equilibrium" in entry:
+            rows["outputs"] = _numbers(entry["output_equilibrium"])
         if "hurwitz_determinants" in entry:
             rows["conditions"] = _numbers([f"D{k} = {d:.6g}" for k, d in enumerate(entry["hurwitz_determinants"], 1)])
             rows["conditions"] += "   (a tiny D is rounding error)" * (entry["routh_hurwitz"] == "marginal")

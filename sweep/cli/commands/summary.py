@@ -23,6 +23,10 @@ _ADVICE = {
     "step_limit": "Some points ran out of steps: raise integration.max_steps.",
     "crossed_zero": "A state that cannot be negative was taken below zero. Shorten a fixed step, or leave it out.\n"
     "Otherwise the equations push down a state that is declared nonnegative.",
+    "event_limit": "At some points events piled up without end, as the bounces of a ball do, or were too many for\n"
+    "integration.max_steps. An event that ends such a series, such as `when abs(v) < 1e-6: stop`, may help.",
+    "sliding": "Some runs were caught on two switches at once, or on one in a model with a size, where the motion is\n"
+    "not followed. Replace such a jump by a steep ramp, such as tanh(x/1e-6) for sign(x).",
     "degenerate": "Where the search is degenerate, the equilibria form a continuum, such as a whole line.\n"
     "One point of it is listed. Where a run ends on it depends on the run's course, which an integration shows.",
     "transient": "Where the attractor is transient, the state had not settled. A longer integration.t_end may tell,\n"
@@ -52,7 +56,7 @@ def extent(ds: xr.Dataset) -> str:
     order = next(
         x.dims for x in sorted(ds.data_vars.values(), key=lambda x: str(x.name) in schema.BIFURCATIONS.records)
     )
-    dims = [dim for dim in dict.fromkeys([*order, *ds.sizes]) if dim not in schema.DIMENSIONS]
+    dims = [dim for dim in dict.fromkeys([*order, *ds.sizes]) if not schema.is_trailing(ds, dim)]
     total = math.prod(ds.sizes[dim] for dim in dims)
     return f"{total:,} points: {' x '.join(f'{dim} ({ds.sizes[dim]:,})' for dim in dims)}" if dims else "1 point"
 

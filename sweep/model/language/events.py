@@ -54,7 +54,7 @@ def resolve_events(resolver: Resolver, statements: Sequence[Statement], discrete
             event = Event(
                 heading=trigger.token.text + "".join(f" for {loop.counter.text} =" for loop in own),
                 line=line,
-                index=tuple(scope.local.values()),
+                member=tuple(scope.local.values()),
                 loops=scope.loops,
                 assignments=tuple(x for action in actions for x in _assignments(resolver, action, inner, scope)),
                 stops=any(action.kind == "stop" for action in actions),

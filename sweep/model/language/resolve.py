@@ -60,7 +60,7 @@ def defined_members(text: str, system: System, name: str) -> list[tuple[tuple[Ra
                 raise InputError(f"'{name}' is a function. Give one of its values a name, as in `y = {name}(x)`.")
             for scope in resolver.enter(line.loops, LexicalScope({})):
                 lines.append((scope.loops, [resolver.whole(tree, scope) for tree in line.arguments]))
-    if not resolver.sizes <= {system.parameters[size].symbol for size in system.sizes}:
+    if any(x.symbol in resolver.sizes and size not in system.sizes for size, x in resolver.parameters.items()):
         raise InputError(f"the range of '{name}' uses a size that no equation has.")
     return lines
 

@@ -75,7 +75,7 @@ class Event(NamedTuple):
 
     heading: str  # its text up to the colon
     line: int  # its number among the lines that are events
-    index: tuple[Expr, ...]  # in a family of events: the loop's counter, or its value if the loop is unrolled
+    member: tuple[Expr, ...]  # in a family of events: the loop's counter, or its value if the loop is unrolled
     loops: tuple[Range, ...]
     assignments: tuple[Equation, ...]  # `slope` holds the value. Their loops begin with the event's own
     stops: bool

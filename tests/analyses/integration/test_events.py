@@ -132,8 +132,15 @@ def test_a_ball_bounces_until_its_bounces_pile_up(method):
     assert_allclose(ds.final.sel(e=0.9, state="h"), 2 * 0.9**last * flight - flight**2, rtol=1e-8)
 
 
+def test_no_ball_falls_through_its_floor():
+    model = sweep.Model("h' = v\nv' = -g\nwhen h <= floor: v = -e*v\nh(0) = floor + 1\nv(0) = 0")
+    grid = {"e": np.linspace(0.001, 0.9, 40), "g": [1, 9.81, 1e6], "floor": [0, 1, -1e4]}
+    assert set(np.ravel(words(integrate(model, grid, t_end=40).status))) == {"event_limit"}
+
+
 @pytest.mark.parametrize(
-    "events", ["when x > 1: x = 0, y = 2\nwhen y > 1: y = 0, x = 2", "every T: y = y + 1", "at t = T + 1: T = T/2 + t/2 - 1/2"]
+    "events",
+    ["when x > 1: x = 0, y = 2\nwhen y > 1: y = 0, x = 2", "every T: y = y + 1", "at t = T + 1: T = T/2 + t/2 - 1/2"],
 )
 def test_events_without_end_do_not_hang(events):
     ds = integrate(sweep.Model(f"x' = 1\ny' = 0\n{events}", {"T": 0}, 0), t_end=5, max_steps=20000, record=["final"])

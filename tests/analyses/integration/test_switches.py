@@ -117,7 +117,7 @@ def test_a_threshold_policy_slides_along_its_threshold_and_leaves_it():
 
 
 def test_sliding_along_two_surfaces_at_once_has_a_status_of_its_own():
-    ds = integrate(sweep.Model("x' = -sign(x)\ny' = -sign(y)", initial=[1, 2]), t_end=3)
+    ds = integrate(sweep.Model("x' = if(x > 1, -1, 2)\ny' = if(y > 1, -3, 1)", initial=[2, 3]), t_end=3)
     assert words(ds.status) == "sliding"
 
 
@@ -125,3 +125,16 @@ def test_a_tank_runs_dry_at_its_exact_time():
     model = sweep.Model("h' = -if(h > 0, sqrt(h), 0)", initial=1)
     ds = integrate(model, t_end=3, record=["trajectory"], times=[1, 1.9, 3])
     assert_allclose(ds.trajectory[:, 0], [0.25, 0.0025, 0], rtol=1e-4, atol=1e-12)
+
+
+@pytest.mark.parametrize("method", ["rk45", "dop853", "rosenbrock"])
+def test_a_step_that_ends_below_zero_still_locates_each_switch_in_it(method):
+    model = sweep.Model("x' = -if(x > 0, 1 + x, 0)\nwet' = if(x > 0, 1, 0)\nfull' = if(x > 0.01, 1, 0)", initial=0)
+    ds = integrate(model, {"x": np.linspace(0.1, 5, 20)}, t_end=3, method=method, record=["final"])
+    assert_allclose(ds.final.T, [0 * ds.x, np.log1p(ds.x), np.log((1 + ds.x) / 1.01)], rtol=1e-5)
+
+
+def test_a_reservoir_stays_empty_while_its_inflow_is_below_the_demand():
+    """It fills from t = pi/6 of each period, when the inflow passes 1.5, and is highest at 5*pi/6."""
+    ds = integrate(sweep.Model("x' = 1 + sin(t) - if(x > 0, 1.5, 0)", initial=1), t_end=30)
+    assert_allclose([ds.minimum, ds.maximum], [[0], [np.sqrt(3) - np.pi / 3]], rtol=1e-5)

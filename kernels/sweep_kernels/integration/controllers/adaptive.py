@@ -12,6 +12,7 @@ from sweep_kernels.integration import populations, tangent, tolerances
 from sweep_kernels.integration.configuration import Trait
 from sweep_kernels.integration.controllers import Controller
 from sweep_kernels.integration.discontinuities.location import Locator
+from sweep_kernels.integration.discontinuities.restart import is_brief
 from sweep_kernels.integration.state import State, Step
 from sweep_kernels.integration.stepper import Stepper
 from sweep_kernels.integration.storage import Register
@@ -48,7 +49,8 @@ class Adaptive(Controller):
     def resume(self, due: Mask) -> None:
         state, settings = self.state, self.state.settings
         guess = smaller(0.1 * self._time_scale(), smaller(settings.t_end, settings.step))
-        h = smaller(larger(state.h, 1e-3 * guess), guess)
+        # A lane that chatters keeps its step, beside which the next crossing shows as brief even near t = 0.
+        h = where(state.repeats > 0, state.h, smaller(larger(state.h, 1e-3 * guess), guess))
         state.assign(due, h=larger(h, 64 * _TIME_RESOLUTION * state.t + 1e-200))
         self.assign(due, growth_limit=_MOST_GROWTH, rescued=0)
         if not state.config.has_atol:  # a state may be switched on from zero here
@@ -112,13 +114,13 @@ class Adaptive(Controller):
         if of_signs is not None:
             is_excused = Cell(no_lanes())
             with when(any_lane(crossed & (of_signs > 0))):
-                is_excused.value = crossed & self.locator.ends_nonnegative(step, elapsed)
+                is_excused.value = crossed & self.locator.ends_nonnegative(step, elapsed, overshoot)
             error += where(is_excused.value, 0, of_signs)
         stands = step.accepted & (error <= 1)
         crossed &= stands
         state.assign(stands, has_crossed=where(crossed, 1, 0), overshoot=where(crossed, overshoot, 0))
-        state.assign(stands & ~crossed, repeats=0, delay=0)
-        state.last_step, state.tried_step = elapsed, step.h
+        state.assign(stands, since_restart=state.since_restart + elapsed, tried_step=step.h)
+        state.assign(stands & ~is_brief(state), repeats=0, delay=0)
         return self.locator.cut_short(step, crossed, elapsed), error
 
     def advance(self, step: Step) -> None:

@@ -45,8 +45,9 @@ class Events(Storage):
         """Note which conditions hold already, in the lanes that have just taken a point."""
         for event, emitter, rows in self._each():
             held = no_lanes() if event.held_at_start is None else emitter.value(event.held_at_start)
-            for row, value in {COUNT: 0, FIRST: math.nan, HELD: where(held, 1, 0), QUEUED: 0}.items():
+            for row, value in ((COUNT, 0.0), (FIRST, math.nan), (QUEUED, 0.0)):
                 rows[row] = where(fresh, value, rows[row])
+            rows[HELD] = where(fresh, where(held, 1, 0), rows[HELD])
 
     def fire(self, due: Mask, shift: Lanes) -> Mask:
         """Fire whatever is to fire now in the lanes that are `due`, and return those in which anything did.

@@ -21,6 +21,7 @@ from sweep_kernels.arithmetic.interval import Intervals
 from sweep_kernels.codes import Status
 from sweep_kernels.equations.emit import Inputs
 from sweep_kernels.equations.program import Switch
+from sweep_kernels.equations.switches import IS_SLIDING
 from sweep_kernels.integration import populations, positivity, tolerances
 from sweep_kernels.integration.configuration import Trait
 from sweep_kernels.integration.dense_output import PowerSeries, change_at, derivative, horner, restricted
@@ -78,6 +79,8 @@ class Locator(Storage):
         state = self.state
         crossed, elapsed, overshoot = Cell(no_lanes()), Cell(step.h), Cell(0.0)
         suspect = step.accepted & self._survey(step, None, step.h)[0]
+        if state.config.slides:  # the survey does not bound the drift off a second pinned switch
+            suspect |= step.accepted & (state.modes.rows[IS_SLIDING] > 0)
         with when(any_lane(suspect)):
             low, high, probe, has_given_up = self._isolate(step, suspect)
             with when(any_lane(probe.is_past)):
@@ -86,15 +89,15 @@ class Locator(Storage):
             elapsed.value = where(probe.is_past, elapsed.value, where(has_given_up, low, step.h))
             elapsed.value = smaller(larger(elapsed.value, state.delay), step.h)
         if state.config.has_thresholds:
-            with when(any_lane(rebounds := step.accepted & ~crossed.value & (state.overshoot > 0))):
-                self._check_rebound(step, rebounds)
+            self._check_rebound(step, elapsed.value)
         return crossed.value, elapsed.value, overshoot.value
 
-    def ends_nonnegative(self, step: Step, elapsed: Lanes) -> Mask:
-        """Say in which lanes no state that cannot be negative is so, beyond its tolerance, after `elapsed`."""
+    def ends_nonnegative(self, step: Step, elapsed: Lanes, overshoot: Lanes) -> Mask:
+        """Say in which lanes no state that cannot be negative is so at the switch, beyond its tolerance."""
         state, is_sound = self.state, Cell(all_lanes())
         for j in state.states_with(Trait.NONNEGATIVE):
-            end = state.y[j] + change_at(self._powers(j), elapsed / step.h)
+            theta = larger(elapsed - 2 * (overshoot + state.delay), 0) / step.h
+            end = state.y[j] + change_at(self._powers(j), theta)
             is_low = end < -tolerances.allowed_error(state, j, abs(state.y[j]))
             is_sound.value &= ~(is_low & state.has(j, Trait.NONNEGATIVE) & ~populations.is_logarithm(state, j))
         return is_sound.value
@@ -178,14 +181,17 @@ class Locator(Storage):
                 low.value = where(active.value & ~probe.is_past, here.value, low.value)
         return high.value, overshoot.value
 
-    def _check_rebound(self, step: Step, due: Mask) -> None:
+    def _check_rebound(self, step: Step, elapsed: Lanes) -> None:
         """End the lanes that an event has turned back at its threshold, but that fail to cross it again.
 
         A ball whose bounce is lower than the rounding error of its height would otherwise fall through the floor.
         """
-        root = self._probe(step, lanes(0.0)).root
-        has_failed = due & (root > 0) & (root < _REBOUND * self.state.overshoot) & (8 * root < step.h)
-        self.state.assign(has_failed, verdict=Status.EVENT_LIMIT)
+        state, due = self.state, step.accepted
+        with when(any_lane(is_first := due & (state.overshoot > 0))):
+            root = self._probe(step, lanes(0.0)).root
+            rebounds = is_first & (root >= 0) & (root < _REBOUND * state.overshoot)
+            state.assign(rebounds, rebound_time=8 * larger(root, state.overshoot))
+        state.assign(due & (state.since_restart + elapsed > state.rebound_time), verdict=Status.EVENT_LIMIT)
 
     # The margins at one instant
 
@@ -204,9 +210,11 @@ class Locator(Storage):
         t = self._time(step, elapsed)
         tick, inputs = self._tick(t), self._inputs(duals, Dual(t, {0: lanes(1.0)}), moving, 2, duals.join)
         is_past, earliest = Cell(no_lanes()), [Cell(math.inf), Cell(_FINEST * step.h), Cell(no_lanes())]
+        is_misleading = Cell(no_lanes())  # some margin has been crossed, but its tangent does not say where
         for margin in each_margin(state, duals, inputs):
             is_past.value |= margin.is_past
             slope, switch = duals.slope(margin.value), margin.switch
+            is_misleading.value |= margin.is_past & ~(margin.value.value > 0) & ~(slope < 0)
             wait = -1 / slope
             root, blur = elapsed + margin.value.value * wait, tick
             if switch.reads_state:
@@ -214,6 +222,7 @@ class Locator(Storage):
             is_first = margin.applies & (slope < 0) & (root < earliest[0].value)
             _assign(earliest, is_first, (root, blur, no_lanes() if switch.reads_state else all_lanes()))
         root, blur, is_timed = (cell.value for cell in earliest)
+        root = where(is_misleading.value, math.inf, root)
         return Probe(is_past.value, root, smaller(blur, larger(2.0**-20 * step.h, tick)), is_timed)
 
     # The margins over a piece of the step
@@ -312,7 +321,7 @@ class Locator(Storage):
                 for k, part in enumerate(parts_of(j)):
                     self._kept(k)[j] = part
 
-            def read(j: Integer) -> list[Lanes]:  # type: ignore[misc]
+            def read(j: Integer) -> list[Lanes]:
                 return [self._kept(k)[j] for k in range(count)]
 
         return Inputs(

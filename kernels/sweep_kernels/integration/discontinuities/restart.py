@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from sweep_kernels.arithmetic.dual import Duals
 from sweep_kernels.codes import SLIDES, Status
 from sweep_kernels.equations.emit import Inputs, each_switch
@@ -14,13 +16,18 @@ from sweep_kernels.integration.state import State
 from sweep_kernels.integration.storage import Register, Storage, Vector
 from sweep_kernels.lanes.flow import Cell, when
 from sweep_kernels.lanes.numbers import PLAIN
-from sweep_kernels.lanes.ops import all_lanes, any_lane, finite, larger, no_lanes, smaller, where
+from sweep_kernels.lanes.ops import all_lanes, any_lane, equal, finite, larger, no_lanes, smaller, where
 from sweep_kernels.lanes.values import Integer, Lanes, Mask, lanes
 
 # A crossing is *brief* if it follows the one before within this share of the time, or of the step that was tried.
 _BRIEF = 2.0**-30
 _CHATTERING, _PILED_UP = 6, 100  # brief crossings in a row
 _SAME_SHIFT = 1e-6
+
+
+def is_brief(state: State) -> Mask:
+    """Say in which lanes next to no time has passed since the last restart."""
+    return state.since_restart <= larger(_BRIEF * larger(state.t, state.tried_step), 2 * state.delay)
 
 
 class Restart(Storage):
@@ -42,7 +49,9 @@ class Restart(Storage):
         due = state.has_crossed > 0 if config.locates_switches else no_lanes()
         if not config.adaptive and any(event.condition is not None for event in state.program.events):
             due = state.steps > state.steps_at_restart
-        return due | (state.event_time <= state.t * (1 + SAME_INSTANT)) if config.has_schedule else due
+        if config.has_schedule:
+            due |= state.event_time <= state.t * (1 + SAME_INSTANT)
+        return due & equal(state.verdict, 0)
 
     def start(self, fresh: Mask) -> None:
         """Begin anew in the lanes that have just taken a point."""
@@ -74,7 +83,8 @@ class Restart(Storage):
             if config.slides:
                 self._start_sliding(due, crossed & ~has_fired)
             self._watch_for_chatter(due, has_jumped, has_fired)
-        state.assign(due, has_crossed=0, steps_at_restart=state.steps, is_escaping=0)
+        state.assign(due, has_crossed=0, steps_at_restart=state.steps, since_restart=0, is_escaping=0)
+        state.assign(due, rebound_time=math.inf)
 
     def finish_tangent(self, due: Mask) -> None:
         """Move the tangent back along the new flow, once `state.slope` is that. Afterwards its slope is out of date."""
@@ -158,18 +168,18 @@ class Restart(Storage):
         """Count brief crossings, end the lanes that have too many, and make the others' next step last longer.
 
         Rounding makes a flat condition flicker, and a `delay` that grows gets past that. It stays negligible, unless
-        only kinks are flickering, whose branches agree.
+        only kinks are flickering, whose branches agree. There is none after an event, where it could hide a rebound.
         """
         state = self.state
         brief = _BRIEF * larger(state.t, state.tried_step)
-        is_brief = (state.has_crossed > 0) & (state.last_step <= larger(brief, 2 * state.delay))
+        is_quick = (state.has_crossed > 0) & is_brief(state)
         counts = has_jumped | has_fired
         delay = larger(4 * state.delay, SAME_INSTANT * state.t)
         is_harmless = no_lanes() if any(not x.is_kink for x in state.program.switches) else all_lanes()
-        state.assign(due, delay=where(is_brief, where(is_harmless, delay, smaller(delay, brief)), 0))
-        self.assign(due, has_fired=where(has_fired, 1, where(is_brief & (state.repeats > 0), self.has_fired, 0)))
-        state.assign(due, repeats=where(is_brief, state.repeats + where(counts, 1, 0), 0))
         state.assign(due, overshoot=where(has_fired & has_jumped, larger(state.overshoot, state.delay), 0))
+        state.assign(due, delay=where(is_quick & ~has_fired, where(is_harmless, delay, smaller(delay, brief / 256)), 0))
+        self.assign(due, has_fired=where(has_fired, 1, where(is_quick & (state.repeats > 0), self.has_fired, 0)))
+        state.assign(due, repeats=where(is_quick, state.repeats + where(counts, 1, 0), 0))
         has_events = self.has_fired > 0
         state.assign(due & (state.repeats >= _PILED_UP), verdict=where(has_events, Status.EVENT_LIMIT, Status.SLIDING))
         if state.config.may_slide and not state.config.slides:

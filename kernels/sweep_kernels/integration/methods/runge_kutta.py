@@ -84,6 +84,10 @@ class RungeKutta(Stepper):
                         total += (step.h * weights[k]) * self.stage(k)[j]
                 y[j] = total
             if is_last:
+                positivity.note_undershoot(state)
+            if is_last and not state.config.locates_switches:
                 positivity.raise_step_end(state)
             t = step.t_next if node == 1 else step.t + node * step.h
             dynamics.slope(state, t, y, self.stage(stage), state.trial_x if is_last else None)
+            if is_last and state.config.locates_switches:  # only now, so that the dense output is true up to a switch
+                positivity.raise_step_end(state)
