@@ -11,22 +11,24 @@ from pathlib import Path
 from benchmarks import cores
 from benchmarks.options import PEERS, Options
 
-SECTIONS = ("peers", "kernels", "stability", "avx2", "scale", "waiting")
+SECTIONS = ("peers", "events", "kernels", "stability", "avx2", "scale", "waiting")
 
 
 def _arguments() -> argparse.Namespace:
+    from benchmarks.hybrid_problems import HYBRID_PROBLEMS
     from benchmarks.problems import PROBLEMS
 
+    problems = [*PROBLEMS, *HYBRID_PROBLEMS]
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
     add = parser.add_argument
     add("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}; by default all")
-    add("--only", action="append", default=[], metavar="PROBLEM", help=f"any of {', '.join(PROBLEMS)}; may be repeated")
+    add("--only", action="append", default=[], metavar="PROBLEM", help=f"any of {', '.join(problems)}; may be repeated")
     add("--peer", action="append", default=[], choices=PEERS, help="run just this peer beside sweep; may be repeated")
     add("--sketch", type=Path, metavar="SCRIPT", help="a Numba script to compare the first compilation with")
     add("--quick", action="store_true", help="tiny sizes, to check the suite: the times mean nothing")
     add("--write", action="store_true", help="rewrite these sections' tables and figures in docs/")
     arguments = parser.parse_args()
-    for given, known in ((arguments.sections, SECTIONS), (arguments.only, PROBLEMS)):
+    for given, known in ((arguments.sections, SECTIONS), (arguments.only, problems)):
         if unknown := [name for name in given if name not in known]:
             parser.error(f"'{unknown[0]}' is not one of {', '.join(known)}")
     if arguments.write and (arguments.quick or arguments.only or arguments.peer):

@@ -27,9 +27,9 @@ class Peer(Protocol):
         """Compiling may happen here or in the first call of the result. Neither is timed as solving."""
 
 
-def load(name: str) -> Peer | None:
-    """None if it is not installed, or its compiled library does not load."""
+def load(name: str, prefix: str = "") -> Peer | None:
+    """None if it is not installed, or its compiled library does not load. "events_" picks the one for events."""
     try:
-        return cast(Peer, importlib.import_module(f"benchmarks.peers.with_{name}"))
+        return cast(Peer, importlib.import_module(f"benchmarks.peers.{prefix}with_{name}"))
     except (ImportError, OSError):
         return None

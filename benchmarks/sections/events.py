@@ -1,0 +1,59 @@
+"""Models with events: sweep at its default method and error control against other solvers, at matched achieved error."""
+
+from __future__ import annotations
+
+import math
+from typing import cast
+
+from benchmarks import peers
+from benchmarks.accuracy import Reference
+from benchmarks.hybrid_problems import HYBRID_PROBLEMS, HybridProblem
+from benchmarks.ladders import Ladder, time_again
+from benchmarks.options import Options
+from benchmarks.peers import Peer, Solve, events_with_scipy
+from benchmarks.tables import Ratios, Table, at_least
+
+ERRORS = (1e-6, 1e-9)
+TARGETS = {"heyoka": at_least(2), "scipy": at_least(100)}
+
+
+class _RestartedReference(Reference):
+    """SciPy's DOP853 at its tightest tolerance, started again at each event."""
+
+    def __init__(self, problem: HybridProblem, side: int) -> None:
+        self._problem = problem
+        self.final = events_with_scipy.prepare(problem, "DOP853", 3e-14, side)().reshape(side, side, -1)
+
+
+class _Sweep:
+    """All of `sweep.run`, given nothing but `rtol`."""
+
+    def prepare(self, problem: HybridProblem, method: str, tolerance: float, side: int) -> Solve:
+        problem.integrate(1, rtol=tolerance)  # to compile
+        return lambda: problem.integrate(side, rtol=tolerance)["final"].values
+
+
+def run(options: Options) -> list[Table]:
+    table = Ratios("Time a point at a given median error, the peer with its best method:", "peer", "sweep")
+    for name in filter(options.wants, HYBRID_PROBLEMS):
+        problem = HYBRID_PROBLEMS[name]
+        reference = _RestartedReference(problem, options.size(15, 1))
+        ours = Ladder(cast(Peer, _Sweep()), "auto", problem, options.size(problem.side, 3), reference, ERRORS)
+        for peer_name in filter(TARGETS.__contains__, options.peers):
+            if not (peer := peers.load(peer_name, "events_")):
+                table.skip(f"{name}, {peer_name}", TARGETS[peer_name], "peer missing")
+                continue
+            side = options.size(peer.side(problem), 1)
+            theirs = [Ladder(peer, method, problem, side, reference, ERRORS) for method in peer.methods(problem)]
+            time_again([ours, *theirs], ERRORS, options.rounds(5))
+            for error in ERRORS:
+                best = min(theirs, key=lambda ladder: ladder.seconds(error))
+                label, seconds = (
+                    f"{name}, {error:g}, {peer_name} {best.method}",
+                    (best.seconds(error), ours.seconds(error)),
+                )
+                if math.isinf(seconds[0]):
+                    table.skip(label, TARGETS[peer_name], "error not reached")
+                else:
+                    table.add(label, *seconds, TARGETS[peer_name], agrees=math.isfinite(seconds[1]))
+    return [table]
