@@ -1,4 +1,4 @@
-"""heyoka in batch mode, with a terminal event for a threshold. For doses it just stops at their times, which is faster."""
+"""heyoka in batch mode, with a terminal event for a threshold. For doses it just stops at their times."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Models with events: sweep at its default method and error control against other solvers, at matched achieved error."""
+"""Models with events: sweep at its default method and error control against other solvers, at matched error."""
 
 from __future__ import annotations
 

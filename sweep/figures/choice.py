@@ -144,9 +144,7 @@ def integration_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
     is_few = math.prod(ds.sizes[dim] for dim in dims) <= _FEW_RUNS
     is_over_starts = bool(dims) and all(role(ds, dim) == "initial" for dim in dims)
     is_in_diagram = is_line and not is_over_starts and all(name in ds for name in ("position", "minimum", "maximum"))
-    of_outputs = ["trajectory"] * is_few + ["mean", "final"][:: 1 if dims else -1] + ["maximum", "minimum"]
-    for choices in ([f"output_{name}" for name in of_outputs], ["fired_count", "fired_first"] if dims else []):
-        yield from [named(ds, name) for name in [name for name in choices if name in ds.data_vars][:1]]
+    yield from (named(ds, name) for name in _on_request(ds, dims, is_few))
     if has_paths and (is_few or not (has_ends or is_over_starts)):
         yield (series := _time_series(ds))
         if _recovers_from_near_zero(series.view.data["trajectory"]):
@@ -169,6 +167,17 @@ def integration_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
             yield named(ds, "lyapunov")
     elif not is_in_diagram:
         yield from _mean_or_final(ds, dims)
+
+
+def _on_request(ds: xr.Dataset, dims: list[str], is_few: bool) -> list[str]:
+    """Choose the records of outputs and of events that the overview shows."""
+
+    def present(*names: str) -> list[str]:
+        return [name for name in names if name in ds.data_vars]
+
+    typical = ["output_trajectory"] * is_few + ["output_mean", "output_final"][:: 1 if dims else -1]
+    outputs = present(*typical)[:1] or present("output_minimum", "output_maximum")
+    return outputs + present("fired_count", "fired_first")[: bool(dims)]
 
 
 def _mean_or_final(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:

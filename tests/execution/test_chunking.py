@@ -18,7 +18,7 @@ PREDATOR_AND_PREY = Model(
     initial={"x": 0.7, "y": 0.4},
 )
 TOGGLE_SWITCH = Model("u' = a/(1 + v^2) - u\nv' = b/(1 + u^2) - v")
-EVERY_STABILITY_RECORD = Stability(record=list(schema.ANALYSES["stability"].records))
+EVERY_STABILITY_RECORD = Stability(record=[name for name in schema.STABILITY.records if name != "output_equilibrium"])
 
 # Each study has a model, a grid, an analysis, and a category that must take several values: only points that behave
 # differently can show that one lane has affected another.

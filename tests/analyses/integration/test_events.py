@@ -140,11 +140,11 @@ def test_no_ball_falls_through_its_floor():
 
 @pytest.mark.parametrize(
     "events",
-    ["when x > 1: x = 0, y = 2\nwhen y > 1: y = 0, x = 2", "every T: y = y + 1", "at t = T + 1: T = T/2 + t/2 - 1/2"],
+    ["when x > 1: x = 0, y = 2\nwhen y > 1: y = 0, x = 2", "every T: y = y + 1", "at t = T + 1: T = T/2 + 1"],
 )
 def test_events_without_end_do_not_hang(events):
     ds = integrate(sweep.Model(f"x' = 1\ny' = 0\n{events}", {"T": 0}, 0), t_end=5, max_steps=20000, record=["final"])
-    assert words(ds.status) == ("ok" if events.startswith("at") else "event_limit")
+    assert words(ds.status) == "event_limit"
 
 
 def test_a_pulse_harvest_matches_the_beverton_holt_map():

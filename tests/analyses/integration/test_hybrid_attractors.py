@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sweep
-from problems import integrate, restarted_solution, words
+from problems import integrate, restarted_solution, scipy_solution, words
 
 RECORD = ["attractor", "period", "lyapunov"]
 
@@ -76,11 +76,17 @@ def test_a_run_at_rest_is_linearised_with_the_parameters_that_events_left():
 
 
 def test_stick_slip_is_a_cycle_with_its_exact_period():
-    """The block sticks until the spring pulls with 2, and then swings about 1 until it has the belt's speed again."""
-    model = sweep.Model("x' = v\nv' = -x + if(v < 1, 2 - min(1, 1e3*(1 - v)^2), -2)", initial=[0, 1])
+    """A block on a belt of speed 1 sticks until the spring pulls with 2. Friction is weaker while it slips."""
+    model = sweep.Model("x' = v\nv' = -x - 2*sign(v - 1)/(1 + abs(v - 1))", initial=[0, 0])
+
+    def sticks(t, y):
+        return y[1] - 1
+
+    sticks.terminal, sticks.direction = True, 1
+    slip = scipy_solution(lambda t, y: [y[1], 2 / (2 - y[1]) - y[0]], 20, [2, 1 - 1e-13], events=sticks)
     ds = integrate(model, t_end=200, record=RECORD)
     assert words(ds.attractor) == "cycle"
-    assert_allclose(ds.period, 2 + 1.5 * np.pi, rtol=0.1)
+    assert_allclose(ds.period, slip.t[-1] + 2 - slip.y[0, -1], rtol=1e-4)
 
 
 @pytest.mark.parametrize(

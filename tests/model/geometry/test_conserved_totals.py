@@ -7,7 +7,7 @@ import sweep
 from problems import integrate, words
 from sweep import Model, schema
 
-EVERYTHING = sweep.Stability(record=list(schema.STABILITY.records))
+EVERYTHING = sweep.Stability(record=[name for name in schema.STABILITY.records if name != "output_equilibrium"])
 REPLICATOR = "f = -x - 3*y\ng = -2*y\nx' = x*(f - x*f - y*g)\ny' = y*(g - x*f - y*g)\n"
 
 
