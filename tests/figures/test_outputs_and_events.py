@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sweep
+from sweep.storage.export import export
 
 MODEL = sweep.Model("x' = -k*x\ntwice = 2*x\nrest = k - x\nwhen x < min(0.5, k): x = 1\nat t = 9: stop", initial=1)
 RECORD = ["final", "trajectory", "fired_count"]
@@ -31,7 +32,7 @@ def test_a_trigger_is_chosen_by_its_text(ds):
 
 
 def test_each_output_and_trigger_has_a_column(ds, tmp_path):
-    sweep.export(ds[["output_final", "fired_count", "end_time"]], tmp_path / "a.csv")
+    export(ds[["output_final", "fired_count", "end_time"]], tmp_path / "a.csv")
     table = pd.read_csv(tmp_path / "a.csv")
     assert list(table)[:3] == ["k", "output_final[twice]", "output_final[rest]"]
     assert table["fired_count[at t = 9]"].tolist() == [0, 0, 0]
@@ -43,5 +44,5 @@ def test_a_parameter_called_output_is_an_axis_like_any_other(tmp_path):
     ax = sweep.plot(ds, "final", at={"trigger": 4.9})
     assert ax.get_xlabel() == "output"
     assert_allclose(ax.lines[0].get_ydata(), [5, 10, 15])
-    sweep.export(ds, tmp_path / "a.csv")
+    export(ds, tmp_path / "a.csv")
     assert len(pd.read_csv(tmp_path / "a.csv")) == 6

@@ -12,14 +12,14 @@ from problems import integrate, restarted_solution, scipy_solution, words
 @pytest.mark.parametrize("volt", [1, 1e3], ids=["V", "mV"])
 def test_adaptive_exponential_neuron(volt):
     """Brette and Gerstner (2005), table 1."""
+    in_volts = {"EL": -0.0706, "VT": -0.0504, "D": 2e-3, "b": 80.5e-12, "I": 1e-9, "peak": -0.02}
     model = sweep.Model(
         """
         V' = (-gL*(V - EL) + gL*D*exp((V - VT)/D) - w + I)/C
         w' = (a*(V - EL) - w)/0.144
         when V > peak: V = EL, w = w + b
         """,
-        {"C": 281e-12, "gL": 30e-9, "a": 4e-9}
-        | {name: x * volt for name, x in dict(EL=-0.0706, VT=-0.0504, D=2e-3, b=80.5e-12, I=1e-9, peak=-0.02).items()},
+        {"C": 281e-12, "gL": 30e-9, "a": 4e-9} | {name: x * volt for name, x in in_volts.items()},
         [-0.0706 * volt, 0],
     )
     ds = integrate(model, t_end=0.3, record=["final", "fired_count"])

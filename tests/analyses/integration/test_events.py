@@ -237,3 +237,10 @@ def test_a_swept_name_gives_way_only_to_a_result_that_is_stored():
     assert ds.fired_count.dims == ("trigger_", "end_time_", "trigger")
     with pytest.raises(sweep.InputError, match="records of events, and the model has none"):
         integrate(sweep.Model(equations, initial=1), grid, t_end=1, record=["fired_count"])
+
+
+def test_many_cells_that_fire_nearly_at_once_are_no_pile_up():
+    equations = "V[i]' = 1 for i in 1..n\nV[i](0) = i*1e-11 for i in 1..n\nwhen V[i] > 1: V[i] = 0 for i in 1..n"
+    ds = integrate(sweep.Model(equations, {"n": 300}), t_end=2.5, record=FIRINGS)
+    assert_array_equal(ds.fired_count, 2)
+    assert_allclose(ds.final, 0.5 + 1e-11 * np.arange(1, 301), rtol=1e-10)

@@ -7,6 +7,7 @@ import math
 from sweep_kernels.arithmetic.dual import Duals
 from sweep_kernels.codes import SLIDES, Status
 from sweep_kernels.equations.emit import Inputs, each_switch
+from sweep_kernels.equations.program import SWITCHES
 from sweep_kernels.equations.switches import IS_SLIDING, has_flipped, switching_function, true_mode
 from sweep_kernels.integration import dynamics, populations
 from sweep_kernels.integration.configuration import SAME_INSTANT
@@ -21,7 +22,8 @@ from sweep_kernels.lanes.values import Integer, Lanes, Mask, lanes
 
 # A crossing is *brief* if it follows the one before within this share of the time, or of the step that was tried.
 _BRIEF = 2.0**-30
-_CHATTERING, _PILED_UP = 6, 100  # brief crossings in a row
+# Brief crossings in a row. The last two grow with the model, since many cells can fire at nearly the same time.
+_CHATTERING, _PILED_UP, _CAUGHT = 6, 12, 100
 _SAME_SHIFT = 1e-6
 
 
@@ -181,6 +183,8 @@ class Restart(Storage):
         self.assign(due, has_fired=where(has_fired, 1, where(is_quick & (state.repeats > 0), self.has_fired, 0)))
         state.assign(due, repeats=where(is_quick, state.repeats + where(counts, 1, 0), 0))
         has_events = self.has_fired > 0
-        state.assign(due & (state.repeats >= _PILED_UP), verdict=where(has_events, Status.EVENT_LIMIT, Status.SLIDING))
+        room = 4 * lanes(state.trigger_count + state.layout[SWITCHES])
+        is_endless = state.repeats >= room + where(has_events, _PILED_UP, _CAUGHT)
+        state.assign(due & is_endless, verdict=where(has_events, Status.EVENT_LIMIT, Status.SLIDING))
         if state.config.may_slide and not state.config.slides:
             state.assign(due & (state.repeats >= _CHATTERING) & ~has_events, verdict=SLIDES)
