@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from sweep_kernels.integration import dynamics, tolerances
+from sweep_kernels.integration import dynamics, populations, tolerances
+from sweep_kernels.integration.configuration import Trait
 from sweep_kernels.integration.state import State
 from sweep_kernels.integration.storage import Register, Storage, Vector
 from sweep_kernels.lanes.flow import Cell, each
-from sweep_kernels.lanes.ops import equal, larger, smaller, where
+from sweep_kernels.lanes.ops import equal, larger, no_lanes, smaller, where
 from sweep_kernels.lanes.values import Lanes, Mask, index, lanes
 
 _FIRST_CHECKPOINT, _CHECKPOINT_GROWTH = 48, 4  # in attempts
 _POWER_ITERATIONS, _UNCOUNTED = 8, 4
+_RAPID = 0.05  # of a state's value: the growth in one step that shows the step to be limited by accuracy
 _NUDGE = 1e-7  # relative to a state's size
 
 
@@ -73,4 +75,15 @@ class StiffnessTest(Storage):
             for j in state.indices():
                 direction[j] /= length.value
             growth.value *= where((index(turn) < _UNCOUNTED).in_every_lane(), 1, length.value)
-        return due & (growth.value > (0.3 * self.stability_limit) ** (_POWER_ITERATIONS - _UNCOUNTED))
+        return due & ~self._is_spreading() & (growth.value > (0.3 * self.stability_limit) ** (_POWER_ITERATIONS - _UNCOUNTED))
+
+    def _is_spreading(self) -> Mask:
+        """Say in which lanes some quantity rises rapidly from next to nothing, as at the front of a diffusion.
+
+        In units of such graded states the Jacobian is far from normal, and a few iterations overrate its radius.
+        """
+        state, is_spreading = self.state, Cell(no_lanes())
+        for j in () if state.config.has_atol else state.states_with(Trait.NONNEGATIVE):
+            is_rapid = (state.y[j] > 0) & (state.h * state.slope[j] > _RAPID * state.y[j])
+            is_spreading.value |= is_rapid & state.has(j, Trait.NONNEGATIVE) & ~populations.is_logarithm(state, j)
+        return is_spreading.value
