@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import cast
 
@@ -11,7 +12,7 @@ from benchmarks.hybrid_problems import HYBRID_PROBLEMS, HybridProblem
 from benchmarks.ladders import Ladder, time_again
 from benchmarks.options import Options
 from benchmarks.peers import Peer, Solve, events_with_scipy
-from benchmarks.tables import Ratios, Table, at_least
+from benchmarks.tables import Ratios, Table, Target, at_least
 
 ERRORS = (1e-6, 1e-9)
 TARGETS = {"heyoka": at_least(2), "scipy": at_least(100)}
@@ -46,14 +47,17 @@ def run(options: Options) -> list[Table]:
             side = options.size(peer.side(problem), 1)
             theirs = [Ladder(peer, method, problem, side, reference, ERRORS) for method in peer.methods(problem)]
             time_again([ours, *theirs], ERRORS, options.rounds(5))
-            for error in ERRORS:
-                best = min(theirs, key=lambda ladder: ladder.seconds(error))
-                label, seconds = (
-                    f"{name}, {error:g}, {peer_name} {best.method}",
-                    (best.seconds(error), ours.seconds(error)),
-                )
-                if math.isinf(seconds[0]):
-                    table.skip(label, TARGETS[peer_name], "error not reached")
-                else:
-                    table.add(label, *seconds, TARGETS[peer_name], agrees=math.isfinite(seconds[1]))
+            for _, grouped in itertools.groupby(theirs, lambda ladder: ladder.method.rpartition(",")[0]):
+                _add_rows(table, f"{name}, {{:g}}, {peer_name}", list(grouped), ours, TARGETS[peer_name])
     return [table]
+
+
+def _add_rows(table: Ratios, heading: str, theirs: list[Ladder], ours: Ladder, target: Target) -> None:
+    """Add a row for each error, with the fastest of these ladders of one peer."""
+    for error in ERRORS:
+        seconds, method = min((ladder.seconds(error), ladder.method) for ladder in theirs)
+        label = f"{heading.format(error)} {method}"
+        if math.isinf(seconds):
+            table.skip(label, target, "error not reached")
+        else:
+            table.add(label, seconds, ours.seconds(error), target, agrees=math.isfinite(ours.seconds(error)))

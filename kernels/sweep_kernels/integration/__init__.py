@@ -23,7 +23,7 @@ def _vectors(config: Configuration) -> int:
     """Choose how many hardware vectors to keep in flight: more hide latency, until they overflow the registers."""
     states, is_lean = config.program.states or 0, config.observers in ((), ("final",))
     has_32_registers = host().doubles == 8
-    if not config.inlines_slope or config.has_tangent or config.restarts:
+    if not config.inlines_slope or config.has_tangent or config.locates_switches:
         return 1
     if not config.adaptive:
         return 4 if is_lean and states <= 3 and has_32_registers else 2 if states <= 6 else 1

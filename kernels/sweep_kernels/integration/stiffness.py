@@ -75,7 +75,11 @@ class StiffnessTest(Storage):
             for j in state.indices():
                 direction[j] /= length.value
             growth.value *= where((index(turn) < _UNCOUNTED).in_every_lane(), 1, length.value)
-        return due & ~self._is_spreading() & (growth.value > (0.3 * self.stability_limit) ** (_POWER_ITERATIONS - _UNCOUNTED))
+        return (
+            due
+            & ~self._is_spreading()
+            & (growth.value > (0.3 * self.stability_limit) ** (_POWER_ITERATIONS - _UNCOUNTED))
+        )
 
     def _is_spreading(self) -> Mask:
         """Say in which lanes some quantity rises rapidly from next to nothing, as at the front of a diffusion.
