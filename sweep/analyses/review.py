@@ -34,6 +34,10 @@ _MOST_REPEATED = 64  # runs that are repeated, to see how close they come to an 
 _AT_REST = 1e-4  # a slope below this share of its terms counts as zero
 _SAME_STATE = 0.02  # of a state's size: how near to an equilibrium a final state must be, to count as resting on it
 
+_FIXED_STEPS = (
+    "The model has jumps or events, and fixed steps do not end at them: each takes effect up to a step late, and a "
+    "pulse shorter than a step can be missed. Leave out integration.step to have them located exactly."
+)
 _REASONS = {
     Doubt.REPELS: "the run settled on an equilibrium or a cycle that seems to repel, but did not start in a set that "
     "leads there. Its attractor is `undecided`. The run may be passing by slowly, which a longer t_end shows, or the "
@@ -68,7 +72,7 @@ def doubts(space: Space, analyses: Sequence[Analysis], ds: xr.Dataset) -> Iterat
         if not isinstance(integration, Integration):
             return
         if integration.step:
-            yield from _fixed_steps_across_jumps(space)
+            yield from [_FIXED_STEPS] * _has_jumps(space)
         elif not has_events:
             yield from _inaccurate_near_a_hyperplane(space, integration)
         if "end_time" in ds.data_vars:
@@ -77,7 +81,7 @@ def doubts(space: Space, analyses: Sequence[Analysis], ds: xr.Dataset) -> Iterat
             yield from _undecided_attractors(space, integration, ds)
             if "stability" in sections and stability.equilibria == "all" and not (stability.bounds or has_events):
                 yield from _missing_from_the_map(space, ds)
-        elif "final" in ds and space.geometry.system.is_autonomous and not has_events:
+        elif "final" in ds and space.geometry.system.is_autonomous and not _has_jumps(space):
             yield from _resting_on_saddles(space, ds, bool(integration.extinction))
 
 
@@ -157,14 +161,10 @@ def _points_where(mask: xr.DataArray) -> np.ndarray:
     return np.flatnonzero(mask.compute(scheduler="synchronous").values) if mask.chunks else np.flatnonzero(mask.values)
 
 
-def _fixed_steps_across_jumps(space: Space) -> Iterator[str]:
-    """Warn that fixed steps do not end at the model's jumps and events."""
+def _has_jumps(space: Space) -> bool:
+    """Say whether the model has events, or switches that are more than kinks."""
     program = lower_for_integration(space.hybrid_geometry.system, holds_modes=True).program
-    if program.events or not all(switch.is_kink for switch in program.switches):
-        yield (
-            "The model has jumps or events, and fixed steps do not end at them: each takes effect up to a step late, "
-            "and a pulse shorter than a step can be missed. Leave out integration.step to have them located exactly."
-        )
+    return bool(program.events) or not all(switch.is_kink for switch in program.switches)
 
 
 def _stopped_before_the_window(space: Space, ds: xr.Dataset) -> Iterator[str]:

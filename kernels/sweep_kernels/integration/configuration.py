@@ -23,7 +23,8 @@ RETURN_SCALARS = (
     *("steps", "crossings", "irregular_gaps", "weighted_stretching", "skewed_stretching", "weighted_time"),
     *("has_slid", "is_sliding", "has_corner", "has_collapsed"),
 )
-RETURN_VECTORS = ("greatest", "drift")
+RETURN_VECTORS = ("greatest", "drift", "blur")
+RETURN_TIMES = 128  # how many are kept of a forced model with discontinuities
 
 
 MEMORY = 1e-3  # without atol, a signed state's error is relative to at least this share of the largest size it has had

@@ -74,6 +74,7 @@ class State(Storage):
     repeats, delay = Register(), Register()  # brief crossings in a row, and how long the next step must last
     is_escaping = Register()  # 1 while steps may be too short for the time to move
     has_slid, has_corner = Register(), Register()  # 1 if it has, since the window opened
+    blur = Vector()  # how far beyond a switch at zero a state has been left, which is no motion of its own
     values = Vector()  # the states themselves, at a restart or for the outputs
     directions = Vectors()
 

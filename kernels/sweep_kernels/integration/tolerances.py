@@ -87,7 +87,8 @@ def resolution(state: State, j: Integer, value: Lanes) -> Lanes:
 
     Motion below this may be the solver's own.
     """
-    return state.settings.atol + state.settings.rtol * _reference(state, j, abs(value))
+    allowed = state.settings.atol + state.settings.rtol * _reference(state, j, abs(value))
+    return allowed + state.blur[j] if state.config.locates_switches else allowed
 
 
 def loosened_step(state: State, h: Lanes) -> Lanes:

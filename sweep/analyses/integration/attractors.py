@@ -40,6 +40,7 @@ _NOISE = 10.0  # in tolerances: motion below this may be the solver's error
 _SETTLED = 1e-3  # the share of its size or range by which a state may yet move
 _NEGLIGIBLE = 1e-4  # of its greatest value, for a population to count as gone
 _CHAOTIC_STRETCHING, _NEUTRAL_STRETCHING = 8.0, 1e-3  # Lyapunov exponent times the window's length
+_LOCKED_STRETCHING, _EXACT = 4.0, 1e-7
 _OBLIQUE = 1e-3  # on a torus, the least squared sine of the angle between the tangent vector and the flow
 _CHAOTIC_LOOPS, _TORUS_LOOPS = 8, 40  # the fewest crossings of the Poincaré section
 
@@ -100,7 +101,7 @@ class Evidence:
         # An angle is as well known after many turns as after none.
         size, self.extent = (np.where(self.is_angle, np.minimum(x, 1), x) for x in (self.size, self.greatest))
         floor = settings.atol + (0 if has_atol else settings.rtol * MEMORY * self.extent)
-        self.noise = _NOISE * (settings.rtol * size + np.where(self.is_alive, 0, floor))
+        self.noise = _NOISE * (settings.rtol * size + np.where(self.is_alive, 0, floor) + self.blur)
         self.ranges = self.most[1:] - self.least[1:]  # over each quarter
         self.window = self.time[-1] - self.time[0]
         self.dying = _dying(self)
@@ -122,7 +123,9 @@ class Evidence:
         return (self.level[last] - self.level[first]) / (self.time[last] - self.time[first])
 
 
-def classify(e: Evidence, ok: np.ndarray, is_linearised: bool) -> dict[str, np.ndarray]:
+def classify(
+    e: Evidence, ok: np.ndarray, is_linearised: bool, return_times: np.ndarray | None
+) -> dict[str, np.ndarray]:
     """Return the attractor records of each point by the rules alone, of which the first that holds decides.
 
     `ok` says which integrations succeeded. `cross_checks` then holds the records against each other, and against the
@@ -132,10 +135,11 @@ def classify(e: Evidence, ok: np.ndarray, is_linearised: bool) -> dict[str, np.n
     measured = np.where(e.weighted_time > 0, e.weighted_stretching / e.weighted_time, np.nan)
     # The tangent vector misses a population that is nearly extinct, whose Lyapunov exponent is its rate of decline.
     lyapunov = np.fmax(measured, np.fmax.reduce(np.where(dying, e.growth(0, 4), np.nan), axis=0))
+    longer = np.full(len(ok), np.nan) if return_times is None else _periods_of_several_returns(e, return_times)
     rules = {
         Attractor.FAILED: ~ok,
         Attractor.EQUILIBRIUM: _is_equilibrium(e, dying, is_linearised),
-        Attractor.CYCLE: _is_cycle(e, dying),
+        Attractor.CYCLE: _is_cycle(e, dying) | np.isfinite(longer),
         Attractor.CHAOS: _is_chaos(e, dying, measured),
         Attractor.TORUS: _is_torus(e, dying),
     }
@@ -147,7 +151,7 @@ def classify(e: Evidence, ok: np.ndarray, is_linearised: bool) -> dict[str, np.n
     survivors = np.where(attractor < Attractor.TRANSIENT, ~(dying | fades), np.where(is_zero & ok, 0, np.nan))
     return {
         "attractor": attractor,
-        "period": np.where(attractor == Attractor.CYCLE, e.period, np.nan),
+        "period": np.where(attractor == Attractor.CYCLE, np.fmax(e.period, longer), np.nan),
         "lyapunov": np.where(ok, lyapunov, np.nan),
         "survivors": survivors.T,
         "doubt": np.full(len(ok), Doubt.NONE),
@@ -207,6 +211,29 @@ def _is_cycle(e: Evidence, dying: np.ndarray) -> np.ndarray:
     levels_repeat = (~e.is_alive | dying | (abs(e.drift) <= 10 * _SETTLED)).all(axis=0)
     repeats &= e.alternations < 3  # the true period may be twice as long, with loops too close to tell from noise
     return repeats & to_the_end & ((e.last_move == 0) | closing) & levels_repeat & _moves(e, dying)
+
+
+def _periods_of_several_returns(e: Evidence, times: np.ndarray) -> np.ndarray:
+    """Find the period of each run whose returns come at unequal intervals that repeat, and NaN for any other run.
+
+    A forced run can pass the same state, at the same velocity, at several phases of its forcing. The pattern must
+    show three times over, and hold to the window's end. `times` is the ring buffer of return times, (points, length).
+    """
+    length, count = times.shape[1], e.returns.astype(int)
+    numbers = count[:, None] - length + np.arange(length)
+    times = np.where(numbers >= 0, np.take_along_axis(times, numbers % length, axis=1), np.nan)
+    gaps = np.diff(times, axis=1)
+    # On a torus some pattern nearly repeats by chance. Only a run that forgets its disturbances gets the wider margin.
+    contracts = (e.stretching[4] - e.stretching[2] < -_LOCKED_STRETCHING) | (e.has_collapsed > 0)
+    allowed = np.where(contracts, _SETTLED, _EXACT) * np.fmin.reduce(gaps, axis=1)
+    may_repeat = (e.time[-1] - e.return_time <= 1.01 * np.fmax.reduce(gaps, axis=1)) & _moves(e, e.dying)
+    may_repeat &= (~e.is_alive | e.dying | (abs(e.drift) <= 10 * _SETTLED)).all(axis=0)
+    periods = np.full(len(times), np.nan)
+    for size in range(length // 3, 1, -1):
+        spans = times[:, size:] - times[:, :-size]
+        repeats = (np.fmax.reduce(spans, axis=1) - np.fmin.reduce(spans, axis=1) <= allowed) & (count >= 3 * size)
+        periods = np.where(repeats & may_repeat, spans[:, -1], periods)
+    return np.where(np.fmax.reduce(gaps, axis=1) > (1 + 10 * _SETTLED) * np.fmin.reduce(gaps, axis=1), periods, np.nan)
 
 
 def _is_stationary(e: Evidence, dying: np.ndarray, share: float) -> np.ndarray:

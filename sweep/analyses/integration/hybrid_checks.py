@@ -15,9 +15,9 @@ def reconcile(results: dict[str, np.ndarray], e: Evidence, batch: Batch, has_sto
     """Withdraw, in place, the labels and exponents in `results` that a discontinuity leaves without evidence."""
     attractor, lyapunov, period = results["attractor"], results["lyapunov"], results["period"]
     is_cycle, is_autonomous = attractor == Attractor.CYCLE, batch.system.is_autonomous
-    # A run that passes one state several times in each period, as on the days of a week, returns at unequal intervals.
+    # The time between the last two returns is no period if earlier ones came at other intervals.
     is_irregular = abs(e.return_time - e.first_return_time - (e.returns - 1) * period) > 0.25 * period
-    withdraw(results, is_cycle & is_irregular, Doubt.IRREGULAR)
+    withdraw(results, is_cycle & is_irregular & (period == e.period), Doubt.IRREGULAR)
     for every in _periods(batch):
         withdraw(results, is_cycle & (abs(period - every * np.round(period / every)) > _MULTIPLE * period), Doubt.BEAT)
         withdraw(results, (attractor == Attractor.EQUILIBRIUM) & (every > e.window / 4), Doubt.RARE_EVENT)
@@ -28,7 +28,7 @@ def reconcile(results: dict[str, np.ndarray], e: Evidence, batch: Batch, has_sto
     lyapunov[
         (e.has_collapsed > 0) & ~(is_neutral_or_chaotic | is_linearised) & (attractor < Attractor.FAILED)
     ] = -np.inf
-    lyapunov[(e.has_slid > 0) & ~(is_neutral_or_chaotic | is_linearised)] = np.nan
+    lyapunov[(e.has_slid > 0) & (e.has_collapsed == 0) & ~(is_neutral_or_chaotic | is_linearised)] = np.nan
     for where, doubt in ((e.has_corner > 0, Doubt.CORNER), (has_stopped, Doubt.STOPPED)):
         withdraw(results, where & (attractor != Attractor.FAILED), doubt)
         lyapunov[where] = np.nan

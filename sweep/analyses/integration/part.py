@@ -26,7 +26,7 @@ from sweep.study.axes import axis
 from sweep.study.space import Space
 from sweep_kernels.codes import Status
 from sweep_kernels.integration import integrate
-from sweep_kernels.integration.configuration import Configuration, Settings
+from sweep_kernels.integration.configuration import RETURN_TIMES, Configuration, Settings
 from sweep_kernels.native.target import host
 from sweep_kernels.table import Table
 
@@ -161,6 +161,8 @@ class IntegrationPart(AnalysisPart):
         field = bind(batch.in_system(system), with_initial=True, lowered=lowered)
         batch = batch.in_system(geometry.system)
         observers, arrays = self._kernel_arrays(batch, out)
+        if self.has_attractors and field.program.is_forced and (field.program.events or field.program.switches):
+            arrays["return_times"] = np.zeros((batch.count, RETURN_TIMES))
         config = Configuration(
             field.program,
             self.method,
@@ -235,7 +237,8 @@ class IntegrationPart(AnalysisPart):
         evidence = attractors.Evidence(arrays["marks"], arrays["returns"], self.settings, traits, config.has_atol)
         if not config.has_atol:
             evidence.allow_for(cross_checks.rounding_noise(evidence, geometry, batch, final))
-        results = attractors.classify(evidence, arrays["status"] == Status.OK, cross_checks.linearises(batch.shape))
+        is_ok, is_linearised = arrays["status"] == Status.OK, cross_checks.linearises(batch.shape)
+        results = attractors.classify(evidence, is_ok, is_linearised, arrays.get("return_times"))
         cross_checks.reconcile(results, evidence, geometry, self.space.geometry, batch, final, stop)
         if config.restarts:
             hybrid_checks.reconcile(results, evidence, batch, arrays.get("has_stopped", np.zeros(batch.count)) > 0)

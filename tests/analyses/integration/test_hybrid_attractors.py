@@ -94,7 +94,7 @@ def test_stick_slip_is_a_cycle_with_its_exact_period():
     [
         ("x' = 1 - x\nat t = 70: stop", "an event stopped the run"),
         ("x' = -5*x\nevery 45: x = x + 1", "too rare for the window"),
-        ("x' = -50*x\nn = 0\nevery 1: n = n + 1, x = x + if(mod(n, 7) < 5, 1, 0)", "at unequal intervals"),
+        ("x' = -50*x\nevery 1: x = x + if(abs(t - 80) < 3, 0, 1)", "at unequal intervals"),
         ("x' = 2 - x\nwhen x > 1: x = 0\nevery pi: x = x + 0", "not after a multiple"),
         ("x' = 2 - x\ny' = 2 - y\nwhen x > 1: x = 0\nwhen y > 1: y = 0", "two switches at one instant"),
     ],
@@ -104,3 +104,49 @@ def test_a_label_without_evidence_is_undecided_with_its_reason(equations, reason
         ds = integrate(sweep.Model(equations, initial=0.5), t_end=89.5 if "45" in equations else 102.5, record=RECORD)
     assert words(ds.attractor) == "undecided"
     assert np.isnan(ds.period)
+
+
+@pytest.mark.parametrize(
+    ("equations", "starts", "t_end", "period"),
+    [
+        ("x' = -50*x\nn = 0\nevery 1: n = n + 1, x = x + if(mod(n, 7) < 5, 1, 0)", [0], 102.5, 7),
+        ("x' = if(on > 0.5, 1, -1)\non = 1\nevery 1: on = 1\nwhen x >= 2: on = 0", [1.9, 1.75, 1.3], 400, 2),
+        ("x' = 0.01*x*log(1e12/x)\nevery 7: x = x/1000", [1e9], 8400, 7),
+        (
+            "x' = (17.5 + 4*sin(2*pi*t/24) - x)/10 + 1.5*on\non = 0\nwhen x < 19.5: on = 1\nwhen x > 20.5: on = 0",
+            [20],
+            2400,
+            24,
+        ),
+    ],
+    ids=["weekday doses", "converter", "log-kill", "thermostat"],
+)
+def test_a_forced_cycle_has_the_period_after_which_its_forcing_repeats_too(equations, starts, t_end, period):
+    ds = integrate(sweep.Model(equations), {"x": starts}, t_end=t_end, record=RECORD)
+    assert set(words(ds.attractor)) == {"cycle"}
+    assert_allclose(ds.period, period, rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*unequal intervals")
+def test_a_driven_perfect_integrator_never_locks():
+    """Its spikes are where the integral of the drive passes a whole number, so it fires at the mean drive."""
+    model = sweep.Model("V' = I + 0.3*sin(2*pi*t)\nwhen V >= 1: V = 0", initial=0)
+    ds = integrate(model, {"I": 0.5 + np.arange(1, 41) * 0.618033988749 % 1}, t_end=300, record=RECORD)
+    assert "cycle" not in words(ds.attractor)
+
+
+def test_the_exponent_is_minus_infinity_only_where_disturbances_are_wiped_out():
+    reservoir = sweep.Model("S' = if(mod(t, 10) < 2, if(S < 50, p, 0), -4)", initial=0)
+    assert_array_equal(integrate(reservoir, {"p": [30, 56, 57.3]}, t_end=200, record=RECORD).lyapunov, -np.inf)
+    drug = sweep.Model("C' = -k*C\nevery 24: C = C + 100", initial=0)
+    assert_allclose(integrate(drug, {"k": [10, 40]}, t_end=2400, record=RECORD).lyapunov, [-10, -40], rtol=1e-3)
+
+
+def test_a_bucket_that_stays_empty_is_at_rest_and_evaporates_what_it_gets():
+    model = sweep.Model("S' = P - E; E = if(S > 0, 4, 0); P = if(mod(t, 10) < 2, p, 0)", initial=0)
+    record, times = [*RECORD, "peaks", "maximum", "trajectory"], [101, 105]
+    ds = integrate(model, {"p": [1, 2, 4]}, t_end=200, record=record, times=times, outputs=["E"])
+    assert set(words(ds.attractor)) == {"equilibrium"}
+    assert ds.peaks.isnull().all()
+    assert_allclose(ds.output_maximum[:, 0], ds.p, rtol=1e-9)
+    assert_allclose(ds.output_trajectory[..., 0].T, [ds.p, 0 * ds.p], atol=1e-9)

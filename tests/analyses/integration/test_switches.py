@@ -138,3 +138,25 @@ def test_a_reservoir_stays_empty_while_its_inflow_is_below_the_demand():
     """It fills from t = pi/6 of each period, when the inflow passes 1.5, and is highest at 5*pi/6."""
     ds = integrate(sweep.Model("x' = 1 + sin(t) - if(x > 0, 1.5, 0)", initial=1), t_end=30)
     assert_allclose([ds.minimum, ds.maximum], [[0], [np.sqrt(3) - np.pi / 3]], rtol=1e-5)
+
+
+def test_a_block_that_stops_at_the_very_edge_of_sticking_stays_there():
+    model = sweep.Model("x' = v; v' = -x - sign(v)", initial={"v": 0})
+    ds = integrate(model, {"x": [1, 2, 3, 3.001, 4, 5, 7]}, t_end=400)
+    assert_allclose(ds.final.sel(state="x"), [1, 0, -1, -0.999, 0, 1, -1], atol=2e-5)
+    assert ds.steps.max() < 2000
+
+
+def test_a_sliding_goes_on_across_other_switches_and_events():
+    model = sweep.Model("s' = u + d*sin(t); u = -3*sign(s); y' = floor(t); every 1: y = y + 1", initial=[1, 0])
+    record = ["minimum", "maximum", "trajectory", "lyapunov"]
+    ds = integrate(model, {"d": [0.5, 2]}, t_end=100, record=record, times=[7, 50, 100], outputs=["u"]).squeeze()
+    assert_allclose([-ds.output_minimum, ds.output_maximum], [ds.d, ds.d], rtol=1e-6)
+    assert_allclose(ds.output_trajectory, -ds.d * np.sin(ds.time), rtol=1e-9)
+
+
+def test_two_blocks_that_both_stick_say_so_quickly():
+    equations = "x' = u; y' = v; u' = 0.1*t - 2*x + y - sign(u); v' = 0.1*t - 2*y + x - 2*sign(v)"
+    ds = integrate(sweep.Model(equations, initial=0), t_end=5)
+    assert words(ds.status) == "sliding"
+    assert ds.steps < 30000

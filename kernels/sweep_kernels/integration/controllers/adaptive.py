@@ -121,7 +121,7 @@ class Adaptive(Controller):
         state.assign(stands, has_crossed=where(crossed, 1, 0), overshoot=where(crossed, overshoot, 0))
         state.assign(stands, since_restart=state.since_restart + elapsed, tried_step=step.h)
         state.assign(stands & ~is_brief(state), repeats=0, delay=0)
-        return self.locator.cut_short(step, crossed, elapsed), error
+        return self.locator.cut_short(step, crossed, elapsed, overshoot), error
 
     def advance(self, step: Step) -> None:
         self.state.assign(step.accepted, t=step.t_next, steps=self.state.steps + 1)

@@ -102,7 +102,7 @@ class Locator(Storage):
             is_sound.value &= ~(is_low & state.has(j, Trait.NONNEGATIVE) & ~populations.is_logarithm(state, j))
         return is_sound.value
 
-    def cut_short(self, step: Step, crossed: Mask, elapsed: Lanes) -> Step:
+    def cut_short(self, step: Step, crossed: Mask, elapsed: Lanes, overshoot: Lanes) -> Step:
         """Move the end of the step, and its dense output, back to `elapsed` in the lanes that have `crossed`.
 
         Afterwards `state.trial_slope` is out of date there.
@@ -111,6 +111,9 @@ class Locator(Storage):
         with when(any_lane(crossed)):
             for j in state.indices():
                 held = state.y[j] + change_at(self._powers(j), theta)
+                blur = 4 * (overshoot + state.delay) * abs(horner(derivative(self._powers(j)), theta) / step.h)
+                is_at_zero = crossed & (abs(held) <= blur) & ~populations.is_logarithm(state, j)
+                state.assign_at(is_at_zero, j, blur=larger(blur, state.blur[j]))
                 held = where(populations.is_logarithm(state, j), held, positivity.reported(state, j, held))
                 state.assign_at(crossed, j, trial=held)
                 scale = theta

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from sweep_kernels.arithmetic.ball import EPSILON
 from sweep_kernels.arithmetic.dual import Duals
 from sweep_kernels.codes import SLIDES, Status
 from sweep_kernels.equations.emit import Inputs, each_switch
@@ -24,6 +25,7 @@ from sweep_kernels.lanes.values import Integer, Lanes, Mask, lanes
 _BRIEF = 2.0**-30
 # Brief crossings in a row. The last two grow with the model, since many cells can fire at nearly the same time.
 _CHATTERING, _PILED_UP, _CAUGHT = 6, 12, 100
+_STEPS_A_BOUNCE = 16  # a run that has fewer does little else than chatter
 _SAME_SHIFT = 1e-6
 
 
@@ -39,6 +41,7 @@ class Restart(Storage):
     events: Events
     shift = Register()  # the change in the time of the crossing that goes with the tangent
     has_fired = Register()  # 1 if any event has fired among the latest brief crossings
+    bounces = Register()  # brief crossings of a jump, in the whole run
     former_slope = Vector(with_tangent=True)
 
     def __init__(self, state: State) -> None:
@@ -60,6 +63,9 @@ class Restart(Storage):
         state = self.state
         state.assign(fresh, end=state.settings.t_end, has_stopped=0, verdict=0, firings=0)
         state.assign(fresh, has_crossed=0, delay=0, repeats=0, overshoot=0)
+        self.assign(fresh, bounces=0)
+        for j in state.indices() if state.config.locates_switches else ():
+            state.assign_at(fresh, j, blur=0)
         if state.program.events:
             populations.update_values(state)
             self.events.start(fresh)
@@ -77,13 +83,15 @@ class Restart(Storage):
             has_jumped = self._note_flips(crossed)
             if config.has_tangent:
                 self._move_tangent_to_switch(crossed)
+        level = self._surface_level() if config.slides else None
         if state.program.events:
             has_fired = self.events.fire(due, self.shift if config.has_tangent else lanes(0.0))
         if config.locates_switches:
+            goes_on = no_lanes() if level is None else self._keep_sliding(due, level)
             for switch, address, left, right in each_switch(state.program, PLAIN, self._inputs()):
-                state.modes.assign(due, address, true_mode(switch, left, right))
+                state.modes.assign(due & ~goes_on, address, true_mode(switch, left, right))
             if config.slides:
-                self._start_sliding(due, crossed & ~has_fired)
+                self._start_sliding(due & ~goes_on, crossed & ~has_fired)
             self._watch_for_chatter(due, has_jumped, has_fired)
         state.assign(due, has_crossed=0, steps_at_restart=state.steps, since_restart=0, is_escaping=0)
         state.assign(due, rebound_time=math.inf)
@@ -95,7 +103,10 @@ class Restart(Storage):
             state.assign_at(due & (abs(self.shift) > 0), state.size + j, y=self._along(j, state.slope[j], -self.shift))
 
     def _along(self, j: Integer, slope: Lanes, time: Lanes) -> Lanes:
-        return self.state.y[self.state.size + j] + slope * time
+        """Move row j of the tangent along a flow. What cancels to rounding error, as at a full tank, is made zero."""
+        before = self.state.y[self.state.size + j]
+        moved = before + slope * time
+        return where(abs(moved) < 64 * EPSILON * abs(before), 0, moved)
 
     def _inputs(self) -> Inputs:
         state = self.state
@@ -155,11 +166,33 @@ class Restart(Storage):
             shift.value = where(flipped & ~is_found.value, own, shift.value)
             is_found.value |= flipped
 
-    def _start_sliding(self, due: Mask, crossed: Mask) -> None:
-        """Let the lanes slide whose new flow points back at the switch that they have just crossed.
+    def _surface_level(self) -> Lanes:
+        """Evaluate the switching function of the surface along which each lane slides."""
+        state, level = self.state, lanes(0.0)
+        orientation = sliding.table(state.program, state.modes, sliding.ORIENTATION)
+        for switch, address, left, right in each_switch(
+            state.program, PLAIN, self._inputs()._replace(modes=state.modes)
+        ):
+            level = where(abs(orientation[address]) > 0, switching_function(switch, left, right), level)
+        return level
 
-        Any restart ends a sliding. If the surface still attracts, the lane is back on it in an instant.
+    def _keep_sliding(self, due: Mask, level: Lanes) -> Mask:
+        """Update the other modes of the lanes that slide, and return those whose surface is unmoved and attracts still.
+
+        `level` is that of the surface before any event fired.
         """
+        state, slides = self.state, due & self._is_sliding()
+        pinned = sliding.table(state.program, state.modes, sliding.PINNED)
+        for modes in (state.modes, sliding.table(state.program, state.modes, sliding.FORMER)):
+            for switch, address, left, right in each_switch(state.program, PLAIN, self._inputs()._replace(modes=modes)):
+                modes.assign(slides & ~(pinned[address] > 0), address, true_mode(switch, left, right))
+        sides = sliding.Sides(state.program, PLAIN, self._inputs()._replace(modes=state.modes))
+        for address, margin in sides.drift_margins():
+            slides &= ~((pinned[address] > 0) & (margin < 0))
+        return slides & equal(self._surface_level(), level) & (sides.towards > 0) & (sides.onwards < 0)
+
+    def _start_sliding(self, due: Mask, crossed: Mask) -> None:
+        """Let the lanes slide whose new flow points back at the switch just crossed, and no others that are `due`."""
         state = self.state
         sides = sliding.Sides(state.program, PLAIN, self._inputs()._replace(modes=state.modes))
         starts = crossed & ~self._is_sliding() & (sides.towards > 0) & (sides.onwards < 0)
@@ -186,5 +219,10 @@ class Restart(Storage):
         room = 4 * lanes(state.trigger_count + state.layout[SWITCHES])
         is_endless = state.repeats >= room + where(has_events, _PILED_UP, _CAUGHT)
         state.assign(due & is_endless, verdict=where(has_events, Status.EVENT_LIMIT, Status.SLIDING))
+        # Where one side barely pushes back, only every other crossing is brief.
+        self.assign(due & is_quick & has_jumped & ~has_events, bounces=self.bounces + 1)
         if state.config.may_slide and not state.config.slides:
-            state.assign(due & (state.repeats >= _CHATTERING) & ~has_events, verdict=SLIDES)
+            state.assign(due & (self.bounces >= _CHATTERING), verdict=SLIDES)
+        else:
+            is_caught = (self.bounces >= 10 * (room + _CAUGHT)) & (_STEPS_A_BOUNCE * self.bounces > state.steps)
+            state.assign(due & is_caught, verdict=Status.SLIDING)

@@ -11,9 +11,11 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
+from sweep_kernels.equations.switches import IS_SLIDING
 from sweep_kernels.integration import dynamics
 from sweep_kernels.integration.configuration import MEMORY
 from sweep_kernels.integration.dense_output import PowerSeries, change_at, combine, highest_point
+from sweep_kernels.integration.discontinuities.restart import is_brief
 from sweep_kernels.integration.observers import WindowObserver
 from sweep_kernels.integration.state import State, Step
 from sweep_kernels.integration.stepper import Stepper
@@ -53,6 +55,11 @@ class OutputStatistics(WindowObserver):
     def start(self, fresh: Mask) -> None:
         for i in each(self.count):
             self.assign_at(fresh, i, least=math.inf, most=-math.inf, time=math.nan, integral=0, undefined=0)
+
+    def observe(self, step: Step) -> Mask:
+        """Pass over the instant in which a state that starts on a surface leaves it, and is brought back to slide."""
+        state, wanted = self.state, super().observe(step)
+        return wanted & ~(is_brief(state) & ~(state.modes.rows[IS_SLIDING] > 0)) if state.config.slides else wanted
 
     def after_restart(self, due: Mask) -> None:
         """Take in the values that the run ends with, which no further step would show."""

@@ -10,7 +10,7 @@ from sweep_kernels.integration.observers import WindowObserver
 from sweep_kernels.integration.state import Step
 from sweep_kernels.integration.storage import Vector
 from sweep_kernels.lanes.flow import each_lane, when
-from sweep_kernels.lanes.ops import any_lane, lane_as_index, put, smaller, where
+from sweep_kernels.lanes.ops import any_lane, lane_as_index, larger, put, smaller, where
 from sweep_kernels.lanes.values import Integer, Lanes, Mask
 
 _PROMINENT = 10.0  # tolerances above the trough before it, for a peak not to be the solver's noise
@@ -59,6 +59,8 @@ class Peaks(WindowObserver):
         """Write a local maximum into a state's ring buffer, if it stands out from the noise."""
         state = self.state
         noise = where(populations.is_alive(state, j), state.settings.rtol * peak, tolerances.resolution(state, j, peak))
+        if state.config.locates_switches:
+            noise = larger(state.blur[j], noise)
         turns &= peak > self.trough[j] + _PROMINENT * noise
         place, length = self.place[j], state.settings.peaks
         for lane in each_lane(turns):

@@ -26,6 +26,7 @@ from sweep_kernels.integration.configuration import (
     MARKS,
     MEMORY,
     RETURN_SCALARS,
+    RETURN_TIMES,
     RETURN_VECTORS,
     Trait,
 )
@@ -52,7 +53,7 @@ from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows, index, lanes
 _RETURN, _NEAR = 1e-3, 0.05
 _FASTER = 1.5  # than at the base point, for the section to move
 _NEGLIGIBLE = 1e-4  # of a population's greatest value
-_SECANT_STEPS = 6
+_BISECTIONS, _SECANT_STEPS = 8, 6
 _BRIEF = 1e-9  # of the time
 _LEAST_ALTERNATION = 10.0  # in tolerances
 
@@ -60,7 +61,7 @@ _LEAST_ALTERNATION = 10.0  # in tolerances
 class Recurrence(Observer):
     """The observer that fills "marks", (points, MARKS, columns), and "returns", (points, columns).
 
-    `configuration` lists the columns.
+    `configuration` lists the columns. If there is an array "return_times", (points, RETURN_TIMES), it is a ring buffer.
     """
 
     keeps_polynomial = True
@@ -86,7 +87,9 @@ class Recurrence(Observer):
     first_return_time, first_return_stretching = Register(), Register()
     return_time, return_stretching, return_steps = Register(), Register(), Register()
     previous, before_previous, return_level, drift = Vector(), Vector(), Vector(), Vector()
-    alternations = Register()
+    alternations, longest_gap = Register(), Register()
+    had_tangent = Register()  # 1 if the tangent had a length at the end of the last step
+    blur = Vector()
     steps = Register()
     has_slid, is_sliding, has_corner, has_collapsed = Register(), Register(), Register(), Register()
 
@@ -96,7 +99,7 @@ class Recurrence(Observer):
     def start(self, fresh: Mask) -> None:
         state = self.state
         state.assign(fresh, stop_time=state.settings.transient, stretching=0, normalised=0)
-        self.assign(fresh, marks=0, base_speed=0, side=0, **dict.fromkeys(RETURN_SCALARS, 0.0))
+        self.assign(fresh, marks=0, had_tangent=0, base_speed=0, side=0, **dict.fromkeys(RETURN_SCALARS, 0.0))
         for j in state.indices():
             state.assign_at(fresh, j, per_unit=0)
             self.assign_at(fresh, j, greatest=abs(state.initial[j]), normal=0, drift=0)
@@ -110,7 +113,7 @@ class Recurrence(Observer):
             side.value += self.normal[j] * self._apart(j, x, self.base_point)
             length.value += abs(state.y[state.size + j])
         self.assign(due, side=side.value)
-        self.assign(due & (state.normalised > 0) & equal(length.value, 0), has_collapsed=1)
+        self.assign(due & (self.had_tangent > 0) & equal(length.value, 0), has_collapsed=1)
 
     def at_stop_time(self, paused: Mask) -> Mask:
         state, changed = self.state, Cell(no_lanes())
@@ -131,15 +134,15 @@ class Recurrence(Observer):
             self.assign_at(due, j, window_least=where(opening, x, least), window_most=where(opening, x, most))
             self.assign_at(due, j, least=x, most=x)
         tangent.disturb(state, opening, self.greatest)
-        if state.config.locates_switches:  # a lane that slides must restart, which brings its tangent into the surface
+        if state.config.locates_switches:
             state.assign(opening, has_corner=0, has_slid=where(self._is_sliding(), 1, 0))
-            state.assign(opening & self._is_sliding() & (state.t < state.end_time), has_crossed=1)
         marks = self.marks + 1
         inner = settings.transient + marks * ((settings.t_end - settings.transient) * (1 / (MARKS - 1)))
         self.assign(due, marks=marks)
         state.assign(due, stop_time=where(marks < MARKS - 1, inner, where(marks < MARKS, settings.t_end, math.inf)))
         # A base point that was set before the trajectory had settled is never reached again: look for a new one.
-        is_locked = (self.returns > 0) & (state.t - self.return_time < 1.01 * self.period)
+        gap = self.longest_gap if "return_times" in state.outputs else self.period
+        is_locked = (self.returns > 0) & (state.t - self.return_time < 1.01 * gap)
         self.assign(due & ~is_locked & (marks > 2) & (marks < MARKS), base_speed=0)
         return opening
 
@@ -207,6 +210,8 @@ class Recurrence(Observer):
         """
         state, settings = self.state, self.state.settings
         stretching, counted = tangent.normalise(state, counted)
+        if state.config.restarts:
+            self.assign(step.accepted, had_tangent=where(counted, 1, 0))
         share = (step.t + 0.5 * step.h - settings.transient) * (1 / (settings.t_end - settings.transient))
         weight = share * (1 - share)
         weight = where(state.normalised > 0, weight * weight, 0)  # the first step only brings it to length 1
@@ -255,15 +260,29 @@ class Recurrence(Observer):
         """Find the θ at which the dense output meets the section, by the secant method, and fill `crossing`."""
         state = self.state
         theta, side, other, other_side = Cell(1.0), Cell(self.side), Cell(0.0), Cell(self.side_before)
+        for _ in each(index(_BISECTIONS)) if state.config.restarts else ():  # one step may span a whole period
+            middle = 0.5 * (theta.value + other.value)
+            here = self._side_at(middle)
+            theta.value, side.value = where(here < 0, theta.value, middle), where(here < 0, side.value, here)
+            other.value, other_side.value = (
+                where(here < 0, middle, other.value),
+                where(here < 0, here, other_side.value),
+            )
         for _ in each(index(_SECANT_STEPS)):
             better = theta.value - side.value * (theta.value - other.value) / (side.value - other_side.value)
-            other.value, other_side.value, side.value = theta.value, side.value, 0.0
+            other.value, other_side.value = theta.value, side.value
             theta.value = where(finite(better), smaller(larger(better, 0), 1), theta.value)
-            for j in state.indices():
-                self.crossing_held[j] = state.y[j] + change_at(self.polynomial(j), theta.value)
-                self.crossing[j] = populations.value_of(state, j, self.crossing_held[j])
-                side.value += self.normal[j] * self._apart(j, self.crossing[j], self.base_point)
+            side.value = self._side_at(theta.value)
         return theta.value
+
+    def _side_at(self, theta: Lanes) -> Lanes:
+        """Put the dense output at θ into `crossing`, and return its signed distance from the section."""
+        state, side = self.state, Cell(0.0)
+        for j in state.indices():
+            self.crossing_held[j] = state.y[j] + change_at(self.polynomial(j), theta)
+            self.crossing[j] = populations.value_of(state, j, self.crossing_held[j])
+            side.value += self.normal[j] * self._apart(j, self.crossing[j], self.base_point)
+        return side.value
 
     def _judge_crossing(self, step: Step, close: Mask, theta: Lanes) -> None:
         """See whether a crossing is a return, or at least near the base point."""
@@ -304,6 +323,11 @@ class Recurrence(Observer):
             drift = level - self.return_level[j]
             self.assign_at(returned, j, previous=self.crossing[j], drift=drift, return_level=level)
         is_first = returned & equal(self.returns, 0)
+        if "return_times" in state.outputs:
+            self.assign(returned, longest_gap=larger(time - self.return_time, where(is_first, 0, self.longest_gap)))
+            place = self.returns - RETURN_TIMES * (self.returns * (1 / RETURN_TIMES)).intrinsic("floor")
+            for lane in each_lane(returned):
+                put(state.outputs["return_times"], lane_as_index(state.point * RETURN_TIMES + place, lane), time, lane)
         self.assign(is_first, first_move=move, first_return_time=time, first_return_stretching=state.stretching)
         self.assign(returned, return_stretching=state.stretching)
         self.assign(returned, earlier_period=self.period, period=time - self.return_time, return_time=time)
@@ -313,6 +337,8 @@ class Recurrence(Observer):
     def finish(self, ended: Mask, ok: Mask) -> None:
         self.steps, self.is_sliding = self.state.steps, where(self._is_sliding(), 1, 0)
         self.has_slid, self.has_corner = self.state.has_slid, self.state.has_corner
+        for j in self.state.indices() if self.state.config.locates_switches else ():
+            self.blur[j] = self.state.blur[j]
         self._write(ended, "returns", self.state.point, RETURN_SCALARS, RETURN_VECTORS)
 
     def _write(self, mask: Mask, output: str, row: Lanes, scalars: tuple[str, ...], vectors: tuple[str, ...]) -> None:
