@@ -63,6 +63,8 @@ class _Integrator:
             with when(any_lane(outside)):
                 siphons.change_forms(state, outside & ~fresh)
                 populations.change_forms(state, outside)
+                if state.config.has_extinction and state.config.locates_switches:  # a death may flip a switch
+                    state.assign(outside, has_crossed=1)
             with when(any_lane(changed.value | restarted | outside)):
                 populations.list_logarithms(state)
                 self._refresh_slope(changed.value | restarted | outside)
@@ -147,7 +149,7 @@ class _Integrator:
         """Run the inner loop, and return the lanes that made it pause."""
         state, goal = self.state, self.state.goal
         # A lane that restarts after every step would otherwise never be asked whether it is in trouble.
-        in_trouble = self.termination.is_in_trouble() if self.restart else no_lanes()
+        in_trouble = self.termination.is_in_trouble() | self._needs_restart() if self.restart else no_lanes()
         paused = Cell(busy & ((state.t >= goal) | in_trouble))
         with repeat_while(lambda: ~any_lane(paused.value) & ~is_raised(self.stop)):
             if (first_watched := self.observers.first_time()) is not None:

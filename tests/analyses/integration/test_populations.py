@@ -85,6 +85,7 @@ def test_a_fixed_step_that_crosses_zero_is_reported():
     assert ds.final[1].isnull().all()
 
 
+@pytest.mark.filterwarnings("ignore:The model has jumps")
 @pytest.mark.parametrize("options", [{}, {"method": "dop853"}, {"method": "rosenbrock"}, {"step": 0.001}])
 def test_what_falls_below_the_threshold_stays_dead(options):
     # x = exp(t²/2 - d*t) is least at t = d, and s counts the time for which it lives.
