@@ -63,7 +63,9 @@ INTEGRATION = Declaration(
             observer="output_trajectory",
             picture="sweep.figures.choice:trajectories",
         ),
-        "fired_count": Record("number of times that the event fired", _TRIGGER, observer="events", title="Firings"),
+        "fired_count": Record(
+            "number of times that the event fired", _TRIGGER, observer="events", title="Firings in the whole run"
+        ),
         "fired_first": Record(
             "time at which the event first fired", _TRIGGER, observer="events", title="First firing", missing="never"
         ),

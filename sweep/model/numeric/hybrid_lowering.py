@@ -24,6 +24,15 @@ def lower_for_integration(system: System, holds_modes: bool) -> Lowered:
         return _HybridLowering(system, holds_modes).run()
 
 
+def _one_stair(left: Expr, right: Expr) -> Expr | None:
+    """Write floor(u) == c as c <= u < c + 1, for a whole c, so that no step need end at any of the other stairs."""
+    stairs, level = (left, right) if sym.is_constant(right) else (right, left)
+    if sym.head(stairs) != "floor" or sym.is_constant(stairs) or not sym.is_constant(level):
+        return None
+    u, is_whole = stairs.args[0], sym.compare("equal", sym.call("floor", level), level)
+    return sym.connect("and", is_whole, sym.compare("at_most", level, u), sym.compare("less", u, level + 1))
+
+
 class _HybridLowering(Lowering):
     """The builder of a program in which every piecewise function is a choice between smooth branches, by a switch."""
 
@@ -76,6 +85,8 @@ class _HybridLowering(Lowering):
 
     def _value(self, expr: Expr) -> int:
         name, discrete = sym.head(expr), self.system.discrete
+        if name == "equal" and (stair := _one_stair(*expr.args)) is not None and not stair.is_Integer:
+            return self.value(stair)
         is_switch = self.holds_modes and name in _SWITCHES
         if not (is_switch and any(smoothness.varies_with(argument, discrete) for argument in expr.args)):
             return super()._value(expr)

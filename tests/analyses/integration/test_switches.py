@@ -78,6 +78,7 @@ def test_a_condition_that_interval_arithmetic_cannot_settle_does_not_stall_the_r
         "if(mod(t - at, 20) < w, 1, 0)",
         "if((t - at) % 20 < w, 1, 0)",
         "floor((t - at)/20) - floor((t - at - w)/20)",
+        "if(floor((t - at)/w) == 0, 1, 0)",
         "if(at < clock < at + w, 1, 0)",
         "if(abs(clock - at) < w/2, 1, 0)",
         "heaviside(w^2/4 - (clock - at)^2)",
