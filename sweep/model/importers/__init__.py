@@ -1,0 +1,1 @@
+"""Read the model files of other programs, by translating them into the equation language."""
