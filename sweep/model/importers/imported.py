@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+_LONGEST_COMMENT = 100
+
 
 @dataclass(frozen=True)
 class ImportedModel:
@@ -15,3 +17,13 @@ class ImportedModel:
     initial: dict[str, float]
     outputs: tuple[str, ...] = ()  # what the file's own program would show besides the states
     integration: dict[str, Any] = field(default_factory=dict)  # the settings of `Integration` that the file gives
+    labels: dict[str, str] = field(default_factory=dict)  # the file's own words for parameters and states, unchecked
+
+
+def comment(words: str) -> str:
+    """Make a file's words a comment to end a line with, in the equations or in TOML. Without words, it is empty.
+
+    Only letters, digits and harmless punctuation are kept, so the words cannot end the line or a string around it.
+    """
+    kept = " ".join("".join(c if c.isalnum() or c in "_-+*/()[].,:" else " " for c in words[:_LONGEST_COMMENT]).split())
+    return f"  # {kept}" if kept else ""
