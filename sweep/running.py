@@ -13,9 +13,9 @@ from sweep import checks, schema
 from sweep.analyses.settings import Analysis
 from sweep.errors import InputError
 from sweep.execution import execute, workload
-from sweep.execution.progress import stage
 from sweep.job import Job, Part
 from sweep.model import Model
+from sweep.stages import stage
 from sweep.study.space import SampledValues, Space
 
 if TYPE_CHECKING:

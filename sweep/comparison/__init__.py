@@ -19,9 +19,9 @@ from sweep.comparison.points import Points
 from sweep.comparison.result import Comparison
 from sweep.comparison.trial import Budget
 from sweep.errors import InputError, within
-from sweep.execution.progress import stage
 from sweep.model import Model
 from sweep.running import checked_parts
+from sweep.stages import stage
 from sweep.study.space import Space
 
 __all__ = ["Comparison", "compare"]

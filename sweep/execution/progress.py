@@ -5,82 +5,18 @@ from __future__ import annotations
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
+from sweep import stages
 from sweep.execution.plan import Chunk
 from sweep_kernels import native
 
 _DELAY_SECONDS = 1.0  # before a bar that nobody asked for appears
 _REFRESH_SECONDS = 0.2
 _LOG_LINES = 10
-_PATIENCE_SECONDS = 2.0  # before a line says what is taking so long
-_SHORTEST_SILENCE, _LONGEST_SILENCE = 10.0, 600.0  # seconds between lines that say the same
 _LEAST_COST = 1e-9
-
-
-def _is_interactive() -> bool:
-    is_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    return is_notebook or (sys.stderr is not None and sys.stderr.isatty())
-
-
-def _is_wanted(shown: object) -> bool:
-    """Say whether to show progress, given the user's `progress` argument.
-
-    That argument may not have been checked yet, so a value of a wrong type counts as False.
-    """
-    return _is_interactive() if shown is None else isinstance(shown, bool | np.bool_) and bool(shown)
-
-
-def note(line: str | None, shown: bool | None) -> None:
-    """Print `line` to standard error, if there is a line and progress is being shown."""
-    if line and _is_wanted(shown):
-        with suppress(OSError, ValueError):
-            print(line, file=sys.stderr, flush=True)
-
-
-def _silence(elapsed: float) -> float:
-    """Return the seconds to wait before repeating a line that was printed after `elapsed` seconds.
-
-    Within limits the wait doubles each time, so that a log stays short.
-    """
-    return min(max(_SHORTEST_SILENCE, elapsed), _LONGEST_SILENCE)
-
-
-def _clock(seconds: float) -> str:
-    from tqdm import tqdm
-
-    return str(tqdm.format_interval(seconds))
-
-
-@contextmanager
-def stage(activity: str, shown: bool | None) -> Iterator[None]:
-    """Say what is going on, such as "Reading the study", if the work inside lasts. Quick work prints nothing.
-
-    This is for work whose share done is unknown. It prints plain lines, since warnings may come between them.
-    """
-    if not _is_wanted(shown):
-        yield
-        return
-    start, ended = time.monotonic(), threading.Event()
-
-    def show() -> None:
-        pause = _PATIENCE_SECONDS
-        while not ended.wait(pause):
-            elapsed = time.monotonic() - start
-            note(f"{activity}: {_clock(elapsed)} elapsed", True)
-            pause = _silence(elapsed)
-
-    thread = threading.Thread(target=show, name="sweep-progress", daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        ended.set()
-        thread.join()
 
 
 class Progress:
@@ -91,8 +27,8 @@ class Progress:
     """
 
     def __init__(self, shown: bool | None, chunks: Sequence[Chunk], remaining: Sequence[Chunk]) -> None:
-        self._is_interactive = _is_interactive()
-        self._is_shown = bool(remaining) and _is_wanted(shown)
+        self._is_interactive = stages.is_interactive()
+        self._is_shown = bool(remaining) and stages.is_wanted(shown)
         self._delay = _DELAY_SECONDS if shown is None else 0.0
         self._chunk_count = len(chunks)
         self._chunks_done = len(chunks) - len(remaining)
@@ -131,10 +67,10 @@ class Progress:
     def _status(self) -> str:
         """Return the text beside the percentage: the count of chunks, the times, and any activity."""
         elapsed = time.monotonic() - self._start
-        status = f"{self._chunks_done}/{self._chunk_count} chunks, {_clock(elapsed)} elapsed"
+        status = f"{self._chunks_done}/{self._chunk_count} chunks, {stages.clock(elapsed)} elapsed"
         if self._done > self._done_before and self._chunks_done < self._chunk_count:
             left = elapsed * max(0.0, self._total - self._done) / (self._done - self._done_before)
-            status += f", {_clock(left)} left"
+            status += f", {stages.clock(left)} left"
         activity = "" if self._ended.is_set() else self._activity()
         return f"{status}, {activity}" if activity else status
 
@@ -171,7 +107,7 @@ class Progress:
         while not self._ended.wait(_REFRESH_SECONDS):
             step, activity = self._percent() * _LOG_LINES // 100, self._activity()
             elapsed, is_news = time.monotonic() - self._start, told is None or activity not in (told, "")
-            is_due = elapsed - printed_at >= (_PATIENCE_SECONDS if is_news else _silence(printed_at))
+            is_due = elapsed - printed_at >= (stages.PATIENCE_SECONDS if is_news else stages.silence(printed_at))
             if step < _LOG_LINES and (printed < step or is_due):
                 printed, printed_at, told = step, elapsed, activity
                 self._print_line()

@@ -17,10 +17,11 @@ from sweep.errors import InputError, RunError
 from sweep.execution import capacity, workload
 from sweep.execution.blas import single_threaded_blas
 from sweep.execution.plan import Chunk, chunk_grid, chunks_by_falling_cost, point_bytes
-from sweep.execution.progress import Progress, note, stage
+from sweep.execution.progress import Progress
 from sweep.execution.tasks import ComputeChunk, Receiver, StoreChunk, Task
 from sweep.execution.threads import run_on_threads
 from sweep.job import Arrays, Job
+from sweep.stages import note, stage
 from sweep.storage.dataset import in_memory_dataset
 from sweep.storage.folder import Folder, LocalFolder, locate
 from sweep.storage.grid import view_of

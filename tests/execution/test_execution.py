@@ -14,6 +14,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sweep import stages
 from sweep.errors import InputError
 from sweep.execution import execute, progress
 from sweep.execution.plan import CHUNK_BYTES, chunk_grid, point_bytes
@@ -219,7 +220,7 @@ def test_a_run_in_memory_loads_no_storage_or_cluster_library():
 
 def test_progress_in_a_log_is_a_few_plain_lines(capsys, monkeypatch):
     monkeypatch.setattr(progress, "_REFRESH_SECONDS", 0.001)
-    monkeypatch.setattr(progress, "_PATIENCE_SECONDS", 600)
+    monkeypatch.setattr(stages, "PATIENCE_SECONDS", 600)
     execute(toy_job({"a": 50}, point_cost=1, pause=0.002), workers=1, progress=True)
     out, err = capsys.readouterr()
     assert not out

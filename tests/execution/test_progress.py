@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 import sweep
-from sweep import cli, running
+from sweep import cli, running, stages
 from sweep.cli.commands import run as run_command
 from sweep.execution import execute, progress
 from sweep_kernels import native
@@ -19,9 +19,10 @@ from toy_job import ToyPart, toy_job, wait_until
 def impatient(monkeypatch):
     """The lines that were printed on behalf of progress."""
     lines = []
-    monkeypatch.setattr(progress, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(stages, "PATIENCE_SECONDS", 0)
     monkeypatch.setattr(progress, "_REFRESH_SECONDS", 0.001)
-    monkeypatch.setattr(progress, "print", lambda line, **_: lines.append(line), raising=False)
+    for module in (progress, stages):
+        monkeypatch.setattr(module, "print", lambda line, **_: lines.append(line), raising=False)
     return lines
 
 
@@ -76,13 +77,13 @@ def test_a_log_is_told_nothing_unasked(impatient, shown):
 
 def test_a_terminal_is_told_by_default(impatient, monkeypatch):
     monkeypatch.setattr(sys, "stderr", type("Terminal", (io.StringIO,), {"isatty": lambda self: True})())
-    with progress.stage("Waiting", None):
+    with stages.stage("Waiting", None):
         wait_until(lambda: impatient)
     assert impatient[0].startswith("Waiting: ")
 
 
 def test_quick_work_prints_only_its_last_line(impatient, monkeypatch):
-    monkeypatch.setattr(progress, "_PATIENCE_SECONDS", 600)
+    monkeypatch.setattr(stages, "PATIENCE_SECONDS", 600)
     decay(progress=True)
     assert [line[:15] for line in impatient] == ["100% 1/1 chunks"]
 

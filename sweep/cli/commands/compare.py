@@ -9,10 +9,10 @@ import click
 from sweep import comparison
 from sweep.analyses.integration.settings import Integration
 from sweep.errors import InputError
-from sweep.execution.progress import stage
 from sweep.figures import work_precision
 from sweep.figures.files import FigureFile
 from sweep.running import checked_parts
+from sweep.stages import stage
 from sweep.study.loading import Study
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 
 from sweep.cli.commands.missing_points import open_and_warn
-from sweep.execution.progress import stage
+from sweep.stages import stage
 from sweep.storage.export import export
 
 

@@ -8,7 +8,7 @@ import click
 
 from sweep.cli.commands import summary
 from sweep.cli.commands.missing_points import damage_clause
-from sweep.execution.progress import stage
+from sweep.stages import stage
 from sweep.storage.folder import locate
 from sweep.storage.header import RESUMED_BY
 from sweep.storage.reading import corrupt_files, open_and_count

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from sweep.cli.commands.missing_points import open_and_warn
 from sweep.errors import InputError
-from sweep.execution.progress import stage
 from sweep.figures import save
+from sweep.stages import stage
 
 
 def main(store: str, variable: str | None, output: str, at: Sequence[str]) -> None:

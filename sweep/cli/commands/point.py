@@ -19,10 +19,10 @@ from sweep.analyses.stability import exact, linearisation
 from sweep.analyses.stability.settings import Stability
 from sweep.categories import labels
 from sweep.cli.commands import summary
-from sweep.execution.progress import stage
 from sweep.model import Model
 from sweep.model.language import names
 from sweep.running import run
+from sweep.stages import stage
 from sweep.study.loading import Study
 from sweep.study.space import Space
 
