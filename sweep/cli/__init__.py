@@ -76,7 +76,7 @@ def _run_command(command: str, *positional: Any, function: str = "main", **argum
 def main() -> None:
     """Learn what an ODE model does across its parameter space.
 
-    STUDY is a TOML file or the name of an example. To start: sweep run omnivory
+    STUDY is a TOML file, a model file (.xml, .sbml, .ant, .ode) or the name of an example. To start: sweep run omnivory
     """
 
 
@@ -99,6 +99,13 @@ def run(**arguments: Any) -> None:
 def examples(**arguments: Any) -> None:
     """List the examples, or print one to start from."""
     _run_command("examples", **arguments)
+
+
+@main.command()
+@click.argument("file")
+def convert(**arguments: Any) -> None:
+    """Print a study for an SBML, Antimony or XPPAUT file."""
+    _run_command("convert", **arguments)
 
 
 @main.command()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import itertools
 import math
+import os
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -13,6 +14,8 @@ import numpy as np
 
 from sweep import checks, library
 from sweep.errors import InputError, suggest, warn_at, within
+from sweep.model import importers
+from sweep.model.importers.imported import ImportedModel, translation_of
 from sweep.model.language import calls, limits, names, resolve
 from sweep.model.language.system import System
 from sweep.model.numeric import validation
@@ -20,6 +23,7 @@ from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.binding import bind
 from sweep.model.numeric.scope import Key
 from sweep.model.numeric.shape import shape_of
+from sweep.stages import stage
 
 _PI = {"pi", "π"}
 _MOST_WARNINGS = 20
@@ -55,7 +59,7 @@ class Model:
 
     See Also
     --------
-    Model.builtin, Model.from_function, Model.lotka_volterra : Other ways to make a model.
+    Model.builtin, Model.from_file, Model.from_function, Model.lotka_volterra : Other ways to make a model.
 
     Examples
     --------
@@ -75,13 +79,9 @@ class Model:
         if not isinstance(equations, str):
             hint = " For a function, use Model.from_function." if callable(equations) else ""
             raise InputError(f"expected text, not {checks.shown(equations)}.{hint}", key=("model", "equations"))
-        self._equations = equations
-        used = resolve.read(equations).parameters
+        self._read(equations)
         for cause, place in itertools.islice(resolve.likely_mistakes(equations), _MOST_WARNINGS):
             warn_at(cause, place, stacklevel=2)
-        self._values: dict[Key, np.ndarray] = {
-            (name, ()): np.array([math.pi]) for name in sorted(_PI) if name in used and not used[name].rank
-        }
         self._set(parameters, initial, known_only=False)
 
     @classmethod
@@ -121,6 +121,57 @@ class Model:
         model = cls(data["equations"], data["parameters"], data["initial"])
         model._set(parameters, initial, known_only=True)
         return model
+
+    @classmethod
+    def from_file(
+        cls, path: str | os.PathLike[str], parameters: Mapping[str, Any] | None = None, initial: Any = None
+    ) -> Model:
+        """Read a model from an SBML, Antimony or XPPAUT file, with its values and its initial state.
+
+        The file is translated into the equation language, and the model does not need it afterwards. SBML and Antimony
+        need the extra ``sbml``.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, whose suffix gives its format: ``.xml`` or ``.sbml``, ``.ant``, or ``.ode``.
+        parameters : mapping, optional
+            Values in place of the file's, by name. The others keep theirs.
+        initial : mapping, float or sequence of float, optional
+            Initial values in place of the file's, as for `Model`. Whether a species is a state or a parameter depends
+            on the file, so either mapping may name either.
+
+        Returns
+        -------
+        Model
+            A model whose `equations` are the translation.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, or uses what cannot be honoured, such as a delay; if the model has no parameter
+            or state of a given name; or if a value is unsuitable.
+
+        Warns
+        -----
+        UserWarning
+            If the file leaves out a value, such as a compartment's size, and the usual one is taken.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import sweep
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "decay.ant")
+        ...     _ = path.write_text("J: A -> B; k*A;  k = 0.5;  A = 10")
+        ...     model = sweep.Model.from_file(path, parameters={"k": 2})
+        >>> model.initial
+        {'A': 10.0, 'B': 0.0}
+        >>> model.slope([10, 0])
+        array([-20.,  20.])
+        """
+        with stage("Reading the model", None):
+            return cls._from_imported(importers.read(path), os.fspath(path), parameters, initial)
 
     @classmethod
     def from_function(
@@ -383,6 +434,27 @@ class Model:
         return f"Model({self._equations!r}, parameters={self.parameters!r}, initial={self.initial!r})"
 
     # What follows is for the package. Only the text and the values are kept, so a model pickles small.
+
+    @classmethod
+    def _from_imported(cls, imported: ImportedModel, file: str, parameters: Any = None, initial: Any = None) -> Model:
+        """Make the model of a translated file, with some values replaced. No line of it is suspected of a slip."""
+        model = cls.__new__(cls)
+        with translation_of(file):
+            model._read(imported.equations)
+            model._set(imported.parameters, imported.initial, known_only=False)
+        with within("parameters"):
+            model._put_all(checks.table_of({} if parameters is None else parameters), model._known_key)
+        with within("initial"):
+            model._put_all(model._by_state(initial), model._known_key)
+        return model
+
+    def _read(self, equations: str) -> None:
+        """Take the equations, with no values yet but that of pi."""
+        self._equations = equations
+        used = resolve.read(equations).parameters
+        self._values: dict[Key, np.ndarray] = {
+            (name, ()): np.array([math.pi]) for name in sorted(_PI) if name in used and not used[name].rank
+        }
 
     @property
     def _system(self) -> System:

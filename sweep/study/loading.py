@@ -13,9 +13,11 @@ from sweep import checks, library, schema
 from sweep.errors import InputError, suggest, within
 from sweep.execution import workload
 from sweep.job import Job
-from sweep.model import Model
+from sweep.model import Model, importers
+from sweep.model.importers.imported import ImportedModel
 from sweep.model.language import names
 from sweep.running import plan, result_names
+from sweep.study import conversion
 from sweep.study.files.study_file import StudyFile
 from sweep.study.samples import samples
 from sweep.study.space import Space
@@ -29,21 +31,26 @@ _SECTIONS = ("model", "parameters", "initial", "grid", "samples", *schema.ANALYS
 class Study:
     """A study as the command line gives it: a file's model, grid, samples and analyses, with any changes applied.
 
-    `source` is a path or an example's name. A change is NAME=VALUE, as `--set` takes it. A name such as
-    `integration.t_end` changes a setting. A name in the model fixes a parameter or an initial value, and removes its
-    axis from the grid.
+    `source` is the path of a study or of a model file, or an example's name. A change is NAME=VALUE, as `--set` takes
+    it. A name such as `integration.t_end` changes a setting. A name in the model fixes a parameter or an initial value,
+    and removes its axis from the grid. `notice` is None, or a line on what was chosen for the user.
     """
 
     def __init__(self, source: str, changes: Sequence[str] = ()) -> None:
-        self.file, self.stem = _open(source), Path(source).stem
         pairs = [_split(change) for change in changes]
+        self._imported: dict[Path, ImportedModel] = {}
+        self.notice: str | None = None
+        self.file = self._time_course(source) if importers.is_model_file(source) else _open(source)
+        self.stem = Path(source).stem
+        if any(path == ["integration", "t_end"] for path, _ in pairs):
+            self.notice = None
         for path, value in (pair for pair in pairs if len(pair[0]) > 1):
             with within("--set", *path):
                 checks.choice(path[0], _SECTIONS)
                 self.file.replace(path, value)
         with self.file.locating():
             data = checks.table_of(self.file.data, _SECTIONS)
-            self.model = _model(data)
+            self.model = self._model(data)
             with within("grid"):
                 self.grid = checks.table_of(data.get("grid", {}))
             self.analyses = [
@@ -63,6 +70,37 @@ class Study:
         self.overridden = set(values)
         self.grid = {label: spec for label, spec in self.grid.items() if names.canonical(label) not in values}
 
+    def _time_course(self, source: str) -> StudyFile:
+        """Make the study that a bare model file stands for."""
+        imported = self._imported[Path(source)] = importers.read(source)
+        if "t_end" not in imported.integration:
+            end = conversion.T_END
+            self.notice = f"{source} gives no end time, so it is {end}. For another, add --set integration.t_end=VALUE"
+        file = StudyFile.from_text("", source)
+        file.data = {"model": {"file": source}, "integration": conversion.time_course(imported)}
+        return file
+
+    def _model(self, data: dict[str, Any]) -> Model:
+        """Build the model from the sections [model], [parameters] and [initial]."""
+        with within("model"):
+            section = checks.table_of(data.get("model", {}), ("equations", "name", "file"))
+            if len(section) != 1:
+                raise InputError(
+                    'a study needs [model], with either equations = """...""" or the name of a built-in model, or else '
+                    'file = "model.xml".'
+                )
+        values = data.get("parameters"), data.get("initial")
+        if "file" not in section:
+            return (
+                Model.builtin(section["name"], *values) if "name" in section else Model(section["equations"], *values)
+            )
+        with within("model", "file"):
+            if not isinstance(section["file"], str):
+                raise InputError(f"expected the path of a file in quotes, not {checks.shown(section['file'])}.")
+            if (path := self.file.folder / section["file"]) not in self._imported:
+                self._imported[path] = importers.read(path)
+        return Model._from_imported(self._imported[path], section["file"], *values)
+
     def space(self) -> Space:
         """Build the study's points. An error is given its place in the file."""
         for label in self.samples.names if self.samples else ():
@@ -76,11 +114,12 @@ class Study:
     def warn_of_unused_values(self, space: Space) -> None:
         """Warn of each value that no equation uses, since it is likely misspelt, as k2 for k[2].
 
-        Swept names are left out, because `Space` has warned of them.
+        Swept names are left out, because `Space` has warned of them, and so are the values of a model file.
         """
         system, swept = self.model._system, {name for name, _ in space.keys.values()}
+        imported = {name for model in self._imported.values() for name in model.parameters}
         for name in dict.fromkeys(name for name, _ in self.model._values):
-            if not system.knows(name) and name not in swept:
+            if not system.knows(name) and name not in swept and name not in imported:
                 near = suggest(name, system.parameters)
                 warnings.warn(f"'{name}' has a value, but no equation uses it.{near * ('mean' in near)}", stacklevel=2)
 
@@ -126,18 +165,6 @@ def _split(change: str) -> tuple[list[str], Any]:
             return path, float(text.replace("−", "-"))
         except ValueError:
             return path, text
-
-
-def _model(data: dict[str, Any]) -> Model:
-    """Build the model from the sections [model], [parameters] and [initial]."""
-    with within("model"):
-        section = checks.table_of(data.get("model", {}), ("equations", "name"))
-        if len(section) != 1:
-            raise InputError(
-                'a study needs [model], with either equations = """...""" or the name of a built-in model.'
-            )
-    values = data.get("parameters"), data.get("initial")
-    return Model.builtin(section["name"], *values) if "name" in section else Model(section["equations"], *values)
 
 
 def model_of(ds: xr.Dataset) -> Model:

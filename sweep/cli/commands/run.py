@@ -15,8 +15,8 @@ import click
 from sweep.cli.commands import summary
 from sweep.errors import InputError, RunError
 from sweep.execution import VersionWarning, execute
-from sweep.execution.progress import stage
 from sweep.running import warn_of_doubts
+from sweep.stages import note, stage
 from sweep.study.loading import Study
 
 _CONNECTING = 10  # seconds
@@ -36,6 +36,7 @@ def main(
     started = time.perf_counter()
     with stage("Reading the study", not quiet):
         loaded = Study(study, changes)
+    note(loaded.notice, not quiet)
     with stage("Analysing the model", not quiet):
         space = loaded.space_to_run()
         job, store = loaded.job(space), output or f"{loaded.stem}.zarr"

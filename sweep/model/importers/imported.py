@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
+
+from sweep.errors import InputError
 
 _LONGEST_COMMENT = 100
 
@@ -18,6 +22,17 @@ class ImportedModel:
     outputs: tuple[str, ...] = ()  # what the file's own program would show besides the states
     integration: dict[str, Any] = field(default_factory=dict)  # the settings of `Integration` that the file gives
     labels: dict[str, str] = field(default_factory=dict)  # the file's own words for parameters and states, unchecked
+
+
+@contextmanager
+def translation_of(file: str) -> Iterator[None]:
+    """Make an InputError that quotes a line of the equations say that they are the translation of this file."""
+    try:
+        yield
+    except InputError as error:
+        if error.place and not error.place.file:
+            error.place = error.place._replace(file=f"the translation of {file}")
+        raise
 
 
 def comment(words: str) -> str:

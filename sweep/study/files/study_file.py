@@ -122,7 +122,8 @@ class StudyFile:
         """Convert a place in the text of the equations to the place in this file."""
         _, string = self._toml.find(_EQUATIONS) or (0, None)
         if string is None:
-            return place
+            file = model.get("file") if isinstance(model := self.data.get("model"), dict) else None
+            return place._replace(file=f"the translation of {file}") if file else place
         index = offset_of(self.data["model"]["equations"], place.line, place.column)
         return self._place(self._toml.offset_in_string(string, index))
 

@@ -69,7 +69,7 @@ class Network:
 
     @cached_property
     def order(self) -> dict[str, int]:
-        """The place of each quantity in an order in which all can be computed at t = 0. Ask once the rules are final."""
+        """Each quantity's place in an order in which all can be computed at t = 0. Ask once the rules are final."""
         reads = {name: sorted(x.names) if (x := q.rule or q.start) else [] for name, q in self.quantities.items()}
         try:
             return {name: k for k, name in enumerate(graphlib.TopologicalSorter(reads).static_order()) if name in reads}

@@ -36,7 +36,7 @@ class Screened:
 
 
 def screen(content: bytes, file: str, include: Callable[[str], tuple[str, dict[str, Outline]]]) -> Screened:
-    """Screen a file's content. `include` takes the source of an external model, and gives a copy's name and outlines."""
+    """Screen a file's content. `include` takes an external model's source, and gives a copy's name and outlines."""
     return _Screen(file, include).run(content)
 
 

@@ -18,7 +18,7 @@ _LEGACY = re.compile(rb"""<\?xml\s[^>]*encoding\s*=\s*["'](?!utf)""", re.IGNOREC
 
 
 class Sources:
-    """The screened files of one model: the `main` one, and the text of the `included` ones by the names of their copies.
+    """The screened files of one model: the `main` one, and the texts of the `included` ones by their copies' names.
 
     The copies refer to each other by those names, so a library that reads them from one folder needs nothing else.
     """

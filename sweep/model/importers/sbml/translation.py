@@ -8,13 +8,12 @@ from typing import Any
 import libsbml
 
 from sweep.errors import InputError
-from sweep.model.importers.imported import ImportedModel
+from sweep.model.importers.imported import ImportedModel, translation_of
 from sweep.model.importers.sbml.elements import GENERATED
 from sweep.model.importers.sbml.events import EventTranslator, read_events
 from sweep.model.importers.sbml.layout import Layout
 from sweep.model.importers.sbml.quantities import NO_INITIAL_VALUE, QuantityReader
 from sweep.model.importers.sbml.signs import with_nonnegative_species
-from sweep.model.language import resolve
 
 _MOST_LISTED = 8
 
@@ -36,17 +35,13 @@ def translate(text: str, file: str, is_generated: bool, species_start_at_zero: b
         model = Layout(reader.network).imported()
     except InputError as error:
         raise InputError(f"{file}{',' if error.cause.startswith('line ') else ':'} {error.cause}") from None
-    try:
-        resolve.read(model.equations)
-    except InputError as error:
-        error.place = error.place and error.place._replace(file=f"the translation of {file}")
-        raise
     for what, names in reader.assumed.items():
         if not (species_start_at_zero and what == NO_INITIAL_VALUE):
             listed = ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED)
-            warnings.warn(f"{file} gives no {what}, for: {listed}.", stacklevel=5)
+            warnings.warn(f"{file} gives no {what}, for: {listed}.", stacklevel=6)
     species = {name for name, quantity in reader.network.quantities.items() if quantity.kind == "species"}
-    return with_nonnegative_species(model, species)
+    with translation_of(file):
+        return with_nonnegative_species(model, species)
 
 
 def _model_of(document: Any, is_generated: bool) -> Any:
