@@ -10,10 +10,11 @@ from typing import NamedTuple
 from sweep.model.importers.xpp import limits
 from sweep.model.importers.xpp.source import Line
 
-_RANGE = re.compile(r"\[ *(-?[0-9]{1,9}) *\.\. *(-?[0-9]{1,9}) *\]")
+_RANGE = re.compile(r"\[ *(?:j *= *(?=0 *\.))?(-?[0-9]{1,9}) *\.\. *(-?[0-9]{1,9}) *\]")  # XPP starts [j=1..9] at 0
 _BRACKET = re.compile(r"\[[^\[\]]*\]?")
 _SUBSCRIPT = re.compile(r"\[(?:j *(?:([-+*]) *([0-9]{1,9}))?| *(-?[0-9]{1,9})) *\]")
 _VOLTERRA = re.compile(r"\bint *(\[[^\[\]]*\] *)?\{", re.IGNORECASE)
+_POSITIVE_START = re.compile(r" *\w+\(0\) *= *[0.]*[1-9][0-9.]*(?:[eE][-+]?[0-9]+)? *")
 _TRAILING_COMMENT = re.compile(r"#| %(?! *[0-9]+ +[-+.0-9])")  # but not the % of a table's formula
 
 
@@ -53,9 +54,14 @@ def written_out(lines: Iterator[Line]) -> Iterator[Statement]:
 
 
 def _without_comment(line: Line) -> Line:
+    """Cut off a comment at the end of a line. XPP has none, which matters where it would still accept the line."""
+    if line.text.lstrip().startswith("@"):
+        return line  # XPP obeys the options after a #
     if match := _VOLTERRA.search(line.text.partition("#")[0]):
         raise line.error("Volterra integrals are not supported", match.start())
     match = _TRAILING_COMMENT.search(line.text)
+    if match and _POSITIVE_START.fullmatch(line.text, 0, match.start()):
+        raise line.error("XPP would start at 0 because of this comment: move it to a line of its own", match.start())
     return line._replace(text=line.text[: match.start()].rstrip()) if match else line
 
 
@@ -77,6 +83,8 @@ def _at(line: Line, index: int | None) -> Line:
     def value(bracket: re.Match[str]) -> str:
         if _RANGE.fullmatch(bracket[0]):
             raise line.error("XPP follows only one range at a time: write [j] here", bracket.start())
+        if ".." in bracket[0]:
+            raise line.error("a range is two whole numbers, as in [1..9]", bracket.start())
         if not (match := _SUBSCRIPT.fullmatch(bracket[0])):
             raise line.error("a subscript is one of [3], [j], [j+3], [j-3] and [j*3]", bracket.start())
         if match[3]:

@@ -18,6 +18,7 @@ _WITH_BRACKETS = re.compile(rf" *({_NAME})\(([^()]*)\) *=")
 _COMMAND = re.compile(r" *([^\s=/'(]+)(?: +|$)")
 _ENTRY = re.compile(r"(?<![^\s,;])([^\s,;=]+)(?: *= *([^\s,;]*))?")
 _SIGNED_NUMBER = re.compile(rf"[-+]?{NUMBER}")
+_OTHER_NUMBER = re.compile(r"[-+]?(?:0x|inf|nan)", re.IGNORECASE)  # that C's atof would read
 _INITIAL_NUMBER = re.compile(rf"-{NUMBER}|{NUMBER}(?=$|[-+*/^,)|&<>=])")
 _GLOBAL = re.compile(r"([-+]?[0-9]) +(?:\{([^{}]*)\} *|([^{}]*))\{([^{}]*)\}")
 _REFUSED = {  # XPP knows a command by its first letters
@@ -73,6 +74,8 @@ def declarations(source: Source) -> Declarations:
 
 def leading_number(text: str, line: Line, source: Source, pattern: re.Pattern[str] = _SIGNED_NUMBER) -> float:
     """Read a value as XPP does, which takes a number from its start, or else 0. Warn if that leaves anything out."""
+    if _OTHER_NUMBER.match(text):
+        raise line.error(f"expected a finite decimal number, not {text[:40]!r}", max(line.text.find(text), 0))
     match = pattern.match(text)
     value = finite(match[0], line) if match else 0.0
     if text[match.end() if match else 0 :].strip(",;"):
