@@ -33,7 +33,8 @@ def rates(system: System) -> tuple[Rate, ...]:
     """Return each equation's Rate, rewritten to avoid cancellation near zero."""
     with sym.as_typed():
         quotients = [
-            _per_capita_rate(equation.slope, equation.state, system.at_least_one) for equation in system.equations
+            None if x.state in system.discrete else _per_capita_rate(x.slope, x.state, system.at_least_one)
+            for x in system.equations
         ]
         return tuple(
             Rate(without_cancellation(equation.slope if quotient is None else quotient), quotient is not None)
@@ -141,6 +142,6 @@ def stays_zero(system: System) -> tuple[bool, ...]:
     """
     with sym.as_typed():
         return tuple(
-            rate.is_population or _at_zero(equation.slope, equation.state) == 0
+            rate.is_population or any(_at_zero(form, equation.state) == 0 for form in (equation.slope, rate.expr))
             for equation, rate in zip(system.equations, rates(system), strict=True)
         )
