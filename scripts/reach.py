@@ -147,7 +147,9 @@ def judge(case: Case, rtol: float) -> tuple[str, str]:
     settings = {"t_end": expected.times[-1], "times": expected.times, "rtol": rtol, "record": ["trajectory"]}
     if case.group == "xpp":
         settings["largest_step"] = importers.read(case.path).integration.get("largest_step")
-    ds = sweep.run(model, analyses=sweep.Integration(**settings, **({"outputs": outputs} if outputs else {})), workers=1)
+    ds = sweep.run(
+        model, analyses=sweep.Integration(**settings, **({"outputs": outputs} if outputs else {})), workers=1
+    )
     if (status := sweep.labels(ds.status).item()) != "ok":
         return "failed", f"the status is {status}"
     found = {name: ds.trajectory.sel(state=name).values for name in model.states}
@@ -246,7 +248,10 @@ def main() -> int:
         print(f"{count}/{len(pending)} {case.name} {outcome}", file=sys.stderr, flush=True)
         if given.results:
             with given.results.open("a", encoding="utf-8") as file:
-                print(json.dumps({"group": case.group, "name": case.name, "outcome": outcome, "detail": detail}), file=file)
+                print(
+                    json.dumps({"group": case.group, "name": case.name, "outcome": outcome, "detail": detail}),
+                    file=file,
+                )
     for case in chosen:
         if (found := done[case[:2]])[0] != "right":
             print(f"{case.group} {case.name} {found[0]}: {found[1].splitlines()[0]}")

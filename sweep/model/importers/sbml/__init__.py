@@ -1,8 +1,8 @@
 """Read SBML and Antimony files.
 
 `sources` screens a file and those that it includes. If they are Antimony or have submodels, `flattening` makes one
-plain SBML model of them. `translation` then has libSBML parse that, `quantities` and `events` build a Network, and
-`layout` writes it in the equation language.
+plain SBML model of them. `translation` then has libSBML parse that, `quantities`, `events` and `scheduling` build a
+Network, and `layout` writes it in the equation language.
 """
 
 from __future__ import annotations

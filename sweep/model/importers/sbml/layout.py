@@ -38,7 +38,7 @@ class Layout:
         self._numbers: dict[str, float] = {}
         self._definitions: dict[str, Formula] = {}
         self._states: dict[str, Formula | None] = {}  # with their starts
-        for name in network.order:
+        for name in network.order():
             try:
                 self._place(name, network.quantities[name])
             except InputError as error:

@@ -67,20 +67,24 @@ class Network:
         """Return the rule for a name, or None if it has none."""
         return self.quantities[name].rule if name in self.quantities else None
 
-    @cached_property
-    def order(self) -> dict[str, int]:
-        """Each quantity's place in an order in which all can be computed at t = 0. Ask once the rules are final."""
+    def order(self) -> list[str]:
+        """List the quantities in an order in which all can be computed at t = 0."""
         reads = {name: sorted(x.names) if (x := q.rule or q.start) else [] for name, q in self.quantities.items()}
         try:
-            return {name: k for k, name in enumerate(graphlib.TopologicalSorter(reads).static_order()) if name in reads}
+            return [name for name in graphlib.TopologicalSorter(reads).static_order() if name in reads]
         except graphlib.CycleError as error:
             chain = " uses ".join(error.args[1][::-1][:10])
             raise InputError(f"the rules and initial assignments are circular: {chain}.") from None
 
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        """Each rule's place in that order. Ask once the rules are final."""
+        return {name: k for k, name in enumerate(self.order())}
+
     def given(self, x: Formula, values: Mapping[str, Formula]) -> Formula:
         """Substitute `values` in a formula, and in the rules that it reads, which are written out if they change."""
         values = dict(values)
-        for name in sorted(filter(self.rule, self.reached(x.names)), key=self.order.__getitem__):
+        for name in sorted(filter(self.rule, self.reached(x.names)), key=self._places.__getitem__):
             if (rule := self.rule(name)) and (changed := f.substitute(rule, values)) is not rule:
                 values[name] = changed
         return f.substitute(x, values)

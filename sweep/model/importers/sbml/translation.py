@@ -10,9 +10,10 @@ import libsbml
 from sweep.errors import InputError
 from sweep.model.importers.imported import ImportedModel, translation_of
 from sweep.model.importers.sbml.elements import GENERATED
-from sweep.model.importers.sbml.events import EventTranslator, read_events
+from sweep.model.importers.sbml.events import read_events
 from sweep.model.importers.sbml.layout import Layout
 from sweep.model.importers.sbml.quantities import NO_INITIAL_VALUE, QuantityReader
+from sweep.model.importers.sbml.scheduling import Scheduler
 from sweep.model.importers.sbml.signs import with_nonnegative_species
 
 _MOST_LISTED = 8
@@ -31,7 +32,7 @@ def translate(text: str, file: str, is_generated: bool, species_start_at_zero: b
         reader.read()
         events = read_events(reader)
         reader.finish([x for event in events for x in event.formulas])
-        EventTranslator(reader.network).translate(events)
+        Scheduler(reader.network, events).translate()
         model = Layout(reader.network).imported()
     except InputError as error:
         raise InputError(f"{file}{',' if error.cause.startswith('line ') else ':'} {error.cause}") from None
