@@ -6,13 +6,16 @@ finished store.
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
+from sweep import schema
 from sweep.analyses.integration import cross_checks, hyperplanes
+from sweep.analyses.integration.attractors import Doubt
 from sweep.analyses.integration.settings import Integration
 from sweep.analyses.settings import Analysis
 from sweep.analyses.stability.finder import Finder
@@ -20,7 +23,9 @@ from sweep.analyses.stability.settings import Stability
 from sweep.categories import meanings
 from sweep.model.geometry import description
 from sweep.model.numeric.batch import Batch
+from sweep.model.numeric.hybrid_lowering import lower_for_integration
 from sweep.study.space import Space
+from sweep_kernels.codes import Status
 from sweep_kernels.stability import LabelledEquilibria
 
 _MOST_PROBED = 4096  # points at which a second search looks beyond the assumed domain
@@ -29,23 +34,50 @@ _MOST_REPEATED = 64  # runs that are repeated, to see how close they come to an 
 _AT_REST = 1e-4  # a slope below this share of its terms counts as zero
 _SAME_STATE = 0.02  # of a state's size: how near to an equilibrium a final state must be, to count as resting on it
 
+_REASONS = {
+    Doubt.REPELS: "the run settled on an equilibrium or a cycle that seems to repel, but did not start in a set that "
+    "leads there. Its attractor is `undecided`. The run may be passing by slowly, which a longer t_end shows, or the "
+    "solver may have lost a small disturbance, which a smaller rtol or atol shows.",
+    Doubt.STOPPED: "an event stopped the run before its long-run behaviour showed. Its attractor is `undecided`.",
+    Doubt.CORNER: "the run meets two switches at one instant, which a disturbed run would meet one after the other. "
+    "The flow has no derivative there, so its attractor is `undecided`. Exactly equal initial values can cause this.",
+    Doubt.IRREGULAR: "the run returns to the same state at unequal intervals, so its period is not known, and its "
+    "attractor is `undecided`.",
+    Doubt.BEAT: "the run seems to repeat, but not after a multiple of the period of an event `every`. Its attractor is "
+    "`undecided`. That event may have no effect there, or the window may be too short to show it.",
+    Doubt.RARE_EVENT: "the run ends at rest, but an event `every` is too rare for the window to show its effect. Its "
+    "attractor is `undecided`. Choose a t_end that leaves at least four of its periods after the transient.",
+}
+
 
 def doubts(space: Space, analyses: Sequence[Analysis], ds: xr.Dataset) -> Iterator[str]:
     """Yield a warning for each kind of doubt about a study's result."""
     sections = {analysis.section: analysis for analysis in analyses}
     stability, integration = sections.get("stability", Stability()), sections.get("integration")
     assert isinstance(stability, Stability)
+    has_events = bool(space.geometry.system.events)
     yield from description.missing_constraints(space.geometry)
+    if has_events and (of_flow := [f"[{name}]" for name in ("stability", "bifurcations") if name in sections]):
+        yield (
+            f"The model has events, and the results of {' and '.join(of_flow)} are those of the flow between them, as "
+            'if none ever fired. For the long-run behaviour with the events, record "attractor" in an integration.'
+        )
     with np.errstate(all="ignore"):
         if sections.keys() & {"stability", "bifurcations"}:
             yield from _hidden_stable_states(space, stability)
-        if isinstance(integration, Integration) and not integration.step:
+        if not isinstance(integration, Integration):
+            return
+        if integration.step:
+            yield from _fixed_steps_across_jumps(space)
+        elif not has_events:
             yield from _inaccurate_near_a_hyperplane(space, integration)
+        if "end_time" in ds:
+            yield from _stopped_before_the_window(space, ds)
         if "attractor" in ds:
-            yield from _undecided_attractors(space, ds)
-            if "stability" in sections and stability.equilibria == "all" and not stability.bounds:
+            yield from _undecided_attractors(space, integration, ds)
+            if "stability" in sections and stability.equilibria == "all" and not (stability.bounds or has_events):
                 yield from _missing_from_the_map(space, ds)
-        elif isinstance(integration, Integration) and "final" in ds and space.geometry.system.is_autonomous:
+        elif "final" in ds and space.geometry.system.is_autonomous and not has_events:
             yield from _resting_on_saddles(space, ds, bool(integration.extinction))
 
 
@@ -125,14 +157,46 @@ def _points_where(mask: xr.DataArray) -> np.ndarray:
     return np.flatnonzero(mask.compute(scheduler="synchronous").values) if mask.chunks else np.flatnonzero(mask.values)
 
 
-def _undecided_attractors(space: Space, ds: xr.Dataset) -> Iterator[str]:
-    """Warn of the runs whose attractor is `undecided`."""
-    if len(points := _points_where(_is(ds.attractor, "undecided"))):
+def _fixed_steps_across_jumps(space: Space) -> Iterator[str]:
+    """Warn that fixed steps do not end at the model's jumps and events."""
+    program = lower_for_integration(space.hybrid_geometry.system, holds_modes=True).program
+    if program.events or not all(switch.is_kink for switch in program.switches):
         yield (
-            f"{_where(space, points)} the run settled on an equilibrium or a cycle that seems to repel, but did not "
-            "start in a set that leads there. Its attractor is `undecided`. The run may be passing by slowly, which a "
-            "longer t_end shows, or the solver may have lost a small disturbance, which a smaller rtol or atol shows."
+            "The model has jumps or events, and fixed steps do not end at them: each takes effect up to a step late, "
+            "and a pulse shorter than a step can be missed. Leave out integration.step to have them located exactly."
         )
+
+
+def _stopped_before_the_window(space: Space, ds: xr.Dataset) -> Iterator[str]:
+    """Warn of the runs that an event stopped so early that the records over the window are empty."""
+    for first, _ in [window for name in ds.data_vars if (window := schema.window(ds, str(name)))][:1]:
+        if len(points := _points_where(ds.end_time < first)):
+            yield (
+                f"{_where(space, points)} an event stopped the run before t = {first:g}, where the transient ends, so "
+                "its extremes and means are NaN. To have them cover the whole run, set integration.transient = 0."
+            )
+
+
+def _undecided_attractors(space: Space, settings: Integration, ds: xr.Dataset) -> Iterator[str]:
+    """Warn of the runs whose attractor is `undecided`. With switches or events, some are repeated for the reasons."""
+    if not len(points := _points_where(_is(ds.attractor, "undecided"))):
+        return
+    program = lower_for_integration(space.hybrid_geometry.system, holds_modes=True).program
+    if not (program.events or program.switches):
+        yield f"{_where(space, points)} {_REASONS[Doubt.REPELS]}"
+        return
+    chosen = points[np.unique(np.linspace(0, len(points) - 1, _MOST_REPEATED).astype(int))]
+    part = dataclasses.replace(settings, record=["attractor"], times=None, outputs=None).part(space, ())
+    reasons = np.zeros(len(chosen), int)
+    for positions, batch in space.batches_at(chosen):
+        out = {name: np.zeros(batch.count) for name in (*part.records, "doubt")}
+        part.fill(batch, out | {"status": np.full(batch.count, Status.NOT_COMPUTED, np.int8)}, np.zeros(1, np.int8))
+        reasons[positions] = out["doubt"]
+    for doubt, reason in _REASONS.items():
+        if (has_it := reasons == doubt).all():
+            yield f"{_where(space, points)} {reason}"
+        elif has_it.any():
+            yield f"At some points, such as {space.name_point(int(chosen[has_it][0]))}, {reason}"
 
 
 def _missing_from_the_map(space: Space, ds: xr.Dataset) -> Iterator[str]:

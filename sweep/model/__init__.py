@@ -449,17 +449,23 @@ class Model:
         return model
 
     def _read(self, equations: str) -> None:
-        """Take the equations, with no values yet but that of pi."""
+        """Take the equations, with no values yet but that of pi and those of the named numbers that events change."""
         self._equations = equations
         used = resolve.read(equations).parameters
         self._values: dict[Key, np.ndarray] = {
             (name, ()): np.array([math.pi]) for name in sorted(_PI) if name in used and not used[name].rank
         }
+        self._values |= {(name, ()): np.array([x]) for name, x in resolve.assigned_numbers(equations).items()}
+        resolve.read(equations, hybrid=True)  # some mistakes show only once the events take effect
 
     @property
     def _system(self) -> System:
         """The parsed equations, in which each given value replaces the line that defines it."""
-        return resolve.read(self._equations, (name for name, member in self._values if not member))
+        return self._read()
+
+    def _read(self, outputs: Sequence[Key] = (), hybrid: bool = False) -> System:
+        """Return `_system` with some outputs and, if `hybrid`, with events that take effect."""
+        return resolve.read(self._equations, (name for name, member in self._values if not member), outputs, hybrid)
 
     def _listed(self, states: bool) -> dict[str, Any]:
         """Return the initial values if `states` is true, and else the parameters, as numbers and lists by label."""
