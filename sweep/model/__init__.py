@@ -79,7 +79,7 @@ class Model:
         if not isinstance(equations, str):
             hint = " For a function, use Model.from_function." if callable(equations) else ""
             raise InputError(f"expected text, not {checks.shown(equations)}.{hint}", key=("model", "equations"))
-        self._read(equations)
+        self._take(equations)
         for cause, place in itertools.islice(resolve.likely_mistakes(equations), _MOST_WARNINGS):
             warn_at(cause, place, stacklevel=2)
         self._set(parameters, initial, known_only=False)
@@ -440,7 +440,7 @@ class Model:
         """Make the model of a translated file, with some values replaced. No line of it is suspected of a slip."""
         model = cls.__new__(cls)
         with translation_of(file):
-            model._read(imported.equations)
+            model._take(imported.equations)
             model._set(imported.parameters, imported.initial, known_only=False)
         with within("parameters"):
             model._put_all(checks.table_of({} if parameters is None else parameters), model._known_key)
@@ -448,7 +448,7 @@ class Model:
             model._put_all(model._by_state(initial), model._known_key)
         return model
 
-    def _read(self, equations: str) -> None:
+    def _take(self, equations: str) -> None:
         """Take the equations, with no values yet but that of pi and those of the named numbers that events change."""
         self._equations = equations
         used = resolve.read(equations).parameters
