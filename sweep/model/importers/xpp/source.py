@@ -101,12 +101,16 @@ class Source:
                 yield line
 
     def _joined(self, lines: list[Line]) -> Iterator[Line]:
-        """Join continued lines. A backslash drops the rest of its line and appends the next, even in a comment."""
+        """Join continued lines. A backslash drops the rest of its line and appends the next, even in a comment.
+
+        XPP does not look for one in the first line of a model, which is mostly a comment.
+        """
         pieces: list[str] = []
         for line in lines:
             head, backslash, _ = line.text.partition("\\")
             pieces.append(head)
-            if backslash and line is not lines[-1]:
+            is_title = (line.number, line.file) == (1, str(self.path)) and head.lstrip().startswith(("#", "%", '"'))
+            if backslash and not is_title and line is not lines[-1]:
                 continue
             whole = Line("".join(pieces), line.number - len(pieces) + 1, line.file)
             if whole.text.lstrip().startswith(("#", "%", '"')):

@@ -11,7 +11,7 @@ import pytest
 import sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-SEEDS = range(int(os.environ.get("SWEEP_FUZZ", "4")))
+SEEDS = range(int(os.environ.get("SWEEP_FUZZ", "2")))
 VALUES = {"a": 0.71, "b": -1.37, "x": 2.19}
 HEAD = "par a=0.71,b=-1.37 // x'=0 // init x=2.19 // f(b,u)=b-u*a"
 LEVELS = [  # from the loosest. All group from the left

@@ -47,7 +47,7 @@ FILES = [  # the text, the initial values and the slopes there
     ("x'=ica // ica=2*a // par a=2 // aux ica=ica // aux a=7", [0], [4]),
     ("x'=a-b+na+ // par a=5,b=1,a-b=7,na+=1", [0], [8]),
     ("x'=lambda+for+floor(1) // par lambda=1,for=2 // floor(u)=5*u", [0], [8]),
-    ('# a // % b=2 // " {a=5} c //  # d // x\'=a // par a=1 // b x-1', [0], [1]),
+    ("# a // % b=2 // \" {a=5} c //  # d // x'=a // par a=1 // b x-1", [0], [1]),
     ("x[1..3]'=x[j]*[j*2]+a[j-1] // init x[2..3]=2 // par a[0..2]=1", [0, 2, 2], [1, 9, 13]),
     ("x[j=0..1]'=[j+1]", [0, 0], [1, 2]),
     ("%[1..2] // x[j]'=[j] // y[j]'=3*[j] // init y[j]=5 // %", [0, 5, 0, 5], [1, 3, 2, 6]),
@@ -60,14 +60,15 @@ FILES = [  # the text, the initial values and the slopes there
     (RING + "conv(periodic,3,1,w,u0)", [1, 2, 3], [213, 321, 132]),
     (RING + "conv(even,3,1,w,u0)", [1, 2, 3], [212, 321, 232]),
     ("table w % 4 0 3 t+1 // special k=mmult(2,2,w,u0) // u[0..1]'=k([j]) // init u0=1,u1=10", [1, 10], [21, 43]),
-    (RING + "sparse(3,1,w,c,u0) // table c % 3 0 2 2-t", [1, 2, 3], [3, 20, 100]),
+    (f"table c % 3 0 2 2-t // {RING}sparse(3,1,w,c,u0)", [1, 2, 3], [3, 20, 100]),
     ("x'=f(x)+10*f(2) // table f values.tab // x(0)=0.5", [0.5], [53]),
+    ("# C:\\ // x'=1+2 // y'=1+\\ // 3", [0, 0], [3, 4]),
     ("#include part.inc // x'=a", [0], [6]),
 ]
 BEYOND_XPPAUT_6 = [  # which rejects these, or drops a value
     ("x'=a+b // par a = 2 ,\tb =3 // x(0) = -3", [-3], [5]),
     ("x'=a # slope [mV/ms] // a=2 % two // init x=1 # start", [1], [2]),
-    ("x'=1+\\ // 2+(1!=2)", [0], [4]),
+    ("x'=1+\\ // (1!=2)", [0], [2]),
     ("x'=a // a=b+1 // b=2", [0], [3]),
     ("x'=a_rather_long_name // par a_rather_long_name=2 // set other {a=3} // only x", [0], [2]),
     ("x'=1 // done // y'=2 // any words at all", [0], [1]),
@@ -79,7 +80,7 @@ WARNED = [
     ("x'=a // par a=1/2", [0], [1], "'1/2' is read as 1"),
     ("x'=1 // x(0)=a // par a=2", [0], [1], "'a' is read as 0"),
     ("x[1..2]'=1 // x[2](0)=2", [0, 0], [1, 1], "write init x2="),
-    ("# C:\\ // y'=1 // x'=2", [0], [2], "backslash"),
+    ("x'=2 // # C:\\ // y'=1", [0], [2], "backslash"),
 ]
 
 
