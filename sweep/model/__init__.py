@@ -180,17 +180,20 @@ class Model:
         states: Sequence[str],
         parameters: Mapping[str, Any] | None = None,
         initial: Any = None,
+        *,
+        tfirst: bool | None = None,
     ) -> Model:
-        """Make a model by tracing a right-hand side that is written for `scipy.integrate.solve_ivp`.
+        """Make a model by tracing a right-hand side that is written for SciPy's `solve_ivp` or `odeint`.
 
-        The function is called once with stand-ins for its numbers, and what it computes is written down as equations.
-        These are then checked against calls with real numbers. The model does not keep the function.
+        The function is called with stand-ins for its numbers, once for each path through its branches, and what it
+        computes is written down as equations. These are then checked against calls with real numbers. The model does
+        not keep the function.
 
         Parameters
         ----------
         f : callable
-            ``f(t, y, **parameters)``, which returns one derivative for each state. It may use arithmetic and NumPy's
-            functions, with ``np.where`` in place of an ``if`` on the states, the parameters or the time.
+            ``f(t, y, **parameters)`` or ``f(y, t, **parameters)``, which returns one derivative for each state. It may
+            use arithmetic, the functions of NumPy and `math`, `max`, `min`, and ``if`` on any of its arguments.
         states : sequence of str
             The states' names, in the order of ``y``.
         parameters : mapping, optional
@@ -198,6 +201,9 @@ class Model:
             if that is numerical. One with no default is taken as a single number, which a study must supply.
         initial : mapping, float or sequence of float, optional
             The initial values, as for `Model`.
+        tfirst : bool, optional
+            Whether the time is the first argument, as in `odeint`. Left out, the time is the argument named ``t`` or
+            ``time``. Without one it is the first, unless `f` indexes or unpacks that.
 
         Returns
         -------
@@ -208,6 +214,11 @@ class Model:
         ------
         InputError
             If `f` cannot be traced or disagrees with its trace, or if a name or a value is unsuitable.
+
+        Warns
+        -----
+        UserWarning
+            If the argument that is taken for the time looks like the state.
 
         Examples
         --------
@@ -225,7 +236,7 @@ class Model:
         with within("parameters"):
             given = checks.table_of({} if parameters is None else parameters)
         values = defaults(f) | given
-        model = cls(trace(f, states, given), values, initial)
+        model = cls(trace(f, states, given, tfirst), values, initial)
         for name in _PI - values.keys() - set(model._system.states):  # in a trace, np.pi is already a number
             model._values.pop((name, ()), None)
         return model

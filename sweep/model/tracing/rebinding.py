@@ -17,6 +17,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from sweep.model.tracing.plain_python import VERSIONS
 from sweep.model.tracing.refusal import is_library, refuse
 from sweep.model.tracing.standins import DISPATCHER, call_function, call_ufunc
 
@@ -27,8 +28,8 @@ _CLOCKS = (time.time, time.monotonic, time.perf_counter)
 class Rebinder:
     """The maker of the copy. Called with a value, it returns what the copy sees in its place.
 
-    NumPy's and SciPy's functions become versions that accept stand-ins, the user's own functions are copied in turn,
-    and random numbers and clocks are refused.
+    The functions of NumPy, SciPy and `math`, and `max` and `min`, become versions that accept stand-ins. The user's own
+    functions are copied in turn, and random numbers and clocks are refused.
     """
 
     def __init__(self) -> None:
@@ -50,6 +51,8 @@ class Rebinder:
             return value
         if isinstance(getattr(value, "__self__", None), _GENERATORS) or any(value is clock for clock in _CLOCKS):
             return _refuse_randomness
+        if isinstance(value, BuiltinFunctionType) and value in VERSIONS:
+            return VERSIONS[value]
         if isinstance(value, MethodType):
             return MethodType(self(value.__func__), value.__self__)
         if isinstance(getattr(value, "py_func", None), FunctionType):  # compiled by Numba
@@ -72,7 +75,8 @@ class Rebinder:
         """Copy a function, with its globals, its defaults and its closure rebound."""
         original = function.__globals__
         if id(original) not in self._globals:
-            self._globals[id(original)] = {**original, "__builtins__": {**vars(builtins), "__import__": self._import}}
+            replaced = {"__import__": self._import, "max": self(max), "min": self(min)}
+            self._globals[id(original)] = {**original, "__builtins__": vars(builtins) | replaced}
         names, cells = self._globals[id(original)], function.__closure__ or ()
         copy = FunctionType(function.__code__, names, function.__name__, None, tuple(CellType() for _ in cells))
         self._copies[function] = copy  # before its references are followed, which may lead back to it
@@ -82,7 +86,7 @@ class Rebinder:
         for new, old in zip(copy.__closure__ or (), cells, strict=True):
             with suppress(ValueError):  # a variable that has no value yet
                 new.cell_contents = self(old.cell_contents)
-        for name in set(_names_in(function.__code__)) & original.keys():
+        for name in set(names_in(function.__code__)) & original.keys():
             names[name] = self(original[name])
         return copy
 
@@ -117,16 +121,16 @@ class _Ufunc:
 
 
 def _needs_rebinding(module: str) -> bool:
-    """Say whether a module may lead to NumPy, SciPy, random numbers or a clock, as the user's own may."""
-    return module.partition(".")[0] in ("numpy", "scipy", "random", "time") or not is_library(module)
+    """Say whether a module may lead to NumPy, SciPy, math, random numbers or a clock, as the user's own may."""
+    return module.partition(".")[0] in ("numpy", "scipy", "math", "random", "time") or not is_library(module)
 
 
-def _names_in(code: CodeType) -> Iterator[str]:
+def names_in(code: CodeType) -> Iterator[str]:
     """Yield the global and attribute names that some code uses, including its nested functions."""
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names_in(constant)
+            yield from names_in(constant)
 
 
 def _refuse_randomness(*arguments: Any, **options: Any) -> NoReturn:

@@ -10,7 +10,8 @@ import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from itertools import islice
+from functools import lru_cache
+from itertools import islice, pairwise
 from types import CodeType, FrameType
 
 from sweep.errors import InputError, Place
@@ -58,6 +59,22 @@ def running_operation() -> str:
     frame = running_frame()
     instructions = dis.get_instructions(frame.f_code) if frame else ()
     return ["", *(step.opname for step in instructions if frame and step.offset <= frame.f_lasti)][-1]
+
+
+def may_catch_errors() -> bool:
+    """Say whether any of the user's functions that the tracer has called, and that are still running, has a `try`."""
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+        if frame.f_globals.get("__name__") == f"{__package__}.tracer":
+            break
+        if _is_users(frame) and _has_try(frame.f_code):
+            return True
+    return False
+
+
+@lru_cache(maxsize=256)
+def _has_try(code: CodeType) -> bool:
+    steps = pairwise(step.opname for step in dis.get_instructions(code))
+    return any(first == "PUSH_EXC_INFO" and second != "WITH_EXCEPT_START" for first, second in steps)
 
 
 def error_from(cause: str, exception: BaseException, otherwise: CodeType | None) -> InputError:

@@ -1,4 +1,4 @@
-"""The parameters that a function `f(t, y, ...)` takes, and how to pass them."""
+"""The parameters that a function `f(t, y, ...)` or `f(y, t, ...)` takes, and how to pass them."""
 
 from __future__ import annotations
 
@@ -26,9 +26,14 @@ def defaults(f: Callable) -> dict[str, float | np.ndarray]:
 
 
 class Signature:
-    """The arguments of a right-hand side `f(t, y, ...)`. Making one checks that t and y come first."""
+    """The arguments of a right-hand side. Making one checks that t and y come first, in either order.
 
-    def __init__(self, f: Callable) -> None:
+    Unless `tfirst` gives that order, an argument named t or time does. Failing that it is `solve_ivp`'s, as a guess.
+    """
+
+    def __init__(self, f: Callable, tfirst: bool | None = None) -> None:
+        if tfirst is not None and not isinstance(tfirst, bool | np.bool_):
+            raise InputError(f"expected True, False or None, not {shown(tfirst)}.", key=("tfirst",))
         try:
             everything = list(inspect.signature(f).parameters.values())
         except (TypeError, ValueError):
@@ -37,9 +42,10 @@ class Signature:
         leading = [entry for entry in everything[:2] if entry.kind <= Parameter.POSITIONAL_OR_KEYWORD]
         if len(leading) < 2 and all(entry.kind != Parameter.VAR_POSITIONAL for entry in everything):
             raise error_at("The function must take the time and the states first: f(t, y, ...).", self.code)
-        if len(leading) == 2 and leading[1].name in ("t", "time") and leading[0].name not in ("t", "time"):
-            cause = "The time must come first, as for solve_ivp and unlike odeint: write f(t, y, ...)."
-            raise error_at(cause, self.code)
+        self.leading = [entry.name for entry in leading]
+        times = [k for k, name in enumerate(self.leading) if name.strip("_") in ("t", "time")]
+        self.tfirst = times != [1] if tfirst is None else bool(tfirst)
+        self.is_order_guessed = tfirst is None and not times and len(leading) == 2
         self._named = {entry.name: entry for entry in everything[len(leading) :] if entry.kind not in _VARIADIC}
         self._takes_any = any(entry.kind == Parameter.VAR_KEYWORD for entry in everything)
         self._fixed = f.keywords if isinstance(f, partial) else {}
@@ -71,7 +77,8 @@ class Signature:
         """Call `f`, which has this signature, passing each parameter by keyword unless it is positional-only."""
         keywords = {_as_python(name) if _as_python(name) in self._named else name: values[name] for name in values}
         by_position = [entry for entry in self._named.values() if entry.kind == Parameter.POSITIONAL_ONLY]
-        return f(t, y, *[keywords.pop(entry.name, entry.default) for entry in by_position], **keywords)
+        leading = (t, y) if self.tfirst else (y, t)
+        return f(*leading, *[keywords.pop(entry.name, entry.default) for entry in by_position], **keywords)
 
 
 def _as_python(name: str) -> str:

@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from sweep.model.tracing.branches import decide
 from sweep.model.tracing.operations import RULES, Node, Value, apply, is_condition, where
 from sweep.model.tracing.refusal import refuse, running_frame, running_operation
 
@@ -40,16 +41,8 @@ class Traced:
     def __array_function__(self, function: Callable, types: Any, arguments: tuple, options: dict) -> Any:
         return call_function(function, *arguments, **options)
 
-    def __bool__(self) -> NoReturn:
-        if "CALL" in running_operation():
-            raise refuse(
-                f"This call needs to know the value of {_UNKNOWN}, which cannot be traced. "
-                "For Python's max, min, any and all, write np.maximum(a, b), np.minimum(a, b), np.any and np.all."
-            )
-        raise refuse(
-            f"A branch on {_UNKNOWN} cannot be traced. In place of `if`, write np.where(condition, a, b). "
-            "In place of `and`, `or` and a < x < b, join conditions with & and |, as in (a < x) & (x < b)."
-        )
+    def __bool__(self) -> bool:
+        return decide(self.node)
 
     def __float__(self) -> NoReturn:
         if running_operation().startswith("STORE"):
@@ -59,7 +52,7 @@ class Traced:
         if match := re.search(r"\bmath\.(\w+)\(", line):
             advice = f"In place of math.{match[1]}, write np.{_NUMPY_NAMES.get(match[1], match[1])}."
         else:
-            advice = "Leave out float(...), and use NumPy's functions (np.exp, np.interp), not those of math or SciPy."
+            advice = "Leave out float(...), and use NumPy's functions (np.exp, np.interp), not those of SciPy."
         raise refuse(f"This turns {_UNKNOWN} into a plain float, which cannot be traced. {advice}")
 
     def __index__(self) -> NoReturn:
@@ -196,7 +189,7 @@ def call_ufunc(ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> An
     if options.get("dtype") in (float, np.float64, object):
         del options["dtype"]
     mask = options.pop("where", True) if method == "__call__" and out is not None else True
-    if not _holds_traced(inputs):
+    if not holds_traced(inputs):
         result = getattr(ufunc, method)(*_with_float_arrays(inputs), **options)
     elif ufunc.signature:  # matmul and its relatives, which use the entries' own + and *
         result = getattr(ufunc, method)(*map(_objects, inputs), **options)
@@ -204,7 +197,7 @@ def call_ufunc(ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> An
         result = getattr(_on_objects(ufunc, method), method)(*map(_objects, inputs), **options)
     if out is None:
         return _with_traced_arrays(result)
-    if out.dtype != object and _holds_traced((result, mask)):
+    if out.dtype != object and holds_traced((result, mask)):
         _refuse_plain_array()
     out[...] = result if mask is True else _where(mask, result, out)
     return out
@@ -213,7 +206,7 @@ def call_ufunc(ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> An
 def call_function(function: Callable, /, *arguments: Any, **options: Any) -> Any:
     """Call a NumPy or SciPy function on arguments that may be traced. Float arrays come back as TracedArrays."""
     name = getattr(function, "__name__", "")
-    if name in ("zeros_like", "ones_like", "empty_like", "full_like") and _holds_traced(arguments):
+    if name in ("zeros_like", "ones_like", "empty_like", "full_like") and holds_traced(arguments):
         shape = options.pop("shape", _objects(arguments[0]).shape)
         return call_function(getattr(np, name.removesuffix("_like")), shape, *arguments[1:], **options)
     if (
@@ -224,10 +217,10 @@ def call_function(function: Callable, /, *arguments: Any, **options: Any) -> Any
     if options.get("dtype") is np.dtype(object):  # as in np.zeros(3, dtype=y.dtype)
         options["dtype"] = float
     shares = name in _SHARING_MEMORY or "out" in options
-    if not shares and not _holds_traced((arguments, options)):
+    if not shares and not holds_traced((arguments, options)):
         return _with_traced_arrays(function(*_with_float_arrays(arguments), **_with_float_arrays(options)))
     if name in _NEEDING_VALUES:
-        _refuse_function(name)
+        refuse_function(name)
     if options.get("dtype") in (float, np.float64, "float", "float64"):
         del options["dtype"]
     if name in ("array", "asarray", "asanyarray", "ascontiguousarray") and arguments[1:] in ((float,), (np.float64,)):
@@ -246,7 +239,7 @@ def _refuse_plain_array() -> NoReturn:
     )
 
 
-def _refuse_function(what: str) -> NoReturn:
+def refuse_function(what: str) -> NoReturn:
     """Refuse an operation that equations cannot express, which the message calls `what`."""
     raise refuse(
         f"{what} cannot be traced on {_UNKNOWN}. Build it from arithmetic, np.where, np.minimum, np.maximum "
@@ -257,7 +250,7 @@ def _refuse_function(what: str) -> NoReturn:
 def _rule(ufunc: np.ufunc, method: str) -> Callable[..., Value]:
     """Return the function that records a ufunc on single values, or refuse the ufunc if there is none."""
     if ufunc.__name__ not in RULES:
-        _refuse_function(ufunc.__name__)
+        refuse_function(ufunc.__name__)
     return _add_unambiguously if ufunc is np.add and method == "__call__" else RULES[ufunc.__name__]
 
 
@@ -295,7 +288,7 @@ def _leaves(value: Any) -> Iterator[Any]:
         yield value
 
 
-def _holds_traced(value: Any) -> bool:
+def holds_traced(value: Any) -> bool:
     """Say whether a value is a stand-in, or holds one at any depth."""
     return any(isinstance(leaf, Traced) for leaf in _leaves(value))
 
@@ -338,7 +331,7 @@ def _with_traced_arrays(result: Any) -> Any:
 def _where(condition: Any, *choices: Any) -> Any:
     """Trace `np.where`, in its form with three arguments."""
     if not choices:
-        _refuse_function("np.where with one argument")
+        refuse_function("np.where with one argument")
     return _elementwise(where, 3)(*map(_objects, (condition, *choices)))
 
 
@@ -378,20 +371,20 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
         return np.sqrt(np.sum(x**2, axis=axis, keepdims=keepdims))
     if ord in (1, np.inf) and x.ndim == 1:
         return (np.sum if ord == 1 else np.max)(abs(x), keepdims=keepdims)
-    _refuse_function("This norm")
+    refuse_function("This norm")
 
 
 def _solve(a: Any, b: Any) -> Any:
     """Trace `np.linalg.solve` for a matrix of plain numbers, as a product with its inverse."""
-    if _holds_traced(a):
-        _refuse_function("Inverting a matrix")
+    if holds_traced(a):
+        refuse_function("Inverting a matrix")
     return call_ufunc(np.matmul, "__call__", np.linalg.inv(_with_float_arrays(a)), b)
 
 
 def _interp(x: Any, xp: Any, fp: Any, **options: Any) -> Any:
     """Trace `np.interp` as a sum of clipped ramps, one for each interval."""
     if options:
-        _refuse_function("np.interp with left, right or period")
+        refuse_function("np.interp with left, right or period")
     pieces = zip(xp[:-1], xp[1:], fp[:-1], fp[1:], strict=True)
     return sum(
         ((high - low) / (end - start) * (_clip(x, start, end) - start) for start, end, low, high in pieces), fp[0]

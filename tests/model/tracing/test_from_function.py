@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
-from scipy.integrate import solve_ivp
+from scipy.integrate import odeint, solve_ivp
 
 import sweep
 from sweep import InputError, Model
@@ -87,11 +87,16 @@ def test_a_parameter_named_pi_is_not_the_constant():
         model.slope([1])
 
 
-def test_a_branch_on_a_state_is_refused_at_its_line():
-    def f(t, y):
-        if y[0] > 1:
-            return [0]
-        return [y[0]]
+def test_a_function_for_odeint_with_math_and_branches_runs_as_odeint_runs_it():
+    def tank(state, t, inflow, rim=1.0):
+        level, heat = state
+        supply = 0
+        if 1 <= t < 3:
+            supply = inflow * math.exp(-t / 4)
+        spill = math.sqrt(level - rim) * (level - rim) if level > rim else 0
+        return supply - spill - 0.1 * level, max(level - heat, -0.05)
 
-    with pytest.raises(InputError, match=r"(?s)np\.where.*if y\[0\] > 1"):
-        Model.from_function(f, ["x"])
+    ds = sweep.run(Model.from_function(tank, ["level", "heat"], initial=[0.2, 0.5]), {"inflow": [0.3, 3]}, ACCURATE)
+    for inflow, found in zip([0.3, 3], ds.final.values, strict=True):
+        expected = odeint(tank, [0.2, 0.5], [0, 5], args=(inflow,), rtol=1e-11, atol=1e-12, hmax=0.1, mxstep=9999)
+        np.testing.assert_allclose(found, expected[-1], rtol=1e-6)

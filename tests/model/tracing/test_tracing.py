@@ -17,6 +17,7 @@ from sweep.model.tracing import defaults, trace
 
 STATES = ["u", "v", "w"]
 MATRIX = np.array([[-1.0, 0.5, 0.0], [0.25, -2.0, 1.5], [0.0, -0.75, -0.5]])
+RESPONSES = {"slow": math.atan}
 BUFFER = np.zeros(3)
 GENERATOR = np.random.default_rng(1)
 IN_EQUATIONS = "exp log sqrt sin cos tan sinh cosh tanh atan abs sign floor ceil round"
@@ -244,15 +245,9 @@ def test_cancellation_is_not_taken_for_a_difference():
     trace(lambda t, y: weights @ y - (weights * y)[:, ::-1].sum(axis=1), [f"x{k}" for k in range(30)])
 
 
-def branching(t, y):
-    if y[0] > 1e6:  # here
-        return y
-    return -y
-
-
 def catching(t, y):
     try:
-        return y * math.exp(-t)  # here
+        return y * float(t)  # here
     except Exception:
         return y
 
@@ -278,16 +273,14 @@ def forgetful(t, y):  # here
 
 
 REFUSED = [
-    (branching, r"np\.where"),
-    (catching, r"np\.exp"),
+    (catching, r"float\("),
     (buffered, "zeros_like"),
     (partly_set, "'w'.*never set"),
     (counting, "kept between calls"),
     (forgetful, "returns None"),
-    (lambda t, y: y * (1 if 0 < t < 5 else 0), r"np\.where"),
-    (lambda t, y: y * max(y[0], 0), r"np\.maximum"),
-    (lambda t, y: y * min(y), r"np\.minimum"),
-    (lambda t, y: y * math.atan(t), r"np\.arctan"),
+    (lambda t, y: y * math.gamma(t), r"math\.gamma"),
+    (lambda t, y: y * math.remainder(t, 2), r"math\.remainder"),
+    (lambda t, y: y * RESPONSES["slow"](t), r"np\.exp"),
     (lambda t, y: y * float(y[0]), r"float\("),
     (lambda t, y: y * MATRIX[0, int(t)], "whole number"),
     (lambda t, y: np.sort(y), "sort cannot"),
@@ -310,7 +303,7 @@ REFUSED = [
     (lambda t, y, p: y * p[0], "one number: p"),
     (lambda t, y, A: A @ y, "one number: A"),
     (lambda t, y, **p: y * p["a"], "needs a value"),
-    (lambda y, t: y, "odeint"),
+    (lambda y, s: -y, "tfirst=False"),
     (lambda y: y, r"f\(t, y"),
 ]
 
@@ -327,9 +320,9 @@ def test_what_cannot_be_traced_is_refused_at_its_line(f, advice):
 
 def test_functions_without_source():
     names = {"np": np}
-    exec(compile("def f(t, y):\n    return -y\ndef g(t, y):\n    return max(y)", "<cell>", "exec"), names)
+    exec(compile("def f(t, y):\n    return -y\ndef g(t, y):\n    return float(y[0])", "<cell>", "exec"), names)
     assert trace(names["f"], ["x"]) == "x' = -x\n"
-    with pytest.raises(InputError, match=r"<cell>, line 4, in g: .*np\.maximum"):
+    with pytest.raises(InputError, match=r"<cell>, line 4, in g: .*plain float"):
         trace(names["g"], ["x", "y"])
 
 
