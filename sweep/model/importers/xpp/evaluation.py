@@ -63,7 +63,7 @@ class Evaluator:
         self.values, self.definition, self.budget = {"pi": math.pi, **values}, definition, budget
         self.names_read: set[str] = set()
         self.zero_divisors: set[Node] = set()
-        self._calls: dict[tuple[str | float, ...], float] = {}
+        self._calls: dict[tuple[str, tuple[float, ...]], float] = {}
 
     def __call__(self, node: Node) -> float:
         """Return a formula's value, which may be infinite or NaN."""
@@ -85,7 +85,7 @@ class Evaluator:
                 return self._value(node.children[1 if self._value(node.children[0], arguments) else 2], arguments)
             operands = [self._value(child, arguments) for child in node.children]
             if node.kind == "call":
-                if (key := (node.text, *operands)) not in self._calls:
+                if (key := (node.text, tuple(operands))) not in self._calls:
                     names, body = self.definition(node.text)
                     self._calls[key] = self._value(body, dict(zip(names, operands, strict=True)))
                 return self._calls[key]
