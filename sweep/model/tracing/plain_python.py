@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial, reduce, update_wrapper
 from numbers import Real
 from types import BuiltinFunctionType
@@ -37,12 +38,14 @@ def _call_math(function: Callable, /, *arguments: Any, **options: Any) -> Any:
         return function(*arguments, **options)
     if (name := function.__name__) not in _RULES:
         refuse_function(f"math.{name}")
+    with suppress(ValueError, ArithmeticError):  # Python's own error for a wrong number of arguments
+        function(*[1.0] * len(arguments), **options)
     if may_catch_errors():
         raise refuse(
             f"math.{name} cannot be traced in a function with `try`, as equations raise no errors to catch. "
             "Test the argument with `if` instead."
         )
-    return wrap(_RULES[name](*map(unwrap, arguments), **options))
+    return wrap(_RULES[name](*map(unwrap, arguments)))
 
 
 def _fsum(terms: Any, /) -> Any:
@@ -65,6 +68,7 @@ VERSIONS: dict[Callable, Callable] = {
         for name, function in vars(math).items()
         if isinstance(function, BuiltinFunctionType) and name not in _BY_OPERATORS
     },
-    **{function: update_wrapper(partial(_extreme, function), function) for function in (max, min)},
+    max: update_wrapper(partial(_extreme, max), max),
+    min: update_wrapper(partial(_extreme, min), min),
     math.fsum: _fsum,
 }
