@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks import cores
 from benchmarks.options import PEERS, Options
 
-SECTIONS = ("peers", "kernels", "stability", "avx2", "scale", "waiting")
+SECTIONS = ("peers", "kernels", "stability", "avx2", "scale", "waiting", "importing")
 
 
 def _arguments() -> argparse.Namespace:
@@ -23,6 +23,7 @@ def _arguments() -> argparse.Namespace:
     add("--only", action="append", default=[], metavar="PROBLEM", help=f"any of {', '.join(PROBLEMS)}; may be repeated")
     add("--peer", action="append", default=[], choices=PEERS, help="run just this peer beside sweep; may be repeated")
     add("--sketch", type=Path, metavar="SCRIPT", help="a Numba script to compare the first compilation with")
+    add("--file", action="append", default=[], type=Path, help="an SBML file to add to importing; may be repeated")
     add("--quick", action="store_true", help="tiny sizes, to check the suite: the times mean nothing")
     add("--write", action="store_true", help="rewrite these sections' tables and figures in docs/")
     arguments = parser.parse_args()
@@ -31,8 +32,9 @@ def _arguments() -> argparse.Namespace:
             parser.error(f"'{unknown[0]}' is not one of {', '.join(known)}")
     if arguments.write and (arguments.quick or arguments.only or arguments.peer):
         parser.error("--write takes whole sections at full size: leave out --quick, --only and --peer")
-    if arguments.sketch and not arguments.sketch.is_file():
-        parser.error(f"there is no file {arguments.sketch}")
+    for path in filter(None, [arguments.sketch, *arguments.file]):
+        if not path.is_file():
+            parser.error(f"there is no file {path}")
     return arguments
 
 
@@ -41,7 +43,8 @@ def main() -> int:
     from benchmarks import page
 
     arguments = _arguments()
-    options = Options(arguments.quick, tuple(arguments.only), tuple(arguments.peer) or PEERS, arguments.sketch)
+    peers = tuple(arguments.peer) or PEERS
+    options = Options(arguments.quick, tuple(arguments.only), peers, arguments.sketch, tuple(arguments.file))
     print(page.conditions() + "\nQuick run: the times mean nothing." * options.quick, flush=True)
     status = 0
     for name in arguments.sections or SECTIONS:

@@ -14,6 +14,7 @@ class Options:
     only: tuple[str, ...] = ()
     peers: tuple[str, ...] = PEERS
     sketch: Path | None = None
+    files: tuple[Path, ...] = ()
 
     def size(self, full: int, quick: int) -> int:
         return quick if self.quick else full

@@ -14,6 +14,7 @@ from sweep_kernels.native.target import host
 
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 _PACKAGES = ("sweep-engine", "numba", "numpy", "scipy", "xarray", "zarr", "heyoka", "diffrax", "jax", "numbalsoda")
+_PACKAGES += ("python-libsbml", "libroadrunner")
 
 
 def conditions() -> str:

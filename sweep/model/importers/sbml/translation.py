@@ -17,6 +17,10 @@ from sweep.model.importers.sbml.scheduling import Scheduler
 from sweep.model.importers.sbml.signs import with_nonnegative_species
 
 _MOST_LISTED = 8
+_HARMLESS = (  # errors that leave the dynamics as they are
+    *(libsbml.InvalidSBOTermSyntax, libsbml.InvalidMetaidSyntax, libsbml.InvalidUnitIdSyntax),
+    *(libsbml.EmptyListElement, libsbml.EmptyListInReaction, libsbml.EmptyListInKineticLaw, libsbml.EmptyListOfUnits),
+)
 
 
 def translate(text: str, file: str, is_generated: bool, species_start_at_zero: bool = False) -> ImportedModel:
@@ -48,7 +52,7 @@ def translate(text: str, file: str, is_generated: bool, species_start_at_zero: b
 def _model_of(document: Any, is_generated: bool) -> Any:
     """Return a document's model, or raise InputError for the first error that libSBML met as it read."""
     for error in map(document.getError, range(document.getNumErrors())):
-        if error.isError() or error.isFatal():
+        if (error.isError() or error.isFatal()) and error.getErrorId() not in _HARMLESS:
             detail = error.getMessage().strip().splitlines()[-1].strip()
             cause = f"this is not valid SBML: {error.getShortMessage().rstrip('.')}. {detail[:300]}"
             raise InputError(cause if is_generated else f"line {error.getLine()}: {cause}")
