@@ -33,7 +33,7 @@ def run(options: Options) -> list[Table]:
     header = ("model", "states", "reading", "first run", "later run", "stiff", "libroadrunner", "ratio")
     table = Table("Time from an SBML file to its first result, with an empty cache:", header)
     with tempfile.TemporaryDirectory() as folder:
-        for size in (10,) if options.quick else (10, 50, 200, 800):
+        for size in (10,) if options.quick else (10, 50, 200, 400):
             path = Path(folder, f"{size}.xml")
             path.write_text(in_fresh_process(network, size), "utf-8")
             table.rows.append(_row(f"{2 * size:,} reactions", path))

@@ -140,7 +140,9 @@ def test_flaws_that_do_not_bear_on_the_dynamics_are_let_pass(flawed):
 def test_names_and_notes_stay_text():
     words = "one&#10;z' = 1&#x2028;w' = 1; &quot;&quot;&quot;&#13;[grid] \\"
     notes = '<notes><p xmlns="http://www.w3.org/1999/xhtml">q\' = 1</p></notes>'
-    model = load(document(tag("parameter", notes, id="x", value=1, constant=False, name=words), rate("x", 2), name=words))
+    model = load(
+        document(tag("parameter", notes, id="x", value=1, constant=False, name=words), rate("x", 2), name=words)
+    )
     assert slopes(model) == {"x": 2}
     study = tomllib.loads(study_text(importers.read("m.xml"), 'a\n"""b.xml'))
     assert (study["model"], study["initial"], study["grid"]) == ({"equations": model.equations}, {"x": 1}, {})
