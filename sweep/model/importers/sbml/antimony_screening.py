@@ -17,11 +17,13 @@ _TOKEN = re.compile(
     |(?P<import>import\b[ \t]*(?:"(?P<source>[^"\n]*)")?)
     |(?P<number>[0-9.]+(?:e[-+]?[0-9]+)?)
     |(?P<name>[a-z_][a-z0-9_]*)
-    |(?P<sign>\\\n|[(){}\[\];\n^!-])""",
+    |(?P<sign>\\\n|[(){}\[\];\n^!-])
+    |(?P<foreign>[^ -~\t\r])""",
     re.VERBOSE | re.DOTALL | re.IGNORECASE | re.ASCII,
 )
 _CALL = re.compile(r"\s*\(")
 _IMPORT = re.compile("import", re.IGNORECASE)
+_BROKEN_IMPORT = re.compile("(im)-(port)", re.IGNORECASE)
 
 
 def screen(text: str, file: str, include: Callable[[str], tuple[str, dict[str, Outline]]]) -> Screened:
@@ -29,6 +31,11 @@ def screen(text: str, file: str, include: Callable[[str], tuple[str, dict[str, O
     screening = _Screen(text, file, include)
     screening.result.text = _TOKEN.sub(screening.token, text) + "\n"
     return screening.result
+
+
+def with_words_restored(sbml: str) -> str:
+    """Mend the word import, which `screen` has broken within strings, once the library is done with them."""
+    return _BROKEN_IMPORT.sub(r"\1\2", sbml)
 
 
 class _Screen:
@@ -57,6 +64,10 @@ class _Screen:
             return _IMPORT.sub(lambda word: f"{word[0][:2]}-{word[0][2:]}", token[0])
         if token["import"]:
             return self.imported(token)
+        if token["foreign"]:  # the library crashes on some, and skips others
+            if not token[0].isspace():
+                self.refuse(token, f"Antimony allows {token[0]!r} only in a comment or a string. Use plain ASCII.")
+            return " "
         if token["name"]:
             self.name(token)
         self.count(token)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sweep.errors import InputError
 from sweep.model.importers.sbml import flattening_process as process
-from sweep.model.importers.sbml import limits, screening
+from sweep.model.importers.sbml import antimony_screening, limits, screening
 from sweep.model.importers.sbml.sources import Sources
 from sweep.model.importers.sbml.submodels import Outline
 from sweep.study.files.text import read_bytes
@@ -41,9 +41,10 @@ def flattened(sources: Sources, file: str) -> str:
     if ended.returncode == process.REFUSED:
         raise InputError(_worded(output.decode("utf-8", "replace").replace(folder, ""), file))
     try:
-        return screening.screen(output, file, _include_nothing).text
+        text = screening.screen(output, file, _include_nothing).text
     except InputError as error:  # its line is one of the library's output
         raise InputError(re.sub(r", line \d+:", ":", error.cause, count=1)) from None
+    return antimony_screening.with_words_restored(text) if library == "antimony" else text
 
 
 def _include_nothing(source: str) -> tuple[str, dict[str, Outline]]:

@@ -127,10 +127,10 @@ class Layout:
 
 
 def _wrapped(line: str) -> str:
-    """Break a long statement after signs of addition and subtraction, where the language lets it go on."""
+    """Break a long statement after commas and signs of addition and subtraction, where the language lets it go on."""
     statement, mark, note = line.partition("  #")
     lines = [""]
-    for piece in re.split(r"(?<= [-+]) ", statement):
+    for piece in re.split(r"(?:(?<= [-+])|(?<=,)) ", statement):
         if lines[-1] and len(lines[-1]) + len(piece) > _WIDTH:
             lines.append("   ")
         lines[-1] += f" {piece}" if lines[-1] else piece

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from sweep.model.importers.sbml import formula as f
 from sweep.model.importers.sbml.formula import Formula
 from sweep.model.importers.sbml.naming import Names
 
@@ -58,6 +59,8 @@ class Printer:
         return f"-{self(x.arguments[0], _PRODUCT)}", _SUM
 
     def _multiply(self, x: Formula) -> tuple[str, int]:
+        if x.arguments[0].head == "negate":
+            return f"-{self(f.multiply(x.arguments[0].arguments[0], *x.arguments[1:]), _PRODUCT)}", _SUM
         parts = [
             f"/{self(y.arguments[0], _POWER)}" if y.head == "invert" else f"*{self(y, _POWER)}" for y in x.arguments
         ]

@@ -121,7 +121,7 @@ class _Screen:
 
     def characters(self, text: str) -> None:
         if not self.skipped and self.open[-1] in ("ci", "cn", "csymbol"):
-            self.output.append(escape(text, _ENTITIES))
+            self.output.append(escape(re.sub(r"\s", " ", text)))
 
     def root(self, namespace: str, local: str, given: dict[str, str]) -> None:
         """Check that the document is SBML of a known level, and needs no package but comp."""

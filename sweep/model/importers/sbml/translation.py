@@ -33,6 +33,8 @@ def translate(text: str, file: str, is_generated: bool, species_start_at_zero: b
     document.setLocationURI(GENERATED if is_generated else "")
     try:
         reader = QuantityReader(_model_of(document, is_generated))
+        if not reader.network.quantities:
+            raise InputError("the model has no compartment, species, parameter or reaction.")
         reader.read()
         events = read_events(reader)
         reader.finish([x for event in events for x in event.formulas])

@@ -87,6 +87,7 @@ def package(name, is_required):
         ('<sbml xmlns="http://www.sbml.org/sbml/level1" level="1" version="2"/>', "Level 1 is not supported"),
         ("<html><body>Not found</body></html>", "this is not SBML"),
         (DECAY[:-20], "not well-formed XML"),
+        (document(), "has no compartment, species, parameter or reaction"),
         ("", "not well-formed XML"),
         (DECAY.replace("<sbml", '<!DOCTYPE sbml [<!ENTITY two "2">]><sbml').replace('"2"', '"&two;"'), "DOCTYPE"),
         (DECAY.replace("<sbml", '<!DOCTYPE sbml SYSTEM "other.dtd"><sbml'), "DOCTYPE"),
@@ -127,11 +128,12 @@ def test_encodings_and_windows_line_ends(encoding):
     "flawed",
     [
         DECAY.replace('id="A"', 'id="A" sboTerm="protein" metaid="1 2"'),
+        DECAY.replace("<ci> ", "<ci>\xa0"),
         DECAY.replace('id="x"', 'id="x" units="per second"'),
         document(*BASE, reaction("J", {"A": 1}, {}, "3*A", fast=False), "<listOfEvents/>", version=1),
         document(*BASE, reaction("J", {"A": 1}, {}, "3*A"), root=package("layout", "false")),
     ],
-    ids=["terms", "units", "empty list", "optional package"],
+    ids=["terms", "blanks", "units", "empty list", "optional package"],
 )
 def test_flaws_that_do_not_bear_on_the_dynamics_are_let_pass(flawed):
     assert slopes(load(flawed)) == {"A": -6}

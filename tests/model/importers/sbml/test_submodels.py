@@ -54,11 +54,18 @@ def test_antimony_with_modules_and_an_import():
     model = load(text, "m.ant")
     assert slopes(model) == {"A": -6, "B": 7, "C": 10}
     assert model.parameters["second_k"] == 5
+    assert "# import" in model.equations
 
 
 def test_an_antimony_syntax_error_has_its_line():
     with pytest.raises(sweep.InputError, match=r"m\.ant, line 4: syntax error"):
         load("/* two\nlines */\nA -> B; k*A\nk = = 2\n", "m.ant")
+
+
+def test_antimony_pasted_from_a_page():
+    assert slopes(load("x'\xa0= 3\xa0- x  # µM\nx = 1", "m.ant")) == {"x": 2}
+    with pytest.raises(sweep.InputError, match=r"m\.ant, line 2: Antimony allows '−' only in"):
+        load("x = 1\nx' = −x", "m.ant")
 
 
 def test_antimony_is_refused_by_element():
