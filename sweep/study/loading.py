@@ -118,8 +118,10 @@ class Study:
         """
         system, swept = self.model._system, {name for name, _ in space.keys.values()}
         imported = {name for model in self._imported.values() for name in model.parameters}
+        outputs = {label for analysis in self.analyses for label in getattr(analysis, "outputs", None) or ()}
+        exempt = swept | outputs | imported
         for name in dict.fromkeys(name for name, _ in self.model._values):
-            if not system.knows(name) and name not in swept and name not in imported:
+            if not system.knows(name) and name not in exempt:
                 near = suggest(name, system.parameters)
                 warnings.warn(f"'{name}' has a value, but no equation uses it.{near * ('mean' in near)}", stacklevel=2)
 

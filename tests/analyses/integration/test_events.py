@@ -132,12 +132,19 @@ def test_a_ball_bounces_until_its_bounces_pile_up(method):
     assert_allclose(ds.final.sel(e=0.9, state="h"), 2 * 0.9**last * flight - flight**2, rtol=1e-8)
 
 
+def test_no_ball_falls_through_its_floor():
+    model = sweep.Model("h' = v\nv' = -g\nwhen h <= floor: v = -e*v\nh(0) = floor + 1\nv(0) = 0")
+    grid = {"e": np.linspace(0.001, 0.9, 40), "g": [1, 9.81, 1e6], "floor": [0, 1, -1e4]}
+    assert set(np.ravel(words(integrate(model, grid, t_end=40).status))) == {"event_limit"}
+
+
 @pytest.mark.parametrize(
-    "events", ["when x > 1: x = 0, y = 2\nwhen y > 1: y = 0, x = 2", "every T: y = y + 1", "at t = T + 1: T = T/2 + t/2 - 1/2"]
+    "events",
+    ["when x > 1: x = 0, y = 2\nwhen y > 1: y = 0, x = 2", "every T: y = y + 1", "at t = T + 1: T = T/2 + 1"],
 )
 def test_events_without_end_do_not_hang(events):
     ds = integrate(sweep.Model(f"x' = 1\ny' = 0\n{events}", {"T": 0}, 0), t_end=5, max_steps=20000, record=["final"])
-    assert words(ds.status) == ("ok" if events.startswith("at") else "event_limit")
+    assert words(ds.status) == "event_limit"
 
 
 def test_a_pulse_harvest_matches_the_beverton_holt_map():
@@ -230,3 +237,10 @@ def test_a_swept_name_gives_way_only_to_a_result_that_is_stored():
     assert ds.fired_count.dims == ("trigger_", "end_time_", "trigger")
     with pytest.raises(sweep.InputError, match="records of events, and the model has none"):
         integrate(sweep.Model(equations, initial=1), grid, t_end=1, record=["fired_count"])
+
+
+def test_many_cells_that_fire_nearly_at_once_are_no_pile_up():
+    equations = "V[i]' = 1 for i in 1..n\nV[i](0) = i*1e-11 for i in 1..n\nwhen V[i] > 1: V[i] = 0 for i in 1..n"
+    ds = integrate(sweep.Model(equations, {"n": 300}), t_end=2.5, record=FIRINGS)
+    assert_array_equal(ds.fired_count, 2)
+    assert_allclose(ds.final, 0.5 + 1e-11 * np.arange(1, 301), rtol=1e-10)
