@@ -70,8 +70,9 @@ def cases(folder: Path) -> Iterator[Case]:
 
 def columns(path: Path) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The times in a table of results, and its other columns by name."""
-    table = rows(path)
-    (_, times), *rest = ((name.strip(), np.array([float(row[name]) for row in table])) for name in table[0] if name)
+    with path.open(encoding="utf-8", newline="") as file:
+        header, *lines = filter(None, csv.reader(file))  # by position, since a quantity may be called time too
+    (_, times), *rest = ((x.strip(), np.array([float(line[k]) for line in lines])) for k, x in enumerate(header) if x)
     return times, dict(rest)
 
 
