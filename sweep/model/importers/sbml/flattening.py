@@ -9,8 +9,8 @@ import tempfile
 from pathlib import Path
 
 from sweep.errors import InputError
-from sweep.model.importers.sbml import flattening_process as process
 from sweep.model.importers.sbml import antimony_screening, limits, screening
+from sweep.model.importers.sbml import flattening_process as process
 from sweep.model.importers.sbml.sources import Sources
 from sweep.model.importers.sbml.submodels import Outline
 from sweep.study.files.text import read_bytes
