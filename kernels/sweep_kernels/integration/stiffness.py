@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from sweep_kernels.integration import dynamics, populations, tolerances
-from sweep_kernels.integration.configuration import Trait
+from sweep_kernels.integration.configuration import MEMORY, Trait
 from sweep_kernels.integration.state import State
 from sweep_kernels.integration.storage import Register, Storage, Vector
 from sweep_kernels.lanes.flow import Cell, each
@@ -82,12 +82,14 @@ class StiffnessTest(Storage):
         )
 
     def _is_spreading(self) -> Mask:
-        """Say in which lanes some quantity rises rapidly from next to nothing, as at the front of a diffusion.
+        """Say in which lanes some state rises rapidly from next to nothing, as at the front of a diffusion.
 
         In units of such graded states the Jacobian is far from normal, and a few iterations overrate its radius.
         """
         state, is_spreading = self.state, Cell(no_lanes())
-        for j in () if state.config.has_atol else state.states_with(Trait.NONNEGATIVE):
-            is_rapid = (state.y[j] > 0) & (state.h * state.slope[j] > _RAPID * state.y[j])
-            is_spreading.value |= is_rapid & state.has(j, Trait.NONNEGATIVE) & ~populations.is_logarithm(state, j)
+        for j in () if state.config.has_atol else state.indices():
+            size, is_rising = abs(state.y[j]), state.h * state.slope[j] / state.y[j] > _RAPID
+            if state.may_have(j, Trait.SIGNED):  # one that has been larger is merely leaving zero
+                is_rising &= MEMORY * size >= state.memory[j]
+            is_spreading.value |= is_rising & (size > 0) & ~populations.is_logarithm(state, j)
         return is_spreading.value

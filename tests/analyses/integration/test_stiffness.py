@@ -47,3 +47,14 @@ def test_a_stiff_cycles_period_and_exponent():
     assert words(ds.attractor) == "cycle"
     assert ds.period == pytest.approx(1614.40, rel=1e-4)  # Dorodnitsyn's expansion
     assert abs(ds.lyapunov) * ds.period < 1
+
+
+@pytest.mark.parametrize("stimulus", [1, -1])
+def test_the_front_of_a_diffusion_is_not_taken_for_stiffness(stimulus):
+    from scipy.special import ive
+
+    equations = "x[0]' = 2*x[1] - 2*x[0]; x[i]' = x[i-1] - 2*x[i] + x[i+1] for i in 1..n; x[n+1]' = -x[n+1]"
+    model = sweep.Model(equations, {"n": 100}, {"x": 0, "x[0]": stimulus})
+    ds = integrate(model, t_end=1, max_steps=20000, record=["final", "stiff"])
+    assert not ds.stiff
+    np.testing.assert_allclose(ds.final[:50], stimulus * ive(np.arange(50), 2), rtol=1e-4)
