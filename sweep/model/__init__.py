@@ -235,6 +235,9 @@ class Model:
 
         with within("parameters"):
             given = checks.table_of({} if parameters is None else parameters)
+            for name in (name for name, value in given.items() if isinstance(value, Mapping)):
+                cause = "a dict of parameters cannot be traced. Pass a wrapper that takes each by name, and builds it."
+                raise InputError(cause, key=(name,))
         values = defaults(f) | given
         model = cls(trace(f, states, given, tfirst), values, initial)
         for name in _PI - values.keys() - set(model._system.states):  # in a trace, np.pi is already a number

@@ -69,7 +69,8 @@ class Assignment(NamedTuple):
     """An instruction to store a node's value at an address, for every turn of the loops around it."""
 
     # "slope", "rate" (a population's, per capita), "temporary", "output", or "state" within an event. With "switch",
-    # nothing is stored: it lists a switch, after those that this one reads.
+    # nothing is stored: it lists a switch, after those that this one reads. "sharpness" is 1/w² during a pulse
+    # exp(-(t/w)²), and 0 outside it.
     target: str
     address: int  # this and `value` are the numbers of nodes
     value: int

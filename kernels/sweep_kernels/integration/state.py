@@ -65,6 +65,7 @@ class State(Storage):
     end, has_stopped = Register(), Register()  # t_end, unless an event has stopped the run
     verdict = Register()  # the status with which the run must end now, or 0
     event_time = Register()  # when the next event at a set time fires
+    pulse_width = Register()  # of the narrowest Gaussian pulse that is under way, or infinity
     firings, steps_at_restart = Register(), Register()
     has_crossed = Register()  # 1 if the last step was cut short at a switch
     tried_step = Register()  # how long that step would have been

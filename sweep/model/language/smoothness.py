@@ -46,3 +46,23 @@ def _degree(expr: Expr, discrete: frozenset[Expr]) -> int:
     is_plain_sum = name == "total" and all(sym.head(part) != "total" for part in sym.subexpressions(expr.args))
     keeps_degree = name in ("add", "if", "abs", "min", "max") or is_plain_sum or (name == "mod" and not degrees[1])
     return max(degrees) if keeps_degree else _NONLINEAR
+
+
+def leading_term(expr: Expr, discrete: frozenset[Expr]) -> tuple[int, Expr] | None:
+    """Return the degree and the leading coefficient of a polynomial in t, between two switches, or else None."""
+    name = sym.head(expr)
+    if not varies_with(expr, discrete):
+        return 0, expr
+    if expr == sym.TIME:
+        return 1, sym.ONE
+    parts = [part for argument in expr.args if (part := leading_term(argument, discrete))]
+    if not parts or len(parts) < len(expr.args):
+        return None
+    if name == "add":
+        degree = max(own for own, _ in parts)
+        return degree, sym.addition(*(coefficient for own, coefficient in parts if own == degree))
+    if name == "multiply":
+        return sum(own for own, _ in parts), sym.product(*(coefficient for _, coefficient in parts))
+    if name == "whole_power" and expr.args[1] == 2:
+        return 2 * parts[0][0], sym.product(parts[0][1], parts[0][1])
+    return parts[0] if name == "mod" and not parts[1][0] else None

@@ -14,6 +14,7 @@ from sweep.model.numeric.lowering import Lowered, Lowering
 from sweep.model.structure.cancellation import without_cancellation
 from sweep_kernels.equations.program import Assignment, Event, Node, Switch
 
+_FOOT = -40  # the exponent below which a Gaussian pulse is lost in the rounding error of its peak
 _SWITCHES = ("less", "at_most", "abs", "sign", "min", "max", "atan2", "mod", *smoothness.STAIRCASES)
 
 
@@ -87,6 +88,8 @@ class _HybridLowering(Lowering):
         name, discrete = sym.head(expr), self.system.discrete
         if name == "equal" and (stair := _one_stair(*expr.args)) is not None and not stair.is_Integer:
             return self.value(stair)
+        if name == "exp" and self.holds_modes and smoothness.varies_with(expr, discrete) == {"t"}:
+            self._note_bell(expr.args[0])
         is_switch = self.holds_modes and name in _SWITCHES
         if not (is_switch and any(smoothness.varies_with(argument, discrete) for argument in expr.args)):
             return super()._value(expr)
@@ -106,6 +109,15 @@ class _HybridLowering(Lowering):
             return self._angle(first, last)
         is_less = self._switch("<", first, last, is_kink=True)
         return self.node("unless_nan", self.node("if", is_less, *(x, other)[:: 1 if name == "min" else -1]), x, other)
+
+    def _note_bell(self, exponent: Expr) -> None:
+        """If exp(exponent) is a Gaussian pulse in time, add a switch at its feet, and its sharpness between them."""
+        degree, coefficient = smoothness.leading_term(exponent, self.system.discrete) or (0, sym.ZERO)
+        if degree == 2:
+            is_inside = self._switch("<", _FOOT * sym.ONE, exponent, is_kink=True)
+            value = self.node("if", is_inside, self.value(-coefficient), self.node("number", detail=0.0))
+            loops = tuple(self.loops[counter] for counter in sorted(self._loops_around(value)))
+            self.assignments.append(Assignment("sharpness", self.integer(0), value, loops))
 
     def _angle(self, y: Expr, x: Expr) -> int:
         """Compute atan2(y, x) from branches that are each smooth across the negative axis, where it jumps."""

@@ -77,6 +77,8 @@ class Traced:
     def __int__(self) -> NoReturn:
         if running_operation().startswith("STORE"):
             _refuse_plain_array()
+        if self.node.arguments or self.node.name == "t":
+            raise refuse("int(...) makes a whole number, which cannot be traced. To round down, use math.floor.")
         self.__index__()
 
     def __repr__(self) -> str:

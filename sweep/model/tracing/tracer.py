@@ -145,6 +145,8 @@ def _hint(failure: Exception, values: Mapping[str, np.ndarray | None]) -> str:
     """Guess why a function failed on stand-ins, in a sentence that starts with a space. Else return ""."""
     if isinstance(failure, KeyError):
         return " A parameter that is read from **keywords needs a value in `parameters`."
+    if isinstance(failure, IndexError) and not values:
+        return " Parameters are passed by name, so give each an argument of its own, in place of *args."
     if isinstance(failure, UnboundLocalError | AssertionError):
         return " Every branch is traced, so each must give the derivatives, even one that no solution reaches."
     if _took_number_for_array(failure):
@@ -155,7 +157,7 @@ def _hint(failure: Exception, values: Mapping[str, np.ndarray | None]) -> str:
             else " A parameter is one number, unless its value in `parameters` is a list or an array."
         )
     if "object" in str(failure) or "dtype('O')" in str(failure) or "not supported for the input" in str(failure):
-        return " Compiled code, such as SciPy's, cannot be traced. Write this step with NumPy's array operations."
+        return " Compiled code, such as SciPy's, cannot be traced. Use NumPy's array operations, or np.interp."
     return ""
 
 

@@ -161,3 +161,18 @@ def test_two_blocks_that_both_stick_say_so_quickly():
     ds = integrate(sweep.Model(equations, initial=0), t_end=5)
     assert words(ds.status) == "sliding"
     assert ds.steps < 30000
+
+
+@pytest.mark.parametrize(
+    ("pulse", "count"),
+    [
+        ("exp(-((t - at)/w)^2)", 1),
+        ("exp(-(t - at)*(t - at)/w^2) + 0*exp(t^2/100)", 1),
+        ("exp(-(mod(t, 5) - at/2)^2/w^2)", 2),
+        ("sum(exp(-(t - at - k/100)^2/w^2) for k in 1..n)", 12),
+    ],
+)
+def test_a_gaussian_pulse_is_not_stepped_over(pulse, count):
+    model = sweep.Model(f"x' = ({pulse})/w", {"n": 12}, 1)
+    ds = integrate(model, {"at": ONSETS, "w": [1e-5, 0.03]}, t_end=10, record=["final"])
+    assert_allclose(ds.final, 1 + count * np.sqrt(np.pi), rtol=1e-5)

@@ -70,6 +70,8 @@ class Adaptive(Controller):
 
     def attempt(self, busy: Mask) -> Step:
         state, config, t, goal = self.state, self.state.config, self.state.t, self.state.goal
+        if state.program.count_of("sharpness"):
+            state.h = smaller(state.pulse_width, state.h)
         t_next = smaller(t + state.h, goal)
         length = (
             where(state.is_escaping > 0, smaller(state.h, goal - t), t_next - t)

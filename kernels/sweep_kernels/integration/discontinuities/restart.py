@@ -7,7 +7,7 @@ import math
 from sweep_kernels.arithmetic.ball import EPSILON
 from sweep_kernels.arithmetic.dual import Duals
 from sweep_kernels.codes import SLIDES, Status
-from sweep_kernels.equations.emit import Inputs, each_switch
+from sweep_kernels.equations.emit import Emitter, Inputs, each_switch
 from sweep_kernels.equations.program import SWITCHES
 from sweep_kernels.equations.switches import IS_SLIDING, has_flipped, switching_function, true_mode
 from sweep_kernels.integration import dynamics, populations
@@ -16,6 +16,7 @@ from sweep_kernels.integration.discontinuities import sliding
 from sweep_kernels.integration.discontinuities.events import Events
 from sweep_kernels.integration.state import State
 from sweep_kernels.integration.storage import Register, Storage, Vector
+from sweep_kernels.lanes.elementary.basic import sqrt
 from sweep_kernels.lanes.flow import Cell, when
 from sweep_kernels.lanes.numbers import PLAIN
 from sweep_kernels.lanes.ops import all_lanes, any_lane, equal, finite, larger, no_lanes, smaller, where
@@ -92,6 +93,8 @@ class Restart(Storage):
                 state.modes.assign(due & ~goes_on, address, true_mode(switch, left, right))
             if config.slides:
                 self._start_sliding(due & ~goes_on, crossed & ~has_fired)
+            if state.program.count_of("sharpness"):
+                self._measure_pulses(due)
             self._watch_for_chatter(due, has_jumped, has_fired)
         state.assign(due, has_crossed=0, steps_at_restart=state.steps, since_restart=0, is_escaping=0)
         state.assign(due, rebound_time=math.inf)
@@ -165,6 +168,16 @@ class Restart(Storage):
             state.assign(flipped & is_found.value & differs, has_corner=1)
             shift.value = where(flipped & ~is_found.value, own, shift.value)
             is_found.value |= flipped
+
+    def _measure_pulses(self, due: Mask) -> None:
+        """Find the width of the narrowest Gaussian pulse that is under way, so that no step can stride over it."""
+        state, sharpest = self.state, Cell(0.0)
+
+        def note(address: Integer, sharpness: Lanes) -> None:
+            sharpest.value = larger(sharpness, sharpest.value)
+
+        Emitter(state.program, PLAIN, self._inputs()).assign(state.program.assignments, {"sharpness": note})
+        state.assign(due, pulse_width=1 / sqrt(sharpest.value))
 
     def _surface_level(self) -> Lanes:
         """Evaluate the switching function of the surface along which each lane slides."""

@@ -36,6 +36,8 @@ class Options:
         if self._values["total"] <= 0:
             raise lines["total"].error("total must be positive")
         self.t0, self.period = self._values["t0"], self._values["tor_per"]
+        if math.isclose(self.period, math.tau, rel_tol=1e-3):
+            self.period = math.tau
         if self.t0:
             cause = f"the equations see the time start at t0 = {self.t0:g}, but times in the results count from 0"
             source.warn(cause, lines["t0"].place())

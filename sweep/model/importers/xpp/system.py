@@ -138,8 +138,8 @@ class System:
         return evaluate.zero_divisors | (before.zero_divisors & {x for y in self.initial.values() for x in y.walk()})
 
     def _check_torus(self) -> None:
-        """Refuse a state that XPP wraps around, if the equations would notice. Otherwise it is left to count turns."""
-        period = 2 * math.pi if math.isclose(self.options.period, 2 * math.pi, rel_tol=1e-3) else self.options.period
+        """Refuse a state that XPP wraps around, if the equations would notice. Otherwise it counts its turns."""
+        period = self.options.period
         formulas = [*self.slopes.values(), *(event.condition for event in self.events)]
         generator = random.Random(0)
         for _ in range(3 if self.options.folded else 0):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from sweep.errors import InputError, Place
 from sweep.model.importers.imported import ImportedModel
 from sweep.model.importers.xpp.events import STOP, Event
@@ -52,6 +54,8 @@ class Translation:
         ]
         quantities, functions, events = self._definitions(False), self._definitions(True), self._events()
         functions += [(text, None) for text in self.writer.helpers()]
+        if system.options.period == math.tau:
+            equations += [(f"angle {self.new[name]}", line.place()) for name, line in system.options.folded.items()]
         sections = [self._notes(), equations, quantities, functions, events, starts, shown]
         text = _checked([line for section in sections if section for line in (*section, ("", None))])
         initial = dict.fromkeys(system.slopes, 0.0) | found.initial

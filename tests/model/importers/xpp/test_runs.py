@@ -110,3 +110,9 @@ def test_a_file_and_its_converted_study_give_the_same_time_course(ode):
         0.5,
         0,
     ]
+
+
+def test_a_folded_state_is_an_angle(ode):
+    model = sweep.Model.from_file(ode("par i=-.1 // theta'=1-cos(theta)+(1+cos(theta))*i // @ fold=theta"))
+    ds = sweep.run(model, {"i": [-0.1, 0.1]})
+    assert ds.stable_count.values.tolist() == [1, 0]
