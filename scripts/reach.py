@@ -18,6 +18,7 @@ import csv
 import json
 import multiprocessing
 import multiprocessing.connection
+import re
 import sys
 import time
 import warnings
@@ -113,7 +114,7 @@ def reference(case: Case) -> Reference:
 
 
 def imported_name(case: Case, name: str) -> str:
-    name = name.lower() if case.group == "xpp" else name
+    name = re.sub(r"\W", "_", name.lower()) if case.group == "xpp" else name
     return f"{name}_" if name in ("t", "for", "not") else name
 
 
