@@ -85,9 +85,10 @@ class StiffnessTest(Storage):
         """Say in which lanes some state rises rapidly from next to nothing, as at the front of a diffusion.
 
         In units of such graded states the Jacobian is far from normal, and a few iterations overrate its radius.
+        That takes a chain of states as long as the iteration, which a small model does not have.
         """
         state, is_spreading = self.state, Cell(no_lanes())
-        for j in () if state.config.has_atol else state.indices():
+        for j in () if state.config.has_atol or state.config.unrolled else state.indices():
             size, is_rising = abs(state.y[j]), state.h * state.slope[j] / state.y[j] > _RAPID
             if state.may_have(j, Trait.SIGNED):  # one that has been larger is merely leaving zero
                 is_rising &= MEMORY * size >= state.memory[j]
