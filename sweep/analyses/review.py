@@ -45,6 +45,8 @@ _REASONS = {
     Doubt.STOPPED: "an event stopped the run before its long-run behaviour showed. Its attractor is `undecided`.",
     Doubt.CORNER: "the run meets two switches at one instant, which a disturbed run would meet one after the other. "
     "The flow has no derivative there, so its attractor is `undecided`. Exactly equal initial values can cause this.",
+    Doubt.GRAZING: "a state reaches an event's threshold so slowly that the solver's error decides whether it crosses. "
+    "Its attractor is `undecided`, and its firings are in doubt. Unless it rests exactly there, a smaller rtol tells.",
     Doubt.IRREGULAR: "the run returns to the same state at unequal intervals, so its period is not known, and its "
     "attractor is `undecided`.",
     Doubt.BEAT: "the run seems to repeat, but not after a multiple of the period of an event `every`. Its attractor is "

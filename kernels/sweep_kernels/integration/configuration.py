@@ -21,7 +21,7 @@ RETURN_SCALARS = (
     "alternations",
     *("first_return_time", "first_return_stretching", "return_stretching"),
     *("steps", "crossings", "irregular_gaps", "weighted_stretching", "skewed_stretching", "weighted_time"),
-    *("has_slid", "is_sliding", "has_corner", "has_collapsed"),
+    *("has_slid", "is_sliding", "has_corner", "has_grazed", "has_collapsed"),
 )
 RETURN_VECTORS = ("greatest", "drift", "blur")
 RETURN_TIMES = 128  # how many are kept of a forced model with discontinuities
@@ -30,7 +30,7 @@ RETURN_TIMES = 128  # how many are kept of a forced model with discontinuities
 MEMORY = 1e-3  # without atol, a signed state's error is relative to at least this share of the largest size it has had
 LIFTED_LOGARITHM = -575.0  # a siphon that is rarer than this acts on the equations as if it were not
 SAME_INSTANT = 2.0**-49  # two times that differ by less than this share differ by rounding alone
-TRIGGER_ROWS = 4  # of working memory for each event
+TRIGGER_ROWS = 7  # of working memory for each event
 
 
 class Trait(IntFlag):

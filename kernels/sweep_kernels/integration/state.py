@@ -67,6 +67,7 @@ class State(Storage):
     event_time = Register()  # when the next event at a set time fires
     pulse_width = Register()  # of the narrowest Gaussian pulse that is under way, or infinity
     firings, steps_at_restart = Register(), Register()
+    interval = Register()  # the longest that any event of this restart had waited since it last fired
     has_crossed = Register()  # 1 if the last step was cut short at a switch
     tried_step = Register()  # how long that step would have been
     since_restart = Register()  # the sum of the steps, which may be too small to show in the time
@@ -74,7 +75,7 @@ class State(Storage):
     rebound_time = Register()  # how soon after the restart a state that an event turned back must cross again
     repeats, delay = Register(), Register()  # brief crossings in a row, and how long the next step must last
     is_escaping = Register()  # 1 while steps may be too short for the time to move
-    has_slid, has_corner = Register(), Register()  # 1 if it has, since the window opened
+    has_slid, has_corner, has_grazed = Register(), Register(), Register()  # 1 if it has, since the window opened
     blur = Vector()  # how far beyond a switch at zero a state has been left, which is no motion of its own
     values = Vector()  # the states themselves, at a restart or for the outputs
     directions = Vectors()

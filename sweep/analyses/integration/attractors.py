@@ -55,6 +55,7 @@ class Doubt(IntEnum):
     IRREGULAR = 4
     BEAT = 5
     RARE_EVENT = 6
+    GRAZING = 7
 
 
 def withdraw(results: dict[str, np.ndarray], where: np.ndarray, doubt: Doubt) -> None:

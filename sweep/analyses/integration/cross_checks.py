@@ -14,6 +14,7 @@ from sweep.analyses.integration.attractors import Doubt, Evidence, withdraw
 from sweep.model.geometry import Geometry
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.binding import bind, populations
+from sweep.model.numeric.hybrid_lowering import lower_for_integration
 from sweep.model.numeric.shape import Shape
 from sweep_kernels.codes import Attractor
 
@@ -21,6 +22,8 @@ _REPELLING = 8.0  # e-folds of a disturbance along a cycle, beyond what its chan
 _NEUTRAL = 1e-7  # a real part this far below the terms that make it up has no sign
 _WITHIN = 1e-9  # the share of a start's displacement that may lie along a repelling direction by rounding
 _NOISY_STEPS, _MOST_NOISE = 1000, 1e-11  # over how many steps rounding errors add up, and to what share of a scale
+_EVENT_NOISE = 1e-13  # of its scale: what the rounding error of an event may add to a signed state, as K*sin(pi) does
+_TRACE = 1e-150  # of a dying population, which keeps it on its own side of a switch at zero
 _NEAR = 0.05  # of a state's size: how far Newton's method may move a state that is at rest
 MOST_LINEARISED = 1000  # states. The eigenvalues of a larger Jacobian take seconds for each point.
 _ENTRIES_AT_A_TIME = 2**22  # of Jacobians
@@ -46,7 +49,8 @@ def rounding_noise(evidence: Evidence, geometry: Geometry, batch: Batch, final: 
         errors = batch.take(points).slopes_with_error(final[points].T, evidence.settings.t_end).radius[:size]
         mean_step = evidence.settings.t_end / evidence.steps[points]
         noise[:, points] = np.minimum(_NOISY_STEPS * mean_step * errors, ceiling[:, points])
-    return noise
+    is_kicked = geometry.mask(batch.shape, geometry.variables.jumps.keys() - geometry.nonnegative)
+    return np.maximum(noise, _EVENT_NOISE * (geometry.scales(batch.shape) * is_kicked)[:size, None])
 
 
 def linearises(shape: Shape) -> bool:
@@ -85,7 +89,14 @@ def reconcile(
         resting, x = flowing.take(points), final[points, :size]
         gone = evidence.dying.T[points]
         x, jacobian = _newton_step(flow, resting, np.where(gone, 0, x), evidence.noise.T[points] * (x != 0) * ~gone)
+        if gone.any() and lower_for_integration(flow.system, holds_modes=True).program.switches:
+            jacobian = bind(resting).jacobian(np.where(gone, _TRACE, x))
         rest = linearise_at_rest(flow, resting, x, jacobian, final[points, :size] == 0, can_remove)
+        # Where all states are zero at this point alone, the kernel has disturbed them, and so they all count.
+        if len(whole := np.flatnonzero(np.isnan(rest.exponent) & ~np.isnan(lyapunov[points]))):
+            nowhere = np.zeros((len(whole), size), bool)
+            again = linearise_at_rest(flow, resting.take(whole), x[whole], jacobian[whole], nowhere, False)
+            rest.exponent[whole] = again.exponent
         lyapunov[points] = np.where(np.isnan(rest.exponent), lyapunov[points], rest.exponent)
         doubted[points] = rest.is_unexplained
 

@@ -29,7 +29,8 @@ def reconcile(results: dict[str, np.ndarray], e: Evidence, batch: Batch, has_sto
         (e.has_collapsed > 0) & ~(is_neutral_or_chaotic | is_linearised) & (attractor < Attractor.FAILED)
     ] = -np.inf
     lyapunov[(e.has_slid > 0) & (e.has_collapsed == 0) & ~(is_neutral_or_chaotic | is_linearised)] = np.nan
-    for where, doubt in ((e.has_corner > 0, Doubt.CORNER), (has_stopped, Doubt.STOPPED)):
+    doubts = (e.has_grazed > 0, Doubt.GRAZING), (e.has_corner > 0, Doubt.CORNER), (has_stopped, Doubt.STOPPED)
+    for where, doubt in doubts:
         withdraw(results, where & (attractor != Attractor.FAILED), doubt)
         lyapunov[where] = np.nan
 

@@ -244,3 +244,23 @@ def test_many_cells_that_fire_nearly_at_once_are_no_pile_up():
     ds = integrate(sweep.Model(equations, {"n": 300}), t_end=2.5, record=FIRINGS)
     assert_array_equal(ds.fired_count, 2)
     assert_allclose(ds.final, 0.5 + 1e-11 * np.arange(1, 301), rtol=1e-10)
+
+
+@METHODS
+def test_no_ball_falls_through_a_vibrating_table(method):
+    equations = "h' = v; v' = -9.81; a = G*9.81/w^2\nwhen h <= a*sin(w*t): v = (1 + e)*a*w*cos(w*t) - e*v"
+    model = sweep.Model(equations, {"w": 50 * np.pi}, [0.002, 0])
+    ds = integrate(model, {"G": np.linspace(0.1, 4, 40), "e": [0.1, 0.5, 0.8]}, t_end=10, method=method)
+    assert not (ds.minimum.sel(state="h") < -1.001 * 9.81 * ds.G / (50 * np.pi) ** 2).any()
+    assert set(np.ravel(words(ds.status))) == {"ok", "event_limit"}
+
+
+def test_a_reset_onto_the_threshold_itself_can_recur_without_end():
+    """The resonate-and-fire neuron of Izhikevich (2001) circles its focus from (0, 1) until it rises through y = 1."""
+    from scipy.optimize import brentq
+
+    model = sweep.Model("x' = -x - 10*y + 20; y' = 10*x - y\nwhen y >= 1: x = 0, y = 1", initial=0)
+    ds = integrate(model, t_end=50, record=FIRINGS)
+    focus = 20 / (1 - 10j)
+    period = brentq(lambda t: (focus + (1j - focus) * np.exp((10j - 1) * t)).imag - 1, 1e-3, 0.1)
+    assert ds.fired_count == 1 + (50 - ds.fired_first) // period

@@ -92,6 +92,7 @@ def test_stick_slip_is_a_cycle_with_its_exact_period():
 @pytest.mark.parametrize(
     ("equations", "reason"),
     [
+        ("x' = 100*(1 - x)\nwhen x >= 1: x = 0", "the solver's error decides whether it crosses"),
         ("x' = 1 - x\nat t = 70: stop", "an event stopped the run"),
         ("x' = -5*x\nevery 45: x = x + 1", "too rare for the window"),
         ("x' = -50*x\nevery 1: x = x + if(abs(t - 80) < 3, 0, 1)", "at unequal intervals"),
@@ -150,3 +151,19 @@ def test_a_bucket_that_stays_empty_is_at_rest_and_evaporates_what_it_gets():
     assert ds.peaks.isnull().all()
     assert_allclose(ds.output_maximum[:, 0], ds.p, rtol=1e-9)
     assert_allclose(ds.output_trajectory[..., 0].T, [ds.p, 0 * ds.p], atol=1e-9)
+
+
+def test_a_rotor_that_is_kicked_by_rounding_error_alone_is_at_rest():
+    model = sweep.Model("q' = p; p' = -p\nevery 1: p = p + K*sin(q)\nangle q", initial=[2.5, 0.1])
+    assert set(words(integrate(model, {"K": [0.5, 1, 2, 3]}, t_end=2000, record=RECORD).attractor)) == {"equilibrium"}
+
+
+def test_a_dying_population_is_linearised_on_its_own_side_of_a_switch_at_zero():
+    ds = integrate(sweep.Model("x' = 1 - x; y' = y/2 - if(y > 0, y, 0)", initial=0.5), t_end=1000, record=RECORD)
+    assert words(ds.attractor) == "equilibrium"
+    assert_allclose(ds.lyapunov, -0.5)
+
+
+def test_a_run_that_rests_at_zero_for_want_of_an_input_has_its_jacobians_exponent():
+    ds = integrate(sweep.Model("y' = mu - y", initial=0), {"mu": [0, 1e-9]}, t_end=5000, record=RECORD)
+    assert_allclose(ds.lyapunov, -1)

@@ -22,10 +22,12 @@ from sweep_kernels.lanes.ops import any_lane, finite, larger, no_lanes, smaller,
 from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows
 
 # The rows of each trigger in `State.triggers`: how often it has fired, when first, whether its condition held when it
-# was last read, and whether it is waiting for its turn.
-COUNT, FIRST, HELD, QUEUED = range(TRIGGER_ROWS)
+# was last read, whether it is waiting for its turn, when it last fired, the longest time between two firings, and how
+# soon its condition must turn false again.
+COUNT, FIRST, HELD, QUEUED, LAST, LONGEST, DEADLINE = range(TRIGGER_ROWS)
 
 _MOST_AT_ONCE, _MOST_FOR_EACH = 1000, 10  # firings at one instant: in all, and further ones for each trigger
+_ACCUMULATING = 1e-4  # of the longest time between two firings
 _MINUTE = math.exp(-400)
 _CANCELLED = 1e-12  # of a state's value: a negative result this small is the rounding error of a zero
 
@@ -45,8 +47,9 @@ class Events(Storage):
         """Note which conditions hold already, in the lanes that have just taken a point."""
         for event, emitter, rows in self._each():
             held = no_lanes() if event.held_at_start is None else emitter.value(event.held_at_start)
-            for row, value in ((COUNT, 0.0), (FIRST, math.nan), (QUEUED, 0.0)):
+            for row, value in ((COUNT, 0.0), (FIRST, math.nan), (QUEUED, 0.0), (LAST, 0.0), (LONGEST, 0.0)):
                 rows[row] = where(fresh, value, rows[row])
+            rows[DEADLINE] = where(fresh, math.inf, rows[DEADLINE])
             rows[HELD] = where(fresh, where(held, 1, 0), rows[HELD])
 
     def fire(self, due: Mask, shift: Lanes) -> Mask:
@@ -56,7 +59,7 @@ class Events(Storage):
         """
         state, active, has_fired = self.state, Cell(due), Cell(no_lanes())
         for _ in while_any(_MOST_AT_ONCE + _MOST_FOR_EACH * state.trigger_count, active):
-            waiting, next_time = Cell(active.value), Cell(math.inf)
+            waiting, next_time, deadline = Cell(active.value), Cell(math.inf), Cell(math.inf)
             for j in state.indices():
                 self.is_assigned[j] = 0.0
             for event, emitter, rows in self._each():
@@ -68,11 +71,13 @@ class Events(Storage):
                     is_ready = (rows[QUEUED] > 0) | (holds & ~(rows[HELD] > 0))
                     rows[HELD] = where(active.value, where(holds, 1, 0), rows[HELD])
                     rows[QUEUED] = where(active.value, where(is_ready & ~waiting.value, 1, 0), rows[QUEUED])
+                    rows[DEADLINE] = where(active.value & ~holds, math.inf, rows[DEADLINE])
+                    deadline.value = smaller(rows[DEADLINE], deadline.value)
                 fires = waiting.value & is_ready
                 waiting.value &= ~fires
                 with when(any_lane(fires)):
                     self._fire_one(event, emitter, rows, fires, shift)
-            state.assign(active.value, event_time=next_time.value)
+            state.assign(active.value, event_time=next_time.value, rebound_time=deadline.value)
             active.value &= ~waiting.value
             has_fired.value |= active.value
             with when(any_lane(active.value)):
@@ -112,7 +117,13 @@ class Events(Storage):
         state, inputs = self.state, self._inputs()
         rows[FIRST] = where(fires & ~(rows[COUNT] > 0), state.t, rows[FIRST])
         rows[COUNT] += where(fires, 1, 0)
-        state.assign(fires, firings=state.firings + 1)
+        # Firings that have all but accumulated, and then leave their condition true, have been lost in the solver's
+        # error: the ball has fallen through a moving floor.
+        interval = state.t - rows[LAST]
+        is_accumulating = fires & (rows[COUNT] > 3) & (interval > 0) & (interval < _ACCUMULATING * rows[LONGEST])
+        rows[DEADLINE] = where(is_accumulating, 10 * interval, rows[DEADLINE])
+        rows[LAST], rows[LONGEST] = where(fires, state.t, rows[LAST]), larger(where(fires, interval, 0), rows[LONGEST])
+        state.assign(fires, firings=state.firings + 1, interval=larger(interval, state.interval))
         if event.stops:
             state.assign(fires, end=state.t, has_stopped=1)
         algebra: Algebra = PLAIN

@@ -193,7 +193,7 @@ class Locator(Storage):
         with when(any_lane(is_first := due & (state.overshoot > 0))):
             root = self._probe(step, lanes(0.0)).root
             rebounds = is_first & (root >= 0) & (root < _REBOUND * state.overshoot)
-            state.assign(rebounds, rebound_time=8 * larger(root, state.overshoot))
+            state.assign(rebounds, rebound_time=smaller(8 * larger(root, state.overshoot), state.rebound_time))
         state.assign(due & (state.since_restart + elapsed > state.rebound_time), verdict=Status.EVENT_LIMIT)
 
     # The margins at one instant

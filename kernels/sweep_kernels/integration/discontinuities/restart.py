@@ -27,6 +27,7 @@ _BRIEF = 2.0**-30
 # Brief crossings in a row. The last two grow with the model, since many cells can fire at nearly the same time.
 _CHATTERING, _PILED_UP, _CAUGHT = 6, 12, 100
 _STEPS_A_BOUNCE = 16  # a run that has fewer does little else than chatter
+_GRAZING = 30  # tolerances: a state that would move less between two firings may cross by error alone
 _SAME_SHIFT = 1e-6
 
 
@@ -42,6 +43,7 @@ class Restart(Storage):
     events: Events
     shift = Register()  # the change in the time of the crossing that goes with the tangent
     has_fired = Register()  # 1 if any event has fired among the latest brief crossings
+    pace = Register()  # the speed of the crossing, relative to the size of its threshold
     bounces = Register()  # brief crossings of a jump, in the whole run
     former_slope = Vector(with_tangent=True)
 
@@ -79,6 +81,7 @@ class Restart(Storage):
         """
         state, config = self.state, self.state.config
         populations.update_values(state)
+        state.assign(due, rebound_time=math.inf, interval=0)
         crossed, has_jumped, has_fired = due & (state.has_crossed > 0), no_lanes(), no_lanes()
         if config.locates_switches:
             has_jumped = self._note_flips(crossed)
@@ -87,6 +90,9 @@ class Restart(Storage):
         level = self._surface_level() if config.slides else None
         if state.program.events:
             has_fired = self.events.fire(due, self.shift if config.has_tangent else lanes(0.0))
+            if config.has_tangent and config.has_thresholds:
+                is_unresolved = self.pace * state.interval < _GRAZING * state.settings.rtol
+                state.assign(has_fired & has_jumped & is_unresolved, has_grazed=1)
         if config.locates_switches:
             goes_on = no_lanes() if level is None else self._keep_sliding(due, level)
             for switch, address, left, right in each_switch(state.program, PLAIN, self._inputs()):
@@ -97,7 +103,6 @@ class Restart(Storage):
                 self._measure_pulses(due)
             self._watch_for_chatter(due, has_jumped, has_fired)
         state.assign(due, has_crossed=0, steps_at_restart=state.steps, since_restart=0, is_escaping=0)
-        state.assign(due, rebound_time=math.inf)
 
     def finish_tangent(self, due: Mask) -> None:
         """Move the tangent back along the new flow, once `state.slope` is that. Afterwards its slope is out of date."""
@@ -142,6 +147,7 @@ class Restart(Storage):
         If two switches flip at once but would not do so after a disturbance, the flow has no derivative there.
         """
         state, duals, shift, is_found = self.state, Duals(PLAIN), Cell(0.0), Cell(no_lanes())
+        self.pace = math.inf
         with when(any_lane(crossed)):
             dynamics.slope(state, state.t, state.y, self.former_slope, state.values)
             for direction, slopes in ((0, state.y + state.size), (1, self.former_slope)):
@@ -168,6 +174,9 @@ class Restart(Storage):
             state.assign(flipped & is_found.value & differs, has_corner=1)
             shift.value = where(flipped & ~is_found.value, own, shift.value)
             is_found.value |= flipped
+            if switch.reads_state and switch.is_comparison:
+                size = abs(nested.split(left)[0]) + abs(nested.split(right)[0])
+                self.assign(flipped, pace=smaller(abs(by_flow) / size, self.pace))
 
     def _measure_pulses(self, due: Mask) -> None:
         """Find the width of the narrowest Gaussian pulse that is under way, so that no step can stride over it."""
@@ -221,7 +230,7 @@ class Restart(Storage):
         state = self.state
         brief = _BRIEF * larger(state.t, state.tried_step)
         is_quick = (state.has_crossed > 0) & is_brief(state)
-        counts = has_jumped | has_fired
+        counts, follows_event = has_jumped | has_fired, self.has_fired > 0
         delay = larger(4 * state.delay, SAME_INSTANT * state.t)
         is_harmless = no_lanes() if any(not x.is_kink for x in state.program.switches) else all_lanes()
         state.assign(due, overshoot=where(has_fired & has_jumped, larger(state.overshoot, state.delay), 0))
@@ -233,7 +242,7 @@ class Restart(Storage):
         is_endless = state.repeats >= room + where(has_events, _PILED_UP, _CAUGHT)
         state.assign(due & is_endless, verdict=where(has_events, Status.EVENT_LIMIT, Status.SLIDING))
         # Where one side barely pushes back, only every other crossing is brief.
-        self.assign(due & is_quick & has_jumped & ~has_events, bounces=self.bounces + 1)
+        self.assign(due & is_quick & has_jumped & ~has_events & ~follows_event, bounces=self.bounces + 1)
         if state.config.may_slide and not state.config.slides:
             state.assign(due & (self.bounces >= _CHATTERING), verdict=SLIDES)
         else:

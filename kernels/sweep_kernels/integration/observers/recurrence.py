@@ -10,8 +10,9 @@ level's change between them. `irregular_gaps` counts changes of rhythm among the
 counts the latest returns that lay far nearer to the last but one than to the last. Distances are shares of
 each state's range over the window.
 
-A jump across the section is no crossing. `has_slid`, `has_corner` and `has_collapsed` say whether, within the window,
-the run has slid along a switch, has met two switches at once, or has lost its whole tangent in an event.
+A jump across the section is no crossing. `has_slid`, `has_corner`, `has_grazed` and `has_collapsed` say whether, within
+the window, the run has slid along a switch, has met two switches at once, has set off an event at next to no speed, or
+has lost its whole tangent in an event.
 """
 
 from __future__ import annotations
@@ -91,7 +92,8 @@ class Recurrence(Observer):
     had_tangent = Register()  # 1 if the tangent had a length at the end of the last step
     blur = Vector()
     steps = Register()
-    has_slid, is_sliding, has_corner, has_collapsed = Register(), Register(), Register(), Register()
+    has_slid, is_sliding = Register(), Register()
+    has_corner, has_grazed, has_collapsed = Register(), Register(), Register()
 
     # The weighted Birkhoff average of the tangent's growth
     weighted_stretching, skewed_stretching, weighted_time = Register(), Register(), Register()
@@ -135,7 +137,7 @@ class Recurrence(Observer):
             self.assign_at(due, j, least=x, most=x)
         tangent.disturb(state, opening, self.greatest)
         if state.config.locates_switches:
-            state.assign(opening, has_corner=0, has_slid=where(self._is_sliding(), 1, 0))
+            state.assign(opening, has_corner=0, has_grazed=0, has_slid=where(self._is_sliding(), 1, 0))
         marks = self.marks + 1
         inner = settings.transient + marks * ((settings.t_end - settings.transient) * (1 / (MARKS - 1)))
         self.assign(due, marks=marks)
@@ -336,7 +338,8 @@ class Recurrence(Observer):
 
     def finish(self, ended: Mask, ok: Mask) -> None:
         self.steps, self.is_sliding = self.state.steps, where(self._is_sliding(), 1, 0)
-        self.has_slid, self.has_corner = self.state.has_slid, self.state.has_corner
+        for name in ("has_slid", "has_corner", "has_grazed"):
+            setattr(self, name, getattr(self.state, name))
         for j in self.state.indices() if self.state.config.locates_switches else ():
             self.blur[j] = self.state.blur[j]
         self._write(ended, "returns", self.state.point, RETURN_SCALARS, RETURN_VECTORS)
