@@ -264,3 +264,9 @@ def test_a_reset_onto_the_threshold_itself_can_recur_without_end():
     focus = 20 / (1 - 10j)
     period = brentq(lambda t: (focus + (1j - focus) * np.exp((10j - 1) * t)).imag - 1, 1e-3, 0.1)
     assert ds.fired_count == 1 + (50 - ds.fired_first) // period
+
+
+def test_a_series_of_resets_that_converges_just_ends():
+    """Each reset halves the gap of y above 1, and y falls at speed 1 throughout, so the resets end at t = 1."""
+    model = sweep.Model("x' = 1; y' = -1\nwhen x > y: x = 1", initial=[1, 2])
+    assert_allclose(integrate(model, t_end=3, record=["final"]).final, [3, -1], rtol=1e-9)

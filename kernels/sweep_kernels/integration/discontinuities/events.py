@@ -72,6 +72,8 @@ class Events(Storage):
                     rows[HELD] = where(active.value, where(holds, 1, 0), rows[HELD])
                     rows[QUEUED] = where(active.value, where(is_ready & ~waiting.value, 1, 0), rows[QUEUED])
                     rows[DEADLINE] = where(active.value & ~holds, math.inf, rows[DEADLINE])
+                    # An event that undoes its own condition needs no rebound, and may end a series by failing to.
+                    rows[LONGEST] = where(active.value & ~holds & ~(rows[LAST] < state.t), 0, rows[LONGEST])
                     deadline.value = smaller(rows[DEADLINE], deadline.value)
                 fires = waiting.value & is_ready
                 waiting.value &= ~fires
