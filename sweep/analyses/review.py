@@ -49,8 +49,9 @@ _REASONS = {
     "Its attractor is `undecided`, and its firings are in doubt. Unless it rests exactly there, a smaller rtol tells.",
     Doubt.IRREGULAR: "the run returns to the same state at unequal intervals, so its period is not known, and its "
     "attractor is `undecided`.",
-    Doubt.BEAT: "the run seems to repeat, but not after a multiple of the period of an event `every`. Its attractor is "
-    "`undecided`. That event may have no effect there, or the window may be too short to show it.",
+    Doubt.INCOMMENSURATE: "the run seems to repeat, but not after a multiple of the period of an event `every`. "
+    "Its attractor is `undecided`. That event may have no effect there, or the window may be too short to show "
+    "it.",
     Doubt.RARE_EVENT: "the run ends at rest, but an event `every` is too rare for the window to show its effect. Its "
     "attractor is `undecided`. Choose a t_end that leaves at least four of its periods after the transient.",
 }
@@ -171,12 +172,12 @@ def _has_jumps(space: Space) -> bool:
 
 def _stopped_before_the_window(space: Space, ds: xr.Dataset) -> Iterator[str]:
     """Warn of the runs that an event stopped so early that the records over the window are empty."""
-    for first, _ in [window for name in ds.data_vars if (window := schema.window(ds, str(name)))][:1]:
-        if len(points := _points_where(ds.end_time < first)):
-            yield (
-                f"{_where(space, points)} an event stopped the run before t = {first:g}, where the transient ends, so "
-                "its extremes and means are NaN. To have them cover the whole run, set integration.transient = 0."
-            )
+    window = next(filter(None, (schema.window(ds, str(name)) for name in ds.data_vars)), None)
+    if window and len(points := _points_where(ds.end_time < window[0])):
+        yield (
+            f"{_where(space, points)} an event stopped the run before t = {window[0]:g}, where the transient ends, so "
+            "its extremes and means are NaN. To have them cover the whole run, set integration.transient = 0."
+        )
 
 
 def _undecided_attractors(space: Space, settings: Integration, ds: xr.Dataset) -> Iterator[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -107,8 +107,8 @@ class Space:
         scales, turns = geometry.scales(shape), math.tau * geometry.mask(shape, geometry.angles)
         return {
             "geometry": "\n".join(f"{heading}: {words}" for heading, words in describe(geometry).items()),
-            "scales": [float(f"{scale:.3g}") for scale in self.by_state(lambda shape: scales[: shape.count])],
-            "turns": self.by_state(lambda shape: turns[: shape.count]).tolist(),
+            "scales": [float(f"{scale:.3g}") for scale in self._by_state(scales)],
+            "turns": self._by_state(turns).tolist(),
         }
 
     def _examples(self) -> dict[Key, np.ndarray]:
@@ -335,10 +335,13 @@ class Space:
         levels = totals.equations(self.example(shape).repeated(2).with_value(self.keys[dim], values))[:, -1]
         return not (levels[:, 0] - levels[:, -1]).contains_zero.all()
 
-    def by_state(self, fact: Callable[[Shape], np.ndarray]) -> np.ndarray:
-        """Evaluate `fact` on the largest shape, and lay its value for each state along the dimension `state`."""
+    def _by_state(self, facts: np.ndarray) -> np.ndarray:
+        """Lay a number for each state of the largest shape along the dimension `state`.
+
+        Any further numbers, which a hybrid system has for the parameters that events assign to, are dropped.
+        """
         values, shape = np.zeros(len(self.state_keys)), self.shapes[-1]
-        values[self.state_places(shape)] = fact(shape)
+        values[self.state_places(shape)] = facts[: shape.count]
         return values
 
     def coordinates(self) -> dict[str, Coordinate]:

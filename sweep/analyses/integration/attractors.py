@@ -20,6 +20,7 @@ from typing import Any
 
 import numpy as np
 
+from sweep.analyses.integration import ring_buffers
 from sweep_kernels.codes import Attractor
 from sweep_kernels.integration.configuration import (
     LIFTED_LOGARITHM,
@@ -40,7 +41,8 @@ _NOISE = 10.0  # in tolerances: motion below this may be the solver's error
 _SETTLED = 1e-3  # the share of its size or range by which a state may yet move
 _NEGLIGIBLE = 1e-4  # of its greatest value, for a population to count as gone
 _CHAOTIC_STRETCHING, _NEUTRAL_STRETCHING = 8.0, 1e-3  # Lyapunov exponent times the window's length
-_LOCKED_STRETCHING, _EXACT = 4.0, 1e-7
+_LOCKED_STRETCHING = 4.0  # e-folds by which a disturbance shrinks in half the window, on a phase-locked cycle
+_EXACT = 1e-7  # of the shortest time between returns: how well a pattern must repeat if disturbances do not shrink
 _OBLIQUE = 1e-3  # on a torus, the least squared sine of the angle between the tangent vector and the flow
 _CHAOTIC_LOOPS, _TORUS_LOOPS = 8, 40  # the fewest crossings of the Poincaré section
 
@@ -51,22 +53,17 @@ class Doubt(IntEnum):
     NONE = 0
     REPELS = 1
     STOPPED = 2
-    CORNER = 3
-    IRREGULAR = 4
-    BEAT = 5
-    RARE_EVENT = 6
-    GRAZING = 7
+    CORNER = 3  # two switches are met at one instant
+    IRREGULAR = 4  # the returns come at unequal intervals
+    INCOMMENSURATE = 5  # the period is no multiple of that of an event
+    RARE_EVENT = 6  # the window holds too few periods of an event
+    GRAZING = 7  # a threshold is crossed at next to no speed
 
 
 def withdraw(results: dict[str, np.ndarray], where: np.ndarray, doubt: Doubt) -> None:
     """Relabel some points of `classify`'s results as `undecided`."""
-    for name, value in {
-        "attractor": Attractor.UNDECIDED,
-        "period": np.nan,
-        "survivors": np.nan,
-        "doubt": doubt,
-    }.items():
-        results[name][where] = value
+    results["attractor"][where], results["doubt"][where] = Attractor.UNDECIDED, doubt
+    results["period"][where] = results["survivors"][where] = np.nan
 
 
 def evidence_arrays(points: int, states: int) -> dict[str, np.ndarray]:
@@ -220,21 +217,20 @@ def _periods_of_several_returns(e: Evidence, times: np.ndarray) -> np.ndarray:
     A forced run can pass the same state, at the same velocity, at several phases of its forcing. The pattern must
     show three times over, and hold to the window's end. `times` is the ring buffer of return times, (points, length).
     """
-    length, count = times.shape[1], e.returns.astype(int)
-    numbers = count[:, None] - length + np.arange(length)
-    times = np.where(numbers >= 0, np.take_along_axis(times, numbers % length, axis=1), np.nan)
+    times = ring_buffers.in_order(times, e.returns)
     gaps = np.diff(times, axis=1)
+    shortest, longest = np.fmin.reduce(gaps, axis=1), np.fmax.reduce(gaps, axis=1)
     # On a torus some pattern nearly repeats by chance. Only a run that forgets its disturbances gets the wider margin.
     contracts = (e.stretching[4] - e.stretching[2] < -_LOCKED_STRETCHING) | (e.has_collapsed > 0)
-    allowed = np.where(contracts, _SETTLED, _EXACT) * np.fmin.reduce(gaps, axis=1)
-    may_repeat = (e.time[-1] - e.return_time <= 1.01 * np.fmax.reduce(gaps, axis=1)) & _moves(e, e.dying)
+    allowed = np.where(contracts, _SETTLED, _EXACT) * shortest
+    may_repeat = (e.time[-1] - e.return_time <= 1.01 * longest) & _moves(e, e.dying)
     may_repeat &= (~e.is_alive | e.dying | (abs(e.drift) <= 10 * _SETTLED)).all(axis=0)
     periods = np.full(len(times), np.nan)
-    for size in range(length // 3, 1, -1):
+    for size in range(times.shape[1] // 3, 1, -1):
         spans = times[:, size:] - times[:, :-size]
-        repeats = (np.fmax.reduce(spans, axis=1) - np.fmin.reduce(spans, axis=1) <= allowed) & (count >= 3 * size)
+        repeats = (np.fmax.reduce(spans, axis=1) - np.fmin.reduce(spans, axis=1) <= allowed) & (e.returns >= 3 * size)
         periods = np.where(repeats & may_repeat, spans[:, -1], periods)
-    return np.where(np.fmax.reduce(gaps, axis=1) > (1 + 10 * _SETTLED) * np.fmin.reduce(gaps, axis=1), periods, np.nan)
+    return np.where(longest > (1 + 10 * _SETTLED) * shortest, periods, np.nan)
 
 
 def _is_stationary(e: Evidence, dying: np.ndarray, share: float) -> np.ndarray:

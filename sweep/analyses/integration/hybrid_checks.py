@@ -19,16 +19,16 @@ def reconcile(results: dict[str, np.ndarray], e: Evidence, batch: Batch, has_sto
     is_irregular = abs(e.return_time - e.first_return_time - (e.returns - 1) * period) > 0.25 * period
     withdraw(results, is_cycle & is_irregular & (period == e.period), Doubt.IRREGULAR)
     for every in _periods(batch):
-        withdraw(results, is_cycle & (abs(period - every * np.round(period / every)) > _MULTIPLE * period), Doubt.BEAT)
+        is_no_multiple = abs(period - every * np.round(period / every)) > _MULTIPLE * period
+        withdraw(results, is_cycle & is_no_multiple, Doubt.INCOMMENSURATE)
         withdraw(results, (attractor == Attractor.EQUILIBRIUM) & (every > e.window / 4), Doubt.RARE_EVENT)
 
     # Sliding removes one direction from every disturbance, so the tangent tells the exponent only if another is left.
     is_neutral_or_chaotic = is_autonomous & np.isin(attractor, [Attractor.CYCLE, Attractor.TORUS, Attractor.CHAOS])
     is_linearised = is_autonomous & (attractor == Attractor.EQUILIBRIUM) & (e.is_sliding == 0)
-    lyapunov[
-        (e.has_collapsed > 0) & ~(is_neutral_or_chaotic | is_linearised) & (attractor < Attractor.FAILED)
-    ] = -np.inf
-    lyapunov[(e.has_slid > 0) & (e.has_collapsed == 0) & ~(is_neutral_or_chaotic | is_linearised)] = np.nan
+    is_in_doubt = ~(is_neutral_or_chaotic | is_linearised)
+    lyapunov[is_in_doubt & (e.has_collapsed > 0) & (attractor < Attractor.FAILED)] = -np.inf
+    lyapunov[is_in_doubt & (e.has_slid > 0) & (e.has_collapsed == 0)] = np.nan
     doubts = (e.has_grazed > 0, Doubt.GRAZING), (e.has_corner > 0, Doubt.CORNER), (has_stopped, Doubt.STOPPED)
     for where, doubt in doubts:
         withdraw(results, where & (attractor != Attractor.FAILED), doubt)

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sweep import schema
-from sweep.analyses.integration import attractors, cross_checks, hybrid_checks, triggers
+from sweep.analyses.integration import attractors, cross_checks, hybrid_checks, ring_buffers, triggers
 from sweep.analyses.outputs import Outputs
 from sweep.analyses.part import LANES, AnalysisPart, Arrays, states_in_words
 from sweep.analyses.settings import Analysis
 from sweep.errors import InputError
 from sweep.job import Demand
 from sweep.model.geometry import Geometry, geometry_of
+from sweep.model.language.system import System
 from sweep.model.numeric import validation
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.binding import bind
@@ -155,8 +156,8 @@ class IntegrationPart(AnalysisPart):
         return super().places(shape) | {"trigger": np.flatnonzero([key in own for key in self.triggers])}
 
     def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
-        geometry, size = self._geometry(batch.shape), batch.shape.count
-        system = self.outputs.system(batch.shape, self.with_events) if self.outputs else geometry.system
+        system, geometry = self._system_and_geometry(batch.shape)
+        size = batch.shape.count
         lowered = lower_for_integration(system, holds_modes=not self.options.step)
         field = bind(batch.in_system(system), with_initial=True, lowered=lowered)
         batch = batch.in_system(geometry.system)
@@ -193,7 +194,8 @@ class IntegrationPart(AnalysisPart):
             out["stiff"][:] = self.method == "rosenbrock"
             out["stiff"][stiff] = 1
         if "peaks" in out:
-            out["peaks"][:] = _unroll_ring_buffers(arrays.pop("peaks")[:, :size])
+            rings = arrays.pop("peaks")[:, :size]  # each is followed by the count of its peaks
+            out["peaks"][:] = ring_buffers.in_order(rings[..., :-1], rings[..., -1])
         for name in arrays.keys() & out.keys():
             if arrays[name] is not out[name]:
                 out[name][:] = arrays[name][..., :size]
@@ -202,13 +204,13 @@ class IntegrationPart(AnalysisPart):
                 if name in out:
                     out[name][:] = values
 
-    def _geometry(self, shape: Shape) -> Geometry:
-        """Return the geometry of what is integrated at a shape."""
+    def _system_and_geometry(self, shape: Shape) -> tuple[System, Geometry]:
+        """Return the system that is integrated at a shape, with its outputs, and the geometry that suits it."""
         geometry = self.space.hybrid_geometry if self.with_events else self.space.geometry
         system = self.outputs.system(shape, self.with_events) if self.outputs else geometry.system
         if system.is_written_out != geometry.system.is_written_out:  # an output has a sum too long to write out
-            return geometry_of(system, geometry.values, geometry.sizes)
-        return geometry
+            geometry = geometry_of(system, geometry.values, geometry.sizes)
+        return system, geometry
 
     def _kernel_arrays(self, batch: Batch, out: Arrays) -> tuple[tuple[str, ...], dict[str, np.ndarray]]:
         """Choose the kernel's observers, and the arrays that they fill.
@@ -243,13 +245,3 @@ class IntegrationPart(AnalysisPart):
         if config.restarts:
             hybrid_checks.reconcile(results, evidence, batch, arrays.get("has_stopped", np.zeros(batch.count)) > 0)
         return results
-
-
-def _unroll_ring_buffers(rings: np.ndarray) -> np.ndarray:
-    """Put the kernel's peaks in order of time, the latest last, with NaN in front where there were too few.
-
-    `rings` is (points, states, peaks + 1): a ring buffer, and then the number of peaks that went into it.
-    """
-    length = rings.shape[-1] - 1
-    numbers = rings[..., -1:].astype(int) - length + np.arange(length)
-    return np.where(numbers >= 0, np.take_along_axis(rings, numbers % length, axis=-1), np.nan)
