@@ -36,6 +36,7 @@ class Function(NamedTuple):
     # From (value, *arguments): the distance to a singularity, near which a first-order error bound does not hold.
     to_pole: Callable[..., Any] | None = None
     underflows: bool = False  # whether it can be 0 in float64 where it truly is not
+    saturates: bool = False  # whether far from 0 it, or its reciprocal, is constant to within rounding error
     has_branch_point: bool = False  # at an end of its domain, where its derivative may be infinite
     increases_on: tuple[float, float] | None = None  # its whole domain, or if it is even, the positive half of that
     decreases_on: tuple[float, float] | None = None  # its whole domain
@@ -90,10 +91,10 @@ def whole_quotient(call: Callable[..., Any], remainder: Any, x: Any, divisor: An
 
 FUNCTIONS = {
     "exp": Function(
-        "exponential.exp", "numpy.exp", lambda call, y, x: y, exact=(0, 1), underflows=True, increases_on=EVERYWHERE
+        "exponential.exp", "numpy.exp", lambda call, y, x: y, exact=(0, 1), underflows=True, saturates=True, increases_on=EVERYWHERE
     ),
     "expm1": Function(
-        "exponential.expm1", "numpy.expm1", lambda call, y, x: call("exp", x), exact=(0, 0), increases_on=EVERYWHERE
+        "exponential.expm1", "numpy.expm1", lambda call, y, x: call("exp", x), exact=(0, 0), saturates=True, increases_on=EVERYWHERE
     ),
     "log": Function(
         "logarithm.log",
@@ -146,10 +147,11 @@ FUNCTIONS = {
         "numpy.cosh",
         lambda call, y, x: call("sinh", x),
         exact=(0, 1),
+        saturates=True,
         is_even=True,
         increases_on=(0, math.inf),
     ),
-    "tanh": Function("hyperbolic.tanh", "numpy.tanh", _of_tanh, exact=(0, 0), increases_on=EVERYWHERE),
+    "tanh": Function("hyperbolic.tanh", "numpy.tanh", _of_tanh, exact=(0, 0), saturates=True, increases_on=EVERYWHERE),
     "atan": Function(
         "trigonometric.atan",
         "numpy.arctan",

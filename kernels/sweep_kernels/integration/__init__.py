@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from sweep_kernels import native
 from sweep_kernels.codes import SLIDES, STIFF, Status
 from sweep_kernels.equations.program import STATES
 from sweep_kernels.integration.configuration import MOST_VECTORS, SAME_INSTANT, Configuration, Settings, Traits
-from sweep_kernels.integration.methods import METHODS
 from sweep_kernels.native.loader import addresses
 from sweep_kernels.native.target import host
 from sweep_kernels.table import Table
@@ -21,6 +21,8 @@ from sweep_kernels.table import Table
 
 def _vectors(config: Configuration) -> int:
     """Choose how many hardware vectors to keep in flight: more hide latency, until they overflow the registers."""
+    import os
+    if os.environ.get('VEC'): return int(os.environ['VEC'])
     states, is_lean = config.program.states or 0, config.observers in ((), ("final",))
     has_32_registers = host().doubles == 8
     if not config.inlines_slope or config.has_tangent or config.locates_switches:
@@ -29,7 +31,7 @@ def _vectors(config: Configuration) -> int:
         return 4 if is_lean and states <= 3 and has_32_registers else 2 if states <= 6 else 1
     if is_lean:
         return 2 if states <= 4 else 1
-    return 2 if states <= 3 and has_32_registers and METHODS[config.method].order <= 5 else 1
+    return 2 if states <= 3 and has_32_registers and config.method not in ("dop853", "taylor") else 1
 
 
 def integrate(
@@ -51,7 +53,8 @@ def integrate(
     """
     config = config.with_traits(traits)
     kernel = native.kernel("sweep_kernels.integration.kernel", config, vectors=_vectors(config))
-    kernel(
+    run = partial(
+        kernel,
         **inputs.arguments(),
         **traits._asdict(),
         layout=layout,
@@ -63,9 +66,12 @@ def integrate(
         status=outputs["status"],
         steps=outputs["steps"],
     )
+    run(workspace=None, workspace_rows=(needed := np.zeros(1)))
+    if needed[0]:
+        run(workspace=kernel.rows(int(needed[0])), workspace_rows=needed)
     status = outputs["status"]
     stiff, sliding = status == STIFF, status == SLIDES
-    implicit = config._replace(method="rosenbrock", detects_stiffness=False)
+    implicit = config._replace(method="rosenbrock", order=0, detects_stiffness=False)
     for other, points in ((implicit, np.flatnonzero(stiff)), (config._replace(slides=True), np.flatnonzero(sliding))):
         if len(points) and not stop[0]:
             again = {name: array[points] for name, array in outputs.items()}

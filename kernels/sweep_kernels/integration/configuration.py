@@ -69,6 +69,7 @@ class Configuration(NamedTuple):
     totals: int = 0  # how many linear relations follow the initial state among the inputs, each as states + 1 rows
     keeps_constraints: bool = False  # whether the states are projected onto them
     slides: bool = False  # whether a lane can move along a switching surface
+    order: int = 0  # of Taylor's method
 
     def with_traits(self, traits: Traits) -> Configuration:
         """Add the traits that make a difference to this kernel, so that no other forces a new compilation."""

@@ -48,10 +48,10 @@ def _evaluate(state: State, inputs: Inputs, form: Rows, values: Rows, algebra: A
         write(j, result)
 
     writers = {"slope": write_plain, "rate": lambda j, rate: write(j, slope(j, rate))}
-    _assign(state, algebra, inputs._replace(state=value), writers)
+    assign(state, algebra, inputs._replace(state=value), writers)
 
 
-def _assign(state: State, algebra: Algebra, inputs: Inputs, writers: Mapping[str, Writer]) -> None:
+def assign(state: State, algebra: Algebra, inputs: Inputs, writers: Mapping[str, Writer]) -> None:
     """Emit the program's assignments that have a writer. A lane that slides combines those of both sides."""
     if state.config.slides:
         sliding.Sides(state.program, algebra, inputs, tuple(writers)).write_combined(writers)
@@ -78,7 +78,8 @@ def _quotient(above: Any, below: Any) -> Any:
     return Dual(value, {direction: _quotient(x, below.value) for direction, x in change.slopes.items()})
 
 
-def _modes(state: State, rows: Rows) -> Modes:
+def held_modes(state: State, rows: Rows) -> Modes:
+    """Return the modes that a step holds, given their rows."""
     return Modes(rows, state.config.may_release_modes)
 
 
@@ -89,7 +90,7 @@ def _call(state: State, name: str, body: Callable[..., None], t: Lanes, y: Rows,
         layout: Array, constants: Rows, temporaries: Rows, modes: Rows, form: Rows, t: Lanes, y: Rows, *others: Any
     ) -> None:
         size = state.program.states if state.config.unrolled else layout[STATES]
-        inputs = Inputs(layout, temporaries, t, constants.__getitem__, y.__getitem__, _modes(state, modes))
+        inputs = Inputs(layout, temporaries, t, constants.__getitem__, y.__getitem__, held_modes(state, modes))
         body(inputs, size, form, y, *others)
 
     shared = state.layout, state.inputs, state.temporaries, state.modes.rows, state.form
@@ -132,13 +133,13 @@ def outputs(state: State, t: Lanes, held: Callable[[Integer], Lanes], into: Rows
         state.values[j] = positivity.reported(state, j, state.values[j])
 
     def body(inputs: Inputs, size: Integer, form: Rows, values: Rows, into: Rows) -> None:
-        _assign(state, PLAIN, inputs, {"output": into.__setitem__})
+        assign(state, PLAIN, inputs, {"output": into.__setitem__})
 
     _call(state, "outputs", body, t, state.values, into)
 
 
 def _at_step_start(state: State) -> Inputs:
-    modes = _modes(state, state.modes.rows)
+    modes = held_modes(state, state.modes.rows)
     return Inputs(state.layout, state.temporaries, state.t, state.inputs.__getitem__, state.y.__getitem__, modes)
 
 

@@ -14,6 +14,7 @@ from sweep_kernels.integration import dynamics, populations, siphons, tolerances
 from sweep_kernels.integration.configuration import Configuration
 from sweep_kernels.integration.controllers.adaptive import Adaptive
 from sweep_kernels.integration.controllers.fixed import Fixed
+from sweep_kernels.integration.controllers.series import FromSeries
 from sweep_kernels.integration.discontinuities.restart import Restart
 from sweep_kernels.integration.methods import METHODS
 from sweep_kernels.integration.observers import Observers
@@ -32,7 +33,7 @@ from sweep_kernels.lanes.ops import (
     put,
     where,
 )
-from sweep_kernels.lanes.values import Codes, Floats, Ints, Lanes, Mask, index
+from sweep_kernels.lanes.values import Codes, Floats, Ints, Lanes, Mask, index, lanes
 
 
 class _Integrator:
@@ -41,7 +42,8 @@ class _Integrator:
     def __init__(self, state: State, stop: Codes, status: Codes, steps: Floats) -> None:
         self.state, self.stop, self.status, self.steps = state, stop, status, steps
         stepper = METHODS[state.config.method].stepper(state)
-        self.controller = (Adaptive if state.config.adaptive else Fixed)(state, stepper)
+        controller = Fixed if not state.config.adaptive else FromSeries if state.config.order else Adaptive
+        self.controller = controller(state, stepper)
         self.observers, self.termination = Observers(state, stepper), Termination(state, self.controller)
         self.restart = Restart(state) if state.config.restarts else None
 
@@ -166,7 +168,8 @@ class _Integrator:
         state, config = self.state, self.state.config
         for j in state.rows():
             state.assign_at(step.accepted, j, y=state.trial[j], slope=state.trial_slope[j])
-        for j in state.indices() if config.has_logarithms and (config.has_tangent or config.is_implicit) else ():
+        reads_values = config.has_tangent or config.is_implicit or config.order
+        for j in state.indices() if config.has_logarithms and reads_values else ():
             state.assign_at(step.accepted, j, x=state.trial_x[j])
         tolerances.remember(state)
         state.attempts += 1
@@ -184,11 +187,18 @@ class _Integrator:
 
 
 def build(config: Configuration) -> Callable[..., None]:
-    """Make the function that Numba compiles. `outputs` holds the address of each array that `config.outputs` names."""
+    """Make the function that Numba compiles. `outputs` holds the address of each array that `config.outputs` names.
+
+    The kernel replaces `workspace_rows[0]` by how many it needs, and does nothing else if that is more.
+    """
 
     @formula
-    def body(points: tuple, memory: tuple, results: tuple) -> None:
-        _Integrator(State(config, *memory), *results).run(points)
+    def body(points: tuple, memory: tuple, results: tuple, workspace_rows: Floats) -> None:
+        integrator = _Integrator(State(config, *memory), *results)
+        given, needed = workspace_rows[0], lanes(integrator.controller.stepper.workspace_rows())
+        put(workspace_rows, 0, needed, 0)
+        with when(any_lane(needed <= given)):
+            integrator.run(points)
 
     def integrate(
         count: int,
@@ -198,6 +208,8 @@ def build(config: Configuration) -> Callable[..., None]:
         varying: Floats,
         layout: Ints,
         heap: Floats,
+        workspace: Floats,
+        workspace_rows: Floats,
         settings: Floats,
         times: Floats,
         flags: Ints,
@@ -208,7 +220,7 @@ def build(config: Configuration) -> Callable[..., None]:
         status: Codes,
         steps: Floats,
     ) -> None:
-        memory = (layout, heap, settings, times, (flags, leaders, scales), outputs)
-        body((count, fixed, varying_count, varying_rows, varying), memory, (stop, status, steps))
+        memory = (layout, heap, workspace, settings, times, (flags, leaders, scales), outputs)
+        body((count, fixed, varying_count, varying_rows, varying), memory, (stop, status, steps), workspace_rows)
 
     return integrate

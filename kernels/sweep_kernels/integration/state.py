@@ -107,6 +107,7 @@ class State(Storage):
     inputs: Rows  # the constants, then the initial state, then the totals
     initial: Rows
     temporaries: Rows
+    workspace: Rows  # the stepper's own
     modes: Modes
     triggers: Rows
     trigger_count: Any
@@ -123,6 +124,7 @@ class State(Storage):
         config: Configuration,
         layout: Ints,
         heap: Floats,
+        workspace: Floats,
         settings: Floats,
         times: Floats,
         traits: tuple[Ints, Ints, Floats],
@@ -134,7 +136,7 @@ class State(Storage):
         self.outputs = {name: floats_at(outputs[k]) for k, name in enumerate(config.outputs)}
         self.settings = Settings(*(settings[k] for k in range(len(Settings._fields))))
         self.size = self.program.states if config.unrolled else layout[STATES]
-        self.in_same_form, self._heap_vectors = [], 0
+        self.in_same_form, self._heap_vectors, self.workspace = [], 0, as_rows(workspace, 0)
         if config.unrolled:
             constants = self.program.constants or 0
             self.inputs, self.temporaries = zeroed_rows(config.input_count(constants, self.size)), zeroed_rows(1)

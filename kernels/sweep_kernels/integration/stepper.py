@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+from sweep_kernels.integration import dynamics, positivity
 from sweep_kernels.integration.dense_output import DenseOutput
 from sweep_kernels.integration.state import State, Step
 from sweep_kernels.integration.storage import Storage
@@ -22,6 +23,7 @@ class Stepper(Storage, ABC):
     estimates: int  # how many entries `errors` has
     dense_degree: int
     stability_limit: float  # of h·|λ| on the negative real axis
+    stiff_share: float = 0.3  # of that limit: beyond it, a step is taken to be limited by stability
 
     def __init__(self, state: State) -> None:
         super().__init__(state.allocate)
@@ -30,6 +32,20 @@ class Stepper(Storage, ABC):
     @abstractmethod
     def step(self, step: Step) -> None:
         """Go from `state.y` and `state.slope` to `state.trial`, `state.trial_x` and `state.trial_slope`."""
+
+    def evaluate_end(self, step: Step) -> None:
+        """Make `state.trial` nonnegative where it must be, and evaluate the slope there."""
+        state = self.state
+        positivity.note_undershoot(state)
+        if not state.config.locates_switches:
+            positivity.raise_step_end(state)
+        dynamics.slope(state, step.t_next, state.trial, state.trial_slope, state.trial_x)
+        if state.config.locates_switches:  # only now, so that the dense output is true up to a switch
+            positivity.raise_step_end(state)
+
+    def workspace_rows(self) -> Integer:
+        """Count the rows of `state.workspace` that it needs."""
+        return 0
 
     @abstractmethod
     def errors(self, row: Integer) -> list[Lanes]:

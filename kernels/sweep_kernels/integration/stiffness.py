@@ -23,14 +23,14 @@ class StiffnessTest(Storage):
     """
 
     state: State
-    stability_limit: float
+    limit: float  # of h·|λ|, beyond which a step counts as limited by stability
     checkpoint = Register()  # the attempt from which the next test is due
     worth = Register()  # how many steps must remain for starting again to pay
     direction, nudges, moved = Vector(), Vector(), Vector(with_tangent=True)
 
-    def __init__(self, state: State, stability_limit: float) -> None:
+    def __init__(self, state: State, limit: float) -> None:
         super().__init__(state.allocate)
-        self.state, self.stability_limit = state, stability_limit
+        self.state, self.limit = state, limit
 
     def start(self, fresh: Mask) -> None:
         """Set the first checkpoint of the lanes that have just taken a point."""
@@ -75,11 +75,7 @@ class StiffnessTest(Storage):
             for j in state.indices():
                 direction[j] /= length.value
             growth.value *= where((index(turn) < _UNCOUNTED).in_every_lane(), 1, length.value)
-        return (
-            due
-            & ~self._is_spreading()
-            & (growth.value > (0.3 * self.stability_limit) ** (_POWER_ITERATIONS - _UNCOUNTED))
-        )
+        return due & ~self._is_spreading() & (growth.value > self.limit ** (_POWER_ITERATIONS - _UNCOUNTED))
 
     def _is_spreading(self) -> Mask:
         """Say in which lanes some state rises rapidly from next to nothing, as at the front of a diffusion.

@@ -28,6 +28,7 @@ from sweep.study.space import Space
 from sweep_kernels.codes import Status
 from sweep_kernels.integration import integrate
 from sweep_kernels.integration.configuration import RETURN_TIMES, Configuration, Settings
+from sweep_kernels.integration.methods.taylor import order_for
 from sweep_kernels.native.target import host
 from sweep_kernels.table import Table
 
@@ -174,6 +175,7 @@ class IntegrationPart(AnalysisPart):
             has_extinction=bool(self.options.extinction),
             has_atol=self.options.atol is not None,
             has_ratios=geometry.has_ratios,
+            order=order_for(self.options.rtol) if self.method == "taylor" else 0,
         )
         inputs, traits = field.constants, geometry.traits(batch.shape)
         # The search for conserved totals is slow, and a plain integration has no use for them.

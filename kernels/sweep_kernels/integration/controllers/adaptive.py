@@ -21,7 +21,7 @@ from sweep_kernels.lanes.ops import any_lane, equal, finite, larger, no_lanes, r
 from sweep_kernels.lanes.values import Integer, Lanes, Mask, lanes
 
 # At matched error, a safety factor of 0.7 takes 5 to 8% fewer attempts than the usual 0.9: far fewer are rejected.
-_SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.7, 0.2, 10.0
+_SAFETY, _LEAST_GROWTH = 0.7, 0.2
 _TIME_RESOLUTION = 2.0**-50  # a step below this share of t cannot be told from no step
 _TINY = 1e-300
 _FIRST_SLACK = 1e-2  # of the first step
@@ -33,6 +33,7 @@ class Adaptive(Controller):
     growth_limit = Register()  # a step does not grow right after a rejection
     rescued = Register()  # the time of the last rescue
     locator: Locator
+    most_growth = 10.0
 
     def __init__(self, state: State, stepper: Stepper) -> None:
         super().__init__(state, stepper)
@@ -42,7 +43,7 @@ class Adaptive(Controller):
         state, settings = self.state, self.state.settings
         h = smaller(0.01 * self._time_scale(), smaller(1e-3 * settings.t_end, settings.step))  # too small costs little
         state.assign(fresh, h=larger(h, 1e-200))
-        self.assign(fresh, growth_limit=_MOST_GROWTH, rescued=0)
+        self.assign(fresh, growth_limit=self.most_growth, rescued=0)
         if not state.config.has_atol:
             state.assign(fresh, slack=_FIRST_SLACK * h)
 
@@ -52,7 +53,7 @@ class Adaptive(Controller):
         # A lane that chatters keeps its step, beside which the next crossing shows as brief even near t = 0.
         h = where(state.repeats > 0, state.h, smaller(larger(state.h, 1e-3 * guess), guess))
         state.assign(due, h=larger(h, 64 * _TIME_RESOLUTION * state.t + 1e-200))
-        self.assign(due, growth_limit=_MOST_GROWTH, rescued=0)
+        self.assign(due, growth_limit=self.most_growth, rescued=0)
         if not state.config.has_atol:  # a state may be switched on from zero here
             state.assign(due, slack=smaller(1e-3 * h, 1e-8 * settings.t_end))
 
@@ -70,14 +71,9 @@ class Adaptive(Controller):
 
     def attempt(self, busy: Mask) -> Step:
         state, config, t, goal = self.state, self.state.config, self.state.t, self.state.goal
-        if state.program.count_of("sharpness"):
-            state.h = smaller(state.pulse_width, state.h)
-        t_next = smaller(t + state.h, goal)
-        length = (
-            where(state.is_escaping > 0, smaller(state.h, goal - t), t_next - t)
-            if config.has_thresholds
-            else t_next - t
-        )
+        h = self.length()
+        t_next = smaller(t + h, goal)
+        length = where(state.is_escaping > 0, smaller(h, goal - t), t_next - t) if config.has_thresholds else t_next - t
         step = tried = Step(t, length, t_next, busy)
         self.stepper.step(step)
         error, of_signs = self._squared_error(step.h)
@@ -90,18 +86,35 @@ class Adaptive(Controller):
         accepted = error <= 1
         tolerances.fade_slack(state, tried.h, accepted)
         growth = larger(_SAFETY * rough_inverse_root(error, 2 * self.stepper.order), _LEAST_GROWTH)
-        growth = smaller(growth, self.growth_limit)
         if config.has_extinction:
             accepted, growth = accepted & (share > 1), smaller(share, growth)
-        h = smaller(tried.h * growth, state.settings.step)
+        h = smaller(tried.h * self.growth(growth, accepted), state.settings.step)
         if config.has_tangent or config.has_schedule:
             # A step that was cut short at its goal says nothing about the next.
             h = where(accepted & equal(t_next, goal), larger(h, state.h), h)
-        if config.has_tangent:
-            for j in state.states_with(Trait.ANGLE):  # a return is missed if a step turns by more than about a radian
-                h = state.if_has(j, Trait.ANGLE, smaller(1 / abs(state.slope[j]), h), h)
-        state.h, self.growth_limit = h, where(accepted, _MOST_GROWTH, 1)
+        state.h = h
         return step._replace(accepted=busy & accepted)
+
+    def length(self) -> Lanes:
+        """Choose the length of the next attempt."""
+        self.state.h = self.limited(self.state.h)
+        return self.state.h
+
+    def limited(self, h: Lanes) -> Lanes:
+        """Shorten a step so that it passes over no pulse, and no return of an angle."""
+        state, result = self.state, Cell(h)
+        if state.program.count_of("sharpness"):
+            result.value = smaller(state.pulse_width, h)
+        for j in state.states_with(Trait.ANGLE) if state.config.has_tangent else ():
+            # A return is missed if a step turns by more than about a radian.
+            result.value = smaller(state.if_has(j, Trait.ANGLE, 1 / abs(state.slope[j]), math.inf), result.value)
+        return result.value
+
+    def growth(self, suggested: Lanes, accepted: Mask) -> Lanes:
+        """Return the factor from this attempt's length to the next `state.h`, given what its error suggests."""
+        growth = smaller(suggested, self.growth_limit)
+        self.growth_limit = where(accepted, self.most_growth, 1)
+        return growth
 
     def _end_at_switch(self, step: Step, error: Lanes, of_signs: Lanes | None) -> tuple[Step, Lanes]:
         """Cut an attempt short at its first switch, and return it with its whole error.

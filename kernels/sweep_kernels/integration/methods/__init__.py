@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Protocol
 
-from sweep_kernels.integration.methods import dop853, rk4, rk45, rodas
+from sweep_kernels.integration.methods import dop853, rk4, rk45, rodas, taylor
 
 if TYPE_CHECKING:
     from sweep_kernels.integration.state import State
@@ -13,10 +13,6 @@ if TYPE_CHECKING:
 
 class Method(Protocol):
     """What is known of a method before any kernel is compiled. A `Tableau` is one."""
-
-    @property
-    def order(self) -> int:
-        """The method's order of accuracy."""
 
     @property
     def is_implicit(self) -> bool:
@@ -30,5 +26,6 @@ METHODS: dict[str, Method] = {
     "rk4": rk4.METHOD,
     "rk45": rk45.METHOD,
     "dop853": dop853.METHOD,
+    "taylor": taylor.METHOD,
     "rosenbrock": rodas.METHOD,
 }

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from sweep_kernels.integration import dynamics, positivity
+from sweep_kernels.integration import dynamics
 from sweep_kernels.integration.dense_output import DenseOutput, combine
 from sweep_kernels.integration.methods.tableau import Tableau
 from sweep_kernels.integration.state import State, Step
@@ -84,10 +84,6 @@ class RungeKutta(Stepper):
                         total += (step.h * weights[k]) * self.stage(k)[j]
                 y[j] = total
             if is_last:
-                positivity.note_undershoot(state)
-            if is_last and not state.config.locates_switches:
-                positivity.raise_step_end(state)
-            t = step.t_next if node == 1 else step.t + node * step.h
-            dynamics.slope(state, t, y, self.stage(stage), state.trial_x if is_last else None)
-            if is_last and state.config.locates_switches:  # only now, so that the dense output is true up to a switch
-                positivity.raise_step_end(state)
+                self.evaluate_end(step)
+            else:
+                dynamics.slope(state, step.t_next if node == 1 else step.t + node * step.h, y, self.stage(stage))
