@@ -22,7 +22,7 @@ class Problem:
     model: sweep.Model
     ranges: Mapping[str, tuple[float, float]]  # of the two swept parameters
     t_end: float
-    side: int = 135  # of the grid that sweep is timed on against the peers
+    side: int = 225  # of the grid that sweep is timed on against the peers
     atol_share: float = 1e-3  # atol, as a share of rtol
     is_stiff: bool = False
     written_out: str | None = None  # for the peers, if the model has families: one equation a state, in its order
@@ -111,7 +111,7 @@ PROBLEMS = {
             sweep.Model.builtin("shared_resource", {"n": 20}),
             {"K": (9, 12), "M": (0.001, 0.004)},
             t_end=100,
-            side=45,
+            side=135,
             written_out=_web(20),
         ),
         Problem(
@@ -119,14 +119,14 @@ PROBLEMS = {
             sweep.Model(_HODGKIN_HUXLEY, {"I": 10, "gNa": 120, "gK": 36, "gL": 0.3}, [-65, 0.053, 0.596, 0.318]),
             {"I": (5, 25), "gK": (28, 40)},
             t_end=50,
-            side=45,
+            side=135,
         ),
         Problem(
             "robertson",
             sweep.Model(_ROBERTSON, {"k1": 0.04, "k2": 1e4, "k3": 3e7}, [1, 0, 0]),
             {"k1": (0.02, 0.08), "k2": (5e3, 2e4)},
             t_end=1e5,
-            side=45,
+            side=135,
             atol_share=1e-6,
             is_stiff=True,
         ),

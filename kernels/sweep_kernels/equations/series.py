@@ -11,7 +11,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
+import os
+PAIR=int(os.environ.get('PAIR',0))
 
 from sweep_kernels.arithmetic.algebra import PIECEWISE, Algebra, partial_derivative, piecewise
 from sweep_kernels.functions import FUNCTIONS
@@ -73,28 +76,66 @@ class TapeInMemory(Tape):
         return self._rows + position * self._stride
 
 
+@dataclass(eq=False)
+class _Series:
+    """A series that is no constant, as far as one order needs it."""
+
+    value: Lanes
+    coefficient: Lanes
+    degree: float = math.inf  # a bound on its degree as a polynomial
+    history: History = None
+    speeds: History = None  # the history of t times its derivative
+
+
 class Term:
-    """A series, as far as one order needs it: its value, its coefficient of that order, and perhaps its history."""
+    """A number of the program: a constant, or a multiple of a series plus a constant.
+
+    Such numbers share their series' history, and their factor is mostly taken up by a later multiply-add.
+    """
 
     def __init__(
-        self, of: Coefficients, value: Lanes, coefficient: Lanes | None, degree: float, history: History = None
+        self, of: Coefficients, value: Lanes, series: _Series | None = None, scale: Any = 1, is_shifted: bool = False
     ) -> None:
-        """`degree` bounds that of the series as a polynomial. A constant has 0, and no `coefficient`."""
-        self.of, self.value, self._coefficient, self.degree, self.history = of, value, coefficient, degree, history
+        """`scale` is 1, -1 or a Lanes. Unless the number `is_shifted`, its value is that times the series' value."""
+        self.of, self.value, self._series, self.scale, self.is_shifted = of, value, series, scale, is_shifted
+
+    @property
+    def is_constant(self) -> bool:
+        return self._series is None
+
+    @property
+    def series(self) -> _Series:
+        assert self._series is not None
+        return self._series
+
+    @property
+    def degree(self) -> float:
+        return 0 if self.is_constant else self.series.degree
 
     @property
     def coefficient(self) -> Lanes:
+        """Its coefficient of the order in hand."""
         if self.of.is_first:
             return self.value
-        return lanes(0.0) if self._coefficient is None else self._coefficient
+        return lanes(0.0) if self.is_constant else _times(self.scale, self.series.coefficient)
+
+    def scaled(self, factor: Any) -> Term:
+        """Multiply by 1, -1 or a Lanes."""
+        value = _times(factor, self.value)
+        if self.is_constant:
+            return Term(self.of, value)
+        return Term(self.of, value, self.series, _times(factor, self.scale), self.is_shifted)
 
     def __neg__(self) -> Term:
-        return self.of.term(-self.value, lambda: -self.coefficient, self.degree)
+        return self.scaled(-1)
 
     def __add__(self, other: Any) -> Term:
         other = self.of.exact(other)
-        first, *others = [x.coefficient for x in (self, other) if x.degree] or [None]
-        return self.of.term(self.value + other.value, lambda: sum(others, first), max(self.degree, other.degree))
+        value, moving = self.value + other.value, [x for x in (self, other) if not x.is_constant]
+        if len(moving) < 2:
+            return Term(self.of, value, moving[0].series, moving[0].scale, True) if moving else Term(self.of, value)
+        first, second = self.coefficient, other.coefficient
+        return self.of.term(value, lambda: first + second, max(self.degree, other.degree))
 
     def __sub__(self, other: Any) -> Term:
         return self + -self.of.exact(other)
@@ -103,7 +144,9 @@ class Term:
         return self.of.product(self, self.of.exact(other))
 
     def __rtruediv__(self, number: float) -> Term:
-        return _Reciprocal(self.of.exact(number), self) if self.degree else self.of.exact(number / self.value)
+        if self.is_constant:
+            return self.of.exact(number / self.value)
+        return _Reciprocal(self, 1 if number == 1 else lanes(number))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -111,18 +154,22 @@ class Term:
 class _Reciprocal(Term):
     """A constant over a series. It is worked out only on demand, since a product with it is just one quotient."""
 
-    def __init__(self, above: Term, below: Term) -> None:
-        super().__init__(above.of, above.value / below.value, None, math.inf)
-        self.above, self.below = above, below
+    is_constant = False
+
+    def __init__(self, below: Term, scale: Any) -> None:
+        super().__init__(below.of, _times(scale, 1 / below.value), None, scale)
+        self.below = below
 
     @property
-    def coefficient(self) -> Lanes:
-        if self._coefficient is not None:
-            return self._coefficient
-        quotient = self.of.quotient(self.above, self.below)
-        if self.of.shares:
-            self._coefficient, self.history = quotient.coefficient, quotient.history
-        return quotient.coefficient
+    def series(self) -> _Series:
+        return self.of.quotient(self.of.one, self.below).series
+
+    @property
+    def degree(self) -> float:
+        return math.inf
+
+    def scaled(self, factor: Any) -> Term:
+        return _Reciprocal(self.below, _times(factor, self.scale))
 
 
 class Coefficients(Algebra):
@@ -134,118 +181,209 @@ class Coefficients(Algebra):
 
     parts = 2
 
-    def __init__(self, order: Integer, tape: Tape, shares: bool, may_overflow: bool, pace: Cell) -> None:
-        """Begin an order.
-
-        `shares` says that the program has no loops, so that a history can be used wherever its series is. `pace` is
-        raised to the fastest change in the argument of a function that saturates: see `note_pace`.
-        """
-        self.order, self.tape, self.shares, self.may_overflow, self.pace = order, tape, shares, may_overflow, pace
-        self.is_first = isinstance(order, int) and order == 0
-        self._calls: dict[tuple, Term] = {}
-        self._depth = 0  # of calls that are working out their derivatives
+    def __init__(self, order: Integer, tape: Tape, shares: bool, may_overflow: bool) -> None:
+        """Begin an order. `shares` says that the program has no loops, so that what is emitted can be used anywhere."""
+        self.order, self.tape, self.shares, self.may_overflow = order, tape, shares, may_overflow
+        self.is_first, self.one = isinstance(order, int) and order == 0, self.exact(1.0)
+        self.pace = Cell(0.0)  # see `_note_pace`
+        self._known: dict[tuple, Any] = {}
+        self._depth = 0  # of nested uses of `_once`, none of which opens a loop
         tape.rewind()
 
-    def term(self, value: Lanes, coefficient: Callable[[], Any], degree: float, history: History = None) -> Term:
-        """Make a series. Its coefficient is computed only where that is neither its value nor zero."""
-        result = Term(self, value, coefficient() if degree and not self.is_first else None, degree, history)
+    def term(self, value: Lanes, coefficient: Callable[[], Lanes], degree: float, history: History = None) -> Term:
+        """Make a series, whose `coefficient` is asked for at each order but 0, and put it into `history` if given."""
+        series = _Series(value, value if self.is_first else coefficient(), degree, history)
         if history is not None:
-            history[self.order] = result.coefficient
-        return result
+            history[self.order] = series.coefficient
+        return Term(self, value, series)
 
     def stored(self, history: History) -> Term:
         """Return the series whose coefficients, up to this order, are in a history already."""
-        return Term(self, history[0], history[self.order], math.inf, history)
+        return Term(self, value := history[0], _Series(value, history[self.order], history=history))
 
     def exact(self, value: Any) -> Term:
-        return value if isinstance(value, Term) else Term(self, lanes(value), None, 0)
+        return value if isinstance(value, Term) else Term(self, lanes(value))
 
     def split(self, number: Term) -> list[Lanes]:
         return [number.value, number.coefficient]
 
     def join(self, parts: Sequence[Lanes]) -> Term:
-        return Term(self, parts[0], parts[1], math.inf)
+        return Term(self, parts[0], _Series(*parts[:2]))
 
     def compare(self, sign: str, left: Term, right: Term) -> Mask:
         return left.value.compare(sign, right.value)
 
     def select(self, condition: Mask, if_true: Term, if_false: Term) -> Term:
-        first, second = if_true.coefficient, if_false.coefficient
         value, degree = where(condition, if_true.value, if_false.value), max(if_true.degree, if_false.degree)
-        return self.term(value, lambda: where(condition, first, second), degree)
+        first, second = if_true.coefficient, if_false.coefficient
+        return self.term(value, lambda: where(condition, first, second), degree) if degree else self.exact(value)
+
+    def _once(self, key: tuple, emit: Callable[[], Any]) -> Any:
+        """Emit something, unless it has been emitted already where it can still be used."""
+        if not (self.shares or self._depth):
+            self._known.clear()
+        if key not in self._known:
+            self._depth += 1
+            self._known[key] = emit()
+            self._depth -= 1
+        return self._known[key]
+
+    # Products and quotients
 
     def product(self, a: Term, b: Term) -> Term:
-        """Multiply two series, by Leibniz's rule."""
-        if isinstance(a, _Reciprocal) and not isinstance(b, _Reciprocal):
-            a, b = b, a
-        if isinstance(b, _Reciprocal):
-            return self.quotient(b.above * a, b.below) if a.degree else _Reciprocal(b.above * a, b.below)
-        value, degree = a.value * b.value, a.degree + b.degree
-        if not (a.degree and b.degree):
-            factor, series = (b, a) if a.degree else (a, b)
-            return self.term(value, lambda: factor.value * series.coefficient, degree)
-        first = self._history(a)
-        if a is b:
-            return self.term(value, lambda: self._square(first), degree)
-        second = self._history(b)
-        return self.term(value, lambda: self._convolution(first, second, 0, 0, a.degree, b.degree), degree)
+        """Multiply two numbers, by Leibniz's rule."""
+        if a.is_constant or b.is_constant:
+            return b.scaled(a.value) if a.is_constant else a.scaled(b.value)
+        if isinstance(a, _Reciprocal) or isinstance(b, _Reciprocal):
+            above, reciprocal = (a, b) if isinstance(b, _Reciprocal) else (b, a)
+            return self.quotient(above, reciprocal.below).scaled(reciprocal.scale)  # type: ignore[attr-defined]
+        (first, first_scale), (second, second_scale) = self._factor(a), self._factor(b)
+
+        def emit() -> Term:
+            left, right = self._kept(first), self._kept(second)
+            value, degree = first.value * second.value, first.degree + second.degree
+            carried = self._carried()
+            if first is second:
+                return self.term(value, lambda: self._square(left), degree)
+            return self.term(value, lambda: self._convolution(left, right, 0, 0, carried), degree)
+
+        return self._once(("product", frozenset((first, second))), emit).scaled(_times(first_scale, second_scale))
 
     def quotient(self, above: Term, below: Term, is_flat: Mask | None = None) -> Term:
-        """Divide two series. In the lanes of `is_flat`, the quotient is taken as constant."""
-        top, bottom, result = above.coefficient, self._history(below), self.tape.take()
-        inverse = 1 / bottom[0]
+        """Divide a number by a series. In the lanes of `is_flat`, the quotient is taken as constant."""
+        top, scale = (above, 1) if above.is_constant else self._factor(above)
 
-        def coefficient() -> Lanes:
-            exact = (top - self._convolution(bottom, result, 1, 0, below.degree)) * inverse
-            exact = where(abs(bottom[0]) > _HUGE, 0, exact) if self.may_overflow else exact
-            return exact if is_flat is None else where(is_flat, 0, exact)
+        def emit() -> Term:
+            series, bottom_scale = self._factor(below)
+            bottom, result, carried = self._kept(series), self.tape.take(), self._carried()
+            inverse = 1 / series.value
 
-        return self.term(above.value * inverse, coefficient, math.inf, result)
+            def coefficient() -> Lanes:
+                lower = self._convolution(bottom, _Kept(result, result[0], math.inf), 1, 0, carried)
+                exact = (-lower if above.is_constant else top.coefficient - lower) * inverse
+                exact = where(abs(series.value) > _HUGE, 0, exact) if self.may_overflow else exact
+                return exact if is_flat is None else where(is_flat, 0, exact)
+
+            quotient = self.term(top.value * inverse, coefficient, math.inf, result)
+            return quotient.scaled(bottom_scale if isinstance(bottom_scale, int) else 1 / bottom_scale)
+
+        return self._once(("quotient", top, below, is_flat), emit).scaled(scale)
+
+    def _factor(self, x: Term) -> tuple[_Series, Any]:
+        """Write a number as a series times a constant."""
+        if not x.is_shifted:
+            return x.series, x.scale
+
+        def emit() -> tuple[_Series, Any]:
+            if not isinstance(x.scale, int):
+                return _Series(x.value, x.coefficient, x.degree), 1
+            value = _times(x.scale, x.value)
+            coefficient = value if self.is_first else x.series.coefficient
+            return _Series(value, coefficient, x.degree, self._kept(x.series).history), x.scale
+
+        return self._once(("factor", x), emit)
+
+    def _kept(self, series: _Series) -> _Kept:
+        """Return a series' coefficients up to this order, after putting them on the tape if they are not kept yet."""
+        history = series.history
+        if history is None:
+            history = self.tape.take()
+            history[self.order] = series.coefficient
+            series.history = history if self.shares else None
+        return _Kept(history, series.value, series.degree)
+
+    def _carried(self) -> History:
+        return self.tape.take() if isinstance(self.tape.take.__self__, Tape) and type(self.tape) is Tape and PAIR else None
+
+    def _convolution(self, a: _Kept, b: _Kept, first: int, margin: int, carried: History = None) -> Lanes:
+        """Sum a[j]·b[k - j] for j from `first` to k - `margin`, where k is the order.
+
+        The newest coefficients come last, so that the rest can be summed while those are being computed.
+        """
+        k = self.order
+        if not isinstance(k, int):
+            total = Cell(0.0)
+            for j in span(1, k):
+                total.value += a.history[j] * b.history[k - j]
+            result = total.value if first else total.value + a[0] * b[k]
+            return result if margin else result + a[k] * b[0]
+
+        def turns(k: int) -> list[int]:
+            return [j for j in range(first, k - margin + 1) if j <= a.degree and k - j <= b.degree]
+
+        inner = [j for j in turns(k) if 0 < j < k]
+        total = None
+        if carried is not None and k in carried:
+            total, inner = carried[k], [j for j in inner if not 1 < j < k - 1]
+        elif carried is not None and k >= PAIR:
+            ahead, later = None, set(turns(k + 1))
+            for j in range(1, k):
+                if j in inner:
+                    total = a[j] * b[k - j] if total is None else total + a[j] * b[k - j]
+                if j in later and j > 1:
+                    ahead = a[j] * b[k + 1 - j] if ahead is None else ahead + a[j] * b[k + 1 - j]
+            inner = []
+            if ahead is not None:
+                carried[k + 1] = ahead
+        rest = sorted(inner, key=lambda j: max(j, k - j)) + [j for j in turns(k) if j in (0, k)]
+        return _total([total] * (total is not None) + [a[j] * b[k - j] for j in rest])
+
+    def _square(self, a: _Kept, first: int = 0) -> Lanes:
+        """Sum a[j]·a[k - j] for j from `first` to k - `first`. Each term but the middle one occurs twice."""
+        k = self.order
+        if not isinstance(k, int) or k < 2 * first + 1:
+            return self._convolution(a, a, first, first)
+        half = self._convolution(a, a, first, k // 2 + 1)
+        return 2 * half if k % 2 or k // 2 > a.degree else 2 * half + a[k // 2] * a[k // 2]
+
+    # Functions
 
     def call(self, name: str, *arguments: Term) -> Term:
         if name in PIECEWISE:
             return piecewise(self, name, *arguments)
-        if FUNCTIONS[name].is_step or not any(x.degree for x in arguments):
+        if FUNCTIONS[name].is_step or all(x.is_constant for x in arguments):
             return self.exact(PLAIN.call(name, *(x.value for x in arguments)))
-        if not (self.shares or self._depth):
-            self._calls.clear()
-        if (key := (name, *arguments)) not in self._calls:
-            self._depth += 1
-            rule = self._removable if name in _AS_QUOTIENT else self._root if name == "sqrt" else self._chain
-            self._calls[key] = rule(name, *arguments)
-            self._depth -= 1
-        return self._calls[key]
+        rule = self._removable if name in _AS_QUOTIENT else self._root if name == "sqrt" else self._chain
+        return self._once((name, *arguments), lambda: rule(name, *arguments))
 
-    def note_pace(self, x: Term) -> None:
+    def _note_pace(self, x: Term) -> None:
         """Raise `pace` to this order's coefficient of x, in units of the change that x may make in a step.
 
         While exp(x) is negligible so are all its coefficients, and they would let a step pass over a whole pulse. So x
         may cover only a part of its distance from 0.
         """
-        if not self.is_first:
-            self.pace.value = larger(abs(x.coefficient) / allowed_change(x.value), self.pace.value)
+        if not self.is_first and not (isinstance(self.order, int) and self.order > 2):
+            self.pace.value = larger(abs(x.coefficient) * (1 / allowed_change(x.value)), self.pace.value)
 
     def _value(self, name: str, arguments: Sequence[Term], history: History) -> Lanes:
         """Evaluate a function at order 0, and look its value up at the other orders."""
         return PLAIN.call(name, *(x.value for x in arguments)) if self.is_first else history[0]
 
+    def _speeds(self, series: _Series) -> _Kept:
+        """Return the coefficients of t times a series' derivative."""
+        speeds = series.speeds
+        if speeds is None:
+            speeds = self.tape.take()
+            speeds[self.order] = lanes(self.order) * series.coefficient
+            series.speeds = speeds if self.shares else None
+        return _Kept(speeds, lanes(0.0), series.degree)
+
     def _chain(self, name: str, *arguments: Term) -> Term:
         """Apply a function by the chain rule y' = g·x', in which only the lower coefficients of g are needed."""
-        result, moving = self.tape.take(), [by for by, x in enumerate(arguments) if x.degree]
-        speeds, slopes = ({by: self.tape.take() for by in moving} for _ in range(2))
-        for by in moving:
-            speeds[by][self.order] = lanes(self.order) * arguments[by].coefficient
+        result, moving = self.tape.take(), {by: x for by, x in enumerate(arguments) if not x.is_constant}
+        speeds = {by: self._speeds(x.series) for by, x in moving.items()}
+        slopes, carried = {by: self.tape.take() for by in moving}, {by: self._carried() for by in moving}
         if FUNCTIONS[name].saturates:
-            self.note_pace(arguments[0])
+            self._note_pace(arguments[0])
 
-        def coefficient() -> Lanes:
-            terms = [self._convolution(speeds[by], slopes[by], 1, 0, arguments[by].degree) for by in moving]
-            if FUNCTIONS[name].has_branch_point:
-                terms = [where(finite(slopes[by][0]), term, 0) for by, term in zip(moving, terms, strict=True)]
-            return sum(terms[1:], terms[0]) * (1 / self.order if isinstance(self.order, int) else 1 / lanes(self.order))
+        def part(by: int) -> Lanes:
+            slope = _Kept(slopes[by], slopes[by][0], math.inf)
+            total = self._convolution(speeds[by], slope, 1, 0, carried[by])
+            total *= _times(moving[by].scale, inverse_of(self.order))
+            return where(finite(slope[0]), total, 0) if FUNCTIONS[name].has_branch_point else total
 
-        y = self.term(self._value(name, arguments, result), coefficient, math.inf, result)
-        self._calls[name, *arguments] = y  # the derivative of a sine calls a cosine, whose own calls this sine
+        y = self.term(self._value(name, arguments, result), lambda: _total([*map(part, moving)]), math.inf, result)
+        self._known[name, *arguments] = y  # the derivative of a sine calls a cosine, whose own calls this sine
         for by in moving:
             if name in _IN_TERMS_OF_VALUE:
                 slope = y * self.call("log", arguments[0]) if by else _IN_TERMS_OF_VALUE[name](y, *arguments)
@@ -257,11 +395,12 @@ class Coefficients(Algebra):
     def _root(self, name: str, x: Term) -> Term:
         """Take a square root, from y² = x."""
         top, result = x.coefficient, self.tape.take()
+        value = self._value(name, [x], result)
 
         def coefficient() -> Lanes:
-            return where(result[0] > 0, (top - self._square(result, 1)) * (0.5 / result[0]), 0)
+            return where(value > 0, (top - self._square(_Kept(result, value, math.inf), 1)) * (0.5 / value), 0)
 
-        return self.term(self._value(name, [x], result), coefficient, math.inf, result)
+        return self.term(value, coefficient, math.inf, result)
 
     def _removable(self, name: str, x: Term) -> Term:
         """Apply a function that reads 0/0 at the origin, as the quotient that it is.
@@ -269,44 +408,35 @@ class Coefficients(Algebra):
         Near the origin, rounding gives its series a pole with a minute residue, which shortens a few steps.
         """
         is_flat = abs(x.value) < _AT_ORIGIN
-        quotient = self.quotient(*_AS_QUOTIENT[name](self.call, x), is_flat)
+        above, below = (self.join(self.split(part)) if part is x else part for part in _AS_QUOTIENT[name](self.call, x))
+        history = (quotient := self.quotient(above, below, is_flat)).series.history
         if self.is_first:
-            quotient.history[0] = where(is_flat, 1 + float(FUNCTIONS[name].series[1]) * x.value, quotient.value)
-        return self.stored(quotient.history)
+            history[0] = where(is_flat, 1 + float(FUNCTIONS[name].series[1]) * x.value, quotient.value)
+        return self.stored(history)
 
-    def _history(self, x: Term) -> History:
-        """Return a series' coefficients up to this order, after putting them on the tape if they are not kept yet."""
-        coefficient = x.coefficient
-        if x.history is not None:
-            return x.history
-        history = self.tape.take()
-        history[self.order] = coefficient
-        x.history = history if self.shares else None
-        return history
 
-    def _convolution(
-        self, a: History, b: History, first: int, margin: int, a_degree: float = math.inf, b_degree: float = math.inf
-    ) -> Lanes:
-        """Sum a[j]·b[k - j] for j from `first` to k - `margin`, where k is the order.
+@dataclass
+class _Kept:
+    """The coefficients of a series. Series that differ by a constant share a history, so the value stands apart."""
 
-        The newest coefficients come last, so that the rest can be summed while those are being computed.
-        """
-        k = self.order
-        if isinstance(k, int):
-            turns = [j for j in range(first, k - margin + 1) if j <= a_degree and k - j <= b_degree]
-            return _total([a[j] * b[k - j] for j in sorted(turns, key=lambda j: max(j, k - j))])
-        total = Cell(0.0)
-        for j in span(first, k - margin + 1):
-            total.value += a[j] * b[k - j]
-        return total.value
+    history: History
+    value: Lanes
+    degree: float
 
-    def _square(self, a: History, first: int = 0) -> Lanes:
-        """Sum a[j]·a[k - j] for j from `first` to k - `first`. Each term but the middle one occurs twice."""
-        k = self.order
-        if not isinstance(k, int) or k < 2 * first + 1:
-            return self._convolution(a, a, first, first)
-        half = self._convolution(a, a, first, k // 2 + 1)
-        return 2 * half if k % 2 else a[k // 2] * a[k // 2] + 2 * half
+    def __getitem__(self, order: Any) -> Any:
+        return self.value if isinstance(order, int) and order == 0 else self.history[order]
+
+
+def inverse_of(k: Integer) -> Lanes:
+    """Return 1/k for an order that is known while compiling or only at run time."""
+    return lanes(1 / k) if isinstance(k, int) else 1 / lanes(k)
+
+
+def _times(first: Any, second: Any) -> Any:
+    """Multiply two factors, each 1, -1 or a Lanes, with no instruction for the integers."""
+    if isinstance(first, int):
+        return second if first == 1 else -second
+    return _times(second, first) if isinstance(second, int) else first * second
 
 
 def allowed_change(x: Number) -> Lanes:

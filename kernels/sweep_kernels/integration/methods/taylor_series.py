@@ -15,7 +15,7 @@ from typing import Any
 
 from sweep_kernels.arithmetic.dual import Dual, Duals
 from sweep_kernels.equations.emit import Inputs
-from sweep_kernels.equations.series import Coefficients, Tape, TapeInMemory, Term, allowed_change
+from sweep_kernels.equations.series import Coefficients, Tape, TapeInMemory, Term, allowed_change, inverse_of
 from sweep_kernels.integration import dynamics, populations, tolerances
 from sweep_kernels.integration.configuration import Trait
 from sweep_kernels.integration.dense_output import DenseOutput, PowerSeries
@@ -77,7 +77,7 @@ class TaylorSeries(Stepper):
         if self.in_registers:
             return 0
         tape = TapeInMemory(nowhere := zeroed_rows(self.length), 0)
-        self._evaluate(self._algebra(0, tape, Cell(0.0)), lambda row: nowhere, lambda row: nowhere, lanes(1.0))
+        self._evaluate(self._algebra(0, tape), lambda row: nowhere, lambda row: nowhere, lanes(1.0))
         return self._tape_start + tape.used.value * self.length
 
     # The series
@@ -95,14 +95,14 @@ class TaylorSeries(Stepper):
         tape = Tape() if self.in_registers else TapeInMemory(self.rows + self._tape_start, self.length)
         for orders in ([0], span(1, last if self.is_unrolled else index(last))):
             for k in orders:
-                algebra = self._algebra(k, tape, pace := Cell(0.0))
-                self._evaluate(algebra, self._series, self._rate, unit * _inverse(k + 1))
-                self.paces[k] = pace.value
+                algebra = self._algebra(k, tape)
+                self._evaluate(algebra, self._series, self._rate, unit * inverse_of(k + 1))
+                self.paces[k] = algebra.pace.value
         self._take_logarithms()
 
-    def _algebra(self, order: Integer, tape: Tape, pace: Cell) -> Coefficients:
+    def _algebra(self, order: Integer, tape: Tape) -> Coefficients:
         program = self.state.program
-        return Coefficients(order, tape, program.states is not None, program.uses("call"), pace)
+        return Coefficients(order, tape, program.states is not None, program.uses("call"))
 
     def _evaluate(
         self,
@@ -133,7 +133,7 @@ class TaylorSeries(Stepper):
         def write_rate(j: Integer, rate: Any) -> None:
             for offset, part in parts(rate):
                 rate_series(offset + j)[k] = part.coefficient
-            if rate.value.degree if has_tangent else rate.degree:
+            if not (rate.value if has_tangent else rate).is_constant:
                 rate = joined(lambda row: of.stored(rate_series(row)), j)
             slope = value(j) * rate
             if state.program.uses("reciprocal", "call"):  # the rate of an absent population may be infinite
@@ -253,7 +253,3 @@ class TaylorSeries(Stepper):
         for k in range(2, self.length):
             scales.append(scales[k // 2 - 1] * scales[k - k // 2 - 1])
         return PowerSeries([series[k] * scale for k, scale in enumerate(scales, 1)])
-
-
-def _inverse(k: Integer) -> Any:
-    return 1 / k if isinstance(k, int) else 1 / lanes(k)
