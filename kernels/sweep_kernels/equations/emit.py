@@ -130,10 +130,7 @@ class Emitter:
         self.program, self.algebra, self.inputs = program, algebra, inputs
         self.known: ChainMap[int, Any] = ChainMap()  # one map for each open loop
         self.counters: dict[int, Integer] = {}
-        self.needs: list[frozenset[int]] = []  # the counters that each node depends on
-        for node in program.nodes:
-            needs = frozenset().union(*(self.needs[operand] for operand in node.operands))
-            self.needs.append({"index": needs | {node.detail}, "sum": needs - {node.detail}}.get(node.op, needs))
+        self.needs = program.counters_needed()
 
     def branch(self, algebra: Algebra, inputs: Inputs) -> Emitter:
         """Return an emitter within the same open loops that shares no values, for a block that may be skipped."""

@@ -125,6 +125,14 @@ class Program(NamedTuple):
         """A rough count of the instructions that it takes."""
         return sum(25 if node.op == "call" else 1 for node in self.nodes)
 
+    def counters_needed(self) -> list[frozenset[int]]:
+        """List, for each node, the loops' counters that it depends on."""
+        needed: list[frozenset[int]] = []
+        for op, operands, detail in self.nodes:
+            needs = frozenset().union(*(needed[operand] for operand in operands))
+            needed.append(needs | {detail} if op == "index" else needs - {detail} if op == "sum" else needs)
+        return needed
+
     def calls(self, *functions: str) -> bool:
         """Say whether the program calls any of these functions."""
         return any(node.op == "call" and node.detail in functions for node in self.nodes)

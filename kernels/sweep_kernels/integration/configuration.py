@@ -59,7 +59,7 @@ class Configuration(NamedTuple):
     adaptive: bool
     observers: tuple[str, ...]  # modules in `observers`
     outputs: tuple[str, ...]  # the names of the float64 arrays that they fill
-    detects_stiffness: bool = False
+    stiff_method: str = ""  # with which a point starts again if it proves stiff. Without one, none is tested
     has_extinction: bool = False
     has_atol: bool = True
     has_ratios: bool = False  # whether a denominator vanishes as populations die out, as x + y does
@@ -153,7 +153,7 @@ class Configuration(NamedTuple):
         return MODES_HEADER + switches * (4 if self.slides else 1)
 
     def heap_offsets(self, layout: Any) -> list[Any]:
-        """Return where the initial state, temporaries, modes, triggers, matrices and vectors start on the heap.
+        """Return where the initial state, temporaries, modes, triggers and vectors start on the heap.
 
         The constants come first, at row 0.
         """
@@ -161,9 +161,7 @@ class Configuration(NamedTuple):
         temporaries = self.input_count(layout[CONSTANTS], size)
         modes = temporaries + 4 * layout[TEMPORARIES]
         triggers = modes + self.mode_rows(layout[SWITCHES])
-        matrices = triggers + TRIGGER_ROWS * layout[TRIGGERS]
-        vectors = matrices + size * (size + 1) * (2 * self.is_implicit)
-        return [layout[CONSTANTS], temporaries, modes, triggers, matrices, vectors]
+        return [layout[CONSTANTS], temporaries, modes, triggers, triggers + TRIGGER_ROWS * layout[TRIGGERS]]
 
 
 MOST_VECTORS = 136  # each has a row for each state. Memory that a kernel does not use is never touched.
@@ -182,3 +180,4 @@ class Settings(NamedTuple):
     samples: Any  # how many times a trajectory holds
     peaks: Any  # how many are kept
     extinction: Any
+    implicit_cost: Any = 1.0  # of a Rosenbrock step, as a multiple of one whose linear algebra is negligible

@@ -7,7 +7,7 @@ from typing import Any
 
 from sweep_kernels.arithmetic.algebra import Algebra
 from sweep_kernels.arithmetic.dual import Dual, Duals
-from sweep_kernels.equations.emit import Emitter, Inputs, Seeds, Writer, fill_jacobian
+from sweep_kernels.equations.emit import Emitter, Inputs, Seeds, Writer
 from sweep_kernels.equations.program import STATES
 from sweep_kernels.equations.switches import Modes
 from sweep_kernels.integration import populations, positivity
@@ -143,13 +143,9 @@ def _at_step_start(state: State) -> Inputs:
     return Inputs(state.layout, state.temporaries, state.t, state.inputs.__getitem__, state.y.__getitem__, modes)
 
 
-def jacobian(state: State) -> None:
-    """Write the Jacobian at the start of the step into the first of `state.matrices`."""
-
-    def evaluate(duals: Duals, seeds: Seeds, write: Writer) -> None:
-        _evaluate(state, _at_step_start(state).differentiated(seeds), state.form, state.x, duals, write)
-
-    fill_jacobian(state.matrices[0], state.size, evaluate)
+def differentiate(state: State, seeds: Seeds, write: Writer) -> None:
+    """Evaluate the slopes at the start of the step as dual numbers, where `seeds(j)` gives the derivatives of row j."""
+    _evaluate(state, _at_step_start(state).differentiated(seeds), state.form, state.x, Duals(PLAIN), write)
 
 
 def time_derivative(state: State, into: Rows) -> None:

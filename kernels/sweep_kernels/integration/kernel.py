@@ -210,6 +210,7 @@ def build(config: Configuration) -> Callable[..., None]:
         heap: Floats,
         workspace: Floats,
         workspace_rows: Floats,
+        pattern: Ints,
         settings: Floats,
         times: Floats,
         flags: Ints,
@@ -220,7 +221,7 @@ def build(config: Configuration) -> Callable[..., None]:
         status: Codes,
         steps: Floats,
     ) -> None:
-        memory = (layout, heap, workspace, settings, times, (flags, leaders, scales), outputs)
+        memory = (layout, heap, workspace, pattern, settings, times, (flags, leaders, scales), outputs)
         body((count, fixed, varying_count, varying_rows, varying), memory, (stop, status, steps), workspace_rows)
 
     return integrate

@@ -10,7 +10,6 @@ from sweep_kernels.equations.switches import Modes
 from sweep_kernels.integration.configuration import MOST_VECTORS, TRIGGER_ROWS, Configuration, Settings, Trait
 from sweep_kernels.integration.storage import Register, Storage, Vector, Vectors
 from sweep_kernels.lanes.flow import each, zeroed_rows
-from sweep_kernels.lanes.numbers import PLAIN, Numbers
 from sweep_kernels.lanes.ops import all_lanes, as_rows, floats_at, no_lanes, smaller, where
 from sweep_kernels.lanes.values import Floats, Integer, Ints, Lanes, Mask, Number, Rows, lanes
 
@@ -111,7 +110,7 @@ class State(Storage):
     modes: Modes
     triggers: Rows
     trigger_count: Any
-    matrices: list[Numbers]
+    pattern: Ints  # for an implicit method on a large model: see `linear.pattern`
     outputs: dict[str, Floats]
     in_same_form: list[Rows]  # the observers' vectors that must be converted whenever a state changes its form
     _flags: Ints
@@ -125,6 +124,7 @@ class State(Storage):
         layout: Ints,
         heap: Floats,
         workspace: Floats,
+        pattern: Ints,
         settings: Floats,
         times: Floats,
         traits: tuple[Ints, Ints, Floats],
@@ -140,17 +140,16 @@ class State(Storage):
         if config.unrolled:
             constants = self.program.constants or 0
             self.inputs, self.temporaries = zeroed_rows(config.input_count(constants, self.size)), zeroed_rows(1)
-            self.initial, matrices = self.inputs + constants, zeroed_rows(2 * self.size * (self.size + 1))
+            self.initial = self.inputs + constants
             self.trigger_count = len(self.program.events)
             modes = zeroed_rows(config.mode_rows(self.program.count_of("switch")))
             self.triggers = zeroed_rows(TRIGGER_ROWS * self.trigger_count)
         else:
             self.inputs, self.trigger_count = as_rows(heap, 0), layout[TRIGGERS]
-            self.initial, self.temporaries, modes, self.triggers, matrices, self._heap = (
+            self.initial, self.temporaries, modes, self.triggers, self._heap = (
                 self.inputs + k for k in config.heap_offsets(layout)
             )
-        self.modes = Modes(modes)
-        self.matrices = [Numbers(PLAIN, matrices + k * self.size * (self.size + 1), self.size + 1) for k in range(2)]
+        self.modes, self.pattern = Modes(modes), pattern
 
     def _reserve(self, with_tangent: bool) -> Callable[[], Rows]:
         """Find room for a vector, and return a function that gives its rows.

@@ -38,8 +38,7 @@ class StiffnessTest(Storage):
 
     def _set_checkpoint(self, mask: Mask, attempts: Lanes) -> None:
         """Set the attempt from which the next test is due, and how many steps must remain for it to be worth making."""
-        # A Rosenbrock step costs a few explicit ones, or for a large model hundreds.
-        worth = (3000 + 10 * attempts) * (1 + 0.002 * lanes(self.state.size * self.state.size))
+        worth = (3000 + 10 * attempts) * self.state.settings.implicit_cost
         self.assign(mask, checkpoint=attempts, worth=smaller(worth, self.state.settings.max_steps - attempts))
 
     def is_due(self) -> Mask:

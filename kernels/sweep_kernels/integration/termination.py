@@ -20,7 +20,7 @@ class Termination:
     def __init__(self, state: State, controller: Controller) -> None:
         self.state, self.controller = state, controller
         limit = controller.stepper.stiff_share * controller.stepper.stability_limit
-        self.stiffness = StiffnessTest(state, limit) if state.config.detects_stiffness else None
+        self.stiffness = StiffnessTest(state, limit) if state.config.stiff_method else None
 
     def start(self, fresh: Mask) -> None:
         """Begin anew in the lanes that have just taken a point."""

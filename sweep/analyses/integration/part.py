@@ -171,7 +171,7 @@ class IntegrationPart(AnalysisPart):
             adaptive=not self.options.step,
             observers=observers,
             outputs=tuple(arrays),
-            detects_stiffness=self.options.method == "auto" and not self.options.step,
+            stiff_method=__import__("os").environ.get("STIFF","rodas5p") if self.options.method == "auto" and not self.options.step else "",
             has_extinction=bool(self.options.extinction),
             has_atol=self.options.atol is not None,
             has_ratios=geometry.has_ratios,
@@ -193,7 +193,7 @@ class IntegrationPart(AnalysisPart):
         if stop[0]:
             return
         if "stiff" in out:
-            out["stiff"][:] = self.method == "rosenbrock"
+            out["stiff"][:] = config.is_implicit
             out["stiff"][stiff] = 1
         if "peaks" in out:
             rings = arrays.pop("peaks")[:, :size]  # each is followed by the count of its peaks

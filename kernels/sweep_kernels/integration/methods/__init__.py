@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Protocol
 
-from sweep_kernels.integration.methods import dop853, rk4, rk45, rodas, taylor
+from sweep_kernels.integration.methods import dop853, rk4, rk45, rodas, rodas5p, taylor
 
 if TYPE_CHECKING:
     from sweep_kernels.integration.state import State
@@ -16,7 +16,7 @@ class Method(Protocol):
 
     @property
     def is_implicit(self) -> bool:
-        """Whether its stepper needs `State.matrices`."""
+        """Whether its stepper solves linear systems with the Jacobian."""
 
     def stepper(self, state: State) -> Stepper:
         """Make the stepper that emits this method's lane code."""
@@ -28,4 +28,5 @@ METHODS: dict[str, Method] = {
     "dop853": dop853.METHOD,
     "taylor": taylor.METHOD,
     "rosenbrock": rodas.METHOD,
+    "rodas5p": rodas5p.METHOD,
 }

@@ -5,15 +5,13 @@ See Hairer and Wanner, Solving Ordinary Differential Equations II, section IV.7.
 
 from __future__ import annotations
 
-from sweep_kernels.integration import dynamics
+from sweep_kernels.integration import dynamics, iteration_matrix
 from sweep_kernels.integration.dense_output import DenseOutput
 from sweep_kernels.integration.methods.runge_kutta import RungeKutta
 from sweep_kernels.integration.methods.tableau import Coupling, Tableau
 from sweep_kernels.integration.state import State, Step
 from sweep_kernels.integration.storage import Vector
-from sweep_kernels.lanes.ops import finite, where
 from sweep_kernels.lanes.values import Integer
-from sweep_kernels.linear.lu import LUFactors
 
 
 class Rosenbrock(RungeKutta):
@@ -32,7 +30,7 @@ class Rosenbrock(RungeKutta):
 
     def step(self, step: Step) -> None:
         state, coupling, is_forced = self.state, self.coupling, self.state.program.is_forced
-        factors = self._factorise(step)
+        solve = iteration_matrix.factorise(state, coupling.gamma, step.h)
         if is_forced:
             dynamics.time_derivative(state, self.time_derivative)
         for stage, (earlier, timing) in enumerate(zip(coupling.earlier, coupling.timing, strict=True), 1):
@@ -43,27 +41,16 @@ class Rosenbrock(RungeKutta):
                 k[j] = k[j] + self.weighted(earlier, j) if stage > 1 else state.slope[j]
             for j in state.indices() if is_forced and timing else ():
                 k[j] += (step.h * timing) * self.time_derivative[j]
-            factors.solve(k)
+            solve(k)
             if state.config.has_tangent:
                 for j in state.indices():
                     state.spare[j] = step.h * k[j]
                 dynamics.add_tangent_curvature(state, (state.spare, step.h * timing), k + state.size)
-                factors.solve(k + state.size)
+                solve(k + state.size)
         self.evaluate(step, [self.tableau.last])
 
-    def _factorise(self, step: Step) -> LUFactors:
-        """Factorise 1/gamma - hJ, with the Jacobian J at the start of the step."""
-        state, matrix = self.state, self.state.matrices[0]
-        dynamics.jacobian(state)
-        for i in state.indices():
-            for j in state.indices() if state.program.calls("pow", "sqrt") else ():  # the derivative of a root at 0
-                matrix[i, j] = where(finite(matrix[i, j]), matrix[i, j], 0)
-            if state.config.watches_rounding:
-                state.jacobian_diagonal[i] = matrix[i, i]
-            for j in state.indices():
-                matrix[i, j] *= -step.h
-            matrix[i, i] += 1 / self.coupling.gamma
-        return LUFactors(matrix, state.matrices[1], state.size)
+    def workspace_rows(self) -> Integer:
+        return iteration_matrix.workspace_rows(self.state)
 
     def dense_output(self, step: Step, j: Integer, rough: bool = False) -> DenseOutput:
         """Give the tableau's own polynomial. A stiff state's slopes are mostly error, so Hermite's would not do."""

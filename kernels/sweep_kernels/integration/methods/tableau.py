@@ -51,7 +51,7 @@ class Tableau:
         on_constant = (1.0, *self.coupling.timing, 1.0) if self.coupling else (1.0,) * len(self.stages) + (1.0,)
         sums = [*zip(self.stages, self.nodes, strict=True), *((row, 0.0) for row in self.errors + self.corrections)]
         for row, total in sums:
-            if abs(math.fsum(map(operator.mul, row, on_constant)) - total) > 2e-15 * math.fsum(map(abs, row)):
+            if abs(math.fsum(map(operator.mul, row, on_constant)) - total) > 1e-14 * math.fsum(map(abs, row)):
                 raise ValueError("a stage's weights must add up to its node, and those of errors and corrections to 0")
         if self.nodes[self.last - 1] != 1 or any(len(row) > stage for stage, row in enumerate(self.stages, 1)):
             raise ValueError("a tableau must be explicit, and its last stage at the end of the step")

@@ -1,0 +1,94 @@
+"""Stiff reaction networks: sweep at its default method and error control against libroadrunner, at matched error."""
+
+from __future__ import annotations
+
+import math
+import sys
+import warnings
+from statistics import geometric_mean
+from typing import cast
+
+import numpy as np
+
+import sweep
+from benchmarks import kinetic_problems, peers
+from benchmarks.accuracy import Reference
+from benchmarks.kinetic_problems import SAMPLES, KineticProblem
+from benchmarks.ladders import Ladder, time_again
+from benchmarks.options import Options
+from benchmarks.peers import Peer, Solve
+from benchmarks.problems import coarsened
+from benchmarks.tables import DIFFERENT, Table, at_least, duration, number
+
+ERRORS = (1e-6, 1e-9)
+_MEAN, _LEAST = at_least(15), at_least(1)
+_SIDE = 3  # of the reference's grid
+
+
+class _TightReference(Reference):
+    """The peer's samples at its tightest tolerance that works. An error is relative to the state's largest sample."""
+
+    def __init__(self, problem: KineticProblem, peer: Peer) -> None:
+        for tolerance in (1e-14, 1e-13, 1e-12):
+            self.final = peer.prepare(problem, "atol 1e-6", tolerance, _SIDE)().reshape(_SIDE, _SIDE, SAMPLES + 1, -1)
+            if np.isfinite(self.final).all():
+                break
+        self._scale = np.maximum(np.abs(self.final).max(axis=(0, 1, 2)), 1e-300)
+
+    def error(self, final: np.ndarray) -> float:
+        if np.mean(~np.isfinite(final).all(axis=-1)) > 0.01:
+            return math.inf
+        errors = np.abs(coarsened(final, _SIDE).reshape(self.final.shape) - self.final) / self._scale
+        return float(np.median(errors.max(axis=(2, 3))))
+
+
+class _Sweep:
+    """All of `sweep.run`, given nothing but `rtol`."""
+
+    def prepare(self, problem: KineticProblem, method: str, tolerance: float, side: int) -> Solve:
+        columns = [problem.model.states.index(state) for state in problem.compared]
+        settings = {"method": method, "rtol": tolerance, "record": ["trajectory"], "times": problem.times}
+        problem.integrate(_SIDE, **settings)  # to compile
+        return lambda: problem.integrate(side, **settings)["trajectory"].values[..., columns]
+
+
+def run(options: Options) -> list[Table]:
+    header = ("model", "states", *(f"{name}, {error:g}" for error in ERRORS for name in ("peer", "sweep", "ratio")))
+    table = Table("Time a point at a given median error:", header)
+    summary = Table("libroadrunner's time over sweep's:", ("", "error", "ratio", "target", "verdict"))
+    peer = peers.load("libroadrunner", "kinetics_") if "libroadrunner" in options.peers else None
+    if not (peer and options.models):
+        print("kinetics needs --models and the peer libroadrunner.", file=sys.stderr)
+        return []
+    ratios: dict[float, list[float]] = {error: [] for error in ERRORS}
+    for path, t_end in list(kinetic_problems.stiff_models(options.models))[: 1 if options.quick else None]:
+        print(f"{path.stem} ...", file=sys.stderr, flush=True)
+        try:
+            problem = kinetic_problems.load(path, t_end)
+        except sweep.InputError:
+            table.rows.append((path.stem, "refused", *[""] * (len(header) - 2)))
+            continue
+        cells = []
+        for error, (theirs, ours) in zip(ERRORS, _race(problem, peer, options), strict=True):
+            if math.isinf(theirs):  # then the reference is no more accurate than that either
+                cells += ["not reached", "", ""]
+                continue
+            is_wrong = math.isinf(ours) and error == max(ERRORS)
+            cells += [duration(theirs), DIFFERENT if is_wrong else duration(ours), number(theirs / ours)]
+            ratios[error].append(theirs / ours)
+        table.rows.append((path.stem, str(len(problem.model.states)), *cells))
+    for error, each in ratios.items():
+        mean = geometric_mean(each) if min(each, default=0) else 0.0
+        for name, ratio, target in ((f"geometric mean of {len(each)}", mean, _MEAN), ("least", min(each, default=0), _LEAST)):
+            summary.rows.append((name, f"{error:g}", number(ratio), str(target), target.verdict(ratio)))
+    return [table, summary]
+
+
+def _race(problem: KineticProblem, peer: Peer, options: Options) -> list[tuple[float, float]]:
+    """For each error, the seconds a point of the peer's better setting and of sweep."""
+    reference = _TightReference(problem, peer)
+    theirs = [Ladder(peer, method, problem, peer.side(problem), reference, ERRORS) for method in peer.methods(problem)]
+    with warnings.catch_warnings(action="ignore"):
+        ours = Ladder(cast(Peer, _Sweep()), "auto", problem, options.size(problem.side, _SIDE), reference, ERRORS)
+        time_again([ours, *theirs], ERRORS, options.rounds(2))
+    return [(min(ladder.seconds(error) for ladder in theirs), ours.seconds(error)) for error in ERRORS]
