@@ -180,4 +180,5 @@ class Settings(NamedTuple):
     samples: Any  # how many times a trajectory holds
     peaks: Any  # how many are kept
     extinction: Any
+    first_sample: Any = np.inf  # the earliest time in a trajectory, apart from 0
     implicit_cost: Any = 1.0  # of a Rosenbrock step, as a multiple of one whose linear algebra is negligible

@@ -171,9 +171,9 @@ class _Integrator:
         reads_values = config.has_tangent or config.is_implicit or config.order
         for j in state.indices() if config.has_logarithms and reads_values else ():
             state.assign_at(step.accepted, j, x=state.trial_x[j])
-        tolerances.remember(state)
         state.attempts += 1
         self.controller.advance(step)
+        tolerances.remember(state)
 
     def _finish(self, status: Lanes) -> None:
         """Write the results of the lanes whose status says that their point is over."""

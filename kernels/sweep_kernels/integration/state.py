@@ -83,7 +83,8 @@ class State(Storage):
     undershoot = Vector()  # how far below zero the last attempt ended
 
     # For `tolerances`
-    memory = Vector()  # a share of the largest size that a signed state has had
+    memory = Vector()  # the least size that an error is relative to, such as a share of a signed state's largest
+    onset = Register()  # the time up to which states are still being born, or 0 after that
     slack = Register()
     rounding = Vector()  # what is added to a tolerance for the slope's rounding error
     inspection = Register()  # the attempt at which that error is next looked at

@@ -6,26 +6,30 @@ With `atol`, a state may err by atol + rtol*|x|, as in SciPy. Without it, nothin
 - Any other may err by rtol times the larger of |x| and a thousandth of the largest size that it has had.
 
 A purely relative test has two weak spots, which would each stall the step. A state that rises from zero as a high
-power of the time has the same relative error however short the step: see `loosened_step`. And a slope that is mostly
-rounding error cannot be followed to any relative accuracy: see `allow_for_rounding`.
+power of the time has the same relative error however short the step: see `loosened_step` and `_look_ahead`. And a slope
+that is mostly rounding error cannot be followed to any relative accuracy: see `allow_for_rounding`.
 """
 
 from __future__ import annotations
+
+import math
 
 from sweep_kernels.arithmetic.ball import EPSILON, Ball, Balls
 from sweep_kernels.equations.emit import Inputs, rates
 from sweep_kernels.integration import populations
 from sweep_kernels.integration.configuration import MEMORY, Trait
 from sweep_kernels.integration.state import State
-from sweep_kernels.lanes.flow import Cell, each, stack_rows, subroutine
+from sweep_kernels.lanes.flow import Cell, each, stack_rows, subroutine, when
 from sweep_kernels.lanes.numbers import PLAIN
-from sweep_kernels.lanes.ops import finite, larger, no_lanes, smaller, where
+from sweep_kernels.lanes.ops import any_lane, equal, finite, larger, no_lanes, smaller, where
 from sweep_kernels.lanes.values import Array, Integer, Lanes, Mask, Rows
 
 NO_SLACK = 1e-290
 _SLACK_DECAY = 0.9  # with each attempt
 _FIRST_INSPECTION, _WHILE_NOISY, _ONCE_NOISY = 256, 4, 64  # attempts between two looks at the rounding error
 _LARGEST_ALLOWANCE = 1e-9  # of a state's scale
+_MINUTE = 1e-6  # of a state's scale: the largest size that `_look_ahead` may anticipate
+_FIRST_INSTANTS = 1e-6  # of `State.onset`
 _SLOW = 2000  # steps still to go, at the present one
 
 
@@ -37,6 +41,8 @@ def start(state: State, fresh: Mask) -> None:
         # Fixed steps keep no running record, and need this only to tell motion from noise.
         size = abs(state.initial[j]) if state.config.adaptive else state.scales[j]
         state.assign_at(fresh, j, memory=state.if_has(j, Trait.SIGNED, MEMORY * size, 0.0))
+    for j in state.states_with(Trait.NONNEGATIVE) if state.config.adaptive else ():
+        state.assign_at(fresh & state.has(j, Trait.NONNEGATIVE), j, memory=0)
     if state.config.watches_rounding:
         state.assign(fresh, inspection=_FIRST_INSPECTION, is_noisy=0, was_noisy=0)
         for j in state.indices():
@@ -45,9 +51,30 @@ def start(state: State, fresh: Mask) -> None:
 
 def remember(state: State) -> None:
     """Note the size that each signed state has reached, after a step."""
-    for j in state.states_with(Trait.SIGNED) if state.config.adaptive and not state.config.has_atol else ():
+    if state.config.has_atol or not state.config.adaptive:
+        return
+    for j in state.states_with(Trait.SIGNED):
         memory = state.memory
         memory[j] = larger(state.if_has(j, Trait.SIGNED, MEMORY * abs(state.y[j]), 0.0), memory[j])
+    if any(flags & Trait.NONNEGATIVE for flags in state.config.flags):
+        with when(any_lane(state.onset > 0)):
+            _look_ahead(state)
+
+
+def _look_ahead(state: State) -> None:
+    """Until `State.onset`, measure the error of a state that began at zero against the size that it will have then.
+
+    Far down a chain of reactions such a state grows as a high power of the time, and most of a run's steps would go to
+    values that leave no trace. It is taken to grow as the square: a lower power is integrated exactly, and a state that
+    settles forgets its errors. In the very first instants nothing is known of its size, and all may be rounding error.
+    """
+    state.onset = where(state.t < state.onset, state.onset, 0)
+    ahead = state.onset / larger(state.t, 1e-100 * state.onset + 1e-300)
+    is_first_instant = state.t + state.h < _FIRST_INSTANTS * state.onset
+    for j in state.states_with(Trait.NONNEGATIVE):
+        is_newborn = state.has(j, Trait.NONNEGATIVE) & equal(state.initial[j], 0)
+        size = where(is_first_instant, math.inf, (ahead * ahead) * state.y[j])
+        state.assign_at(is_newborn, j, memory=smaller(size, _MINUTE * state.scales[j]))
 
 
 def _reference(state: State, j: Integer, size: Lanes) -> Lanes:
@@ -55,7 +82,7 @@ def _reference(state: State, j: Integer, size: Lanes) -> Lanes:
 
     An angle's does not grow with the turns that it has made.
     """
-    if state.may_have(j, Trait.SIGNED) and not state.config.has_atol:
+    if state.may_have(j, Trait.SIGNED | Trait.NONNEGATIVE) and not state.config.has_atol:
         size = larger(state.memory[j], size)
     return state.if_has(j, Trait.ANGLE, smaller(1.0, size), size)
 

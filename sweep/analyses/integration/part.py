@@ -116,6 +116,7 @@ class IntegrationPart(AnalysisPart):
             samples=len(self.times),
             peaks=options.peaks,
             extinction=options.extinction or 0,
+            first_sample=self.times[self.times > 0].min(initial=math.inf),
         )
 
     def point_cost(self, shape: Shape) -> float:

@@ -45,7 +45,7 @@ class Adaptive(Controller):
         state.assign(fresh, h=larger(h, 1e-200))
         self.assign(fresh, growth_limit=self.most_growth, rescued=0)
         if not state.config.has_atol:
-            state.assign(fresh, slack=_FIRST_SLACK * h)
+            state.assign(fresh, slack=_FIRST_SLACK * h, onset=smaller(h, settings.first_sample))
 
     def resume(self, due: Mask) -> None:
         state, settings = self.state, self.state.settings
