@@ -26,11 +26,19 @@ RETURN_SCALARS = (
 RETURN_VECTORS = ("greatest", "drift", "blur")
 RETURN_TIMES = 128  # how many are kept of a forced model with discontinuities
 
+# The fields of a `State` that `observers.handover` carries from one kernel to the next.
+HANDED_SCALARS = ("t", "steps", "attempts")
+HANDED_VECTORS = ("y", "greatest", "memory", "form", "floor", "ceiling", "death", "absolute", "relative", "alarm")
 
 MEMORY = 1e-3  # without atol, a signed state's error is relative to at least this share of the largest size it has had
 LIFTED_LOGARITHM = -575.0  # a siphon that is rarer than this acts on the equations as if it were not
 SAME_INSTANT = 2.0**-49  # two times that differ by less than this share differ by rounding alone
 TRIGGER_ROWS = 7  # of working memory for each event
+
+
+def handed_count(size: Any) -> Any:
+    """Count the numbers that are handed over for a point with so many states."""
+    return len(HANDED_SCALARS) + len(HANDED_VECTORS) * size
 
 
 class Trait(IntFlag):
@@ -70,14 +78,19 @@ class Configuration(NamedTuple):
     keeps_constraints: bool = False  # whether the states are projected onto them
     slides: bool = False  # whether a lane can move along a switching surface
     order: int = 0  # of Taylor's method
+    takes_over: bool = False  # whether the runs continue from where another kernel has handed them over
 
     def with_traits(self, traits: Traits) -> Configuration:
         """Add the traits that make a difference to this kernel, so that no other forces a new compilation."""
-        follows_siphons = self.has_tangent or (self.adaptive and not self.has_atol)
+        follows_siphons = self.has_tangent or self.hands_over or (self.adaptive and not self.has_atol)
         flags = traits.flags if follows_siphons else traits.flags & ~int(Trait.SIPHON)
         if self.unrolled:
             return self._replace(flags=tuple(flags.tolist()), leaders=tuple(traits.leaders.tolist()) * follows_siphons)
         return self._replace(flags=(int(np.bitwise_or.reduce(flags)), int(np.bitwise_and.reduce(flags))))
+
+    def implicit(self) -> Configuration:
+        """Return the configuration in which a point starts again once it has proved stiff."""
+        return self._replace(method=self.stiff_method, order=0, stiff_method="")
 
     @property
     def is_implicit(self) -> bool:
@@ -97,6 +110,11 @@ class Configuration(NamedTuple):
     def has_tangent(self) -> bool:
         """Whether the variational equation is integrated too, as a second half of the state."""
         return "recurrence" in self.observers
+
+    @property
+    def hands_over(self) -> bool:
+        """Whether the runs end at the start of the window, for another kernel to continue them."""
+        return "handover" in self.observers
 
     @property
     def locates_switches(self) -> bool:
@@ -145,8 +163,8 @@ class Configuration(NamedTuple):
         return self.adaptive and not self.has_atol and any(x.target == "slope" for x in self.program.assignments)
 
     def input_count(self, constants: Any, size: Any) -> Any:
-        """Count the rows of the inputs: the constants, the initial state and the totals."""
-        return constants + size + (size + 1) * self.totals
+        """Count the rows of the inputs: the constants, the initial state, the totals, and what is handed over."""
+        return constants + size + (size + 1) * self.totals + self.takes_over * handed_count(size)
 
     def mode_rows(self, switches: Any) -> Any:
         """Count the rows that hold the modes of so many switches."""

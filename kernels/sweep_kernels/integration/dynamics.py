@@ -62,20 +62,20 @@ def assign(state: State, algebra: Algebra, inputs: Inputs, writers: Mapping[str,
 def _of_logarithm(algebra: Algebra, is_logarithm: Mask, slope: Any, x: Any) -> Any:
     """Turn the slope of x into that of log(x), in the lanes of `is_logarithm` only."""
     if algebra is not PLAIN:
-        return pick(algebra, is_logarithm, _quotient(slope, x), slope)
+        return pick(algebra, is_logarithm, _quotient(slope, x, 1 / algebra.split(x)[0]), slope)
     result = Cell(slope)
     with when(any_lane(is_logarithm)):
         result.value = where(is_logarithm, slope / x, slope)
     return result.value
 
 
-def _quotient(above: Any, below: Any) -> Any:
-    """Divide plain or dual numbers that may be minute, where the derivative of a reciprocal would overflow."""
+def _quotient(above: Any, below: Any, inverse: Lanes) -> Any:
+    """Divide plain or dual numbers that may be minute, where the derivative of the `inverse` would overflow."""
     if not isinstance(above, Dual):
-        return above / below
-    value = _quotient(above.value, below.value)
+        return above * inverse
+    value = _quotient(above.value, below.value, inverse)
     change = above - below * Dual(value, {})
-    return Dual(value, {direction: _quotient(x, below.value) for direction, x in change.slopes.items()})
+    return Dual(value, {direction: _quotient(x, below.value, inverse) for direction, x in change.slopes.items()})
 
 
 def held_modes(state: State, rows: Rows) -> Modes:

@@ -19,7 +19,7 @@ from sweep_kernels.linear.lu import LUFactors
 from sweep_kernels.linear.pattern import COLOURS, ENTRIES, OPERATIONS, Pattern, pattern_of
 from sweep_kernels.linear.sparse_lu import SparseLU, unpacked
 
-Solver = Callable[[Rows], None]  # replaces a right-hand side by the solution
+Solver = Callable[[Rows, Rows], None]  # the right-hand side is the sum of the two, and the solution replaces the first
 
 # Instructions beyond which straight code takes longer to compile than it is likely to save.
 _MOST_STRAIGHT_OPERATIONS, _MOST_DERIVATIVES_A_NODE = 4000, 8
@@ -50,7 +50,14 @@ def _full(state: State, shift: float, scale: Lanes) -> Solver:
         for j in range(size):
             matrix[i, j] = _entry(state, matrix[i, j]) * scale
         matrix[i, i] += shift
-    return LUFactors(matrix, swaps, size).solve
+    factors = LUFactors(matrix, swaps, size)
+
+    def solve(x: Rows, addend: Rows) -> None:
+        for j in range(size):
+            x[j] += addend[j]
+        factors.solve(x)
+
+    return solve
 
 
 def _sparse(state: State, shift: float, scale: Lanes) -> Solver:

@@ -17,7 +17,7 @@ from sweep_kernels.integration.controllers.fixed import Fixed
 from sweep_kernels.integration.controllers.series import FromSeries
 from sweep_kernels.integration.discontinuities.restart import Restart
 from sweep_kernels.integration.methods import METHODS
-from sweep_kernels.integration.observers import Observers
+from sweep_kernels.integration.observers import Observers, handover
 from sweep_kernels.integration.state import State, Step
 from sweep_kernels.integration.termination import Termination
 from sweep_kernels.lanes.bridge import formula
@@ -117,6 +117,8 @@ class _Integrator:
             self.restart.start(fresh)
         for observer in self.observers.all:
             observer.start(fresh)
+        if state.config.takes_over:
+            handover.take_over(state, fresh)
 
     def _needs_restart(self) -> Mask:
         return self.restart.is_due() if self.restart else no_lanes()

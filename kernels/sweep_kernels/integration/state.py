@@ -93,6 +93,7 @@ class State(Storage):
     jacobian_diagonal = Vector()  # left by an implicit stepper
 
     # For `tangent`
+    greatest = Vector()  # the largest size that a state has had, up to the last mark
     per_unit = Vector()  # the inverse of the unit in which each of its components is measured
     stretching = Register()  # the logarithm of its growth since the window opened
     normalised = Register()  # 1 once it has been brought to length 1
@@ -185,6 +186,8 @@ class State(Storage):
     @property
     def end_time(self) -> Lanes:
         """The time at which the run ends, as far as is known by now."""
+        if self.config.hands_over:
+            return self.settings.transient
         return self.end if any(event.stops for event in self.program.events) else self.settings.t_end
 
     def tangent_of_values(self, j: Integer) -> dict[int, Lanes]:

@@ -10,7 +10,7 @@ from sweep_kernels.lanes.flow import Cell, each
 from sweep_kernels.lanes.ops import equal, larger, no_lanes, smaller, where
 from sweep_kernels.lanes.values import Lanes, Mask, index, lanes
 
-_FIRST_CHECKPOINT, _CHECKPOINT_GROWTH = 48, 4  # in attempts
+_FIRST_CHECKPOINT, _CHECKPOINT_GROWTH = 48, 2  # in attempts
 _POWER_ITERATIONS, _UNCOUNTED = 8, 4
 _RAPID = 0.05  # of a state's value: the growth in one step that shows the step to be limited by accuracy
 _NUDGE = 1e-7  # relative to a state's size
@@ -38,7 +38,7 @@ class StiffnessTest(Storage):
 
     def _set_checkpoint(self, mask: Mask, attempts: Lanes) -> None:
         """Set the attempt from which the next test is due, and how many steps must remain for it to be worth making."""
-        worth = (3000 + 10 * attempts) * self.state.settings.implicit_cost
+        worth = (1500 + 10 * attempts) * self.state.settings.implicit_cost
         self.assign(mask, checkpoint=attempts, worth=smaller(worth, self.state.settings.max_steps - attempts))
 
     def is_due(self) -> Mask:

@@ -57,13 +57,13 @@ class SparseLU:
 
         self._call("factorise", body, shift, scale)
 
-    def solve(self, x: Rows) -> None:
-        """Replace a right-hand side by the solution."""
+    def solve(self, x: Rows, addend: Rows) -> None:
+        """Replace x by the solution for the right-hand side x + addend."""
 
-        def body(pattern: Pattern, size: Integer, entries: Rows, x: Rows) -> None:
+        def body(pattern: Pattern, size: Integer, entries: Rows, x: Rows, addend: Rows) -> None:
             _, order, first, diagonal, stop, columns, *_ = pattern
             for turn in each(size):
-                total = Cell(x[i := order[turn]])
+                total = Cell(x[i := order[turn]] + addend[i])
                 for place in span(first[i], diagonal[i]):
                     total.value -= entries[place] * x[columns[place]]
                 x[i] = total.value
@@ -74,4 +74,4 @@ class SparseLU:
                     total.value -= entries[place] * x[columns[place]]
                 x[i] = total.value * entries[diagonal[i]]
 
-        self._call("solve", body, x)
+        self._call("solve", body, x, addend)

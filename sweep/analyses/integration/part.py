@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sweep import schema
-from sweep.analyses.integration import attractors, cross_checks, hybrid_checks, ring_buffers, triggers
+from sweep.analyses.integration import attractors, choice, cross_checks, hybrid_checks, ring_buffers, triggers
 from sweep.analyses.outputs import Outputs
 from sweep.analyses.part import LANES, AnalysisPart, Arrays, states_in_words
 from sweep.analyses.settings import Analysis
@@ -28,11 +28,10 @@ from sweep.study.space import Space
 from sweep_kernels.codes import Status
 from sweep_kernels.integration import integrate
 from sweep_kernels.integration.configuration import RETURN_TIMES, Configuration, Settings
-from sweep_kernels.integration.methods.taylor import order_for
+from sweep_kernels.integration.methods import IMPLICIT
 from sweep_kernels.native.target import host
 from sweep_kernels.table import Table
 
-_DOP853_BELOW = 1e-6  # the rtol under which its higher order pays
 _ADAPTIVE_STEPS = 1_000_000
 _FEWEST_STEPS = 20  # that an adaptive run takes in practice
 MOST_STEPS = 2**50
@@ -97,12 +96,6 @@ class IntegrationPart(AnalysisPart):
         labels = {"time": self.times, "peak": np.arange(1, options.peaks + 1), "trigger": list(self.triggers.values())}
         super().__init__(space, self.records, labels, attrs)
 
-        if options.method != "auto":
-            self.method = options.method
-        elif step:
-            self.method = "rk45" if "error_estimate" in options.record else "rk4"
-        else:
-            self.method = "dop853" if options.rtol < _DOP853_BELOW else "rk45"
         self.min_points_per_thread = None if step else _MIN_POINTS_PER_THREAD
         self.has_attractors = not set(attractors.RECORDS).isdisjoint(options.record)
         self.settings = Settings(
@@ -134,7 +127,7 @@ class IntegrationPart(AnalysisPart):
             steps, setting, remedy = _FEWEST_STEPS, "", "Use a smaller model"
         steps, memory = min(steps, self.settings.max_steps), 8 * len(self.times)
         each = 1.5e-9 * steps * self._step_work(shape)
-        if self.method == "rosenbrock":  # it factorises a dense matrix at every step
+        if options.method in IMPLICIT:  # it factorises a matrix at every step, which may be full
             each += 4e-11 * steps * size**3
             memory += 2 * size**2 * 8 * host().doubles
             setting, remedy = setting or "method", f"{remedy}, or an explicit method"
@@ -168,15 +161,13 @@ class IntegrationPart(AnalysisPart):
             arrays["return_times"] = np.zeros((batch.count, RETURN_TIMES))
         config = Configuration(
             field.program,
-            self.method,
+            **choice.method_for(self.options, field.program, self.has_attractors)._asdict(),
             adaptive=not self.options.step,
             observers=observers,
             outputs=tuple(arrays),
-            stiff_method=__import__("os").environ.get("STIFF","rodas5p") if self.options.method == "auto" and not self.options.step else "",
             has_extinction=bool(self.options.extinction),
             has_atol=self.options.atol is not None,
             has_ratios=geometry.has_ratios,
-            order=order_for(self.options.rtol) if self.method == "taylor" else 0,
         )
         inputs, traits = field.constants, geometry.traits(batch.shape)
         # The search for conserved totals is slow, and a plain integration has no use for them.
@@ -190,7 +181,8 @@ class IntegrationPart(AnalysisPart):
             inputs = inputs.followed_by(Table.of([equations.reshape(-1, equations.shape[-1])], batch.count))
             config = config._replace(totals=len(totals), keeps_constraints=bool(totals.constraints))
         arrays |= {"status": out["status"], "steps": out["steps"]}
-        stiff = integrate(config, field.layout, inputs, traits, self.settings, self.times, arrays, stop)
+        before_window = self._before_window(config)
+        stiff = integrate(config, field.layout, inputs, traits, self.settings, self.times, arrays, stop, before_window)
         if stop[0]:
             return
         if "stiff" in out:
@@ -206,6 +198,14 @@ class IntegrationPart(AnalysisPart):
             for name, values in self._classify(config, geometry, batch, arrays, stop).items():
                 if name in out:
                     out[name][:] = values
+
+    def _before_window(self, config: Configuration) -> Configuration | None:
+        """Return the kernel without a tangent that can integrate the transient, if nothing is recorded there."""
+        is_sampled = not {"trajectory", "output_trajectory"}.isdisjoint(config.outputs)
+        if not (config.has_tangent and config.adaptive and self.settings.transient) or config.restarts or is_sampled:
+            return None
+        method = choice.method_for(self.options, config.program, has_tangent=False)
+        return config._replace(observers=("handover",), outputs=("handover",), **method._asdict())
 
     def _system_and_geometry(self, shape: Shape) -> tuple[System, Geometry]:
         """Return the system that is integrated at a shape, with its outputs, and the geometry that suits it."""

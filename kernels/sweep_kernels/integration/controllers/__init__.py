@@ -53,7 +53,7 @@ class Controller(Storage, ABC):
     def project(self, t_next: Lanes) -> None:
         """Bring the end of a step back onto the model's constraints, and its tangent into the level set."""
         state = self.state
-        if state.config.totals:
+        if state.config.totals and (state.config.has_tangent or state.config.keeps_constraints):
             projection.project(state, state.trial, state.trial_x, moves_state=state.config.keeps_constraints)
         if state.config.keeps_constraints:  # the old slope would carry the departure into the next step
             dynamics.slope(state, t_next, state.trial, state.trial_slope, state.trial_x)

@@ -42,10 +42,10 @@ class Adaptive(Controller):
     def start(self, fresh: Mask) -> None:
         state, settings = self.state, self.state.settings
         h = smaller(0.01 * self._time_scale(), smaller(1e-3 * settings.t_end, settings.step))  # too small costs little
-        state.assign(fresh, h=larger(h, 1e-200))
+        state.assign(fresh, h=larger(h, 1e3 * _TIME_RESOLUTION * state.t + 1e-200))
         self.assign(fresh, growth_limit=self.most_growth, rescued=0)
         if not state.config.has_atol:
-            state.assign(fresh, slack=_FIRST_SLACK * h, onset=smaller(h, settings.first_sample))
+            state.assign(fresh, slack=_FIRST_SLACK * h, onset=where(state.t > 0, 0, smaller(h, settings.first_sample)))
 
     def resume(self, due: Mask) -> None:
         state, settings = self.state, self.state.settings

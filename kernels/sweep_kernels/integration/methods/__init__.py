@@ -30,3 +30,4 @@ METHODS: dict[str, Method] = {
     "rosenbrock": rodas.METHOD,
     "rodas5p": rodas5p.METHOD,
 }
+IMPLICIT = tuple(name for name, method in METHODS.items() if method.is_implicit)

@@ -22,6 +22,7 @@ class Rosenbrock(RungeKutta):
 
     coupling: Coupling
     time_derivative = Vector()
+    earlier = Vector(with_tangent=True)  # what the earlier stages add to the right-hand side of this one
 
     def __init__(self, state: State, tableau: Tableau) -> None:
         super().__init__(state, tableau)
@@ -33,21 +34,25 @@ class Rosenbrock(RungeKutta):
         solve = iteration_matrix.factorise(state, coupling.gamma, step.h)
         if is_forced:
             dynamics.time_derivative(state, self.time_derivative)
-        for stage, (earlier, timing) in enumerate(zip(coupling.earlier, coupling.timing, strict=True), 1):
-            k = self.stage(stage)
+        for stage, timing in enumerate(coupling.timing, 1):
+            k, addend = self.stage(stage), self.earlier if stage > 1 else state.slope
             if stage > 1:
                 self.evaluate(step, [stage])
-            for j in state.rows():
-                k[j] = k[j] + self.weighted(earlier, j) if stage > 1 else state.slope[j]
+            for j in state.rows() if stage == 1 else ():
+                k[j] = 0.0
             for j in state.indices() if is_forced and timing else ():
                 k[j] += (step.h * timing) * self.time_derivative[j]
-            solve(k)
+            solve(k, addend)
             if state.config.has_tangent:
                 for j in state.indices():
                     state.spare[j] = step.h * k[j]
                 dynamics.add_tangent_curvature(state, (state.spare, step.h * timing), k + state.size)
-                solve(k + state.size)
+                solve(k + state.size, addend + state.size)
         self.evaluate(step, [self.tableau.last])
+
+    def alongside(self, stage: int, row: Integer) -> None:
+        if stage < self.tableau.last:
+            self.earlier[row] = self.weighted(self.coupling.earlier[stage - 1], row)
 
     def workspace_rows(self) -> Integer:
         return iteration_matrix.workspace_rows(self.state)

@@ -68,6 +68,9 @@ class RungeKutta(Stepper):
         """Sum one row of the stages, with a weight for each stage."""
         return combine(weights, [self.stage(k)[row] for k in range(len(weights))])
 
+    def alongside(self, stage: int, row: Integer) -> None:
+        """Compute anything else that a stage needs of the earlier ones, while a row of them is at hand."""
+
     def evaluate(self, step: Step, stages: Iterable[int]) -> None:
         """Evaluate the right-hand side for each of some stages."""
         state, tableau = self.state, self.tableau
@@ -82,6 +85,7 @@ class RungeKutta(Stepper):
                 for k in range(alone, len(weights)):
                     if weights[k]:
                         total += (step.h * weights[k]) * self.stage(k)[j]
+                self.alongside(stage, j)
                 y[j] = total
             if is_last:
                 self.evaluate_end(step)

@@ -72,7 +72,6 @@ class Recurrence(Observer):
     time, stretching, obliqueness, level = Register(), Register(), Register(), Vector()
     least, most = Vector(), Vector()  # since the last mark
     window_least, window_most = Vector(), Vector()  # from the window's start to the last mark
-    greatest = Vector()  # the largest size up to the last mark
 
     # The Poincaré section
     base_point, base_velocity, normal = Vector(), Vector(), Vector()
@@ -98,13 +97,17 @@ class Recurrence(Observer):
     # The weighted Birkhoff average of the tangent's growth
     weighted_stretching, skewed_stretching, weighted_time = Register(), Register(), Register()
 
+    @property
+    def greatest(self) -> Rows:
+        return self.state.greatest
+
     def start(self, fresh: Mask) -> None:
         state = self.state
         state.assign(fresh, stop_time=state.settings.transient, stretching=0, normalised=0)
         self.assign(fresh, marks=0, had_tangent=0, base_speed=0, side=0, **dict.fromkeys(RETURN_SCALARS, 0.0))
         for j in state.indices():
-            state.assign_at(fresh, j, per_unit=0)
-            self.assign_at(fresh, j, greatest=abs(state.initial[j]), normal=0, drift=0)
+            state.assign_at(fresh, j, per_unit=0, greatest=abs(state.initial[j]))
+            self.assign_at(fresh, j, normal=0, drift=0)
             self.assign_at(fresh, j, least=state.initial[j], most=state.initial[j])
 
     def after_restart(self, due: Mask) -> None:
@@ -132,7 +135,7 @@ class Recurrence(Observer):
         self._write(due, "marks", state.point * MARKS + self.marks, MARK_SCALARS, MARK_VECTORS)
         for j in state.indices():
             x, (least, most) = state.x[j], self._window_range(j)
-            self.assign_at(due, j, greatest=larger(larger(self.most[j], -self.least[j]), self.greatest[j]))
+            state.assign_at(due, j, greatest=larger(larger(self.most[j], -self.least[j]), self.greatest[j]))
             self.assign_at(due, j, window_least=where(opening, x, least), window_most=where(opening, x, most))
             self.assign_at(due, j, least=x, most=x)
         tangent.disturb(state, opening, self.greatest)
