@@ -224,11 +224,11 @@ class Emitter:
 
     def _sum(self, loop: Loop, term: int) -> Any:
         """Emit a loop that adds up a term, and return the total."""
-        total = Numbers.on_stack(self.algebra, 1)
-        total[0] = self.algebra.exact(0.0)
+        totals = Numbers.on_stack(self.algebra, 2)  # the terms go to each in turn, so that two additions overlap
+        totals[0] = totals[1] = self.algebra.exact(0.0)
         for _ in self._loop(loop, term):
-            total[0] = total[0] + self.value(term)
-        return total[0]
+            totals[0], totals[1] = totals[1], totals[0] + self.value(term)
+        return totals[0] + totals[1]
 
 
 def _clamped(address: Index, count: Index) -> Index:

@@ -16,16 +16,16 @@ from sweep_kernels.integration.discontinuities import sliding
 from sweep_kernels.integration.state import State
 from sweep_kernels.lanes.flow import Cell, subroutine, when
 from sweep_kernels.lanes.numbers import PLAIN, pick
-from sweep_kernels.lanes.ops import any_lane, where
+from sweep_kernels.lanes.ops import any_lane, lane_as_index, where
 from sweep_kernels.lanes.values import Array, Integer, Lanes, Mask, Rows, lanes
 
 
-def _evaluate(state: State, inputs: Inputs, form: Rows, values: Rows, algebra: Algebra, write: Writer) -> None:
+def _evaluate(state: State, inputs: Inputs, form: Rows, values: Rows, algebra: Algebra, write: Writer, may_be_logarithms: bool = True) -> None:
     """Emit the time derivative of what the lanes hold of each state, its value or its logarithm, and `write` it.
 
     `inputs.state` gives what the lanes hold, and `values` the plain states that this stands for.
     """
-    program, has_logarithms = state.program, state.config.has_logarithms
+    program, has_logarithms = state.program, state.config.has_logarithms and may_be_logarithms
 
     def lifted(algebra: Algebra, held: Any, j: Integer) -> Any:
         if not isinstance(algebra, Duals):
@@ -43,7 +43,7 @@ def _evaluate(state: State, inputs: Inputs, form: Rows, values: Rows, algebra: A
         return result
 
     def write_plain(j: Integer, result: Any) -> None:
-        if state.config.has_siphons and state.may_have(j, Trait.SIPHON):
+        if has_logarithms and state.config.has_siphons and state.may_have(j, Trait.SIPHON):
             result = _of_logarithm(algebra, form[j] > 0, result, value(j))
         write(j, result)
 
@@ -121,7 +121,17 @@ def slope(state: State, t: Lanes, y: Rows, into: Rows, values: Rows | None = Non
 
         _evaluate(state, inputs.differentiated(lambda j: {0: tangent[j]}), form, values, duals, write)
 
-    _call(state, "slope", body, t, values, y + state.size, into)
+    if state.program.states is not None or state.config.has_tangent or not state.config.has_logarithms:
+        _call(state, "slope", body, t, values, y + state.size, into)
+        return
+
+    def without_logarithms(inputs: Inputs, size: Integer, form: Rows, values: Rows, into: Rows) -> None:
+        _evaluate(state, inputs, form, values, PLAIN, into.__setitem__, may_be_logarithms=False)
+
+    with when(is_any := lane_as_index(state.logarithms, 0) > 0):
+        _call(state, "slope", body, t, values, y + state.size, into)
+    with when(~is_any):  # a family's loops are short, and the forms would be a third of what they read
+        _call(state, "plain_slope", without_logarithms, t, values, into)
 
 
 def outputs(state: State, t: Lanes, held: Callable[[Integer], Lanes], into: Rows) -> None:

@@ -114,9 +114,16 @@ def value_of(state: State, j: Integer, held: Lanes) -> Lanes:
     """Return a state's value, given what its lane holds: the value itself, or its logarithm."""
     if not state.may_be_logarithm(j):
         return held
-    is_held_so, value = is_logarithm(state, j), Cell(held)
+    return _value(is_logarithm(state, j), held)
+
+
+def _value(is_held_so: Mask, held: Lanes) -> Lanes:
+    """Take the exponential in some lanes. It is not computed for a population that is long gone."""
+    value = Cell(held)
     with when(any_lane(is_held_so)):
-        value.value = where(is_held_so, exponential(held), held)
+        value.value = where(is_held_so, math.exp(LEAST_LOGARITHM), held)
+        with when(any_lane(is_in_range := is_held_so & ~(held <= LEAST_LOGARITHM))):
+            value.value = where(is_in_range, exponential(held), value.value)
     return value.value
 
 

@@ -114,7 +114,7 @@ class IntegrationPart(AnalysisPart):
 
     def point_cost(self, shape: Shape) -> float:
         # Adaptive steps are unknown. Time is usually scaled so that things happen at a rate near 1.
-        steps = self.settings.fixed_steps or min(50 + 2 * self.options.t_end, 20_000)
+        steps = self.settings.fixed_steps or min(40 + 0.7 * self.options.t_end, 20_000)
         return 1.5e-9 * steps * self._step_work(shape) + 1e-9 * self.working_numbers(shape)
 
     def point_demand(self, shape: Shape) -> Demand:
@@ -139,7 +139,7 @@ class IntegrationPart(AnalysisPart):
 
     def _step_work(self, shape: Shape) -> float:
         """Estimate the work of one step, in units of about 1.5 ns. Attractors add the variational equation to it."""
-        states = shape.count * (1.5 + shape.constants / shape.count / 10) * (3 if self.has_attractors else 1)
+        states = shape.count * (1.5 + shape.constants / shape.count / 10) * (2 if self.has_attractors else 1)
         return states + 2 * len(self.outputs.keys if self.outputs else ())
 
     def working_numbers(self, shape: Shape) -> int:

@@ -67,6 +67,7 @@ class Shape:
             system, {(name, ()): np.array([float(n)]) for name, n in zip(system.sizes, sizes, strict=True)}
         )
         self.families: dict[str, Family] = {}
+        self._hulls: dict[Expr, tuple[int, int]] = {}
         self.count = 0
         self.terms = 0  # turns of all loops, and members read in them
         self._check_loops()
@@ -200,6 +201,11 @@ class Shape:
 
     def hull(self, counter: Expr) -> tuple[int, int]:
         """Return the least and the greatest value that an index takes, or (1, 0) if it takes none."""
+        if counter not in self._hulls:
+            self._hulls[counter] = self._hull(counter)
+        return self._hulls[counter]
+
+    def _hull(self, counter: Expr) -> tuple[int, int]:
         needed = [counter]
         for other in needed:
             loop = self.system.ranges[other]

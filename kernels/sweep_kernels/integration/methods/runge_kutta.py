@@ -12,7 +12,7 @@ from sweep_kernels.integration.dense_output import DenseOutput, combine
 from sweep_kernels.integration.methods.tableau import Tableau
 from sweep_kernels.integration.state import State, Step
 from sweep_kernels.integration.stepper import Stepper
-from sweep_kernels.integration.storage import Vectors
+from sweep_kernels.integration.storage import Vector, Vectors
 from sweep_kernels.lanes.values import Integer, Lanes, Rows
 
 _TINY = 1e-300
@@ -22,18 +22,30 @@ class RungeKutta(Stepper):
     """The stepper that evaluates a tableau's stages, of which the last is the first of the next step (FSAL)."""
 
     tableau: Tableau
-    _inner_stage = Vectors(with_tangent=True)
+    _places: list[int]
+    _works_ahead: bool
+    _inner_stage, _error = Vectors(with_tangent=True), Vectors(with_tangent=True)
+    _ahead = Vector(with_tangent=True)  # the next stage's argument, but for the slope that is about to be computed
 
     def __init__(self, state: State, tableau: Tableau) -> None:
         super().__init__(state)
         self.tableau, self.order, self.stability_limit = tableau, tableau.order, tableau.stability_limit
         self.estimates, self.dense_degree = len(tableau.errors), 3 + len(tableau.corrections)
+        self._places = tableau.places()
+        # A large model's vectors are in memory, and each is read for as many purposes at once as it can be.
+        self._works_ahead = state.config.adaptive and not (state.config.unrolled or tableau.is_implicit)
 
     def step(self, step: Step) -> None:
         self.evaluate(step, range(1, self.tableau.last + 1))
 
     def errors(self, row: Integer) -> list[Lanes]:
-        return [self.weighted(weights, row) for weights in self.tableau.errors]
+        if not self._works_ahead:
+            return [self.weighted(weights, row) for weights in self.tableau.errors]
+        last, newest = self.tableau.last, self.stage(self.tableau.last)
+        return [
+            combine((1, *weights[last:]), [self._error(k)[row], newest[row]][: 1 + len(weights[last:])])
+            for k, weights in enumerate(self.tableau.errors)
+        ]
 
     def blend(self, squares: Sequence[Lanes]) -> Lanes:
         """Stretch the first estimate by a second one of lower order, as DOP853 does."""
@@ -62,7 +74,7 @@ class RungeKutta(Stepper):
         """Return the vector that holds one stage."""
         if number in (0, self.tableau.last):
             return self.state.trial_slope if number else self.state.slope
-        return self._inner_stage(number)
+        return self._inner_stage(self._places[number])
 
     def weighted(self, weights: Sequence[float], row: Integer) -> Lanes:
         """Sum one row of the stages, with a weight for each stage."""
@@ -70,6 +82,26 @@ class RungeKutta(Stepper):
 
     def alongside(self, stage: int, row: Integer) -> None:
         """Compute anything else that a stage needs of the earlier ones, while a row of them is at hand."""
+        if self._works_ahead and stage == self.tableau.last:
+            for k, total in enumerate([self.weighted(weights[:stage], row) for weights in self.tableau.errors]):
+                self._error(k)[row] = total
+
+    def _newest(self, stage: int) -> int:
+        """Return the first slope that is added to a stage's argument alone, and not as part of a weighted sum.
+
+        That is the newest, since the others can be summed while it is being computed. A fixed step is multiplied into
+        all the weights once and for all.
+        """
+        return len(self.tableau.stages[stage - 1]) - 1 if self.state.config.adaptive else 0
+
+    def _without_newest(self, step: Step, stage: int, row: Integer) -> Lanes:
+        weights, y = self.tableau.stages[stage - 1][: self._newest(stage)], self.state.y[row]
+        return y + step.h * self.weighted(weights, row) if any(weights) else y
+
+    def _is_prepared(self, stage: int) -> bool:
+        """Say whether a stage's argument is begun in the stage before, as every other long one is."""
+        is_in_turn = stage < self.tableau.last and (self.tableau.last - stage) % 2 == 1
+        return self._works_ahead and is_in_turn and sum(map(bool, self.tableau.stages[stage - 1])) > 3
 
     def evaluate(self, step: Step, stages: Iterable[int]) -> None:
         """Evaluate the right-hand side for each of some stages."""
@@ -77,14 +109,13 @@ class RungeKutta(Stepper):
         for stage in stages:
             weights, node, is_last = tableau.stages[stage - 1], tableau.nodes[stage - 1], stage == tableau.last
             y = state.trial if is_last else state.spare
-            # The newest slope comes last and alone, since everything else can be summed while it is being computed.
-            # A fixed step is multiplied into the weights once and for all.
-            alone = len(weights) - 1 if state.config.adaptive else 0
             for j in state.rows():
-                total = state.y[j] + step.h * self.weighted(weights[:alone], j) if any(weights[:alone]) else state.y[j]
-                for k in range(alone, len(weights)):
+                total = self._ahead[j] if self._is_prepared(stage) else self._without_newest(step, stage, j)
+                for k in range(self._newest(stage), len(weights)):
                     if weights[k]:
                         total += (step.h * weights[k]) * self.stage(k)[j]
+                if self._is_prepared(stage + 1):
+                    self._ahead[j] = self._without_newest(step, stage + 1, j)
                 self.alongside(stage, j)
                 y[j] = total
             if is_last:

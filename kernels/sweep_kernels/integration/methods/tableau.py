@@ -60,6 +60,18 @@ class Tableau:
     def is_implicit(self) -> bool:
         return self.coupling is not None
 
+    def places(self) -> list[int]:
+        """Number the vectors that hold the stages. A stage takes the place of one that nothing reads any more."""
+        always = [*self.errors, *self.corrections, *self.stages[self.last - 1 :]]
+        places, free = list[int](), list[int]()
+        for stage in range(len(self.stages) + 1):
+            places.append(free.pop() if free and stage < self.last else stage)
+            later = [*always, *self.stages[stage:]]
+            is_read = [any(row[k:] and row[k] for row in later) for k in range(stage)]
+            if not self.coupling:
+                free = [k for k in range(1, stage) if not is_read[k] and places.count(k) == 1 and places[k] == k]
+        return places
+
     def stepper(self, state: State) -> Stepper:
         """Make the stepper that emits this method's lane code."""
         # Lane code needs Numba, which a process that finds its kernels in the cache never imports.
