@@ -26,7 +26,8 @@ class StiffnessTest(Storage):
     limit: float  # of h·|λ|, beyond which a step counts as limited by stability
     checkpoint = Register()  # the attempt from which the next test is due
     worth = Register()  # how many steps must remain for starting again to pay
-    direction, nudges, moved = Vector(), Vector(), Vector(with_tangent=True)
+    direction, nudges = Vector(), Vector()
+    base, moved = Vector(with_tangent=True), Vector(with_tangent=True)
 
     def __init__(self, state: State, limit: float) -> None:
         super().__init__(state.allocate)
@@ -55,6 +56,9 @@ class StiffnessTest(Storage):
         self._set_checkpoint(due, _CHECKPOINT_GROWTH * state.attempts)
         for j in state.rows():
             state.spare[j] = state.y[j]
+        base = self.base if state.config.order else state.slope
+        if state.config.order:  # Taylor's method leaves a slope that is too rough for differences
+            dynamics.slope(state, state.t, state.spare, base)
         for j in state.indices():
             size = larger(abs(state.y[j]), abs(state.h * state.slope[j]))
             nudges[j] = tolerances.allowed_error(state, j, size) * (_NUDGE / state.settings.rtol)
@@ -69,7 +73,7 @@ class StiffnessTest(Storage):
             dynamics.slope(state, state.t, state.spare, self.moved)
             length = Cell(1e-100)
             for j in state.indices():
-                direction[j] = state.h * (self.moved[j] - state.slope[j]) / nudges[j]
+                direction[j] = state.h * (self.moved[j] - base[j]) / nudges[j]
                 length.value = larger(abs(direction[j]), length.value)
             for j in state.indices():
                 direction[j] /= length.value

@@ -4,6 +4,7 @@ The series is in the time divided by a *unit*, which is about one step, so that 
 whatever the model's units. The length comes from the last two coefficients, as in Jorba and Zou (2005), Experimental
 Mathematics 14, section 3.2. Those can vanish by chance, or where the solution is not analytic. So the error is
 estimated apart from them, by the *defect*: how far the polynomial's slope is from the equations' at the step's end.
+In a smooth solution the defect also gives the next term of the series, which is added (local extrapolation).
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from typing import Any
 from sweep_kernels.arithmetic.dual import Dual, Duals
 from sweep_kernels.equations.emit import Inputs
 from sweep_kernels.equations.series import Coefficients, Tape, TapeInMemory, Term, allowed_change, inverse_of
-from sweep_kernels.integration import dynamics, populations, tolerances
+from sweep_kernels.integration import dynamics, populations, positivity, tolerances
 from sweep_kernels.integration.configuration import Trait
 from sweep_kernels.integration.dense_output import DenseOutput, PowerSeries
 from sweep_kernels.integration.methods.taylor import convolutions
@@ -40,7 +41,7 @@ class TaylorSeries(Stepper):
     defect = Vector(with_tangent=True)
     is_unrolled: bool  # whether the loop over the orders is
     in_registers: bool  # whether, besides, the loops over the states are
-    length: int  # of each series
+    length: int  # of each series, without the term from the defect
     rows: Rows  # the series of each state and of the tangent, then those of their rates, then the tape
     paces: Rows  # by order: see `Coefficients.note_pace`
 
@@ -48,7 +49,7 @@ class TaylorSeries(Stepper):
         super().__init__(state)
         config = state.config
         self.dense_degree, self.estimates = config.order, 1
-        self.order = self.length = config.order + 1
+        self.order = self.length = config.order
         self.stability_limit = 1.35 + 0.37 * config.order
         self.stiff_share = 0.6  # steps that are limited by accuracy reach 0.3
         work = convolutions(state.program) * config.order**2 // 2 * (3 if config.has_tangent else 1)
@@ -84,7 +85,7 @@ class TaylorSeries(Stepper):
 
     def expand(self, unit: Lanes) -> None:
         """Compute the series of what the lanes hold of each state, in the time divided by `unit`."""
-        state, last = self.state, self.dense_degree
+        state, last = self.state, self.length - 1
         self.unit = unit
         for j in state.indices():
             self._series(j)[0] = state.x[j]
@@ -201,7 +202,7 @@ class TaylorSeries(Stepper):
 
     def proposal(self) -> Lanes:
         """Return the step, as a multiple of the unit, in which the last two terms stay within the tolerance."""
-        state, last = self.state, self.dense_degree
+        state, last = self.state, self.length - 1
         norms, fault = {last - 1: Cell(0.0), last: Cell(0.0)}, Cell(0.0)
         for j in state.indices():
             series = self._series(j)
@@ -236,20 +237,36 @@ class TaylorSeries(Stepper):
         theta = step.h * per_unit
         for row in state.rows():
             series = self._series(row)
-            total = slope = series[self.dense_degree]
-            for k in range(self.dense_degree - 1, 0, -1):
+            total = slope = series[self.length - 1]
+            for k in range(self.length - 2, 0, -1):
                 total = series[k] + total * theta
                 slope = total + slope * theta
             state.trial[row], self.defect[row] = state.y[row] + total * theta, slope * per_unit
         self.evaluate_end(step)
+        for row in state.rows():
+            self.defect[row] = state.trial_slope[row] - self.defect[row]
+        self._extrapolate(step)
+
+    def _extrapolate(self, step: Step) -> None:
+        """Add the term that the defect implies. `state.trial_slope` is left as it is, so it errs as much as that."""
+        state, factor = self.state, step.h * (1 / self.order)
+        for j in state.indices():
+            term, is_logarithm = factor * self.defect[j], populations.is_logarithm(state, j)
+            held = state.trial[j] + term
+            state.trial[j] = where(is_logarithm, held, positivity.reported(state, j, held))
+            if state.config.has_logarithms:
+                state.trial_x[j] = where(is_logarithm, state.trial_x[j] + term * state.trial_x[j], state.trial[j])
+            if state.config.has_tangent:
+                state.trial[state.size + j] += factor * self.defect[state.size + j]
 
     def errors(self, row: Integer) -> list[Lanes]:
         """Give the defect, scaled to the error that it implies in a smooth solution, with a margin of 2."""
-        return [(self.state.trial_slope[row] - self.defect[row]) * (2 / self.order)]
+        return [self.defect[row] * (2 / self.order)]
 
     def dense_output(self, step: Step, j: Integer, rough: bool = False) -> DenseOutput:
         theta, series = step.h * (1 / self.unit), self._series(j)
         scales = [theta]
         for k in range(2, self.length):
             scales.append(scales[k // 2 - 1] * scales[k - k // 2 - 1])
-        return PowerSeries([series[k] * scale for k, scale in enumerate(scales, 1)])
+        last = (step.h * (1 / self.order)) * self.defect[j]
+        return PowerSeries([*(series[k] * scale for k, scale in enumerate(scales, 1)), last])
