@@ -13,8 +13,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
-import os
-PAIR=int(os.environ.get('PAIR',0))
 
 from sweep_kernels.arithmetic.algebra import PIECEWISE, Algebra, partial_derivative, piecewise
 from sweep_kernels.functions import FUNCTIONS
@@ -25,6 +23,7 @@ from sweep_kernels.lanes.values import Integer, Lanes, Mask, Number, Rows, index
 
 History = Any  # a series' coefficients by their order: Rows in memory, or a dict of values that LLVM keeps track of
 
+_FIRST_PAIRED = 4  # the lowest order that begins the convolutions of the next
 _HUGE = 1e200  # a quotient with such a denominator, as a saturated sigmoid is, counts as constant
 _AT_ORIGIN = 1e-10  # a quotient that reads 0/0 at the origin counts as constant this near to it
 _FREE_CHANGE, _SHARE_OF_DISTANCE = 3.0, 0.5  # see `Coefficients.pace`
@@ -181,9 +180,10 @@ class Coefficients(Algebra):
 
     parts = 2
 
-    def __init__(self, order: Integer, tape: Tape, shares: bool, may_overflow: bool) -> None:
+    def __init__(self, order: Integer, last: int, tape: Tape, shares: bool, may_overflow: bool) -> None:
         """Begin an order. `shares` says that the program has no loops, so that what is emitted can be used anywhere."""
         self.order, self.tape, self.shares, self.may_overflow = order, tape, shares, may_overflow
+        self.last = last
         self.is_first, self.one = isinstance(order, int) and order == 0, self.exact(1.0)
         self.pace = Cell(0.0)  # see `_note_pace`
         self._known: dict[tuple, Any] = {}
@@ -242,7 +242,7 @@ class Coefficients(Algebra):
         def emit() -> Term:
             left, right = self._kept(first), self._kept(second)
             value, degree = first.value * second.value, first.degree + second.degree
-            carried = self._carried()
+            carried = self.tape.take()
             if first is second:
                 return self.term(value, lambda: self._square(left), degree)
             return self.term(value, lambda: self._convolution(left, right, 0, 0, carried), degree)
@@ -255,7 +255,7 @@ class Coefficients(Algebra):
 
         def emit() -> Term:
             series, bottom_scale = self._factor(below)
-            bottom, result, carried = self._kept(series), self.tape.take(), self._carried()
+            bottom, result, carried = self._kept(series), self.tape.take(), self.tape.take()
             inverse = 1 / series.value
 
             def coefficient() -> Lanes:
@@ -292,13 +292,11 @@ class Coefficients(Algebra):
             series.history = history if self.shares else None
         return _Kept(history, series.value, series.degree)
 
-    def _carried(self) -> History:
-        return self.tape.take() if isinstance(self.tape.take.__self__, Tape) and type(self.tape) is Tape and PAIR else None
-
     def _convolution(self, a: _Kept, b: _Kept, first: int, margin: int, carried: History = None) -> Lanes:
         """Sum a[j]·b[k - j] for j from `first` to k - `margin`, where k is the order.
 
-        The newest coefficients come last, so that the rest can be summed while those are being computed.
+        The newest coefficients come last, so that the rest can be summed while those are being computed. With a place
+        for what is `carried`, every other order also begins the sum of the next, which halves the reading.
         """
         k = self.order
         if not isinstance(k, int):
@@ -307,26 +305,21 @@ class Coefficients(Algebra):
                 total.value += a.history[j] * b.history[k - j]
             result = total.value if first else total.value + a[0] * b[k]
             return result if margin else result + a[k] * b[0]
-
-        def turns(k: int) -> list[int]:
-            return [j for j in range(first, k - margin + 1) if j <= a.degree and k - j <= b.degree]
-
-        inner = [j for j in turns(k) if 0 < j < k]
-        total = None
-        if carried is not None and k in carried:
-            total, inner = carried[k], [j for j in inner if not 1 < j < k - 1]
-        elif carried is not None and k >= PAIR:
-            ahead, later = None, set(turns(k + 1))
-            for j in range(1, k):
-                if j in inner:
-                    total = a[j] * b[k - j] if total is None else total + a[j] * b[k - j]
-                if j in later and j > 1:
-                    ahead = a[j] * b[k + 1 - j] if ahead is None else ahead + a[j] * b[k + 1 - j]
-            inner = []
-            if ahead is not None:
-                carried[k + 1] = ahead
-        rest = sorted(inner, key=lambda j: max(j, k - j)) + [j for j in turns(k) if j in (0, k)]
-        return _total([total] * (total is not None) + [a[j] * b[k - j] for j in rest])
+        turns = [j for j in range(first, k - margin + 1) if j <= a.degree and k - j <= b.degree]
+        turns.sort(key=lambda j: max(j, k - j))
+        if carried is None or k < _FIRST_PAIRED or min(a.degree, b.degree) <= k:
+            return _total([a[j] * b[k - j] for j in turns])
+        if (self.last - k) % 2:
+            left, right = ([x[j] for j in range(k)] for x in (a, b))
+            total, ahead = left[1] * right[k - 1], None
+            for j in range(2, k):
+                total += left[j] * right[k - j]
+                ahead = left[j] * right[k + 1 - j] if ahead is None else ahead + left[j] * right[k + 1 - j]
+            carried[0] = ahead
+            return _total([total, *(a[j] * b[k - j] for j in turns if j in (0, k))])
+        if k == _FIRST_PAIRED:
+            return _total([a[j] * b[k - j] for j in turns])
+        return _total([carried[0], *(a[j] * b[k - j] for j in turns if not 1 < j < k - 1)])
 
     def _square(self, a: _Kept, first: int = 0) -> Lanes:
         """Sum a[j]·a[k - j] for j from `first` to k - `first`. Each term but the middle one occurs twice."""
@@ -372,7 +365,7 @@ class Coefficients(Algebra):
         """Apply a function by the chain rule y' = g·x', in which only the lower coefficients of g are needed."""
         result, moving = self.tape.take(), {by: x for by, x in enumerate(arguments) if not x.is_constant}
         speeds = {by: self._speeds(x.series) for by, x in moving.items()}
-        slopes, carried = {by: self.tape.take() for by in moving}, {by: self._carried() for by in moving}
+        slopes, carried = {by: self.tape.take() for by in moving}, {by: self.tape.take() for by in moving}
         if FUNCTIONS[name].saturates:
             self._note_pace(arguments[0])
 

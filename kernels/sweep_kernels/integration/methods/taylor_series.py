@@ -103,7 +103,7 @@ class TaylorSeries(Stepper):
 
     def _algebra(self, order: Integer, tape: Tape) -> Coefficients:
         program = self.state.program
-        return Coefficients(order, tape, program.states is not None, program.uses("call"))
+        return Coefficients(order, self.length - 2, tape, program.states is not None, program.uses("call"))
 
     def _evaluate(
         self,
