@@ -16,6 +16,7 @@ from sweep_kernels import native
 from sweep_kernels.codes import SLIDES, STIFF, Status
 from sweep_kernels.equations.program import STATES
 from sweep_kernels.integration.configuration import MOST_VECTORS, SAME_INSTANT, Configuration, Settings, Traits, handed_count
+from sweep_kernels.integration.methods.taylor import convolutions
 from sweep_kernels.linear.pattern import OPERATIONS, Pattern, pattern_of
 from sweep_kernels.native.loader import addresses
 from sweep_kernels.native.target import host
@@ -26,10 +27,10 @@ _STEP_WORK = 150  # multiply-adds for each state in a Rosenbrock step, apart fro
 
 def _vectors(config: Configuration) -> int:
     """Choose how many hardware vectors to keep in flight: more hide latency, until they overflow the registers."""
-    import os
-    if os.environ.get('VEC'): return int(os.environ['VEC'])
     states, is_lean = config.program.states or 0, config.observers in ((), ("final",), ("handover",))
     has_32_registers = host().doubles == 8
+    if config.order and config.unrolled and is_lean and not config.locates_switches:
+        return 2 if has_32_registers and convolutions(config.program) <= 8 else 1
     if not config.inlines_slope or config.has_tangent or config.locates_switches:
         return 1
     if not config.adaptive:

@@ -10,7 +10,7 @@ import numpy as np
 from sweep_kernels.equations.program import CONSTANTS, MODES_HEADER, STATES, SWITCHES, TEMPORARIES, TRIGGERS, Program
 from sweep_kernels.integration.methods import METHODS
 
-_UNROLLED_STATES = 8  # beyond this, unrolling lengthens compiling and no longer shortens a step
+UNROLLED_STATES = 8  # beyond this, unrolling lengthens compiling and no longer shortens a step
 _INLINE_WEIGHT = 160  # a larger right-hand side is called: copying it into every stage only slows compiling
 
 # The columns of the two arrays that `observers.recurrence` fills. That module says what they mean.
@@ -99,7 +99,7 @@ class Configuration(NamedTuple):
     @property
     def unrolled(self) -> bool:
         """Whether the model is small enough for its loops over the states to be unrolled."""
-        return self.program.states is not None and self.program.states <= _UNROLLED_STATES
+        return self.program.states is not None and self.program.states <= UNROLLED_STATES
 
     @property
     def inlines_slope(self) -> bool:

@@ -10,8 +10,7 @@ In a smooth solution the defect also gives the next term of the series, which is
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from sweep_kernels.arithmetic.dual import Dual, Duals
@@ -30,7 +29,8 @@ from sweep_kernels.lanes.ops import any_lane, equal, larger, no_lanes, rough_inv
 from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows, index, lanes
 
 _MOST_UNROLLED = 6000  # multiply-adds in all convolutions. Beyond this, the loop over the orders runs at run time
-_AIM = float(os.environ.get("AIM", 0.25))  # the share of the tolerance that the last term may have
+_AIM = 4.0  # tolerances that the last term may be. The error is two terms further on, and about a tenth of it
+_LEAST_RATIO = 0.25  # of a term to the one before, as far as the error estimate believes
 _SHORTEST_PACED = 1e-9  # of t_end: an exponent with a pole, as in exp(-1/x), must not stall the steps
 
 
@@ -38,6 +38,7 @@ class TaylorSeries(Stepper):
     """The stepper that expands each state in its Taylor series, and sums that."""
 
     unit = Register()
+    last_weight = Register()  # of the last coefficient in the step's change, divided by the step
     defect = Vector(with_tangent=True)
     is_unrolled: bool  # whether the loop over the orders is
     in_registers: bool  # whether, besides, the loops over the states are
@@ -48,7 +49,7 @@ class TaylorSeries(Stepper):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         config = state.config
-        self.dense_degree, self.estimates = config.order, 1
+        self.dense_degree, self.estimates = config.order, 2
         self.order = self.length = config.order
         self.stability_limit = 1.35 + 0.37 * config.order
         self.stiff_share = 0.6  # steps that are limited by accuracy reach 0.3
@@ -235,6 +236,7 @@ class TaylorSeries(Stepper):
             self.expand(step.h)
         per_unit = 1 / self.unit
         theta = step.h * per_unit
+        self.last_weight = _powers(theta, self.length - 2)[-1] * per_unit
         for row in state.rows():
             series = self._series(row)
             total = slope = series[self.length - 1]
@@ -260,13 +262,26 @@ class TaylorSeries(Stepper):
                 state.trial[state.size + j] += factor * self.defect[state.size + j]
 
     def errors(self, row: Integer) -> list[Lanes]:
-        """Give the defect, scaled to the error that it implies in a smooth solution, with a margin of 2."""
-        return [self.defect[row] * (2 / self.order)]
+        """Give the term that the defect implies, and the one before it."""
+        return [self.defect[row] * (1 / self.order), self._series(row)[self.length - 1] * self.last_weight]
+
+    def blend(self, squares: Sequence[Lanes]) -> Lanes:
+        """Continue the two terms geometrically.
+
+        Where the solution is not smooth they rise, and the error is at most that of Euler's method: half the defect.
+        """
+        ratio = squares[0] / (squares[1] + 1e-300)
+        return squares[0] * larger(_LEAST_RATIO**2, smaller(ratio, (self.order / 2) ** 2))
 
     def dense_output(self, step: Step, j: Integer, rough: bool = False) -> DenseOutput:
-        theta, series = step.h * (1 / self.unit), self._series(j)
-        scales = [theta]
-        for k in range(2, self.length):
-            scales.append(scales[k // 2 - 1] * scales[k - k // 2 - 1])
+        scales, series = _powers(step.h * (1 / self.unit), self.length - 1), self._series(j)
         last = (step.h * (1 / self.order)) * self.defect[j]
         return PowerSeries([*(series[k] * scale for k, scale in enumerate(scales, 1)), last])
+
+
+def _powers(x: Lanes, count: int) -> list[Lanes]:
+    """Return x, x², ..., each in as few multiplications in a row as it can be."""
+    powers = [x]
+    for k in range(2, count + 1):
+        powers.append(powers[k // 2 - 1] * powers[k - k // 2 - 1])
+    return powers
