@@ -80,7 +80,10 @@ def run(options: Options) -> list[Table]:
         table.rows.append((path.stem, str(len(problem.model.states)), *cells))
     for error, each in ratios.items():
         mean = geometric_mean(each) if min(each, default=0) else 0.0
-        for name, ratio, target in ((f"geometric mean of {len(each)}", mean, _MEAN), ("least", min(each, default=0), _LEAST)):
+        for name, ratio, target in (
+            (f"geometric mean of {len(each)}", mean, _MEAN),
+            ("least", min(each, default=0), _LEAST),
+        ):
             summary.rows.append((name, f"{error:g}", number(ratio), str(target), target.verdict(ratio)))
     return [table, summary]
 
@@ -92,5 +95,8 @@ def _race(problem: KineticProblem, peer: Peer, options: Options) -> list[tuple[f
     with warnings.catch_warnings(action="ignore"):
         ours = Ladder(cast(Peer, _Sweep()), "auto", problem, options.size(problem.side, _SIDE), reference, ERRORS)
         time_again([ours, *theirs], ERRORS, options.rounds(2))
-    best = [min(ladder.seconds(error) for ladder in theirs) if error > 0.99 * reference.least_error else math.inf for error in ERRORS]
+    best = [
+        min(ladder.seconds(error) for ladder in theirs) if error > 0.99 * reference.least_error else math.inf
+        for error in ERRORS
+    ]
     return list(zip(best, map(ours.seconds, ERRORS), strict=True))

@@ -91,10 +91,21 @@ def whole_quotient(call: Callable[..., Any], remainder: Any, x: Any, divisor: An
 
 FUNCTIONS = {
     "exp": Function(
-        "exponential.exp", "numpy.exp", lambda call, y, x: y, exact=(0, 1), underflows=True, saturates=True, increases_on=EVERYWHERE
+        "exponential.exp",
+        "numpy.exp",
+        lambda call, y, x: y,
+        exact=(0, 1),
+        underflows=True,
+        saturates=True,
+        increases_on=EVERYWHERE,
     ),
     "expm1": Function(
-        "exponential.expm1", "numpy.expm1", lambda call, y, x: call("exp", x), exact=(0, 0), saturates=True, increases_on=EVERYWHERE
+        "exponential.expm1",
+        "numpy.expm1",
+        lambda call, y, x: call("exp", x),
+        exact=(0, 0),
+        saturates=True,
+        increases_on=EVERYWHERE,
     ),
     "log": Function(
         "logarithm.log",

@@ -18,10 +18,11 @@ from sweep.analyses.integration.settings import Integration
 from sweep.comparison import sweep_solvers
 from sweep.comparison.reference import Reference
 from sweep.comparison.trial import Budget, OutOfTime, Setting, error_floors, relative_errors
+from sweep_kernels.integration.methods import IMPLICIT
 
-_ADAPTIVE, _FIXED = ("auto", "rk45", "dop853", "rosenbrock"), ("rk4", "rk45")
+_ADAPTIVE, _FIXED = ("auto", "rk45", "dop853", "taylor", "rosenbrock", "rodas5p"), ("rk4", "rk45")
 _SCIPY_METHODS = ("RK45", "DOP853", "LSODA", "Radau")
-_IMPLICIT, _MOST_IMPLICIT_STATES = ("rosenbrock", "LSODA", "Radau"), 1000  # with more, one step outlasts a deadline
+_IMPLICIT, _MOST_IMPLICIT_STATES = (*IMPLICIT, "LSODA", "Radau"), 1000  # with more, one step may outlast a deadline
 _TOLERANCES = [float(f"1e-{digits}") for digits in range(3, 13)]
 _FIXED_RUNGS, _SCIPY_POINTS = 9, 3
 _LEAST_RUNGS = 3  # a coarse setting can end in the right place by luck

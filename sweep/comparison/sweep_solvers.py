@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sweep.analyses.integration.choice import STIFF_METHOD
 from sweep.analyses.integration.settings import Integration, IntegrationPart
 from sweep.comparison.points import Points
 from sweep.comparison.trial import Budget, OutOfTime, Solution
@@ -61,7 +62,7 @@ def _final_only(options: Integration) -> Integration:
 def _compile(points: Points, options: Integration) -> None:
     """Take one step with each kernel that may be needed, so that it is loaded outside the budget and the timing."""
     may_switch = options.method == "auto" and not options.step
-    for method in (options.method, "rosenbrock") if may_switch else (options.method,):
+    for method in (options.method, STIFF_METHOD) if may_switch else (options.method,):
         _run(IntegrationPart(replace(options, method=method, max_steps=1), points.take([0]).space()), Budget(math.inf))
 
 

@@ -69,7 +69,8 @@ class Dependence:
             self._bodies[key] = [
                 position
                 for position in sorted(reached)
-                if self.needs[position] <= self.counters.keys() and (innermost is None or innermost in self.needs[position])
+                if self.needs[position] <= self.counters.keys()
+                and (innermost is None or innermost in self.needs[position])
             ]
         return self._bodies[key]
 

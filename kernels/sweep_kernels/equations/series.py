@@ -47,31 +47,33 @@ class Tape:
 
     def __init__(self) -> None:
         self._histories: list[History] = []
-        self._used = 0
+        self.taken = 0  # how often the code of this order has asked for a history
 
     def rewind(self) -> None:
         """Begin the next order, which asks for the same histories in the same sequence."""
-        self._used = 0
+        self.taken = 0
 
     def take(self) -> History:
         """Return the next history."""
-        self._used += 1
-        self._histories += [{}] * (self._used > len(self._histories))
-        return self._histories[self._used - 1]
+        self.taken += 1
+        if self.taken > len(self._histories):
+            self._histories.append({})
+        return self._histories[self.taken - 1]
 
 
 class TapeInMemory(Tape):
     """A tape whose position is known only at run time. Each history begins `stride` rows after the one before."""
 
     def __init__(self, rows: Rows, stride: int) -> None:
+        super().__init__()
         self._rows, self._stride, self.used = rows, stride, Cell(index(0))
 
     def rewind(self) -> None:
-        self.used.value = index(0)
+        self.taken, self.used.value = 0, index(0)
 
     def take(self) -> History:
         position = self.used.value
-        self.used.value = position + 1
+        self.taken, self.used.value = self.taken + 1, position + 1
         return self._rows + position * self._stride
 
 
@@ -114,9 +116,10 @@ class Term:
     @property
     def coefficient(self) -> Lanes:
         """Its coefficient of the order in hand."""
-        if self.of.is_first:
-            return self.value
-        return lanes(0.0) if self.is_constant else _times(self.scale, self.series.coefficient)
+        if self.is_constant:
+            return self.value if self.of.is_first else lanes(0.0)
+        series = self.series  # at order 0 too, since a reciprocal takes its place on the tape here
+        return self.value if self.of.is_first else _times(self.scale, series.coefficient)
 
     def scaled(self, factor: Any) -> Term:
         """Multiply by 1, -1 or a Lanes."""

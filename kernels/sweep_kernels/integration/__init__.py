@@ -15,7 +15,14 @@ import numpy as np
 from sweep_kernels import native
 from sweep_kernels.codes import SLIDES, STIFF, Status
 from sweep_kernels.equations.program import STATES
-from sweep_kernels.integration.configuration import MOST_VECTORS, SAME_INSTANT, Configuration, Settings, Traits, handed_count
+from sweep_kernels.integration.configuration import (
+    MOST_VECTORS,
+    SAME_INSTANT,
+    Configuration,
+    Settings,
+    Traits,
+    handed_count,
+)
 from sweep_kernels.integration.methods.taylor import convolutions
 from sweep_kernels.linear.pattern import OPERATIONS, Pattern, pattern_of
 from sweep_kernels.native.loader import addresses
@@ -118,7 +125,9 @@ class _Batch:
         """Run one kernel up to the window and another through it."""
         handed = np.zeros((self.inputs.points, handed_count(self.layout[STATES])))
         status = self.outputs["status"]
-        replace(self, outputs={"handover": handed, "status": status, "steps": self.outputs["steps"]})._run(before_window)
+        replace(self, outputs={"handover": handed, "status": status, "steps": self.outputs["steps"]})._run(
+            before_window
+        )
         goes_on = status == Status.OK
         for name in config.outputs:
             self.outputs[name][~goes_on & (status != STIFF)] = 0.0 if name == "peaks" else np.nan  # it ends in a count

@@ -20,7 +20,15 @@ from sweep_kernels.lanes.ops import any_lane, lane_as_index, where
 from sweep_kernels.lanes.values import Array, Integer, Lanes, Mask, Rows, lanes
 
 
-def _evaluate(state: State, inputs: Inputs, form: Rows, values: Rows, algebra: Algebra, write: Writer, may_be_logarithms: bool = True) -> None:
+def _evaluate(
+    state: State,
+    inputs: Inputs,
+    form: Rows,
+    values: Rows,
+    algebra: Algebra,
+    write: Writer,
+    may_be_logarithms: bool = True,
+) -> None:
     """Emit the time derivative of what the lanes hold of each state, its value or its logarithm, and `write` it.
 
     `inputs.state` gives what the lanes hold, and `values` the plain states that this stands for.

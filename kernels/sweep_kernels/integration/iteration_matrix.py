@@ -84,7 +84,9 @@ def _sparse(state: State, shift: float, scale: Lanes) -> Solver:
 def _has_few_derivatives(state: State) -> bool:
     """Say whether the derivatives of all nodes by all states are few enough to be emitted one by one."""
     nodes, reads = state.program.nodes, Dependence(state.program).values
-    count = sum(reads[k].bit_count() for k, node in enumerate(nodes) if node.op in ("multiply", "reciprocal", "call", "if"))
+    count = sum(
+        reads[k].bit_count() for k, node in enumerate(nodes) if node.op in ("multiply", "reciprocal", "call", "if")
+    )
     return not state.config.slides and count <= _MOST_DERIVATIVES_A_NODE * len(nodes)
 
 

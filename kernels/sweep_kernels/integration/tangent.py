@@ -69,6 +69,16 @@ def obliqueness(state: State) -> Lanes:
     return 1 - product.value * product.value / (tangent_squares.value * flow_squares.value)
 
 
+def proposal_weights(state: State) -> Iterator[tuple[Integer, Lanes]]:
+    """Yield each row of the tangent with a weight for Taylor's method, which chooses its step beforehand.
+
+    It is somewhat stricter than `error_weights`, so that a step spans less than half of the smallest oscillation.
+    """
+    strictness = 1 / smaller(0.1 * _LOOSENING * state.settings.rtol, larger(state.settings.rtol, _LOOSEST))
+    for j in state.indices():
+        yield state.size + j, _weight(state, j, state.x) * strictness
+
+
 def error_weights(state: State) -> Iterator[tuple[Integer, Lanes]]:
     """Yield each row of the tangent with the inverse of its tolerance, for the error norm of a step."""
     strictness = 1 / smaller(_LOOSENING * state.settings.rtol, larger(state.settings.rtol, _LOOSEST))

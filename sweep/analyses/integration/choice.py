@@ -16,7 +16,7 @@ _LOOSE, _LOOSE_WITH_SWITCHES = 1e-3, 1e-6  # the rtol from which a high order no
 _TIGHT = 1e-7  # the rtol below which Taylor's method gains more from its higher order
 _MOST_CONVOLUTIONS = 32  # more would take too long to compile
 _OPERATIONS = {"add": 1, "subtract": 1, "multiply": 1, "reciprocal": 6, "call": 30}
-_STIFF_METHOD = "rodas5p"
+STIFF_METHOD = "rodas5p"
 
 
 class Choice(NamedTuple):
@@ -36,10 +36,10 @@ def method_for(options: Integration, program: Program, has_tangent: bool) -> Cho
         return Choice("rk45" if "error_estimate" in options.record else "rk4")
     restarts = bool(program.events or program.switches)
     if options.rtol >= (_LOOSE_WITH_SWITCHES if restarts else _LOOSE):
-        return Choice("rk45", 0, _STIFF_METHOD)
+        return Choice("rk45", 0, STIFF_METHOD)
     if not (restarts or has_tangent) and _taylor_is_faster(program, options.rtol):
-        return Choice("taylor", order, _STIFF_METHOD)
-    return Choice("dop853", 0, _STIFF_METHOD)
+        return Choice("taylor", order, STIFF_METHOD)
+    return Choice("dop853", 0, STIFF_METHOD)
 
 
 def _taylor_is_faster(program: Program, rtol: float) -> bool:

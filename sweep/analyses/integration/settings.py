@@ -27,8 +27,8 @@ class Integration(Analysis):
     ----------
     t_end : float
         The time at which the run ends.
-    method : {"auto", "rk4", "rk45", "dop853", "rosenbrock"}, default "auto"
-        With "auto", the method suits the tolerance, and points that prove stiff move to the Rosenbrock method.
+    method : {"auto", "rk4", "rk45", "dop853", "taylor", "rosenbrock", "rodas5p"}, default "auto"
+        With "auto", the method suits the model and the tolerance, and points that prove stiff move to "rodas5p".
     step : float, optional
         A fixed step. Left out, steps adapt to the tolerances.
     rtol : float, default 1e-6

@@ -13,7 +13,7 @@ from problems import integrate, scipy_solution, words
 from sweep import Model
 from sweep.analyses.stability.finder import Finder
 
-ADAPTIVE = ["rk45", "dop853", "rosenbrock"]
+ADAPTIVE = ["rk45", "dop853", "taylor", "rosenbrock", "rodas5p"]
 LONG_RUN = ["final", "attractor", "period", "lyapunov", "survivors"]
 
 

@@ -10,7 +10,7 @@ import sweep
 from problems import integrate, restarted_solution, words
 
 FIRINGS = ["final", "fired_count", "fired_first"]
-METHODS = pytest.mark.parametrize("method", ["rk45", "dop853", "rosenbrock"])
+METHODS = pytest.mark.parametrize("method", ["rk45", "dop853", "taylor", "rosenbrock", "rodas5p"])
 IZHIKEVICH = sweep.Model(
     "v' = 0.04*v^2 + 5*v + 140 - u + I\nu' = a*(b*v - u)\nwhen v >= 30: v = c, u = u + d",
     {"a": 0.02, "b": 0.2, "c": -65, "d": 8},

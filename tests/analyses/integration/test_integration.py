@@ -10,12 +10,13 @@ from sweep.job import Job
 from sweep.running import plan
 from sweep.study.space import Space
 
-ADAPTIVE = ["rk45", "dop853", "rosenbrock"]
+ADAPTIVE = ["rk45", "dop853", "taylor", "rosenbrock", "rodas5p"]
 EVERYTHING = ["final", "minimum", "maximum", "mean", "trajectory"]
 
 
 @pytest.mark.parametrize(
-    ("method", "order", "step"), [("rk4", 4, 0.02), ("rk45", 5, 0.02), ("dop853", 8, 0.25), ("rosenbrock", 4, 0.02)]
+    ("method", "order", "step"),
+    [("rk4", 4, 0.02), ("rk45", 5, 0.02), ("dop853", 8, 0.25), ("rosenbrock", 4, 0.02), ("rodas5p", 5, 0.02)],
 )
 def test_measured_order(method, order, step):
     exact = scipy_solution(duffing, 4, [1, 0]).y[:, -1]

@@ -13,7 +13,9 @@ RECORD = ["maximum", "maximum_time"]
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"method": "dop853"}, {"method": "rosenbrock"}, {"method": "rk4", "step": 0.01}], ids=str
+    "settings",
+    [{}, {"method": "dop853"}, {"method": "taylor"}, {"method": "rosenbrock"}, {"method": "rk4", "step": 0.01}],
+    ids=str,
 )
 def test_the_peak_of_an_oral_dose_is_at_batemans_time(settings):
     ka = np.geomspace(0.3, 8, 21)

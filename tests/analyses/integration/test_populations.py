@@ -4,7 +4,7 @@ import pytest
 import sweep
 from problems import integrate, scipy_solution, words
 
-ADAPTIVE = ["rk45", "dop853", "rosenbrock"]
+ADAPTIVE = ["rk45", "dop853", "taylor", "rosenbrock", "rodas5p"]
 EVERYTHING = ["final", "minimum", "maximum", "mean", "trajectory"]
 CHAIN = sweep.Model.builtin("food_chain")
 
@@ -86,7 +86,9 @@ def test_a_fixed_step_that_crosses_zero_is_reported():
 
 
 @pytest.mark.filterwarnings("ignore:The model has jumps")
-@pytest.mark.parametrize("options", [{}, {"method": "dop853"}, {"method": "rosenbrock"}, {"step": 0.001}])
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "dop853"}, {"method": "taylor"}, {"method": "rosenbrock"}, {"step": 0.001}]
+)
 def test_what_falls_below_the_threshold_stays_dead(options):
     # x = exp(t²/2 - d*t) is least at t = d, and s counts the time for which it lives.
     model = sweep.Model("x' = x*(t - d)\ns' = sign(x)", initial=[1, 0])

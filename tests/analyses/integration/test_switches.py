@@ -10,7 +10,9 @@ from problems import integrate, words
 ONSETS = np.linspace(0.5, 8.5, 33)
 
 
-@pytest.mark.parametrize("settings", [{}, {"method": "dop853"}, {"method": "rosenbrock"}, {"atol": 1e-9}], ids=str)
+@pytest.mark.parametrize(
+    "settings", [{}, {"method": "dop853"}, {"method": "taylor"}, {"method": "rosenbrock"}, {"atol": 1e-9}], ids=str
+)
 def test_a_pulse_is_met_at_every_onset_and_no_extreme_is_invented(settings):
     model = sweep.Model("n' = if(onset < t < onset + 1, 1, 0)*(1 - n) - n", initial=0)
     ds = integrate(model, {"onset": [0, *ONSETS, 9]}, t_end=10, transient=0, **settings).isel(state=0)
@@ -90,7 +92,7 @@ def test_a_brief_pulse_however_it_is_spelt(pulse):
     assert_allclose(ds.final.sel(state="x"), 1, rtol=1e-5)
 
 
-@pytest.mark.parametrize("method", ["rk45", "dop853", "rosenbrock"])
+@pytest.mark.parametrize("method", ["rk45", "dop853", "taylor", "rosenbrock", "rodas5p"])
 def test_a_repeated_infusion_has_its_closed_form(method):
     model = sweep.Model("C' = if(mod(t, T) < 1, 16, 0) - C/8", initial=0)
     ds = integrate(model, {"T": [6, 8, 12, 24, 9.6]}, t_end=96, method=method)
@@ -98,7 +100,7 @@ def test_a_repeated_infusion_has_its_closed_form(method):
     assert_allclose(ds.final[:, 0], 128 * np.expm1(1 / 8) * kept * (1 - np.exp(-12)) / (1 - kept), rtol=1e-5)
 
 
-@pytest.mark.parametrize("method", ["rk45", "dop853", "rosenbrock"])
+@pytest.mark.parametrize("method", ["rk45", "dop853", "taylor", "rosenbrock", "rodas5p"])
 def test_dry_friction_stops_a_block_where_coulomb_says(method):
     """Each half swing loses 2*mu of amplitude, and the block sticks at the first turning point within mu."""
     model = sweep.Model("x' = v\nv' = -x - mu*sign(v)", initial=[1, 0])
@@ -128,7 +130,7 @@ def test_a_tank_runs_dry_at_its_exact_time():
     assert_allclose(ds.trajectory[:, 0], [0.25, 0.0025, 0], rtol=1e-4, atol=1e-12)
 
 
-@pytest.mark.parametrize("method", ["rk45", "dop853", "rosenbrock"])
+@pytest.mark.parametrize("method", ["rk45", "dop853", "taylor", "rosenbrock", "rodas5p"])
 def test_a_step_that_ends_below_zero_still_locates_each_switch_in_it(method):
     model = sweep.Model("x' = -if(x > 0, 1 + x, 0)\nwet' = if(x > 0, 1, 0)\nfull' = if(x > 0.01, 1, 0)", initial=0)
     ds = integrate(model, {"x": np.linspace(0.1, 5, 20)}, t_end=3, method=method, record=["final"])

@@ -10,13 +10,13 @@ In a smooth solution the defect also gives the next term of the series, which is
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from sweep_kernels.arithmetic.dual import Dual, Duals
 from sweep_kernels.equations.emit import Inputs
 from sweep_kernels.equations.series import Coefficients, Tape, TapeInMemory, Term, allowed_change, inverse_of
-from sweep_kernels.integration import dynamics, populations, positivity, tolerances
+from sweep_kernels.integration import dynamics, populations, positivity, tangent, tolerances
 from sweep_kernels.integration.configuration import Trait
 from sweep_kernels.integration.dense_output import DenseOutput, PowerSeries
 from sweep_kernels.integration.methods.taylor import convolutions
@@ -25,7 +25,7 @@ from sweep_kernels.integration.stepper import Stepper
 from sweep_kernels.integration.storage import Register, Vector
 from sweep_kernels.lanes.flow import Cell, each, span, stack_rows, subroutine, when, zeroed_rows
 from sweep_kernels.lanes.numbers import pick
-from sweep_kernels.lanes.ops import any_lane, equal, larger, no_lanes, rough_inverse_root, smaller, where
+from sweep_kernels.lanes.ops import any_lane, equal, larger, rough_inverse_root, smaller, where
 from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows, index, lanes
 
 _MOST_UNROLLED = 6000  # multiply-adds in all convolutions. Beyond this, the loop over the orders runs at run time
@@ -95,11 +95,14 @@ class TaylorSeries(Stepper):
                     state, j, state.x[j]
                 )
         tape = Tape() if self.in_registers else TapeInMemory(self.rows + self._tape_start, self.length)
+        counts = set()
         for orders in ([0], span(1, last if self.is_unrolled else index(last))):
             for k in orders:
                 algebra = self._algebra(k, tape)
                 self._evaluate(algebra, self._series, self._rate, unit * inverse_of(k + 1))
                 self.paces[k] = algebra.pace.value
+                counts.add(tape.taken)
+        assert len(counts) == 1, "each order must ask for the same histories"
         self._take_logarithms()
 
     def _algebra(self, order: Integer, tape: Tape) -> Coefficients:
@@ -205,16 +208,10 @@ class TaylorSeries(Stepper):
         """Return the step, as a multiple of the unit, in which the last two terms stay within the tolerance."""
         state, last = self.state, self.length - 1
         norms, fault = {last - 1: Cell(0.0), last: Cell(0.0)}, Cell(0.0)
-        for j in state.indices():
-            series = self._series(j)
-            size = larger(abs(state.y[j]), abs(series[1])) if state.may_have(j, Trait.SIGNED) else abs(state.y[j])
-            weight = (1 / _AIM) / tolerances.allowed_error(state, j, size)
-            if not (state.config.has_atol or (isinstance(j, int) and state.may_be_population(j))):
-                weight = where(size > 0, weight, 0)  # a state that is just being born is judged by its defect
-            for k, norm in norms.items():
-                norm.value = larger(abs(series[k]) * weight, norm.value)
-        for row in state.rows():
+        for row, weight in self._weights():
             fault.value += 0.0 * self._series(row)[last]
+            for k, norm in norms.items():
+                norm.value = larger(abs(self._series(row)[k]) * weight, norm.value)
         multiple = Cell(smaller(*(rough_inverse_root(norm.value, k) for k, norm in norms.items())))
         with when(any_lane(is_singular := ~equal(fault.value, 0))):
             self._fall_back_on_euler(is_singular)
@@ -224,11 +221,26 @@ class TaylorSeries(Stepper):
         paced = smaller(1 / self.paces[1], rough_inverse_root(self.paces[2], 2))
         return smaller(larger(paced, _SHORTEST_PACED * state.settings.t_end / self.unit), multiple.value)
 
+    def _weights(self) -> Iterator[tuple[Integer, Lanes]]:
+        """Yield each row with the inverse of the size that its last terms may have."""
+        state = self.state
+        for j in state.indices():
+            size = abs(state.y[j])
+            if state.may_have(j, Trait.SIGNED):  # one that is passing through zero will not end the step there
+                size = larger(abs(self._series(j)[1]), size)
+            weight = (1 / _AIM) / tolerances.allowed_error(state, j, size)
+            if not (state.config.has_atol or (isinstance(j, int) and state.may_be_population(j))):
+                weight = where(size > 0, weight, 0)  # a state that is just being born is judged by its defect
+            yield j, weight
+        yield from tangent.proposal_weights(state) if state.config.has_tangent else ()
+
     def _fall_back_on_euler(self, mask: Mask) -> None:
         """Keep just the slope, in the lanes whose series is not finite."""
         for row in self.state.rows():
             for k in range(1, self.length):
-                self._series(row)[k] = where(mask, 0 if k > 1 else self.unit * self.state.slope[row], self._series(row)[k])
+                self._series(row)[k] = where(
+                    mask, 0 if k > 1 else self.unit * self.state.slope[row], self._series(row)[k]
+                )
 
     def step(self, step: Step) -> None:
         state = self.state

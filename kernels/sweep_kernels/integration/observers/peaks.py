@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from sweep_kernels.integration import populations, tolerances
-from sweep_kernels.integration.dense_output import DenseOutput, highest
+from sweep_kernels.integration.dense_output import DenseOutput, change_at, derivative, highest, horner, restricted
 from sweep_kernels.integration.observers import WindowObserver
 from sweep_kernels.integration.state import Step
 from sweep_kernels.integration.storage import Vector
-from sweep_kernels.lanes.flow import each_lane, when
+from sweep_kernels.lanes.flow import each, each_lane, when
 from sweep_kernels.lanes.ops import any_lane, lane_as_index, larger, put, smaller, where
-from sweep_kernels.lanes.values import Integer, Lanes, Mask
+from sweep_kernels.lanes.values import Integer, Lanes, Mask, index, lanes
 
+_ONE_TURN_DEGREE, _PIECES = 7, 6
 _PROMINENT = 10.0  # tolerances above the trough before it, for a peak not to be the solver's noise
 
 
@@ -46,14 +48,32 @@ class Peaks(WindowObserver):
                 self._note(is_cut_off & jumps, j, x)
 
     def observe_state(self, step: Step, j: Integer, curve: DenseOutput, wanted: Mask) -> None:
-        state, (at_start, at_end) = self.state, curve.end_slopes()
-        turns = wanted & ((self.rising[j] > 0) | (at_start > 0)) & (at_end <= 0)
-        with when(any_lane(turns)):
-            peak = populations.value_of(state, j, state.y[j] + highest(curve.powers(), self.window_start(step)))
-            self._note(turns, j, peak)
-        self.assign_at(wanted, j, rising=at_end, trough=smaller(state.trial_x[j], self.trough[j]))
+        """Look for a turn in the step, or if its degree is high enough to hold several, in each of its pieces."""
+        state, start, powers = self.state, self.window_start(step), curve.powers()
+        if curve.degree <= _ONE_TURN_DEGREE:
+            self._observe_piece(wanted, j, curve.end_slopes(), state.trial_x[j], lambda: highest(powers, start))
+        else:
+            length, slopes = (1 - start) * (1 / _PIECES), derivative(powers)
+            for piece in each(index(_PIECES)):
+                low, high = (start + length * (piece + k) for k in (0, 1))
+
+                def rise(low: Lanes = low) -> Lanes:
+                    offset, shifted = restricted(powers, low, length)
+                    return offset + highest(shifted, lanes(0.0))
+
+                end = populations.value_of(state, j, state.y[j] + change_at(powers, high))
+                self._observe_piece(wanted, j, (horner(slopes, low), horner(slopes, high)), end, rise)
         if state.program.events:
             self.assign_at(wanted, j, last=state.trial_x[j])
+
+    def _observe_piece(
+        self, wanted: Mask, j: Integer, slopes: tuple[Lanes, Lanes], end: Lanes, rise: Callable[[], Lanes]
+    ) -> None:
+        """Note a peak between two `slopes`. `rise()` is the most that the dense output reaches between them."""
+        turns = wanted & ((self.rising[j] > 0) | (slopes[0] > 0)) & (slopes[1] <= 0)
+        with when(any_lane(turns)):
+            self._note(turns, j, populations.value_of(self.state, j, self.state.y[j] + rise()))
+        self.assign_at(wanted, j, rising=slopes[1], trough=smaller(end, self.trough[j]))
 
     def _note(self, turns: Mask, j: Integer, peak: Lanes) -> None:
         """Write a local maximum into a state's ring buffer, if it stands out from the noise."""
