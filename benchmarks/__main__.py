@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks import cores
 from benchmarks.options import PEERS, Options
 
-SECTIONS = ("peers", "events", "kernels", "stability", "avx2", "scale", "waiting", "importing")
+SECTIONS = ("peers", "events", "kinetics", "kernels", "stability", "avx2", "scale", "waiting", "importing")
 
 
 def _arguments() -> argparse.Namespace:
@@ -26,6 +26,7 @@ def _arguments() -> argparse.Namespace:
     add("--peer", action="append", default=[], choices=PEERS, help="run just this peer beside sweep; may be repeated")
     add("--sketch", type=Path, metavar="SCRIPT", help="a Numba script to compare the first compilation with")
     add("--file", action="append", default=[], type=Path, help="an SBML file to add to importing; may be repeated")
+    add("--models", type=Path, metavar="FOLDER", help="SBML files with an index.csv, which kinetics needs")
     add("--quick", action="store_true", help="tiny sizes, to check the suite: the times mean nothing")
     add("--write", action="store_true", help="rewrite these sections' tables and figures in docs/")
     arguments = parser.parse_args()
@@ -34,7 +35,7 @@ def _arguments() -> argparse.Namespace:
             parser.error(f"'{unknown[0]}' is not one of {', '.join(known)}")
     if arguments.write and (arguments.quick or arguments.only or arguments.peer):
         parser.error("--write takes whole sections at full size: leave out --quick, --only and --peer")
-    for path in filter(None, [arguments.sketch, *arguments.file]):
+    for path in filter(None, [arguments.sketch, *arguments.file, arguments.models and arguments.models / "index.csv"]):
         if not path.is_file():
             parser.error(f"there is no file {path}")
     return arguments
@@ -46,7 +47,9 @@ def main() -> int:
 
     arguments = _arguments()
     peers = tuple(arguments.peer) or PEERS
-    options = Options(arguments.quick, tuple(arguments.only), peers, arguments.sketch, tuple(arguments.file))
+    options = Options(
+        arguments.quick, tuple(arguments.only), peers, arguments.sketch, tuple(arguments.file), arguments.models
+    )
     print(page.conditions() + "\nQuick run: the times mean nothing." * options.quick, flush=True)
     status = 0
     for name in arguments.sections or SECTIONS:
@@ -59,7 +62,7 @@ def main() -> int:
         if not all(table.is_sound for table in tables):
             print(f"error: answers differ in {name}." + " It was not written." * arguments.write, file=sys.stderr)
             status = 1
-        elif arguments.write:
+        elif arguments.write and tables:
             page.rewrite(name, tables)
     return status
 

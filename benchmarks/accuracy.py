@@ -31,7 +31,7 @@ class Reference:
 
     def __init__(self, problem: Problem, side: int) -> None:
         self._problem, self._points = problem, problem.points(side)
-        self._rates = rates.returning(problem, math.exp)
+        self._rates = rates.returning(problem, math)
         if problem.is_stiff:
             final = np.array([self._by_lsoda(point) for point in self._points.tolist()])
         else:

@@ -12,6 +12,7 @@ from benchmarks.peers import Peer, Solve
 from benchmarks.problems import Problem
 from benchmarks.timing import once, race
 
+ERRORS = (1e-6, 1e-9)  # at which solvers are compared
 _LOOSEST, _FIRST, _TIGHTEST = 2, 6, 13  # tolerances, in digits
 
 

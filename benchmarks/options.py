@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-PEERS = ("heyoka", "diffrax", "numbalsoda", "numba", "scipy")
+PEERS = ("heyoka", "diffrax", "numbalsoda", "numba", "scipy", "libroadrunner")
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,7 @@ class Options:
     peers: tuple[str, ...] = PEERS
     sketch: Path | None = None
     files: tuple[Path, ...] = ()
+    models: Path | None = None
 
     def size(self, full: int, quick: int) -> int:
         return quick if self.quick else full

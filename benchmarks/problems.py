@@ -69,6 +69,12 @@ def _web(n: int) -> str:
     )
 
 
+def shared_resource(n: int) -> Problem:
+    """The web of n food chains on one resource, which has 2n + 1 states."""
+    model, ranges = sweep.Model.builtin("shared_resource", {"n": n}), {"K": (9, 12), "M": (0.001, 0.004)}
+    return Problem("shared_resource", model, ranges, t_end=100, side=135 if n < 100 else 45, written_out=_web(n))
+
+
 _IVLEV = """
 eaten = a*(1 - exp(-b*R))
 R' = r*R*(1 - R/K) - eaten*C
@@ -88,6 +94,27 @@ h' = 0.07*exp(-0.05*(V + 65))*(1 - h) - h/(1 + exp(-0.1*(V + 35)))
 n' = 0.01*(V + 55)/(1 - exp(-0.1*(V + 55)))*(1 - n) - 0.125*exp(-0.0125*(V + 65))*n
 """
 
+_SEIRS = """
+S' = w*R - b*S*I
+E' = b*S*I - s*E
+I' = s*E - g*I
+R' = g*I - w*R
+"""
+
+_BRUSSELATOR = """
+x' = a + x^2*y - (b + 1)*x
+y' = b*x - x^2*y
+"""
+
+_MORRIS_LECAR = """
+V' = (I - 2*(V + 60) - gCa*0.5*(1 + tanh((V + 1.2)/18))*(V - 120) - 8*w*(V + 84))/20
+w' = 0.04*(0.5*(1 + tanh((V - 2)/30)) - w)*cosh((V - 2)/60)
+"""
+
+_REPRESSILATOR = "\n".join(
+    [f"m{i}' = a/(1 + p{i % 3 + 1}^n) + a0 - m{i}" for i in (1, 2, 3)] + [f"p{i}' = b*(m{i} - p{i})" for i in (1, 2, 3)]
+)
+
 _OMNIVORY = {"d1": 0.5, "d2": 1, "a22": 0.05, "a23": 1, "a31": 0.1, "a33": 0.05}  # as in the example
 
 PROBLEMS = {
@@ -106,19 +133,37 @@ PROBLEMS = {
             {"K": (2, 6), "d": (0.2, 0.4)},
             t_end=200,
         ),
-        Problem(
-            "shared_resource",
-            sweep.Model.builtin("shared_resource", {"n": 20}),
-            {"K": (9, 12), "M": (0.001, 0.004)},
-            t_end=100,
-            side=135,
-            written_out=_web(20),
-        ),
+        shared_resource(20),
         Problem(
             "hodgkin_huxley",
             sweep.Model(_HODGKIN_HUXLEY, {"I": 10, "gNa": 120, "gK": 36, "gL": 0.3}, [-65, 0.053, 0.596, 0.318]),
             {"I": (5, 25), "gK": (28, 40)},
             t_end=50,
+            side=135,
+        ),
+        Problem(
+            "seirs",
+            sweep.Model(_SEIRS, {"b": 0.5, "s": 0.2, "g": 0.14, "w": 0.01}, [0.999, 0, 0.001, 0]),
+            {"b": (0.2, 1), "w": (0.002, 0.02)},
+            t_end=730,
+        ),
+        Problem(
+            "brusselator",
+            sweep.Model(_BRUSSELATOR, {"a": 1, "b": 3}, [1.5, 3]),
+            {"a": (0.8, 1.4), "b": (2, 4)},
+            t_end=50,
+        ),
+        Problem(
+            "morris_lecar",
+            sweep.Model(_MORRIS_LECAR, {"I": 100, "gCa": 4.4}, [-60, 0.015]),
+            {"I": (80, 200), "gCa": (4, 4.8)},
+            t_end=500,
+        ),
+        Problem(
+            "repressilator",
+            sweep.Model(_REPRESSILATOR, {"a": 216, "a0": 0.216, "b": 0.2, "n": 2.4}, [1, 2, 3, 5, 1, 15]),
+            {"a": (50, 300), "b": (0.1, 1)},
+            t_end=100,
             side=135,
         ),
         Problem(

@@ -23,21 +23,21 @@ def _translated(problem: Problem) -> tuple[list[str], list[str]]:
     return states + re.findall(r"^\w+ = .*$", text, re.MULTILINE), [rate for _, rate in equations]
 
 
-def _defined(arguments: str, body: list[str], exp: Callable[[Any], Any]) -> Callable[..., Any]:
-    namespace: dict[str, Any] = {"exp": exp}
+def _defined(arguments: str, body: list[str], library: Any) -> Callable[..., Any]:
+    namespace: dict[str, Any] = {name: getattr(library, name) for name in ("exp", "tanh", "cosh")}
     exec("\n    ".join([f"def rates({arguments}):", *body]), namespace)
     return namespace["rates"]
 
 
-def returning(problem: Problem, exp: Callable[[Any], Any]) -> Callable[..., list[Any]]:
-    """`rates(t, y, p)`, for numbers or symbols of any kind that `exp` takes."""
+def returning(problem: Problem, library: Any) -> Callable[..., list[Any]]:
+    """`rates(t, y, p)`, for numbers or symbols of any kind that the functions of `library` take."""
     statements, rates = _translated(problem)
-    return _defined("_t, _y, _p", [*statements, f"return [{', '.join(rates)}]"], exp)
+    return _defined("_t, _y, _p", [*statements, f"return [{', '.join(rates)}]"], library)
 
 
-def in_place(problem: Problem, exp: Callable[[Any], Any]) -> Callable[..., None]:
+def in_place(problem: Problem, library: Any) -> Callable[..., None]:
     """`rates(t, y, out, p)`. Every rate is computed before one is stored, as a store might alias `p`."""
     statements, rates = _translated(problem)
     computed = [f"_rate{index} = {rate}" for index, rate in enumerate(rates)]
     stored = [f"_out[{index}] = _rate{index}" for index in range(len(rates))]
-    return _defined("_t, _y, _out, _p", [*statements, *computed, *stored], exp)
+    return _defined("_t, _y, _out, _p", [*statements, *computed, *stored], library)

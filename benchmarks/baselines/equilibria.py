@@ -49,8 +49,8 @@ def face_search(problem: Problem, slots: int) -> Callable[[np.ndarray, np.ndarra
     """
     size = len(problem.initial)
     t, y, p = sympy.Symbol("t"), sympy.symbols(f"y:{size}"), sympy.symbols("p:2")
-    derivatives = sympy.Matrix(rates.returning(problem, sympy.exp)(t, y, p)).jacobian(y)
-    slope, exact = rates.returning(problem, math.exp), sympy.lambdify((y, p), derivatives.tolist(), "math", cse=True)
+    derivatives = sympy.Matrix(rates.returning(problem, sympy)(t, y, p)).jacobian(y)
+    slope, exact = rates.returning(problem, math), sympy.lambdify((y, p), derivatives.tolist(), "math", cse=True)
 
     def residual(x: np.ndarray, point: list[float]) -> Any:
         return slope(0, x.tolist(), point)

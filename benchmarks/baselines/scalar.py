@@ -95,7 +95,7 @@ def _error_norm(method: str, size: int) -> Callable[..., float]:
 @cache
 def compiled_loop(problem: Problem, method: str, is_adaptive: bool) -> Callable[..., np.ndarray]:
     (a, b), size = _WEIGHTS[method], len(problem.initial)
-    slope = _inlined(rates.in_place(problem, math.exp))
+    slope = _inlined(rates.in_place(problem, math))
     step, norm = _stages(slope, [*a[1:], b], size), _error_norm(method, size)
     last, slopes, exponent = len(b) * size, (len(b) + 1) * size, -1 / (16 if method == "dop853" else 10)
 

@@ -29,7 +29,7 @@ def methods(problem: Problem) -> list[str]:
 
 @cache
 def _batch(problem: Problem, method: str) -> Callable[..., Any]:
-    slope = rates.returning(problem, jnp.exp)
+    slope = rates.returning(problem, jnp)
     # Under vmap, a list of scalars puts each state's points side by side. For a small model that is twice as fast.
     pack = list if len(problem.initial) <= 8 else jnp.stack
     term = diffrax.ODETerm(lambda t, y, point: pack(slope(t, y, point)))

@@ -13,6 +13,7 @@ from benchmarks import rates
 from benchmarks.peers import MOST_STEPS, Solve
 from benchmarks.problems import Problem
 from benchmarks.timing import race
+from sweep_kernels.native.target import host
 
 
 def side(problem: Problem) -> int:
@@ -25,7 +26,10 @@ def methods(problem: Problem) -> list[str]:
         return []
     seconds: dict[str, float] = {}
     for vectors in (1, 2, 4, 8):
-        method, before = f"batch {vectors * heyoka.recommended_simd_size()}", min(seconds.values(), default=math.inf)
+        method, before = (
+            f"batch {vectors * min(heyoka.recommended_simd_size(), host().doubles)}",
+            min(seconds.values(), default=math.inf),
+        )
         seconds[method] = race([prepare(problem, method, 1e-7, side(problem))], rounds=3, warm_up=False)[0].seconds
         if seconds[method] > 1.1 * before:
             break
@@ -45,9 +49,11 @@ def uncached() -> Iterator[None]:
 def prepare(problem: Problem, method: str, tolerance: float, side: int) -> Solve:
     width, points, t_end = int(method.split()[1]), problem.points(side), float(problem.t_end)
     states = heyoka.make_vars(*(f"y{index}" for index in range(len(problem.initial))))
-    slopes = rates.returning(problem, heyoka.exp)(heyoka.time, states, [heyoka.par[0], heyoka.par[1]])
+    slopes = rates.returning(problem, heyoka)(heyoka.time, states, [heyoka.par[0], heyoka.par[1]])
     initial, system = np.repeat(problem.initial[:, None], width, axis=1), list(zip(states, slopes, strict=True))
-    integrator = heyoka.taylor_adaptive_batch(system, initial, tol=tolerance, fast_math=True, force_avx512=True)
+    integrator = heyoka.taylor_adaptive_batch(
+        system, initial, tol=tolerance, fast_math=True, force_avx512=host().doubles == 8
+    )
     padded = np.pad(points, ((0, -len(points) % width), (0, 0)), mode="edge")
     batches = padded.reshape(-1, width, 2).transpose(0, 2, 1).copy()
 

@@ -27,7 +27,7 @@ def methods(problem: Problem) -> list[str]:
 
 @cache
 def _callback(problem: Problem) -> Any:
-    return numba.cfunc(numbalsoda.lsoda_sig, **FLAGS)(rates.in_place(problem, math.exp))
+    return numba.cfunc(numbalsoda.lsoda_sig, **FLAGS)(rates.in_place(problem, math))
 
 
 @cache

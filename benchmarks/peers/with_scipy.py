@@ -21,7 +21,7 @@ def methods(problem: Problem) -> list[str]:
 
 
 def prepare(problem: Problem, method: str, tolerance: float, side: int) -> Solve:
-    slope, initial, points = rates.returning(problem, math.exp), problem.initial, problem.points(side).tolist()
+    slope, initial, points = rates.returning(problem, math), problem.initial, problem.points(side).tolist()
     options = {"rtol": tolerance, "atol": tolerance * problem.atol_share}
 
     def final(point: list[float]) -> np.ndarray:

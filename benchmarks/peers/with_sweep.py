@@ -1,4 +1,4 @@
-"""sweep itself: all of `sweep.run`, from the grid to the dataset."""
+"""sweep itself: all of `sweep.run`, from the grid to the dataset, given nothing but `rtol`."""
 
 from __future__ import annotations
 
@@ -14,10 +14,10 @@ def side(problem: Problem) -> int:
 
 
 def methods(problem: Problem) -> list[str]:
-    return ["auto", "rosenbrock"] if problem.is_stiff else ["auto", "rk45", "dop853"]
+    return ["auto"]
 
 
 def prepare(problem: Problem, method: str, tolerance: float, side: int) -> Solve:
-    settings = {"method": method, "rtol": tolerance, "atol": tolerance * problem.atol_share}
+    settings = {"method": method, "rtol": tolerance}
     problem.integrate(min(side, 5), **settings)  # to compile: "auto" changes its kernel with the tolerance
     return lambda: problem.integrate(side, **settings)["final"].values

@@ -9,7 +9,7 @@ from benchmarks.accuracy import difference
 from benchmarks.options import Options
 from benchmarks.problems import PROBLEMS
 from benchmarks.processes import in_fresh_process
-from benchmarks.sections import kernels, stability
+from benchmarks.sections import kernels, peers, stability
 from benchmarks.tables import DIFFERENT, Table
 from sweep import Stability
 from sweep_kernels.native.target import host
@@ -40,7 +40,12 @@ def run(options: Options) -> list[Table]:
 def _measure(options: Options, is_timed: bool) -> tuple[Answers, list[Table]]:
     if host().doubles != 4:
         raise RuntimeError(f"the target was not limited to AVX2: {host()}")
-    return _answers(options), [kernels.against_scalar(options), stability.maps(options)] if is_timed else []
+    return _answers(options), _speeds(options) if is_timed else []
+
+
+def _speeds(options: Options) -> list[Table]:
+    tables = [table(options) for table in (kernels.against_scalar, kernels.large_models, kernels.long_run_records)]
+    return [*peers.against_heyoka(options), *tables, stability.maps(options)]
 
 
 def _answers(options: Options) -> Answers:

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import cast
 
 from benchmarks import peers
 from benchmarks.accuracy import Reference
 from benchmarks.hybrid_problems import HYBRID_PROBLEMS, HybridProblem
-from benchmarks.ladders import Ladder, time_again
+from benchmarks.ladders import ERRORS, Ladder, time_again
 from benchmarks.options import Options
-from benchmarks.peers import Peer, Solve, events_with_scipy
+from benchmarks.peers import events_with_scipy, with_sweep
 from benchmarks.tables import Ratios, Table, Target, at_least
 
-ERRORS = (1e-6, 1e-9)
 TARGETS = {"heyoka": at_least(2), "scipy": at_least(100)}
 
 
@@ -26,20 +24,12 @@ class _RestartedReference(Reference):
         self.final = events_with_scipy.prepare(problem, "DOP853", 3e-14, side)().reshape(side, side, -1)
 
 
-class _Sweep:
-    """All of `sweep.run`, given nothing but `rtol`."""
-
-    def prepare(self, problem: HybridProblem, method: str, tolerance: float, side: int) -> Solve:
-        problem.integrate(1, rtol=tolerance)  # to compile
-        return lambda: problem.integrate(side, rtol=tolerance)["final"].values
-
-
 def run(options: Options) -> list[Table]:
     table = Ratios("Time a point at a given median error, the peer with its best method:", "peer", "sweep")
     for name in filter(options.wants, HYBRID_PROBLEMS):
         problem = HYBRID_PROBLEMS[name]
         reference = _RestartedReference(problem, options.size(15, 1))
-        ours = Ladder(cast(Peer, _Sweep()), "auto", problem, options.size(problem.side, 3), reference, ERRORS)
+        ours = Ladder(with_sweep, "auto", problem, options.size(problem.side, 3), reference, ERRORS)
         for peer_name in filter(TARGETS.__contains__, options.peers):
             if not (peer := peers.load(peer_name, "events_")):
                 table.skip(f"{name}, {peer_name}", TARGETS[peer_name], "peer missing")

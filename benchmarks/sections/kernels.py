@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 
 import numpy as np
 
 from benchmarks import problems
-from benchmarks.accuracy import difference
+from benchmarks.accuracy import Reference, difference
 from benchmarks.baselines import scalar
 from benchmarks.baselines.peak import MultiplyAdds
+from benchmarks.ladders import ERRORS, Ladder, time_again
 from benchmarks.options import Options
+from benchmarks.peers import with_numba, with_sweep
 from benchmarks.problems import PROBLEMS
 from benchmarks.tables import Ratios, Table, at_least, at_most, number
 from benchmarks.timing import race
@@ -24,7 +27,7 @@ _LORENZ_RK4_OPERATIONS = 3 * (3 * 2 + 7) + 4 * 8
 
 
 def run(options: Options) -> list[Table]:
-    return [table(options) for table in (against_scalar, _peak, _long_run_records, _auto, _family_size)]
+    return [table(options) for table in (against_scalar, large_models, _peak, long_run_records, _auto, _family_size)]
 
 
 def against_scalar(options: Options) -> Table:
@@ -43,9 +46,23 @@ def against_scalar(options: Options) -> Table:
             "adaptive rk45": (partial(scalar.adaptive, problem, "rk45", points, 1e-6), {"method": "rk45"}, 1e-3),
         }
         for label, (loop, settings, allowed) in cases.items():
-            theirs, ours = race([loop, partial(problem.integrate, side, **settings)], options.rounds(25))
+            theirs, ours = race([loop, partial(problem.integrate, side, **settings)], options.rounds())
             agrees = difference(problem, ours.result["final"].values, theirs.result.reshape(few, few, -1)) < allowed
             table.add(f"{name}, {label}", theirs.seconds / few**2, ours.seconds / side**2, target, agrees)
+    return table
+
+
+def large_models(options: Options) -> Table:
+    table = Ratios("Time a point of the shared-resource web at a given median error:", "scalar", "sweep")
+    for n in ((20,) if options.quick else (20, 200)) if options.wants("shared_resource") else ():
+        problem, few = problems.shared_resource(n), options.size(15, 3)
+        reference = Reference(problem, 3)
+        theirs = Ladder(with_numba, "dop853", problem, few, reference, ERRORS)
+        ours = Ladder(with_sweep, "auto", problem, options.size(problem.side, 3), reference, ERRORS)
+        time_again([theirs, ours], ERRORS, options.rounds(5))
+        for error in ERRORS:
+            seconds = theirs.seconds(error), ours.seconds(error)
+            table.add(f"{2 * n + 1} states, {error:g}", *seconds, at_least(4), math.isfinite(sum(seconds)))
     return table
 
 
@@ -61,24 +78,24 @@ def _peak(options: Options) -> Table:
     return table
 
 
-def _long_run_records(options: Options) -> Table:
+def long_run_records(options: Options) -> Table:
     table = Ratios("Time a point with `attractor`, `period` and `lyapunov`:", "with them", "`final` alone")
-    side, records = options.size(45, 3), ["final", "attractor", "period", "lyapunov"]
+    side, records = options.size(75, 3), ["final", "attractor", "period", "lyapunov"]
     for name in filter(options.wants, ("omnivory", "hastings_powell", "rosenzweig_macarthur")):
         integrate = partial(PROBLEMS[name].integrate, side, t_end=4000)
         full, plain = race([partial(integrate, record=records), integrate], options.rounds())
         agrees = difference(PROBLEMS[name], full.result["final"].values, plain.result["final"].values) < 1e-2
-        table.add(name, full.seconds / side**2, plain.seconds / side**2, at_most(3), agrees)
+        table.add(name, full.seconds / side**2, plain.seconds / side**2, at_most(2.5), agrees)
     return table
 
 
 def _auto(options: Options) -> Table:
     table = Ratios('Time a point for "auto", against the explicit method that it picks:', '"auto"', "explicit")
     side = options.size(135, 3)
-    for name in filter(options.wants, ("lorenz", "hastings_powell")):
-        for method, rtol in (("rk45", 1e-6), ("dop853", 1e-9)):
-            integrate = partial(PROBLEMS[name].integrate, side, rtol=rtol, atol=rtol * 1e-3)
-            auto, explicit = race([integrate, partial(integrate, method=method)], options.rounds(25))
+    for name, method in (("lorenz", "taylor"), ("hastings_powell", "dop853")):
+        for rtol in (1e-6, 1e-9) if options.wants(name) else ():
+            integrate = partial(PROBLEMS[name].integrate, side, rtol=rtol)
+            auto, explicit = race([integrate, partial(integrate, method=method)], options.rounds())
             agrees = difference(PROBLEMS[name], auto.result["final"].values, explicit.result["final"].values) < rtol
             seconds = auto.seconds / side**2, explicit.seconds / side**2
             table.add(f"{name}, {method} at {rtol:g}", *seconds, at_most(1.05), agrees)

@@ -14,13 +14,12 @@ import sweep
 from benchmarks import kinetic_problems, peers
 from benchmarks.accuracy import Reference
 from benchmarks.kinetic_problems import SAMPLES, KineticProblem
-from benchmarks.ladders import Ladder, time_again
+from benchmarks.ladders import ERRORS, Ladder, time_again
 from benchmarks.options import Options
 from benchmarks.peers import Peer, Solve
 from benchmarks.problems import coarsened
 from benchmarks.tables import DIFFERENT, Table, at_least, duration, number
 
-ERRORS = (1e-6, 1e-9)
 _MEAN, _LEAST = at_least(15), at_least(1)
 _SIDE = 3  # of the reference's grid
 
@@ -88,12 +87,18 @@ def run(options: Options) -> list[Table]:
     return [table, summary]
 
 
+def _side(problem: KineticProblem) -> int:
+    """Of a grid that is large enough to hide sweep's cost for each call."""
+    steps = float(problem.integrate(_SIDE, record=["trajectory"], times=problem.times)["steps"].mean())
+    return next((side for side in (15, 27) if side**2 * steps * len(problem.model.states) > 1e7), problem.side)
+
+
 def _race(problem: KineticProblem, peer: Peer, options: Options) -> list[tuple[float, float]]:
     """For each error, the seconds a point of the peer's better setting and of sweep."""
     reference = _TightReference(problem, peer)
     theirs = [Ladder(peer, method, problem, peer.side(problem), reference, ERRORS) for method in peer.methods(problem)]
     with warnings.catch_warnings(action="ignore"):
-        ours = Ladder(cast(Peer, _Sweep()), "auto", problem, options.size(problem.side, _SIDE), reference, ERRORS)
+        ours = Ladder(cast(Peer, _Sweep()), "auto", problem, options.size(_side(problem), _SIDE), reference, ERRORS)
         time_again([ours, *theirs], ERRORS, options.rounds(2))
     best = [
         min(ladder.seconds(error) for ladder in theirs) if error > 0.99 * reference.least_error else math.inf

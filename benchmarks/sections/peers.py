@@ -4,27 +4,30 @@ from __future__ import annotations
 
 import math
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from statistics import geometric_mean
 
 from benchmarks import figure, peers
 from benchmarks.accuracy import Reference
-from benchmarks.ladders import Ladder, compile_seconds, time_again
+from benchmarks.ladders import ERRORS, Ladder, compile_seconds, time_again
 from benchmarks.options import Options
 from benchmarks.problems import PROBLEMS, Problem
 from benchmarks.tables import DIFFERENT, Table, at_least, duration, number
 
-ERRORS = (1e-6, 1e-9)
-NON_STIFF = ("lorenz", "omnivory", "hastings_powell", "ivlev", "shared_resource")
-TARGETS = (  # the peer, the problems to average over, and the least ratio at each error
-    ("heyoka", NON_STIFF, (2, 1.3)),
-    ("diffrax", NON_STIFF, (10, 10)),
-    ("numbalsoda", NON_STIFF, (10, 10)),
-    ("numba", NON_STIFF, (None, None)),
-    ("scipy", NON_STIFF, (None, None)),
-    ("numbalsoda", ("robertson",), (4, 4)),
-    ("numba", ("hodgkin_huxley",), (4, 4)),
+TUNED_ON = ("lorenz", "omnivory", "hastings_powell", "ivlev", "shared_resource", "hodgkin_huxley")
+HELD_OUT = ("seirs", "brusselator", "morris_lecar", "repressilator")
+NON_STIFF = TUNED_ON + HELD_OUT
+TARGETS = (  # the peer, the problems and what to call them, how to sum up their ratios, and its bound at each error
+    ("heyoka", NON_STIFF, "all non-stiff", geometric_mean, (3.5, 2.7)),
+    ("heyoka", NON_STIFF, "the least favourable", min, (1.2, 1.2)),
+    ("heyoka", HELD_OUT, "the four held out", geometric_mean, (None, None)),
+    ("diffrax", NON_STIFF, "all non-stiff", geometric_mean, (10, 10)),
+    ("numbalsoda", NON_STIFF, "all non-stiff", geometric_mean, (10, 10)),
+    ("numba", NON_STIFF, "all non-stiff", geometric_mean, (None, None)),
+    ("scipy", NON_STIFF, "all non-stiff", geometric_mean, (None, None)),
+    ("numbalsoda", ("robertson",), "robertson", min, (4, 4)),
+    ("numba", ("hodgkin_huxley",), "hodgkin_huxley", min, (4, 4)),
 )
 _CLOSE = 1.5  # a method this near to its solver's best is timed again
 
@@ -43,18 +46,24 @@ class Contest:
     def seconds(self, solver: str, error: float) -> float:
         return self.best(solver, error).seconds(error)
 
-    def auto_seconds(self, error: float) -> float:
-        return next(ladder for ladder in self.ladders["sweep"] if ladder.method == "auto").seconds(error)
-
 
 def run(options: Options) -> list[Table]:
     solvers = {name: peer for name in ("sweep", *options.peers) if (peer := peers.load(name))}
-    names = filter(options.wants, (*NON_STIFF, "hodgkin_huxley", "robertson"))
+    names = filter(options.wants, (*NON_STIFF, "robertson"))
     contests = {name: _contest(PROBLEMS[name], solvers, options) for name in names}
     times = [_times(contests, list(solvers), error) for error in ERRORS]
     ladders = {name: contest.ladders for name, contest in contests.items()}
     times[-1].figures["work-precision.png"] = partial(figure.draw, ladders, ERRORS)
     return [*times, _compilation(contests, list(solvers)), _references(contests), _targets(contests, options)]
+
+
+def against_heyoka(options: Options) -> list[Table]:
+    """The ratios to heyoka alone, without the times."""
+    solvers = {name: peer for name in ("sweep", "heyoka") if (peer := peers.load(name))}
+    if "heyoka" not in options.peers or len(solvers) < 2:
+        return []
+    contests = {name: _contest(PROBLEMS[name], solvers, options) for name in filter(options.wants, NON_STIFF)}
+    return [_targets(contests, replace(options, peers=("heyoka",)))]
 
 
 def _contest(problem: Problem, solvers: dict[str, peers.Peer], options: Options) -> Contest:
@@ -72,19 +81,21 @@ def _contest(problem: Problem, solvers: dict[str, peers.Peer], options: Options)
         for ladder in ladders
         if name == "sweep" or any(ladder.seconds(error) < _CLOSE * contest.seconds(name, error) for error in ERRORS)
     ]
-    time_again(close, ERRORS, options.rounds())
+    time_again(close, ERRORS, options.rounds(5))
     return contest
 
 
 def _times(contests: dict[str, Contest], solvers: list[str], error: float) -> Table:
-    title = f"Time a point at a median error of {error:g}, with the best method, and as a multiple of sweep's:"
-    table = Table(title, ("", "sweep", 'sweep, "auto"', *solvers[1:]))
+    title = (
+        f"Time a point at a median error of {error:g}, each peer with its best method, and as a multiple of sweep's:"
+    )
+    table = Table(title, ("", *solvers))
     for name, contest in contests.items():
         ours = contest.seconds("sweep", error)
         if math.isinf(ours):
-            table.rows.append((name, DIFFERENT, *[""] * len(solvers)))
+            table.rows.append((name, DIFFERENT, *[""] * (len(solvers) - 1)))
             continue
-        cells = [f"{duration(ours)} {contest.best('sweep', error).method}", _cell(contest.auto_seconds(error), ours)]
+        cells = [duration(ours)]
         for peer in solvers[1:]:
             best = contest.best(peer, error) if peer in contest.ladders else None
             cells.append(_cell(best.seconds(error), ours, f" {best.method}") if best else "no stiff method")
@@ -116,28 +127,21 @@ def _references(contests: dict[str, Contest]) -> Table:
 
 
 def _targets(contests: dict[str, Contest], options: Options) -> Table:
-    header = ("peer", "problems", "error", "ratio", 'with "auto"', "target", "verdict")
+    header = ("peer", "problems", "error", "ratio", "target", "verdict")
     table = Table("The peer's time over sweep's; a geometric mean where there are several problems:", header)
-    for peer, problems, bounds in TARGETS:
-        names = [name for name in problems if name in contests]
-        if not names or peer not in options.peers:
+    for peer, problems, label, sum_up, bounds in TARGETS:
+        chosen = [contests[name] for name in problems if name in contests]
+        if not chosen or peer not in options.peers:
             continue
-        label = "all non-stiff" if len(names) == len(NON_STIFF) else ", ".join(names)
         for error, bound in zip(ERRORS, bounds, strict=True):
-            target = at_least(bound) if bound else None
-            ratios, verdict = _mean_ratios([contests[name] for name in names], peer, error)
-            if ratios and target:
-                verdict = target.verdict(ratios[0]) if len(names) == len(problems) else "needs every problem"
-            table.rows.append(
-                (peer, label, f"{error:g}", *([*map(number, ratios)] or ["", ""]), str(target or ""), verdict)
-            )
+            target, ratio = at_least(bound) if bound else None, ""
+            if peer not in chosen[0].ladders:
+                verdict = "peer missing"
+            elif any(math.isinf(each.seconds(solver, error)) for each in chosen for solver in (peer, "sweep")):
+                verdict = "error not reached"
+            else:
+                value = sum_up([each.seconds(peer, error) / each.seconds("sweep", error) for each in chosen])
+                ratio, verdict = number(value), target.verdict(value) if target else ""
+                verdict = verdict if len(chosen) == len(problems) else "needs every problem"
+            table.rows.append((peer, label, f"{error:g}", ratio, str(target or ""), verdict))
     return table
-
-
-def _mean_ratios(contests: list[Contest], peer: str, error: float) -> tuple[list[float], str]:
-    """To sweep's best method and to "auto"; or none, and the reason."""
-    if peer not in contests[0].ladders:
-        return [], "peer missing"
-    times = [(each.seconds(peer, error), each.seconds("sweep", error), each.auto_seconds(error)) for each in contests]
-    theirs, best, auto = map(geometric_mean, zip(*times, strict=True))
-    return ([], "error not reached") if math.isinf(theirs + auto) else ([theirs / best, theirs / auto], "")

@@ -44,9 +44,15 @@ def _against_numpy(table: Ratios, options: Options) -> None:
         [baseline, partial(problems.run, problem.model, problem.grid(side), Stability())], options.rounds()
     )
     agrees = _same_equilibria(ours.result["resilience"].values, theirs.result)
-    for label, bound in (("", 20), (", the further target", 40)):
-        seconds = theirs.seconds / few**2, ours.seconds / side**2
-        table.add(f"omnivory, batched NumPy{label}", *seconds, at_least(bound), agrees)
+    baseline_seconds, size = theirs.seconds / few**2, ours.result.nbytes
+    table.add("omnivory, batched NumPy", baseline_seconds, ours.seconds / side**2, at_least(50), agrees)
+    (fresh_memory,) = race([lambda: np.ones(size // 8)], options.rounds())
+    table.add(
+        "the same, if sweep only filled new memory for its result",
+        baseline_seconds,
+        fresh_memory.seconds / side**2,
+        None,
+    )
 
 
 def _against_fsolve(table: Ratios, options: Options) -> None:

@@ -218,6 +218,7 @@ FUNCTIONS = {
         "scipy.special.erf",
         lambda call, y, x: 2 / math.sqrt(math.pi) * call("exp", -(x * x)),
         exact=(0, 0),
+        saturates=True,
         increases_on=EVERYWHERE,
     ),
     "atan2": Function(

@@ -84,7 +84,7 @@ def _solve_and_check(points: Points, study: Integration, budget: Budget) -> tupl
     """Solve the points twice, and return the final states, failures, steps and uncertainties.
 
     The uncertainty is the relative difference between the two solutions. The second takes other steps, and uses another
-    method wherever there is a choice, that is, where the point is not stiff.
+    method.
     """
     study = replace(study, max_steps=max(study.max_steps or 0, _MOST_STEPS))
     first = sweep_solvers.solve(points, Setting("sweep", "auto", _RTOL).applied_to(study), budget)

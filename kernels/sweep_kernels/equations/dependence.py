@@ -53,7 +53,8 @@ class Dependence:
             yield
             return
         counter, first, last = loops[0]
-        for self.counters[counter] in range(self.values[first], self.values[last] + 1):
+        for turn in range(self.values[first], self.values[last] + 1):
+            self.counters[counter] = turn
             yield from self._turns(loops[1:], roots)
         self.counters.pop(counter, None)
 

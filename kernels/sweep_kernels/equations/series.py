@@ -211,7 +211,7 @@ class Coefficients(Algebra):
         return [number.value, number.coefficient]
 
     def join(self, parts: Sequence[Lanes]) -> Term:
-        return Term(self, parts[0], _Series(*parts[:2]))
+        return Term(self, parts[0], _Series(parts[0], parts[1]))
 
     def compare(self, sign: str, left: Term, right: Term) -> Mask:
         return left.value.compare(sign, right.value)

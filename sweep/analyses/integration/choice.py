@@ -45,7 +45,7 @@ def method_for(options: Integration, program: Program, has_tangent: bool) -> Cho
 def _taylor_is_faster(program: Program, rtol: float) -> bool:
     """Compare the cost of a step of Taylor's method with that of the steps of DOP853 which it replaces.
 
-    The constants are fitted to the times of the benchmarks. Taylor's method pays for products, and DOP853 for functions.
+    Taylor's method pays for products, and DOP853 for functions. The constants are fitted to six of the benchmarks.
     """
     if (program.states or 0) > UNROLLED_STATES or _has_product_in_a_sum(program):
         return False

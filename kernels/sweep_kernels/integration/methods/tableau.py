@@ -61,7 +61,7 @@ class Tableau:
         return self.coupling is not None
 
     def places(self) -> list[int]:
-        """Number the vectors that hold the stages. A stage takes the place of one that nothing reads any more."""
+        """Say which vector holds each stage. A stage takes the place of one that nothing reads any more."""
         always = [*self.errors, *self.corrections, *self.stages[self.last - 1 :]]
         places, free = list[int](), list[int]()
         for stage in range(len(self.stages) + 1):

@@ -1,4 +1,4 @@
-"""Taylor's method: each step sums the solution's own Taylor series, to an order that suits the model and the tolerance."""
+"""Taylor's method: each step sums the solution's Taylor series, to an order that suits the model and the tolerance."""
 
 from __future__ import annotations
 
