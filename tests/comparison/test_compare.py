@@ -124,7 +124,7 @@ def test_an_unreachable_target_gets_no_recommendation():
 def test_stiff_points_count_as_failures_of_explicit_methods():
     result = compare({"k": [1, 1e7]}, sweep.Integration(END, max_steps=5000), error=1e-4)
     assert row(result, "dop853", rtol=1e-3).failures == 1 and row(result, "auto", rtol=1e-3).failures == 0
-    assert result.best.method in ("auto", "rosenbrock")
+    assert result.best.method in ("auto", "rosenbrock", "rodas5p")
     np.testing.assert_allclose(result.points.reference, [exact(1, 1)] * 2, rtol=1e-10)
 
 

@@ -148,7 +148,8 @@ class Term:
     def __rtruediv__(self, number: float) -> Term:
         if self.is_constant:
             return self.of.exact(number / self.value)
-        return _Reciprocal(self, 1 if number == 1 else lanes(number))
+        series, scale = self.of.factor(self)
+        return _Reciprocal(self.of, series, _times(1 if number == 1 else lanes(number), _inverse(scale)))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -158,8 +159,8 @@ class _Reciprocal(Term):
 
     is_constant = False
 
-    def __init__(self, below: Term, scale: Any) -> None:
-        super().__init__(below.of, _times(scale, 1 / below.value), None, scale)
+    def __init__(self, of: Coefficients, below: _Series, scale: Any) -> None:
+        super().__init__(of, _times(scale, 1 / below.value), None, scale)
         self.below = below
 
     @property
@@ -171,7 +172,7 @@ class _Reciprocal(Term):
         return math.inf
 
     def scaled(self, factor: Any) -> Term:
-        return _Reciprocal(self.below, _times(factor, self.scale))
+        return _Reciprocal(self.of, self.below, _times(factor, self.scale))
 
 
 class Coefficients(Algebra):
@@ -240,7 +241,7 @@ class Coefficients(Algebra):
         if isinstance(a, _Reciprocal) or isinstance(b, _Reciprocal):
             above, reciprocal = (a, b) if isinstance(b, _Reciprocal) else (b, a)
             return self.quotient(above, reciprocal.below).scaled(reciprocal.scale)  # type: ignore[attr-defined]
-        (first, first_scale), (second, second_scale) = self._factor(a), self._factor(b)
+        (first, first_scale), (second, second_scale) = self.factor(a), self.factor(b)
 
         def emit() -> Term:
             left, right = self._kept(first), self._kept(second)
@@ -252,27 +253,25 @@ class Coefficients(Algebra):
 
         return self._once(("product", frozenset((first, second))), emit).scaled(_times(first_scale, second_scale))
 
-    def quotient(self, above: Term, below: Term, is_flat: Mask | None = None) -> Term:
+    def quotient(self, above: Term, below: _Series, is_flat: Mask | None = None) -> Term:
         """Divide a number by a series. In the lanes of `is_flat`, the quotient is taken as constant."""
-        top, scale = (above, 1) if above.is_constant else self._factor(above)
+        top, scale = (above, 1) if above.is_constant else self.factor(above)
 
         def emit() -> Term:
-            series, bottom_scale = self._factor(below)
-            bottom, result, carried = self._kept(series), self.tape.take(), self.tape.take()
-            inverse = 1 / series.value
+            bottom, result, carried = self._kept(below), self.tape.take(), self.tape.take()
+            inverse = 1 / below.value
 
             def coefficient() -> Lanes:
                 lower = self._convolution(bottom, _Kept(result, result[0], math.inf), 1, 0, carried)
                 exact = (-lower if above.is_constant else top.coefficient - lower) * inverse
-                exact = where(abs(series.value) > _HUGE, 0, exact) if self.may_overflow else exact
+                exact = where(abs(below.value) > _HUGE, 0, exact) if self.may_overflow else exact
                 return exact if is_flat is None else where(is_flat, 0, exact)
 
-            quotient = self.term(top.value * inverse, coefficient, math.inf, result)
-            return quotient.scaled(bottom_scale if isinstance(bottom_scale, int) else 1 / bottom_scale)
+            return self.term(top.value * inverse, coefficient, math.inf, result)
 
         return self._once(("quotient", top, below, is_flat), emit).scaled(scale)
 
-    def _factor(self, x: Term) -> tuple[_Series, Any]:
+    def factor(self, x: Term) -> tuple[_Series, Any]:
         """Write a number as a series times a constant."""
         if not x.is_shifted:
             return x.series, x.scale
@@ -405,7 +404,7 @@ class Coefficients(Algebra):
         """
         is_flat = abs(x.value) < _AT_ORIGIN
         above, below = (self.join(self.split(part)) if part is x else part for part in _AS_QUOTIENT[name](self.call, x))
-        history = (quotient := self.quotient(above, below, is_flat)).series.history
+        history = (quotient := self.quotient(above, below.series, is_flat)).series.history
         if self.is_first:
             history[0] = where(is_flat, 1 + float(FUNCTIONS[name].series[1]) * x.value, quotient.value)
         return self.stored(history)
@@ -426,6 +425,10 @@ class _Kept:
 def inverse_of(k: Integer) -> Lanes:
     """Return 1/k for an order that is known while compiling or only at run time."""
     return lanes(1 / k) if isinstance(k, int) else 1 / lanes(k)
+
+
+def _inverse(factor: Any) -> Any:
+    return factor if isinstance(factor, int) else 1 / factor
 
 
 def _times(first: Any, second: Any) -> Any:

@@ -158,7 +158,7 @@ class _Integrator:
         with repeat_while(lambda: ~any_lane(paused.value) & ~is_raised(self.stop)):
             if (first_watched := self.observers.first_time()) is not None:
                 self.controller.skip_to(first_watched, busy, self.stop)
-            step = self.controller.attempt(busy)
+            step = self.controller.attempt(busy, self.observers.relies_on)
             self.observers.observe(step)
             self._commit(step)
             needs_care = self.termination.is_in_trouble() | self._needs_other_form() | self._needs_restart()

@@ -23,6 +23,7 @@ class Stepper(Storage, ABC):
     estimates: int  # how many entries `errors` has
     dense_degree: int
     stability_limit: float  # of h·|λ| on the negative real axis
+    dense_error: float = 0.0  # as a share of the dense output's last term, if the step's error does not bound it
     stiff_share: float = 0.3  # of that limit: beyond it, a step is taken to be limited by stability
 
     def __init__(self, state: State) -> None:

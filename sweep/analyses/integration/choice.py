@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sweep.analyses.integration.settings import Integration
 
 _LOOSE, _LOOSE_WITH_SWITCHES = 1e-3, 1e-6  # the rtol from which a high order no longer pays
+_LOOSE_IF_FORCED = 1e-9
 _TIGHT = 1e-7  # the rtol below which Taylor's method gains more from its higher order
 _MOST_CONVOLUTIONS = 32  # more would take too long to compile
 _OPERATIONS = {"add": 1, "subtract": 1, "multiply": 1, "reciprocal": 6, "call": 30}
@@ -35,7 +36,9 @@ def method_for(options: Integration, program: Program, has_tangent: bool) -> Cho
     if options.step:
         return Choice("rk45" if "error_estimate" in options.record else "rk4")
     restarts = bool(program.events or program.switches)
-    if options.rtol >= (_LOOSE_WITH_SWITCHES if restarts else _LOOSE):
+    # A forced oscillation that is barely above the tolerance can lose a return to the long steps of a high order.
+    loose = _LOOSE_IF_FORCED if has_tangent and program.is_forced else _LOOSE_WITH_SWITCHES if restarts else _LOOSE
+    if options.rtol >= loose:
         return Choice("rk45", 0, STIFF_METHOD)
     if not (restarts or has_tangent) and _taylor_is_faster(program, options.rtol):
         return Choice("taylor", order, STIFF_METHOD)

@@ -25,7 +25,7 @@ def test_the_units_do_not_matter(method):
     ds = integrate(model, samples=units, t_end=20, method=method)
     exact = scipy_solution(lambda t, y: [y[1], 1 - y[0] - y[1] / 5, y[0] ** 2 - y[2]], 20, [0, 0, 0]).y[:, -1]
     np.testing.assert_allclose(ds.final / np.column_stack([units["u"], units["u"], units["w"]]), [exact] * 3, rtol=2e-5)
-    assert np.ptp(ds.steps.values) <= 2
+    assert ds.steps.max() < 1.25 * ds.steps.min()  # only the birth of q depends on its scale, which all three share
 
 
 @pytest.mark.parametrize("method", ADAPTIVE)
@@ -101,9 +101,17 @@ def test_a_wrong_declaration_is_reported(settings):
     assert words(ds.status) == ["ok", "crossed_zero"]
 
 
-def test_a_singularity_is_not_stepped_over():
+@pytest.mark.parametrize("method", ["auto", *ADAPTIVE])
+def test_a_singularity_is_not_stepped_over(method):
     for slope in ("1/(1 - t)", "1/(1 - x)", "1 + x^2"):
-        assert words(integrate(Model(f"x' = {slope}", initial=0), t_end=3).status) != "ok"
+        assert words(integrate(Model(f"x' = {slope}", initial=0), t_end=3, method=method).status) != "ok"
+
+
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_samples_are_accurate_where_the_step_is_limited_by_stability(method):
+    model, times = Model("x' = y - x\ny' = k*(1 + exp(-t) - y)", initial=[1, 2]), np.linspace(20, 60, 400)
+    ds = integrate(model, {"k": np.geomspace(3, 300, 24)}, t_end=60, times=times, record=["trajectory"], method=method)
+    assert abs(ds.trajectory - 1).max() < 3e-5
 
 
 def test_a_rotation_is_a_cycle():

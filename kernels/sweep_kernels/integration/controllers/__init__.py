@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 from sweep_kernels.integration import dynamics, projection
 from sweep_kernels.integration.state import State, Step
@@ -26,8 +27,11 @@ class Controller(Storage, ABC):
         """Choose the first step of the lanes that have just taken a point. Their slopes are known by now."""
 
     @abstractmethod
-    def attempt(self, busy: Mask) -> Step:
-        """Try one step and judge it. This leaves NaN in `state.fault` if anything that it computed is not finite."""
+    def attempt(self, busy: Mask, relies_on: Callable[[Step], Mask | None]) -> Step:
+        """Try one step and judge it. This leaves NaN in `state.fault` if anything that it computed is not finite.
+
+        `relies_on` says in which lanes its dense output would be recorded, and so must be accurate too.
+        """
 
     @abstractmethod
     def advance(self, step: Step) -> None:

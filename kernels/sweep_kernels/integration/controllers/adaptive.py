@@ -6,6 +6,7 @@ See Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, sect
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from sweep_kernels.equations.switches import IS_RELEASED
 from sweep_kernels.integration import populations, tangent, tolerances
@@ -24,6 +25,7 @@ from sweep_kernels.lanes.values import Integer, Lanes, Mask, lanes
 _SAFETY, _LEAST_GROWTH = 0.7, 0.2
 _TIME_RESOLUTION = 2.0**-50  # a step below this share of t cannot be told from no step
 _TINY = 1e-300
+_DENSE_MARGIN = 10.0  # tolerances
 _FIRST_SLACK = 1e-2  # of the first step
 
 
@@ -69,7 +71,7 @@ class Adaptive(Controller):
             speed.value = larger(abs(state.slope[j]) * weight, speed.value)
         return size.value / speed.value
 
-    def attempt(self, busy: Mask) -> Step:
+    def attempt(self, busy: Mask, relies_on: Callable[[Step], Mask | None]) -> Step:
         state, config, t, goal = self.state, self.state.config, self.state.t, self.state.goal
         h = self.length()
         t_next = smaller(t + h, goal)
@@ -77,12 +79,23 @@ class Adaptive(Controller):
         step = tried = Step(t, length, t_next, busy)
         self.stepper.step(step)
         error, of_signs = self._squared_error(step.h)
+        if not config.has_atol:
+            error += self._error_of_rescue(step)
         self.project(t_next)
         share = self._share_before_extinction(step) if config.has_extinction else lanes(math.inf)
         if config.locates_switches:
             step, error = self._end_at_switch(step._replace(accepted=busy & (share > 1)), error, of_signs)
-        elif of_signs is not None:
-            error += of_signs
+        else:
+            error = error if of_signs is None else error + of_signs
+            if (
+                self.stepper.dense_error
+                and (used := relies_on(step._replace(accepted=busy & (error <= 1)))) is not None
+            ):
+                of_dense_output = Cell(0.0)
+                with when(any_lane(used)):
+                    self.stepper.prepare_dense_output(step)
+                    of_dense_output.value = where(used, self._error_of_dense_output(step), 0)
+                error += of_dense_output.value
         accepted = error <= 1
         tolerances.fade_slack(state, tried.h, accepted)
         growth = larger(_SAFETY * rough_inverse_root(error, 2 * self.stepper.order), _LEAST_GROWTH)
@@ -123,7 +136,7 @@ class Adaptive(Controller):
         """
         state = self.state
         state.fault += (fault := self.locator.prepare(step))
-        error += fault
+        error += fault + self._error_of_dense_output(step) if self.stepper.dense_error else fault
         step = step._replace(accepted=step.accepted & (error <= 1))
         crossed, elapsed, overshoot = self.locator.locate(step)
         if of_signs is not None:
@@ -193,6 +206,32 @@ class Adaptive(Controller):
         state.fault = fault.value
         error = error * per_state + where(crossed.value, math.inf, fault.value)
         return error, (share * per_state) * share if has_signs else None
+
+    def _error_of_dense_output(self, step: Step) -> Lanes:
+        """Measure the dense output's squared error, which counts only where it is far beyond the tolerance.
+
+        That happens where the step is limited by stability.
+        """
+        state, total = self.state, Cell(0.0)
+        for j in state.indices():
+            size = larger(abs(state.y[j]), abs(state.trial[j]))
+            error = self.stepper.dense_output(step, j).terms[-1] / tolerances.allowed_error(state, j, size)
+            total.value += where(size > 0, error * error, 0)
+        share = (self.stepper.dense_error / _DENSE_MARGIN) * (tolerances.loosened_step(state, step.h) / step.h)
+        squared = total.value * (share * share) / lanes(state.size)
+        return where(squared > 1, squared, 0)
+
+    def _error_of_rescue(self, step: Step) -> Lanes:
+        """Return infinity where the slack of a rescue would excuse an error that is not small beside a state's scale.
+
+        A run could otherwise leap away from a pole, such as that of 1/(1 - x).
+        """
+        state, is_gross = self.state, Cell(no_lanes())
+        with when(any_lane(is_rescued := (self.rescued > 0) & (state.slack > tolerances.NO_SLACK))):
+            for j in state.indices():
+                size = where(populations.is_logarithm(state, j), math.inf, larger(abs(state.y[j]), state.scales[j]))
+                is_gross.value |= is_rescued & (step.h * abs(self.stepper.errors(j)[0]) > state.settings.rtol * size)
+        return where(is_gross.value, math.inf, 0)
 
     def _share_before_extinction(self, step: Step) -> Lanes:
         """Say how much of the step to try again, so as to end just below the threshold. Infinite if it can stand."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from sweep_kernels.integration import populations, positivity
 from sweep_kernels.integration.controllers import Controller
 from sweep_kernels.integration.state import Step
@@ -25,7 +27,7 @@ class Fixed(Controller):
     def start(self, fresh: Mask) -> None:
         self.assign(fresh, careful_until=0)
 
-    def attempt(self, busy: Mask) -> Step:
+    def attempt(self, busy: Mask, relies_on: Callable[[Step], Mask | None]) -> Step:
         state, settings, t = self.state, self.state.settings, self.state.t
         count = state.steps + 1
         is_whole = count < settings.fixed_steps

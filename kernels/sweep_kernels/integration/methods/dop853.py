@@ -63,5 +63,12 @@ CORRECTIONS = (
 # fmt: on
 
 METHOD = Tableau(
-    order=8, stages=STAGES, nodes=NODES, last=12, errors=ERRORS, corrections=CORRECTIONS, stability_limit=6.1
+    order=8,
+    stages=STAGES,
+    nodes=NODES,
+    last=12,
+    errors=ERRORS,
+    corrections=CORRECTIONS,
+    dense_error=1 / 800,  # on y' = λy. At h·λ = -30 that is 4,000 times the estimate for the step's end
+    stability_limit=6.1,
 )

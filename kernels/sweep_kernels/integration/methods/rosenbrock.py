@@ -5,13 +5,16 @@ See Hairer and Wanner, Solving Ordinary Differential Equations II, section IV.7.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from sweep_kernels.integration import dynamics, iteration_matrix
 from sweep_kernels.integration.dense_output import DenseOutput
 from sweep_kernels.integration.methods.runge_kutta import RungeKutta
 from sweep_kernels.integration.methods.tableau import Coupling, Tableau
 from sweep_kernels.integration.state import State, Step
 from sweep_kernels.integration.storage import Vector
-from sweep_kernels.lanes.values import Integer
+from sweep_kernels.lanes.ops import larger, rough_inverse_root, smaller
+from sweep_kernels.lanes.values import Integer, Lanes
 
 
 class Rosenbrock(RungeKutta):
@@ -49,6 +52,19 @@ class Rosenbrock(RungeKutta):
                 dynamics.add_tangent_curvature(state, (state.spare, step.h * timing), k + state.size)
                 solve(k + state.size, addend + state.size)
         self.evaluate(step, [self.tableau.last])
+
+    def blend(self, squares: Sequence[Lanes]) -> Lanes:
+        """Enlarge an optimistic estimate to the error of the dense output, which is the more the tighter rtol is.
+
+        The factor is 8 at an rtol of 1e-6 and 80 at 1e-10. It falls again where rounding error would stall the steps.
+        """
+        if not self.tableau.is_optimistic:
+            return squares[0]
+        rtol = self.state.settings.rtol
+        factor = 8 * larger(
+            smaller(smaller(rough_inverse_root(1e6 * rtol, 4), 10), 1e12 * rtol), smaller(1e13 * rtol, 1)
+        )
+        return squares[0] * larger(factor * factor, 1)
 
     def alongside(self, stage: int, row: Integer) -> None:
         if stage < self.tableau.last:

@@ -31,6 +31,7 @@ class RungeKutta(Stepper):
         super().__init__(state)
         self.tableau, self.order, self.stability_limit = tableau, tableau.order, tableau.stability_limit
         self.estimates, self.dense_degree = len(tableau.errors), 3 + len(tableau.corrections)
+        self.dense_error = tableau.dense_error
         self._places = tableau.places()
         # A large model's vectors are in memory, and each is read for as many purposes at once as it can be.
         self._works_ahead = state.config.adaptive and not (state.config.unrolled or tableau.is_implicit)

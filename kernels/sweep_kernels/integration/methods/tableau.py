@@ -34,7 +34,7 @@ class Tableau:
 
     With θ from 0 to 1 across a step, the dense output is the cubic through both ends and their slopes, plus
     h·θ²(1-θ)²·(c0 + θ·(c1 + (1-θ)·(c2 + θ·c3))), each c being the stages weighted by a row of `corrections`.
-    A Rosenbrock method cannot trust those slopes, and its `corrections` give the cubic's two inner terms instead.
+    A Rosenbrock method cannot trust those slopes, and its `corrections` give all terms but the linear one instead.
     """
 
     order: int
@@ -45,6 +45,9 @@ class Tableau:
     corrections: tuple[Weights, ...] = ()
     stability_limit: float = math.inf  # of h·|λ| on the negative axis
     coupling: Coupling | None = None
+    # The dense output's error as a share of its last term, if it can be far greater than the step's.
+    dense_error: float = 0.0
+    is_optimistic: bool = False  # whether, on a linear problem, the estimate is of higher order than the dense output
 
     def __post_init__(self) -> None:
         # On y' = 1, each stage of an explicit method is 1, and those of a Rosenbrock method are its `timing`.

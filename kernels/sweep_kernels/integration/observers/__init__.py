@@ -42,6 +42,10 @@ class Observer(Storage):
         """Say before which time it need see no step. None means that it must see them all."""
         return None
 
+    def relies_on(self, step: Step) -> Mask | None:
+        """Say in which lanes, if any, a record would take values from an attempt's dense output."""
+        return None
+
     def observe(self, step: Step) -> Mask | None:
         """Look at an attempt, accepted or not. Return the lanes, if any, whose dense output it wants to see."""
         return None
@@ -92,6 +96,9 @@ class WindowObserver(Observer):
     def first_time(self) -> Lanes:
         return self.state.settings.transient
 
+    def relies_on(self, step: Step) -> Mask:
+        return self.observe(step)
+
     def observe(self, step: Step) -> Mask:
         return step.accepted & (step.t_next > self.state.settings.transient)
 
@@ -135,6 +142,11 @@ class Observers:
         given = [time for time in times if time is not None]
         return reduce(smaller, given, lanes(math.inf)) if len(given) == len(times) else None
 
+    def relies_on(self, step: Step) -> Mask | None:
+        """Say in which lanes some record would take values from an attempt's dense output. None means never."""
+        masks = [mask for observer in self.all if (mask := observer.relies_on(step)) is not None]
+        return reduce(Mask.__or__, masks) if masks else None
+
     def observe(self, step: Step) -> None:
         """Show an attempted step to every observer, and then its dense output to those that ask for it."""
         state = self.state
@@ -144,8 +156,10 @@ class Observers:
         needed = reduce(Mask.__or__, (wanted for _, wanted in asking))
         keepers = [(observer, wanted) for observer, wanted in asking if observer.keeps_polynomial]
         is_kept = state.config.locates_switches  # then it is in `state.polynomial` already, cut short at any switch
+        # The controller has prepared it, to check it, unless it is for the sake of the returns alone.
+        is_prepared = self.stepper.dense_error and state.config.adaptive and not state.config.has_tangent
         with when(any_lane(needed)):
-            if not is_kept:
+            if not (is_kept or is_prepared):
                 self.stepper.prepare_dense_output(step)
             for j in state.indices():
                 curve = PowerSeries(self.all[0].polynomial(j)) if is_kept else self.stepper.dense_output(step, j)

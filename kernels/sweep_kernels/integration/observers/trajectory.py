@@ -30,6 +30,9 @@ class Trajectory(Observer):
     def start(self, fresh: Mask) -> None:
         self.assign(fresh, sample=0, sample_time=self.state.times[0])
 
+    def relies_on(self, step: Step) -> Mask:
+        return self.observe(step)
+
     def observe(self, step: Step) -> Mask:
         state, config = self.state, self.state.config
         if not config.restarts:
