@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -103,5 +104,12 @@ class Duals(Algebra):
                 if FUNCTIONS[name].has_branch_point:
                     # The slope of sqrt(x) at 0 is infinite, but not in a direction along which x stands still.
                     terms = {d: self.base.select(is_zero(self.base, s), s, terms[d]) for d, s in x.slopes.items()}
+                if FUNCTIONS[name].saturates and self.base.parts == 1:
+                    terms = {direction: self._unless_overflowed(term) for direction, term in terms.items()}
                 slopes = _added(slopes, terms)
         return Dual(value, slopes)
+
+    def _unless_overflowed(self, slope: Any) -> Any:
+        """Put 0 in place of a plain derivative that is not finite, so that 1/(1 + exp(800)) has 0 and not NaN."""
+        is_finite = self.base.compare("<", abs(slope), self.base.exact(math.inf))
+        return self.base.select(is_finite, slope, self.base.exact(0.0))

@@ -24,7 +24,7 @@ from sweep_kernels.lanes.values import Integer, Lanes, Mask, Number, Rows, index
 History = Any  # a series' coefficients by their order: Rows in memory, or a dict of values that LLVM keeps track of
 
 _FIRST_PAIRED = 4  # the lowest order that begins the convolutions of the next
-_HUGE = 1e200  # a quotient with such a denominator, as a saturated sigmoid is, counts as constant
+_HUGE = 1e290  # a quotient with such a denominator, as a saturated sigmoid is, counts as constant
 _AT_ORIGIN = 1e-10  # a quotient that reads 0/0 at the origin counts as constant this near to it
 _FREE_CHANGE, _SHARE_OF_DISTANCE = 3.0, 0.5  # see `Coefficients.pace`
 

@@ -6,16 +6,16 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 from sweep_kernels.equations.program import Program
+from sweep_kernels.functions import FUNCTIONS
 from sweep_kernels.integration.configuration import UNROLLED_STATES
 from sweep_kernels.integration.methods import taylor
 
 if TYPE_CHECKING:
     from sweep.analyses.integration.settings import Integration
 
-_LOOSE, _LOOSE_WITH_SWITCHES = 1e-3, 1e-6  # the rtol from which a high order no longer pays
-_LOOSE_IF_FORCED = 1e-9
+_LOOSE, _LOOSE_IF_ABRUPT, _LOOSE_FOR_RETURNS = 1e-3, 1e-6, 1e-9  # the rtol from which rk45 takes the place of DOP853
 _TIGHT = 1e-7  # the rtol below which Taylor's method gains more from its higher order
-_MOST_CONVOLUTIONS = 32  # more would take too long to compile
+_MOST_UNROLLED, _MOST_CONVOLUTIONS = 32, 300  # convolutions that still compile quickly: unrolled, and in a loop
 _OPERATIONS = {"add": 1, "subtract": 1, "multiply": 1, "reciprocal": 6, "call": 30}
 STIFF_METHOD = "rodas5p"
 
@@ -35,14 +35,19 @@ def method_for(options: Integration, program: Program, has_tangent: bool) -> Cho
         return Choice(options.method, order * (options.method == "taylor"))
     if options.step:
         return Choice("rk45" if "error_estimate" in options.record else "rk4")
-    restarts = bool(program.events or program.switches)
-    # A forced oscillation that is barely above the tolerance can lose a return to the long steps of a high order.
-    loose = _LOOSE_IF_FORCED if has_tangent and program.is_forced else _LOOSE_WITH_SWITCHES if restarts else _LOOSE
-    if options.rtol >= loose:
-        return Choice("rk45", 0, STIFF_METHOD)
-    if not (restarts or has_tangent) and _taylor_is_faster(program, options.rtol):
-        return Choice("taylor", order, STIFF_METHOD)
-    return Choice("dop853", 0, STIFF_METHOD)
+    rtol, restarts = options.rtol, bool(program.events or program.switches)
+    has_sigmoids = any(node.op == "call" and FUNCTIONS[node.detail].saturates for node in program.nodes)
+    if not (restarts or has_tangent or _has_product_in_a_sum(program)):
+        # Only Taylor's method sees a pulse coming, and the time's pulses leave no trace in the steps before them.
+        if has_sigmoids and program.is_forced and taylor.convolutions(program) <= _MOST_CONVOLUTIONS:
+            return Choice("taylor", order, STIFF_METHOD)
+        if rtol < _LOOSE and _taylor_is_faster(program, rtol):
+            return Choice("taylor", order, STIFF_METHOD)
+    if has_tangent and program.is_forced:  # a cycle barely above the tolerance can lose a return to long steps
+        loose = _LOOSE_FOR_RETURNS
+    else:  # long steps gain little between switches, and pass over more pulses
+        loose = _LOOSE_IF_ABRUPT if restarts or has_sigmoids or program.is_forced else _LOOSE
+    return Choice("rk45" if rtol >= loose else "dop853", 0, STIFF_METHOD)
 
 
 def _taylor_is_faster(program: Program, rtol: float) -> bool:
@@ -50,9 +55,7 @@ def _taylor_is_faster(program: Program, rtol: float) -> bool:
 
     Taylor's method pays for products, and DOP853 for functions. The constants are fitted to six of the benchmarks.
     """
-    if (program.states or 0) > UNROLLED_STATES or _has_product_in_a_sum(program):
-        return False
-    if (count := taylor.convolutions(program)) > _MOST_CONVOLUTIONS:
+    if (count := taylor.convolutions(program)) > _MOST_UNROLLED or (program.states or 0) > UNROLLED_STATES:
         return False
     equations = program.count_of("slope") + program.count_of("rate")
     operations = sum(_OPERATIONS.get(node.op, 0) for node in program.nodes) + program.count_of("rate")

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import sweep
 from problems import integrate, scipy_solution, words
@@ -58,3 +59,10 @@ def test_the_front_of_a_diffusion_is_not_taken_for_stiffness(stimulus):
     ds = integrate(model, t_end=1, max_steps=20000, record=["final", "stiff"])
     assert not ds.stiff
     np.testing.assert_allclose(ds.final[:50], stimulus * ive(np.arange(50), 2), rtol=1e-4)
+
+
+def test_a_sigmoid_whose_exponential_overflows_has_a_jacobian():
+    model = sweep.Model("T' = 50/(1 + exp((T - 20)/0.01)) - 0.1*T\nS' = 1e5*(T - S)", initial=30)
+    np.testing.assert_allclose(model.jacobian([30, 30]), [[-0.1, 0], [1e5, -1e5]])
+    rest = brentq(lambda T: 50 / (1 + np.exp((T - 20) / 0.01)) - 0.1 * T, 20, 21)
+    np.testing.assert_allclose(integrate(model, t_end=20).final, rest, rtol=1e-6)

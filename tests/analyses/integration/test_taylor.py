@@ -3,6 +3,7 @@
 import mpmath
 import numpy as np
 import pytest
+from scipy.special import expit
 
 import sweep
 from sweep import Model
@@ -141,3 +142,23 @@ def test_what_auto_chooses(equations, settings, expected):
     model = Model(equations, {"n": 30} if "n)" in equations else {})
     program = lower_for_integration(model._system, holds_modes=True).program
     assert method_for(sweep.Integration(1, **settings), program, has_tangent=False).method == expected
+
+
+def test_a_series_that_diverges_is_never_summed():
+    """A half-order reaction in a row of empty cells. The roots of minute values have huge coefficients."""
+    row = "c[i]' = n^2*(if(i > 1, c[i-1], 1) - 2*c[i] + if(i < n, c[i+1], c[i])) - 2*sqrt(c[i]) for i in 1..n"
+    model = Model(row, initial={"c": 0})
+    ds = taylor(model, {"n": [8, 20]}, t_end=0.01, max_steps=20_000)
+    assert not (ds.final > 1).any()
+    assert taylor(model, {"n": [8]}, t_end=5, atol=1e-12).final.values[0, 0] == pytest.approx(
+        0.8280449, rel=1e-5
+    )  # LSODA
+
+
+@pytest.mark.parametrize("start", [0, 1])
+def test_auto_sees_the_pulses_of_a_steep_sigmoid_in_a_large_model(start):
+    chain = [f"y{k}' = 0.01*({f'y{k - 1}' if k else 'x'} - y{k})" for k in range(8)]
+    model = Model("\n".join(["x' = 1/(1 + exp(-(sin(t) - 0.9)/0.001)) - 0.1*x", *chain]), initial=[start] + [1] * 8)
+    ds = integrate(model, t_end=60, record=["final"])
+    exact = scipy_solution(lambda t, x: expit((np.sin(t) - 0.9) / 0.001) - 0.1 * x, 60, [start], max_step=0.03)
+    assert ds.final[0] == pytest.approx(exact.y[0, -1], rel=1e-5) and ds.steps < 3000

@@ -25,6 +25,7 @@ from sweep_kernels.lanes.values import Integer, Lanes, Mask, lanes
 _SAFETY, _LEAST_GROWTH = 0.7, 0.2
 _TIME_RESOLUTION = 2.0**-50  # a step below this share of t cannot be told from no step
 _TINY = 1e-300
+_GROSS, _MINUTE = 1e-3, 1e-6  # of a state's size, and of its scale
 _DENSE_MARGIN = 10.0  # tolerances
 _FIRST_SLACK = 1e-2  # of the first step
 
@@ -80,7 +81,7 @@ class Adaptive(Controller):
         self.stepper.step(step)
         error, of_signs = self._squared_error(step.h)
         if not config.has_atol:
-            error += self._error_of_rescue(step)
+            error += self._error_beyond_slack(step)
         self.project(t_next)
         share = self._share_before_extinction(step) if config.has_extinction else lanes(math.inf)
         if config.locates_switches:
@@ -221,16 +222,17 @@ class Adaptive(Controller):
         squared = total.value * (share * share) / lanes(state.size)
         return where(squared > 1, squared, 0)
 
-    def _error_of_rescue(self, step: Step) -> Lanes:
-        """Return infinity where the slack of a rescue would excuse an error that is not small beside a state's scale.
+    def _error_beyond_slack(self, step: Step) -> Lanes:
+        """Return infinity where the slack would excuse an error that is not small beside a state's scale.
 
-        A run could otherwise leap away from a pole, such as that of 1/(1 - x).
+        The slack is relative to the step's end, however wild. A run could otherwise leap away from a pole, such as that
+        of 1/(1 - x), or take the sum of a series that diverges.
         """
         state, is_gross = self.state, Cell(no_lanes())
-        with when(any_lane(is_rescued := (self.rescued > 0) & (state.slack > tolerances.NO_SLACK))):
+        with when(any_lane(has_slack := state.slack > tolerances.NO_SLACK)):
             for j in state.indices():
-                size = where(populations.is_logarithm(state, j), math.inf, larger(abs(state.y[j]), state.scales[j]))
-                is_gross.value |= is_rescued & (step.h * abs(self.stepper.errors(j)[0]) > state.settings.rtol * size)
+                size = where(populations.is_logarithm(state, j), math.inf, abs(state.y[j]) + _MINUTE * state.scales[j])
+                is_gross.value |= has_slack & (step.h * abs(self.stepper.errors(j)[0]) > _GROSS * size)
         return where(is_gross.value, math.inf, 0)
 
     def _share_before_extinction(self, step: Step) -> Lanes:
