@@ -15,18 +15,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from sweep_kernels.arithmetic.algebra import PIECEWISE, Algebra, partial_derivative, piecewise
+from sweep_kernels.equations.convolution import History, Kept, Tape, convolution, square, total_of
 from sweep_kernels.functions import FUNCTIONS
-from sweep_kernels.lanes.flow import Cell, span
+from sweep_kernels.lanes.flow import Cell
 from sweep_kernels.lanes.numbers import PLAIN
 from sweep_kernels.lanes.ops import finite, larger, where
-from sweep_kernels.lanes.values import Integer, Lanes, Mask, Number, Rows, index, lanes
+from sweep_kernels.lanes.values import Integer, Lanes, Mask, Number, lanes
 
-History = Any  # a series' coefficients by their order: Rows in memory, or a dict of values that LLVM keeps track of
-
-_FIRST_PAIRED = 4  # the lowest order that begins the convolutions of the next
 _HUGE = 1e290  # a quotient with such a denominator, as a saturated sigmoid is, counts as constant
 _AT_ORIGIN = 1e-10  # a quotient that reads 0/0 at the origin counts as constant this near to it
-_FREE_CHANGE, _SHARE_OF_DISTANCE = 3.0, 0.5  # see `Coefficients.pace`
+_FREE_CHANGE, _SHARE_OF_DISTANCE = 3.0, 0.5  # see `Coefficients._note_pace`
 
 # Derivatives in terms of the function's value y, where those of FUNCTIONS would call ever more functions.
 _IN_TERMS_OF_VALUE: dict[str, Callable[..., Any]] = {
@@ -40,41 +38,6 @@ _AS_QUOTIENT: dict[str, Callable[..., Any]] = {
     "bernoulli": lambda call, x: (x, call("expm1", x)),
     "sinc": lambda call, x: (call("sin", x), x),
 }
-
-
-class Tape:
-    """The lower coefficients of a program without loops, which are kept as values while the orders are unrolled."""
-
-    def __init__(self) -> None:
-        self._histories: list[History] = []
-        self.taken = 0  # how often the code of this order has asked for a history
-
-    def rewind(self) -> None:
-        """Begin the next order, which asks for the same histories in the same sequence."""
-        self.taken = 0
-
-    def take(self) -> History:
-        """Return the next history."""
-        self.taken += 1
-        if self.taken > len(self._histories):
-            self._histories.append({})
-        return self._histories[self.taken - 1]
-
-
-class TapeInMemory(Tape):
-    """A tape whose position is known only at run time. Each history begins `stride` rows after the one before."""
-
-    def __init__(self, rows: Rows, stride: int) -> None:
-        super().__init__()
-        self._rows, self._stride, self.used = rows, stride, Cell(index(0))
-
-    def rewind(self) -> None:
-        self.taken, self.used.value = 0, index(0)
-
-    def take(self) -> History:
-        position = self.used.value
-        self.taken, self.used.value = self.taken + 1, position + 1
-        return self._rows + position * self._stride
 
 
 @dataclass(eq=False)
@@ -185,7 +148,10 @@ class Coefficients(Algebra):
     parts = 2
 
     def __init__(self, order: Integer, last: int, tape: Tape, shares: bool, may_overflow: bool) -> None:
-        """Begin an order. `shares` says that the program has no loops, so that what is emitted can be used anywhere."""
+        """Begin an order, out of those up to `last`.
+
+        `shares` says that the program has no loops, so that what is emitted can be used anywhere.
+        """
         self.order, self.tape, self.shares, self.may_overflow = order, tape, shares, may_overflow
         self.last = last
         self.is_first, self.one = isinstance(order, int) and order == 0, self.exact(1.0)
@@ -248,8 +214,8 @@ class Coefficients(Algebra):
             value, degree = first.value * second.value, first.degree + second.degree
             carried = self.tape.take()
             if first is second:
-                return self.term(value, lambda: self._square(left), degree)
-            return self.term(value, lambda: self._convolution(left, right, 0, 0, carried), degree)
+                return self.term(value, lambda: square(self.order, left), degree)
+            return self.term(value, lambda: convolution(self.order, self.last, left, right, 0, 0, carried), degree)
 
         return self._once(("product", frozenset((first, second))), emit).scaled(_times(first_scale, second_scale))
 
@@ -262,7 +228,7 @@ class Coefficients(Algebra):
             inverse = 1 / below.value
 
             def coefficient() -> Lanes:
-                lower = self._convolution(bottom, _Kept(result, result[0], math.inf), 1, 0, carried)
+                lower = convolution(self.order, self.last, bottom, Kept(result, result[0], math.inf), 1, 0, carried)
                 exact = (-lower if above.is_constant else top.coefficient - lower) * inverse
                 exact = where(abs(below.value) > _HUGE, 0, exact) if self.may_overflow else exact
                 return exact if is_flat is None else where(is_flat, 0, exact)
@@ -285,51 +251,14 @@ class Coefficients(Algebra):
 
         return self._once(("factor", x), emit)
 
-    def _kept(self, series: _Series) -> _Kept:
+    def _kept(self, series: _Series) -> Kept:
         """Return a series' coefficients up to this order, after putting them on the tape if they are not kept yet."""
         history = series.history
         if history is None:
             history = self.tape.take()
             history[self.order] = series.coefficient
             series.history = history if self.shares else None
-        return _Kept(history, series.value, series.degree)
-
-    def _convolution(self, a: _Kept, b: _Kept, first: int, margin: int, carried: History = None) -> Lanes:
-        """Sum a[j]·b[k - j] for j from `first` to k - `margin`, where k is the order.
-
-        The newest coefficients come last, so that the rest can be summed while those are being computed. With a place
-        for what is `carried`, every other order also begins the sum of the next, which halves the reading.
-        """
-        k = self.order
-        if not isinstance(k, int):
-            total = Cell(0.0)
-            for j in span(1, k):
-                total.value += a.history[j] * b.history[k - j]
-            result = total.value if first else total.value + a[0] * b[k]
-            return result if margin else result + a[k] * b[0]
-        turns = [j for j in range(first, k - margin + 1) if j <= a.degree and k - j <= b.degree]
-        turns.sort(key=lambda j: max(j, k - j))
-        if carried is None or k < _FIRST_PAIRED or min(a.degree, b.degree) <= k:
-            return _total([a[j] * b[k - j] for j in turns])
-        if (self.last - k) % 2:
-            left, right = ([x[j] for j in range(k)] for x in (a, b))
-            total, ahead = left[1] * right[k - 1], None
-            for j in range(2, k):
-                total += left[j] * right[k - j]
-                ahead = left[j] * right[k + 1 - j] if ahead is None else ahead + left[j] * right[k + 1 - j]
-            carried[0] = ahead
-            return _total([total, *(a[j] * b[k - j] for j in turns if j in (0, k))])
-        if k == _FIRST_PAIRED:
-            return _total([a[j] * b[k - j] for j in turns])
-        return _total([carried[0], *(a[j] * b[k - j] for j in turns if not 1 < j < k - 1)])
-
-    def _square(self, a: _Kept, first: int = 0) -> Lanes:
-        """Sum a[j]·a[k - j] for j from `first` to k - `first`. Each term but the middle one occurs twice."""
-        k = self.order
-        if not isinstance(k, int) or k < 2 * first + 1:
-            return self._convolution(a, a, first, first)
-        half = self._convolution(a, a, first, k // 2 + 1)
-        return 2 * half if k % 2 or k // 2 > a.degree else 2 * half + a[k // 2] * a[k // 2]
+        return Kept(history, series.value, series.degree)
 
     # Functions
 
@@ -354,14 +283,14 @@ class Coefficients(Algebra):
         """Evaluate a function at order 0, and look its value up at the other orders."""
         return PLAIN.call(name, *(x.value for x in arguments)) if self.is_first else history[0]
 
-    def _speeds(self, series: _Series) -> _Kept:
+    def _speeds(self, series: _Series) -> Kept:
         """Return the coefficients of t times a series' derivative."""
         speeds = series.speeds
         if speeds is None:
             speeds = self.tape.take()
             speeds[self.order] = lanes(self.order) * series.coefficient
             series.speeds = speeds if self.shares else None
-        return _Kept(speeds, lanes(0.0), series.degree)
+        return Kept(speeds, lanes(0.0), series.degree)
 
     def _chain(self, name: str, *arguments: Term) -> Term:
         """Apply a function by the chain rule y' = g·x', in which only the lower coefficients of g are needed."""
@@ -372,12 +301,12 @@ class Coefficients(Algebra):
             self._note_pace(arguments[0])
 
         def part(by: int) -> Lanes:
-            slope = _Kept(slopes[by], slopes[by][0], math.inf)
-            total = self._convolution(speeds[by], slope, 1, 0, carried[by])
+            slope = Kept(slopes[by], slopes[by][0], math.inf)
+            total = convolution(self.order, self.last, speeds[by], slope, 1, 0, carried[by])
             total *= _times(moving[by].scale, inverse_of(self.order))
             return where(finite(slope[0]), total, 0) if FUNCTIONS[name].has_branch_point else total
 
-        y = self.term(self._value(name, arguments, result), lambda: _total([*map(part, moving)]), math.inf, result)
+        y = self.term(self._value(name, arguments, result), lambda: total_of([*map(part, moving)]), math.inf, result)
         self._known[name, *arguments] = y  # the derivative of a sine calls a cosine, whose own calls this sine
         for by in moving:
             if name in _IN_TERMS_OF_VALUE:
@@ -393,7 +322,7 @@ class Coefficients(Algebra):
         value = self._value(name, [x], result)
 
         def coefficient() -> Lanes:
-            return where(value > 0, (top - self._square(_Kept(result, value, math.inf), 1)) * (0.5 / value), 0)
+            return where(value > 0, (top - square(self.order, Kept(result, value, math.inf), 1)) * (0.5 / value), 0)
 
         return self.term(value, coefficient, math.inf, result)
 
@@ -408,18 +337,6 @@ class Coefficients(Algebra):
         if self.is_first:
             history[0] = where(is_flat, 1 + float(FUNCTIONS[name].series[1]) * x.value, quotient.value)
         return self.stored(history)
-
-
-@dataclass
-class _Kept:
-    """The coefficients of a series. Series that differ by a constant share a history, so the value stands apart."""
-
-    history: History
-    value: Lanes
-    degree: float
-
-    def __getitem__(self, order: Any) -> Any:
-        return self.value if isinstance(order, int) and order == 0 else self.history[order]
 
 
 def inverse_of(k: Integer) -> Lanes:
@@ -441,7 +358,3 @@ def _times(first: Any, second: Any) -> Any:
 def allowed_change(x: Number) -> Lanes:
     """Return how much an exponent may change in one step."""
     return _FREE_CHANGE + _SHARE_OF_DISTANCE * abs(lanes(x))
-
-
-def _total(terms: Sequence[Lanes]) -> Lanes:
-    return sum(terms[1:], terms[0]) if terms else lanes(0.0)

@@ -156,6 +156,11 @@ def outputs(state: State, t: Lanes, held: Callable[[Integer], Lanes], into: Rows
     _call(state, "outputs", body, t, state.values, into)
 
 
+def at_values(state: State) -> Inputs:
+    """Return the program's inputs at `state.values`, where each switch takes its true branch."""
+    return Inputs(state.layout, state.temporaries, state.t, state.inputs.__getitem__, state.values.__getitem__)
+
+
 def _at_step_start(state: State) -> Inputs:
     modes = held_modes(state, state.modes.rows)
     return Inputs(state.layout, state.temporaries, state.t, state.inputs.__getitem__, state.y.__getitem__, modes)

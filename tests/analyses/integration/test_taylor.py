@@ -150,9 +150,8 @@ def test_a_series_that_diverges_is_never_summed():
     model = Model(row, initial={"c": 0})
     ds = taylor(model, {"n": [8, 20]}, t_end=0.01, max_steps=20_000)
     assert not (ds.final > 1).any()
-    assert taylor(model, {"n": [8]}, t_end=5, atol=1e-12).final.values[0, 0] == pytest.approx(
-        0.8280449, rel=1e-5
-    )  # LSODA
+    with_atol = integrate(model, {"n": [8]}, t_end=5, atol=1e-12, record=["final"])
+    assert with_atol.final.values[0, 0] == pytest.approx(0.8280449, rel=1e-5)  # LSODA, with the root smoothed at 1e-12
 
 
 @pytest.mark.parametrize("start", [0, 1])

@@ -9,9 +9,9 @@ from typing import Any
 from sweep_kernels.arithmetic.algebra import Algebra
 from sweep_kernels.arithmetic.dual import Duals
 from sweep_kernels.codes import Status
-from sweep_kernels.equations.emit import Emitter, Inputs
+from sweep_kernels.equations.emit import Emitter
 from sweep_kernels.equations.program import Event
-from sweep_kernels.integration import populations
+from sweep_kernels.integration import dynamics, populations
 from sweep_kernels.integration.configuration import SAME_INSTANT, TRIGGER_ROWS, Trait
 from sweep_kernels.integration.state import State
 from sweep_kernels.integration.storage import Storage, Vector
@@ -89,14 +89,10 @@ class Events(Storage):
         state.assign(active.value, verdict=Status.EVENT_LIMIT)
         return has_fired.value
 
-    def _inputs(self) -> Inputs:
-        state = self.state
-        return Inputs(state.layout, state.temporaries, state.t, state.inputs.__getitem__, state.values.__getitem__)
-
     def _each(self) -> Iterator[tuple[Event, Emitter, Rows]]:
         """Loop over the events and the members of their families, with an emitter and the rows of the trigger."""
         state = self.state
-        emitter = Emitter(state.program, PLAIN, self._inputs())
+        emitter = Emitter(state.program, PLAIN, dynamics.at_values(state))
         emitter.assign(state.program.assignments, {})
         for event in state.program.events:
             for _ in emitter.turns(event.loops, event.trigger):
@@ -116,7 +112,7 @@ class Events(Storage):
 
     def _fire_one(self, event: Event, outer: Emitter, rows: Rows, fires: Mask, shift: Lanes) -> None:
         """Count one event, and put its right sides into `assigned`, in the lanes in which it `fires`."""
-        state, inputs = self.state, self._inputs()
+        state, inputs = self.state, dynamics.at_values(self.state)
         rows[FIRST] = where(fires & ~(rows[COUNT] > 0), state.t, rows[FIRST])
         rows[COUNT] += where(fires, 1, 0)
         # Firings that have all but accumulated, and then leave their condition true, have been lost in the solver's

@@ -7,7 +7,7 @@ import math
 from sweep_kernels.arithmetic.ball import EPSILON
 from sweep_kernels.arithmetic.dual import Duals
 from sweep_kernels.codes import SLIDES, Status
-from sweep_kernels.equations.emit import Emitter, Inputs, each_switch
+from sweep_kernels.equations.emit import Emitter, each_switch
 from sweep_kernels.equations.program import SWITCHES
 from sweep_kernels.equations.switches import IS_SLIDING, has_flipped, switching_function, true_mode
 from sweep_kernels.integration import dynamics, populations
@@ -95,7 +95,7 @@ class Restart(Storage):
                 state.assign(has_fired & has_jumped & is_unresolved, has_grazed=1)
         if config.locates_switches:
             goes_on = no_lanes() if level is None else self._keep_sliding(due, level)
-            for switch, address, left, right in each_switch(state.program, PLAIN, self._inputs()):
+            for switch, address, left, right in each_switch(state.program, PLAIN, dynamics.at_values(state)):
                 state.modes.assign(due & ~goes_on, address, true_mode(switch, left, right))
             if config.slides:
                 self._start_sliding(due & ~goes_on, crossed & ~has_fired)
@@ -116,14 +116,10 @@ class Restart(Storage):
         moved = before + slope * time
         return where(abs(moved) < 64 * EPSILON * abs(before), 0, moved)
 
-    def _inputs(self) -> Inputs:
-        state = self.state
-        return Inputs(state.layout, state.temporaries, state.t, state.inputs.__getitem__, state.values.__getitem__)
-
     def _note_flips(self, crossed: Mask) -> Mask:
         """Return the lanes in which a state has crossed a jump. A kernel that slides notes which switches flipped."""
         state, has_jumped, is_first = self.state, Cell(no_lanes()), Cell(all_lanes())
-        inputs = self._inputs()._replace(modes=state.modes)
+        inputs = dynamics.at_values(state)._replace(modes=state.modes)
         for switch, address, left, right in each_switch(state.program, PLAIN, inputs):
             held = state.modes[address]
             flipped = has_flipped(switch, left, right, held) if switch.reads_state else no_lanes()
@@ -163,7 +159,9 @@ class Restart(Storage):
     def _find_shift(self, crossed: Mask, duals: Duals, shift: Cell, is_found: Cell) -> None:
         """Differentiate the time of the crossing along the tangent, by the implicit function theorem."""
         state, nested = self.state, Duals(duals)
-        inputs = self._inputs()._replace(modes=state.modes).differentiated(lambda j: {0: state.directions(0)[j]})
+        inputs = (
+            dynamics.at_values(state)._replace(modes=state.modes).differentiated(lambda j: {0: state.directions(0)[j]})
+        )
         inputs = inputs.differentiated(lambda j: {0: duals.exact(state.directions(1)[j])}, {0: duals.exact(1.0)})
         for switch, address, left, right in each_switch(state.program, nested, inputs, lambda x: not x.is_kink):
             _, by_tangent, by_flow, _ = nested.split(switching_function(switch, left, right))
@@ -185,7 +183,7 @@ class Restart(Storage):
         def note(address: Integer, sharpness: Lanes) -> None:
             sharpest.value = larger(sharpness, sharpest.value)
 
-        Emitter(state.program, PLAIN, self._inputs()).assign(state.program.assignments, {"sharpness": note})
+        Emitter(state.program, PLAIN, dynamics.at_values(state)).assign(state.program.assignments, {"sharpness": note})
         state.assign(due, pulse_width=1 / sqrt(sharpest.value))
 
     def _surface_level(self) -> Lanes:
@@ -193,7 +191,7 @@ class Restart(Storage):
         state, level = self.state, lanes(0.0)
         orientation = sliding.table(state.program, state.modes, sliding.ORIENTATION)
         for switch, address, left, right in each_switch(
-            state.program, PLAIN, self._inputs()._replace(modes=state.modes)
+            state.program, PLAIN, dynamics.at_values(state)._replace(modes=state.modes)
         ):
             level = where(abs(orientation[address]) > 0, switching_function(switch, left, right), level)
         return level
@@ -206,9 +204,11 @@ class Restart(Storage):
         state, slides = self.state, due & self._is_sliding()
         pinned = sliding.table(state.program, state.modes, sliding.PINNED)
         for modes in (state.modes, sliding.table(state.program, state.modes, sliding.FORMER)):
-            for switch, address, left, right in each_switch(state.program, PLAIN, self._inputs()._replace(modes=modes)):
+            for switch, address, left, right in each_switch(
+                state.program, PLAIN, dynamics.at_values(state)._replace(modes=modes)
+            ):
                 modes.assign(slides & ~(pinned[address] > 0), address, true_mode(switch, left, right))
-        sides = sliding.Sides(state.program, PLAIN, self._inputs()._replace(modes=state.modes))
+        sides = sliding.Sides(state.program, PLAIN, dynamics.at_values(state)._replace(modes=state.modes))
         for address, margin in sides.drift_margins():
             slides &= ~((pinned[address] > 0) & (margin < 0))
         return slides & equal(self._surface_level(), level) & (sides.towards > 0) & (sides.onwards < 0)
@@ -216,7 +216,7 @@ class Restart(Storage):
     def _start_sliding(self, due: Mask, crossed: Mask) -> None:
         """Let the lanes slide whose new flow points back at the switch just crossed, and no others that are `due`."""
         state = self.state
-        sides = sliding.Sides(state.program, PLAIN, self._inputs()._replace(modes=state.modes))
+        sides = sliding.Sides(state.program, PLAIN, dynamics.at_values(state)._replace(modes=state.modes))
         starts = crossed & ~self._is_sliding() & (sides.towards > 0) & (sides.onwards < 0)
         state.modes.rows[IS_SLIDING] = where(due, where(starts, 1, 0), state.modes.rows[IS_SLIDING])
         state.assign(starts, has_slid=1)

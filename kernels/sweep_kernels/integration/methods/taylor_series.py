@@ -14,8 +14,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from sweep_kernels.arithmetic.dual import Dual, Duals
+from sweep_kernels.equations.convolution import Tape, TapeInMemory
 from sweep_kernels.equations.emit import Inputs
-from sweep_kernels.equations.series import Coefficients, Tape, TapeInMemory, Term, allowed_change, inverse_of
+from sweep_kernels.equations.series import Coefficients, Term, allowed_change, inverse_of
 from sweep_kernels.integration import dynamics, populations, positivity, tangent, tolerances
 from sweep_kernels.integration.configuration import Trait
 from sweep_kernels.integration.dense_output import DenseOutput, PowerSeries
@@ -44,7 +45,7 @@ class TaylorSeries(Stepper):
     in_registers: bool  # whether, besides, the loops over the states are
     length: int  # of each series, without the term from the defect
     rows: Rows  # the series of each state and of the tangent, then those of their rates, then the tape
-    paces: Rows  # by order: see `Coefficients.note_pace`
+    paces: Rows  # by order: see `Coefficients.pace`
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
@@ -91,9 +92,8 @@ class TaylorSeries(Stepper):
         for j in state.indices():
             self._series(j)[0] = state.x[j]
             if state.config.has_tangent:
-                self._series(state.size + j)[0] = state.y[state.size + j] * populations.value_derivative(
-                    state, j, state.x[j]
-                )
+                row = state.size + j
+                self._series(row)[0] = state.y[row] * populations.value_derivative(state, j, state.x[j])
         tape = Tape() if self.in_registers else TapeInMemory(self.rows + self._tape_start, self.length)
         counts = set()
         for orders in ([0], span(1, last if self.is_unrolled else index(last))):
