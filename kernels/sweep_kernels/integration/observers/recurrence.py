@@ -53,6 +53,7 @@ from sweep_kernels.lanes.values import Integer, Lanes, Mask, Rows, index, lanes
 
 _RETURN, _NEAR = 1e-3, 0.05
 _FASTER = 1.5  # than at the base point, for the section to move
+_MUCH_FASTER = 3.0  # once it has returns: a step's mean speed depends that much on where its ends happen to fall
 _NEGLIGIBLE = 1e-4  # of a population's greatest value
 _BISECTIONS, _SECANT_STEPS = 8, 6
 _BRIEF = 1e-9  # of the time
@@ -191,7 +192,7 @@ class Recurrence(Observer):
             speed.value = larger(abs(x - state.x[j]) * state.per_unit[j], speed.value)
         self._add_stretching(step, counted)
 
-        faster = counted & (speed.value > _FASTER * self.base_speed * step.h)
+        faster = counted & (speed.value > where(self.returns > 1, _MUCH_FASTER, _FASTER) * self.base_speed * step.h)
         if state.config.restarts:  # the speed over a minute step is noise
             faster &= step.h > _BRIEF * step.t_next
         crossing = counted & (self.side < 0) & (side.value >= 0)
@@ -293,7 +294,8 @@ class Recurrence(Observer):
         """See whether a crossing is a return, or at least near the base point."""
         state, point = self.state, self.crossing
         time, distance, move, in_phase = step.t + theta * step.h, Cell(0.0), Cell(0.0), Cell(all_lanes())
-        noise = 4 + 0.2 * (state.steps - self.return_steps)  # in tolerances
+        per_step = 0.6 if self.stepper.order > 5 else 0.2  # a high order makes its error in a third of the steps
+        noise = 4 + per_step * (state.steps - self.return_steps)  # in tolerances
         for j in state.indices():
             per_range, blur = self._per_range(j), noise * self._resolution(j)
             distance.value = larger(abs(self._apart(j, point[j], self.base_point)) * per_range, distance.value)
