@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import platform
 from collections.abc import Sequence
 from contextlib import suppress
@@ -26,7 +27,7 @@ def conditions() -> str:
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions.append(f"{package} {metadata.version(package)}")
-    details = f"{host().cpu}, {64 * host().doubles}-bit vectors, {len(cores.USABLE)} cores"
+    details = f"{host().cpu}, {64 * host().doubles}-bit vectors, {os.cpu_count()} cores"
     return f"{processor} ({details}{'' if cores.CAN_PIN else ', not pinned'}); {', '.join(versions)}."
 
 

@@ -37,11 +37,22 @@ def _entries(system: System) -> dict[int, list[Expr]]:
     return entries
 
 
+@lru_cache(maxsize=64)
+def _constant_entries(system: System, *values: object) -> dict[int, tuple[float, float]]:
+    """Return a place for the entries that do not vary, given each value that does not and the name of each other."""
+    return {}
+
+
 def _written_out(batch: Batch) -> Table:
     """Evaluate [A | r] for a model without families, entry by entry."""
     scope, size = batch.scope(ARRAY_BALLS), batch.shape.count
     fixed, rows, varying = np.zeros((size * (size + 1), 2)), [], []
+    values = ((key, x.shape, x.tobytes()) if x.shape[-1] == 1 else key for key, x in batch.values.items())
+    known = _constant_entries(batch.system, *values)
     for address, (first, *others) in _entries(batch.system).items():
+        if address in known:
+            fixed[address] = known[address]
+            continue
         entry = sum(map(scope, others), scope(first))
         if others or sym.head(first) not in ("symbol", "number"):  # else nothing can cancel
             entry = snapped_to_zero(entry)
@@ -50,6 +61,8 @@ def _written_out(batch: Batch) -> Table:
         if len(value) > 1:
             rows += [2 * address, 2 * address + 1]
             varying += [value, np.broadcast_to(radius, value.shape)]
+        else:
+            known[address] = value[0], radius[0]
     return Table(fixed.reshape(-1), np.array(rows, np.int64), np.array(varying).reshape(-1, batch.count))
 
 
