@@ -28,16 +28,19 @@ class Choice(NamedTuple):
     stiff_method: str = ""
 
 
-def method_for(options: Integration, program: Program, has_tangent: bool) -> Choice:
-    """Return the method that some settings ask for, or else the one that is expected to be fastest."""
+def method_for(options: Integration, program: Program, has_tangent: bool, has_hyperplanes: bool = False) -> Choice:
+    """Return the method that some settings ask for, or else the one that is expected to be fastest.
+
+    `has_hyperplanes` says that there are invariant ones, such as x = 1 for a share, which long steps would cross.
+    """
     order = taylor.order_for(program, options.rtol)
     if options.method != "auto":
         return Choice(options.method, order * (options.method == "taylor"))
     if options.step:
         return Choice("rk45" if "error_estimate" in options.record else "rk4")
-    rtol, restarts = options.rtol, bool(program.events or program.switches)
+    rtol, is_abrupt = options.rtol, bool(program.events or program.switches or has_hyperplanes)
     has_sigmoids = any(node.op == "call" and FUNCTIONS[node.detail].saturates for node in program.nodes)
-    if not (restarts or has_tangent or _has_product_in_a_sum(program)):
+    if not (is_abrupt or has_tangent or _has_product_in_a_sum(program)):
         # Only Taylor's method sees a pulse coming, and the time's pulses leave no trace in the steps before them.
         if has_sigmoids and program.is_forced and taylor.convolutions(program) <= _MOST_CONVOLUTIONS:
             return Choice("taylor", order, STIFF_METHOD)
@@ -46,7 +49,7 @@ def method_for(options: Integration, program: Program, has_tangent: bool) -> Cho
     if has_tangent and program.is_forced:  # a cycle barely above the tolerance can lose a return to long steps
         loose = _LOOSE_FOR_RETURNS
     else:  # long steps gain little between switches, and pass over more pulses
-        loose = _LOOSE_IF_ABRUPT if restarts or has_sigmoids or program.is_forced else _LOOSE
+        loose = _LOOSE_IF_ABRUPT if is_abrupt or has_sigmoids or program.is_forced else _LOOSE
     return Choice("rk45" if rtol >= loose else "dop853", 0, STIFF_METHOD)
 
 

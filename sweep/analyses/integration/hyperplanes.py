@@ -8,16 +8,19 @@ from __future__ import annotations
 
 import dataclasses
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sweep.analyses.integration.settings import Integration
 from sweep.model.geometry import Geometry
 from sweep.model.geometry.scales import generic_state
 from sweep.model.language import symbolic as sym
 from sweep.model.language.symbolic import Expr
 from sweep.model.numeric.batch import Batch
 from sweep.study.space import Space
+
+if TYPE_CHECKING:
+    from sweep.analyses.integration.settings import Integration
 
 _MOST_STATES = 20
 _SAMPLES = 501

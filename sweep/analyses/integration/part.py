@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sweep import schema
-from sweep.analyses.integration import attractors, choice, cross_checks, hybrid_checks, ring_buffers, triggers
+from sweep.analyses.integration import (
+    attractors,
+    choice,
+    cross_checks,
+    hybrid_checks,
+    hyperplanes,
+    ring_buffers,
+    triggers,
+)
 from sweep.analyses.outputs import Outputs
 from sweep.analyses.part import LANES, AnalysisPart, Arrays, states_in_words
 from sweep.analyses.settings import Analysis
@@ -96,6 +104,7 @@ class IntegrationPart(AnalysisPart):
         labels = {"time": self.times, "peak": np.arange(1, options.peaks + 1), "trigger": list(self.triggers.values())}
         super().__init__(space, self.records, labels, attrs)
 
+        self.has_hyperplanes = not step and bool(hyperplanes.invariant_hyperplanes(space.geometry))
         self.min_points_per_thread = None if step else _MIN_POINTS_PER_THREAD
         self.has_attractors = not set(attractors.RECORDS).isdisjoint(options.record)
         self.settings = Settings(
@@ -161,7 +170,7 @@ class IntegrationPart(AnalysisPart):
             arrays["return_times"] = np.zeros((batch.count, RETURN_TIMES))
         config = Configuration(
             field.program,
-            **choice.method_for(self.options, field.program, self.has_attractors)._asdict(),
+            **choice.method_for(self.options, field.program, self.has_attractors, self.has_hyperplanes)._asdict(),
             adaptive=not self.options.step,
             observers=observers,
             outputs=tuple(arrays),
@@ -204,7 +213,7 @@ class IntegrationPart(AnalysisPart):
         is_sampled = not {"trajectory", "output_trajectory"}.isdisjoint(config.outputs)
         if not (config.has_tangent and config.adaptive and self.settings.transient) or config.restarts or is_sampled:
             return None
-        method = choice.method_for(self.options, config.program, has_tangent=False)
+        method = choice.method_for(self.options, config.program, False, self.has_hyperplanes)
         return config._replace(observers=("handover",), outputs=("handover",), **method._asdict())
 
     def _system_and_geometry(self, shape: Shape) -> tuple[System, Geometry]:
