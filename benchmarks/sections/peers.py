@@ -79,7 +79,7 @@ def _contest(problem: Problem, solvers: dict[str, peers.Peer], options: Options)
         ladder
         for name, ladders in contest.ladders.items()
         for ladder in ladders
-        if name == "sweep" or any(ladder.seconds(error) < _CLOSE * contest.seconds(name, error) for error in ERRORS)
+        if any(ladder.seconds(error) < _CLOSE * contest.seconds(name, error) for error in ERRORS)
     ]
     time_again(close, ERRORS, options.rounds(5))
     return contest

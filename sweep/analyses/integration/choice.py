@@ -13,10 +13,12 @@ from sweep_kernels.integration.methods import taylor
 if TYPE_CHECKING:
     from sweep.analyses.integration.settings import Integration
 
-_LOOSE, _LOOSE_IF_ABRUPT, _LOOSE_FOR_RETURNS = 1e-3, 1e-6, 1e-9  # the rtol from which rk45 takes the place of DOP853
+# The rtol from which rk45 takes the place of DOP853: in general, for a model on which long steps are a risk, and for
+# the attractor records of a forced model.
+_LOOSE, _LOOSE_IF_ABRUPT, _LOOSE_FOR_RETURNS = 1e-3, 1e-6, 1e-9
 _TIGHT = 1e-7  # the rtol below which Taylor's method gains more from its higher order
 _MOST_UNROLLED, _MOST_CONVOLUTIONS = 32, 300  # convolutions that still compile quickly: unrolled, and in a loop
-_OPERATIONS = {"add": 1, "subtract": 1, "multiply": 1, "reciprocal": 6, "call": 30}
+_OPERATIONS = {"add": 1, "subtract": 1, "multiply": 1, "reciprocal": 6, "call": 30}  # each node's cost, in additions
 STIFF_METHOD = "rodas5p"
 
 
@@ -31,21 +33,23 @@ class Choice(NamedTuple):
 def method_for(options: Integration, program: Program, has_tangent: bool, has_hyperplanes: bool = False) -> Choice:
     """Return the method that some settings ask for, or else the one that is expected to be fastest.
 
-    `has_hyperplanes` says that there are invariant ones, such as x = 1 for a share, which long steps would cross.
+    `has_tangent` says that the variational equation is integrated too. `has_hyperplanes` says that the flow keeps to
+    one side of a hyperplane, such as x = 1 for a share, which long steps would cross.
     """
-    order = taylor.order_for(program, options.rtol)
+    rtol = options.rtol
+    if options.method == "taylor":
+        return Choice("taylor", taylor.order_for(program, rtol))
     if options.method != "auto":
-        return Choice(options.method, order * (options.method == "taylor"))
+        return Choice(options.method)
     if options.step:
         return Choice("rk45" if "error_estimate" in options.record else "rk4")
-    rtol, is_abrupt = options.rtol, bool(program.events or program.switches or has_hyperplanes)
+    is_abrupt = bool(program.events or program.switches or has_hyperplanes)
     has_sigmoids = any(node.op == "call" and FUNCTIONS[node.detail].saturates for node in program.nodes)
     if not (is_abrupt or has_tangent or _has_product_in_a_sum(program)):
-        # Only Taylor's method sees a pulse coming, and the time's pulses leave no trace in the steps before them.
-        if has_sigmoids and program.is_forced and taylor.convolutions(program) <= _MOST_CONVOLUTIONS:
-            return Choice("taylor", order, STIFF_METHOD)
-        if rtol < _LOOSE and _taylor_is_faster(program, rtol):
-            return Choice("taylor", order, STIFF_METHOD)
+        # A sigmoid of the time can make a pulse that a Runge-Kutta step passes over. Taylor's method limits its steps.
+        needs_taylor = has_sigmoids and program.is_forced and taylor.convolutions(program) <= _MOST_CONVOLUTIONS
+        if needs_taylor or (rtol < _LOOSE and _taylor_is_faster(program, rtol)):
+            return Choice("taylor", taylor.order_for(program, rtol), STIFF_METHOD)
     if has_tangent and program.is_forced:  # a cycle barely above the tolerance can lose a return to long steps
         loose = _LOOSE_FOR_RETURNS
     else:  # long steps gain little between switches, and pass over more pulses
@@ -62,7 +66,9 @@ def _taylor_is_faster(program: Program, rtol: float) -> bool:
         return False
     equations = program.count_of("slope") + program.count_of("rate")
     operations = sum(_OPERATIONS.get(node.op, 0) for node in program.nodes) + program.count_of("rate")
-    return 50 + 30 * count < (1.3 if rtol >= _TIGHT else 1.5) * (25 * equations + 3 * operations)
+    taylor_step, dop853_step = 50 + 30 * count, 25 * equations + 3 * operations  # about nanoseconds for 8 lanes
+    steps_replaced = 1.3 if rtol >= _TIGHT else 1.5
+    return taylor_step < steps_replaced * dop853_step
 
 
 def _has_product_in_a_sum(program: Program) -> bool:

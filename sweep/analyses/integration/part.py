@@ -104,7 +104,8 @@ class IntegrationPart(AnalysisPart):
         labels = {"time": self.times, "peak": np.arange(1, options.peaks + 1), "trigger": list(self.triggers.values())}
         super().__init__(space, self.records, labels, attrs)
 
-        self.has_hyperplanes = not step and bool(hyperplanes.invariant_hyperplanes(space.geometry))
+        has_choice = options.method == "auto" and not step
+        self.has_hyperplanes = has_choice and bool(hyperplanes.invariant_hyperplanes(space.geometry))
         self.min_points_per_thread = None if step else _MIN_POINTS_PER_THREAD
         self.has_attractors = not set(attractors.RECORDS).isdisjoint(options.record)
         self.settings = Settings(
