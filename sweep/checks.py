@@ -59,6 +59,13 @@ def number(value: object, *, least: float | None = None, above: float | None = N
     return result
 
 
+def switch(value: Any) -> bool:
+    """Check that a setting is true or false."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"expected true or false, not {shown(value)}.")
+    return bool(value)
+
+
 def whole(value: object, *, least: int | None = None, most: int | None = None) -> int:
     """Return `value` as an int from `least` to `most`. It may be written as a float, such as 1e5."""
     real = _real(value, "a whole number")

@@ -96,3 +96,36 @@ class Event(IntEnum):
     BRANCH = 3
     HOPF = 4
     BORDER_COLLISION = 5  # an equilibrium changes its stability, or ends, on a kink or a jump of the equations
+    CYCLE_FOLD = 6
+    PERIOD_DOUBLING = 7
+    TORUS = 8
+    CYCLE_BRANCH = 9
+    HOMOCLINIC = 10
+    HETEROCLINIC = 11
+
+
+class CycleStability(IntEnum):
+    """The stability of a periodic orbit, by its Floquet multipliers."""
+
+    NOT_COMPUTED = 0
+    ABSENT = 1
+    STABLE = 2
+    UNSTABLE = 3
+    UNDECIDED = 4
+
+
+class BranchEnd(IntEnum):
+    """Why a branch of periodic orbits was not followed further."""
+
+    NOT_COMPUTED = 0
+    ABSENT = 1
+    HOMOCLINIC = 2
+    HETEROCLINIC = 3
+    UNBOUNDED = 4
+    BOUNDS = 5
+    DOUBLING_LIMIT = 6
+    CONTINUUM = 7
+    BRANCH_LIMIT = 8
+    STEP_LIMIT = 9
+    MESH_LIMIT = 10
+    NO_CONVERGENCE = 11

@@ -70,7 +70,7 @@ def doubts(space: Space, analyses: Sequence[Analysis], ds: xr.Dataset) -> Iterat
             'if none ever fired. For the long-run behaviour with the events, record "attractor" in an integration.'
         )
     with np.errstate(all="ignore"):
-        if sections.keys() & {"stability", "bifurcations"}:
+        if sections.keys() & {"stability", "bifurcations"} and space.geometry.system.is_autonomous:
             yield from _hidden_stable_states(space, stability)
         if not isinstance(integration, Integration):
             return

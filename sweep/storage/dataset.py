@@ -39,6 +39,19 @@ def dimension_of(job: Job, coordinate: str) -> str:
     return str(job.coordinates[coordinate].attrs.get("dimension", coordinate))
 
 
+def in_grid_order(results: Mapping[str, xr.Variable], study: Mapping[str, Any]) -> dict[str, xr.Variable]:
+    """Put each variable's swept dimensions in the study's order.
+
+    They are in another order in a part that computes whole lines, and has results for each point along them.
+    """
+    swept = study.get("dimensions", ())
+    orders = {name: [dim for dim in swept if dim in variable.dims] for name, variable in results.items()}
+    return {
+        name: x if list(x.dims[: len(orders[name])]) == orders[name] else x.transpose(*orders[name], ...)
+        for name, x in results.items()
+    }
+
+
 def in_memory_dataset(job: Job, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
     """Wrap a job's computed arrays in a dataset, without copying them."""
     results: dict[str, xr.Variable] = {}
@@ -51,4 +64,4 @@ def in_memory_dataset(job: Job, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
             (coordinates if variable.is_coordinate else results)[variable.name] = xr.Variable(
                 (*part.dims, *variable.trailing), arrays[variable.name], plain_attrs(variable.attrs), fastpath=True
             )
-    return xr.Dataset(results, coordinates, dataset_attrs(job))
+    return xr.Dataset(in_grid_order(results, job.study), coordinates, dataset_attrs(job))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import os
 from typing import TYPE_CHECKING, NamedTuple
@@ -103,6 +104,7 @@ def open_and_count(folder: Folder) -> tuple[xr.Dataset, dict[str, PointCounts]]:
     """
     import xarray as xr
 
+    from sweep.storage.dataset import in_grid_order
     from sweep.storage.snapshot import Snapshot
 
     with failures.opening(folder):
@@ -123,7 +125,7 @@ def open_and_count(folder: Folder) -> tuple[xr.Dataset, dict[str, PointCounts]]:
         part.name: PointCounts(part.grid.points_in(finished), math.prod(part.grid.shape), part.grid.points_in(damaged))
         for part, (finished, damaged) in zip(header.parts, snapshot.recorded, strict=True)
     }
-    return xr.Dataset(results, coordinates, stored.attrs), by_part
+    return xr.Dataset(in_grid_order(results, json.loads(header.study)), coordinates, stored.attrs), by_part
 
 
 def _require_header(folder: Folder) -> Header:

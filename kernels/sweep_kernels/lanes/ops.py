@@ -154,9 +154,10 @@ def copy_out(array: Array, position: Integer, row: Rows, lane: Integer) -> None:
 
 
 def copy_in(array: Array, position: Integer, row: Rows, lane: Integer) -> None:
-    """Set one lane of a row in memory from an array of integers."""
-    target = Array(current.builder.bitcast(row.ir, DOUBLE.as_pointer())).address(lane)
-    current.builder.store(current.builder.sitofp(array[position].ir, DOUBLE), target)
+    """Set one lane of a row in memory from an array of integers or floats."""
+    builder = current.builder
+    target, value = Array(builder.bitcast(row.ir, DOUBLE.as_pointer())), builder.load(array.address(position))
+    builder.store(value if value.type == DOUBLE else builder.sitofp(value, DOUBLE), target.address(lane))
 
 
 def copy_out_square(array: Array, position: Integer, stride: Integer, rows: Rows, lane: int, side: int) -> None:

@@ -69,6 +69,22 @@ def compiled(function: Callable[..., Any]) -> Any:
     return intrinsic(typed)
 
 
+@intrinsic
+def view(context: Any, pointer: types.CPointer, shape: types.BaseTuple) -> Any:
+    """Treat a kernel's argument as a contiguous array of some shape, as `numba.carray` does with run-time support."""
+    kind, whole = types.Array(pointer.dtype, len(shape), "C"), types.UniTuple(types.intp, len(shape))
+
+    def lower(context: Any, builder: Any, call: Any, values: list[Any]) -> Any:
+        lengths, array = cgutils.unpack_tuple(builder, values[1]), context.make_array(kind)(context, builder)
+        strides = [context.get_constant(types.intp, pointer.dtype.bitwidth // 8)]
+        for length in lengths[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], length))
+        context.populate_array(array, data=values[0], shape=lengths, strides=strides, itemsize=strides[-1], meminfo=None)
+        return array._getvalue()
+
+    return kind(pointer, whole), lower
+
+
 def _translate(function: Callable[..., Any], arguments: tuple[types.Type, ...], result: types.Type | None) -> Any:
     """Translate a function to LLVM's intermediate form. One whose `result` type is given gets an entry for C.
 

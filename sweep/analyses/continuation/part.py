@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from sweep.analyses.continuation.settings import Bifurcations
 
 
-def _choose_axis(space: Space, along: str | None) -> str:
-    """Return the dimension of the continuation parameter, or raise InputError if `along` names none that can serve."""
+def choose_axis(space: Space, along: str | None, setting: str = "along") -> str:
+    """Return the dimension of a continuation parameter, or raise InputError if `along` names none that can serve."""
     roles = {dim: coordinate.attrs for dim, coordinate in space.coordinates().items() if dim in space.axes}
     fit = [dim for dim, attrs in roles.items() if attrs["role"] == "parameter"]
     levels = [dim for dim, attrs in roles.items() if "sets" in attrs]
@@ -47,7 +47,7 @@ def _choose_axis(space: Space, along: str | None) -> str:
         cause = f"the axis '{dim}' needs at least two values, to span a range."
     else:
         return dim
-    raise InputError(cause, key=("bifurcations", "along"))
+    raise InputError(cause, key=("bifurcations", setting))
 
 
 class BifurcationPart(AnalysisPart):
@@ -56,7 +56,7 @@ class BifurcationPart(AnalysisPart):
     name = "bifurcations"
 
     def __init__(self, options: Bifurcations, space: Space, stability: Stability) -> None:
-        self.along, self.finder = _choose_axis(space, options.along), stability.finder(space, self.name)
+        self.along, self.finder = choose_axis(space, options.along), stability.finder(space, self.name)
         labels, attrs = {"event": np.arange(1, options.events + 1)}, {"bifurcation_at": {"along": self.along}}
         attrs["bifurcation_search"] = space.geometry_attrs()
         super().__init__(space, list(schema.BIFURCATIONS.records), labels, attrs, without=self.along)
@@ -81,35 +81,41 @@ class BifurcationPart(AnalysisPart):
     def working_numbers(self, shape: Shape) -> int:
         return len(self.finder.slots) * (3 * len(self.nodes) * shape.count + 100 * shape.count**2)
 
-    def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
+    def problem(self, batch: Batch) -> ContinuationProblem:
+        """Set up the equations of the equilibria of a batch of lines."""
         space, shape = self.space, batch.shape
         (low, high), box, totals = space.extent(self.along), self.finder.box(shape), space.geometry.totals(shape)
-        problem = ContinuationProblem(batch, space.keys[self.along], low, high, box, totals, self.finder.angles(shape))
+        return ContinuationProblem(batch, space.keys[self.along], low, high, box, totals, self.finder.angles(shape))
+
+    def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
+        problem = self.problem(batch)
         scan = ParameterScan(self.finder, problem, self.nodes, stop)
         if not stop[0]:
             events, out["bifurcation_search"][:] = find_bifurcations(problem, scan, stop)
-            _write(problem, events, out)
+            write_events(event_records(problem, events), out)
 
 
-def _write(problem: ContinuationProblem, events: Events, out: Arrays) -> None:
-    """Write the sorted events into the records, with the first Lyapunov coefficient of each Hopf point.
-
-    A line with more events than slots keeps the lowest, and is marked `OVERFLOW`.
-    """
-    place = np.arange(len(events.line)) - np.searchsorted(events.line, events.line)
-    fits = place < out["bifurcation_kind"].shape[1]
-    np.maximum.at(out["bifurcation_search"], events.line[~fits], Search.OVERFLOW)
-    events, place = take(events, fits), place[fits]
-    coefficient, is_hopf = np.full(len(place), np.nan), events.kind == Event.HOPF
+def event_records(problem: ContinuationProblem, events: Events) -> dict[str, np.ndarray]:
+    """Return each event's `line` and its records, with the first Lyapunov coefficient of each Hopf point."""
+    coefficient, is_hopf = np.full(len(events.line), np.nan), events.kind == Event.HOPF
     if is_hopf.any():
         coefficient[is_hopf] = hopf.coefficients(problem, take(events, is_hopf))
-    results = {
+    return {
+        "line": events.line,
         "bifurcation_kind": events.kind,
         "bifurcation_at": np.clip(events.z[:, -1], problem.low, problem.high),
         "bifurcation_frequency": events.frequency,
         "first_lyapunov": coefficient,
         "bifurcation_position": events.z[:, :-1],
     }
-    for name, values in results.items():
+
+
+def write_events(records: Arrays, out: Arrays) -> None:
+    """Write the records of sorted events. A line with more events than slots keeps the lowest, and is `OVERFLOW`."""
+    line = records["line"]
+    place = np.arange(len(line)) - np.searchsorted(line, line)
+    fits = place < out["bifurcation_kind"].shape[1]
+    np.maximum.at(out["bifurcation_search"], line[~fits], Search.OVERFLOW)
+    for name in records.keys() - {"line"}:
         out[name][:] = schema.RECORDS[name].absent
-        out[name][events.line, place] = values
+        out[name][line[fits], place[fits]] = records[name][fits]

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
-from sweep import checks
+from sweep import checks, schema
 from sweep.analyses.continuation.part import BifurcationPart
+from sweep.analyses.cycles.part import CyclePart
+from sweep.analyses.integration.settings import Integration
+from sweep.analyses.part import AnalysisPart
 from sweep.analyses.settings import Analysis
 from sweep.analyses.stability.settings import Stability
 from sweep.errors import InputError
@@ -26,8 +30,14 @@ class Bifurcations(Analysis):
     along : str, optional
         The axis along which branches are continued: a parameter, or an initial value that sets a conserved total. It
         can be left out if the grid has only one parameter.
-    events : int, default 12
-        How many bifurcations can be stored for each line along that axis.
+    events : int, optional
+        How many bifurcations can be stored for each line along that axis. By default 12, or 48 with `cycles`.
+    cycles : bool, default False
+        Also follow the periodic orbits, stable and unstable, and locate their bifurcations.
+    orbits : int, default 12
+        With `cycles`: how many periodic orbits can be stored at each point of the grid.
+    doublings : int, default 3
+        With `cycles`: through how many period doublings in a row the new branch is followed.
 
     Raises
     ------
@@ -49,14 +59,35 @@ class Bifurcations(Analysis):
 
     along: str | None = None
     _: KW_ONLY
-    events: int = 12
+    events: int = None  # type: ignore[assignment]
+    cycles: bool = False
+    orbits: int = 12
+    doublings: int = 3
 
     def check(self) -> None:
         self.read("along", _read_name, optional=True)
+        self.read("cycles", checks.switch)
+        self.put("events", (48 if self.cycles else 12) if self.events is None else self.events)
         self.read("events", checks.whole, least=1, most=10_000)
+        self.read("orbits", checks.whole, least=1, most=1000)
+        self.read("doublings", checks.whole, least=0, most=8)
+        for name in () if self.cycles else ("orbits", "doublings"):
+            if getattr(self, name) != getattr(Bifurcations, name):
+                raise InputError("this is a setting for periodic orbits: add cycles = true.", key=(name,))
 
-    def part(self, space: Space, others: Sequence[Analysis]) -> BifurcationPart:
-        return BifurcationPart(self, space, next((x for x in others if isinstance(x, Stability)), Stability()))
+    def recorded(self) -> Sequence[str]:
+        return [*super().recorded(), *(schema.CYCLES.records if self.cycles else ())]
+
+    def describe(self) -> dict[str, Any]:
+        # The first release had none of the later settings, and its stores must describe the same study.
+        later = {name: getattr(Bifurcations, name) for name in ("cycles", "orbits", "doublings")}
+        return {name: x for name, x in super().describe().items() if name not in later or x != later[name]}
+
+    def part(self, space: Space, others: Sequence[Analysis]) -> AnalysisPart:
+        stability = next((x for x in others if isinstance(x, Stability)), Stability())
+        if not self.cycles:
+            return BifurcationPart(self, space, stability)
+        return CyclePart(self, space, stability, next((x for x in others if isinstance(x, Integration)), None))
 
 
 def _read_name(value: object) -> str:

@@ -23,6 +23,20 @@ def put(table: tuple, key: Any, values: tuple) -> None:
             part[key] = new
 
 
+def replaced(table: Table, rows: np.ndarray, values: Table) -> Table:
+    """Return a copy of a table in which `values` take the place of some rows. Unlike `put`, it needs no assignment."""
+    if not len(rows):
+        return table
+    count = _length(table)
+    order = np.arange(count)
+    order[rows] = count + np.arange(len(rows))
+    return values if len(rows) == count and (np.diff(rows) > 0).all() else take(join(table, values), order)
+
+
+def _length(table: tuple) -> int:
+    return _length(table[0]) if isinstance(table[0], tuple) else len(table[0])
+
+
 def join(*tables: Table) -> Table:
     """Concatenate the rows of several tables of one type."""
     columns = zip(*tables, strict=True)

@@ -76,15 +76,24 @@ class IntegrationPart(AnalysisPart):
     name = "integration"
 
     def __init__(
-        self, options: Integration, space: Space, others: Sequence[Analysis] = (), with_events: bool = True
+        self,
+        options: Integration,
+        space: Space,
+        others: Sequence[Analysis] = (),
+        with_events: bool = True,
+        has_initial: bool = True,
     ) -> None:
-        """Check the settings against the model. Without `with_events`, only the flow between events is integrated."""
+        """Check the settings against the model. Without `with_events`, only the flow between events is integrated.
+
+        Without `has_initial` the model needs no initial state, since the caller puts its own into each batch.
+        """
         self.options, self.with_events, t_end, step = options, with_events, options.t_end, options.step
         geometry = space.hybrid_geometry if with_events else space.geometry
         geometry.check()
-        for shape in space.shapes:
-            validation.check_initial(space.example(shape))
-        _check_constraints_hold(space)
+        if has_initial:
+            for shape in space.shapes:
+                validation.check_initial(space.example(shape))
+            _check_constraints_hold(space)
         if options.extinction and not lower(space.geometry.system).program.has_populations:
             raise InputError(
                 "no state is a population: none has itself as a factor.", key=("integration", "extinction")

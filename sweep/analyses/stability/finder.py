@@ -64,6 +64,7 @@ class Finder:
         system, self.lifts_doubts = space.geometry.system, lifts_doubts
         if not system.is_autonomous:
             cause = "this model depends on the time t, so it has no equilibria. Use an integration, and its attractor."
+            cause += " If it is periodic in t, [bifurcations] with cycles = true follows its periodic orbits."
             raise InputError(cause, key=(section,))
         self.space, self.options, self.is_lotka_volterra = space, options, lotka_volterra_terms(system) is not None
         for label in options.bounds:

@@ -81,7 +81,7 @@ class Stability(Analysis):
         self.read("max_degree", checks.whole, least=0, most=10**6)
         self.read("slots", checks.whole, least=1, most=10_000, optional=True)
         self.read("starts", checks.whole, least=2, most=100_000, optional=True)
-        self.read("proof", _read_switch, optional=True)
+        self.read("proof", checks.switch, optional=True)
         self.put("record", read_records(self.record, schema.STABILITY.records, always=("search",)))
         self.read("outputs", read_outputs, optional=True)
         self.recorded()
@@ -104,12 +104,6 @@ class Stability(Analysis):
 
     def part(self, space: Space, others: Sequence[Analysis]) -> StabilityPart:
         return StabilityPart(self, space, others)
-
-
-def _read_switch(value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"expected true or false, not {checks.shown(value)}.")
-    return bool(value)
 
 
 def _read_bounds(table: Any) -> dict[str, list[float]]:

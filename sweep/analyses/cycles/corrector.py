@@ -1,0 +1,194 @@
+"""Newton's method for periodic orbits, and the adaptation of their meshes."""
+
+from __future__ import annotations
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.analyses.continuation.tables import join, replaced, take
+from sweep.analyses.cycles.orbits import ORBIT, Meshes, Orbits
+from sweep.analyses.cycles.problem import CycleProblem
+from sweep_kernels import cycles
+from sweep_kernels.cycles import radau
+from sweep_kernels.cycles.radau import NEED, Coordinate
+from sweep_kernels.cycles.report import Report
+
+MOST_INTERVALS = 2000
+RESOLVED = 3.0  # the width times an eigenvalue, up to which an interval gives its exponential to 1e-7
+_FEWEST_INTERVALS, _FEWEST_IF_FORCED = 4, 10  # in a period
+_AIM = 0.7  # the need that each interval of a new mesh should have, which leaves room for the next steps
+_BLOCK = 2**20  # numbers in the linearisations of the orbits that are corrected together
+_MOST_ADAPTATIONS = 12
+
+
+class Effort(NamedTuple):
+    """How hard Newton's method tries. Corrections are measured in the units of each orbit."""
+
+    iterations: int
+    tolerance: float
+    loosest: float  # the tolerance rises to this in the later iterations, since rounding error may stall them
+    longest: float  # a longer correction, or one that grows beyond this, ends the attempt
+
+
+FOR_A_STEP = Effort(6, 1e-6, 1e-5, 0.5)
+FOR_A_RESULT = Effort(6, 3e-8, 1e-6, 0.5)
+NEAR_A_SINGULARITY = Effort(9, 1e-8, 1e-4, 0.5)
+FROM_AFAR = Effort(16, 1e-7, 1e-5, np.inf)
+
+
+class Solutions(NamedTuple):
+    """Orbits that Newton's method has worked on. What is said of one that has not converged means nothing."""
+
+    orbits: Orbits
+    is_converged: np.ndarray
+    distance: np.ndarray  # the sum of the corrections
+    unit: np.ndarray  # (orbits, states): about the range of each coordinate
+    multipliers: np.ndarray  # (orbits, nontrivial multipliers), by falling modulus
+    stiffness: np.ndarray  # a bound on any interval's width times an eigenvalue of its Jacobian
+    report: Report
+
+    @classmethod
+    def unknown(cls, problem: CycleProblem, orbits: Orbits) -> Solutions:
+        """Wrap orbits of which nothing has been worked out."""
+        count = len(orbits.line)
+        unit, multipliers = np.zeros((count, problem.size)), np.full((count, problem.multipliers), np.nan, complex)
+        report = Report(*np.full((len(Report._fields), count), np.nan))
+        return cls(orbits, np.zeros(count, bool), np.zeros(count), unit, multipliers, np.zeros(count), report)
+
+
+def correct(
+    problem: CycleProblem, guesses: Orbits, is_fixed: np.ndarray | bool, effort: Effort, adapts: bool = False
+) -> Solutions:
+    """Find the periodic orbit near each guess, with its tangent and its multipliers. The guesses are overwritten.
+
+    The parameter keeps its value where it `is_fixed`. Elsewhere the correction is orthogonal to the guess's tangent.
+    Only if the caller `adapts` the meshes is each interval's need worked out in full.
+    """
+    count, meshes = len(guesses.line), guesses.meshes
+    if not count:
+        return Solutions.unknown(problem, guesses)
+    is_fixed = np.full(count, is_fixed, np.int8)
+    blocks = meshes.starts[:-1] * radau.linearisation_offsets(problem.size)[-1] // _BLOCK
+    cuts, parts = [0, *np.flatnonzero(np.diff(blocks)) + 1, count], []
+    if len(cuts) == 2:
+        return _iterate(problem, guesses, is_fixed, effort, adapts)
+    for a, b in itertools.pairwise(cuts):
+        view = Meshes(meshes.rows[meshes.starts[a] : meshes.starts[b]], meshes.counts[a:b])
+        own = Orbits(guesses.line[a:b], guesses.value[a:b], guesses.slope[a:b], guesses.coordinates[a:b], view)
+        parts.append(_iterate(problem, own, is_fixed[a:b], effort, adapts))
+    return join(*parts)
+
+
+def _iterates(problem: CycleProblem, orbits: Orbits, is_fixed: np.ndarray) -> cycles.Iterates:
+    """Gather the arrays on which the kernel works."""
+    count, meshes, order = len(orbits.line), orbits.meshes, problem.multipliers
+    parameters = np.stack([orbits.value, orbits.slope, problem.unit(orbits.value)], axis=1)
+    reports, units = np.full((count, len(Report._fields)), np.nan), np.zeros((count, problem.size))
+    coordinates, monodromies = np.ascontiguousarray(orbits.coordinates), np.zeros((count, order, order))
+    return cycles.Iterates(meshes.rows, meshes.starts, coordinates, parameters, is_fixed, reports, units, monodromies)
+
+
+def _iterate(problem: CycleProblem, orbits: Orbits, is_fixed: np.ndarray, effort: Effort, adapts: bool) -> Solutions:
+    """Do the work of `correct` for one block of orbits."""
+    count, meshes, state = len(orbits.line), orbits.meshes, _iterates(problem, orbits, is_fixed)
+    orbits = orbits._replace(value=state.parameters[:, 0], slope=state.parameters[:, 1])
+    is_converged, distance, last = np.zeros(count, bool), np.zeros(count), np.full(count, effort.longest)
+    active, bounds, equations = np.arange(count), np.zeros(len(meshes.rows)), problem.equations(orbits)
+    for turn in range(effort.iterations):
+        tolerance = min(effort.tolerance * 10.0 ** max(0, turn - 2), effort.loosest)
+        rows = meshes.intervals_of(active)
+        linear = cycles.linearise(equations, meshes.rows, rows, np.repeat(active, meshes.counts[active]))
+        bounds[rows] = own = cycles.newton_step(state, active, linear, problem.state_facts, problem.is_forced, tolerance)
+        if adapts:
+            _need_for_growth(problem.size, meshes, rows, linear, own)
+        length = state.reports[active, 0]
+        is_converged[active] = length <= tolerance
+        distance[active] += length
+        goes_on = (length > tolerance) & (length < np.maximum(last[active], 10 * effort.loosest))
+        last[active], active = np.maximum(length, effort.longest * (effort.longest > 1)), active[goes_on]
+        if problem.stop[0] or not len(active):
+            break
+        equations = equations if is_fixed[active].all() else problem.equations(orbits)
+    report, multipliers = Report(*state.reports.T), _eigenvalues(state.monodromies)
+    is_converged &= np.isfinite(multipliers).all(axis=1) & np.isfinite(report.length + report.need + report.error)
+    if adapts:
+        shares = meshes.widths * (_FEWEST_IF_FORCED if problem.is_forced else meshes.spread(_FEWEST_INTERVALS / report.period))
+        meshes.rows[:, ORBIT, NEED] = need = np.fmax(meshes.rows[:, ORBIT, NEED], _AIM * shares)
+        report = report._replace(need=meshes.reduce(np.maximum, need))
+    return Solutions(orbits, is_converged, distance, state.units, multipliers, meshes.reduce(np.maximum, bounds), report)
+
+
+def _eigenvalues(matrices: np.ndarray) -> np.ndarray:
+    """Return the eigenvalues of each matrix by falling modulus, or NaN if it is not finite."""
+    if matrices.shape[1] < 2:
+        return matrices.reshape(matrices.shape[:2]).astype(complex)
+    values, is_finite = np.full(matrices.shape[:2], np.nan, complex), np.isfinite(matrices).all(axis=(1, 2))
+    values[is_finite] = np.linalg.eigvals(matrices[is_finite])
+    return np.take_along_axis(values, (-abs(values)).argsort(axis=1, kind="stable"), axis=1)
+
+
+def unresolved_rates(jacobians: np.ndarray) -> np.ndarray:
+    """Return the largest eigenvalue of each of these Jacobians times a width that a mesh has to resolve.
+
+    A strongly damped direction needs no resolving: its multiplier is near 0 anyway. But the method would damp fast
+    growth or a fast rotation just the same, which could make an unstable orbit seem stable.
+    """
+    values = np.linalg.eigvals(np.nan_to_num(jacobians))
+    return np.where(values.real > -np.minimum(0.5 * abs(values), 5), abs(values), 0).max(axis=1, initial=0)
+
+
+def _need_for_growth(size: int, meshes: Meshes, rows: np.ndarray, linear: np.ndarray, bounds: np.ndarray) -> None:
+    """Raise the need of the intervals in which a disturbance grows or turns faster than they resolve."""
+    need = meshes.rows[rows, ORBIT, NEED]
+    if len(fast := np.flatnonzero(bounds > RESOLVED * np.maximum(need, 0.5))):
+        _, start, end, _ = radau.linearisation_offsets(size)
+        rates = unresolved_rates(linear[fast, start:end].reshape(-1, size, size))
+        meshes.rows[rows[fast], ORBIT, NEED] = np.maximum(need[fast], rates / RESOLVED)
+
+
+def adapted(orbits: Orbits) -> Orbits:
+    """Move converged orbits to meshes that meet their need."""
+    meshes = orbits.meshes.copy()
+    meshes.rows[:, ORBIT, NEED] = np.clip(meshes.rows[:, ORBIT, NEED] / _AIM, 0.5, 4)
+    return orbits._replace(meshes=meshes.adapted())
+
+
+def adapt(problem: CycleProblem, solutions: Solutions, is_fixed: np.ndarray | bool, effort: Effort) -> Solutions:
+    """Give new meshes to the converged orbits that are close to outgrowing theirs, or have far too many intervals.
+
+    An orbit that does not converge on its new mesh keeps the old one.
+    """
+    meshes, is_fixed = solutions.orbits.meshes, np.full(len(solutions.distance), is_fixed)
+    is_wasteful = meshes.reduce(np.add, meshes.rows[:, ORBIT, NEED]) < 0.4 * (meshes.counts - 2)
+    is_wanted = solutions.is_converged & (is_wasteful | (solutions.report.need > 0.95))
+    for _ in range(_MOST_ADAPTATIONS):
+        if problem.stop[0] or not len(chosen := np.flatnonzero(is_wanted)):
+            break
+        new = correct(problem, adapted(take(solutions.orbits, chosen)), is_fixed[chosen], effort, adapts=True)
+        is_wanted[chosen] = new.is_converged & (new.report.need > 1.1) & (new.orbits.meshes.counts <= MOST_INTERVALS)
+        solutions = replaced(solutions, chosen[new.is_converged], take(new, new.is_converged))
+    return solutions
+
+
+def settle(problem: CycleProblem, guesses: Orbits, is_fixed: bool) -> Solutions:
+    """Find the orbit near each rough guess, on a mesh that suits it."""
+    return adapt(problem, correct(problem, guesses, is_fixed, FROM_AFAR, adapts=True), is_fixed, FROM_AFAR)
+
+
+def null_functions(problem: CycleProblem, orbits: Orbits) -> np.ndarray:
+    """Return the periodic solution of the variational equation of orbits that have a nontrivial multiplier of 1.
+
+    It is found by one step of inverse iteration, and laid out as an orbit is: (intervals, row).
+    """
+    meshes, count, size = orbits.meshes, len(orbits.line), problem.size
+    state = _iterates(problem, orbits._replace(meshes=meshes.copy()), np.ones(count, np.int8))
+    every = np.arange(count)
+    linear = cycles.linearise(problem.equations(orbits), meshes.rows, np.arange(len(meshes.rows)), meshes.spread(every))
+    cycles.newton_step(state._replace(mesh=meshes.rows.copy()), every, linear, problem.state_facts, problem.is_forced, 0)
+    units = meshes.spread(state.units * (orbits.coordinates <= Coordinate.LOGARITHM))
+    end = radau.linearisation_offsets(size)[0]
+    linear[:, end - size : end] += 1e-3 * units * np.sin(1 + np.outer(1 + meshes.places**2, 1.7 + np.arange(size)))
+    cycles.newton_step(state, every, linear, problem.state_facts, problem.is_forced, 0)
+    return state.mesh[:, ORBIT] - meshes.rows[:, ORBIT]

@@ -1,0 +1,95 @@
+"""Try one step along each branch of orbits, decide whether to accept it, and choose the length of the next."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.analyses.cycles import multipliers
+from sweep.analyses.cycles.corrector import FOR_A_STEP, Solutions, correct
+from sweep.analyses.cycles.orbits import ORBIT, TANGENT
+from sweep.analyses.cycles.problem import CycleProblem
+from sweep.analyses.cycles.steps import Steps
+
+# What a step aims at. It is rejected at `_TOO_MUCH` times as much.
+_DISTANCE = 0.08  # of the corrected orbit from the predicted one
+_DEVIATION = 0.16  # the same, as a share of the step's length
+_MULTIPLIERS = 0.7  # the change of a multiplier's modulus, on a scale that widens away from the unit circle
+_TOO_MUCH = 2.5
+_LEAST_COSINE = 0.8  # of the angle between the tangents at the two ends
+_MOST_NEED = 1.6  # of the mesh, at the end
+_SHORT = 1e-3  # a step this short may pass a kink, or a jump of the multipliers
+_SHORT_AT_A_TIP = 0.1  # a step this short may turn back although no multiplier passes 1, as at a pitchfork
+# The limits of a step: in the parameter's unit, in the logarithm of any width, and in the loss of amplitude.
+_LONGEST, _MOST_STRETCH, _MOST_SHRINKAGE = 1 / 12, 0.8, 0.75
+VERTICAL = 1e-8  # of the parameter's unit, for a step of length 1: a smaller slope may be the error of the orbit
+
+
+class Trial(NamedTuple):
+    """The outcome of one attempted step on each branch."""
+
+    steps: Steps
+    end: Solutions
+    is_accepted: np.ndarray
+    turns: np.ndarray  # whether the parameter clearly turns back
+    factor: np.ndarray  # by which the tangent should be multiplied for the next attempt
+
+
+def is_vertical(problem: CycleProblem, solutions: Solutions) -> np.ndarray:
+    """Say whether each tangent leaves the parameter unchanged, to within its error."""
+    return abs(solutions.orbits.slope) <= VERTICAL * problem.unit(solutions.orbits.value) * solutions.report.length
+
+
+def limited(problem: CycleProblem, solutions: Solutions, factor: np.ndarray) -> np.ndarray:
+    """Lower the factors for some tangents, to keep the next step within its limits."""
+    report, orbits = solutions.report, solutions.orbits
+    shares = [abs(orbits.slope) / (_LONGEST * problem.unit(orbits.value)), report.stretch / _MOST_STRETCH]
+    return 1 / np.fmax.reduce([1 / factor, *shares, -report.growth / _MOST_SHRINKAGE])
+
+
+def try_step(problem: CycleProblem, heads: Solutions, is_start: np.ndarray) -> Trial:
+    """Step to the tip of each tangent, or to the end of the axis if that is nearer, and judge the result.
+
+    A branch that `is_start` begins at a bifurcation, with a tangent that only leads away from the other branch.
+    """
+    start = heads.orbits
+    goal = np.clip(start.value + start.slope, problem.lines.low, problem.lines.high)
+    lands = (goal != start.value + start.slope) & ~is_start
+    share = np.where(lands, (goal - start.value) / start.slope, 1)
+    start = start.scaled(share) if lands.any() else start
+    guesses = start.predicted()
+    end = correct(problem, guesses._replace(value=np.where(lands, goal, guesses.value)), lands, FOR_A_STEP, adapts=True)
+    report, steps = end.report, Steps(start, end.orbits)
+
+    def bent(solutions: Solutions) -> np.ndarray:
+        return np.arcsinh(2 * np.clip(multipliers.exponents(solutions), -10, 10))
+
+    is_short = report.old_length < _SHORT
+    change = np.nan_to_num(abs(bent(end) - bent(heads))).max(axis=1, initial=0)
+    deviation = np.where(is_start, 0.1, 1) * end.distance / report.old_length
+    excess = np.max([np.sqrt(end.distance / _DISTANCE), deviation / _DEVIATION, change / _MULTIPLIERS], axis=0)
+    is_smooth = (excess < _TOO_MUCH) & (end.distance < 3 * _DISTANCE) & ((report.cosine > _LEAST_COSINE) | is_start)
+    is_smooth &= (report.need < _MOST_NEED) | is_start | (report.old_length < 30 * _SHORT)
+    is_smooth &= abs(end.orbits.value - start.value) < np.where(is_start, 0.02, 2) * _LONGEST * problem.unit(start.value)
+    is_smooth &= ~lands | ((report.length < 2 * report.old_length) & (2 * report.length > report.old_length))
+
+    is_sloped = ~is_vertical(problem, end) & (abs(heads.orbits.slope) > abs(end.orbits.slope) * 1e-6)
+    turns = (start.slope * end.orbits.slope < 0) & is_sloped & ~is_vertical(problem, heads) & ~is_start
+    before, after = (multipliers.test_values(x)[:, multipliers.PLUS_ONE] for x in (heads, end))
+    is_smooth &= ~turns | (before * after < 0) | (report.old_length < _SHORT_AT_A_TIP)
+    is_accepted = end.is_converged & (is_smooth | (is_short & (deviation < 1)))
+    factor = np.where(is_accepted, np.clip(1 / excess, 0.5, 3), 0.4 * share)
+    return Trial(_with_true_first_tangents(steps, is_start), end, is_accepted, turns, factor)
+
+
+def _with_true_first_tangents(steps: Steps, is_start: np.ndarray) -> Steps:
+    """Replace the tangent at each bifurcation by that of the parabola through the step's end."""
+    if not is_start.any():
+        return steps
+    start, end = steps
+    meshes, rows = start.meshes.copy(), start.meshes.spread(is_start)
+    own, other = meshes.rows[rows], end.meshes.rows[rows]
+    meshes.rows[rows, TANGENT] = 2 * (other[:, ORBIT] - own[:, ORBIT]) - other[:, TANGENT]
+    slope = np.where(is_start, 2 * (end.value - start.value) - end.slope, start.slope)
+    return Steps(start._replace(slope=slope, meshes=meshes), end)

@@ -1,0 +1,111 @@
+"""The piece of a branch between two orbits, and the search for the zero of a function along it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.analyses.continuation.tables import replaced, take
+from sweep.analyses.cycles.corrector import NEAR_A_SINGULARITY, Solutions, correct
+from sweep.analyses.cycles.orbits import Meshes, Orbits
+from sweep.analyses.cycles.problem import CycleProblem
+
+_MOST_ITERATIONS, _MOST_FAILURES = 40, 4
+
+
+def _hermite(share: np.ndarray) -> np.ndarray:
+    """Return the weights of a cubic's value and slope at 0, and then at 1, in its value and slope: (steps, 2, 4)."""
+    x, rest = share, 1 - share
+    value = [rest * rest * (1 + 2 * x), x * rest * rest, x * x * (3 - 2 * x), -x * x * rest]
+    slope = [-6 * x * rest, rest * (1 - 3 * x), 6 * x * rest, x * (3 * x - 2)]
+    return np.moveaxis(np.array([value, slope]), -1, 0)
+
+
+def cubic(data: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Return the value and the slope, (2, cubics), of cubics with these values and slopes at 0 and 1: (cubics, 4)."""
+    return (_hermite(share) * data[:, None]).sum(axis=2).T
+
+
+class Steps(NamedTuple):
+    """Steps along branches. Both ends have the same number of intervals, and tangents as long as the step."""
+
+    start: Orbits
+    end: Orbits
+
+    @property
+    def parameter(self) -> np.ndarray:
+        """The data of the `cubic` that interpolates the parameter."""
+        return np.stack([self.start.value, self.start.slope, self.end.value, self.end.slope], axis=1)
+
+    def at(self, step: np.ndarray, share: np.ndarray) -> Orbits:
+        """Guess the orbit and its tangent at some share of some of the steps, by Hermite interpolation."""
+        start, end = self.start.meshes, self.end.meshes
+        rows, counts = start.intervals_of(step), start.counts[step]
+        weights = np.repeat(_hermite(share), counts, axis=0)
+        data = np.concatenate([start.rows, end.rows], axis=1).take(rows, axis=0)
+        value, slope = cubic(self.parameter[step], share)
+        meshes = Meshes(np.einsum("iab,ibk->iak", weights, data), counts)
+        return Orbits(self.start.line[step], value, slope, self.start.coordinates[step], meshes)
+
+    def turning_shares(self) -> np.ndarray:
+        """Find where the interpolated parameter turns back, on steps whose slopes differ in sign at their ends."""
+        data, (low, high) = self.parameter, np.outer([0.0, 1.0], np.ones(len(self.start.line)))
+        for _ in range(30):
+            is_before = cubic(data, middle := (low + high) / 2)[1] * self.start.slope > 0
+            low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+        return (low + high) / 2
+
+
+class Brackets(NamedTuple):
+    """Parts of steps over which some function changes its sign."""
+
+    step: np.ndarray
+    shares: np.ndarray  # (brackets, 2): of the step, at the two ends
+    values: np.ndarray  # (brackets, 2): of the function there
+    tolerance: np.ndarray  # the absolute value at which it counts as zero
+
+
+class Zeros(NamedTuple):
+    """The orbit at which each bracket's function came nearest to zero."""
+
+    solutions: Solutions
+    share: np.ndarray
+    value: np.ndarray  # infinite if no orbit was found
+    width: np.ndarray  # of what was left of the bracket
+
+
+def find_zeros(
+    problem: CycleProblem, steps: Steps, brackets: Brackets, function: Callable[[Solutions, np.ndarray], np.ndarray]
+) -> Zeros:
+    """Solve for the zero in each bracket, by the regula falsi of Anderson and Björck.
+
+    `function` takes orbits and the numbers of their brackets. Newton's method fails close to a branch point, so after a
+    failure the next trial lies a little towards the nearer end.
+    """
+    count = len(brackets.step)
+    (a, b), (fa, fb) = brackets.shares.T.copy(), brackets.values.T.copy()
+    best = Solutions.unknown(problem, take(steps.start, brackets.step))
+    share, least, failures, active = b.copy(), np.full(count, np.inf), np.zeros(count, int), np.arange(count)
+    for turn in range(_MOST_ITERATIONS):
+        if problem.stop[0] or not len(active):
+            break
+        weight = fb[active] / (fb[active] - fa[active]) if turn < 8 or turn % 3 else np.full(len(active), 0.5)
+        nearer = np.where(weight < 0.5, 0, 1)
+        weight += (nearer - weight) * np.where(failures[active], 10.0 ** (failures[active] - _MOST_FAILURES), 0)
+        c = b[active] + weight * (a[active] - b[active])
+        found = correct(problem, steps.at(brackets.step[active], c), False, NEAR_A_SINGULARITY)
+        fc = np.where(found.is_converged, function(found, active), np.nan)
+        is_better = abs(fc) < least[active]
+        best = replaced(best, active[is_better], take(found, is_better))
+        share[active[is_better]], least[active[is_better]] = c[is_better], abs(fc[is_better])
+        failures[active] += np.isnan(fc)
+        own, c, fc = (x[~np.isnan(fc)] for x in (active, c, fc))
+        is_crossed, shrink = fc * fb[own] < 0, 1 - fc / fb[own]
+        a[own] = np.where(is_crossed, b[own], a[own])
+        fa[own] = np.where(is_crossed, fb[own], fa[own] * np.where(shrink > 0, shrink, 0.5))
+        b[own], fb[own] = c, fc
+        goes_on = (least > brackets.tolerance) & (abs(b - a) > 1e-11) & (failures < _MOST_FAILURES)
+        active = active[goes_on[active]]
+    return Zeros(best, share, least, abs(b - a))
