@@ -16,7 +16,9 @@ from sweep_kernels import native
 from sweep_kernels.cycles import radau
 from sweep_kernels.equations.program import STATES, TEMPORARIES, Program
 
-_METHOD = np.concatenate([radau.POINTS, radau.WEIGHTS, radau.DERIVATIVE.ravel()])
+_METHOD = np.concatenate(
+    [radau.POINTS, radau.WEIGHTS, radau.DERIVATIVE.ravel(), radau.BARYCENTRIC / radau.BARYCENTRIC[0]]
+)
 
 
 class Equations(NamedTuple):

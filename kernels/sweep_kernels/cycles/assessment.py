@@ -11,6 +11,7 @@ from sweep_kernels.cycles.report import ERROR, GROWTH, MOST_NEED, PERIOD, PERIOD
 from sweep_kernels.native.compiler import compiled
 
 _DEFECT = 2e-5  # that an interval may have at its start. The error within it is about a fiftieth of that.
+_ROUGHNESS = 1e-4  # that the Jacobian of a forced model may have in an interval
 _LEAK = 1e-6  # the error that an interval may make in the direction of the flow
 _LOOSEST_LOGARITHM = 2.0  # the largest unit in which the error of a logarithm is measured
 _ROUNDING = 2e-11  # a generous bound on the rounding error of a derivative at a node, as a share of the values
@@ -75,14 +76,14 @@ def assess_mesh(orbit: Orbit, mirrors: Any, report: Any) -> None:
     """Write each interval's need of refinement, and report the trivial multiplier and the error of the others.
 
     The need comes from the jump of the derivative at the interval's start. In an autonomous model it also comes from
-    how far the interval's map misses carrying the flow into itself.
+    how far the interval's map misses carrying the flow into itself, and in a forced one from the Jacobian's roughness.
     """
     size, free, trivial, leaks, neediest, rounding = orbit.size, orbit.free, 1.0, 0.0, 0.0, 0.0
     for i in range(size):
         rounding = max(rounding, _ROUNDING * (1 + abs(orbit.mesh[0, 0, HEADER + i]) / orbit.unit[i]))
     for j in range(orbit.intervals):
         before = j - 1 if j else orbit.intervals - 1
-        ratio, excess = orbit.width[j] / orbit.width[before], 0.0
+        ratio, excess = orbit.width[j] / orbit.width[before], orbit.linear[j, orbit.diagonal + size] / _ROUGHNESS
         for a in range(free):
             i = orbit.order[a]
             place = orbit.velocities + i

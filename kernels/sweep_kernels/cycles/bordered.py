@@ -17,7 +17,7 @@ from sweep_kernels.cycles.orbit import Orbit, velocity
 from sweep_kernels.cycles.radau import BY_PARAMETER, BY_RESIDUAL, BY_WIDTH, HEADER, LOG_WIDTH
 from sweep_kernels.native.compiler import compiled
 
-STRETCH = 7.0  # the change in the logarithm of a width that counts as much as a displacement of one unit
+STRETCH = 2.5  # the change in the logarithm of a width that counts as much as a displacement of one unit
 CORRECTION, TANGENT, BORDER = range(3)
 
 

@@ -8,7 +8,8 @@ This is the condensation of parameters. An interval's *linearisation* holds, in 
   and the residual;
 - D U, as (nodes, states);
 - h times the Jacobian at the middle Radau point;
-- the integral of each diagonal entry of the Jacobian over the interval.
+- the integral of each diagonal entry of the Jacobian over the interval;
+- in a forced model, how far that Jacobian is from a polynomial, since a constant orbit does not show the forcing.
 
 All are in the orbit's coordinates. A row of `constants` serves one orbit. It has a block for the parameter's value and
 one for a value close to it, then the reciprocal of their difference, and then each state's `Coordinate`. A block has
@@ -22,14 +23,24 @@ from collections.abc import Callable
 from typing import Any
 
 from sweep_kernels.cycles import radau
-from sweep_kernels.cycles.radau import BY_PARAMETER, BY_RESIDUAL, BY_WIDTH, HEADER, LOG_WIDTH, NODES, STAGES, TIME, Coordinate
+from sweep_kernels.cycles.radau import (
+    BY_PARAMETER,
+    BY_RESIDUAL,
+    BY_WIDTH,
+    HEADER,
+    LOG_WIDTH,
+    NODES,
+    STAGES,
+    TIME,
+    Coordinate,
+)
 from sweep_kernels.equations.emit import Inputs, if_population, rates, rates_and_jacobian, small_size
 from sweep_kernels.equations.program import CONSTANTS, STATES, TEMPORARIES, Program
 from sweep_kernels.lanes.bridge import formula
-from sweep_kernels.lanes.flow import Cell, choose, each, span
+from sweep_kernels.lanes.flow import Cell, choose, each, span, when
 from sweep_kernels.lanes.groups import Group, groups_without_inputs
 from sweep_kernels.lanes.numbers import PLAIN, Numbers
-from sweep_kernels.lanes.ops import as_rows, copy_in, equal, finite, where
+from sweep_kernels.lanes.ops import as_rows, copy_in, equal, finite, larger, sqrt, where
 from sweep_kernels.lanes.values import Array, Floats, Index, Integer, Ints, Lanes, Mask, Rows, current, index, lanes
 from sweep_kernels.linear.lu import LUFactors
 
@@ -43,7 +54,9 @@ class _Interval:
         self.block = layout[CONSTANTS] + 1 + (n * (n + 1) if has_totals else 0)
         self.constant_count = 2 * self.block + 1 + n
         memory = [as_rows(heap, 0) + k for k in radau.working_offsets(n, self.constant_count, layout[TEMPORARIES])]
-        self.constants, self.row, self.y, self.x, rates_, jacobian, matrix, swaps, self.out, self.temporaries, _ = memory
+        self.constants, self.row, self.y, self.x, rates_, jacobian, matrix, swaps, self.out, self.temporaries, _ = (
+            memory
+        )
         self.rates, self.jacobian = Numbers(PLAIN, rates_, n + 1), Numbers(PLAIN, jacobian, n)
         self.matrix, self.swaps = Numbers(PLAIN, matrix, STAGES * n), Numbers(PLAIN, swaps, STAGES * n)
         self.nodes, self.changes = Numbers(PLAIN, self.row + HEADER, n), Numbers(PLAIN, self.out, STAGES * n)
@@ -67,15 +80,35 @@ class _Interval:
         for i in each(n):
             self.diagonal[i] = 0.0
             for k in each(index(NODES)):
-                terms = (self.derivative(k, node) * (self.nodes[node, i] - self.nodes[0, i]) for node in range(1, NODES))
+                terms = (
+                    self.derivative(k, node) * (self.nodes[node, i] - self.nodes[0, i]) for node in range(1, NODES)
+                )
                 self.velocities[k, i] = sum(terms, lanes(0.0))
         width = PLAIN.call("exp", self.row[LOG_WIDTH])
-        for k in span(1, index(NODES)):
+        roughness = [Cell(0.0) for _ in range(3)]
+        for k in span(0 if self.program.is_forced else 1, index(NODES)):
             self._evaluate(k, width)
-            self._fill_equations(k)
+            if self.program.is_forced:
+                self._add_to_roughness(k, *roughness)
+            with when(k > 0):
+                self._fill_equations(k)
+        first, second, size = (cell.value for cell in roughness)
+        self.diagonal[n] = (abs(first) + abs(second) / size) / size if self.program.is_forced else 0.0
         factors = LUFactors(self.matrix, self.swaps, STAGES * n)
         for column in each(n + 3):
             factors.solve(self.out + column * (STAGES * n))
+
+    def _add_to_roughness(self, k: Index, first: Cell, second: Cell, size: Cell) -> None:
+        """Add node k to the highest differences of the traces of the Jacobian and its square, which have no units."""
+        trace, square = Cell(0.0), Cell(0.0)
+        for i in each(self.size):
+            trace.value += self.jacobian[i, i]
+            for j in each(self.size):
+                square.value += self.jacobian[i, j] * self.jacobian[j, i]
+        weight = self.method[(2 + NODES) * NODES + k]
+        first.value += weight * trace.value
+        second.value += weight * square.value
+        size.value = larger(larger(sqrt(abs(square.value)), 1.0), size.value)
 
     def _inputs(self, constants: Rows, time: Lanes) -> Inputs:
         """Turn `y` into the states `x`, by the totals in a block of constants, and return what the program reads."""
@@ -96,7 +129,8 @@ class _Interval:
 
     def _evaluate(self, k: Index, width: Lanes) -> None:
         """At node k, write the right-hand sides that are not for the start, and h times the Jacobian."""
-        n, time, first = self.size, self.row[TIME] + width * self.method[k], (k - 1) * self.size
+        n, time = self.size, self.row[TIME] + width * self.method[k]
+        first = choose(k > 0, k - 1, 0) * n  # what is written for the start is overwritten for the next node
         for i in each(n):
             u = self.nodes[k, i]
             self.y[i] = where(self.has(i, Coordinate.LOGARITHM), PLAIN.call("exp", u), u)

@@ -10,18 +10,26 @@ from sweep_kernels.cycles.radau import BARYCENTRIC, HEADER, LOG_WIDTH, NEED, NOD
 from sweep_kernels.lanes.values import Floats, Ints
 from sweep_kernels.native.compiler import compiled, view
 
+_LENIENCE = 1.3
+
 
 @compiled
 def _allowed(old: Any, widths: Any, j: int, offset: float, left: float) -> float:
-    """Return the longest interval from `offset` into interval j on that is fine enough for all that it overlaps.
+    """Return the longest interval from `offset` into interval j on, over which the needs add up to at most 1.
 
-    `left` is the time to the orbit's end. The last two intervals share what remains, so that neither is a sliver.
+    It is also never much longer than any old interval that it overlaps asks for, or a slow phase would swallow the foot
+    of a jump. `left` is the time to the orbit's end. The last two intervals share it, so that neither is a sliver.
     """
-    width, covered = widths[j] / old[j, 0, NEED], widths[j] - offset
-    while covered < width and j + 1 < len(old):
-        j += 1
-        width = min(width, max(covered, widths[j] / old[j, 0, NEED]))
-        covered += widths[j]
+    width, covered, room, longest = 0.0, -offset, 1.0, math.inf
+    for k in range(j, len(old)):
+        wanted = widths[k] / old[k, 0, NEED]
+        longest = min(longest, max(width, _LENIENCE * wanted))
+        covered += widths[k]
+        end = min(width + room * wanted, longest)
+        if end <= covered or k + 1 == len(old):
+            width = end
+            break
+        room, width = room - (covered - width) / wanted, covered
     return left if left <= 1.01 * width else min(width, left / 2)
 
 
@@ -68,7 +76,15 @@ def build() -> Callable[..., None]:
     """Make the kernel. Orbit k may take `room[k]` intervals of `out`, and `ends` receives where each really ends."""
 
     def remesh(
-        count: int, starts: Ints, mesh: Floats, size: int, share: float, room: Ints, heap: Floats, out: Floats, ends: Ints
+        count: int,
+        starts: Ints,
+        mesh: Floats,
+        size: int,
+        share: float,
+        room: Ints,
+        heap: Floats,
+        out: Floats,
+        ends: Ints,
     ) -> None:
         shape, done = (1 << 31, 2, HEADER + NODES * size), 0
         old, new, widths = view(mesh, shape), view(out, shape), view(heap, (1 << 31,))

@@ -82,7 +82,9 @@ def fill_maps(orbit: Orbit, turns: Any, parameter_unit: float) -> None:
             if turns[i]:
                 gap -= turns[i] * math.floor(gap / turns[i] + 0.5)
             for b in range(free):
-                maps[j, a, b] = orbit.linear[j, orbit.order[b] * stride + end + i] * orbit.unit[orbit.order[b]] * inverse
+                maps[j, a, b] = (
+                    orbit.linear[j, orbit.order[b] * stride + end + i] * orbit.unit[orbit.order[b]] * inverse
+                )
             for b in range(3):
                 maps[j, a, free + b] = orbit.linear[j, (size + b) * stride + end + i] * inverse
             maps[j, a, free] *= parameter_unit

@@ -49,7 +49,7 @@ def linearisation_offsets(size: int) -> tuple[int, int, int, int]:
     velocities = (size + 3) * STAGES * size
     jacobian = velocities + NODES * size
     diagonal = jacobian + size * size
-    return velocities, jacobian, diagonal, diagonal + size
+    return velocities, jacobian, diagonal, diagonal + size + 1
 
 
 def working_offsets(size: int, constants: int, temporaries: int) -> list[int]:

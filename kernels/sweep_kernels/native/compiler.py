@@ -79,7 +79,9 @@ def view(context: Any, pointer: types.CPointer, shape: types.BaseTuple) -> Any:
         strides = [context.get_constant(types.intp, pointer.dtype.bitwidth // 8)]
         for length in lengths[:0:-1]:
             strides.insert(0, builder.mul(strides[0], length))
-        context.populate_array(array, data=values[0], shape=lengths, strides=strides, itemsize=strides[-1], meminfo=None)
+        context.populate_array(
+            array, data=values[0], shape=lengths, strides=strides, itemsize=strides[-1], meminfo=None
+        )
         return array._getvalue()
 
     return kind(pointer, whole), lower

@@ -36,7 +36,7 @@ class Bifurcations(Analysis):
         Also follow the periodic orbits, stable and unstable, and locate their bifurcations.
     orbits : int, default 12
         With `cycles`: how many periodic orbits can be stored at each point of the grid.
-    doublings : int, default 3
+    doublings : int, default 2
         With `cycles`: through how many period doublings in a row the new branch is followed.
 
     Raises
@@ -62,7 +62,7 @@ class Bifurcations(Analysis):
     events: int = None  # type: ignore[assignment]
     cycles: bool = False
     orbits: int = 12
-    doublings: int = 3
+    doublings: int = 2
 
     def check(self) -> None:
         self.read("along", _read_name, optional=True)

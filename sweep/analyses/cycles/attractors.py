@@ -84,7 +84,7 @@ class Integrator:
             for name, values in self._integrate(batch, length, problem.stop).items():
                 if name in out:
                     out[name][own] = values
-        is_gone = (out["survivors"] == 0) & problem.is_positive & (out["maximum"] < 1e-3 * problem.scales)
+        is_gone = (out["survivors"] == 0) & problem.is_positive & (out["final"] < 1e-3 * problem.scales)
         low, high, final = (np.where(is_gone, 0, out[name]) for name in ("minimum", "maximum", "final"))
         is_sure, period = out["attractor"] == Attractor.CYCLE, out["period"]
         is_kept = is_sure
@@ -118,7 +118,9 @@ def _runs(problem: CycleProblem, scan: ParameterScan | None, own_length: float |
         point, start = _scattered(problem, batch)
         lengths = _FORCING_PERIODS * problem.time_unit(batch)
     else:
-        point, start, times = _around_equilibria(problem, batch, scan.equilibria(line, problem.stations[station])[0].position)
+        point, start, times = _around_equilibria(
+            problem, batch, scan.equilibria(line, problem.stations[station])[0].position
+        )
         lengths = _TIME_SCALES * _smoothed(times.reshape(lines, len(few))).reshape(-1)
     lengths = 2 ** np.ceil(np.log2(lengths))  # runs of one length share a call of the kernel
     runs = [Runs(line[point], station[point], start, lengths[point], np.ones(len(point), bool))]
@@ -157,10 +159,14 @@ def _scattered(problem: CycleProblem, batch: Batch) -> tuple[np.ndarray, np.ndar
     x = np.where(np.isfinite(initial), initial, 0.5 * problem.scales)
     sizes = np.where(problem.is_positive, x, np.maximum(abs(x), problem.scales))
     changes = [factor * sizes * _irregular(problem.size, k) for k, factor in enumerate((-0.9, 0.5, 3, -3))]
-    return np.tile(np.arange(batch.count), len(changes)), np.concatenate([_displaced(problem, batch, x, c) for c in changes])
+    return np.tile(np.arange(batch.count), len(changes)), np.concatenate(
+        [_displaced(problem, batch, x, c) for c in changes]
+    )
 
 
-def _around_equilibria(problem: CycleProblem, batch: Batch, position: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _around_equilibria(
+    problem: CycleProblem, batch: Batch, position: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return starts next to the unstable equilibria and far from the stable ones, after the number of each one's point.
 
     Also returns the longest time scale at each point. `position` is (points, slots, states). A point with no

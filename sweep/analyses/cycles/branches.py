@@ -9,7 +9,7 @@ import numpy as np
 from sweep.analyses.continuation.tables import join, take
 from sweep.analyses.cycles import ends, multipliers
 from sweep.analyses.cycles.catalogue import Pieces, orbits_at_stations
-from sweep.analyses.cycles.corrector import FOR_A_STEP, MOST_INTERVALS, Solutions, adapt
+from sweep.analyses.cycles.corrector import FOR_A_STEP, MOST_INTERVALS, Solutions, adapt, is_ill_suited
 from sweep.analyses.cycles.findings import Findings
 from sweep.analyses.cycles.orbits import Orbits
 from sweep.analyses.cycles.problem import CycleProblem
@@ -63,6 +63,14 @@ class MarkedSteps(NamedTuple):
     changes: np.ndarray  # (steps, test functions): which change their sign
 
 
+def holds_a_tip(turns: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """Say which steps turn back although no multiplier passes 1, from the `changes` of sign of their test functions.
+
+    Such a step passes the tip of a pitchfork, or a period doubling that is met from the side of the longer period.
+    """
+    return turns & ~changes[:, multipliers.PLUS_ONE] & (changes[:, multipliers.MODULI :].sum(axis=1) < 2)
+
+
 def _scaled(solutions: Solutions, factor: np.ndarray) -> Solutions:
     """Multiply the tangents of some orbits, and what is reported of them."""
     report = solutions.report
@@ -79,10 +87,10 @@ def follow(findings: Findings, branches: Branches) -> tuple[MarkedSteps, Orbits]
     """
     problem, marked, faces = findings.problem, [], []
     for _ in range(_MOST_STEPS):
-        trial = try_step(problem, branches.heads, branches.is_start)
-        signs = multipliers.test_signs(branches.heads), multipliers.test_signs(trial.end)
+        trial = try_step(problem, branches.heads, branches.is_start, branches.rejections > 0)
+        signs = trial.signs
         changes = signs[0] * signs[1] < 0
-        is_accepted, is_known = _list_orbits(findings, branches, trial, *signs)
+        is_accepted, is_known = _list_orbits(findings, branches, trial)
         is_missed = (signs[0] == 0) & (signs[1] * branches.last_signs < 0)
         findings.has_lost_events[branches.heads.orbits.line[is_accepted & is_missed[:, :2].any(axis=1)]] = True
         marked.append(_marked(problem, branches, trial, changes, is_accepted & (trial.turns | changes.any(axis=1))))
@@ -91,8 +99,7 @@ def follow(findings: Findings, branches: Branches) -> tuple[MarkedSteps, Orbits]
         end, depth = take(trial.end, moved), branches.depth[moved]
         is_over, history, on_faces = ends.examine(findings, end, take(branches.history, moved))
         faces.append(on_faces)
-        is_at_a_tip = trial.turns & ~changes.any(axis=1) & (multipliers.distance_from(trial.end, 1) < 0.5)
-        is_over |= (is_known | is_at_a_tip)[moved] | ~_is_inside(problem, end.orbits)
+        is_over |= (is_known | holds_a_tip(trial.turns, changes))[moved] | ~_is_inside(problem, end.orbits)
         last_signs = np.where(signs[1] == 0, branches.last_signs, signs[1])[moved]
         ahead = Branches(end, np.zeros(len(moved), bool), depth, np.zeros(len(moved), int), last_signs, history)
         branches = join(
@@ -112,15 +119,15 @@ def _is_inside(problem: CycleProblem, orbits: Orbits, margin: float = 0.0) -> np
     return is_on_the_axis & (room > margin * problem.unit(orbits.value))
 
 
-def _list_orbits(
-    findings: Findings, branches: Branches, trial: Trial, before: np.ndarray, after: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _list_orbits(findings: Findings, branches: Branches, trial: Trial) -> tuple[np.ndarray, np.ndarray]:
     """Add the orbits at the stations on the accepted steps. Say which steps stay accepted, and which met a known orbit.
 
     A step is rejected after all if a test function has another sign at one of its stations than at both its ends.
     """
+    before, after = trial.signs
     is_accepted, is_known = trial.is_accepted.copy(), np.zeros(len(before), bool)
-    pieces = Pieces.whole(trial.steps, np.flatnonzero(is_accepted & ~trial.turns), branches.is_start)
+    is_plain = is_accepted & ~trial.turns & ~ends.is_neutral(findings.problem, trial.end)
+    pieces = Pieces.whole(trial.steps, np.flatnonzero(is_plain), branches.is_start)
     step, station, entries = orbits_at_stations(findings.problem, trial.steps, pieces)
     is_hidden = ((entries.signs * before[step] < 0) & (entries.signs * after[step] < 0)).any(axis=1)
     is_accepted[step[is_hidden & (branches.rejections[step] < _MOST_REJECTIONS // 2)]] = False
@@ -130,7 +137,9 @@ def _list_orbits(
     return is_accepted, is_known
 
 
-def _marked(problem: CycleProblem, branches: Branches, trial: Trial, changes: np.ndarray, chosen: np.ndarray) -> MarkedSteps:
+def _marked(
+    problem: CycleProblem, branches: Branches, trial: Trial, changes: np.ndarray, chosen: np.ndarray
+) -> MarkedSteps:
     """Set aside the `chosen` steps of a trial."""
     both = branches.heads, trial.end
     values = np.stack([multipliers.test_values(x) for x in both], axis=1)
@@ -142,7 +151,7 @@ def _advanced(findings: Findings, branches: Branches, factor: np.ndarray) -> Bra
     """Prepare the next step of branches that have moved: adapt their meshes, and scale their tangents."""
     if not len(factor):
         return branches
-    heads = adapt(findings.problem, branches.heads, False, FOR_A_STEP)
+    heads = adapt(findings.problem, branches.heads, is_ill_suited(branches.heads), False, FOR_A_STEP)
     branches = branches._replace(heads=_scaled(heads, limited(findings.problem, heads, factor)))
     is_too_fine = (heads.orbits.meshes.counts > MOST_INTERVALS) | (heads.report.need > 3)
     return _without(findings, branches, is_too_fine, BranchEnd.MESH_LIMIT)
@@ -159,6 +168,7 @@ def _without(findings: Findings, branches: Branches, is_lost: np.ndarray, reason
     """Give up some branches, and return the others."""
     if not is_lost.any():
         return branches
-    orbits = branches.heads.orbits
-    findings.add_ends(take(orbits, is_lost & _is_inside(findings.problem, orbits, _NEAR_AN_END)), reason)
+    orbits, reasons = branches.heads.orbits, np.where(branches.history.neutral, BranchEnd.CONTINUUM, reason)
+    matters = is_lost & _is_inside(findings.problem, orbits, _NEAR_AN_END)
+    findings.add_ends(take(orbits, matters), reasons[matters])
     return take(branches, ~is_lost)

@@ -8,7 +8,15 @@ import numpy as np
 
 from sweep.analyses.continuation.tables import join, put, replaced, take
 from sweep.analyses.cycles import multipliers
-from sweep.analyses.cycles.corrector import FOR_A_RESULT, NEAR_A_SINGULARITY, RESOLVED, Solutions, correct
+from sweep.analyses.cycles.corrector import (
+    AS_IT_IS,
+    FOR_A_RESULT,
+    NEAR_A_SINGULARITY,
+    RESOLVED,
+    Solutions,
+    adapt,
+    correct,
+)
 from sweep.analyses.cycles.orbits import Meshes
 from sweep.analyses.cycles.problem import CycleProblem, Outlines
 from sweep.analyses.cycles.steps import Brackets, Steps, find_zeros
@@ -18,6 +26,7 @@ from sweep_kernels.cycles.radau import Coordinate
 AT_A_STATION = 1e-9  # of the parameter's fine unit: a bifurcation this close to a station lies on it
 _SAME = 1e-4  # of each state's range
 _MOST_BISECTIONS = 3
+_MOST_NEED = 1.7  # of an interpolated mesh. It is exceeded where a kink has moved into a long interval.
 _MOST_NUMBERS = 2**20  # in the meshes of the orbits that are computed together
 
 
@@ -101,10 +110,21 @@ def _solve(problem: CycleProblem, steps: Steps, pieces: Pieces, value: np.ndarra
     is_lost = ~found.is_converged | (found.distance > 0.3 * room * found.report.old_length + 1e-6)
     if len(lost := np.flatnonzero(is_lost)):
         tolerance = 1e-13 * (abs(value) + problem.unit(value))[lost]
-        brackets = Brackets(pieces.step[lost], pieces.shares[lost], (pieces.parameter[:, ::2].T - value).T[lost], tolerance)
+        brackets = Brackets(
+            pieces.step[lost], pieces.shares[lost], (pieces.parameter[:, ::2].T - value).T[lost], tolerance
+        )
         zeros = find_zeros(problem, steps, brackets, lambda own, k: own.orbits.value - value[lost[k]])
         solutions = zeros.solutions._replace(is_converged=zeros.value <= 1e4 * tolerance)
         found = replaced(found, lost, solutions)
+    if len(lost := np.flatnonzero(~found.is_converged)):  # as on a branch point, where the guess is the best there is
+        rough = correct(problem, steps.at(pieces.step[lost], share[lost]), False, AS_IT_IS)
+        rough = rough._replace(
+            orbits=steps.at(pieces.step[lost], share[lost]),
+            is_converged=multipliers.distance_from(rough, 1) < 1e-2,
+            report=rough.report._replace(error=rough.report.error + 1e-2, need=0 * rough.distance),
+        )
+        found = replaced(found, lost, rough)
+    found = adapt(problem, found, found.report.need > _MOST_NEED, True, FOR_A_RESULT)
     return entries_of(problem, found)
 
 

@@ -35,6 +35,7 @@ class Effort(NamedTuple):
 FOR_A_STEP = Effort(6, 1e-6, 1e-5, 0.5)
 FOR_A_RESULT = Effort(6, 3e-8, 1e-6, 0.5)
 NEAR_A_SINGULARITY = Effort(9, 1e-8, 1e-4, 0.5)
+AS_IT_IS = Effort(1, np.inf, np.inf, np.inf)  # only assesses the guess
 FROM_AFAR = Effort(16, 1e-7, 1e-5, np.inf)
 
 
@@ -100,9 +101,11 @@ def _iterate(problem: CycleProblem, orbits: Orbits, is_fixed: np.ndarray, effort
         tolerance = min(effort.tolerance * 10.0 ** max(0, turn - 2), effort.loosest)
         rows = meshes.intervals_of(active)
         linear = cycles.linearise(equations, meshes.rows, rows, np.repeat(active, meshes.counts[active]))
-        bounds[rows] = own = cycles.newton_step(state, active, linear, problem.state_facts, problem.is_forced, tolerance)
-        if adapts:
-            _need_for_growth(problem.size, meshes, rows, linear, own)
+        bounds[rows] = own = cycles.newton_step(
+            state, active, linear, problem.state_facts, problem.is_forced, tolerance
+        )
+        if adapts and (is_fast := own > 0.5 * RESOLVED).any():
+            _need_for_rates(problem, orbits, rows[is_fast], linear[is_fast])
         length = state.reports[active, 0]
         is_converged[active] = length <= tolerance
         distance[active] += length
@@ -114,10 +117,14 @@ def _iterate(problem: CycleProblem, orbits: Orbits, is_fixed: np.ndarray, effort
     report, multipliers = Report(*state.reports.T), _eigenvalues(state.monodromies)
     is_converged &= np.isfinite(multipliers).all(axis=1) & np.isfinite(report.length + report.need + report.error)
     if adapts:
-        shares = meshes.widths * (_FEWEST_IF_FORCED if problem.is_forced else meshes.spread(_FEWEST_INTERVALS / report.period))
+        shares = meshes.widths * (
+            _FEWEST_IF_FORCED if problem.is_forced else meshes.spread(_FEWEST_INTERVALS / report.period)
+        )
         meshes.rows[:, ORBIT, NEED] = need = np.fmax(meshes.rows[:, ORBIT, NEED], _AIM * shares)
         report = report._replace(need=meshes.reduce(np.maximum, need))
-    return Solutions(orbits, is_converged, distance, state.units, multipliers, meshes.reduce(np.maximum, bounds), report)
+    return Solutions(
+        orbits, is_converged, distance, state.units, multipliers, meshes.reduce(np.maximum, bounds), report
+    )
 
 
 def _eigenvalues(matrices: np.ndarray) -> np.ndarray:
@@ -129,23 +136,33 @@ def _eigenvalues(matrices: np.ndarray) -> np.ndarray:
     return np.take_along_axis(values, (-abs(values)).argsort(axis=1, kind="stable"), axis=1)
 
 
-def unresolved_rates(jacobians: np.ndarray) -> np.ndarray:
-    """Return the largest eigenvalue of each of these Jacobians times a width that a mesh has to resolve.
+def unresolved_rates(values: np.ndarray) -> np.ndarray:
+    """Return the largest modulus that a mesh has to resolve in each row of eigenvalues, which are times a width.
 
     A strongly damped direction needs no resolving: its multiplier is near 0 anyway. But the method would damp fast
     growth or a fast rotation just the same, which could make an unstable orbit seem stable.
     """
-    values = np.linalg.eigvals(np.nan_to_num(jacobians))
     return np.where(values.real > -np.minimum(0.5 * abs(values), 5), abs(values), 0).max(axis=1, initial=0)
 
 
-def _need_for_growth(size: int, meshes: Meshes, rows: np.ndarray, linear: np.ndarray, bounds: np.ndarray) -> None:
-    """Raise the need of the intervals in which a disturbance grows or turns faster than they resolve."""
-    need = meshes.rows[rows, ORBIT, NEED]
-    if len(fast := np.flatnonzero(bounds > RESOLVED * np.maximum(need, 0.5))):
-        _, start, end, _ = radau.linearisation_offsets(size)
-        rates = unresolved_rates(linear[fast, start:end].reshape(-1, size, size))
-        meshes.rows[rows[fast], ORBIT, NEED] = np.maximum(need[fast], rates / RESOLVED)
+def _need_for_rates(problem: CycleProblem, orbits: Orbits, rows: np.ndarray, linear: np.ndarray) -> None:
+    """Raise the need of some intervals, with these linearisations, for disturbances that are too fast for them.
+
+    An interval counts only so much of a fast decay. That matters where a disturbance grows again by as much, as along a
+    canard, so such an orbit gets enough intervals for the decay to outweigh the growth if it does.
+    """
+    size, meshes = problem.size, orbits.meshes
+    _, start, end, _ = radau.linearisation_offsets(size)
+    values = np.linalg.eigvals(np.nan_to_num(linear[:, start:end]).reshape(-1, size, size))
+    need = np.maximum(meshes.rows[rows, ORBIT, NEED], unresolved_rates(values) / RESOLVED)
+    if problem.multipliers > 1:
+        owner, parts = np.searchsorted(meshes.starts, rows, "right") - 1, -np.sort(-values.real, axis=1)
+        idle = (orbits.coordinates > Coordinate.LOGARITHM).sum(axis=1) + (not problem.is_forced)  # eigenvalues near 0
+        decay = np.maximum(-parts[np.arange(len(rows)), np.minimum(idle[owner], size - 1)], 0) * (parts[:, 0] < 1)
+        growth, total = (np.bincount(owner, x)[owner] for x in (np.maximum(parts[:, 0], 0), decay))
+        share = np.where(growth > 2 * RESOLVED, np.minimum(2 * (growth + 10) / (total + 1e-9), 1), 0)
+        need = np.maximum(need, share * decay / (1.5 * RESOLVED))
+    meshes.rows[rows, ORBIT, NEED] = need
 
 
 def adapted(orbits: Orbits) -> Orbits:
@@ -155,18 +172,20 @@ def adapted(orbits: Orbits) -> Orbits:
     return orbits._replace(meshes=meshes.adapted())
 
 
-def adapt(problem: CycleProblem, solutions: Solutions, is_fixed: np.ndarray | bool, effort: Effort) -> Solutions:
-    """Give new meshes to the converged orbits that are close to outgrowing theirs, or have far too many intervals.
-
-    An orbit that does not converge on its new mesh keeps the old one.
-    """
-    meshes, is_fixed = solutions.orbits.meshes, np.full(len(solutions.distance), is_fixed)
+def is_ill_suited(solutions: Solutions) -> np.ndarray:
+    """Say whether each of at least one orbit is close to outgrowing its mesh, or has far too many intervals."""
+    meshes = solutions.orbits.meshes
     is_wasteful = meshes.reduce(np.add, meshes.rows[:, ORBIT, NEED]) < 0.4 * (meshes.counts - 2)
-    is_wanted = solutions.is_converged & (is_wasteful | (solutions.report.need > 0.95))
+    return is_wasteful | (solutions.report.need > 0.95)
+
+
+def adapt(problem: CycleProblem, solutions: Solutions, chosen: np.ndarray, is_fixed: bool, effort: Effort) -> Solutions:
+    """Give new meshes to the converged orbits in the mask `chosen`. One that does not converge there keeps the old."""
+    is_wanted = solutions.is_converged & chosen
     for _ in range(_MOST_ADAPTATIONS):
         if problem.stop[0] or not len(chosen := np.flatnonzero(is_wanted)):
             break
-        new = correct(problem, adapted(take(solutions.orbits, chosen)), is_fixed[chosen], effort, adapts=True)
+        new = correct(problem, adapted(take(solutions.orbits, chosen)), is_fixed, effort, adapts=True)
         is_wanted[chosen] = new.is_converged & (new.report.need > 1.1) & (new.orbits.meshes.counts <= MOST_INTERVALS)
         solutions = replaced(solutions, chosen[new.is_converged], take(new, new.is_converged))
     return solutions
@@ -174,7 +193,8 @@ def adapt(problem: CycleProblem, solutions: Solutions, is_fixed: np.ndarray | bo
 
 def settle(problem: CycleProblem, guesses: Orbits, is_fixed: bool) -> Solutions:
     """Find the orbit near each rough guess, on a mesh that suits it."""
-    return adapt(problem, correct(problem, guesses, is_fixed, FROM_AFAR, adapts=True), is_fixed, FROM_AFAR)
+    found = correct(problem, guesses, is_fixed, FROM_AFAR, adapts=True)
+    return adapt(problem, found, is_ill_suited(found), is_fixed, FROM_AFAR)
 
 
 def null_functions(problem: CycleProblem, orbits: Orbits) -> np.ndarray:
@@ -186,7 +206,9 @@ def null_functions(problem: CycleProblem, orbits: Orbits) -> np.ndarray:
     state = _iterates(problem, orbits._replace(meshes=meshes.copy()), np.ones(count, np.int8))
     every = np.arange(count)
     linear = cycles.linearise(problem.equations(orbits), meshes.rows, np.arange(len(meshes.rows)), meshes.spread(every))
-    cycles.newton_step(state._replace(mesh=meshes.rows.copy()), every, linear, problem.state_facts, problem.is_forced, 0)
+    cycles.newton_step(
+        state._replace(mesh=meshes.rows.copy()), every, linear, problem.state_facts, problem.is_forced, 0
+    )
     units = meshes.spread(state.units * (orbits.coordinates <= Coordinate.LOGARITHM))
     end = radau.linearisation_offsets(size)[0]
     linear[:, end - size : end] += 1e-3 * units * np.sin(1 + np.outer(1 + meshes.places**2, 1.7 + np.arange(size)))

@@ -10,6 +10,7 @@ from sweep.analyses.cycles import multipliers, switching
 from sweep.analyses.cycles.attractors import Cycles
 from sweep.analyses.cycles.branches import Branches, follow
 from sweep.analyses.cycles.catalogue import entries_of
+from sweep.analyses.cycles.corrector import AS_IT_IS, correct
 from sweep.analyses.cycles.findings import Ends, Findings
 from sweep.analyses.cycles.location import locate
 from sweep.analyses.cycles.marching import march
@@ -19,6 +20,7 @@ from sweep_kernels.codes import BranchEnd, Event
 
 MOST_BRANCHES = 200  # on one line
 _TRIED_AT_ONCE = (1, 1, 2, 4, 8, 16, 32)  # integrated cycles on each line, in successive rounds
+_NEARLY_NEUTRAL = 1e-3
 _SAME_CYCLE = 0.03  # of each state's range: a run that ends this near to a known orbit has found nothing new
 
 
@@ -52,15 +54,16 @@ def _explore(findings: Findings, branches: Branches | None, doublings: int, star
         marked, on_faces = follow(findings, branches)
         born = []
         if len(marked.depth):
-            (orbits, kind, depth), at_tips = locate(findings, marked)
-            on_faces, is_doubling = join(on_faces, at_tips), kind == Event.PERIOD_DOUBLING
+            (orbits, kind, depth), *at_tips = locate(findings, marked)
+            born.append(switching.beyond_ends(findings, *at_tips))
+            is_doubling = kind == Event.PERIOD_DOUBLING
             findings.add_ends(take(orbits, is_doubling & (depth >= doublings)), BranchEnd.DOUBLING_LIMIT)
             if (chosen := is_doubling & (depth < doublings)).any():
                 born.append(switching.from_period_doublings(problem, take(orbits, chosen), depth[chosen]))
             if (chosen := kind == Event.CYCLE_BRANCH).any():
                 born.append(switching.from_branch_points(findings, take(orbits, chosen), depth[chosen]))
-        born += filter(None, [switching.beyond_ends(findings, on_faces)])
-        branches = join(*born) if born else None
+        born.append(switching.beyond_ends(findings, on_faces, np.zeros(len(on_faces.line), int)))
+        branches = join(*filter(None, born)) if any(born) else None
 
 
 def _unknown(findings: Findings, cycles: Cycles) -> Cycles:
@@ -87,13 +90,23 @@ def _from_integration(findings: Findings, cycles: Cycles) -> Branches | None:
     reason = np.where(cycles.is_sure, BranchEnd.NO_CONVERGENCE, BranchEnd.ABSENT)
     branches, done = None, np.flatnonzero(is_done)
     if len(done):
+        rough = correct(
+            problem, guesses.scaled(np.ones(len(done)))._replace(slope=problem.unit(guesses.value)), True, AS_IT_IS
+        )
         found = switching.with_least_period(problem, guesses)
-        is_neutral = multipliers.distance_from(found, 1) <= multipliers.margins(found)
-        reason[done[found.is_converged]] = np.where(is_neutral, BranchEnd.CONTINUUM, BranchEnd.ABSENT)[found.is_converged]
+        is_neutral = np.where(
+            found.is_converged,
+            multipliers.distance_from(found, 1) <= multipliers.margins(found),
+            multipliers.distance_from(rough, 1) < _NEARLY_NEUTRAL,  # Newton's method has no one orbit to converge to
+        )
+        reason[done[found.is_converged]] = BranchEnd.ABSENT
+        reason[done[is_neutral & cycles.is_sure[done]]] = BranchEnd.CONTINUUM
         own, found = done[found.is_converged & ~is_neutral], take(found, found.is_converged & ~is_neutral)
         entries = entries_of(problem, found)
-        is_new = ~findings.catalogue.add(cycles.line[own], cycles.station[own], entries)
-        branches = switching.both_ways(problem, take(found, is_new & problem.in_box(entries.outlines)))
+        is_new = ~findings.catalogue.add(cycles.line[own], cycles.station[own], entries) & problem.in_box(
+            entries.outlines
+        )
+        branches = switching.both_ways(problem, take(found, is_new), np.zeros(is_new.sum(), int))
     ends = Ends(cycles.line, reason, value, cycles.outlines.period)
     findings.ends = join(findings.ends, take(ends, reason != BranchEnd.ABSENT))
     return branches

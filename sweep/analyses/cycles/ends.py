@@ -18,6 +18,9 @@ from sweep_kernels.cycles.radau import Coordinate
 
 _CONVERGED = 2e-7  # of the parameter's fine unit: its change while the period grows, or a population falls, by e
 _SLOW = 0.02  # of the mean speed: a passage this slow is close to an equilibrium
+_SLOWER, _AT_REST = 0.05, 1e-9  # the least speed must fall by this factor once the parameter has converged, or to this
+_NEUTRAL_RATE = 5.0  # times the reciprocal of the period: an eigenvalue below this may be that of a saddle-node
+_SAME_RANGE = 0.01
 _APART = 0.1  # of a state's range: slow passages this far apart are at different equilibria
 _SHRUNK, _ESCAPED = 3e-4, 1e8  # times the greatest amplitude on the branch, and times a state's scale
 _VERTICAL_STEPS = 6  # in a row with a multiplier of 1, which make a continuum
@@ -27,12 +30,18 @@ class History(NamedTuple):
     """What the tests for an end remember of each branch."""
 
     span: np.ndarray  # (branches, states): the largest unit that each coordinate has had
-    slowing: np.ndarray  # how many steps in a row have lengthened the period, but hardly changed the parameter
-    neutral: np.ndarray  # how many have had a vertical tangent, and a multiplier that cannot be told from 1
+    neutral: np.ndarray  # how many orbits in a row have been so
+    # The range of each state, and then the least speed, on the first orbit since which only the period has grown.
+    lingering: np.ndarray
 
     @classmethod
     def empty(cls, count: int, size: int) -> History:
-        return cls(np.zeros((count, size)), np.zeros(count, int), np.zeros(count, int))
+        return cls(np.zeros((count, size)), np.zeros(count, int), np.full((count, size + 1), np.nan))
+
+
+def is_neutral(problem: CycleProblem, solutions: Solutions) -> np.ndarray:
+    """Say whether each orbit seems to lie in a continuum: its tangent is vertical, and it has a further multiplier 1."""
+    return is_vertical(problem, solutions) & (multipliers.distance_from(solutions, 1) <= multipliers.margins(solutions))
 
 
 def examine(findings: Findings, end: Solutions, history: History) -> tuple[np.ndarray, History, Orbits]:
@@ -40,69 +49,94 @@ def examine(findings: Findings, end: Solutions, history: History) -> tuple[np.nd
 
     Also returns the new histories, and a guess at the orbit on the face wherever a branch ends by an extinction.
     """
-    problem, orbits, report = findings.problem, end.orbits, end.report
-    converged = _CONVERGED * problem.fine_unit(orbits.value)
-    is_slowing = (abs(orbits.slope) < converged * report.period_growth) & (not problem.is_forced)
-    is_neutral = is_vertical(problem, end) & (multipliers.distance_from(end, 1) <= multipliers.margins(end))
-    span = np.maximum(history.span, end.unit)
-    history = History(span, (history.slowing + 1) * is_slowing, (history.neutral + 1) * is_neutral)
+    problem, orbits, meshes = findings.problem, end.orbits, end.orbits.meshes
+    span, neutral = np.maximum(history.span, end.unit), (history.neutral + 1) * is_neutral(problem, end)
+    lowest, highest = (meshes.reduce(function, meshes.nodes()[:, 0]) for function in (np.minimum, np.maximum))
+    has_shrunk = (highest - lowest < _SHRUNK * span).all(axis=1) & (end.report.growth < 0)
+    extremes = np.array([lowest, highest])
+    np.exp(extremes, out=extremes, where=orbits.coordinates == Coordinate.LOGARITHM)
+    is_dying = _is_dying(problem, end, extremes[1])
+    is_over = has_shrunk | is_dying.any(axis=1)
 
-    meshes, is_logarithm = orbits.meshes, orbits.coordinates == Coordinate.LOGARITHM
-    points = meshes.nodes()[:, 0]
-    highest, lowest = meshes.reduce(np.maximum, points), meshes.reduce(np.minimum, points)
-    has_shrunk = (highest - lowest < _SHRUNK * span).all(axis=1) & (report.growth < 0)
-    size = np.where(is_logarithm, np.exp(highest), np.maximum(highest, -lowest))
-    has_escaped = (size > _ESCAPED * problem.scales).any(axis=1) & ~(abs(orbits.slope) > 1e-3 * problem.unit(orbits.value))
+    is_far = (abs(extremes) > _ESCAPED * problem.scales).any(axis=(0, 2))
+    reasons = [is_far & (abs(orbits.slope) < 1e-3 * problem.unit(orbits.value)), neutral >= _VERTICAL_STEPS]
+    reason = np.select(
+        [*reasons, _has_left(problem, orbits, extremes)], [BranchEnd.UNBOUNDED, BranchEnd.CONTINUUM, BranchEnd.BOUNDS]
+    )
+    findings.add_ends(take(orbits, is_ended := (reason > 0) & ~is_over), reason[is_ended])
+    is_over |= is_ended
 
-    fall = np.where(is_logarithm, -meshes.reduce(np.maximum, meshes.nodes(TANGENT)[:, 0]), 0)
+    lingering = np.full_like(history.lingering, np.nan)
+    is_slowing = abs(orbits.slope) < _CONVERGED * problem.fine_unit(orbits.value) * end.report.period_growth
+    if len(chosen := np.flatnonzero(is_slowing & ~is_over)):
+        is_over[chosen], lingering[chosen] = _note_connections(
+            findings, take(orbits, chosen), history.lingering[chosen]
+        )
+    is_extinct = is_dying.any(axis=1)
+    return is_over, History(span, neutral, lingering), _without(take(orbits, is_extinct), is_dying[is_extinct])
+
+
+def _is_dying(problem: CycleProblem, end: Solutions, highest: np.ndarray) -> np.ndarray:
+    """Say which states of each orbit are about to vanish, at a branch point with the orbit that lacks them."""
+    orbits, meshes = end.orbits, end.orbits.meshes
+    fall = np.where(
+        orbits.coordinates == Coordinate.LOGARITHM, -meshes.reduce(np.maximum, meshes.nodes(TANGENT)[:, 0]), 0
+    )
     fastest = fall.max(axis=1)
-    is_extinct = (abs(orbits.slope) < converged * fastest) & (multipliers.distance_from(end, 1) < 1e-3)
-    is_dying = (fall > 0.3 * fastest[:, None]) & (size < 1e-3 * problem.scales)
-    is_extinct &= is_dying.any(axis=1)
-
-    is_over = has_shrunk | is_extinct
-    for is_reason, reason in ((has_escaped, BranchEnd.UNBOUNDED), (history.neutral >= _VERTICAL_STEPS, BranchEnd.CONTINUUM)):
-        findings.add_ends(take(orbits, is_reason & ~is_over), reason)
-        is_over |= is_reason
-    if len(chosen := np.flatnonzero((history.slowing >= 2) & ~is_over)):
-        is_over[chosen] = _note_connections(findings, take(orbits, chosen))
-    if np.isfinite(problem.lines.box).any() and len(chosen := np.flatnonzero(~is_over & _may_leave(problem, orbits, lowest, highest))):
-        is_over[chosen] = is_outside = ~problem.in_box(problem.outlines(take(orbits, chosen)))
-        findings.add_ends(take(orbits, chosen[is_outside]), BranchEnd.BOUNDS)
-    return is_over, history, _without(take(orbits, is_extinct), is_dying[is_extinct])
+    is_near = abs(orbits.slope) < _CONVERGED * problem.fine_unit(orbits.value) * fastest
+    is_near &= multipliers.distance_from(end, 1) < 1e-3
+    return is_near[:, None] & (fall > 0.3 * fastest[:, None]) & (highest < 1e-3 * problem.scales)
 
 
-def _may_leave(problem: CycleProblem, orbits: Orbits, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
-    """Say whether each orbit's mesh points lie beyond the bounds, or it has dependent states that may."""
-    ends = np.where(orbits.coordinates == Coordinate.LOGARITHM, np.exp([lowest, highest]), [lowest, highest])
-    return ((ends[0] < problem.lines.box[0]) | (ends[1] > problem.lines.box[1])).any(axis=1) | bool(problem.lines.totals)
+def _has_left(problem: CycleProblem, orbits: Orbits, extremes: np.ndarray) -> np.ndarray:
+    """Say whether each orbit is out of bounds. `extremes` are those of its mesh points, without dependent states."""
+    (low, high), has_left = problem.lines.box, np.zeros(len(orbits.line), bool)
+    may_have = ((extremes[0] < low) | (extremes[1] > high)).any(axis=1) | bool(problem.lines.totals)
+    if may_have.any():
+        has_left[may_have] = ~problem.in_box(problem.outlines(take(orbits, may_have)))
+    return has_left
 
 
 def _without(orbits: Orbits, is_dying: np.ndarray) -> Orbits:
-    """Make some states of some orbits absent."""
+    """Make some states of some orbits absent, with no limit on how far beyond their value they may be sought."""
     for part in (ORBIT, TANGENT):
         orbits.meshes.nodes(part)[:] *= ~orbits.meshes.spread(is_dying)[:, None]
-    return orbits._replace(coordinates=np.where(is_dying, Coordinate.ABSENT, orbits.coordinates).astype(np.int8))
+    coordinates = np.where(is_dying, Coordinate.ABSENT, orbits.coordinates).astype(np.int8)
+    return orbits._replace(coordinates=coordinates, slope=np.copysign(np.inf, orbits.slope))
 
 
-def _note_connections(findings: Findings, orbits: Orbits) -> np.ndarray:
-    """Note as events the orbits that linger at an equilibrium, or at several, and say which do.
+def _note_connections(findings: Findings, orbits: Orbits, earlier: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Note as events the orbits that come to a halt at a saddle, or at several. Say which do.
 
-    A period also grows at a constant parameter in a canard explosion, but such an orbit comes to no halt.
+    A period also grows at a constant parameter in a canard explosion, but the orbit then changes its shape, and its
+    least speed does not keep falling. `earlier` is `History.lingering`, of which the new rows are returned too.
     """
     problem, meshes = findings.problem, orbits.meshes
     outlines, x = problem.outlines(orbits), problem.states(orbits, meshes.nodes())
     extent = meshes.spread(outlines.maximum - outlines.minimum + 1e-6 * (abs(outlines.maximum) + problem.scales))
     speed = (np.ptp(x, axis=1) / extent).max(axis=1) * meshes.spread(outlines.period) / meshes.widths
     slowest = np.lexsort([speed, meshes.spread(np.arange(len(orbits.line)))])[meshes.starts[:-1]]
-    rest, is_slow = x[slowest, x.shape[1] // 2], speed < _SLOW
+    rest, least = x[slowest, x.shape[1] // 2], speed[slowest]
+    own = np.column_stack([extent[slowest], least])
+    has_shape = (abs(own[:, :-1] / earlier[:, :-1] - 1) < _SAME_RANGE).all(axis=1)
+    halts = has_shape & (least < np.clip(earlier[:, -1] * _SLOWER, _AT_REST, _SLOW))
+    halts &= _is_saddle(problem, orbits, rest, outlines.period)
+
     away = x[:, 0] - meshes.spread(rest)
     away = np.where(problem.lines.angles, np.angle(np.exp(1j * away)), away)
-    has_several = meshes.reduce(np.logical_or, is_slow & (abs(away) > _APART * extent).any(axis=1))
-    lingers = is_slow[slowest]
-    outlines = outlines._replace(period=np.full(len(lingers), np.inf), position=rest)
+    has_several = meshes.reduce(np.logical_or, (speed < _SLOW) & (abs(away) > _APART * extent).any(axis=1))
+    outlines = outlines._replace(period=np.full(len(halts), np.inf), position=rest)
     kind = np.where(has_several, Event.HETEROCLINIC, Event.HOMOCLINIC)
-    is_new = findings.add_events(take(CycleEvents(orbits.line, kind, orbits.value, outlines), lingers))
-    chosen = np.flatnonzero(lingers)[is_new]
+    is_new = findings.add_events(take(CycleEvents(orbits.line, kind, orbits.value, outlines), halts))
+    chosen = np.flatnonzero(halts)[is_new]
     findings.add_ends(take(orbits, chosen), np.where(has_several, BranchEnd.HETEROCLINIC, BranchEnd.HOMOCLINIC)[chosen])
-    return lingers
+    return halts, np.where(has_shape[:, None], earlier, own)
+
+
+def _is_saddle(problem: CycleProblem, orbits: Orbits, x: np.ndarray, period: np.ndarray) -> np.ndarray:
+    """Say whether the Jacobian at a point of each orbit lets it both arrive and leave. A saddle-node's does."""
+    rates = (
+        np.linalg.eigvals(np.nan_to_num(problem.lines.field(orbits.line, orbits.value).jacobian(x))) * period[:, None]
+    )
+    is_neutral = (abs(rates) < _NEUTRAL_RATE).sum(axis=1) > len(problem.lines.totals)
+    return is_neutral | ((rates.real > 1).any(axis=1) & (rates.real < -1).any(axis=1))

@@ -8,7 +8,7 @@ import numpy as np
 
 from sweep.analyses.continuation.tables import join, take
 from sweep.analyses.cycles import multipliers
-from sweep.analyses.cycles.branches import MarkedSteps
+from sweep.analyses.cycles.branches import MarkedSteps, holds_a_tip
 from sweep.analyses.cycles.catalogue import AT_A_STATION, Pieces, labelled, orbits_at_stations
 from sweep.analyses.cycles.corrector import Solutions
 from sweep.analyses.cycles.findings import CycleEvents, Findings
@@ -30,11 +30,10 @@ class Located(NamedTuple):
     depth: np.ndarray
 
 
-def locate(findings: Findings, marked: MarkedSteps) -> tuple[Located, Orbits]:
+def locate(findings: Findings, marked: MarkedSteps) -> tuple[Located, Orbits, np.ndarray]:
     """Add the bifurcations on some steps to `findings`, and return the new ones.
 
-    Also returns the orbits at which a branch turns back with no multiplier passing 1. Those are the tips of pitchforks,
-    or period doublings that were met from the side of the longer period.
+    Also returns the orbits at the tips that branches have ended on, and their depths.
     """
     problem = findings.problem
     steps = Steps(marked.steps.start.bisected(), marked.steps.end.bisected())
@@ -47,7 +46,8 @@ def locate(findings: Findings, marked: MarkedSteps) -> tuple[Located, Orbits]:
         return multipliers.test_values(own)[np.arange(len(k)), column[k]]
 
     zeros = find_zeros(problem, steps, brackets, function)
-    is_found = np.isfinite(zeros.value) & ((zeros.value <= _NEARLY_ZERO * scale) | (zeros.width < 1e-6))
+    is_narrow = (zeros.width < 1e-6) & (abs(zeros.share - 0.5) < 0.5 - 1e-5)  # the ends are those of the coarser mesh
+    is_found = np.isfinite(zeros.value) & ((zeros.value <= _NEARLY_ZERO * scale) | is_narrow)
     findings.has_lost_events[steps.start.line[step[~is_found]]] = True
     zeros, step, column = take(zeros, is_found), step[is_found], column[is_found]
     kind, orbits = _kinds(marked, step, column, zeros.solutions, zeros.share), zeros.solutions.orbits
@@ -63,9 +63,9 @@ def locate(findings: Findings, marked: MarkedSteps) -> tuple[Located, Orbits]:
     share[step[is_fold]], value[step[is_fold]] = zeros.share[is_fold], orbits.value[is_fold]
     _list_orbits_around_turns(findings, marked.steps, turning, share[turning], value[turning])
     _list_folds_on_stations(findings, take(zeros.solutions, is_fold & marked.turns[step]))
-    tips = np.flatnonzero(marked.turns & ~marked.changes.any(axis=1))
+    tips = np.flatnonzero(holds_a_tip(marked.turns, marked.changes))
     beyond = marked.steps.at(tips, share[tips])._replace(slope=marked.steps.start.slope[tips])
-    return take(located, is_new), beyond
+    return take(located, is_new), beyond, marked.depth[tips]
 
 
 def _columns_to_solve(marked: MarkedSteps) -> np.ndarray:
@@ -81,10 +81,14 @@ def _columns_to_solve(marked: MarkedSteps) -> np.ndarray:
     return wanted
 
 
-def _kinds(marked: MarkedSteps, step: np.ndarray, column: np.ndarray, found: Solutions, share: np.ndarray) -> np.ndarray:
+def _kinds(
+    marked: MarkedSteps, step: np.ndarray, column: np.ndarray, found: Solutions, share: np.ndarray
+) -> np.ndarray:
     """Name each bifurcation by its multiplier on the unit circle, and by whether the branch turns back there."""
     rank = np.maximum(column - MODULI, 0)
-    critical = np.select([column == PLUS_ONE, column == MINUS_ONE], [1, -1], found.multipliers[np.arange(len(rank)), rank])
+    critical = np.select(
+        [column == PLUS_ONE, column == MINUS_ONE], [1, -1], found.multipliers[np.arange(len(rank)), rank]
+    )
     is_plus_one = abs(critical - 1) < _REAL
     steepness = np.where(is_plus_one, abs(cubic(marked.steps.parameter[step], share)[1]), np.inf)
     least = np.full(len(marked.turns), np.inf)

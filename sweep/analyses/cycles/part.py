@@ -40,7 +40,9 @@ def _check_model(space: Space) -> None:
     """Raise InputError if the periodic orbits of a study's model cannot be followed."""
     system = space.geometry.system
     if (size := len(space.state_keys)) > MOST_STATES:
-        raise InputError(f"this model has {size:,} states, and the limit for periodic orbits is {MOST_STATES}.", key=_KEY)
+        raise InputError(
+            f"this model has {size:,} states, and the limit for periodic orbits is {MOST_STATES}.", key=_KEY
+        )
     switches = lower_for_integration(system, holds_modes=True).program.switches
     if not system.is_autonomous and any(x.reads_state and not x.is_kink for x in switches):
         cause = "this model is forced, and its equations may jump as a state passes a threshold, so its Floquet "
@@ -66,7 +68,9 @@ class CyclePart(AnalysisPart):
         lengths = {"event": options.events, "cycle": options.orbits, "cycle_end": options.events}
         labels = {dim: np.arange(1, n + 1) for dim, n in (lengths | {"multiplier": len(space.state_keys)}).items()}
         attrs = {"bifurcation_at": {"along": self.along}, "bifurcation_search": space.geometry_attrs()}
-        super().__init__(space, [*schema.BIFURCATIONS.records, *schema.CYCLES.records], labels, attrs, without=self.along)
+        super().__init__(
+            space, [*schema.BIFURCATIONS.records, *schema.CYCLES.records], labels, attrs, without=self.along
+        )
         self.variables = tuple(
             x._replace(trailing={self.along: len(self.values), **x.trailing}) if "cycle" in x.trailing else x
             for x in self.variables
@@ -96,7 +100,9 @@ class CyclePart(AnalysisPart):
         return Demand(_KEY, work, remedy, cost, cost, memory, is_lower_bound=True)
 
     def working_numbers(self, shape: Shape) -> int:
-        return len(self.stations) * 16 * (shape.count + 1) + (self.equilibria.working_numbers(shape) if self.equilibria else 0)
+        return len(self.stations) * 16 * (shape.count + 1) + (
+            self.equilibria.working_numbers(shape) if self.equilibria else 0
+        )
 
     def _problem(self, batch: Batch, stop: np.ndarray) -> CycleProblem:
         """Set up the problem of a batch of lines."""
@@ -104,7 +110,10 @@ class CyclePart(AnalysisPart):
         if self.equilibria:
             lines, scales = self.equilibria.problem(batch), self.equilibria.finder.scales(shape)
         else:
-            box, angles = faces.box(shape, {}, geometry.mask(shape, geometry.quantities)), geometry.mask(shape, geometry.angles)
+            box, angles = (
+                faces.box(shape, {}, geometry.mask(shape, geometry.quantities)),
+                geometry.mask(shape, geometry.angles),
+            )
             (low, high), scales = space.extent(self.along), geometry.scales(shape)
             lines = ContinuationProblem(batch, space.keys[self.along], low, high, box, geometry.totals(shape), angles)
         in_siphons = geometry.mask(shape, frozenset().union(*geometry.siphons))
@@ -126,6 +135,6 @@ class CyclePart(AnalysisPart):
             return
         findings = find_cycles(problem, hopf_points, integrated, self.doublings)
         if not stop[0]:
-            write_events(records.merged_events(findings, listed), out)
+            write_events(records.merged_events(findings, listed, out), out)
             records.write_orbits(findings, self.values, out)
             records.write_ends(findings, out)

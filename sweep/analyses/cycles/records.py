@@ -18,10 +18,11 @@ _OUTCOMES = {
 }
 
 
-def merged_events(findings: Findings, equilibria: Arrays | None) -> dict[str, np.ndarray]:
+def merged_events(findings: Findings, equilibria: Arrays | None, out: Arrays) -> dict[str, np.ndarray]:
     """Return the records of all events, by line and rising parameter. `equilibria` has those of the equilibria.
 
-    A homoclinic orbit to a saddle-node is given the value of that fold, which is known far more exactly.
+    A homoclinic orbit to a saddle-node is given the value of that fold, which is known far more exactly. If a line
+    has more events than `out` has room for, it keeps those of the equilibria, and then those with the shortest periods.
     """
     problem, (line, kind, value, outlines) = findings.problem, findings.events
     value, nothing = np.clip(value, problem.lines.low, problem.lines.high), np.full(len(line), np.nan)
@@ -39,7 +40,14 @@ def merged_events(findings: Findings, equilibria: Arrays | None) -> dict[str, np
         period = 2 * np.pi / equilibria["bifurcation_frequency"]
         rest = {**equilibria, "bifurcation_period": period, "bifurcation_minimum": x, "bifurcation_maximum": x}
         own = {name: np.concatenate([rest[name], values]) for name, values in own.items()}
-    order = np.lexsort([own["bifurcation_at"], own["line"]])
+    period = np.where(
+        own["bifurcation_kind"] < Event.CYCLE_FOLD, -1, np.nan_to_num(own["bifurcation_period"], posinf=0)
+    )
+    order = np.lexsort([own["bifurcation_at"], period, own["line"]])
+    line = own["line"][order]
+    fits = np.arange(len(line)) - np.searchsorted(line, line) < out["bifurcation_kind"].shape[1]
+    np.maximum.at(out["bifurcation_search"], line[~fits], Search.OVERFLOW)
+    order = order[fits][np.lexsort([own["bifurcation_at"][order[fits]], line[fits]])]
     return {name: values[order] for name, values in own.items()}
 
 
@@ -87,10 +95,16 @@ def write_ends(findings: Findings, out: Arrays) -> None:
         np.maximum.at(out["bifurcation_search"], ends.line[ends.reason == reason], outcome)
     ends = take(ends, np.lexsort([ends.value, -ends.reason, ends.line]))
     is_same = abs(np.diff(ends.value)) <= 1e-6 * findings.problem.fine_unit(ends.value[1:])
-    ends = take(ends, np.append(True, ~is_same | (np.diff(ends.line) != 0) | (np.diff(ends.reason) != 0))[: len(ends.line)])
+    ends = take(
+        ends, np.append(True, ~is_same | (np.diff(ends.line) != 0) | (np.diff(ends.reason) != 0))[: len(ends.line)]
+    )
     ends = take(ends, np.arange(len(ends.line)) - np.searchsorted(ends.line, ends.line) < room)
     ends = take(ends, np.lexsort([ends.value, ends.line]))
     place = np.arange(len(ends.line)) - np.searchsorted(ends.line, ends.line)
-    for name, values in {"cycle_end_kind": ends.reason, "cycle_end_at": ends.value, "cycle_end_period": ends.period}.items():
+    for name, values in {
+        "cycle_end_kind": ends.reason,
+        "cycle_end_at": ends.value,
+        "cycle_end_period": ends.period,
+    }.items():
         out[name][:] = schema.RECORDS[name].absent
         out[name][ends.line, place] = values

@@ -33,6 +33,7 @@ class Trial(NamedTuple):
     end: Solutions
     is_accepted: np.ndarray
     turns: np.ndarray  # whether the parameter clearly turns back
+    signs: tuple[np.ndarray, np.ndarray]  # of the test functions, at the two ends
     factor: np.ndarray  # by which the tangent should be multiplied for the next attempt
 
 
@@ -48,10 +49,11 @@ def limited(problem: CycleProblem, solutions: Solutions, factor: np.ndarray) -> 
     return 1 / np.fmax.reduce([1 / factor, *shares, -report.growth / _MOST_SHRINKAGE])
 
 
-def try_step(problem: CycleProblem, heads: Solutions, is_start: np.ndarray) -> Trial:
+def try_step(problem: CycleProblem, heads: Solutions, is_start: np.ndarray, is_retry: np.ndarray) -> Trial:
     """Step to the tip of each tangent, or to the end of the axis if that is nearer, and judge the result.
 
-    A branch that `is_start` begins at a bifurcation, with a tangent that only leads away from the other branch.
+    A branch that `is_start` begins at a bifurcation, with a tangent that only leads away from the other branch. A step
+    that ends on a bifurcation is rejected, unless it `is_retry`, since that would leave no change of sign to be found.
     """
     start = heads.orbits
     goal = np.clip(start.value + start.slope, problem.lines.low, problem.lines.high)
@@ -71,16 +73,20 @@ def try_step(problem: CycleProblem, heads: Solutions, is_start: np.ndarray) -> T
     excess = np.max([np.sqrt(end.distance / _DISTANCE), deviation / _DEVIATION, change / _MULTIPLIERS], axis=0)
     is_smooth = (excess < _TOO_MUCH) & (end.distance < 3 * _DISTANCE) & ((report.cosine > _LEAST_COSINE) | is_start)
     is_smooth &= (report.need < _MOST_NEED) | is_start | (report.old_length < 30 * _SHORT)
-    is_smooth &= abs(end.orbits.value - start.value) < np.where(is_start, 0.02, 2) * _LONGEST * problem.unit(start.value)
+    is_smooth &= abs(end.orbits.value - start.value) < np.where(is_start, 0.02, 2) * _LONGEST * problem.unit(
+        start.value
+    )
     is_smooth &= ~lands | ((report.length < 2 * report.old_length) & (2 * report.length > report.old_length))
 
     is_sloped = ~is_vertical(problem, end) & (abs(heads.orbits.slope) > abs(end.orbits.slope) * 1e-6)
     turns = (start.slope * end.orbits.slope < 0) & is_sloped & ~is_vertical(problem, heads) & ~is_start
     before, after = (multipliers.test_values(x)[:, multipliers.PLUS_ONE] for x in (heads, end))
     is_smooth &= ~turns | (before * after < 0) | (report.old_length < _SHORT_AT_A_TIP)
+    signs = multipliers.test_signs(heads), multipliers.test_signs(end)
     is_accepted = end.is_converged & (is_smooth | (is_short & (deviation < 1)))
+    is_accepted &= is_retry | lands | ~((signs[0] != 0) & (signs[1] == 0)).any(axis=1)
     factor = np.where(is_accepted, np.clip(1 / excess, 0.5, 3), 0.4 * share)
-    return Trial(_with_true_first_tangents(steps, is_start), end, is_accepted, turns, factor)
+    return Trial(_with_true_first_tangents(steps, is_start), end, is_accepted, turns, signs, factor)
 
 
 def _with_true_first_tangents(steps: Steps, is_start: np.ndarray) -> Steps:

@@ -7,7 +7,14 @@ import numpy as np
 from sweep.analyses.continuation.events import Events
 from sweep.analyses.continuation.tables import join, replaced, take
 from sweep.analyses.cycles.branches import Branches
-from sweep.analyses.cycles.corrector import MOST_INTERVALS, RESOLVED, Solutions, null_functions, settle, unresolved_rates
+from sweep.analyses.cycles.corrector import (
+    MOST_INTERVALS,
+    RESOLVED,
+    Solutions,
+    null_functions,
+    settle,
+    unresolved_rates,
+)
 from sweep.analyses.cycles.findings import Findings
 from sweep.analyses.cycles.orbits import ORBIT, TANGENT, Meshes, Orbits
 from sweep.analyses.cycles.problem import CycleProblem, in_coordinates
@@ -35,7 +42,7 @@ def from_hopf_points(problem: CycleProblem, points: Events) -> Branches:
 
     period = 2 * np.pi / points.frequency
     present = jacobian * ~(is_absent[:, None] | is_absent[..., None])
-    counts = unresolved_rates(present * (period / 6)[:, None, None]) * 6 / (0.7 * RESOLVED)
+    counts = unresolved_rates(np.linalg.eigvals(present) * period[:, None] / 6) * 6 / (0.7 * RESOLVED)
     counts = np.clip(counts, 6, MOST_INTERVALS).astype(int)
     meshes = Meshes(np.zeros((counts.sum(), 2, HEADER + NODES * size)), counts)
     meshes.rows[:, ORBIT, LOG_WIDTH] = meshes.spread(np.log(period / counts))
@@ -70,7 +77,9 @@ def _along(problem: CycleProblem, orbits: Orbits, direction: np.ndarray, length:
 def from_period_doublings(problem: CycleProblem, orbits: Orbits, depth: np.ndarray) -> Branches:
     """Start the branch of twice the period at each of at least one period doubling."""
     orbits = orbits._replace(meshes=orbits.meshes.doubled())
-    return Branches.at_bifurcations(problem, _along(problem, orbits, null_functions(problem, orbits), _FROM_DOUBLING), depth + 1)
+    return Branches.at_bifurcations(
+        problem, _along(problem, orbits, null_functions(problem, orbits), _FROM_DOUBLING), depth + 1
+    )
 
 
 def from_branch_points(findings: Findings, orbits: Orbits, depth: np.ndarray) -> Branches:
@@ -131,16 +140,15 @@ def with_least_period(problem: CycleProblem, guesses: Orbits) -> Solutions:
     return found
 
 
-def both_ways(problem: CycleProblem, solutions: Solutions) -> Branches:
+def both_ways(problem: CycleProblem, solutions: Solutions, depth: np.ndarray) -> Branches:
     """Start the two halves of the branch through each orbit."""
-    depth = np.zeros(len(solutions.distance), int)
     return join(*(Branches.at_orbits(problem, solutions, depth, sign) for sign in (1, -1)))
 
 
-def beyond_ends(findings: Findings, orbits: Orbits) -> Branches | None:
+def beyond_ends(findings: Findings, orbits: Orbits, depth: np.ndarray) -> Branches | None:
     """Start the branches on which others have ended, unless the bifurcation there is known from them already.
 
-    Each orbit is a guess at that bifurcation, and its slope points to the side on which the ended branch is not.
+    Each orbit is a guess at that bifurcation, and its slope is the last step's change of the parameter.
     """
     problem, events = findings.problem, findings.events
     if not len(orbits.line):
@@ -149,11 +157,13 @@ def beyond_ends(findings: Findings, orbits: Orbits) -> Branches | None:
     is_known = (events.line == orbits.line[:, None]) & (abs(events.value - orbits.value[:, None]) < aside[:, None])
     turns = np.select([events.kind == Event.CYCLE_BRANCH, events.kind == Event.PERIOD_DOUBLING], [1, 2])
     is_known &= abs(turns * np.nan_to_num(events.outlines.period) / period[:, None] - 1) < 0.02
-    value = np.clip(orbits.value + np.copysign(aside, orbits.slope), problem.lines.low, problem.lines.high)
-    orbits = take(orbits._replace(value=value), ~is_known.any(axis=1))
+    value = np.clip(orbits.value + np.clip(0.3 * orbits.slope, -aside, aside), problem.lines.low, problem.lines.high)
+    is_new = ~is_known.any(axis=1)
+    orbits, depth = take(orbits._replace(value=value), is_new), depth[is_new]
     if not len(orbits.line):
         return None
-    orbits = replaced(orbits, *_first_halves(problem, orbits, 0.05))
-    found = with_least_period(problem, orbits)
+    closing, halves = _first_halves(problem, orbits, 0.05)
+    depth[closing] = np.maximum(depth[closing] - 1, 0)
+    found = with_least_period(problem, replaced(orbits, closing, halves))
     findings.has_lost_events[orbits.line[~found.is_converged]] = True
-    return both_ways(problem, take(found, found.is_converged))
+    return both_ways(problem, take(found, found.is_converged), depth[found.is_converged])

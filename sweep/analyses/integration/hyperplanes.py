@@ -52,7 +52,8 @@ def invariant_hyperplanes(geometry: Geometry) -> list[tuple[Expr, Expr]]:
 def _zero_of(batch: Batch, distance: Expr) -> np.ndarray:
     """Return the zero, at each point, of an expression that is linear in one state."""
     at_zero, far = (batch.at(np.full((batch.shape.count, batch.count), x))(distance) for x in (0.0, _FAR))
-    return np.broadcast_to(_FAR * at_zero / (at_zero - far), batch.count)
+    with np.errstate(all="ignore"):  # an expression that is not linear may have none
+        return np.broadcast_to(_FAR * at_zero / (at_zero - far), batch.count)
 
 
 def _is_invariant(geometry: Geometry, state: Expr, distance: Expr) -> bool:
