@@ -1,6 +1,6 @@
 """The description of a computation that execution and storage work from, with no mention of models or analyses.
 
-A `Job` consists of parts, one for each analysis and one for the values of any samples. A `Part` computes its
+A `Job` consists of parts, one or more for each analysis and one for any samples' values. A `Part` computes its
 `Variable`s on any rectangular block of points, called a box. A variable's dimensions are the swept ones of its part,
 followed by its trailing dimensions, such as `state`, which index the results of a single point.
 """

@@ -141,12 +141,12 @@ def result_names(analyses: Any) -> set[str]:
 
 
 def checked_parts(space: Space, analyses: Any) -> list[AnalysisPart]:
-    """Build each analysis's part, refusing settings that do not suit the model.
+    """Build each analysis's parts, refusing settings that do not suit the model.
 
     Unlike `plan`, this refuses nothing for the amount of work that it would take.
     """
     listed = _listed(analyses)
-    parts = [analysis.part(space, listed) for analysis in listed]
+    parts = [part for analysis in listed for part in analysis.parts(space, listed)]
     if outputs := next((part.outputs for part in parts if part.outputs), None):
         outputs.warn_of_unused_axes()
     return parts

@@ -8,6 +8,7 @@ from enum import IntEnum
 from typing import Any
 
 from sweep.analyses.continuation.declaration import BIFURCATIONS
+from sweep.analyses.curves.declaration import CURVES
 from sweep.analyses.integration.declaration import INTEGRATION
 from sweep.analyses.stability.declaration import STABILITY
 from sweep.categories import flag_attrs
@@ -16,11 +17,13 @@ from sweep_kernels.codes import Attractor, Kind, Regime, Search, Status, Verdict
 
 # Every analysis, in the order in which their results are stored. A new one is a new entry here.
 ANALYSES = {declaration.section: declaration for declaration in (STABILITY, INTEGRATION, BIFURCATIONS)}
+# The declaration of every part: those of the analyses, and then the further parts that a setting adds to one.
+PARTS = (*ANALYSES.values(), CURVES)
 
-RECORDS = {name: record for analysis in ANALYSES.values() for name, record in analysis.records.items()}
+RECORDS = {name: record for analysis in PARTS for name, record in analysis.records.items()}
 DIMENSIONS = {"state": "state", "output": "output"}
-DIMENSIONS |= {dim: x for analysis in ANALYSES.values() for dim, x in analysis.dimensions.items()}
-OUTCOMES = {name: analysis.outcome for analysis in ANALYSES.values() for name in analysis.records}  # by record
+DIMENSIONS |= {dim: x for analysis in PARTS for dim, x in analysis.dimensions.items()}
+OUTCOMES = {name: analysis.outcome for analysis in PARTS for name in analysis.records}  # by record
 WINDOWED = tuple(name for name, record in RECORDS.items() if record.is_windowed)
 
 # The headings in the attribute "geometry" that the summary and the figures act on.

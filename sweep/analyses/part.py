@@ -61,15 +61,16 @@ class AnalysisPart(ABC):
         labels: Mapping[str, Any],
         attrs: Mapping[str, Mapping[str, Any]] | None = None,
         regimes: Sequence[str] = (),
-        without: str | None = None,
+        without: str | tuple[str, ...] = (),
     ) -> None:
         """Lay out the variables and the coordinates of these `records`.
 
         `labels` are those of the trailing dimensions, `attrs` what some records carry besides the schema's attributes,
-        and `regimes` the names of the regimes. `without` is a swept dimension that the results do not have.
+        and `regimes` the names of the regimes. `without` names the swept dimensions that the results lack.
         """
         self.space = space
-        self.dims: Mapping[str, int] = {dim: length for dim, length in space.dims.items() if dim != without}
+        lacking = (without,) if isinstance(without, str) else without
+        self.dims: Mapping[str, int] = {dim: length for dim, length in space.dims.items() if dim not in lacking}
         self.uneven: tuple[str, ...] = space.size_dims
         labels = {"state": space.states, **({"output": self.outputs.labels} if self.outputs else {}), **labels}
         lengths = {dim: len(values) for dim, values in labels.items()}

@@ -58,6 +58,10 @@ class Analysis(ABC):
     def part(self, space: Space, others: Sequence[Analysis]) -> AnalysisPart:
         """Make the part that computes this analysis over `space`. It may use the settings of the study's `others`."""
 
+    def parts(self, space: Space, others: Sequence[Analysis]) -> list[AnalysisPart]:
+        """Make all the parts of this analysis. It has more than one if its results differ in their swept dimensions."""
+        return [self.part(space, others)]
+
     def recorded(self) -> Sequence[str]:
         """Give the names of the records that this analysis will store: those chosen, or all if there is no choice."""
         return getattr(self, "record", tuple(schema.ANALYSES[self.section].records))

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from sweep.analyses.continuation.settings import Bifurcations
 
 
-def _choose_axis(space: Space, along: str | None) -> str:
-    """Return the dimension of the continuation parameter, or raise InputError if `along` names none that can serve."""
+def choose_axis(space: Space, along: str | None, setting: str = "along") -> str:
+    """Return the dimension of a continuation parameter, or raise InputError if `along` names none that can serve."""
     roles = {dim: coordinate.attrs for dim, coordinate in space.coordinates().items() if dim in space.axes}
     fit = [dim for dim, attrs in roles.items() if attrs["role"] == "parameter"]
     levels = [dim for dim, attrs in roles.items() if "sets" in attrs]
@@ -47,7 +47,7 @@ def _choose_axis(space: Space, along: str | None) -> str:
         cause = f"the axis '{dim}' needs at least two values, to span a range."
     else:
         return dim
-    raise InputError(cause, key=("bifurcations", "along"))
+    raise InputError(cause, key=("bifurcations", setting))
 
 
 class BifurcationPart(AnalysisPart):
@@ -56,7 +56,7 @@ class BifurcationPart(AnalysisPart):
     name = "bifurcations"
 
     def __init__(self, options: Bifurcations, space: Space, stability: Stability) -> None:
-        self.along, self.finder = _choose_axis(space, options.along), stability.finder(space, self.name)
+        self.along, self.finder = choose_axis(space, options.along), stability.finder(space, self.name)
         labels, attrs = {"event": np.arange(1, options.events + 1)}, {"bifurcation_at": {"along": self.along}}
         attrs["bifurcation_search"] = space.geometry_attrs()
         super().__init__(space, list(schema.BIFURCATIONS.records), labels, attrs, without=self.along)

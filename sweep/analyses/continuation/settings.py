@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
-from sweep import checks
+from sweep import checks, schema
 from sweep.analyses.continuation.part import BifurcationPart
+from sweep.analyses.curves.part import CurvePart
+from sweep.analyses.part import AnalysisPart
 from sweep.analyses.settings import Analysis
 from sweep.analyses.stability.settings import Stability
 from sweep.errors import InputError
@@ -28,6 +31,11 @@ class Bifurcations(Analysis):
         can be left out if the grid has only one parameter.
     events : int, default 12
         How many bifurcations can be stored for each line along that axis.
+    across : str, optional
+        A second axis. The curves of folds, branch points and Hopf points are then continued in the plane of the two,
+        and their cusp, Bogdanov-Takens, Bautin, zero-Hopf and double-Hopf points are located.
+    curves : int, default 32
+        With `across`: how many curves, and how many points of codimension two, can be stored for each plane.
 
     Raises
     ------
@@ -50,13 +58,33 @@ class Bifurcations(Analysis):
     along: str | None = None
     _: KW_ONLY
     events: int = 12
+    across: str | None = None
+    curves: int = 32
 
     def check(self) -> None:
         self.read("along", _read_name, optional=True)
         self.read("events", checks.whole, least=1, most=10_000)
+        self.read("across", _read_name, optional=True)
+        self.read("curves", checks.whole, least=1, most=1000)
+        if self.across is not None and self.along is None:
+            raise InputError("`across` needs `along`, which names the plane's other axis.", key=("across",))
+        if self.across is None and self.curves != Bifurcations.curves:
+            raise InputError(
+                "curves are followed only in a plane: name its second axis with `across`.", key=("curves",)
+            )
+
+    def recorded(self) -> Sequence[str]:
+        return [*super().recorded(), *(schema.CURVES.records if self.across is not None else ())]
+
+    def describe(self) -> dict[str, Any]:
+        return {name: x for name, x in super().describe().items() if (name, x) != ("curves", Bifurcations.curves)}
 
     def part(self, space: Space, others: Sequence[Analysis]) -> BifurcationPart:
         return BifurcationPart(self, space, next((x for x in others if isinstance(x, Stability)), Stability()))
+
+    def parts(self, space: Space, others: Sequence[Analysis]) -> list[AnalysisPart]:
+        lines = self.part(space, others)
+        return [lines] if self.across is None else [lines, CurvePart(self, lines)]
 
 
 def _read_name(value: object) -> str:
