@@ -137,6 +137,7 @@ def plot(**arguments: Any) -> None:
 @main.command()
 @click.argument("store")
 @click.option("-o", "--output", metavar="FILE", required=True, help="A .csv or .nc file.")
+@click.option("--curves", is_flag=True, help="Write the bifurcation curves alone, in CSV with a row for each vertex.")
 def export(**arguments: Any) -> None:
     """Write a store as CSV or NetCDF."""
     _run_command("export", **arguments)

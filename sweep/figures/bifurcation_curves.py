@@ -1,7 +1,7 @@
 """Bifurcation curves in the plane of two parameters.
 
 Bifurcations are sought along one parameter, `along`, on a separate line for each value of the other, `across`. The
-curves join the bifurcation points of neighbouring lines.
+curves join the bifurcation points of neighbouring lines, unless `continued_curves` has a curve that passes through them.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from sweep.figures import colours, events, linking, variables
+from sweep.figures import colours, continued_curves, events, linking, variables
 from sweep.figures.axis import Axis
 from sweep.figures.layout import Picture
 from sweep.figures.records import sampled, values_of
@@ -27,18 +27,20 @@ def curves(ds: xr.Dataset, along: str) -> Picture:
     """Make the picture of the bifurcation curves, over a map of the regime, stable count or attractor if recorded."""
     spanned = ds["bifurcation_at"].expand_dims({along: ds.sizes[along]})
     background = next((name for name in ("regime", "stable_count", "attractor") if name in ds), None)
-    plane = plane_of(ds[background] if background else spanned, including=[along])
+    second = continued_curves.across_dim(ds)
+    names = (*events.VARIABLES, *(continued_curves.VARIABLES if second else ()))
+    plane = plane_of(ds[background] if background else spanned, including=[along, second or along])
     across = next(dim for dim in plane if dim != along)
     if background and across != "sample":
-        base = variables.categories(ds, background, plane, along_with=events.VARIABLES)
+        base = variables.categories(ds, background, plane, along_with=names)
     else:
-        view = load(ds, events.VARIABLES, [across])
+        view = load(ds, names, [across])
         base = Picture("Bifurcations", view, lambda ax, data: _paint_frame(ax, ds, data, plane))
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         return [*base.paint(ax, data), *_paint_curves(ax, data, Axis.of(ds, along), across, plane[0] == along)]
 
-    return replace(base, paint=paint)
+    return replace(base, view=base.view.with_notes(*continued_curves.notes(base.view.data)), paint=paint)
 
 
 def _across(data: xr.Dataset, dim: str) -> Axis:
@@ -69,7 +71,9 @@ def _paint_curves(ax: Axes, data: xr.Dataset, along: Axis, dim: str, along_is_x:
                 *points[order], rasterized=True, **fixed, **events.marker_style(event_type)
             )
     else:
-        for event_type, others, values in _pieces(data, dim, along, types, at):
+        continued = continued_curves.pieces(data) if "curve_kind" in data else []
+        types = np.where(continued_curves.are_shown(continued, along, across, types, at), -1, types)
+        for event_type, others, values in [*continued, *_pieces(data, dim, along, types, at)]:
             words, _, _, linestyle, linewidth = events.TYPES[event_type]
             style: dict[str, Any] = {"color": colours.BLACK, "linestyle": linestyle, "linewidth": linewidth}
             # A white edge keeps the line legible on dark regions.
@@ -85,6 +89,7 @@ def _paint_curves(ax: Axes, data: xr.Dataset, along: Axis, dim: str, along_is_x:
             entries[event_type] = Line2D([], [], label=words, **style)
     return [
         *(entries[event_type] for event_type in sorted(entries)),
+        *(continued_curves.paint_points(ax, data, along, across, along_is_x) if "curve_kind" in data else ()),
         *_paint_incomplete_searches(ax, data, across, dim, along_is_x),
     ]
 

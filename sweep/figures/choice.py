@@ -16,6 +16,7 @@ import xarray as xr
 from sweep import schema
 from sweep.errors import InputError, suggest
 from sweep.figures import basins, bifurcation_curves, coexistence, diagram, events, lines, orbits, phase, variables
+from sweep.figures.continued_curves import across_dim
 from sweep.figures.layout import Picture
 from sweep.figures.records import labels_of, role, searched_interior_only, swept_dims
 from sweep.figures.scales import MOST_DECADES
@@ -42,6 +43,13 @@ def named(ds: xr.Dataset, name: str) -> Picture:
 def located_bifurcations(ds: xr.Dataset, name: str) -> Picture | None:
     """Draw the bifurcations as points or curves, if the axis along which they were sought is still there."""
     return bifurcations(ds) if events.searched_dim(ds) else None
+
+
+def continued_curves(ds: xr.Dataset, name: str) -> Picture:
+    """Draw the curves and points of a plane of two parameters, whose records have no picture of their own."""
+    if not (events.searched_dim(ds) and across_dim(ds)):
+        raise InputError(f"'{name}' is drawn in the plane of two axes, so keep both, and the records of bifurcations.")
+    return bifurcations(ds)
 
 
 def trajectories(ds: xr.Dataset, name: str) -> Picture | None:
@@ -124,7 +132,7 @@ def stability_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
         yield named(ds, "regime")
     if is_line and "position" in ds and not searched_interior_only(ds):
         return
-    plane = plane_of(ds, including=[along] if along and "sample" not in dims else [])
+    plane = plane_of(ds, including=[along, across_dim(ds) or along] if along and "sample" not in dims else [])
     if interior := coexistence.coexistence(ds, plane):
         yield interior
     else:

@@ -84,6 +84,7 @@ CATEGORIES = {
     },
     "search": _SEARCH,
     "bifurcation_search": _SEARCH,
+    "curve_search": _SEARCH,
 }
 # The variables that hold counts or truth values as floats, with a swatch for 0, 1 and so on.
 COUNTS = {

@@ -74,8 +74,23 @@ def _write_netcdf(ds: xr.Dataset, path: Path) -> None:
         ds.to_netcdf(path, engine="h5netcdf")
 
 
+def vertex_records(ds: xr.Dataset) -> list[Hashable]:
+    """List the variables that have a value at each vertex of a bifurcation curve."""
+    return [name for name, x in ds.data_vars.items() if "vertex" in x.dims and schema.is_trailing(ds, "vertex")]
+
+
 def _write_csv(ds: xr.Dataset, path: Path) -> None:
-    """Write the dataset as CSV, with a row for each point and a column for each of a point's values."""
+    """Write the dataset as CSV, with a row for each point and a column for each of a point's values.
+
+    The vertices of curves would take thousands of columns in every row, and are left out. A dataset that holds nothing
+    but curves gets a row for each vertex instead.
+    """
+    vertices = vertex_records(ds)
+    by_vertex = bool(vertices) and all("curve" in x.dims for x in ds.data_vars.values())
+    if by_vertex:  # a dimension with a role counts as swept
+        ds = ds.assign_coords({dim: ds[dim].assign_attrs(role="row") for dim in ("curve", "vertex")})
+    else:
+        ds = ds.drop_vars(vertices)
     swept = _swept_sizes(ds)
     # A coordinate is a column if it describes the points. Those of trailing dimensions go into the columns' names.
     coordinates = [name for name, c in ds.coords.items() if name not in swept and set(c.dims) <= swept.keys()]
@@ -86,6 +101,9 @@ def _write_csv(ds: xr.Dataset, path: Path) -> None:
         writer.writerow(map(_as_text, header))
         rows_at_once = max(1, _CELLS_FORMATTED // max(1, len(header)))
         for blocks in _blocks(ds, variables, swept, _CELLS_LOADED // max(1, len(header))):
+            if by_vertex:
+                is_used = ~np.isnan(blocks[len(swept) + list(variables).index(vertices[0])][0][:, 0])
+                blocks = [(values[is_used], words) for values, words in blocks]
             for start in range(0, len(blocks[0][0]), rows_at_once):
                 cells = [_cells(values[start : start + rows_at_once], words) for values, words in blocks]
                 writer.writerows(np.hstack(cells).tolist())

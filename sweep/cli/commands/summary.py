@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from sweep import schema
-from sweep.categories import meanings
+from sweep.categories import labels, meanings
 from sweep_kernels.codes import Event, Kind
 
 _MOST_WORDS, _MOST_EVENTS = 10, 20
@@ -53,9 +53,7 @@ def count(array: xr.DataArray) -> dict[str, int]:
 
 def extent(ds: xr.Dataset) -> str:
     """Describe the swept dimensions and the number of points, as in "600 points: K (30) x d (20)"."""
-    order = next(
-        x.dims for x in sorted(ds.data_vars.values(), key=lambda x: str(x.name) in schema.BIFURCATIONS.records)
-    )
+    order = max(([dim for dim in x.dims if not schema.is_trailing(ds, dim)] for x in ds.data_vars.values()), key=len)
     dims = [dim for dim in dict.fromkeys([*order, *ds.sizes]) if not schema.is_trailing(ds, dim)]
     total = math.prod(ds.sizes[dim] for dim in dims)
     return f"{total:,} points: {' x '.join(f'{dim} ({ds.sizes[dim]:,})' for dim in dims)}" if dims else "1 point"
@@ -64,7 +62,7 @@ def extent(ds: xr.Dataset) -> str:
 def outcomes(ds: xr.Dataset) -> Iterator[str]:
     """Yield the summary's lines: the counts of categories, the bifurcations, the window, the geometry, and advice."""
     seen: set[str] = set()
-    for name in (name for analysis in schema.ANALYSES.values() for name in analysis.counted):
+    for name in (name for part in schema.PARTS for name in part.counted):
         if name in ds.data_vars:
             seen |= (counts := count(ds[name])).keys()
             searched = ds[name].attrs.get("searched")
@@ -73,6 +71,8 @@ def outcomes(ds: xr.Dataset) -> Iterator[str]:
             yield from _kinds(ds)
     if "bifurcation_kind" in ds:
         yield from _events(ds)
+    if "curve_kind" in ds:
+        yield from _curves(ds)
     yield from window(ds)
     facts = geometry(ds)
     yield from ["geometry:", *(f"  {heading}: {words}" for heading, words in facts.items())] if facts else ()
@@ -146,3 +146,24 @@ def _events(ds: xr.Dataset) -> Iterator[str]:
         for kind, at, coefficient in list(zip(*columns, strict=True))[: min(sum(found.values()), _MOST_EVENTS)]:
             sort = " (supercritical)" if coefficient < 0 else " (subcritical)" if coefficient > 0 else ""
             yield f"  {Event(kind).name.lower()} at {along} = {at:.10g}{sort}"
+
+
+def _curves(ds: xr.Dataset) -> Iterator[str]:
+    """Yield lines that count the curves and the points of codimension two, and list those points if there is one plane."""
+
+    def tally(name: str) -> str:
+        found = {word: n for word, n in count(ds[name]).items() if word not in ("absent", "not_computed")}
+        return ", ".join(f"{word} {n:,}" for word, n in found.items()) or "none"
+
+    along, across = ds.curve_along.attrs["along"], ds.curve_across.attrs["across"]
+    yield f"curves in the plane of {along} and {across}: {tally('curve_kind')}"
+    yield f"points of codimension two: {tally('codim2_kind')}"
+    if ds.codim2_kind.ndim == 1:
+        for word, p, q in zip(
+            labels(ds.codim2_kind).values, ds.codim2_along.values, ds.codim2_across.values, strict=True
+        ):
+            yield from [f"  {word} at {along} = {p:.10g}, {across} = {q:.10g}"] * bool(np.isfinite(p))
+    if "overflow" in (searches := count(ds.curve_search)):
+        yield "Some planes have more curves or points than there is room for: raise bifurcations.curves."
+    if "failed" in searches:
+        yield "Where curve_search is failed, some curves may be missing or cut short. Such a curve's end is `lost`."
