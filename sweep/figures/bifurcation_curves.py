@@ -1,7 +1,7 @@
 """Bifurcation curves in the plane of two parameters.
 
 Bifurcations are sought along one parameter, `along`, on a separate line for each value of the other, `across`. The
-curves join the bifurcation points of neighbouring lines, unless `continued_curves` has a curve that passes through them.
+curves join the bifurcation points of neighbouring lines, unless `continued_curves` has a curve through them.
 """
 
 from __future__ import annotations

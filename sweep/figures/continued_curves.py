@@ -113,7 +113,7 @@ def paint_points(ax: Axes, data: xr.Dataset, along: Axis, across: Axis, along_is
     The panel is also cut to the range of the axes, on whose border the curves end.
     """
     order = slice(None, None, 1 if along_is_x else -1)
-    limits = np.array([[axis.values.min(), axis.values.max()] for axis in (along, across)[order]])
+    limits = np.array([[axis.values.min(), axis.values.max()] for axis in [along, across][order]])
     ax.set(xlim=limits[0], ylim=limits[1])
     curves = [line for line in ax.lines if line.get_transform() is ax.transData]
 

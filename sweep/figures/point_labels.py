@@ -54,9 +54,8 @@ class PointLabels(Artist):
         for label, point in zip(self._labels, points, strict=True):
             size = renderer.get_text_width_height_descent(label.get_text(), label.get_fontproperties(), False)
             half = complex(*size[:2]) / renderer.points_to_pixels(2.0) + _PADDING * (1 + 1j)
-            reach = 1 / np.maximum(
-                *(abs(part(_DIRECTIONS)) / (part(half) + _MARKER_RADIUS) for part in (np.real, np.imag))
-            )
+            clear = half + _MARKER_RADIUS * (1 + 1j)
+            reach = 1 / np.maximum(abs(_DIRECTIONS.real) / clear.real, abs(_DIRECTIONS.imag) / clear.imag)
             places = (point + (reach + np.array(_GAPS)[:, None]) * _DIRECTIONS).reshape(-1)
             is_free = _is_within(places - (low + high) / 2, (high - low) / 2 - half)
             for centre, other in taken:

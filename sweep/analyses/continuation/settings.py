@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from sweep import checks, schema
 from sweep.analyses.continuation.part import BifurcationPart
-from sweep.analyses.curves.part import CurvePart
+from sweep.analyses.curves.part import CurvePart, other_axis
 from sweep.analyses.part import AnalysisPart
 from sweep.analyses.settings import Analysis
 from sweep.analyses.stability.settings import Stability
@@ -28,7 +28,7 @@ class Bifurcations(Analysis):
     ----------
     along : str, optional
         The axis along which branches are continued: a parameter, or an initial value that sets a conserved total. It
-        can be left out if the grid has only one parameter.
+        can be left out if the grid has only one parameter, not counting `across`.
     events : int, default 12
         How many bifurcations can be stored for each line along that axis.
     across : str, optional
@@ -66,8 +66,6 @@ class Bifurcations(Analysis):
         self.read("events", checks.whole, least=1, most=10_000)
         self.read("across", _read_name, optional=True)
         self.read("curves", checks.whole, least=1, most=1000)
-        if self.across is not None and self.along is None:
-            raise InputError("`across` needs `along`, which names the plane's other axis.", key=("across",))
         if self.across is None and self.curves != Bifurcations.curves:
             raise InputError(
                 "curves are followed only in a plane: name its second axis with `across`.", key=("curves",)
@@ -83,8 +81,10 @@ class Bifurcations(Analysis):
         return BifurcationPart(self, space, next((x for x in others if isinstance(x, Stability)), Stability()))
 
     def parts(self, space: Space, others: Sequence[Analysis]) -> list[AnalysisPart]:
-        lines = self.part(space, others)
-        return [lines] if self.across is None else [lines, CurvePart(self, lines)]
+        if self.across is None:
+            return [self.part(space, others)]
+        lines = replace(self, along=self.along or other_axis(space, self.across)).part(space, others)
+        return [lines, CurvePart(self, lines)]
 
 
 def _read_name(value: object) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sweep.analyses.continuation.tables import join, take
 from sweep.analyses.curves.declaration import Codim2, CurveEnd
-from sweep.analyses.curves.plane import PARAMETERS, Planes
+from sweep.analyses.curves.plane import KAPPA, PARAMETERS, Planes
 from sweep.analyses.curves.points import Curve, CurvePoints, System, project
 from sweep.analyses.curves.seeds import Survey, search_lines
 from sweep.analyses.curves.special_points import SpecialPoints, examine
@@ -80,12 +80,11 @@ def lies_on(planes: Planes, points: CurvePoints, curve: Curve) -> np.ndarray:
     distances = ((planes.wrapped(z[:, None, :] - vertices.z) / vertices.scale) ** 2).sum(axis=2)
     nearest = distances.argmin(axis=1)
     found[rows] = distances.min(axis=1) < 1e-12
-    for segment in (nearest - 1, nearest) if len(vertices.z) > 1 else ():
-        segment = np.clip(segment, 0, len(vertices.z) - 2)
+    last = len(vertices.z) - 2  # the last segment, which on a closed curve comes before the first vertex
+    for segment in (
+        (np.where(nearest > 0, nearest - 1, last), np.where(nearest > last, 0, nearest)) if last >= 0 else ()
+    ):
         a, b = take(vertices, segment), take(vertices, segment + 1)
-        found[rows] |= project(planes, a, b, z)[1] < 1e-6 + 1e-3 * np.linalg.norm((b.z - a.z) / a.scale, axis=1)
-    if CurveEnd.CLOSED in curve.ends and len(vertices.z) > 2:  # the last vertex is never nearer than the first
-        a, b = (take(vertices, np.full(len(z), k)) for k in (-2, -1))
         found[rows] |= project(planes, a, b, z)[1] < 1e-6 + 1e-3 * np.linalg.norm((b.z - a.z) / a.scale, axis=1)
     return found
 
@@ -165,7 +164,11 @@ def _new_lines(planes: Planes, atlas: Atlas) -> list[tuple[int, float]]:
     distance = abs(places[:, None] - places).max(axis=2, initial=0)
     is_same = distance < 10 * SAME_PLACE
     is_branch = np.isin(special.points.system, [System.INVASION, System.CROSSING])
-    is_met_twice = (is_same & (distance > 0) | is_same & (special.curve[:, None] != special.curve)).any(axis=1)
+    frequency = np.sqrt(abs(special.points.z[:, KAPPA]))
+    differs = (special.points.system[:, None] != special.points.system) | ~np.isclose(
+        frequency[:, None], frequency, 1e-3, 0
+    )
+    is_met_twice = (is_same & differs).any(axis=1)
     is_settled = is_met_twice & (special.kind != Codim2.ABSENT) & ~(is_same & is_branch).any(axis=1)
     is_open = ~is_settled & ~np.isin(special.kind, [Codim2.CUSP, Codim2.BAUTIN])
     # Lines lie on a lattice, so that neighbouring points share them, which is finer where special points crowd.

@@ -17,7 +17,7 @@ import numpy as np
 
 from sweep.analyses.continuation.predictor_corrector import solve_or_nan
 from sweep.analyses.continuation.tables import take
-from sweep.analyses.curves.plane import ACROSS, ALONG, KAPPA, STATES, Planes
+from sweep.analyses.curves.plane import KAPPA, PARAMETERS, STATES, Planes
 from sweep.analyses.curves.points import CurvePoints, System, interpolate, rescaled, unit
 
 _NEWTON_STEPS = 10
@@ -79,11 +79,11 @@ def linearised(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Evaluate F at `z`, (..., points, states + 3), and its scaled derivative by the states and both parameters."""
     offsets, weights = rule
-    shifts = np.zeros((1 + 2 * len(offsets), *[1] * (z.ndim - 1), z.shape[-1]))
-    shifts[1 : 1 + len(offsets), ..., ALONG].flat = shifts[1 + len(offsets) :, ..., ACROSS].flat = offsets
-    rates, by_states = planes.residuals(points, z + shifts * points.scale)
+    shifts = np.zeros((1 + 2 * len(offsets), z.shape[-1]))
+    shifts[1:, PARAMETERS] = np.kron(np.eye(2), offsets[:, None])
+    rates, by_states = planes.residuals(points, z + shifts.reshape(len(shifts), *[1] * (z.ndim - 1), -1) * points.scale)
     changes = (rates[1:] - rates[0]).reshape(2, len(offsets), *rates.shape[1:])
-    by_parameters = np.moveaxis(sum(weight * changes[:, k] for k, weight in enumerate(weights)), 0, -1)
+    by_parameters = np.moveaxis(np.sum([weight * changes[:, k] for k, weight in enumerate(weights)], axis=0), 0, -1)
     return rates[0], np.concatenate([by_states[0] * points.scale[:, None, STATES], by_parameters], axis=-1)
 
 
@@ -167,6 +167,20 @@ def equilibrated(planes: Planes, points: CurvePoints) -> tuple[np.ndarray, np.nd
 def lost_rank(planes: Planes, points: CurvePoints) -> np.ndarray:
     """Count the singular values of the derivative of F that vanish at each point, which symmetry can make several."""
     return (svd(equilibrated(planes, points)[1])[1] < _NO_RANK).sum(axis=1)
+
+
+def regularity_of_folds(planes: Planes, points: CurvePoints, z: np.ndarray) -> np.ndarray:
+    """Measure how far the defining system of a fold is from singular at `z`, (several, points, states + 3).
+
+    There are two measures, along a new first axis, and each can only be compared among the several z of one point. The
+    first vanishes where the surface of equilibria is not smooth, and the second where two fold curves cross on it.
+    """
+    matrix = linearised(planes, points, z)[1]
+    _, singular, right = svd(matrix / (abs(matrix).max(axis=(0, 3))[..., None] + 1e-300))
+    shifts = _DIFFERENCE * _as_change_of_z(points, np.moveaxis(right[..., -2:, :], -2, 0)) * points.scale
+    g, _ = _defining_functions(planes, points, np.concatenate([z + shifts, z - shifts]).reshape(-1, *z.shape[1:]))
+    ahead, behind = g.reshape(2, 2, *z.shape[:2])
+    return np.stack([singular[..., -1], np.hypot(*(ahead - behind))])
 
 
 def _moore_step(planes: Planes, points: CurvePoints, corank: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -19,12 +19,22 @@ from sweep.errors import InputError
 from sweep.job import Demand
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.shape import Shape
+from sweep.study.space import Space
 from sweep_kernels.codes import Search
 
 if TYPE_CHECKING:
     from sweep.analyses.continuation.settings import Bifurcations
 
 _COPIES = 8  # so many times as many curves are traced as can be stored, since mirror images are stored once
+
+
+def other_axis(space: Space, across: str) -> str | None:
+    """Choose `along` for a study that leaves it out: the grid's only parameter besides `across`, or else None."""
+    second, roles = choose_axis(space, across, "across"), {dim: x.attrs for dim, x in space.coordinates().items()}
+    others = [
+        dim for dim in space.axes if dim != second and (roles[dim]["role"] == "parameter" or "sets" in roles[dim])
+    ]
+    return others[0] if len(others) == 1 else None
 
 
 class CurvePart(AnalysisPart):
@@ -71,8 +81,10 @@ class CurvePart(AnalysisPart):
 
     def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
         space, shape, finder = self.space, batch.shape, self.survey.finder
-        shared = finder.box(shape), space.geometry.totals(shape), finder.angles(shape)
-        along, across = (ContinuationProblem(batch, space.keys[dim], *space.extent(dim), *shared) for dim in self.axes)
+        box, totals, angles = finder.box(shape), space.geometry.totals(shape), finder.angles(shape)
+        along, across = (
+            ContinuationProblem(batch, space.keys[dim], *space.extent(dim), box, totals, angles) for dim in self.axes
+        )
         is_log = [space.axes[dim].scale == "log" for dim in self.axes]
         planes = Planes((along, across), np.array(is_log))
         for name, array in out.items():

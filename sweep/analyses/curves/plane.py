@@ -91,7 +91,7 @@ class Planes:
         return replace(self.problems[axis], batch=self.problems[1 - axis].at(plane, other))
 
     def _as_lines(self, points: CurvePoints, z: np.ndarray) -> tuple[ContinuationProblem, Predictors]:
-        """Put each row of `z`, (..., points, states + 3), on a line of its own, in the form that `continuation` takes."""
+        """Put each row of `z`, (..., points, states + 3), on a line of its own, as `continuation` takes it."""
         flat = z.reshape(-1, z.shape[-1])
         own, within_line = np.resize(np.arange(len(points.plane)), len(flat)), flat[:, :ACROSS]
         unused = [np.empty(0)] * 3

@@ -81,9 +81,10 @@ def is_inside(planes: Planes, z: np.ndarray, scale: np.ndarray) -> np.ndarray:
 def has_vanishing_state(planes: Planes, points: CurvePoints) -> np.ndarray:
     """Say whether, at each point, a population is passing through zero or a state is arriving at its bound."""
     x, scale = points.z[:, STATES], points.scale[:, STATES]
-    is_at_zero = (abs(x) < 1e-5 * scale) & planes.problems[0].populations
+    is_at_zero = (abs(x) < 1e-5 * scale) & planes.problems[0].populations & points.present
     is_at_bound = (abs(x - planes.bounds[:, None, STATES]) < 1e-5 * scale).any(axis=0)
-    return ((is_at_zero | is_at_bound) & (abs(points.direction(points.scale)[:, STATES]) > 1e-3)).any(axis=1)
+    moves = abs(unit((points.tangent / points.scale)[:, :KAPPA])[:, : planes.size]) > 1e-4
+    return (is_at_zero | (is_at_bound & moves)).any(axis=1)
 
 
 def interpolate(a: CurvePoints, b: CurvePoints, share: np.ndarray) -> CurvePoints:

@@ -97,7 +97,7 @@ def _polyline(planes: Planes, atlas: Atlas, index: int, kind: CurveKind, is_retr
     way = slice(None, None, -1 if last < first else 1)
     rows = _thinned(planes.fractions(z[:, PARAMETERS]), is_named)[way]
     frequency = np.sqrt(z[rows, KAPPA]) if kind == CurveKind.HOPF else np.full(len(rows), np.nan)
-    return Polyline(kind, curve.ends[way], z[rows, PARAMETERS], frequency, lyapunov[rows])
+    return Polyline(kind, tuple(list(curve.ends)[way]), z[rows, PARAMETERS], frequency, lyapunov[rows])
 
 
 def _with_named_points(

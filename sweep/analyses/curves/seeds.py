@@ -13,6 +13,7 @@ import numpy as np
 from sweep.analyses.continuation import nonsmooth
 from sweep.analyses.continuation.diagram import find_bifurcations
 from sweep.analyses.continuation.events import Events
+from sweep.analyses.continuation.predictor_corrector import ScaledPoints
 from sweep.analyses.continuation.starting_points import ParameterScan, scan_nodes
 from sweep.analyses.continuation.tables import join, put, take
 from sweep.analyses.curves.corrector import correct, lost_rank
@@ -88,7 +89,7 @@ def is_on_a_kink(planes: Planes, points: CurvePoints, chosen: np.ndarray) -> np.
             [*range(planes.size), ALONG + axis],
             planes.lines(axis, own.plane, own.z[:, ALONG + 1 - axis]),
         )
-        places = nonsmooth.ScaledPoints(np.arange(len(own.z)), own.z[:, columns], own.scale[:, columns])
+        places = ScaledPoints(np.arange(len(own.z)), own.z[:, columns], own.scale[:, columns])
         found[chosen] |= nonsmooth.is_on_a_kink(problem, places, 3e-5)
     return found
 

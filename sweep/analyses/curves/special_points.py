@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.analyses.continuation.tables import join, put, take
-from sweep.analyses.curves.corrector import between, equilibrated, svd
+from sweep.analyses.curves.corrector import between, lost_rank, regularity_of_folds
 from sweep.analyses.curves.declaration import Codim2, CurveEnd
 from sweep.analyses.curves.plane import KAPPA, PARAMETERS, Planes
-from sweep.analyses.curves.points import Curve, CurvePoints, System, has_vanishing_state, interpolate, rescaled
+from sweep.analyses.curves.points import SLACK, Curve, CurvePoints, System, has_vanishing_state, interpolate, rescaled
 from sweep.analyses.curves.test_functions import (
     FIRST_REAL_PART,
     LYAPUNOV,
@@ -71,12 +71,12 @@ def examine(planes: Planes, curves: list[Curve], stop: np.ndarray) -> Examined:
     every = _Samples(join(*(curve.vertices for curve in curves)), join(*tests))
     firsts = np.cumsum([0, *(len(curve.vertices.z) for curve in curves)])
     brackets = [_brackets(own) for own in tests]
-    curve = np.repeat(np.arange(len(curves)), [own.shape[1] for own in brackets])
+    owner = np.repeat(np.arange(len(curves)), [own.shape[1] for own in brackets])
     before, after, column = np.hstack(brackets)
     special = [_inner_ends(planes, curves)]
-    if len(curve):
-        points, kind = _locate(planes, take(every, firsts[curve] + before), take(every, firsts[curve] + after), column)
-        special.append(take(SpecialPoints(points, kind, curve, before), kind != Codim2.NOT_COMPUTED))
+    if len(owner):
+        points, kind = _locate(planes, take(every, firsts[owner] + before), take(every, firsts[owner] + after), column)
+        special.append(take(SpecialPoints(points, kind, owner, before), kind != Codim2.NOT_COMPUTED))
     return Examined(curves, [own.values[:, LYAPUNOV] for own in tests], join(*special))
 
 
@@ -171,8 +171,8 @@ def _names(
     is_real = is_in_face & (np.maximum(abs(a.imag), abs(b.imag)) <= abs(a.real - b.real))
     is_invasion = column >= FIRST_REAL_PART + planes.size
 
-    fold, hopf = root.system == System.FOLD, root.system == System.HOPF
-    is_plain_fold = fold & vanishes & _keeps_rank(planes, root, wide) & ~has_vanishing_state(planes, root)
+    hopf = root.system == System.HOPF
+    is_plain_fold = vanishes & _is_regular_fold(planes, root, wide) & ~has_vanishing_state(planes, root)
     is_moving = root.z[:, KAPPA] > 1e-6 * root.scale[:, KAPPA]
     names = [
         (is_lyapunov & vanishes & (after.prod(axis=0) < 0), Codim2.BAUTIN),
@@ -182,31 +182,39 @@ def _names(
         (vanishes & np.where(hopf, is_moving & (is_real | is_invasion), is_pair), Codim2.ZERO_HOPF),
         (vanishes & hopf & is_moving & is_pair, Codim2.DOUBLE_HOPF),
     ]
-    return np.select(*zip(*names, strict=True), Codim2.ABSENT)
+    return np.select([holds for holds, _ in names], [name for _, name in names], Codim2.ABSENT)
 
 
-def _keeps_rank(planes: Planes, root: CurvePoints, ends: tuple[_Samples, _Samples]) -> np.ndarray:
-    """Say whether the surface of equilibria is smooth at each root. It is not where a fold curve meets a branch curve."""
-    points = join(root, *(root._replace(z=end.points.z) for end in ends))
-    at_root, *at_ends = svd(equilibrated(planes, points)[1])[1][:, -1].reshape(3, -1)
-    return at_root > 0.2 * np.fmax(*at_ends)
+def _is_regular_fold(planes: Planes, root: CurvePoints, ends: tuple[_Samples, _Samples]) -> np.ndarray:
+    """Say whether each root is a regular point of a fold curve, as a cusp and a Bogdanov-Takens point are.
+
+    The same test functions also vanish where the curve meets a branch curve, or the fold of another part of the model.
+    """
+    if (fold := root.system == System.FOLD).any():
+        z = np.stack([root.z, *(end.points.z for end in ends)])[:, fold]
+        measures = regularity_of_folds(planes, take(root, fold), z)
+        fold[fold] = (measures[:, 0] > 0.05 * np.fmax(measures[:, 1], measures[:, 2])).all(axis=0)
+    return fold
 
 
 def _inner_ends(planes: Planes, curves: Sequence[Curve]) -> SpecialPoints:
     """List the ends at which a state reaches its bound, or a frequency zero, and name the Bogdanov-Takens points.
 
-    It is no such point if the frequency vanishes only with a population, with a parameter at the end of its axis, or
-    without the pair of eigenvalues turning real beyond it.
+    It is no such point if the frequency vanishes only with a population, or without the pair of eigenvalues turning
+    real beyond it. Nor is it if a whole equation vanishes at the end of an axis, as it does with its rate constant.
     """
     ends = join(*(take(curve.vertices, [0, -1]) for curve in curves))
     reason = np.concatenate([curve.ends for curve in curves])
     vertex = np.concatenate([[0, len(curve.vertices.z) - 1] for curve in curves])
-    is_takens = (reason == CurveEnd.ZERO_FREQUENCY) & ~has_vanishing_state(planes, ends)
-    is_takens &= (abs(planes.fractions(ends.z[:, PARAMETERS]) - 0.5) < 0.5 - 1e-6).all(axis=1)
+    is_takens = (ends.system == System.HOPF) & (ends.z[:, KAPPA] <= SLACK * ends.scale[:, KAPPA])
+    is_takens &= np.isin(reason, [CurveEnd.ZERO_FREQUENCY, CurveEnd.BORDER]) & ~has_vanishing_state(planes, ends)
+    if (on_border := is_takens & (abs(planes.fractions(ends.z[:, PARAMETERS]) - 0.5) > 0.5 - 1e-6).any(axis=1)).any():
+        is_takens[on_border] = lost_rank(planes, take(ends, on_border)) == 0
     if is_takens.any():
         own = take(ends, is_takens)
         outwards = np.where(vertex[is_takens] == 0, -1, 1)[:, None] * own.direction(own.scale) * own.scale
         beyond = between(planes, own, own._replace(z=own.z + 2e-3 * outwards, tangent=outwards), np.ones(len(own.z)))
         is_takens[is_takens] = beyond.z[:, KAPPA] < 0
     kind, curve = np.where(is_takens, Codim2.BOGDANOV_TAKENS, Codim2.ABSENT), np.arange(len(reason)) // 2
-    return take(SpecialPoints(ends, kind, curve, vertex), np.isin(reason, [CurveEnd.BOUND, CurveEnd.ZERO_FREQUENCY]))
+    is_inner = np.isin(reason, [CurveEnd.BOUND, CurveEnd.ZERO_FREQUENCY])
+    return take(SpecialPoints(ends, kind, curve, vertex), is_inner | is_takens)

@@ -101,7 +101,7 @@ def _lyapunov_coefficients(planes: Planes, points: CurvePoints) -> np.ndarray:
 
 
 def _invaded_determinant(planes: Planes, points: CurvePoints) -> np.ndarray:
-    """Return the least singular value of F's Jacobian on the face that includes the invader, with the determinant's sign."""
+    """Return the least singular value of F's Jacobian on the face with the invader, signed like its determinant."""
     present = points.present.copy()
     present[np.arange(len(present)), points.detail] = True
     matrix = equilibrated(planes, points._replace(present=present))[1][..., :-2]

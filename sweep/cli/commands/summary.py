@@ -149,7 +149,7 @@ def _events(ds: xr.Dataset) -> Iterator[str]:
 
 
 def _curves(ds: xr.Dataset) -> Iterator[str]:
-    """Yield lines that count the curves and the points of codimension two, and list those points if there is one plane."""
+    """Yield lines that count the curves and the points of codimension two, and list the points of a single plane."""
 
     def tally(name: str) -> str:
         found = {word: n for word, n in count(ds[name]).items() if word not in ("absent", "not_computed")}

@@ -25,7 +25,7 @@ class Oracle:
 
     def cusp(self, z):
         value, left, right = self._nearest(z, abs)
-        right /= right[0]
+        right /= max(right, key=abs)
         return value, (left * self.second(*z, *right, *right))[0] / (left * right)[0]
 
     def bogdanov_takens(self, z):

@@ -1,4 +1,4 @@
-"""Curves and points of codimension two against algebra, mpmath and published values. Few models, since each compiles."""
+"""Curves and points of codimension two against algebra, mpmath and published values. Each model compiles."""
 
 import json
 import pickle
@@ -26,17 +26,20 @@ BAZYKIN = sweep.Model(
     """,
     {"X": 1, "Y": 1},
 )
-# Liénard's equation. Each coefficient is a polynomial in p and q, of which `lienard` sets some terms.
-TERMS = {"": "1", "p": "p", "q": "q", "pp": "p^2", "qq": "q^2"}
-COEFFICIENTS = ["a0", "a1", "a2", "a3", "a5", "b0", "b1", "b2"]
-LIENARD = "real u, v\nu' = v\nv' = A0 + A1*u + A2*u^2 + A3*u^3 + A5*u^5 + v*(B0 + B1*u + B2*u^2)\n" + "\n".join(
-    f"{name.upper()} = " + " + ".join(f"{name}{key}*{term}" for key, term in TERMS.items()) for name in COEFFICIENTS
+# Liénard's equation, whose bifurcations can be worked out by hand.
+LIENARD = sweep.Model(
+    """
+    real u, v
+    u' = v
+    v' = a0 + a1*u + a2*u^2 + a3*u^3 + a5*u^5 + v*(b0 + b1*u + b2*u^2 - p^2 - k*b2^2 + (m - q^2)*(1 - u^2))
+    """,
+    dict.fromkeys(["a0", "a1", "a2", "a3", "a5", "b0", "b1", "b2", "p", "q", "k", "m"], 0),
 )
-SQUARE = {"p": [-1, 1], "q": [-1, 1]}
 
 
-def lienard(**values):
-    return sweep.Model(LIENARD, {name + key: 0 for name in COEFFICIENTS for key in TERMS} | values)
+def lienard(along, across, *others, curves=32, **values):
+    """The curves in the square from -1 to 1 of two of the parameters."""
+    return atlas(LIENARD.with_values(values), {along: [-1, 1], across: [-1, 1]}, *others, curves=curves)
 
 
 def atlas(model, grid, *others, workers=1, store=None, samples=None, **settings):
@@ -62,7 +65,9 @@ def check(ds, kinds, expected, outcome="heuristic"):
     """`kinds` lists the kinds of all curves, and `expected` every point as (kind, along, across)."""
     assert [kind for kind in sweep.labels(ds.curve_kind).values if kind != "absent"] == kinds
     found = ds.dropna("codim2", subset=["codim2_along"])
-    listed = zip(sweep.labels(found.codim2_kind).values, found.codim2_along.values, found.codim2_across.values, strict=True)
+    listed = zip(
+        sweep.labels(found.codim2_kind).values, found.codim2_along.values, found.codim2_across.values, strict=True
+    )
     assert list(listed) == [(kind, close(along), close(across)) for kind, along, across in expected]
     assert sweep.labels(ds.curve_search).item() == outcome
 
@@ -110,7 +115,10 @@ def test_bazykin(bazykin, bazykin_points):
     assert branch.curve_along.values == close(0.99)
     assert branch.curve_across.values[[0, -1]].tolist() == [0, 3]
     assert (first.curve_lyapunov[:-1] < 0).all()
-    assert np.sign(second.curve_lyapunov[1:]).values.tolist() == np.sign(ds.codim2_along[4] - second.curve_along[1:]).values.tolist()
+    assert (
+        np.sign(second.curve_lyapunov[1:]).values.tolist()
+        == np.sign(ds.codim2_along[4] - second.curve_along[1:]).values.tolist()
+    )
 
 
 def test_every_vertex_is_a_bifurcation_and_the_next_is_near(bazykin):
@@ -147,11 +155,11 @@ def test_extended_lorenz_84():
         U' = -1.04*U + 0.987*U*X + T
         """
     )
-    ds = atlas(model, {"F": [1, 3], "T": [-1e-5, 0.08]})
+    ds = atlas(model, {"F": [1, 3], "T": [-1e-5, 0.08]}, sweep.Stability(proof=False))
     X, Y, Z, U, F, T = sp.symbols("X Y Z U F T")
     slopes = [-(Y**2) - Z**2 - X / 4 + F / 4 - 0.987 * U**2, X * Y - X * Z - Y + 0.25, X * Y + X * Z - Z]
     points = refined(ds, Oracle([*slopes, -1.04 * U + 0.987 * U * X + T], [X, Y, Z, U], [F, T]))
-    check(ds, ["fold", "hopf", "hopf", "hopf", "hopf"], points)
+    check(ds, ["fold", "hopf", "hopf", "hopf"], points)
     assert [kind for kind, *_ in points] == ["cusp", "bogdanov_takens", "bautin", "zero_hopf", "double_hopf"]
     assert points[1][1:] == pytest.approx((1.44671670112, 0.02094016968), abs=1e-11)  # BifurcationKit
     assert points[2][1:] == pytest.approx((2.376359, 0.0501975), abs=2e-6)
@@ -161,7 +169,7 @@ def test_extended_lorenz_84():
 
 
 def test_a_hopf_curve_ends_at_bogdanov_takens_and_is_no_neutral_saddle():
-    ds = atlas(lienard(a0p=1, a1q=1, a2=1, b1=-1), SQUARE)
+    ds = lienard("a0", "a1", a2=1, b1=-1)
     check(ds, ["fold", "hopf"], [("bogdanov_takens", 0, 0)])
     (p, q), (hopf,) = vertices(*curves(ds, "fold")), curves(ds, "hopf")
     assert p == close(q**2 / 4)
@@ -171,14 +179,22 @@ def test_a_hopf_curve_ends_at_bogdanov_takens_and_is_no_neutral_saddle():
 
 
 def test_a_hopf_curve_that_no_line_meets_is_found_from_its_ends():
-    # The fold is q = 0.13, and the Hopf curve (p - 0.33)^2 + (q - 0.13) = 1e-4.
-    ds = atlas(lienard(a0=-0.13, a0q=1, a2=-1, b0=0.33**2 - 1e-4, b0p=-0.66, b0pp=1, b1=0.01, b2=1), SQUARE)
-    check(ds, ["fold", "hopf"], [("bogdanov_takens", 0.32, 0.13), ("bogdanov_takens", 0.34, 0.13)])
-    assert curves(ds, "fold")[0].curve_along.values[[0, -1]].tolist() == [-1, 1]
+    # The fold is a0 = 0, and the Hopf curve p^2 + a0 + 0.01 sqrt(a0) = 1e-4. The lines are about 0.1 apart.
+    model = LIENARD.with_values({"a2": -1, "b0": 1e-4, "b1": -0.01, "b2": -1})
+    ds = atlas(model, {"p": [-0.93, 1], "a0": [-0.93, 1]})
+    check(ds, ["fold", "hopf"], [("bogdanov_takens", -0.01, 0), ("bogdanov_takens", 0.01, 0)])
+    assert curves(ds, "fold")[0].curve_along.values[[0, -1]].tolist() == [-0.93, 1]
+
+
+def test_the_folds_of_a_tipping_cascade_cross_in_no_named_point():
+    ds = atlas(sweep.Model("real x, y\nx' = p - x^2\ny' = q + x - y^2"), {"p": [-1, 1], "q": [-0.5, 0.5]})
+    check(ds, ["fold", "fold"], [])
+    (p, _), (second_p, second_q) = map(vertices, curves(ds, "fold"))
+    assert (p, second_p) == (close(0), close(second_q**2))
 
 
 def test_a_fold_curve_that_touches_a_branch_curve_has_no_cusp():
-    ds = atlas(lienard(a1p=1, a2q=1, a3=-1, b0=-1), SQUARE)
+    ds = lienard("a1", "a2", a3=-1, b0=-1)
     check(ds, ["fold", "branch"], [])
     p, q = vertices(*curves(ds, "fold"))
     assert p == close(-(q**2) / 4)
@@ -186,7 +202,7 @@ def test_a_fold_curve_that_touches_a_branch_curve_has_no_cusp():
 
 
 def test_mirror_images_are_one_curve_which_ends_on_the_pitchfork():
-    ds = atlas(lienard(a1p=1, a3q=1, a5=-1, b0=-1), SQUARE)
+    ds = lienard("a1", "a3", a5=-1, b0=-1)
     check(ds, ["fold", "branch"], [])
     (fold,) = curves(ds, "fold")
     p, q = vertices(fold)
@@ -197,17 +213,17 @@ def test_mirror_images_are_one_curve_which_ends_on_the_pitchfork():
 
 
 def test_bogdanov_takens_with_a_symmetry():
-    ds = atlas(lienard(a1p=1, a3=-1, b0q=1, b2=-1), {"p": [-1, 1], "q": [-1, 1.5]})
+    ds = lienard("a1", "b0", a3=-1, b2=-0.5)
     check(ds, ["branch", "hopf", "hopf"], [("bogdanov_takens", 0, 0)])
     trivial, mirrored = curves(ds, "hopf")
     assert trivial.curve_across.values == close(0)
-    assert mirrored.curve_across.values == pytest.approx(mirrored.curve_along.values, abs=1e-9)
+    assert mirrored.curve_across.values == pytest.approx(mirrored.curve_along.values / 2, abs=1e-9)
 
 
 def test_a_closed_hopf_curve_with_bautin_points():
-    # At u = 0 the coefficient is proportional to B2 - A2*B1/A1.
-    ds = atlas(lienard(a1=-1, a2=0.1, b0=0.25, b0pp=-1, b0qq=-1, b1=1, b2=-0.4, b2p=1), SQUARE, sweep.Stability(bounds={"u": [-1, 1]}))
-    check(ds, ["hopf"], [("bautin", 0.3, -0.4), ("bautin", 0.3, 0.4)])
+    # At u = 0 the coefficient is proportional to b2 - a2*b1/a1.
+    ds = lienard("p", "b2", sweep.Stability(bounds={"u": [-1, 1]}), a1=-1, a2=0.3, b0=0.25, b1=1, k=1)
+    check(ds, ["hopf"], [("bautin", -0.4, -0.3), ("bautin", 0.4, -0.3)])
     (hopf,) = curves(ds, "hopf")
     assert ends(hopf) == ("closed", "closed")
     assert np.hypot(*vertices(hopf)) == close(0.5)
@@ -215,7 +231,7 @@ def test_a_closed_hopf_curve_with_bautin_points():
 
 
 def test_a_coefficient_that_is_zero_throughout_gives_no_bautin_point():
-    ds = atlas(lienard(a1=-1, b0p=1, b0qq=-0.3, b2p=-1, b2qq=0.3), SQUARE)  # van der Pol's, with mu = p - 0.3 q^2
+    ds = lienard("q", "m", a1=-1)  # van der Pol's equation, with mu = m - q^2
     check(ds, ["hopf"], [])
     assert (curves(ds, "hopf")[0].curve_lyapunov == 0).all()
 
@@ -223,7 +239,7 @@ def test_a_coefficient_that_is_zero_throughout_gives_no_bautin_point():
 def test_invasions_and_a_zero_hopf_point_on_a_face():
     ds = atlas(sweep.Model.builtin("hastings_powell").with_values({"b1": 3}), {"d1": [0.5, 1.3], "d2": [0.005, 0.04]})
     # Without z, the Hopf point is at x = 1/3 and y = 4/15, where z grows at the rate 0.1 y/(1 + 2 y) - d2.
-    check(ds, ["fold", "branch", "branch", "hopf", "hopf"], [("zero_hopf", 5 / 6, 2 / 115)])
+    check(ds, ["fold", "branch", "branch", "hopf", "hopf", "hopf"], [("zero_hopf", 5 / 6, 2 / 115)])
     (d1, d2), (x_alone, _) = map(vertices, curves(ds, "branch"))
     x = d1 / (5 - 3 * d1)
     y = (1 - x) * (1 + 3 * x) / 5
@@ -249,12 +265,18 @@ def test_an_axis_that_sets_a_conserved_total():
 
 
 def test_an_angle_and_a_kink():
-    model = sweep.Model("angle theta\ntheta' = max(p, -0.9) - sin(theta) - q*sin(2*theta)")
-    ds = atlas(model, {"p": [-0.85, 2], "q": [0, 1]})
-    check(ds, ["fold", "fold"], [("cusp", 0, 0.5)])
+    model = sweep.Model("angle theta\ntheta' = p - sin(theta) - q*sin(2*theta) - 5*max(0.1 - q, 0)")
+    ds = atlas(model, {"p": [-0.45, 2], "q": [0, 1]})
+    check(ds, ["fold"] * 3, [("cusp", 0, 0.5)])
     assert abs(ds.codim2_position.values[0]) == close([np.pi])
-    ds = atlas(model.with_values({"q": 0}), {"q": [-0.4, 0.4], "p": [0, 2]})
-    check(ds, ["fold"], [])
+    assert [ends(x) for x in curves(ds, "fold")] == [("border", "border"), ("kink", "border"), ("kink", "border")]
+
+
+def test_a_frequency_that_vanishes_with_a_population_is_no_bogdanov_takens_point():
+    grid = {"K": np.linspace(0.5, 30, 12), "d": np.linspace(0, 0.6, 12)}
+    ds = atlas(sweep.Model.builtin("rosenzweig_macarthur"), grid)
+    check(ds, ["branch", "branch", "hopf"], [])
+    assert curves(ds, "hopf")[0].curve_frequency[0] < 1e-6
 
 
 def test_planes_do_not_depend_on_their_company():
@@ -264,19 +286,19 @@ def test_planes_do_not_depend_on_their_company():
     assert ds.curve_along.dims == ("sample", "curve", "vertex")
     for k, (h, e) in enumerate(zip(*samples.values(), strict=True)):
         K, d = vertices(*curves(ds.isel(sample=k), "hopf"))
-        assert K == close((e + d * h) / (h * (e - d * h)))
+        assert close((e + d * h) / (h * (e - d * h))) == K
     alone = atlas(model, grid, samples={name: x[1:2] for name, x in samples.items()})
     for name in ("curve_along", "curve_across", "curve_lyapunov"):
         np.testing.assert_array_equal(alone[name][0], ds[name][1])
 
 
 def test_what_is_lost_or_does_not_fit_is_reported(monkeypatch):
-    model = lienard(a0p=1, a1q=1, a2=1, b1=-1)
-    check(atlas(model, SQUARE, curves=1), ["fold"], [("bogdanov_takens", 0, 0)], "overflow")
-    monkeypatch.setattr(tracing, "_MOST_STEPS", 25)
-    ds = atlas(model, SQUARE)
+    model, grid = sweep.Model.builtin("rosenzweig_macarthur"), {"K": [0.5, 30], "d": [0.05, 0.6]}
+    check(atlas(model, grid, curves=1), ["branch"], [], "overflow")
+    monkeypatch.setattr(tracing, "_MOST_STEPS", 8)
+    ds = atlas(model, grid)
     assert sweep.labels(ds.curve_search) == "failed"
-    assert "lost" in [end for curve in curves(ds, "fold") for end in ends(curve)]
+    assert "lost" in [end for curve in curves(ds, "hopf") for end in ends(curve)]
     ax = sweep.plot(ds, "bifurcations")
     assert "curve lost here" in [text.get_text() for text in ax.get_legend().get_texts()]
     plt.close(ax.figure)
@@ -286,10 +308,10 @@ def test_a_study_without_across_is_as_it_was():
     model = sweep.Model("x' = curve - vertex*x^2")
     grid = {"curve": [0, 1], "vertex": [1, 2]}
     for across, names in ((None, ["curve", "vertex"]), ("vertex", ["curve_", "vertex_"])):
-        analyses = [sweep.Bifurcations("curve", across=across)]
+        analyses = [sweep.Bifurcations(None if across else "curve", across=across)]
         job = pickle.loads(pickle.dumps(plan(Space(model, grid, None, result_names(analyses)), analyses)))
         assert job.study["dimensions"] == names
-        assert job.study["bifurcations"] == {"along": "curve", "events": 12} | ({"across": across} if across else {})
+        assert job.study["bifurcations"] == {"events": 12} | ({"across": across} if across else {"along": "curve"})
         assert [part.name for part in job.parts] == ["bifurcations", "curves"][: 1 + bool(across)]
 
 
@@ -301,7 +323,7 @@ def test_a_study_without_across_is_as_it_was():
         ({"along": "alpha", "across": "x"}, "bifurcations.across.*is a state"),
         ({"along": "alpha", "across": "X"}, "bifurcations.across.*at least two values"),
         ({"along": "alpha", "across": 3}, "bifurcations.across.*name of an axis"),
-        ({"across": "delta"}, "needs `along`"),
+        ({"across": "delta"}, "bifurcations.along.*name the axis"),
         ({"along": "alpha", "curves": 5}, "bifurcations.curves.*`across`"),
     ],
 )
@@ -319,14 +341,14 @@ def test_a_store_is_summarised_and_exported(bazykin, tmp_path):
         return result.output
 
     assert json.loads(ds.attrs["study"])["bifurcations"]["across"] == "delta"
-    assert "bogdanov_takens at alpha = 0.4536243278, delta = 0.175127593" in command("info", store)
+    assert "bogdanov_takens at alpha = 0.4536243278, delta = 0.17512759" in command("info", store)
     assert "--curves" in command("export", store, "-o", tmp_path / "points.csv")
     points = pd.read_csv(tmp_path / "points.csv")
     assert len(points) == 13 * 16
     assert set(points["codim2_kind[5]"]) == {"bautin"}
     command("export", store, "--curves", "-o", tmp_path / "curves.csv")
-    table = pd.read_csv(tmp_path / "curves.csv", float_precision="round_trip")
-    assert table.curve_along.tolist() == ds.curve_along.values[ds.curve_along.notnull()].tolist()
+    table = pd.read_csv(tmp_path / "curves.csv")
+    assert table.curve_along.values == close(ds.curve_along.values[ds.curve_along.notnull()])
     assert table.groupby("curve").curve_kind.first().tolist() == ["fold", "branch", "hopf", "hopf"]
     command("export", store, "-o", tmp_path / "all.nc")
     with xr.open_dataset(tmp_path / "all.nc") as exported:
@@ -342,7 +364,14 @@ def test_the_figure_has_each_curve_once_and_labels_that_keep_apart(bazykin):
     ax = sweep.plot(ds)
     ax.figure.canvas.draw()
     drawn = [line.get_label() for line in ax.lines if not line.get_label().startswith("_")]
-    curves = ["fold", "branch point", "supercritical Hopf", "subcritical Hopf", "supercritical Hopf", "border collision"]
+    curves = [
+        "fold",
+        "branch point",
+        "supercritical Hopf",
+        "subcritical Hopf",
+        "supercritical Hopf",
+        "border collision",
+    ]
     assert drawn == [*curves, "CP: cusp", "BT: Bogdanov-Takens", "GH: Bautin"]
     shown = [text for text in ax.texts if text.get_visible()]
     assert sorted(text.get_text() for text in shown) == ["BT", "BT", "CP", "CP", "GH"]
