@@ -45,7 +45,7 @@ class PointLabels(Artist):
         return self._panel.transData.transform(places) @ np.array([1, 1j]) * 72 / self._panel.figure.dpi
 
     def draw(self, renderer: RendererBase) -> None:
-        """Give each label in turn the nearest free place, and of those the one that hides least of the curves."""
+        """Give each label in turn a near, free place: if it can, one that hides no curve and is nearest its own point."""
         points, pixels = self._on_paper([label.xy for label in self._labels]), self._panel.figure.dpi / 72
         ink = np.concatenate([points[:0], *(self._on_paper(curve.get_xydata()) for curve in self._curves)])
         low, high = self._panel.bbox.get_points() @ np.array([1, 1j]) / pixels
@@ -61,7 +61,9 @@ class PointLabels(Artist):
             for centre, other in taken:
                 is_free &= ~_is_within(places - centre, half + other)
             hides = _is_within(places[:, None] - ink, half + 1 + 1j).any(axis=1)
-            best = np.where(is_free, np.repeat(_GAPS, len(_DIRECTIONS)) + 20 * hides, np.inf).argmin()
+            misleads = abs(places[:, None] - points).min(axis=1) < abs(places - point) - 0.1
+            costs = np.repeat(_GAPS, len(_DIRECTIONS)) + 20 * hides + 30 * misleads
+            best = np.where(is_free, costs, np.inf).argmin()
             is_shared = any(text == label.get_text() and abs(point - at) < _MARKER_RADIUS for text, at in shown)
             label.set_visible(bool(is_free[best]) and not is_shared)
             if label.get_visible():

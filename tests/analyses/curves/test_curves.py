@@ -37,9 +37,9 @@ LIENARD = sweep.Model(
 )
 
 
-def lienard(along, across, *others, curves=32, **values):
+def lienard(along, across, bounds=None, **values):
     """The curves in the square from -1 to 1 of two of the parameters."""
-    return atlas(LIENARD.with_values(values), {along: [-1, 1], across: [-1, 1]}, *others, curves=curves)
+    return atlas(LIENARD.with_values(values), {along: [-1, 1], across: [-1, 1]}, sweep.Stability(bounds=bounds or {}, proof=False))
 
 
 def atlas(model, grid, *others, workers=1, store=None, samples=None, **settings):
@@ -222,7 +222,7 @@ def test_bogdanov_takens_with_a_symmetry():
 
 def test_a_closed_hopf_curve_with_bautin_points():
     # At u = 0 the coefficient is proportional to b2 - a2*b1/a1.
-    ds = lienard("p", "b2", sweep.Stability(bounds={"u": [-1, 1]}), a1=-1, a2=0.3, b0=0.25, b1=1, k=1)
+    ds = lienard("p", "b2", {"u": [-1, 1]}, a1=-1, a2=0.3, b0=0.25, b1=1, k=1)
     check(ds, ["hopf"], [("bautin", -0.4, -0.3), ("bautin", 0.4, -0.3)])
     (hopf,) = curves(ds, "hopf")
     assert ends(hopf) == ("closed", "closed")
