@@ -45,15 +45,17 @@ class PointLabels(Artist):
         return self._panel.transData.transform(places) @ np.array([1, 1j]) * 72 / self._panel.figure.dpi
 
     def draw(self, renderer: RendererBase) -> None:
-        """Give each label in turn a near, free place: if it can, one that hides no curve and is nearest its own point."""
+        """Give each label a near, free place: if it can, one that hides no curve and is nearest its own point."""
         points, pixels = self._on_paper([label.xy for label in self._labels]), self._panel.figure.dpi / 72
         ink = np.concatenate([points[:0], *(self._on_paper(curve.get_xydata()) for curve in self._curves)])
         low, high = self._panel.bbox.get_points() @ np.array([1, 1j]) / pixels
         taken = [(point, _MARKER_RADIUS * (1 + 1j)) for point in points]  # boxes, each as its centre and half its size
         shown: list[tuple[str, complex]] = []
         for label, point in zip(self._labels, points, strict=True):
-            size = renderer.get_text_width_height_descent(label.get_text(), label.get_fontproperties(), False)
-            half = complex(*size[:2]) / renderer.points_to_pixels(2.0) + _PADDING * (1 + 1j)
+            width, height, _ = renderer.get_text_width_height_descent(
+                label.get_text(), label.get_fontproperties(), False
+            )
+            half = complex(width, height) / (2 * pixels) + _PADDING * (1 + 1j)
             clear = half + _MARKER_RADIUS * (1 + 1j)
             reach = 1 / np.maximum(abs(_DIRECTIONS.real) / clear.real, abs(_DIRECTIONS.imag) / clear.imag)
             places = (point + (reach + np.array(_GAPS)[:, None]) * _DIRECTIONS).reshape(-1)

@@ -24,9 +24,10 @@ _NEWTON_STEPS = 10
 _CONVERGED = 1e-7  # a correction, in units of the scale. The error that it leaves is about its square
 # Finite differences, in units of the scale. Their error can slow Newton's method, but does not move the solution.
 _DIFFERENCE = 1e-5
+_OFFSETS, _WEIGHTS = np.array([-2, -1, 1, 2]), np.array([1, -8, 8, -1]) / 12
 _SECOND_ORDER = _DIFFERENCE * np.array([-1, 1]), np.array([-1, 1]) / (2 * _DIFFERENCE)
 # Moore's system has the derivatives by the parameters among its equations, and so needs them to more digits.
-_FOURTH_ORDER = 3e-4 * np.array([-2, -1, 1, 2]), np.array([1, -8, 8, -1]) / (12 * 3e-4)
+_FOURTH_ORDER = 3e-4 * _OFFSETS, _WEIGHTS / 3e-4
 _NO_RANK = 1e-6  # a singular value of the equilibrated derivative that counts as zero
 _HOLDS = 1e-11  # the most that the equations which Moore's system leaves out may miss by, once equilibrated
 
@@ -113,14 +114,16 @@ def _regular_step(planes: Planes, points: CurvePoints) -> tuple[np.ndarray, np.n
     parts = (left * (residual / rows)[..., None]).sum(axis=1) / singular
     onto = _as_change_of_z(points, -(parts[..., None] * right[:, :-2]).sum(axis=1))
     basis = _as_change_of_z(points, right[:, -2:].swapaxes(0, 1))
-    shifts = np.concatenate([np.zeros_like(basis[:1]), _DIFFERENCE * basis, -_DIFFERENCE * basis])
-    g, kappa = _defining_functions(planes, points, points.z + (onto + shifts) * points.scale)
-    kappa = (kappa - points.z[:, KAPPA]) / points.scale[:, KAPPA]
-    onto[:, KAPPA], basis[..., KAPPA] = kappa[0], (kappa[1:3] - kappa[3:]) / (2 * _DIFFERENCE)
-    slope = (g[1:3] - g[3:]) / (2 * _DIFFERENCE)
+    # Differences of fourth order, since the critical pair changes fast where a third eigenvalue is near it.
+    shifts = np.concatenate([np.zeros_like(basis[:1]), *(_DIFFERENCE * offset * basis for offset in _OFFSETS)])
+    both = np.stack(_defining_functions(planes, points, points.z + (onto + shifts) * points.scale), axis=1)
+    changes = (both[1:] - both[0]).reshape(len(_OFFSETS), 2, *both.shape[1:])
+    slope, of_kappa = (_WEIGHTS[:, None, None, None] * changes).sum(axis=0).swapaxes(0, 1) / _DIFFERENCE
+    (g, kappa), unit_of_kappa = both[0], points.scale[:, KAPPA]
+    onto[:, KAPPA], basis[..., KAPPA] = (kappa - points.z[:, KAPPA]) / unit_of_kappa, of_kappa / unit_of_kappa
     steepness = np.hypot(*slope)
     slope = (slope / steepness)[..., None]
-    step = onto - (g[0] / steepness)[:, None] * (slope * basis).sum(axis=0)
+    step = onto - (g / steepness)[:, None] * (slope * basis).sum(axis=0)
     return step, unit(slope[0] * basis[1] - slope[1] * basis[0]), np.ones(len(step), bool)
 
 

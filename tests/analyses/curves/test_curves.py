@@ -39,7 +39,11 @@ LIENARD = sweep.Model(
 
 def lienard(along, across, bounds=None, **values):
     """The curves in the square from -1 to 1 of two of the parameters."""
-    return atlas(LIENARD.with_values(values), {along: [-1, 1], across: [-1, 1]}, sweep.Stability(bounds=bounds or {}, proof=False))
+    return atlas(
+        LIENARD.with_values(values),
+        {along: [-1, 1], across: [-1, 1]},
+        sweep.Stability(bounds=bounds or {}, proof=False),
+    )
 
 
 def atlas(model, grid, *others, workers=1, store=None, samples=None, **settings):
