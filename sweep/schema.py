@@ -8,6 +8,7 @@ from enum import IntEnum
 from typing import Any
 
 from sweep.analyses.continuation.declaration import BIFURCATIONS
+from sweep.analyses.curves.declaration import CURVES
 from sweep.analyses.cycles.declaration import CYCLES
 from sweep.analyses.integration.declaration import INTEGRATION
 from sweep.analyses.stability.declaration import STABILITY
@@ -17,8 +18,8 @@ from sweep_kernels.codes import Attractor, Kind, Regime, Search, Status, Verdict
 
 # Every analysis, in the order in which their results are stored. A new one is a new entry here.
 ANALYSES = {declaration.section: declaration for declaration in (STABILITY, INTEGRATION, BIFURCATIONS)}
-# The declaration of every part: those of the analyses, and then the further parts that a setting adds to one.
-PARTS = (*ANALYSES.values(), CYCLES)
+# The declaration of every part: those of the analyses, and then what a setting adds to one.
+PARTS = (*ANALYSES.values(), CYCLES, CURVES)
 
 RECORDS = {name: record for analysis in PARTS for name, record in analysis.records.items()}
 DIMENSIONS = {"state": "state", "output": "output"}
