@@ -144,6 +144,14 @@ class AnalysisPart(ABC):
                         rows = np.arange(piece.start, piece.stop) if isinstance(positions, slice) else positions[piece]
                         self._fill_apart(batch.take(piece), out, rows, stop)
 
+    def own_arrays(self, batch: Batch) -> dict[str, np.ndarray]:
+        """Allocate what `fill` writes for a batch, apart from the study's results."""
+        lengths = {dim: len(places) for dim, places in self.places(batch.shape).items()}
+        return {
+            x.name: np.zeros([batch.count, *(lengths.get(dim, n) for dim, n in x.trailing.items())], x.dtype)
+            for x in self.variables
+        }
+
     def _fill_apart(self, batch: Batch, out: Arrays, rows: np.ndarray, stop: np.ndarray) -> None:
         """Compute a batch into arrays of its own, and copy those to its `rows` of `out`.
 
@@ -155,8 +163,7 @@ class AnalysisPart(ABC):
             variable.name: [rows, *(places.get(dim, np.arange(length)) for dim, length in variable.trailing.items())]
             for variable in self.variables
         }
-        own = {name: np.empty([len(axis) for axis in target], out[name].dtype) for name, target in targets.items()}
-        self.fill(batch, own, stop)
+        self.fill(batch, own := self.own_arrays(batch), stop)
         for name, target in targets.items():
             out[name][rows] = schema.RECORDS[name].absent
             out[name][np.ix_(*target)] = own[name]

@@ -8,15 +8,18 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from sweep import schema
-from sweep.analyses.integration import cross_checks, hyperplanes
+from sweep.analyses.integration import cross_checks, hyperplanes, spectrum
 from sweep.analyses.integration.attractors import Doubt
+from sweep.analyses.integration.part import IntegrationPart
 from sweep.analyses.integration.settings import Integration
+from sweep.analyses.integration.spectrum import Flaw
 from sweep.analyses.settings import Analysis
 from sweep.analyses.stability.finder import Finder
 from sweep.analyses.stability.settings import Stability
@@ -25,12 +28,12 @@ from sweep.model.geometry import description
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.hybrid_lowering import lower_for_integration
 from sweep.study.space import Space
-from sweep_kernels.codes import Status
 from sweep_kernels.stability import LabelledEquilibria
 
 _MOST_PROBED = 4096  # points at which a second search looks beyond the assumed domain
 _MOST_FINALS, _MOST_FINAL_NUMBERS = 256, 2**16  # limits on the final states examined when no attractor is recorded
 _MOST_REPEATED = 64  # runs that are repeated, to see how close they come to an invariant hyperplane
+_MOST_SPECTRA = 16  # runs that are repeated, to see why they have no Lyapunov spectrum
 _AT_REST = 1e-4  # a slope below this share of its terms counts as zero
 _SAME_STATE = 0.02  # of a state's size: how near to an equilibrium a final state must be, to count as resting on it
 
@@ -54,6 +57,16 @@ _REASONS = {
     "it.",
     Doubt.RARE_EVENT: "the run ends at rest, but an event `every` is too rare for the window to show its effect. Its "
     "attractor is `undecided`. Choose a t_end that leaves at least four of its periods after the transient.",
+}
+_FLAWS = {
+    Flaw.UNSETTLED: "a state falls by many orders of magnitude and rises again, but not in the same way in both halves "
+    "of the window. Try a longer t_end. Near a heteroclinic cycle the exponents never settle.",
+    Flaw.NOT_INTEGRATED: "the variational equation could not be integrated. The Jacobian may be infinite on the "
+    "trajectory, as that of a root is at 0. If it is not, raise integration.max_steps.",
+    Flaw.TRACE: "the exponents do not add up to the mean trace of the Jacobian. Try a longer t_end, or a smaller rtol.",
+    Flaw.NO_ZERO: "no exponent is zero, though that along the flow must be. Try a smaller rtol or step.",
+    Flaw.LARGEST: "the first exponent disagrees with the largest as a single disturbance measures it. The run may have "
+    "settled late: try a longer transient and t_end, or else a smaller rtol.",
 }
 
 
@@ -80,6 +93,8 @@ def doubts(space: Space, analyses: Sequence[Analysis], ds: xr.Dataset) -> Iterat
             yield from _inaccurate_near_a_hyperplane(space, integration)
         if "end_time" in ds.data_vars:
             yield from _stopped_before_the_window(space, ds)
+        if spectrum.RECORD in integration.record:
+            yield from _missing_spectra(space, integration, ds)
         if "attractor" in ds:
             yield from _undecided_attractors(space, integration, ds)
             if "stability" in sections and stability.equilibria == "all" and not (stability.bounds or has_events):
@@ -188,15 +203,30 @@ def _undecided_attractors(space: Space, settings: Integration, ds: xr.Dataset) -
     if not (program.events or program.switches):
         yield f"{_where(space, points)} {_REASONS[Doubt.REPELS]}"
         return
-    chosen = points[np.unique(np.linspace(0, len(points) - 1, _MOST_REPEATED).astype(int))]
     part = dataclasses.replace(settings, record=["attractor"], times=None, outputs=None).part(space, ())
-    reasons = np.zeros(len(chosen), int)
+    yield from _explained(space, part, points, "doubt", _REASONS, _MOST_REPEATED)
+
+
+def _missing_spectra(space: Space, settings: Integration, ds: xr.Dataset) -> Iterator[str]:
+    """Warn of the runs that succeeded and have no Lyapunov spectrum. Some are repeated for the reasons."""
+    is_missing = ds[spectrum.RECORD].isel(exponent=0).isnull() & _is(ds.status, "ok")
+    if len(points := _points_where(is_missing)):
+        reasons = {flaw: f"{spectrum.RECORD} is NaN, because {words}" for flaw, words in _FLAWS.items()}
+        yield from _explained(space, settings.part(space, ()), points, "flaw", reasons, _MOST_SPECTRA)
+
+
+def _explained(
+    space: Space, part: IntegrationPart, points: np.ndarray, name: str, reasons: Mapping[Any, str], most: int
+) -> Iterator[str]:
+    """Repeat the runs of at `most` so many `points`, and warn of each of the `reasons` that the result `name` gives."""
+    chosen = points[np.unique(np.linspace(0, len(points) - 1, most).astype(int))]
+    codes = np.zeros(len(chosen), int)
     for positions, batch in space.batches_at(chosen):
-        out = {name: np.zeros(batch.count) for name in (*part.records, "doubt")}
-        part.fill(batch, out | {"status": np.full(batch.count, Status.NOT_COMPUTED, np.int8)}, np.zeros(1, np.int8))
-        reasons[positions] = out["doubt"]
-    for doubt, reason in _REASONS.items():
-        if (has_it := reasons == doubt).all():
+        out = part.own_arrays(batch) | {name: np.zeros(batch.count)}
+        part.fill(batch, out, np.zeros(1, np.int8))
+        codes[positions] = out[name]
+    for code, reason in reasons.items():
+        if (has_it := codes == code).all():
             yield f"{_where(space, points)} {reason}"
         elif has_it.any():
             yield f"At some points, such as {space.name_point(int(chosen[has_it][0]))}, {reason}"

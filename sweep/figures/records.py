@@ -15,7 +15,7 @@ import xarray as xr
 
 from sweep import schema
 
-INNER_DIMS = ("equilibrium", "event", "time", "peak", "eigenvalue", "power", "trigger", "output", "state")
+INNER_DIMS = ("equilibrium", "event", "time", "peak", "eigenvalue", "exponent", "power", "trigger", "output", "state")
 
 
 class Record(NamedTuple):

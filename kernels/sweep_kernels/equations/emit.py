@@ -18,7 +18,7 @@ from sweep_kernels.lanes.numbers import Numbers, pick
 from sweep_kernels.lanes.ops import equal
 from sweep_kernels.lanes.values import Array, Index, Integer, Rows, index
 
-UNROLLED_STATES = 4  # up to here, linear algebra is straight code and a Jacobian takes one pass
+_STRAIGHT_ALGEBRA_STATES = 4  # up to here, linear algebra is straight code and a Jacobian takes one pass
 
 Seeds = Callable[[Any], dict[int, Any]]  # a state's slopes, by direction
 Writer = Callable[[Integer, Any], None]
@@ -56,7 +56,7 @@ class Inputs(NamedTuple):
 
 def small_size(program: Program, layout: Array) -> Integer:
     """Return the number of states: as a Python int, which unrolls loops, if it is small, and else as an Index."""
-    return program.states if program.states and program.states <= UNROLLED_STATES else layout[STATES]
+    return program.states if program.states and program.states <= _STRAIGHT_ALGEBRA_STATES else layout[STATES]
 
 
 def if_population(

@@ -26,11 +26,16 @@ RETURN_SCALARS = (
 RETURN_VECTORS = ("greatest", "drift", "blur")
 RETURN_TIMES = 128  # how many are kept of a forced model with discontinuities
 
+# The first columns of the arrays that `observers.spectrum` reads and writes. That module says what they mean.
+PLAN_SCALARS, PLAN_VECTORS = ("opening", "is_periodic"), ("units", "blocks")
+SPECTRUM_SCALARS = ("weighted_time", "weighted_trace")
+
 # The fields of a `State` that `observers.handover` carries from one kernel to the next.
 HANDED_SCALARS = ("t", "steps", "attempts")
 HANDED_VECTORS = ("y", "greatest", "memory", "form", "floor", "ceiling", "death", "absolute", "relative", "alarm")
 
 MEMORY = 1e-3  # without atol, a signed state's error is relative to at least this share of the largest size it has had
+MINUTE = 1e-6  # of a state's scale: a size below this leaves no trace in the other states
 LIFTED_LOGARITHM = -575.0  # a siphon that is rarer than this acts on the equations as if it were not
 SAME_INSTANT = 2.0**-49  # two times that differ by less than this share differ by rounding alone
 TRIGGER_ROWS = 7  # of working memory for each event
@@ -95,6 +100,10 @@ class Configuration(NamedTuple):
     @property
     def is_implicit(self) -> bool:
         return METHODS[self.method].is_implicit
+
+    @property
+    def is_taylor(self) -> bool:
+        return self.method == "taylor"
 
     @property
     def unrolled(self) -> bool:

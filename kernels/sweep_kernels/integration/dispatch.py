@@ -32,7 +32,7 @@ def _vectors(config: Configuration) -> int:
     """Choose how many hardware vectors to keep in flight: more hide latency, until they overflow the registers."""
     states, is_lean = config.program.states or 0, config.observers in ((), ("final",), ("handover",))
     has_32_registers = host().doubles == 8
-    if config.order and config.unrolled and is_lean and not config.locates_switches:
+    if config.is_taylor and config.unrolled and is_lean and not config.locates_switches:
         return 2 if has_32_registers and convolutions(config.program) <= 8 else 1
     if not config.inlines_slope or config.has_tangent or config.locates_switches:
         return 1

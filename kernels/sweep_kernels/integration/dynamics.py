@@ -7,17 +7,17 @@ from typing import Any
 
 from sweep_kernels.arithmetic.algebra import Algebra
 from sweep_kernels.arithmetic.dual import Dual, Duals
-from sweep_kernels.equations.emit import Emitter, Inputs, Seeds, Writer
+from sweep_kernels.equations.emit import Emitter, Inputs, Seeds, Writer, rates
 from sweep_kernels.equations.program import STATES
 from sweep_kernels.equations.switches import Modes
 from sweep_kernels.integration import populations, positivity
 from sweep_kernels.integration.configuration import Trait
 from sweep_kernels.integration.discontinuities import sliding
 from sweep_kernels.integration.state import State
-from sweep_kernels.lanes.flow import Cell, subroutine, when
-from sweep_kernels.lanes.numbers import PLAIN, pick
+from sweep_kernels.lanes.flow import Cell, each, subroutine, when
+from sweep_kernels.lanes.numbers import PLAIN, Numbers, pick
 from sweep_kernels.lanes.ops import any_lane, lane_as_index, where
-from sweep_kernels.lanes.values import Array, Integer, Lanes, Mask, Rows, lanes
+from sweep_kernels.lanes.values import Array, Integer, Lanes, Mask, Rows, index, lanes
 
 
 def _evaluate(
@@ -154,6 +154,35 @@ def outputs(state: State, t: Lanes, held: Callable[[Integer], Lanes], into: Rows
         assign(state, PLAIN, inputs, {"output": into.__setitem__})
 
     _call(state, "outputs", body, t, state.values, into)
+
+
+def derivatives_along(state: State, t: Lanes, values: Rows, size: Integer, directions: Rows, into: Rows) -> None:
+    """Differentiate the slopes of the states themselves along each column of `directions`, (size, size), at `values`.
+
+    `into` is (size, size + 1), and its last column gets the slopes. No state counts as a logarithm here.
+    """
+
+    def body(inputs: Inputs, count: Integer, form: Rows, values: Rows, directions: Rows, into: Rows) -> None:
+        count = size if isinstance(size, int) else index(count)
+        along, matrix, duals = Numbers(PLAIN, directions, count), Numbers(PLAIN, into, count + 1), Duals(PLAIN)
+
+        def fill(columns: list[Integer]) -> None:
+            seeded = inputs.differentiated(lambda j: {k: along[j, column] for k, column in enumerate(columns)})
+
+            def write(i: Integer, slope: Dual) -> None:
+                matrix[i, count] = slope.value
+                for k, column in enumerate(columns):
+                    matrix[i, column] = duals.slope(slope, k)
+
+            rates(state.program, duals, seeded, write, lambda i, rate: write(i, seeded.state(i) * rate))
+
+        if isinstance(count, int):
+            fill(list(range(count)))
+        else:
+            for column in each(count):
+                fill([column])
+
+    _call(state, "derivatives_along", body, t, values, directions, into)
 
 
 def at_values(state: State) -> Inputs:

@@ -33,7 +33,7 @@ from sweep_kernels.lanes.ops import (
     put,
     where,
 )
-from sweep_kernels.lanes.values import Codes, Floats, Ints, Lanes, Mask, index, lanes
+from sweep_kernels.lanes.values import Codes, Floats, Integer, Ints, Lanes, Mask, index, lanes
 
 
 class _Integrator:
@@ -42,10 +42,14 @@ class _Integrator:
     def __init__(self, state: State, stop: Codes, status: Codes, steps: Floats) -> None:
         self.state, self.stop, self.status, self.steps = state, stop, status, steps
         stepper = METHODS[state.config.method].stepper(state)
-        controller = Fixed if not state.config.adaptive else FromSeries if state.config.order else Adaptive
+        controller = Fixed if not state.config.adaptive else FromSeries if state.config.is_taylor else Adaptive
         self.controller = controller(state, stepper)
         self.observers, self.termination = Observers(state, stepper), Termination(state, self.controller)
         self.restart = Restart(state) if state.config.restarts else None
+
+    def workspace_rows(self) -> Integer:
+        """Count the rows of `state.workspace`: the stepper's, and then those of the one observer that may have any."""
+        return sum((x.workspace_rows() for x in self.observers.all), self.controller.stepper.workspace_rows())
 
     def run(self, points: Any) -> None:
         """Emit the outer loop, which runs until every point is over or the stop flag is raised."""
@@ -170,7 +174,7 @@ class _Integrator:
         state, config = self.state, self.state.config
         for j in state.rows():
             state.assign_at(step.accepted, j, y=state.trial[j], slope=state.trial_slope[j])
-        reads_values = config.has_tangent or config.is_implicit or config.order
+        reads_values = config.has_tangent or config.is_implicit or config.is_taylor
         for j in state.indices() if config.has_logarithms and reads_values else ():
             state.assign_at(step.accepted, j, x=state.trial_x[j])
         state.attempts += 1
@@ -197,7 +201,7 @@ def build(config: Configuration) -> Callable[..., None]:
     @formula
     def body(points: tuple, memory: tuple, results: tuple, workspace_rows: Floats) -> None:
         integrator = _Integrator(State(config, *memory), *results)
-        given, needed = workspace_rows[0], lanes(integrator.controller.stepper.workspace_rows())
+        given, needed = workspace_rows[0], lanes(integrator.workspace_rows())
         put(workspace_rows, 0, needed, 0)
         with when(any_lane(needed <= given)):
             integrator.run(points)

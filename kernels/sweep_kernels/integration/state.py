@@ -108,7 +108,7 @@ class State(Storage):
     inputs: Rows  # the constants, then the initial state, then the totals
     initial: Rows
     temporaries: Rows
-    workspace: Rows  # the stepper's own
+    workspace: Rows  # the stepper's own, and then an observer's
     modes: Modes
     triggers: Rows
     trigger_count: Any

@@ -56,8 +56,8 @@ class StiffnessTest(Storage):
         self._set_checkpoint(due, _CHECKPOINT_GROWTH * state.attempts)
         for j in state.rows():
             state.spare[j] = state.y[j]
-        base = self.base if state.config.order else state.slope
-        if state.config.order:  # Taylor's method leaves a slope that is too rough for differences
+        base = self.base if state.config.is_taylor else state.slope
+        if state.config.is_taylor:  # Taylor's method leaves a slope that is too rough for differences
             dynamics.slope(state, state.t, state.spare, base)
         for j in state.indices():
             size = larger(abs(state.y[j]), abs(state.h * state.slope[j]))

@@ -17,7 +17,7 @@ import math
 from sweep_kernels.arithmetic.ball import EPSILON, Ball, Balls
 from sweep_kernels.equations.emit import Inputs, rates
 from sweep_kernels.integration import populations
-from sweep_kernels.integration.configuration import MEMORY, Trait
+from sweep_kernels.integration.configuration import MEMORY, MINUTE, Trait
 from sweep_kernels.integration.state import State
 from sweep_kernels.lanes.flow import Cell, each, stack_rows, subroutine, when
 from sweep_kernels.lanes.numbers import PLAIN
@@ -28,7 +28,6 @@ NO_SLACK = 1e-290
 _SLACK_DECAY = 0.9  # with each attempt
 _FIRST_INSPECTION, _WHILE_NOISY, _ONCE_NOISY = 256, 4, 64  # attempts between two looks at the rounding error
 _LARGEST_ALLOWANCE = 1e-9  # of a state's scale
-_MINUTE = 1e-6  # of a state's scale: the largest size that `_look_ahead` may anticipate
 _FIRST_INSTANTS = 1e-6  # of `State.onset`
 _SLOW = 2000  # steps still to go, at the present one
 
@@ -74,7 +73,7 @@ def _look_ahead(state: State) -> None:
     for j in state.states_with(Trait.NONNEGATIVE):
         is_newborn = state.has(j, Trait.NONNEGATIVE) & equal(state.initial[j], 0)
         size = where(is_first_instant, math.inf, (ahead * ahead) * state.y[j])
-        state.assign_at(is_newborn, j, memory=smaller(size, _MINUTE * state.scales[j]))
+        state.assign_at(is_newborn, j, memory=smaller(size, MINUTE * state.scales[j]))
 
 
 def _reference(state: State, j: Integer, size: Lanes) -> Lanes:

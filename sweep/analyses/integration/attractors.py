@@ -35,7 +35,7 @@ from sweep_kernels.integration.configuration import (
     Traits,
 )
 
-RECORDS = ("attractor", "period", "lyapunov", "survivors")
+RECORDS = ("attractor", "period", "lyapunov", "survivors", "lyapunov_spectrum")
 
 _NOISE = 10.0  # in tolerances: motion below this may be the solver's error
 _SETTLED = 1e-3  # the share of its size or range by which a state may yet move

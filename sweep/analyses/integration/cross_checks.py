@@ -34,6 +34,7 @@ class Linearisation(NamedTuple):
 
     exponent: np.ndarray  # the largest real part of its eigenvalues, within the level set and the invariant face
     is_unexplained: np.ndarray  # it repels, and the run did not start in a subspace that leads there
+    real_parts: np.ndarray  # of all those eigenvalues, (points, states): falling, and then NaN
 
 
 def rounding_noise(evidence: Evidence, geometry: Geometry, batch: Batch, final: np.ndarray) -> np.ndarray:
@@ -96,7 +97,9 @@ def reconcile(
         if len(whole := np.flatnonzero(np.isnan(rest.exponent) & ~np.isnan(lyapunov[points]))):
             nowhere = np.zeros((len(whole), size), bool)
             again = linearise_at_rest(flow, resting.take(whole), x[whole], jacobian[whole], nowhere, False)
-            rest.exponent[whole] = again.exponent
+            rest.exponent[whole], rest.real_parts[whole] = again.exponent, again.real_parts
+        if "lyapunov_spectrum" in results:
+            results["lyapunov_spectrum"][points] = rest.real_parts
         lyapunov[points] = np.where(np.isnan(rest.exponent), lyapunov[points], rest.exponent)
         doubted[points] = rest.is_unexplained
 
@@ -143,7 +146,7 @@ def linearise_at_rest(
     and either started at 0 or may have been taken by an event or the threshold of extinction.
     """
     totals, scales = geometry.totals(batch.shape), geometry.scales(batch.shape)
-    rest = Linearisation(np.full(len(x), np.nan), np.zeros(len(x), bool))
+    rest = Linearisation(np.full(len(x), np.nan), np.zeros(len(x), bool), np.full(x.shape, np.nan))
     start = batch.initial_state().T
     is_zero = is_zero & ((start == 0) | (has_extinction & populations(batch.shape)))
     # A set of states that are zero, and that no other state can raise, is an invariant face.
@@ -162,12 +165,14 @@ def linearise_at_rest(
         if not (free.any() and is_finite.any()):
             continue
         points, matrices = points[is_finite], matrices[is_finite]
-        rest.exponent[points] = np.linalg.eigvals(matrices).real.max(axis=1)
+        real_parts = np.sort(np.linalg.eigvals(matrices).real, axis=1)[:, ::-1]
+        rest.exponent[points], rest.real_parts[points, : free.sum()] = real_parts[:, 0], real_parts
         for k in np.flatnonzero(rest.exponent[points] > 0):
             here, there = (states[points[k], free] / scales[free] for states in (x, start))
             repels, is_missed = _repelling_part(matrices[k], here, there)
             rest.exponent[points[k]] *= repels
             rest.is_unexplained[points[k]] = repels and not is_missed
+    np.minimum(rest.real_parts, rest.exponent[:, None], out=rest.real_parts)  # what has no sign is 0 in both
     return rest
 
 

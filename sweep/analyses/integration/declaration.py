@@ -70,8 +70,16 @@ INTEGRATION = Declaration(
             "time at which the event first fired", _TRIGGER, observer="events", title="First firing", missing="never"
         ),
         "end_time": Record("time at which the run ended", observer="events", title="End of the run"),
+        "lyapunov_spectrum": Record(
+            "Lyapunov exponent", ("exponent",), observer="recurrence", is_windowed=True, title="Lyapunov exponents"
+        ),
     },
-    dimensions={"time": "time", "peak": "peak, the latest last", "trigger": "event"},
+    dimensions={
+        "time": "time",
+        "peak": "peak, the latest last",
+        "trigger": "event",
+        "exponent": "exponent, the largest first",
+    },
     outcome="status",
     counted=("status", "attractor"),
     figures={"basins": "sweep.figures.basins:basins", "phase": "sweep.figures.phase:portrait"},

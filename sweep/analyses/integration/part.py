@@ -16,6 +16,8 @@ from sweep.analyses.integration import (
     hybrid_checks,
     hyperplanes,
     ring_buffers,
+    spectrum,
+    spectrum_plan,
     triggers,
 )
 from sweep.analyses.outputs import Outputs
@@ -80,6 +82,9 @@ class IntegrationPart(AnalysisPart):
     ) -> None:
         """Check the settings against the model. Without `with_events`, only the flow between events is integrated."""
         self.options, self.with_events, t_end, step = options, with_events, options.t_end, options.step
+        self.has_spectrum = spectrum.RECORD in options.record
+        if self.has_spectrum:
+            spectrum.check_model(space)
         geometry = space.hybrid_geometry if with_events else space.geometry
         geometry.check()
         for shape in space.shapes:
@@ -102,6 +107,7 @@ class IntegrationPart(AnalysisPart):
             cause = "fired_count and fired_first are records of events, and the model has none."
             raise InputError(cause, key=("integration", "record"))
         labels = {"time": self.times, "peak": np.arange(1, options.peaks + 1), "trigger": list(self.triggers.values())}
+        labels["exponent"] = np.arange(1, max(shape.count for shape in space.shapes) + 1)
         super().__init__(space, self.records, labels, attrs)
 
         has_choice = options.method == "auto" and not step
@@ -150,15 +156,19 @@ class IntegrationPart(AnalysisPart):
     def _step_work(self, shape: Shape) -> float:
         """Estimate the work of one step, in units of about 1.5 ns. Attractors add the variational equation to it."""
         states = shape.count * (1.5 + shape.constants / shape.count / 10) * (2 if self.has_attractors else 1)
+        if self.has_spectrum:  # a second run, with some steps of the continuous QR method in each of its own
+            states += states + 10 * shape.count + shape.count**3 * (2 + shape.count / 20)
         return states + 2 * len(self.outputs.keys if self.outputs else ())
 
     def working_numbers(self, shape: Shape) -> int:
         per_state = 8 + 40 * self.has_attractors + 3 * self.options.peaks * ("peaks" in self.options.record)
+        per_state += (per_state + 6 * shape.count) * self.has_spectrum
         return 2 * shape.constants + shape.count * (per_state + len(self.times) * ("trajectory" in self.options.record))
 
     def places(self, shape: Shape) -> dict[str, np.ndarray]:
         own = set(triggers.triggers(shape))
-        return super().places(shape) | {"trigger": np.flatnonzero([key in own for key in self.triggers])}
+        events = np.flatnonzero([key in own for key in self.triggers])
+        return super().places(shape) | {"trigger": events, "exponent": np.arange(shape.count)}
 
     def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
         system, geometry = self._system_and_geometry(batch.shape)
@@ -199,15 +209,29 @@ class IntegrationPart(AnalysisPart):
             out["stiff"][:] = config.is_implicit
             out["stiff"][stiff] = 1
         if "peaks" in out:
-            rings = arrays.pop("peaks")[:, :size]  # each is followed by the count of its peaks
+            rings = arrays["peaks"][:, :size]  # each is followed by the count of its peaks
             out["peaks"][:] = ring_buffers.in_order(rings[..., :-1], rings[..., -1])
-        for name in arrays.keys() & out.keys():
+        for name in arrays.keys() & out.keys() - {"peaks"}:
             if arrays[name] is not out[name]:
                 out[name][:] = arrays[name][..., :size]
-        if self.has_attractors:
-            for name, values in self._classify(config, geometry, batch, arrays, stop).items():
-                if name in out:
-                    out[name][:] = values
+        if not self.has_attractors:
+            return
+
+        def observe_spectrum(points: np.ndarray, own: Arrays) -> None:
+            """Repeat some runs. They keep all their observers, of which some have a say in the steps."""
+            again = config._replace(observers=(*observers, "spectrum"), outputs=(*config.outputs, *own))
+            scratch, part = {name: array[points] for name, array in arrays.items()}, inputs.take(points)
+            integrate(
+                again, field.layout, part, traits, self.settings, self.times, {**scratch, **own}, stop, before_window
+            )
+
+        results, evidence = self._classify(config, geometry, batch, arrays, stop)
+        if self.has_spectrum and not stop[0]:
+            links = spectrum_plan.links_of(field.program, field.layout)
+            plan = spectrum_plan.plan(results, evidence, geometry, batch, links)
+            spectrum.complete(results, plan, self.options.t_end, system.is_autonomous, observe_spectrum)
+        for name in results.keys() & out.keys():
+            out[name][:] = results[name]
 
     def _before_window(self, config: Configuration) -> Configuration | None:
         """Return the kernel without a tangent that can integrate the transient, if nothing is recorded there."""
@@ -246,15 +270,17 @@ class IntegrationPart(AnalysisPart):
 
     def _classify(
         self, config: Configuration, geometry: Geometry, batch: Batch, arrays: Arrays, stop: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        """Turn the kernel's evidence into the attractor records."""
+    ) -> tuple[dict[str, np.ndarray], attractors.Evidence]:
+        """Turn the kernel's evidence into the attractor records, and return both. Only runs at rest get a spectrum."""
         traits, final = geometry.traits(batch.shape), arrays["final"]
         evidence = attractors.Evidence(arrays["marks"], arrays["returns"], self.settings, traits, config.has_atol)
         if not config.has_atol:
             evidence.allow_for(cross_checks.rounding_noise(evidence, geometry, batch, final))
         is_ok, is_linearised = arrays["status"] == Status.OK, cross_checks.linearises(batch.shape)
         results = attractors.classify(evidence, is_ok, is_linearised, arrays.get("return_times"))
+        if self.has_spectrum:
+            results[spectrum.RECORD] = np.full(final.shape, np.nan)
         cross_checks.reconcile(results, evidence, geometry, self.space.geometry, batch, final, stop)
         if config.restarts:
             hybrid_checks.reconcile(results, evidence, batch, arrays.get("has_stopped", np.zeros(batch.count)) > 0)
-        return results
+        return results, evidence

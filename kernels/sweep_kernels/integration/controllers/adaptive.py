@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from sweep_kernels.equations.switches import IS_RELEASED
 from sweep_kernels.integration import populations, tangent, tolerances
-from sweep_kernels.integration.configuration import Trait
+from sweep_kernels.integration.configuration import MINUTE, Trait
 from sweep_kernels.integration.controllers import Controller
 from sweep_kernels.integration.discontinuities.location import Locator
 from sweep_kernels.integration.discontinuities.restart import is_brief
@@ -25,7 +25,7 @@ from sweep_kernels.lanes.values import Integer, Lanes, Mask, lanes
 _SAFETY, _LEAST_GROWTH = 0.7, 0.2
 _TIME_RESOLUTION = 2.0**-50  # a step below this share of t cannot be told from no step
 _TINY = 1e-300
-_GROSS, _MINUTE = 1e-3, 1e-6  # of a state's size, and of its scale
+_GROSS = 1e-3  # of a state's size
 _DENSE_MARGIN = 10.0  # tolerances
 _FIRST_SLACK = 1e-2  # of the first step
 
@@ -231,7 +231,7 @@ class Adaptive(Controller):
         state, is_gross = self.state, Cell(no_lanes())
         with when(any_lane(has_slack := state.slack > tolerances.NO_SLACK)):
             for j in state.indices():
-                size = where(populations.is_logarithm(state, j), math.inf, abs(state.y[j]) + _MINUTE * state.scales[j])
+                size = where(populations.is_logarithm(state, j), math.inf, abs(state.y[j]) + MINUTE * state.scales[j])
                 is_gross.value |= has_slack & (step.h * abs(self.stepper.errors(j)[0]) > _GROSS * size)
         return where(is_gross.value, math.inf, 0)
 

@@ -38,6 +38,10 @@ class Observer(Storage):
     def start(self, fresh: Mask) -> None:
         """Begin anew in the lanes that have just taken a point."""
 
+    def workspace_rows(self) -> Integer:
+        """Count the rows of `state.workspace` that it needs, after the stepper's."""
+        return 0
+
     def first_time(self) -> Lanes | None:
         """Say before which time it need see no step. None means that it must see them all."""
         return None
