@@ -71,11 +71,20 @@ def complete(
     observe(points, {"spectrum_plan": plan.packed(), "spectrum": sums})
     named = dict(zip(SPECTRUM_SCALARS, sums.T, strict=False))
     rates = sums[:, len(SPECTRUM_SCALARS) :] / named["weighted_time"][:, None]
-    exponents = -np.sort(np.where(np.isnan(plan.blocks), np.nan, -rates), axis=1)  # falling, with NaN last
+    attractor, rates = results["attractor"][points], np.where(np.isnan(plan.blocks), np.nan, rates)
+    exponents = _falling(rates)
+    # A cycle in a plane has the exponent 0 along the flow, which leaves the whole sum to the other one.
+    if (is_planar := is_autonomous & (attractor == Attractor.CYCLE) & (np.isfinite(rates).sum(axis=1) == 2)).any():
+        exponents[is_planar, :2] = _falling(np.outer(exponents[is_planar, :2].sum(axis=1), [0, 1]) + 0.0)
     trace, duration = named["weighted_trace"] / named["weighted_time"], t_end - plan.opening
-    found = flaws(exponents, trace, duration, results["attractor"][points], results["lyapunov"][points], is_autonomous)
+    found = flaws(exponents, trace, duration, attractor, results["lyapunov"][points], is_autonomous)
     results["flaw"][points] = found = np.where(np.isfinite(sums).all(axis=1), found, Flaw.NOT_INTEGRATED)
     spectra[points] = np.where(found[:, None] == Flaw.NONE, exponents, np.nan)
+
+
+def _falling(values: np.ndarray) -> np.ndarray:
+    """Sort each row from its greatest value down, with NaN last."""
+    return -np.sort(-values, axis=1)
 
 
 def flaws(
@@ -93,10 +102,10 @@ def flaws(
     """
     allowed = _TRACE_SHARE * np.nansum(abs(exponents), axis=1) + _TRACE_STRETCHING / duration
     moves = np.isin(attractor, [Attractor.CYCLE, Attractor.TORUS, Attractor.CHAOS])
-    swing, is_labelled = _KNOWN_STRETCHING / duration, attractor < Attractor.TRANSIENT
+    swing = _KNOWN_STRETCHING / duration
     rules = {
         Flaw.TRACE: abs(np.nansum(exponents, axis=1) - trace) > allowed,
         Flaw.NO_ZERO: is_autonomous & moves & (np.fmin.reduce(abs(exponents), axis=1) > swing),
-        Flaw.LARGEST: is_labelled & (abs(exponents[:, 0] - largest) > swing + _KNOWN_SHARE * abs(largest)),
+        Flaw.LARGEST: abs(exponents[:, 0] - largest) > swing + _KNOWN_SHARE * abs(largest),
     }
     return np.select(list(rules.values()), list(rules), Flaw.NONE)
