@@ -170,14 +170,14 @@ def integration_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
 
 
 def _on_request(ds: xr.Dataset, dims: list[str], is_few: bool) -> list[str]:
-    """Choose the records of outputs and of events that the overview shows."""
+    """Choose the records of outputs and of events that the overview shows, and any Lyapunov spectrum."""
 
     def present(*names: str) -> list[str]:
         return [name for name in names if name in ds.data_vars]
 
     typical = ["output_trajectory"] * is_few + ["output_mean", "output_final"][:: 1 if dims else -1]
     outputs = present(*typical)[:1] or present("output_minimum", "output_maximum")
-    return outputs + present("fired_count", "fired_first")[: bool(dims)]
+    return outputs + present("fired_count", "fired_first")[: bool(dims)] + present("lyapunov_spectrum")
 
 
 def _mean_or_final(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:

@@ -27,6 +27,9 @@ _TRACE_SHARE, _TRACE_STRETCHING = 1e-3, 1.0
 # The same for an exponent that is known otherwise. A disturbance's length can swing by this much without growing.
 _KNOWN_SHARE, _KNOWN_STRETCHING = 0.05, 8.0
 
+# A function that repeats the runs of some points of a batch with the observer `spectrum`, given that one's arrays.
+Observe = Callable[[np.ndarray, dict[str, np.ndarray]], None]
+
 
 class Flaw(IntEnum):
     """Why a run that succeeded has no spectrum. It is not stored: a warning finds it by repeating a few runs."""
@@ -56,19 +59,15 @@ def complete(
     plan: Plan,
     t_end: float,
     is_autonomous: bool,
-    observe: Callable[[np.ndarray, dict[str, np.ndarray]], None],
+    observe: Observe,
 ) -> None:
-    """Add to `results`, in place, the spectra that the linearisation has not given, and each point's "flaw".
-
-    `observe(points, arrays)` must repeat the runs of some points with the observer `spectrum`, on these arrays.
-    """
+    """Add to `results`, in place, the spectra that the linearisation has not given, and each point's "flaw"."""
     spectra = results[RECORD]
     is_due = np.isnan(spectra[:, 0]) & (results["attractor"] != Attractor.FAILED) & np.isfinite(plan.blocks).any(axis=1)
     results["flaw"] = np.where(is_due & plan.is_unsettled, Flaw.UNSETTLED, Flaw.NONE)
     if not len(points := np.flatnonzero(is_due & ~plan.is_unsettled)):
         return
-    plan, sums = plan.take(points), np.full((len(points), len(SPECTRUM_SCALARS) + spectra.shape[1]), np.nan)
-    observe(points, {"spectrum_plan": plan.packed(), "spectrum": sums})
+    sums = _integrated(plan := plan.take(points), points, observe)
     named = dict(zip(SPECTRUM_SCALARS, sums.T, strict=False))
     rates = sums[:, len(SPECTRUM_SCALARS) :] / named["weighted_time"][:, None]
     attractor, rates = results["attractor"][points], np.where(np.isnan(plan.blocks), np.nan, rates)
@@ -80,6 +79,20 @@ def complete(
     found = flaws(exponents, trace, duration, attractor, results["lyapunov"][points], is_autonomous)
     results["flaw"][points] = found = np.where(np.isfinite(sums).all(axis=1), found, Flaw.NOT_INTEGRATED)
     spectra[points] = np.where(found[:, None] == Flaw.NONE, exponents, np.nan)
+
+
+def _integrated(plan: Plan, points: np.ndarray, observe: Observe) -> np.ndarray:
+    """Return the observer's sums for some points.
+
+    A coupling may prove to be zero all along, as a parameter can make it. That point is repeated with smaller blocks.
+    """
+    sums = np.full((len(points), len(SPECTRUM_SCALARS) + plan.blocks.shape[1]), np.nan)
+    couplings = np.ones(plan.basis.shape)
+    observe(points, {"spectrum_plan": plan.packed(), "spectrum": sums, "spectrum_couplings": couplings})
+    refined = plan.refined(couplings > 0)
+    if len(again := np.flatnonzero((refined.blocks > plan.blocks).any(axis=1))):
+        sums[again] = _integrated(refined.take(again), points[again], observe)
+    return sums
 
 
 def _falling(values: np.ndarray) -> np.ndarray:

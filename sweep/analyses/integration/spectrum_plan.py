@@ -24,7 +24,7 @@ from sweep.model.numeric.binding import populations
 from sweep_kernels.codes import Attractor
 from sweep_kernels.equations.dependence import Dependence, members
 from sweep_kernels.equations.program import Program
-from sweep_kernels.integration.configuration import PLAN_SCALARS, PLAN_VECTORS, Trait
+from sweep_kernels.integration.configuration import MINUTE, PLAN_SCALARS, PLAN_VECTORS, Trait
 
 _DEEP = 1e3  # the ratio of a state's greatest value to its least, beyond which it is measured against its own value
 _SAME_HEIGHT = 1e2  # the ratio within which its greatest values in the two halves of the window must lie
@@ -45,6 +45,10 @@ class Plan(NamedTuple):
     def take(self, points: np.ndarray) -> Plan:
         """Return the plan of some of the points."""
         return Plan(*(field[points] for field in self))
+
+    def refined(self, links: np.ndarray) -> Plan:
+        """Return the plan with the blocks that these `links`, (points, states, states), leave."""
+        return self._replace(blocks=_blocks(links, np.isfinite(self.blocks)))
 
     def packed(self) -> np.ndarray:
         """Return the array that the kernel reads, with a row for each point."""
@@ -69,7 +73,8 @@ def plan(results: dict[str, np.ndarray], e: Evidence, geometry: Geometry, batch:
     if e.settings.extinction:  # it may have been taken in the last quarter
         is_absent |= populations(batch.shape) & (e.least[-1] == 0).T
     recurs, is_unsettled = _dips(e)
-    units = np.where(recurs, 0, np.where(e.extent > 0, e.extent, scales[:, None])).T
+    least_unit = np.where(e.is_alive, 0, MINUTE * scales[:, None])  # a signed state may hold rounding error alone
+    units = np.where(recurs, 0, np.where(e.extent > least_unit, e.extent, scales[:, None])).T
     sizes = np.where(e.is_alive, e.least[1:].min(axis=0), e.extent).T
     basis, is_free = _level_set(geometry, batch, np.where(is_absent, 0, np.maximum(sizes, 1e-100 * scales)))
     # What the others do to a state that is dying out vanishes with that state.

@@ -14,7 +14,8 @@ A first run of the same point has shown how best to pose the equation. Its row o
 - A matrix, by rows. Its column j says how all states move if state j is disturbed by 1 within the level set.
 
 A row of "spectrum" has the sum of the weights, the weighted integral of the Jacobian's trace, and each column's
-weighted growth. All are NaN if the equation could not be integrated.
+weighted growth. All are NaN if the equation could not be integrated. "spectrum_couplings", (points, states, states),
+has the largest size that each entry of the Jacobian has had, which is 0 between blocks.
 """
 
 from __future__ import annotations
@@ -53,7 +54,7 @@ _MOST_ATTEMPTS, _MOST_IN_A_STEP = 10, 2**16  # as a multiple of max_steps, and w
 
 
 class Spectrum(Observer):
-    """The observer that reads "spectrum_plan" and fills "spectrum". `configuration` lists their first columns."""
+    """The observer that reads "spectrum_plan" and fills "spectrum" and "spectrum_couplings"."""
 
     keeps_polynomial = True
 
@@ -63,6 +64,7 @@ class Spectrum(Observer):
     h = Register()  # the next step to try, or 0 before the first
     attempts = Register()
     weighted_time, weighted_trace, weighted_growth = Register(), Register(), Vector()
+    couplings: Numbers
 
     size: Integer
     method: ContinuousQR
@@ -75,7 +77,7 @@ class Spectrum(Observer):
         super().__init__(state, stepper)
         self.size, self.matrices = small_size(state.program, state.layout), 0
         self.method = ContinuousQR(self.size, self._reserve)
-        self.basis, self.directions = (Numbers(PLAIN, self._reserve(1), self.size) for _ in range(2))
+        self.basis, self.directions, self.couplings = (Numbers(PLAIN, self._reserve(1), self.size) for _ in range(3))
         self.jacobian = Numbers(PLAIN, self._reserve(2), self.size + 1)
 
     def _reserve(self, count: int) -> Rows:
@@ -103,6 +105,7 @@ class Spectrum(Observer):
                 self.assign_at(own, j, weighted_growth=0, **{name: plan[row + k] for name, k in columns.items()})
             for k in each(size * size):
                 self.basis[k] = where(own, plan[row + before_basis + k], self.basis[k])
+                self.couplings[k] = where(own, 0, self.couplings[k])
         self.assign(fresh, h=0, attempts=0, weighted_time=0, weighted_trace=0)
         self.method.start(fresh, self._is_linked)
 
@@ -132,6 +135,7 @@ class Spectrum(Observer):
         for k in each(index(len(NODES))):
             trace.value += weights[k] * self._linearise(step, start + h * nodes[k])
             method.sample(k, self.jacobian)
+            self._note_couplings(active)
         error = method.attempt(h, larger(smaller(_LOOSENING * self.state.settings.rtol, _LOOSEST), _TIGHTEST))
 
         # The first frame may be far from where the fastest rate will take it, and no error estimate sees that far.
@@ -154,6 +158,11 @@ class Spectrum(Observer):
             weighted_trace=self.weighted_trace + weight * h * trace.value,
         )
         return accepted
+
+    def _note_couplings(self, active: Mask) -> None:
+        for i in each(self.size):
+            for j in each(self.size):
+                self.couplings[i, j] = larger(where(active, abs(self.jacobian[i, j]), 0), self.couplings[i, j])
 
     def _weight(self, t: Lanes) -> Lanes:
         """Return the weight of a time in the averages."""
@@ -188,7 +197,10 @@ class Spectrum(Observer):
     def finish(self, ended: Mask, ok: Mask) -> None:
         array, ok = self.state.outputs["spectrum"], ok & (self.weighted_time > 0)
         for lane in each_lane(ended):
-            row = lane_as_index(self.state.point, lane) * (len(SPECTRUM_SCALARS) + self.size)
+            point = lane_as_index(self.state.point, lane)
+            for k in each(entries := self.size * self.size):
+                put(self.state.outputs["spectrum_couplings"], point * entries + k, self.couplings[k], lane)
+            row = point * (len(SPECTRUM_SCALARS) + self.size)
             for k, name in enumerate(SPECTRUM_SCALARS):
                 put(array, row + k, where(ok, getattr(self, name), math.nan), lane)
             for j in each(self.size):
