@@ -47,7 +47,11 @@ def curves(
                 if np.isfinite(row).any():
                     entries.append(draw_line(ax, x.values, row, colour, joined, describe(data, series, index)))
             entries = [entries[index] for index in evenly_spaced(len(entries), _MOST_NAMED)]
-        Scale.of(view.data[name].sel({dim: data[dim].item() for dim in apart}).values, name, prefer_log).apply(ax)
+        shown = view.data[name].sel({dim: data[dim].item() for dim in apart})
+        if series == "exponent" and schema.is_trailing(data, series):
+            Scale.of_spectra(shown.transpose(..., series).values).apply(ax)
+        else:
+            Scale.of(shown.values, name, prefer_log).apply(ax)
         kind = "state" if name == "trajectory" else "output"
         subject = kind if series else labels_of(data, kind)[0] or kind
         ax.set_ylabel(subject if name.endswith("trajectory") else record(name).title, parse_math=False)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,12 +13,13 @@ from matplotlib.ticker import MaxNLocator
 
 from sweep.figures import colours
 
+_EXPONENTS = ("lyapunov", "lyapunov_spectrum")
 # Values whose sign decides stability, and the sign that means growth.
 _GROWTH_SIGNS = {"resilience": -1, "eigenvalue_real": 1, "reactivity": 1, "first_lyapunov": 1}
-_GROWTH_SIGNS |= {"lyapunov": 1, "lyapunov_spectrum": 1}
+_GROWTH_SIGNS |= dict.fromkeys(_EXPONENTS, 1)
 _FLAT = 1e-6  # a smaller relative range is solver noise, which a tight scale would blow up into a pattern
 _MOST_LOPSIDED = 10  # the greatest ratio between the two halves of a diverging scale
-_DWARFED = 10  # the ratio beyond which a Lyapunov exponent is hard to see beside the largest in size
+_DWARFED, _NOISE = 20, 1e5  # ratios to the largest in size, beyond which an exponent is hard to see, and may be error
 MOST_DECADES = 16  # beyond which the small values are populations on their way to zero
 
 
@@ -29,16 +30,10 @@ def flat_limits(low: float, high: float) -> tuple[float, float] | None:
     return (low - margin, high + margin) if high - low <= _FLAT * largest else None
 
 
-def _linear_part(exponents: np.ndarray) -> float:
-    """Choose how far from zero a scale of Lyapunov exponents is linear, or 0 if it is so throughout.
-
-    The most negative exponent often dwarfs those near zero, which tell the most. Those that are zero but for the error
-    of a finite run must still look so, and they lie far below the upper end of the sizes that are left.
-    """
-    largest = float(abs(exponents).max())
-    lesser = abs(exponents[abs(exponents) < largest / _DWARFED])
-    typical = float(np.quantile(lesser, 0.9)) if lesser.size > exponents.size / 4 else 0
-    return 10 ** math.ceil(math.log10(typical)) if typical > largest * _FLAT else 0
+def _usual_size(values: np.ndarray) -> float:
+    """Return the size that nine in ten of the finite values stay within, or 0 if there are none."""
+    sizes = abs(values[np.isfinite(values)])
+    return float(np.quantile(sizes, 0.9)) if sizes.size else 0
 
 
 @dataclass(frozen=True)
@@ -57,7 +52,7 @@ class Scale:
 
         Positive values get a logarithmic scale if they span orders of magnitude, or with `prefer_log`. Other values of
         such a span get a symmetric logarithmic scale if their sign decides stability. All else is linear. The variables
-        "lyapunov", "lyapunov_spectrum" and "period", and spans beyond `MOST_DECADES`, have rules of their own.
+        in `_EXPONENTS`, "period", and spans beyond `MOST_DECADES`, have rules of their own.
         """
         finite, sign = values[np.isfinite(values)], _GROWTH_SIGNS.get(name, 0)
         if not finite.size:
@@ -66,10 +61,8 @@ class Scale:
         largest = max(-low, high)
         if flat := flat_limits(low, high):
             return cls(*flat, growth_sign=sign)
-        if name == "lyapunov_spectrum":
-            return cls(low, high, linear_within=_linear_part(finite), growth_sign=sign)
         # A quantile, since anything that crosses zero has a few tiny values. An exponent near zero is only noise.
-        is_wide = name != "lyapunov" and largest > 100 * np.quantile(sizes, 0.25 if sign else 0.5)
+        is_wide = name not in _EXPONENTS and largest > 100 * np.quantile(sizes, 0.25 if sign else 0.5)
         is_wide |= name == "period" and high > 10 * low  # periods double
         if low > 0 and (prefer_log or (is_wide and (sign or high < low * 10**MOST_DECADES))):
             return cls(low, high, is_log=True, growth_sign=sign)
@@ -77,6 +70,17 @@ class Scale:
             smallest = max(float(np.quantile(sizes, 0.02)), largest * 1e-12)
             return cls(low, high, linear_within=10 ** math.floor(math.log10(smallest)), growth_sign=sign)
         return cls(low, high, growth_sign=sign)
+
+    @classmethod
+    def of_spectra(cls, exponents: np.ndarray) -> Scale:
+        """Choose the scale for whole Lyapunov spectra, whose exponents run along the last axis.
+
+        The first two tell the attractors apart. Where a later one dwarfs them, the scale is symmetric logarithmic.
+        """
+        scale = cls.of(exponents, "lyapunov_spectrum")
+        leading, largest = _usual_size(exponents[..., :2]), max(-scale.low, scale.high)
+        is_dwarfed = _DWARFED * leading < largest < _NOISE * leading
+        return replace(scale, linear_within=10 ** math.floor(math.log10(leading))) if is_dwarfed else scale
 
     @property
     def _diverges(self) -> bool:

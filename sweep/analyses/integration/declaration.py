@@ -70,9 +70,7 @@ INTEGRATION = Declaration(
             "time at which the event first fired", _TRIGGER, observer="events", title="First firing", missing="never"
         ),
         "end_time": Record("time at which the run ended", observer="events", title="End of the run"),
-        "lyapunov_spectrum": Record(
-            "Lyapunov exponent", ("exponent",), observer="recurrence", is_windowed=True, title="Lyapunov exponents"
-        ),
+        "lyapunov_spectrum": Record("Lyapunov exponent", ("exponent",), observer="recurrence", is_windowed=True),
     },
     dimensions={
         "time": "time",
