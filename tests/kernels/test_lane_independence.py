@@ -58,14 +58,13 @@ def check_independence(model, analysis, table):
     return whole
 
 
-@pytest.mark.filterwarnings("ignore:.*lyapunov_spectrum is NaN")
 @pytest.mark.parametrize("method", ["auto", "rosenbrock"])
 def test_integration_with_every_record(method):
     """Two kernels serve both cases: "auto" takes explicit steps, and hands its stiff points to Rosenbrock."""
     usual = {"r": (0.5, 2), "c": (0.1, 0.6), "d": (0.2, 0.6), "k": (0.5, 2), "y": (0.2, 1)}
     odd = [{"r": -1}, {"c": -1}, {"k": 1e6}, {"c": 0.02, "d": 0.2}, {"d": 3}, {"y": 0}, {"r": 1e4, "c": 1e-3}]
     records = [name for name in schema.INTEGRATION.records if not name.startswith(("error_", "output_", "fired_"))]
-    records = [name for name in records if method == "auto" or name != "lyapunov_spectrum"]  # it is slow to compile
+    records.remove("lyapunov_spectrum")  # test_spectrum.py checks that, with kernels that it compiles anyway
     analysis = sweep.Integration(300, method=method, rtol=1e-5, record=records, max_steps=5000, peaks=4)
     whole = check_independence(CYCLING, analysis, mixed(0, 40, usual, odd))
     assert {"ok", "not_finite", "diverged"} <= set(words(whole.status))

@@ -69,7 +69,7 @@ def plan(results: dict[str, np.ndarray], e: Evidence, geometry: Geometry, batch:
     """Make the plan for a batch, given its attractor records and the `links` of its Jacobian."""
     scales, flags = geometry.scales(batch.shape), geometry.traits(batch.shape).flags
     stays_zero = populations(batch.shape) | (flags & Trait.SIPHON > 0)
-    is_absent = stays_zero & ((e.least[-1] == 0) & (e.most[-1] == 0)).T
+    is_absent = stays_zero & (e.size == 0).T
     if e.settings.extinction:  # it may have been taken in the last quarter
         is_absent |= populations(batch.shape) & (e.least[-1] == 0).T
     recurs, is_unsettled = _dips(e)

@@ -14,7 +14,7 @@ from sweep.analyses.integration.spectrum import Flaw
 from sweep.storage.export import export
 from sweep_kernels.codes import Attractor
 
-RECORDS = ["final", "attractor", "period", "lyapunov", "survivors", "peaks", "lyapunov_spectrum"]
+RECORDS = ["attractor", "period", "lyapunov", "lyapunov_spectrum"]
 LORENZ = sweep.Model.builtin("lorenz")
 NAN = np.nan
 
@@ -22,13 +22,14 @@ NAN = np.nan
 TERMS = {
     "x": "1 x y z x*x*x x*y*y",
     "y": "1 x y z x*x*y y*y*y",
-    "z": "1 x y z x*z y*y",
+    "z": "1 x y z w x*z y*y",
+    "w": "1 z w z*z*w",
 }
 NAMES = {(state, term): f"{state}_{term.replace('*', '')}" for state, terms in TERMS.items() for term in terms.split()}
 POLYNOMIAL = sweep.Model(
     "\n".join(f"{x}' = " + " + ".join(f"{NAMES[x, term]}*{term}" for term in TERMS[x].split()) for x in TERMS),
     dict.fromkeys(NAMES.values(), 0.0),
-    {"x": 1.0, "y": 0.0, "z": 0.0},
+    {"x": 1.0, "y": 0.0, "z": 0.0, "w": 1.0},
 )
 
 
@@ -37,9 +38,14 @@ def spectra(model, grid=None, samples=None, **settings):
 
 
 def polynomial(t_end, **values):
-    """Every coefficient is an axis, so that none is compiled away."""
-    table = {name: [value] for name, value in (dict.fromkeys(NAMES.values(), 0.0) | values).items()}
-    return spectra(POLYNOMIAL, samples=table, t_end=t_end, transient=0, method="rk45").squeeze("sample")
+    """Unless the values say otherwise, w stays at 1 by itself, with the exponent -7.
+
+    A second point has every term, so that all cases have one geometry, and so one kernel. It comes to rest.
+    """
+    own = dict.fromkeys(NAMES.values(), 0) | {"w_1": 7, "w_w": -7} | values
+    resting = {f"{x}_{x}": -0.1 for x in TERMS}
+    table = {name: [value, resting.get(name, -1e-4)] for name, value in own.items()}
+    return spectra(POLYNOMIAL, samples=table, t_end=t_end, transient=0, method="rk45").isel(sample=0)
 
 
 def cycle_means(f, t_end, y0, level=0.0):
@@ -74,6 +80,13 @@ def test_the_other_records_keep_their_bits_and_failed_runs_have_none():
     assert words(ds.status)[1] != "ok" and ds.lyapunov_spectrum.isnull().values.tolist() == [[False] * 3, [True] * 3]
 
 
+def test_a_point_does_not_depend_on_its_neighbours():
+    rho = np.random.default_rng(0).uniform(5, 300, 40)
+    whole = spectra(LORENZ, {"rho": rho}, t_end=60).lyapunov_spectrum
+    for part in (slice(None, None, -1), slice(7, 8), slice(30, 33)):
+        assert spectra(LORENZ, {"rho": rho[part]}, t_end=60).lyapunov_spectrum.equals(whole[part])
+
+
 @pytest.mark.parametrize(
     ("values", "published"),
     [  # from Sprott (2003), Chaos and Time-Series Analysis, appendix A
@@ -87,7 +100,7 @@ def test_the_other_records_keep_their_bits_and_failed_runs_have_none():
 )
 def test_published_spectra(values, published):
     found = polynomial(30_000, **values).lyapunov_spectrum
-    assert_allclose(found, published, atol=0.003)
+    assert_allclose(found, [*published, -7], atol=0.003)
     assert abs(found[1]) < 5e-5
 
 
@@ -97,14 +110,14 @@ def test_a_circle_with_known_floquet_exponents(rate):
     radial = dict.fromkeys(["x_x", "y_y"], rate) | dict.fromkeys(["x_xxx", "x_xyy", "y_xxy", "y_yyy"], -rate)
     ds = polynomial(200, **radial, x_y=-1, y_x=1, z_x=1, z_z=-3)
     assert words(ds.attractor) == "cycle"
-    assert_allclose(ds.lyapunov_spectrum, sorted([0, -2 * rate, -3], reverse=True), rtol=1e-3, atol=2e-3)
+    assert_allclose(ds.lyapunov_spectrum, sorted([0, -2 * rate, -3, -7], reverse=True), rtol=1e-3, atol=2e-3)
 
 
-def test_a_relaxation_oscillation_beside_a_rate_that_it_crosses():
-    """Van der Pol's fast rate swings from -300 to 100. Only zero coefficients keep z, with its -150, apart from it."""
+def test_two_relaxation_oscillators_out_of_step():
+    """Van der Pol's fast rates swing from -300 to 100, and cross. Only zero coefficients keep the two apart."""
     mean_trace = cycle_means(lambda t, u: [u[1], (k := 100 * (1 - u[0] ** 2)) * u[1] - u[0], k], 400, [2, 0, 0])[2]
-    ds = polynomial(1000, x_y=1, y_x=-1, y_y=100, y_xxy=-100, z_1=1, z_z=-150, x=2)
-    assert_allclose(ds.lyapunov_spectrum, [0, -150, mean_trace], rtol=2e-5, atol=3e-4)
+    ds = polynomial(1000, x_y=1, y_x=-1, y_y=100, y_xxy=-100, x=2, z_w=1, w_z=-1, w_w=100, w_zzw=-100, w_1=0, z=1.5)
+    assert_allclose(ds.lyapunov_spectrum, [0, 0, mean_trace, mean_trace], rtol=2e-5, atol=3e-4)
 
 
 def test_robertson_on_its_level_set():
