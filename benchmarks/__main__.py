@@ -1,4 +1,4 @@
-"""Measure sweep against its speed targets, as ratios in one run."""
+"""Measure sweep's speed, as ratios in one run."""
 
 from __future__ import annotations
 
@@ -24,7 +24,6 @@ def _arguments() -> argparse.Namespace:
     add("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}; by default all")
     add("--only", action="append", default=[], metavar="PROBLEM", help=f"any of {', '.join(problems)}; may be repeated")
     add("--peer", action="append", default=[], choices=PEERS, help="run just this peer beside sweep; may be repeated")
-    add("--sketch", type=Path, metavar="SCRIPT", help="a Numba script to compare the first compilation with")
     add("--file", action="append", default=[], type=Path, help="an SBML file to add to importing; may be repeated")
     add("--models", type=Path, metavar="FOLDER", help="SBML files with an index.csv, which kinetics needs")
     add("--quick", action="store_true", help="tiny sizes, to check the suite: the times mean nothing")
@@ -35,7 +34,7 @@ def _arguments() -> argparse.Namespace:
             parser.error(f"'{unknown[0]}' is not one of {', '.join(known)}")
     if arguments.write and (arguments.quick or arguments.only or arguments.peer):
         parser.error("--write takes whole sections at full size: leave out --quick, --only and --peer")
-    for path in filter(None, [arguments.sketch, *arguments.file, arguments.models and arguments.models / "index.csv"]):
+    for path in filter(None, [*arguments.file, arguments.models and arguments.models / "index.csv"]):
         if not path.is_file():
             parser.error(f"there is no file {path}")
     return arguments
@@ -47,9 +46,7 @@ def main() -> int:
 
     arguments = _arguments()
     peers = tuple(arguments.peer) or PEERS
-    options = Options(
-        arguments.quick, tuple(arguments.only), peers, arguments.sketch, tuple(arguments.file), arguments.models
-    )
+    options = Options(arguments.quick, tuple(arguments.only), peers, tuple(arguments.file), arguments.models)
     print(page.conditions() + "\nQuick run: the times mean nothing." * options.quick, flush=True)
     status = 0
     for name in arguments.sections or SECTIONS:

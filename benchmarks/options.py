@@ -13,7 +13,6 @@ class Options:
     quick: bool = False
     only: tuple[str, ...] = ()
     peers: tuple[str, ...] = PEERS
-    sketch: Path | None = None
     files: tuple[Path, ...] = ()
     models: Path | None = None
 

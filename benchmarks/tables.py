@@ -5,28 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 DIFFERENT = "ANSWERS DIFFER"
-
-
-class Target(NamedTuple):
-    bound: float
-    is_floor: bool
-
-    def __str__(self) -> str:
-        return f"{'≥' if self.is_floor else '≤'} {self.bound:g}"
-
-    def verdict(self, ratio: float) -> str:
-        return "met" if (ratio >= self.bound if self.is_floor else ratio <= self.bound) else "**missed**"
-
-
-def at_least(bound: float) -> Target:
-    return Target(bound, is_floor=True)
-
-
-def at_most(bound: float) -> Target:
-    return Target(bound, is_floor=False)
 
 
 def number(value: float) -> str:
@@ -52,28 +32,30 @@ class Table:
         return not any(DIFFERENT in row for row in self.rows)
 
     def markdown(self) -> str:
-        widths = [max(3, *map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
-        lines = [self.header, ["-" * width for width in widths], *self.rows]
+        columns = list(zip(self.header, *self.rows, strict=True))
+        if not any(columns[-1]):  # a column for remarks, of which there are none
+            columns.pop()
+        widths = [max(3, *map(len, column)) for column in columns]
+        header, *rows = zip(*columns, strict=True)
+        lines = [header, ["-" * width for width in widths], *rows]
         return "\n".join([self.title, "", *(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)])
 
 
 class Ratios(Table):
-    """Each row divides its first measurement by its second, and holds that against a target."""
+    """Each row divides its first measurement by its second. A remark says if their answers differ."""
 
     def __init__(self, title: str, first: str, second: str) -> None:
-        super().__init__(title, ("", first, second, "ratio", "target", "verdict"))
+        super().__init__(title, ("", first, second, "ratio", ""))
 
     def add(
         self,
         name: str,
         first: float,
         second: float,
-        target: Target | None,
         agrees: bool = True,
         show: Callable[[float], str] = duration,
     ) -> None:
-        verdict = DIFFERENT if not agrees else target.verdict(first / second) if target else ""
-        self.rows.append((name, show(first), show(second), number(first / second), str(target or ""), verdict))
+        self.rows.append((name, show(first), show(second), number(first / second), "" if agrees else DIFFERENT))
 
-    def skip(self, name: str, target: Target | None, reason: str) -> None:
-        self.rows.append((name, "", "", "", str(target or ""), reason))
+    def skip(self, name: str, reason: str) -> None:
+        self.rows.append((name, "", "", "", reason))

@@ -22,7 +22,7 @@ Answers = dict[str, np.ndarray]
 
 
 def run(options: Options) -> list[Table]:
-    table = Table("Results with AVX2, against the native target:", ("", "compared", "verdict"))
+    table = Table("Results with AVX2, against the native target:", ("", "compared", "outcome"))
     if not {"+avx2", "+fma"} <= set(host().features.split(",")):
         table.rows.append(("all", "nothing", "this processor has no AVX2"))
         return [table]
@@ -32,8 +32,8 @@ def run(options: Options) -> list[Table]:
             compared, is_close = "`kind` and `routh_hurwitz`", False
         else:
             compared, is_close = "`final`", difference(PROBLEMS[name], limited[name], native) < 1e-9
-        verdict = "identical" if np.array_equal(limited[name], native) else "within 1e-9" if is_close else DIFFERENT
-        table.rows.append((name, compared, verdict))
+        outcome = "identical" if np.array_equal(limited[name], native) else "within 1e-9" if is_close else DIFFERENT
+        table.rows.append((name, compared, outcome))
     return [table, *ratios]
 
 

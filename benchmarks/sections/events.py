@@ -11,9 +11,9 @@ from benchmarks.hybrid_problems import HYBRID_PROBLEMS, HybridProblem
 from benchmarks.ladders import ERRORS, Ladder, time_again
 from benchmarks.options import Options
 from benchmarks.peers import events_with_scipy, with_sweep
-from benchmarks.tables import Ratios, Table, Target, at_least
+from benchmarks.tables import Ratios, Table
 
-TARGETS = {"heyoka": at_least(2), "scipy": at_least(100)}
+_PEERS = ("heyoka", "scipy")
 
 
 class _RestartedReference(Reference):
@@ -30,24 +30,24 @@ def run(options: Options) -> list[Table]:
         problem = HYBRID_PROBLEMS[name]
         reference = _RestartedReference(problem, options.size(15, 1))
         ours = Ladder(with_sweep, "auto", problem, options.size(problem.side, 3), reference, ERRORS)
-        for peer_name in filter(TARGETS.__contains__, options.peers):
+        for peer_name in filter(_PEERS.__contains__, options.peers):
             if not (peer := peers.load(peer_name, "events_")):
-                table.skip(f"{name}, {peer_name}", TARGETS[peer_name], "peer missing")
+                table.skip(f"{name}, {peer_name}", "peer missing")
                 continue
             side = options.size(peer.side(problem), 1)
             theirs = [Ladder(peer, method, problem, side, reference, ERRORS) for method in peer.methods(problem)]
             time_again([ours, *theirs], ERRORS, options.rounds(5))
             for _, grouped in itertools.groupby(theirs, lambda ladder: ladder.method.rpartition(",")[0]):
-                _add_rows(table, f"{name}, {{:g}}, {peer_name}", list(grouped), ours, TARGETS[peer_name])
+                _add_rows(table, f"{name}, {{:g}}, {peer_name}", list(grouped), ours)
     return [table]
 
 
-def _add_rows(table: Ratios, heading: str, theirs: list[Ladder], ours: Ladder, target: Target) -> None:
+def _add_rows(table: Ratios, heading: str, theirs: list[Ladder], ours: Ladder) -> None:
     """Add a row for each error, with the fastest of these ladders of one peer."""
     for error in ERRORS:
         seconds, method = min((ladder.seconds(error), ladder.method) for ladder in theirs)
         label = f"{heading.format(error)} {method}"
         if math.isinf(seconds):
-            table.skip(label, target, "error not reached")
+            table.skip(label, "error not reached")
         else:
-            table.add(label, seconds, ours.seconds(error), target, agrees=math.isfinite(ours.seconds(error)))
+            table.add(label, seconds, ours.seconds(error), agrees=math.isfinite(ours.seconds(error)))

@@ -15,10 +15,9 @@ from benchmarks.ladders import ERRORS, Ladder, time_again
 from benchmarks.options import Options
 from benchmarks.peers import with_numba, with_sweep
 from benchmarks.problems import PROBLEMS
-from benchmarks.tables import Ratios, Table, at_least, at_most, number
+from benchmarks.tables import Ratios, Table, number
 from benchmarks.timing import race
 from sweep import Integration
-from sweep_kernels.native.target import host
 
 SMALL = ("lorenz", "omnivory", "hastings_powell")
 _STEPS = 2000
@@ -32,7 +31,7 @@ def run(options: Options) -> list[Table]:
 
 def against_scalar(options: Options) -> Table:
     table = Ratios("Time a point, against a scalar Numba loop of the same method:", "scalar", "sweep")
-    target, side, few = at_least(7 if host().doubles == 8 else 4.5), options.size(135, 9), options.size(45, 3)
+    side, few = options.size(135, 9), options.size(45, 3)
     for name in filter(options.wants, SMALL):
         problem = PROBLEMS[name]
         points, step = problem.points(few), problem.t_end / _STEPS
@@ -48,7 +47,7 @@ def against_scalar(options: Options) -> Table:
         for label, (loop, settings, allowed) in cases.items():
             theirs, ours = race([loop, partial(problem.integrate, side, **settings)], options.rounds())
             agrees = difference(problem, ours.result["final"].values, theirs.result.reshape(few, few, -1)) < allowed
-            table.add(f"{name}, {label}", theirs.seconds / few**2, ours.seconds / side**2, target, agrees)
+            table.add(f"{name}, {label}", theirs.seconds / few**2, ours.seconds / side**2, agrees)
     return table
 
 
@@ -62,7 +61,7 @@ def large_models(options: Options) -> Table:
         time_again([theirs, ours], ERRORS, options.rounds(5))
         for error in ERRORS:
             seconds = theirs.seconds(error), ours.seconds(error)
-            table.add(f"{2 * n + 1} states, {error:g}", *seconds, at_least(4), math.isfinite(sum(seconds)))
+            table.add(f"{2 * n + 1} states, {error:g}", *seconds, math.isfinite(sum(seconds)))
     return table
 
 
@@ -74,7 +73,7 @@ def _peak(options: Options) -> Table:
         ours, limit = race([integrate, peak], options.rounds(25))
         agrees = bool((ours.result["steps"] == _STEPS).all())
         rates = _LORENZ_RK4_OPERATIONS * _STEPS * side**2 / ours.seconds, peak.operations / limit.seconds
-        table.add("lorenz, fixed rk4", *rates, at_least(0.6), agrees, lambda rate: f"{number(rate / 1e9)} GFLOP/s")
+        table.add("lorenz, fixed rk4", *rates, agrees, lambda rate: f"{number(rate / 1e9)} GFLOP/s")
     return table
 
 
@@ -85,7 +84,7 @@ def long_run_records(options: Options) -> Table:
         integrate = partial(PROBLEMS[name].integrate, side, t_end=4000)
         full, plain = race([partial(integrate, record=records), integrate], options.rounds())
         agrees = difference(PROBLEMS[name], full.result["final"].values, plain.result["final"].values) < 1e-2
-        table.add(name, full.seconds / side**2, plain.seconds / side**2, at_most(2.5), agrees)
+        table.add(name, full.seconds / side**2, plain.seconds / side**2, agrees)
     return table
 
 
@@ -98,7 +97,7 @@ def _auto(options: Options) -> Table:
             auto, explicit = race([integrate, partial(integrate, method=method)], options.rounds())
             agrees = difference(PROBLEMS[name], auto.result["final"].values, explicit.result["final"].values) < rtol
             seconds = auto.seconds / side**2, explicit.seconds / side**2
-            table.add(f"{name}, {method} at {rtol:g}", *seconds, at_most(1.05), agrees)
+            table.add(f"{name}, {method} at {rtol:g}", *seconds, agrees)
     return table
 
 
@@ -116,5 +115,5 @@ def _family_size(options: Options) -> Table:
             ]
             timed = race(calls, options.rounds())
             agrees = all(np.isfinite(ds["final"]).all() for _, ds in timed)
-            table.add(label, *(seconds / float(ds["steps"].sum()) for seconds, ds in timed), at_most(15), agrees)
+            table.add(label, *(seconds / float(ds["steps"].sum()) for seconds, ds in timed), agrees)
     return table

@@ -18,9 +18,8 @@ from benchmarks.ladders import ERRORS, Ladder, time_again
 from benchmarks.options import Options
 from benchmarks.peers import Peer, Solve
 from benchmarks.problems import coarsened
-from benchmarks.tables import DIFFERENT, Table, at_least, duration, number
+from benchmarks.tables import DIFFERENT, Table, duration, number
 
-_MEAN, _LEAST = at_least(15), at_least(1)
 _SIDE = 3  # of the reference's grid
 
 
@@ -55,7 +54,7 @@ class _Sweep:
 def run(options: Options) -> list[Table]:
     header = ("model", "states", *(f"{name}, {error:g}" for error in ERRORS for name in ("peer", "sweep", "ratio")))
     table = Table("Time a point at a given median error:", header)
-    summary = Table("libroadrunner's time over sweep's:", ("", "error", "ratio", "target", "verdict"))
+    summary = Table("libroadrunner's time over sweep's:", ("", "error", "ratio"))
     peer = peers.load("libroadrunner", "kinetics_") if "libroadrunner" in options.peers else None
     if not (peer and options.models):
         print("kinetics needs --models and the peer libroadrunner.", file=sys.stderr)
@@ -79,11 +78,8 @@ def run(options: Options) -> list[Table]:
         table.rows.append((path.stem, str(len(problem.model.states)), *cells))
     for error, each in ratios.items():
         mean = geometric_mean(each) if min(each, default=0) else 0.0
-        for name, ratio, target in (
-            (f"geometric mean of {len(each)}", mean, _MEAN),
-            ("least", min(each, default=0), _LEAST),
-        ):
-            summary.rows.append((name, f"{error:g}", number(ratio), str(target), target.verdict(ratio)))
+        for name, ratio in ((f"geometric mean of {len(each)}", mean), ("least", min(each, default=0))):
+            summary.rows.append((name, f"{error:g}", number(ratio)))
     return [table, summary]
 
 

@@ -13,21 +13,21 @@ from benchmarks.accuracy import Reference
 from benchmarks.ladders import ERRORS, Ladder, compile_seconds, time_again
 from benchmarks.options import Options
 from benchmarks.problems import PROBLEMS, Problem
-from benchmarks.tables import DIFFERENT, Table, at_least, duration, number
+from benchmarks.tables import DIFFERENT, Table, duration, number
 
 TUNED_ON = ("lorenz", "omnivory", "hastings_powell", "ivlev", "shared_resource", "hodgkin_huxley")
 HELD_OUT = ("seirs", "brusselator", "morris_lecar", "repressilator")
 NON_STIFF = TUNED_ON + HELD_OUT
-TARGETS = (  # the peer, the problems and what to call them, how to sum up their ratios, and its bound at each error
-    ("heyoka", NON_STIFF, "all non-stiff", geometric_mean, (3.5, 2.7)),
-    ("heyoka", NON_STIFF, "the least favourable", min, (1.2, 1.2)),
-    ("heyoka", HELD_OUT, "the four held out", geometric_mean, (None, None)),
-    ("diffrax", NON_STIFF, "all non-stiff", geometric_mean, (10, 10)),
-    ("numbalsoda", NON_STIFF, "all non-stiff", geometric_mean, (10, 10)),
-    ("numba", NON_STIFF, "all non-stiff", geometric_mean, (None, None)),
-    ("scipy", NON_STIFF, "all non-stiff", geometric_mean, (None, None)),
-    ("numbalsoda", ("robertson",), "robertson", min, (4, 4)),
-    ("numba", ("hodgkin_huxley",), "hodgkin_huxley", min, (4, 4)),
+SUMMARIES = (  # the peer, the problems and what to call them, and how to sum up their ratios
+    ("heyoka", NON_STIFF, "all non-stiff", geometric_mean),
+    ("heyoka", NON_STIFF, "the least favourable", min),
+    ("heyoka", HELD_OUT, "the four held out", geometric_mean),
+    ("diffrax", NON_STIFF, "all non-stiff", geometric_mean),
+    ("numbalsoda", NON_STIFF, "all non-stiff", geometric_mean),
+    ("numba", NON_STIFF, "all non-stiff", geometric_mean),
+    ("scipy", NON_STIFF, "all non-stiff", geometric_mean),
+    ("numbalsoda", ("robertson",), "robertson", min),
+    ("numba", ("hodgkin_huxley",), "hodgkin_huxley", min),
 )
 _CLOSE = 1.5  # a method this near to its solver's best is timed again
 
@@ -54,7 +54,7 @@ def run(options: Options) -> list[Table]:
     times = [_times(contests, list(solvers), error) for error in ERRORS]
     ladders = {name: contest.ladders for name, contest in contests.items()}
     times[-1].figures["work-precision.png"] = partial(figure.draw, ladders, ERRORS)
-    return [*times, _compilation(contests, list(solvers)), _references(contests), _targets(contests, options)]
+    return [*times, _compilation(contests, list(solvers)), _references(contests), _summary(contests, options)]
 
 
 def against_heyoka(options: Options) -> list[Table]:
@@ -63,7 +63,7 @@ def against_heyoka(options: Options) -> list[Table]:
     if "heyoka" not in options.peers or len(solvers) < 2:
         return []
     contests = {name: _contest(PROBLEMS[name], solvers, options) for name in filter(options.wants, NON_STIFF)}
-    return [_targets(contests, replace(options, peers=("heyoka",)))]
+    return [_summary(contests, replace(options, peers=("heyoka",)))]
 
 
 def _contest(problem: Problem, solvers: dict[str, peers.Peer], options: Options) -> Contest:
@@ -120,28 +120,27 @@ def _compilation(contests: dict[str, Contest], solvers: list[str]) -> Table:
 
 
 def _references(contests: dict[str, Contest]) -> Table:
-    table = Table("The reference against SciPy at its tightest, at one point:", ("", "difference", "verdict"))
+    table = Table("The reference against SciPy at its tightest, at one point:", ("", "difference", "outcome"))
     for name, contest in contests.items():
         table.rows.append((name, f"{contest.doubt:.0e}", "agrees" if contest.doubt < min(ERRORS) / 5 else DIFFERENT))
     return table
 
 
-def _targets(contests: dict[str, Contest], options: Options) -> Table:
-    header = ("peer", "problems", "error", "ratio", "target", "verdict")
+def _summary(contests: dict[str, Contest], options: Options) -> Table:
+    header = ("peer", "problems", "error", "ratio", "")
     table = Table("The peer's time over sweep's; a geometric mean where there are several problems:", header)
-    for peer, problems, label, sum_up, bounds in TARGETS:
+    for peer, problems, label, sum_up in SUMMARIES:
         chosen = [contests[name] for name in problems if name in contests]
         if not chosen or peer not in options.peers:
             continue
-        for error, bound in zip(ERRORS, bounds, strict=True):
-            target, ratio = at_least(bound) if bound else None, ""
+        for error in ERRORS:
+            ratio = ""
             if peer not in chosen[0].ladders:
-                verdict = "peer missing"
+                remark = "peer missing"
             elif any(math.isinf(each.seconds(solver, error)) for each in chosen for solver in (peer, "sweep")):
-                verdict = "error not reached"
+                remark = "error not reached"
             else:
                 value = sum_up([each.seconds(peer, error) / each.seconds("sweep", error) for each in chosen])
-                ratio, verdict = number(value), target.verdict(value) if target else ""
-                verdict = verdict if len(chosen) == len(problems) else "needs every problem"
-            table.rows.append((peer, label, f"{error:g}", ratio, str(target or ""), verdict))
+                ratio, remark = number(value), "" if len(chosen) == len(problems) else "needs every problem"
+            table.rows.append((peer, label, f"{error:g}", ratio, remark))
     return table

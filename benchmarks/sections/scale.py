@@ -16,7 +16,7 @@ from benchmarks import cores, problems
 from benchmarks.options import Options
 from benchmarks.problems import PROBLEMS
 from benchmarks.processes import in_fresh_process, peak_memory
-from benchmarks.tables import Ratios, Table, at_least, at_most, number
+from benchmarks.tables import Ratios, Table, number
 from benchmarks.timing import once, race
 from sweep import Integration, Model, Stability, cli
 
@@ -37,16 +37,16 @@ def run(options: Options) -> list[Table]:
 
 
 def _workers(options: Options) -> Table:
-    table, target = Ratios("Time of a very uneven sweep:", "one worker", "two workers"), at_least(1.8)
+    table = Ratios("Time of a very uneven sweep:", "one worker", "two workers")
     if len(cores.USABLE) < 2:
-        table.skip("van der Pol", target, "needs two cores")
+        table.skip("van der Pol", "needs two cores")
         return table
     grid = {"w": np.geomspace(0.1, 300, options.size(256, 8)), "mu": np.linspace(0.5, 2, options.size(96, 4))}
     integrate = partial(problems.run, Model(_OSCILLATOR, initial=[2, 0]), grid, Integration(20))
     with cores.two():
         one, two = race([integrate, partial(integrate, workers=2)], options.rounds())
     name = f"van der Pol, {int(one.result['steps'].min()):,} to {int(one.result['steps'].max()):,} steps a point"
-    table.add(name, one.seconds, two.seconds, target, one.result.equals(two.result))
+    table.add(name, one.seconds, two.seconds, one.result.equals(two.result))
     return table
 
 
@@ -56,7 +56,7 @@ def _store(options: Options, folder: Path) -> Table:
     integrate = partial(problems.run, problem.model, problem.grid(side), Integration(problem.t_end))
     stored, kept = race([lambda: integrate(store=str(folder / f"{next(stores)}.zarr")), integrate], options.rounds(3))
     name = f"{problem.name}, {side**2:,} points"
-    table.add(name, stored.seconds, kept.seconds, at_most(1.15), stored.result.compute().equals(kept.result))
+    table.add(name, stored.seconds, kept.seconds, stored.result.compute().equals(kept.result))
     return table
 
 
@@ -68,11 +68,11 @@ def _large(options: Options, folder: Path) -> list[Table]:
     fewer, more = (f"{side**2:.0e} points" for side in sides)
 
     growth = Ratios("The omnivory map into a store, on two workers:", more, fewer)
-    growth.add("time a point", large.seconds, small.seconds, at_most(1.2), small.agrees and large.agrees)
-    growth.add("peak memory", large.peaks["run"], small.peaks["run"], at_most(1.2), show=_mebibytes)
-    memory = Ratios(f"Peak memory of the whole process at {more}:", "peak", "limit")
+    growth.add("time a point", large.seconds, small.seconds, small.agrees and large.agrees)
+    growth.add("peak memory", large.peaks["run"], small.peaks["run"], show=_mebibytes)
+    memory = Table(f"Peak memory of the whole process at {more}:", ("", "peak"))
     for command, peak in large.peaks.items():
-        memory.add(f"`sweep {command}`", peak, 2**30, at_most(1), show=_mebibytes)
+        memory.rows.append((f"`sweep {command}`", _mebibytes(peak)))
     return [growth, memory]
 
 

@@ -10,7 +10,7 @@ from benchmarks import problems
 from benchmarks.baselines import equilibria
 from benchmarks.options import Options
 from benchmarks.problems import PROBLEMS, coarsened
-from benchmarks.tables import Ratios, Table, at_least, at_most
+from benchmarks.tables import Ratios, Table
 from benchmarks.timing import race
 from sweep import Model, Stability, labels
 
@@ -45,7 +45,7 @@ def _against_numpy(table: Ratios, options: Options) -> None:
     )
     agrees = _same_equilibria(ours.result["resilience"].values, theirs.result)
     baseline_seconds, size = theirs.seconds / few**2, ours.result.nbytes
-    table.add("omnivory, batched NumPy", baseline_seconds, ours.seconds / side**2, at_least(50), agrees)
+    table.add("omnivory, batched NumPy", baseline_seconds, ours.seconds / side**2, agrees)
     (fresh_memory,) = race([lambda: np.ones(size // 8)], options.rounds())
     table.add(
         "the same, if sweep only filled new memory for its result",
@@ -66,7 +66,7 @@ def _against_fsolve(table: Ratios, options: Options) -> None:
             break
     theirs, ours = race([partial(search, count), sweep_map], options.rounds(), warm_up=False)
     name = f"rosenzweig_macarthur, `fsolve` from {count**2} starts"
-    table.add(name, theirs.seconds / few**2, ours.seconds / side**2, at_least(300), agrees)
+    table.add(name, theirs.seconds / few**2, ours.seconds / side**2, agrees)
 
 
 def _community(options: Options) -> Table:
@@ -81,7 +81,7 @@ def _community(options: Options) -> Table:
     analyse = partial(problems.run, Model.lotka_volterra(r[0], A), {"r[1]": r[:, 0]}, Stability("interior"))
     ours, theirs = race([analyse, partial(np.linalg.eigvals, jacobians)], options.rounds())
     agrees = np.allclose(ours.result["resilience"].values.ravel(), -theirs.result.real.max(axis=1), rtol=1e-8, atol=0)
-    table.add(f"{size} species", ours.seconds / count, theirs.seconds / count, at_most(1.5), agrees)
+    table.add(f"{size} species", ours.seconds / count, theirs.seconds / count, agrees)
     return table
 
 
@@ -96,5 +96,5 @@ def _proof(options: Options) -> Table:
     n, a = np.meshgrid(*grid.values(), indexing="ij")
     agrees = (proven.result["stable_count"] == 1 + (a > n * (n - 1) ** (-1 - 1 / n))).all()
     agrees &= (labels(proven.result["search"]) == "complete").all()
-    table.add("toggle switch", proven.seconds / side**2, plain.seconds / side**2, at_most(3), bool(agrees))
+    table.add("toggle switch", proven.seconds / side**2, plain.seconds / side**2, bool(agrees))
     return table

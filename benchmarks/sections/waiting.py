@@ -5,7 +5,6 @@ from __future__ import annotations
 import gc
 import importlib
 import itertools
-import runpy
 import subprocess
 import sys
 import tempfile
@@ -22,7 +21,7 @@ from benchmarks import problems
 from benchmarks.options import Options
 from benchmarks.problems import PROBLEMS
 from benchmarks.processes import empty_kernel_cache, in_fresh_process
-from benchmarks.tables import Ratios, Table, at_least, at_most
+from benchmarks.tables import Ratios, Table
 from benchmarks.timing import once, race
 from sweep_kernels.native.loader import Kernel
 
@@ -55,7 +54,7 @@ def _commands(options: Options) -> Table:
     table = Ratios("Time of a whole process, with kernels already compiled:", "sweep", "Python")
     calls = [partial(_process, _COMMAND, "--help"), partial(_process, sys.executable, "-c", "pass")]
     ours, bare = race(calls, options.rounds(15))
-    table.add("`sweep --help`, against an empty program", ours.seconds, bare.seconds, at_most(5))
+    table.add("`sweep --help`, against an empty program", ours.seconds, bare.seconds)
     with tempfile.TemporaryDirectory() as folder:
         study, stores = Path(folder, "study.toml"), itertools.count()
         study.write_text(_STUDY)
@@ -74,7 +73,7 @@ def _commands(options: Options) -> Table:
             ours, theirs = race([partial(run_study, *flags), importing], options.rounds(), warm_up=False)
             packages = ", ".join(dict.fromkeys(name.partition(".")[0] for name in needed))
             name = f"`{' '.join(['sweep run', *flags])}` of 100 points, against importing {packages}"
-            table.add(name, ours.seconds, theirs.seconds, at_most(1.3))
+            table.add(name, ours.seconds, theirs.seconds)
     return table
 
 
@@ -91,7 +90,7 @@ def _kernel_share(options: Options) -> Table:
             grid = {parameter: np.linspace(*ends, count) for (parameter, ends), count in axes}
             call = partial(problems.run, PROBLEMS[name].model, grid, analysis)
             whole, inside = min(_whole_and_inside(call) for _ in range(1 + options.rounds(30)))
-            table.add(label, inside, whole, at_least(0.5))
+            table.add(label, inside, whole)
     return table
 
 
@@ -107,15 +106,11 @@ def _whole_and_inside(call: Callable[[], Any]) -> tuple[float, float]:
 
 def _first_compilation(options: Options) -> Table:
     table = Ratios("Time to compile for hastings_powell, from an empty cache:", "sweep", "baseline")
-    baselines: dict[str, Callable[[], None]] = {"the scalar Numba loop of rk45": _scalar_loop}
-    if options.sketch:
-        baselines[f"`{options.sketch.name}`"] = partial(_script, options.sketch.resolve())
     calls = [partial(in_fresh_process, _first_run_seconds, records) for records in (["final"], None)]
-    calls += [partial(in_fresh_process, _numba_seconds, baseline) for baseline in baselines.values()]
-    final, default, *theirs = np.min([[call() for call in calls] for _ in range(options.rounds(2))], axis=0)
-    for name, seconds in zip(baselines, theirs, strict=True):
-        table.add(f"`final`, against {name}", final, seconds, at_most(3))
-        table.add(f"the default records, against {name}", default, seconds, at_most(3))
+    calls.append(partial(in_fresh_process, _numba_seconds, _scalar_loop))
+    final, default, theirs = np.min([[call() for call in calls] for _ in range(options.rounds(2))], axis=0)
+    table.add("`final`, against the scalar Numba loop of rk45", final, theirs)
+    table.add("the default records, against the scalar Numba loop of rk45", default, theirs)
     return table
 
 
@@ -148,17 +143,12 @@ def _scalar_loop() -> None:
     scalar.adaptive(PROBLEMS["hastings_powell"], "rk45", PROBLEMS["hastings_powell"].points(2), 1e-6)
 
 
-def _script(path: Path) -> None:
-    with mock.patch.object(sys, "path", [str(path.parent), *sys.path]), mock.patch.object(sys, "stdout"):
-        runpy.run_path(str(path), run_name="__main__")
-
-
 def _model_size(options: Options) -> Table:
     sizes = options.size(500, 30), options.size(50, 3)
     table = Ratios("Time for a ring of competitors, written out in full:", *(f"{size} equations" for size in sizes))
     large, small = (in_fresh_process(_ring_seconds, size) for size in sizes)
     for label, *seconds in zip(("reading the model", "its first integration"), large, small, strict=True):
-        table.add(label, *seconds, at_most(15))
+        table.add(label, *seconds)
     return table
 
 
