@@ -67,13 +67,13 @@ def test_the_docstring_and_the_manual_give_every_method():
 
 
 @pytest.mark.parametrize("name", main.commands)
-def test_the_manual_gives_the_options_of_help_and_no_others(name):
+def test_the_manual_shows_the_help_of_a_command_and_names_no_other_options(name):
     section = (DOCS / "command.md").read_text("utf-8").split(f"\n## {name}\n")[1].split("\n## ")[0]
-    section += (DOCS / "compare.md").read_text("utf-8") if name == "compare" else ""
+    assert f"<!-- generated: sweep {name} --help -->" in section
+    options = [parameter for parameter in main.commands[name].params if parameter.opts[0][0] == "-"]
+    assert [option.name for option in options if not option.help] == []
     in_manual = set(re.findall(r"(?<=[` ])--?[a-z][a-z-]*", " ".join(re.findall(r"`[^`\n]+`", section))))
-    options = [set(parameter.opts) for parameter in main.commands[name].params if parameter.opts[0][0] == "-"]
-    assert [spellings for spellings in options if spellings.isdisjoint(in_manual)] == []
-    assert in_manual <= set().union(*options)
+    assert in_manual <= {spelling for option in options for spelling in option.opts + option.secondary_opts}
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ Answers = dict[str, np.ndarray]
 
 
 def run(options: Options) -> list[Table]:
-    table = Table("Results with AVX2, against the native target:", ("", "compared", "outcome"))
+    table = Table("Results with AVX2, against the processor's full instruction set:", ("", "compared", "outcome"))
     if not {"+avx2", "+fma"} <= set(host().features.split(",")):
         table.rows.append(("all", "nothing", "this processor has no AVX2"))
         return [table]

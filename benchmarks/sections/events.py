@@ -25,7 +25,7 @@ class _RestartedReference(Reference):
 
 
 def run(options: Options) -> list[Table]:
-    table = Ratios("Time a point at a given median error, the peer with its best method:", "peer", "sweep")
+    table = Ratios("Time per point at a given median error, the peer with its best method:", "peer", "sweep")
     for name in filter(options.wants, HYBRID_PROBLEMS):
         problem = HYBRID_PROBLEMS[name]
         reference = _RestartedReference(problem, options.size(15, 1))

@@ -30,7 +30,7 @@ def run(options: Options) -> list[Table]:
 
 
 def against_scalar(options: Options) -> Table:
-    table = Ratios("Time a point, against a scalar Numba loop of the same method:", "scalar", "sweep")
+    table = Ratios("Time per point, against a scalar Numba loop of the same method:", "scalar", "sweep")
     side, few = options.size(135, 9), options.size(45, 3)
     for name in filter(options.wants, SMALL):
         problem = PROBLEMS[name]
@@ -52,7 +52,7 @@ def against_scalar(options: Options) -> Table:
 
 
 def large_models(options: Options) -> Table:
-    table = Ratios("Time a point of the shared-resource web at a given median error:", "scalar", "sweep")
+    table = Ratios("Time per point of the shared-resource web at a given median error:", "scalar", "sweep")
     for n in ((20,) if options.quick else (20, 200)) if options.wants("shared_resource") else ():
         problem, few = problems.shared_resource(n), options.size(15, 3)
         reference = Reference(problem, 3)
@@ -66,7 +66,7 @@ def large_models(options: Options) -> Table:
 
 
 def _peak(options: Options) -> Table:
-    table = Ratios("Floating-point operations a second, against the core's multiply-add peak:", "sweep", "peak")
+    table = Ratios("Floating-point operations per second, against the core's multiply-add peak:", "sweep", "peak")
     if options.wants("lorenz"):
         problem, side, peak = PROBLEMS["lorenz"], options.size(135, 9), MultiplyAdds(options.size(10**7, 10**4))
         integrate = partial(problem.integrate, side, method="rk4", step=problem.t_end / _STEPS)
@@ -78,7 +78,7 @@ def _peak(options: Options) -> Table:
 
 
 def long_run_records(options: Options) -> Table:
-    table = Ratios("Time a point with `attractor`, `period` and `lyapunov`:", "with them", "`final` alone")
+    table = Ratios("Time per point with `attractor`, `period` and `lyapunov`:", "with them", "`final` alone")
     side, records = options.size(75, 3), ["final", "attractor", "period", "lyapunov"]
     for name in filter(options.wants, ("omnivory", "hastings_powell", "rosenzweig_macarthur")):
         integrate = partial(PROBLEMS[name].integrate, side, t_end=4000)
@@ -89,7 +89,7 @@ def long_run_records(options: Options) -> Table:
 
 
 def _auto(options: Options) -> Table:
-    table = Ratios('Time a point for "auto", against the explicit method that it picks:', '"auto"', "explicit")
+    table = Ratios('Time per point for "auto", against the explicit method that it picks:', '"auto"', "explicit")
     side = options.size(135, 3)
     for name, method in (("lorenz", "taylor"), ("hastings_powell", "dop853")):
         for rtol in (1e-6, 1e-9) if options.wants(name) else ():
@@ -102,7 +102,7 @@ def _auto(options: Options) -> Table:
 
 
 def _family_size(options: Options) -> Table:
-    table = Ratios("Time a step of the shared-resource web, against its number of chains:", "n = 200", "n = 20")
+    table = Ratios("Time per step of the shared-resource web, against its number of chains:", "n = 200", "n = 20")
     if options.wants("shared_resource"):
         problem = PROBLEMS["shared_resource"]
         for label, settings in {"fixed rk4": {"step": 0.1}, "adaptive rk45": {"method": "rk45", "rtol": 1e-8}}.items():

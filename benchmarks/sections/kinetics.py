@@ -53,7 +53,7 @@ class _Sweep:
 
 def run(options: Options) -> list[Table]:
     header = ("model", "states", *(f"{name}, {error:g}" for error in ERRORS for name in ("peer", "sweep", "ratio")))
-    table = Table("Time a point at a given median error:", header)
+    table = Table("Time per point at a given median error:", header)
     summary = Table("libroadrunner's time over sweep's:", ("", "error", "ratio"))
     peer = peers.load("libroadrunner", "kinetics_") if "libroadrunner" in options.peers else None
     if not (peer and options.models):

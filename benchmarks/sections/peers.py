@@ -87,7 +87,7 @@ def _contest(problem: Problem, solvers: dict[str, peers.Peer], options: Options)
 
 def _times(contests: dict[str, Contest], solvers: list[str], error: float) -> Table:
     title = (
-        f"Time a point at a median error of {error:g}, each peer with its best method, and as a multiple of sweep's:"
+        f"Time per point at a median error of {error:g}, each peer with its best method, and as a multiple of sweep's:"
     )
     table = Table(title, ("", *solvers))
     for name, contest in contests.items():

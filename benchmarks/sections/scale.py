@@ -68,7 +68,7 @@ def _large(options: Options, folder: Path) -> list[Table]:
     fewer, more = (f"{side**2:.0e} points" for side in sides)
 
     growth = Ratios("The omnivory map into a store, on two workers:", more, fewer)
-    growth.add("time a point", large.seconds, small.seconds, small.agrees and large.agrees)
+    growth.add("time per point", large.seconds, small.seconds, small.agrees and large.agrees)
     growth.add("peak memory", large.peaks["run"], small.peaks["run"], show=_mebibytes)
     memory = Table(f"Peak memory of the whole process at {more}:", ("", "peak"))
     for command, peak in large.peaks.items():

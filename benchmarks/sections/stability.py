@@ -20,7 +20,7 @@ def run(options: Options) -> list[Table]:
 
 
 def maps(options: Options) -> Ratios:
-    table = Ratios("Time a point of a stability map:", "baseline", "sweep")
+    table = Ratios("Time per point of a stability map:", "baseline", "sweep")
     if options.wants("omnivory"):
         _against_numpy(table, options)
     if options.wants("rosenzweig_macarthur"):
@@ -70,7 +70,7 @@ def _against_fsolve(table: Ratios, options: Options) -> None:
 
 
 def _community(options: Options) -> Table:
-    table = Ratios("Time a point for the interior equilibrium of a random community:", "sweep", "`eigvals` alone")
+    table = Ratios("Time per point for the interior equilibrium of a random community:", "sweep", "`eigvals` alone")
     if options.only:
         return table
     size, count, random = options.size(300, 110), options.size(12, 2), np.random.default_rng(1)
@@ -86,7 +86,7 @@ def _community(options: Options) -> Table:
 
 
 def _proof(options: Options) -> Table:
-    table = Ratios("Time a point of a map whose lists are proven complete:", "with proof", "`proof = false`")
+    table = Ratios("Time per point of a map whose lists are proven complete:", "with proof", "`proof = false`")
     if options.only:
         return table
     side, model = options.size(200, 6), Model("u' = a/(1 + v^n) - u\nv' = a/(1 + u^n) - v")

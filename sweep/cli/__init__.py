@@ -25,7 +25,8 @@ _changes = click.option(
     "changes",
     multiple=True,
     metavar="NAME=VALUE",
-    help="Fix a parameter or an initial value, even a swept one, or change a key such as integration.t_end.",
+    help="Fix a parameter or an initial value, even a swept one, or change a key such as integration.t_end. "
+    "It can be repeated.",
 )
 
 
@@ -82,11 +83,13 @@ def main() -> None:
 
 @main.command()
 @click.argument("study")
-@click.option("-o", "--output", metavar="STORE", help="The store to write. By default, the study's name with .zarr.")
+@click.option(
+    "-o", "--output", metavar="STORE", help="The folder or URL to write. By default, the study's name with .zarr."
+)
 @_changes
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Threads. By default, one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
-@click.option("--overwrite", is_flag=True, help="Replace the store if it exists.")
+@click.option("--overwrite", is_flag=True, help="Start from nothing, and replace the store if it exists.")
 @click.option("--no-plot", is_flag=True, help="Draw no figure.")
 @click.option("--quiet", "-q", is_flag=True, help="Show no progress and no summary.")
 def run(**arguments: Any) -> None:
@@ -111,7 +114,7 @@ def convert(**arguments: Any) -> None:
 @main.command()
 @click.argument("study")
 @_changes
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--json", "as_json", is_flag=True, help="Print everything as JSON, at full precision.")
 def point(**arguments: Any) -> None:
     """Show one parameter set's equilibria and their stability."""
     _run_command("point", **arguments)
@@ -128,7 +131,9 @@ def info(**arguments: Any) -> None:
 @click.argument("store")
 @click.argument("variable", required=False)
 @click.option("-o", "--output", metavar="FILE", required=True, help="A .png, .svg or .pdf file.")
-@click.option("--at", multiple=True, metavar="NAME=VALUE", help="Pick a slice, a state or an equilibrium.")
+@click.option(
+    "--at", multiple=True, metavar="NAME=VALUE", help="Pick a slice, state or equilibrium. It can be repeated."
+)
 def plot(**arguments: Any) -> None:
     """Draw a variable of a store, or its overview."""
     _run_command("plot", **arguments)
@@ -145,11 +150,11 @@ def export(**arguments: Any) -> None:
 @main.command()
 @click.argument("study")
 @_changes
-@click.option("--error", type=float, default=1e-6, show_default=True, metavar="FLOAT", help="The error to aim for.")
+@click.option("--error", type=float, default=1e-6, show_default=True, metavar="FLOAT", help="The error to reach.")
 @click.option(
-    "--points", type=click.IntRange(min=1), default=256, show_default=True, metavar="N", help="How many points to try."
+    "--points", type=click.IntRange(min=1), default=256, show_default=True, metavar="N", help="The most points to try."
 )
-@click.option("-o", "--output", metavar="FILE", help="The figure: a .png, .svg or .pdf file.")
+@click.option("-o", "--output", metavar="FILE", help="A .png, .svg or .pdf file. By default, STUDY_compare.png.")
 @click.option("--no-plot", is_flag=True, help="Draw no figure.")
 @click.option("--no-scipy", is_flag=True, help="Leave out SciPy's solvers.")
 @click.option("--quiet", "-q", is_flag=True, help="Show no progress.")

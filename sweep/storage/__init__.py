@@ -1,4 +1,4 @@
-"""The Zarr store of a sweep, whose format docs/large-sweeps.md describes.
+"""The Zarr store of a sweep, whose format docs/stores.md describes.
 
 Besides the arrays of results and coordinates, a store has a header (the root's metadata), a ledger (the record of which
 chunks are finished) and a claim (a small file that marks the folder as sweep's).

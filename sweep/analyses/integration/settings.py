@@ -41,7 +41,7 @@ class Integration(Analysis):
     times : array_like or dict, optional
         The times at which the record trajectory is sampled. By default there are 501, evenly spaced.
     record : list of str, optional
-        The variables to store, from those in docs/results.md. By default they are final, minimum, maximum and mean.
+        The variables to store, from the manual's Results. By default they are final, minimum, maximum and mean.
         The variables status and steps are always stored.
     max_steps : int, optional
         After this many attempted steps, a point ends with the status ``step_limit``. By default it is a million if

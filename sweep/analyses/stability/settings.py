@@ -31,7 +31,7 @@ class Stability(Analysis):
         Maps a state's name to ``[low, high]``, the range in which equilibria count. Without bounds, a quantity is
         searched from 0 upwards, and any other state over all real numbers.
     record : list of str, optional
-        The variables to store, from those in docs/results.md. By default they are position, kind, routh_hurwitz,
+        The variables to store, from the manual's Results. By default they are position, kind, routh_hurwitz,
         resilience, stable_count and regime. The variable search is always stored.
     max_degree : int, default 101
         With more states than this, routh_hurwitz is ``undecided``, since its cost grows as the fourth power.
