@@ -1,8 +1,8 @@
 """A Sphinx extension that puts the site's sources together, so that the pages in docs/ can stay plain Markdown.
 
 The README becomes the front page, and its section "Manual" the navigation. In any page, a line
-`<!-- generated: WHAT -->` is replaced by the gallery, by the reference from the docstrings, or by a command's help. So is the
-rest of that paragraph, which is meant for those who read the page in the repository.
+`<!-- generated: WHAT -->` is replaced by the gallery, by the reference from the docstrings, or by a command's help.
+So is the rest of that paragraph, which is meant for those who read the page in the repository.
 """
 
 from __future__ import annotations
