@@ -90,7 +90,7 @@ def test_every_record_is_documented_with_its_labels(name):
         rf"^\| (?:`\w+`[ *]*, )*`{name}`.*\|.*\|.*\|$", (ROOT / "docs/results.md").read_text("utf-8"), re.M
     )
     words = {code.name.lower() for code in list(schema.RECORDS[name].categories or ())[1:]}
-    if name == "bifurcation_search":
+    if name.endswith("_search"):
         words.remove("complete")  # it shares the codes of `search`, but nothing proves a list of bifurcations
         assert "`complete`" not in row
     assert [word for word in words if f"`{word}`" not in row] == []

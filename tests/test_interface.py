@@ -6,6 +6,7 @@ import doctest
 import importlib
 import inspect
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -57,7 +58,7 @@ def test_the_docstring_and_the_manual_give_every_setting_and_its_default(analysi
         if isinstance(default, tuple):
             assert tuple(re.findall(r"`(\w+)`", in_manual[name])) == default
         elif isinstance(default, str | int | float):
-            assert ast.literal_eval(in_manual[name].strip(" `")) == default
+            assert tomllib.loads(f"value = {in_manual[name].strip(' `')}") == {"value": default}
             assert ast.literal_eval(in_docstring[name].split("default ")[1]) == default
 
 
