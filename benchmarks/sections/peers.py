@@ -86,9 +86,7 @@ def _contest(problem: Problem, solvers: dict[str, peers.Peer], options: Options)
 
 
 def _times(contests: dict[str, Contest], solvers: list[str], error: float) -> Table:
-    title = (
-        f"Time per point at a median error of {error:g}, each peer with its best method, and as a multiple of sweep's:"
-    )
+    title = f"sweep's time per point at a median error of {error:g}, and each peer's best as a multiple of it:"
     table = Table(title, ("", *solvers))
     for name, contest in contests.items():
         ours = contest.seconds("sweep", error)
@@ -98,15 +96,15 @@ def _times(contests: dict[str, Contest], solvers: list[str], error: float) -> Ta
         cells = [duration(ours)]
         for peer in solvers[1:]:
             best = contest.best(peer, error) if peer in contest.ladders else None
-            cells.append(_cell(best.seconds(error), ours, f" {best.method}") if best else "no stiff method")
+            cells.append(_cell(best.seconds(error), ours, best.method) if best else "no stiff method")
         table.rows.append((name, *cells))
     return table
 
 
-def _cell(seconds: float, ours: float, method: str = "") -> str:
+def _cell(seconds: float, ours: float, method: str) -> str:
     if math.isinf(seconds):
         return "not reached"
-    text = f"{duration(seconds)}{method}, {number(seconds / ours)}×"
+    text = f"{number(seconds / ours)}× ({duration(seconds)}, {method})"
     return f"**{text}, a loss**" if seconds < ours else text
 
 

@@ -81,14 +81,14 @@ def help_text(name: str | None = None) -> str:
 def docstrings() -> str:
     """Return sections in which autodoc shows the docstring of every public name."""
     sections: dict[str, list[str]] = {"Models": [], "Analyses": [], "Functions": [], "Errors": []}
-    for name in sweep.__all__:
+    for name in sorted(sweep.__all__, key=lambda name: name != "run"):
         thing = getattr(sweep, name)
         if thing is sweep.Model:
             sections["Models"].append(".. autoclass:: sweep.Model\n   :members:")
         elif inspect.isclass(thing):
             sections["Errors" if issubclass(thing, Exception) else "Analyses"].append(f".. autoclass:: sweep.{name}")
         else:
-            sections["Functions"].insert(0, f".. autofunction:: sweep.{name}")
+            sections["Functions"].append(f".. autofunction:: sweep.{name}")
     sections["Functions"].append(".. autoclass:: sweep.comparison.Comparison()\n   :members: plot")
     return "\n\n".join(
         f"## {title}\n\n```{{eval-rst}}\n" + "\n\n".join(directives) + "\n```" for title, directives in sections.items()
