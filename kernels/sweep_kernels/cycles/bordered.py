@@ -42,7 +42,7 @@ def square(orbit: Orbit, work: Work, which: int) -> float:
 
 
 @compiled
-def _enter(orbit: Orbit, rows: Any, j: int, top: int, own: int, following: int) -> None:
+def _enter(orbit: Orbit, rows: Any, mobility: float, j: int, top: int, own: int, following: int) -> None:
     """Write the equations of interval j from the row `top` on. Its two mesh points have the columns that are given."""
     free, d = orbit.free, orbit.free + orbit.flow
     for a in range(d):
@@ -61,11 +61,11 @@ def _enter(orbit: Orbit, rows: Any, j: int, top: int, own: int, following: int) 
         scale = min(after / orbit.width[j], 1.0)
         rows[top + free, own + free], rows[top + free, following + free] = scale, -scale * orbit.width[j] / after
         for a in range(free):
-            rows[top + free, following + a] = scale * STRETCH * velocity(orbit, j, a)
+            rows[top + free, following + a] = scale * mobility * velocity(orbit, j, a)
 
 
 @compiled
-def factorise(orbit: Orbit, work: Work, slope: float, is_fixed: bool) -> None:
+def factorise(orbit: Orbit, work: Work, slope: float, is_fixed: bool, amplitude: float) -> None:
     """Eliminate all mesh points but the first, and leave a triangular system for that and the parameter.
 
     The border holds the parameter if it `is_fixed`, and otherwise keeps the correction orthogonal to the orbit's
@@ -75,7 +75,8 @@ def factorise(orbit: Orbit, work: Work, slope: float, is_fixed: bool) -> None:
     in all later points, and the right-hand sides of the correction and the tangent.
     """
     d, rows, border = orbit.free + orbit.flow, work.rows, work.changes[BORDER]
-    columns = 3 * d + 4
+    # Next to a Hopf point, the error that sliding brings would outweigh the orbit's own small effect on the parameter.
+    columns, mobility = 3 * d + 4, STRETCH * max(amplitude * amplitude, 1e-6)
     for j in range(orbit.intervals):
         for a in range(orbit.free):
             border[j, a] = 0.0 if is_fixed else orbit.mesh[j, 1, HEADER + orbit.order[a]] / orbit.unit[orbit.order[a]]
@@ -83,7 +84,7 @@ def factorise(orbit: Orbit, work: Work, slope: float, is_fixed: bool) -> None:
     work.parameter[BORDER] = slope
     length = square(orbit, work, BORDER) ** 0.5
     scale = 1 / (length * orbit.intervals)
-    _enter(orbit, rows, 0, 0, 2 * d, 0)
+    _enter(orbit, rows, mobility, 0, 0, 2 * d, 0)
     for b in range(d):
         rows[d, b], rows[d, d + b], rows[d, 2 * d + b] = 0.0, 0.0, scale * border[0, b]
     rows[d, 3 * d], rows[d, 3 * d + 1], rows[d, 3 * d + 2], rows[d, 3 * d + 3] = slope / length, scale, 0.0, length
@@ -91,7 +92,7 @@ def factorise(orbit: Orbit, work: Work, slope: float, is_fixed: bool) -> None:
         for a in range(d + 1):
             for b in range(d):
                 rows[a, b] += rows[a, 3 * d + 1] * border[j, b]
-        _enter(orbit, rows, j, d + 1, 0, d if j + 1 < orbit.intervals else 2 * d)
+        _enter(orbit, rows, mobility, j, d + 1, 0, d if j + 1 < orbit.intervals else 2 * d)
         triangularise(rows, 2 * d + 1, d, columns)
         for a in range(d):
             for b in range(columns):

@@ -57,10 +57,10 @@ def _length(orbit: Orbit, rows: Any, parameter: float) -> float:
 
 
 @compiled
-def _correct(orbit: Orbit, work: Work, rows: Any, parameter: Any, is_fixed: bool) -> float:
+def _correct(orbit: Orbit, work: Work, rows: Any, parameter: Any, is_fixed: bool, amplitude: float) -> float:
     """Correct an orbit, and return by how much. `parameter` holds its value, its part of the tangent, and its unit."""
     unit = parameter[2]
-    bordered.factorise(orbit, work, parameter[1] / unit, is_fixed)
+    bordered.factorise(orbit, work, parameter[1] / unit, is_fixed, amplitude)
     bordered.substitute(orbit, work, CORRECTION)
     moved = 0.0 if is_fixed else work.parameter[CORRECTION]
     _expand(orbit, work, CORRECTION, moved * unit, rows)
@@ -143,9 +143,9 @@ def build() -> Callable[..., None]:
                 view(maps, (_ANY, size, size + 3)),
             )
             parameter, report = view(parameters, (_ANY, 3))[k], view(reports, (_ANY, column.COLUMNS))[k]
-            choose_units(orbit, facts[0], work.vector)
+            amplitude = choose_units(orbit, facts[0], work.vector)
             fill_maps(orbit, facts[1], parameter[2])
-            report[column.CORRECTION] = _correct(orbit, work, rows, parameter, is_fixed[k] != 0)
+            report[column.CORRECTION] = _correct(orbit, work, rows, parameter, is_fixed[k] != 0, amplitude)
             if report[column.CORRECTION] <= tolerance:
                 _renew_tangent(orbit, work, parameter, report)
                 assessment.assess_tangent(orbit, report)

@@ -49,8 +49,11 @@ def order_states(size: int, coordinates: Any, order: Any) -> int:
 
 
 @compiled
-def choose_units(orbit: Orbit, scales: Any, spare: Any) -> None:
-    """Set each state's unit to its range on the orbit, but to no less than a share of its size."""
+def choose_units(orbit: Orbit, scales: Any, spare: Any) -> float:
+    """Set each state's unit to its range on the orbit, but to no less than a share of its size.
+
+    Returns the orbit's amplitude: the largest ratio of a range to a size, up to 1.
+    """
     amplitude = 1.0 - orbit.flow
     for i in range(orbit.size):
         low = high = orbit.mesh[0, 0, HEADER + i]
@@ -64,6 +67,7 @@ def choose_units(orbit: Orbit, scales: Any, spare: Any) -> None:
         amplitude = max(amplitude, (high - low) / extent)
     for i in range(orbit.size):
         orbit.unit[i] += min(amplitude, 1.0) * spare[i]
+    return min(amplitude, 1.0)
 
 
 @compiled
