@@ -64,6 +64,12 @@ def execute(
         return open_folder(folder)
 
 
+def execute_until(job: Job, stop: np.ndarray) -> xr.Dataset | None:
+    """Compute `job` into memory on this machine. Return None if another thread sets `stop[0]` (int8) first."""
+    ds = _into_memory(job, _Runner(None, None, False, None, stop))
+    return None if stop[0] else ds
+
+
 @dataclass(frozen=True)
 class _Runner:
     """The checked options of a run: where its chunks are computed, and what the user is told."""
@@ -72,6 +78,7 @@ class _Runner:
     client: Client | None
     progress: bool | None
     announce: Callable[[str], object] | None
+    stop: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         workers = self.workers
@@ -126,7 +133,7 @@ class _Runner:
                 progress.advance(chunk)
 
             if self.client is None:
-                run_on_threads(task, remaining, receive, self.workers and int(self.workers))
+                run_on_threads(task, remaining, receive, self.workers and int(self.workers), self.stop)
             else:
                 from sweep.execution.cluster import run_on_cluster
 

@@ -16,13 +16,16 @@ from sweep.execution.tasks import Receiver, Task
 GRACE_SECONDS = 1.0  # how long a stopped run waits for its chunks
 
 
-def run_on_threads(task: Task, chunks: Sequence[Chunk], receive: Receiver, workers: int | None) -> None:
+def run_on_threads(
+    task: Task, chunks: Sequence[Chunk], receive: Receiver, workers: int | None, stop: np.ndarray | None = None
+) -> None:
     """Run `task` for each chunk on this machine's threads, and pass each result to `receive`.
 
     Each worker is one dask task that takes the next chunk until none is left, so the task graph does not grow with the
-    job. Even a single chunk runs outside the calling thread, which has to stay free to notice Ctrl-C.
+    job. Even a single chunk runs outside the calling thread, which has to stay free to notice Ctrl-C. Another
+    thread can end the run early by setting `stop[0]`.
     """
-    stop = np.zeros(1, np.int8)
+    stop = np.zeros(1, np.int8) if stop is None else stop
     pool, waiting = CorePool(stop, workers), deque(chunks)
     started: list[Future[Any]] = []
 

@@ -20,12 +20,16 @@ _HATCH, _HATCH_COLOUR = "////", "#AAAAAA"
 _LAST = (colours.PALE, colours.GREY, colours.CHARCOAL, colours.BLACK, colours.CLEAR)  # their order in a legend
 
 
+def in_legend_order(swatches: Iterable[Swatch]) -> list[Swatch]:
+    """Sort swatches for a legend: results first, then the reasons for having none."""
+    return sorted(dict.fromkeys(swatches), key=lambda s: _LAST.index(s.colour) if s.colour in _LAST else -1)
+
+
 def legend_entries(swatches: Iterable[Swatch]) -> list[Artist]:
-    """Make a legend entry for each swatch: results first, then the reasons for having none."""
-    ordered = sorted(dict.fromkeys(swatches), key=lambda s: _LAST.index(s.colour) if s.colour in _LAST else -1)
+    """Make a legend entry for each swatch."""
     return [
         Patch(label=words, facecolor=colour, edgecolor=colours.GREY, linewidth=0.5, hatch=_hatch(colour))
-        for words, colour in ordered
+        for words, colour in in_legend_order(swatches)
     ]
 
 

@@ -16,7 +16,7 @@ from matplotlib.legend import Legend
 from matplotlib.transforms import ScaledTranslation
 
 from sweep.errors import InputError
-from sweep.figures.colours import CHARCOAL
+from sweep.figures.colours import CHARCOAL, Swatch
 from sweep.figures.view import View
 
 Painter = Callable[[Axes, xr.Dataset], Sequence[Artist]]  # draws one panel, and returns what its legend must explain
@@ -40,6 +40,7 @@ class Picture:
     paint: Painter
     has_colour_bar: bool = False
     strip_rows: int = 0  # if it is a strip of so many rows, which needs less height than a map
+    swatches: Sequence[Swatch] = ()  # if it shows categories: the meaning of the codes in the view's `maps.CODES`
 
     @property
     def panel_count(self) -> int:

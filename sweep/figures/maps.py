@@ -21,7 +21,7 @@ from sweep.figures.scales import Scale
 from sweep.figures.shading import Shading, blank, with_gaps
 from sweep.figures.view import View
 
-_CODES = "shading codes"  # the name of a variable, which no name in a model can clash with
+CODES = "shading codes"  # the name of a variable, which no name in a model can clash with
 # The variables whose zero contour is drawn. `lyapunov` is not one, since its sign on a cycle is noise.
 _THRESHOLDS = ("resilience", "eigenvalue_real", "reactivity")
 _BINS = 8
@@ -38,10 +38,10 @@ def category_map(title: str, view: View, shading: Shading, occupied: xr.DataArra
     Two axes give a map, and samples a scatter plot. Otherwise it is a strip, with a row for each equilibrium or state.
     Equilibria, events and states that are nowhere `occupied` are left out.
     """
-    view = replace(view, data=view.data.assign({_CODES: shading.codes}))
+    view = replace(view, data=view.data.assign({CODES: shading.codes}))
     if occupied is not None:
         view = view.trimmed(occupied)
-    codes = view.data[_CODES]
+    codes = view.data[CODES]
     entries = Shading(codes, shading.swatches).occurring()
     if codes.dims == ("sample",):
         entries = [_with_share(swatch, Shading(codes, shading.swatches)) for swatch in entries]
@@ -50,15 +50,16 @@ def category_map(title: str, view: View, shading: Shading, occupied: xr.DataArra
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         if fills_panel(view.plane):
-            _paint_shading(ax, data, view.plane, names, Shading(data[_CODES], shading.swatches))
+            _paint_shading(ax, data, view.plane, names, Shading(data[CODES], shading.swatches))
         else:
             x = Axis.of(data, names[0]) if names else Axis.named([""])
             y = Axis.named(labels_of(data, rows), rows) if rows else Axis.named([""])
-            grid = values_of(data[_CODES], names[0] if names else "no axis", rows or "no rows")
+            grid = values_of(data[CODES], names[0] if names else "no axis", rows or "no rows")
             cells.paint_cells(ax, x, y, grid, shading.swatches)
         return cells.legend_entries(entries)
 
-    return Picture(title, view, paint, strip_rows=0 if fills_panel(view.plane) else codes.sizes[rows] if rows else 1)
+    strip_rows = 0 if fills_panel(view.plane) else codes.sizes[rows] if rows else 1
+    return Picture(title, view, paint, strip_rows=strip_rows, swatches=shading.swatches)
 
 
 def value_map(title: str, view: View, name: str) -> Picture:

@@ -22,20 +22,26 @@ def time_course(model: ImportedModel) -> dict[str, Any]:
 
 def study_text(model: ImportedModel, file: str) -> str:
     """Write a study that needs no other file, and that gives the same results as the model's `file`."""
-    equations = _ESCAPED.sub(lambda found: json.dumps(found[0])[1:-1].replace("\x7f", r"\u007f"), model.equations)
     notes = {} if "t_end" in model.integration else {"t_end": "the file gives no end time"}
     sections = [
         comment(f"Converted from {file}").strip() + "\n",
-        f'[model]\nequations = """\n{equations}"""\n',
-        _section("parameters", model.parameters, model.labels),
-        _section("initial", model.initial, model.labels),
+        model_section(model.equations),
+        section("parameters", model.parameters, model.labels),
+        section("initial", model.initial, model.labels),
         f"[grid]\n# An axis takes the place of a value above, as in:\n# {_example_axis(model)}\n",
-        _section("integration", time_course(model), notes),
+        section("integration", time_course(model), notes),
     ]
     return "\n".join(filter(None, sections))
 
 
-def _section(title: str, values: Mapping[str, Any], notes: Mapping[str, str]) -> str:
+def model_section(equations: str) -> str:
+    """Write the section [model], from which these equations are read back exactly."""
+    escaped = _ESCAPED.sub(lambda found: json.dumps(found[0])[1:-1].replace("\x7f", r"\u007f"), equations)
+    return f'[model]\nequations = """\n{escaped}"""\n'
+
+
+def section(title: str, values: Mapping[str, Any], notes: Mapping[str, str]) -> str:
+    """Write a section of a study file, with `notes` as comments after their keys. Without values, it is empty."""
     lines = [f"{_key(name)} = {_value(value)}{comment(notes.get(name, ''))}\n" for name, value in values.items()]
     return f"[{title}]\n{''.join(lines)}" if lines else ""
 

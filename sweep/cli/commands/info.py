@@ -6,7 +6,7 @@ import json
 
 import click
 
-from sweep.cli.commands import summary
+from sweep import summary
 from sweep.cli.commands.missing_points import damage_clause
 from sweep.stages import stage
 from sweep.storage.folder import locate

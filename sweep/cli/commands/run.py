@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from sweep.cli.commands import summary
+from sweep import summary
 from sweep.errors import InputError, RunError
 from sweep.execution import VersionWarning, execute
 from sweep.running import warn_of_doubts
