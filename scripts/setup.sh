@@ -1,5 +1,5 @@
 # Sourced by the other scripts. Makes .venv and installs into it, unless that is done and pyproject.toml is unchanged.
-# The extra sbml is always installed. `prepare EXTRA` installs another of the optional groups too.
+# The extras sbml and view are always installed. `prepare EXTRA` installs another of the optional groups too.
 root=$(cd "$(dirname "$0")/.." && pwd)
 venv="$root/.venv"
 
@@ -14,9 +14,9 @@ prepare() {
     fi
     echo "Installing into $venv ..." >&2
     [ -x "$venv/bin/pip" ] || "${PYTHON:-python3}" -m venv "$venv"
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root[sbml${1:+,$1}]" >&2 || {
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root[sbml,view${1:+,$1}]" >&2 || {
         echo "Trying without the extra sbml, which has no wheels for some platforms ..." >&2
-        "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root${1:+[$1]}" >&2
+        "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root[view${1:+,$1}]" >&2
     }
     cp "$root/pyproject.toml" "$stamp"
     cp "$root/pyproject.toml" "$venv/installed"

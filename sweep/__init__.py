@@ -28,6 +28,7 @@ _HOMES = {
     "labels": ("categories", "labels"),
     "plot": ("figures", "plot"),
     "compare": ("comparison", "compare"),
+    "view": ("explorer", "view"),
     "InputError": ("errors", "InputError"),
     "RunError": ("errors", "RunError"),
 }
@@ -43,6 +44,7 @@ __all__ = [
     "open",
     "plot",
     "run",
+    "view",
 ]
 
 TYPE_CHECKING = False  # importing typing would take as long as all else that `sweep --help` needs from here
@@ -53,6 +55,7 @@ if TYPE_CHECKING:
     from sweep.categories import labels
     from sweep.comparison import compare
     from sweep.errors import InputError, RunError
+    from sweep.explorer import view
     from sweep.figures import plot
     from sweep.model import Model
     from sweep.running import run

@@ -135,6 +135,18 @@ def plot(**arguments: Any) -> None:
 
 
 @main.command()
+@click.argument("source", metavar="STUDY_OR_STORE")
+@_changes
+@click.option(
+    "--port", type=click.IntRange(1, 65535), metavar="N", help="The port to listen on. By default, a free one."
+)
+@click.option("--no-browser", is_flag=True, help="Print the address, but do not open it.")
+def view(**arguments: Any) -> None:
+    """Explore a study or a store in the browser."""
+    _run_command("view", **arguments)
+
+
+@main.command()
 @click.argument("store")
 @click.option("-o", "--output", metavar="FILE", required=True, help="A .csv or .nc file.")
 def export(**arguments: Any) -> None:

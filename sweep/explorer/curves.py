@@ -1,0 +1,142 @@
+"""The bifurcation curves over a map.
+
+They are painted by the figures' own code, on a scratch panel, and read back as strokes. So the page shows the same
+curves, in the same styles and with the same words, as a figure does.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.colors import to_hex
+from matplotlib.lines import Line2D
+
+from sweep import schema
+from sweep.analyses.continuation.settings import Bifurcations
+from sweep.analyses.settings import Analysis
+from sweep.explorer import drawing
+from sweep.explorer.computing import compute
+from sweep.explorer.frames import Frame
+from sweep.explorer.requests import Request
+from sweep.explorer.stored import coordinate_of
+from sweep.explorer.subject import Subject
+from sweep.figures import bifurcation_curves, events
+from sweep.figures.records import display_name, role
+from sweep.figures.view import evenly_spaced
+from sweep.study.axes import Axis
+
+_FIRST_LINES = 32  # on which bifurcations are sought for the first, coarse curves
+_DASHES = {"--": (3.7, 1.6), "-.": (6.4, 1.6, 1, 1.6), ":": (1, 1.65)}  # Matplotlib's, in line widths
+_HEIGHT = "height of the strip"  # a dimension that no name in a model can clash with
+
+
+class Stroke(NamedTuple):
+    """A line, or a row of markers, in the plane of the map. Over a strip, `y` runs from 0 to 1."""
+
+    x: np.ndarray
+    y: np.ndarray
+    words: str  # for the legend, or ""
+    colour: str
+    width: float  # 0 if there are only markers
+    dashes: tuple[float, ...]  # in line widths
+    marker: str  # Matplotlib's, or ""
+    fill: str
+
+
+class Curves(NamedTuple):
+    """The curves over one frame."""
+
+    strokes: Sequence[Stroke] = ()
+    notes: Sequence[str] = ()
+    analysis: Bifurcations | None = None  # the settings that give them on the frame's grid
+    is_final: bool = True
+
+    @property
+    def legend(self) -> list[Stroke]:
+        """One stroke for each of the legend's words."""
+        return list({stroke.words: stroke for stroke in self.strokes if stroke.words}.values())
+
+
+def settings_along(subject: Subject, along: str, across: str | None = None) -> Bifurcations:
+    """Return the study's search for bifurcations, turned to other axes."""
+    study = subject.bifurcations or Bifurcations()
+    changes: dict[str, Any] = {"across": across} if getattr(study, "across", None) else {}
+    return dataclasses.replace(study, along=along, **changes)
+
+
+def settings_for(subject: Subject, frame: Frame) -> Bifurcations | None:
+    """Return the search for a frame's curves, or None if neither axis is a continuous parameter."""
+    pairs = list(zip(frame.scene.names, frame.dims, strict=True))
+    fit = [name for name, dim in pairs if role(frame.data, dim) == "parameter"]
+    if not fit or frame.is_scatter or not subject.stability:
+        return None
+    along = next((name for name in fit if subject.bifurcations and name == subject.bifurcations.along), fit[-1])
+    return settings_along(subject, along, next((name for name in fit if name != along), None))
+
+
+def study_analyses(subject: Subject, frame: Frame, search: Bifurcations | None) -> list[Analysis]:
+    """List the analyses of the study that gives a frame and its curves."""
+    own = subject.variables[frame.scene.variable].analysis
+    analyses = [subject.stability if search and own.section != "stability" else None, own, search]
+    return [analysis for analysis in analyses if analysis]
+
+
+def computed(subject: Subject, frame: Frame, request: Request, is_rough: bool = False) -> Iterator[Curves]:
+    """Yield a frame's curves: first from a few lines and without cycles, and then, unless `is_rough`, from all."""
+    if not (search := settings_for(subject, frame)):
+        yield Curves(notes=["Bifurcation curves need a grid with a continuous parameter on one of its axes."])
+        return
+    model, axes = subject.model_at(frame.scene.fixed), frame.axes
+
+    def run(settings: Bifurcations, values: dict[str, np.ndarray], is_final: bool) -> Curves:
+        grid = {name: Axis(x, "linear").describe() for name, x in values.items()}
+        ds = compute(model, grid, study_analyses(subject, frame, settings), request, only=settings.section).ds
+        return traced(ds, frame, search)._replace(is_final=is_final)
+
+    plain = Bifurcations(search.along, events=search.events)
+    few = {name: x if name == search.along else x[evenly_spaced(len(x), _FIRST_LINES)] for name, x in axes.items()}
+    if is_rough or plain != search or any(len(few[name]) < len(axes[name]) for name in axes):
+        yield run(plain, few, is_final=False)
+    if not is_rough:
+        yield run(search, axes, is_final=True)
+
+
+def records_in(ds: xr.Dataset) -> xr.Dataset:
+    """Drop from a result all but the records of the bifurcations. The axis that they lie along is kept."""
+    return ds.drop_vars([name for name in ds.data_vars if name not in schema.BIFURCATIONS.records])
+
+
+def traced(ds: xr.Dataset, frame: Frame, search: Bifurcations | None) -> Curves:
+    """Turn the records of the bifurcations on a frame's axes into strokes."""
+    spans, along = frame.scene.spans, str(events.searched_dim(ds))
+    dims = [str(coordinate_of(ds, span.name)) for span in spans]
+    scales = {dim: {"scale": "log" if span.is_log else "linear"} for dim, span in zip(dims, spans, strict=True)}
+    ds = ds.assign_coords({dim: ds[dim].assign_attrs(attrs) for dim, attrs in scales.items()})
+    ds = ds.expand_dims({_HEIGHT: [0.0, 1.0]}) if len(dims) == 1 else ds
+    picture = bifurcation_curves.curves(ds, along)
+    with drawing.scratch_figure() as figure:
+        ax = figure.subplots()
+        picture.paint(ax, next(picture.view.panels())[1])
+        is_turned = ax.get_xlabel() != display_name(ds, dims[0])
+        lines = sorted(ax.get_lines(), key=Line2D.get_zorder)
+        strokes = [_stroke(line, is_turned) for line in lines if line.get_transform() == ax.transData]
+        # The figure marks on its frame the lines on which something may have been missed.
+        marks = [line for line in lines if line.get_transform() != ax.transData]
+        notes = [f"On {np.size(line.get_xdata()):,} lines of the grid: {line.get_label()}." for line in marks]
+    return Curves(strokes, notes, search)
+
+
+def _stroke(line: Line2D, is_turned: bool) -> Stroke:
+    """Read a line that a figure has drawn."""
+    x, y = np.asarray(line.get_xydata(), float).T[:: -1 if is_turned else 1]
+    words = "" if str(line.get_label()).startswith("_") else str(line.get_label())
+    declared = next((kind.linestyle for kind in events.TYPES if kind.words == words), None)
+    dashes = tuple(declared[1]) if isinstance(declared, tuple) else _DASHES.get(str(line.get_linestyle()), ())
+    width = 0 if line.get_linestyle() == "None" else line.get_linewidth()
+    marker = "" if line.get_marker() in ("None", "none") else str(line.get_marker())
+    colour = line.get_color() if width else line.get_markeredgecolor()
+    return Stroke(x, y, words, to_hex(colour), width, dashes, marker, to_hex(line.get_markerfacecolor()))
