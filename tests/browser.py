@@ -13,7 +13,8 @@ const deep = (root, selector) => [
     ...root.querySelectorAll(selector),
     ...[root, ...root.querySelectorAll("*")].flatMap((x) => x.shadowRoot ? deep(x.shadowRoot, selector) : []),
 ]
-const model = (name) => Bokeh.documents[0].get_model_by_name(name)
+// A plot that has been replaced stays in the document for a while.
+const model = (name) => [...Bokeh.documents[0].all_models].findLast((x) => x.name == name)
 const view = (name) => [...Bokeh.index.all_views()].find((x) => x.model === model(name))
 """
 
@@ -42,6 +43,7 @@ class Browser:
         self.driver.execute_cdp_cmd(
             "Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(downloads)}
         )
+        self.driver.set_script_timeout(150)
         self.resize(*size)
 
     def close(self):
@@ -60,7 +62,7 @@ class Browser:
             f"{_DEEP}const done = arguments[{len(arguments)}]\n{script}", *arguments
         )
 
-    def until(self, condition, seconds=150):
+    def until(self, condition, seconds=40):
         deadline = time.monotonic() + seconds
         while not (result := condition()):
             assert time.monotonic() < deadline, [self.text(name) for name in ("heading", "problems", "place")]
@@ -92,7 +94,7 @@ class Browser:
         return self.find(name, "input, select")[0].get_property("value")
 
     def image(self, column):
-        return self.run("const x = model('image').data[arguments[0]][0]; return x?.length ? [...x] : x", column)
+        return self.run("const x = model('image').data[arguments[0]][0]; return x?.length ? [...x] : x ?? null", column)
 
     def type(self, name, text):
         from selenium.webdriver import Keys
@@ -109,8 +111,8 @@ class Browser:
         from selenium.webdriver import ActionChains
 
         place = self.run(
-            """const plot = view('plot'), box = plot.el.getBoundingClientRect()
-            return [box.left + plot.frame.x_scale.compute(arguments[0]), box.top + plot.frame.y_scale.compute(arguments[1])]""",
+            """const [x, y] = arguments, {el, frame} = view('plot'), box = el.getBoundingClientRect()
+            return [box.left + frame.x_scale.compute(x), box.top + frame.y_scale.compute(y)]""",
             x,
             y,
         )

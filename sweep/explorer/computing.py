@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -47,21 +47,20 @@ def compute(
     grid: Mapping[str, Any],
     analyses: Sequence[Analysis],
     request: Request,
-    only: str | None = None,
+    without: Collection[str] = (),
     most_bytes: int | None = None,
 ) -> Result:
     """Run some analyses over a grid, as `sweep.run` does.
 
-    With `only`, just the analysis of that name is computed, and the others lend it their settings. Raise Cancelled if
-    the request is, and TooLarge if the results exceed `most_bytes`.
+    The analyses named in `without` are not computed, and only lend the others their settings. Raise Cancelled if the
+    request is, and TooLarge if the results exceed `most_bytes`.
     """
     with _PLANNING:
         request.check()
         space = Space(model, grid, None, result_names(analyses))
         job = plan(space, analyses)
-    if only:
-        kept = [k for k, part in enumerate(job.parts) if part.name == only]
-        job = dataclasses.replace(job, parts=(job.parts[kept[0]],), demands=(job.demands[kept[0]],))
+    kept = [(part, demand) for part, demand in zip(job.parts, job.demands, strict=True) if part.name not in without]
+    job = dataclasses.replace(job, parts=tuple(part for part, _ in kept), demands=tuple(demand for _, demand in kept))
     if most_bytes and (size := capacity.result_bytes(job)) > most_bytes:
         raise TooLarge(size / most_bytes)
     if (ds := execute_until(job, request.stop_flag())) is None:

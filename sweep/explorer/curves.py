@@ -6,16 +6,17 @@ curves, in the same styles and with the same words, as a figure does.
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 
-from sweep import schema
 from sweep.analyses.continuation.settings import Bifurcations
 from sweep.analyses.settings import Analysis
 from sweep.explorer import drawing
@@ -25,11 +26,13 @@ from sweep.explorer.requests import Request
 from sweep.explorer.stored import coordinate_of
 from sweep.explorer.subject import Subject
 from sweep.figures import bifurcation_curves, events
-from sweep.figures.records import display_name, role
+from sweep.figures.axis import Axis as FigureAxis
+from sweep.figures.records import role
 from sweep.figures.view import evenly_spaced
 from sweep.study.axes import Axis
 
 _FIRST_LINES = 32  # on which bifurcations are sought for the first, coarse curves
+_OF_A_PLANE = ("across", "curves")  # the settings that have no meaning along a single axis
 _DASHES = {"--": (3.7, 1.6), "-.": (6.4, 1.6, 1, 1.6), ":": (1, 1.65)}  # Matplotlib's, in line widths
 _HEIGHT = "height of the strip"  # a dimension that no name in a model can clash with
 
@@ -52,7 +55,7 @@ class Curves(NamedTuple):
 
     strokes: Sequence[Stroke] = ()
     notes: Sequence[str] = ()
-    analysis: Bifurcations | None = None  # the settings that give them on the frame's grid
+    paint: Callable[[Axes], list[Artist]] = lambda ax: []  # draws them on a figure, and returns the legend's entries
     is_final: bool = True
 
     @property
@@ -63,9 +66,11 @@ class Curves(NamedTuple):
 
 def settings_along(subject: Subject, along: str, across: str | None = None) -> Bifurcations:
     """Return the study's search for bifurcations, turned to other axes."""
-    study = subject.bifurcations or Bifurcations()
-    changes: dict[str, Any] = {"across": across} if getattr(study, "across", None) else {}
-    return dataclasses.replace(study, along=along, **changes)
+    settings: dict[str, Any] = (subject.bifurcations or Bifurcations()).describe() | {"along": along}
+    if "across" in settings and across:
+        settings["across"] = across
+        return Bifurcations(**settings)
+    return Bifurcations(**{key: value for key, value in settings.items() if key not in _OF_A_PLANE})
 
 
 def settings_for(subject: Subject, frame: Frame) -> Bifurcations | None:
@@ -94,8 +99,9 @@ def computed(subject: Subject, frame: Frame, request: Request, is_rough: bool = 
 
     def run(settings: Bifurcations, values: dict[str, np.ndarray], is_final: bool) -> Curves:
         grid = {name: Axis(x, "linear").describe() for name, x in values.items()}
-        ds = compute(model, grid, study_analyses(subject, frame, settings), request, only=settings.section).ds
-        return traced(ds, frame, search)._replace(is_final=is_final)
+        analyses = study_analyses(subject, frame, settings)
+        ds = compute(model, grid, analyses, request, without=("stability", "integration")).ds
+        return traced(records_in(ds), frame)._replace(is_final=is_final)
 
     plain = Bifurcations(search.along, events=search.events)
     few = {name: x if name == search.along else x[evenly_spaced(len(x), _FIRST_LINES)] for name, x in axes.items()}
@@ -106,33 +112,47 @@ def computed(subject: Subject, frame: Frame, request: Request, is_rough: bool = 
 
 
 def records_in(ds: xr.Dataset) -> xr.Dataset:
-    """Drop from a result all but the records of the bifurcations. The axis that they lie along is kept."""
-    return ds.drop_vars([name for name in ds.data_vars if name not in schema.BIFURCATIONS.records])
+    """Drop from a result all that is recorded at each point of the axis along which bifurcations were sought."""
+    along = events.searched_dim(ds)
+    return ds.drop_vars([name for name, array in ds.data_vars.items() if along in array.dims])
 
 
-def traced(ds: xr.Dataset, frame: Frame, search: Bifurcations | None) -> Curves:
+def traced(ds: xr.Dataset, frame: Frame) -> Curves:
     """Turn the records of the bifurcations on a frame's axes into strokes."""
     spans, along = frame.scene.spans, str(events.searched_dim(ds))
     dims = [str(coordinate_of(ds, span.name)) for span in spans]
-    scales = {dim: {"scale": "log" if span.is_log else "linear"} for dim, span in zip(dims, spans, strict=True)}
-    ds = ds.assign_coords({dim: ds[dim].assign_attrs(attrs) for dim, attrs in scales.items()})
-    ds = ds.expand_dims({_HEIGHT: [0.0, 1.0]}) if len(dims) == 1 else ds
-    picture = bifurcation_curves.curves(ds, along)
+    scales = {dim: "log" if span.is_log else "linear" for dim, span in zip(dims, spans, strict=True)}
+    ds = ds.assign_coords({dim: ds[dim].assign_attrs(scale=scale) for dim, scale in scales.items()})
+    across = next((dim for dim in dims if dim != along), _HEIGHT)
+    ds = ds.expand_dims({_HEIGHT: [0.0, 1.0]}) if across == _HEIGHT else ds
+    view = bifurcation_curves.curves(ds, along).view
+
+    def paint(ax: Axes) -> list[Artist]:
+        return bifurcation_curves.paint_curves(ax, view.data, FigureAxis.of(ds, along), across, along == dims[0])
+
     with drawing.scratch_figure() as figure:
-        ax = figure.subplots()
-        picture.paint(ax, next(picture.view.panels())[1])
-        is_turned = ax.get_xlabel() != display_name(ds, dims[0])
+        paint(ax := figure.subplots())
         lines = sorted(ax.get_lines(), key=Line2D.get_zorder)
-        strokes = [_stroke(line, is_turned) for line in lines if line.get_transform() == ax.transData]
+        strokes = [_stroke(line) for line in lines if line.get_transform() == ax.transData]
         # The figure marks on its frame the lines on which something may have been missed.
         marks = [line for line in lines if line.get_transform() != ax.transData]
-        notes = [f"On {np.size(line.get_xdata()):,} lines of the grid: {line.get_label()}." for line in marks]
-    return Curves(strokes, notes, search)
+    notes = [f"On {np.size(line.get_xdata()):,} lines of the grid: {line.get_label()}." for line in marks]
+    return Curves(strokes, [*notes, *view.notes], partial(_paint_upright, strokes) if across == _HEIGHT else paint)
 
 
-def _stroke(line: Line2D, is_turned: bool) -> Stroke:
+def _paint_upright(strokes: Sequence[Stroke], ax: Axes) -> list[Artist]:
+    """Draw the bifurcations along a single axis, each as a line up the whole panel."""
+    entries: list[Artist] = []
+    for stroke in strokes:
+        style = (0, stroke.dashes) if stroke.dashes else "solid"
+        line = ax.axvline(stroke.x[0], color=stroke.colour, linewidth=stroke.width, linestyle=style, label=stroke.words)
+        entries += [line] * bool(stroke.words)
+    return entries
+
+
+def _stroke(line: Line2D) -> Stroke:
     """Read a line that a figure has drawn."""
-    x, y = np.asarray(line.get_xydata(), float).T[:: -1 if is_turned else 1]
+    x, y = np.asarray(line.get_xydata(), float).T
     words = "" if str(line.get_label()).startswith("_") else str(line.get_label())
     declared = next((kind.linestyle for kind in events.TYPES if kind.words == words), None)
     dashes = tuple(declared[1]) if isinstance(declared, tuple) else _DASHES.get(str(line.get_linestyle()), ())

@@ -6,6 +6,7 @@ import io
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -46,7 +47,7 @@ def narrow_png(picture: Picture, decorate: Callable[[Axes], list[Artist]] = lamb
         longest = max(map(len, by_words), default=0)
         columns = 4 if longest < 10 else 2 if longest < 25 else 1
         if by_words:  # the words go in afterwards, because Matplotlib drops a label that starts with an underscore
-            options = {"loc": "outside lower center", "ncols": columns, "frameon": False}
+            options: dict[str, Any] = {"loc": "outside lower center", "ncols": columns, "frameon": False}
             legend = figure.legend(list(by_words.values()), ["-"] * len(by_words), **options)
             for text, words in zip(legend.get_texts(), by_words, strict=True):
                 text.set(text=words, parse_math=False)

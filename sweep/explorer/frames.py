@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -95,7 +95,17 @@ class Frame:
         """What the reader needs to know to read the map."""
         others = [name for name in self.varying if name not in self.scene.names]
         notes = [f"Each dot is a sample. They also differ in {point.numbers(others)}."] * bool(others)
+        if "sample" in self.data.coords and not self.is_scatter:
+            notes.append("This is the grid of the store's first sample.")
         return [*notes, *self.picture.view.notes]
+
+    def thinned_from(self, stored: tuple[int, ...]) -> Frame:
+        """Return the frame with a note, if it shows fewer points than the `stored` shape."""
+        if stored == self.shape:
+            return self
+        sizes = (" × ".join(f"{count:,}" for count in shape) for shape in (self.shape, stored))
+        view = self.picture.view.with_notes("Showing {} of the {} points that are stored in this range.".format(*sizes))
+        return replace(self, picture=replace(self.picture, view=view))
 
     def nearest(self, *place: float) -> tuple[dict[str, float], str]:
         """Find the point of the map that is nearest to a place. Return its values, and its name if it is a sample."""

@@ -103,7 +103,10 @@ def _findings(report: Mapping[str, Any], ds: xr.Dataset, doubts: list[str]) -> F
         for entry in listed[:_MOST_EQUILIBRIA]
     ]
     seen = [report.get("search"), *map(report.get("integration", {}).get, ("status", "attractor"))]
-    notes = [*doubts, *(" ".join(text.split()) for text in summary.advice(seen, report["geometry"]))]
+    notes = [
+        *doubts,
+        *(" ".join(text.split()) for text in summary.advice(list(filter(None, seen)), report["geometry"])),
+    ]
     if len(listed) > len(equilibria):
         notes.append(f"Showing {len(equilibria)} of the {len(listed)} equilibria, the stable ones first.")
     elif "equilibria" in report and not listed:

@@ -167,6 +167,7 @@ class Mapper:
             points = stored.read_grid(data, indices, shape, request)
             self._seconds[task] = (time.perf_counter() - started) / math.prod(shape)
             frame = Frame.of(scene, variable, points, choices, True, shape == finest)
+            frame = frame.thinned_from(tuple(map(len, indices.values())))
             yield replace(frame, is_final=False) if self._is_too_coarse(frame) else frame
 
     def _stored_curves(self, plane: xr.Dataset, frame: Frame, request: Request, is_complete: bool) -> Iterator[Curves]:
@@ -174,6 +175,6 @@ class Mapper:
         records = curves.records_in(plane)
         if events.searched_dim(records) in frame.dims and not frame.is_scatter:
             data = stored.read_grid(records, stored.window(records, frame.scene), frame.shape, request)
-            yield curves.traced(data, frame, curves.settings_for(self._subject, frame))
+            yield curves.traced(data, frame)
         else:
             yield from self._curves(frame, request, is_rough=not is_complete)

@@ -69,11 +69,12 @@ def of_grid(picture: Picture, name: str, shading: Shading, dims: Sequence[str], 
 def _pixels(values: np.ndarray, span: Span) -> tuple[np.ndarray, tuple[float, float]]:
     """Return the index of the value that each pixel shows along an axis, and the two ends of the image."""
     shares = span.share(values)
-    steps = np.diff(shares)
+    is_even = abs(shares - np.linspace(shares[0], shares[-1], len(shares))).max() <= 1e-3  # to about a pixel
+    steps = np.full(len(shares) - 1, np.ptp(shares) / (len(shares) - 1)) if is_even else np.diff(shares)
     low, high = shares[0] - steps[0] / 2, shares[-1] + steps[-1] / 2
     ends = float(span.at(low)), float(span.at(high))
-    if np.ptp(steps) <= 1e-3 * steps.mean() or (np.ptp(steps) <= steps.min() * 1.001 and len(values) > 250):
-        return np.arange(len(values)), ends  # even, or too finely thinned for the eye to tell
+    if is_even:
+        return np.arange(len(values)), ends
     count = max(_UNEVEN_PIXELS, len(values) + 1)
     return np.searchsorted(shares[:-1] + steps / 2, low + (high - low) * (np.arange(count) + 0.5) / count), ends
 

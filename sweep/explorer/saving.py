@@ -8,7 +8,7 @@ import tempfile
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import xarray as xr
 from matplotlib.artist import Artist
@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 
 from sweep.errors import InputError
 from sweep.explorer import curves, drawing
-from sweep.explorer.curves import Curves, Stroke
+from sweep.explorer.curves import Curves
 from sweep.explorer.frames import Frame
 from sweep.explorer.scene import write_number
 from sweep.explorer.subject import Subject
@@ -89,12 +89,10 @@ def figure_file(subject: Subject, frame: Frame, over: Curves | None, suffix: str
     """Draw a frame and its curves as `sweep plot` would, in one of the `FIGURE_FORMATS`."""
     if suffix not in FIGURE_FORMATS:
         raise InputError(f"A figure is saved as one of {', '.join(FIGURE_FORMATS)}.")
-    base, strokes = frame.picture, over.strokes if over else ()
+    base = frame.picture
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
-        entries = list(base.paint(ax, data))
-        lines = [_paint_stroke(ax, stroke, is_strip=len(frame.dims) == 1) for stroke in strokes]
-        return entries + [line for line, stroke in zip(lines, strokes, strict=True) if stroke.words]
+        return [*base.paint(ax, data), *(over.paint(ax) if over else ())]
 
     stored = {x.attrs.get("long_name") for x in frame.data.coords.values()}  # these are in the caption already
     changed = [
@@ -112,15 +110,3 @@ def figure_file(subject: Subject, frame: Frame, over: Curves | None, suffix: str
     if frame.scene.has_curves and not (over and over.is_final):
         notes.append("The bifurcation curves were not finished, and the figure has them as they were.")
     return Download(name, content, tuple(notes))
-
-
-def _paint_stroke(ax: Axes, stroke: Stroke, is_strip: bool) -> Artist:
-    style: dict[str, Any] = {
-        "color": stroke.colour,
-        "linewidth": stroke.width,
-        "linestyle": "none" if not stroke.width else (0, stroke.dashes) if stroke.dashes else "solid",
-        "marker": stroke.marker,
-        "markerfacecolor": stroke.fill,
-        "transform": ax.get_xaxis_transform() if is_strip else ax.transData,
-    }
-    return ax.plot(stroke.x, stroke.y, label=stroke.words, scalex=False, scaley=False, zorder=3, **style)[0]

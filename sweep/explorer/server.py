@@ -40,8 +40,9 @@ _SCRIPTS = ("bokeh.min.js", "bokeh-widgets.min.js")
 # Bokeh compiles its callbacks with `Function`, and writes styles inline.
 _POLICY = (
     "default-src 'none'; script-src 'nonce-{nonce}' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data:; "
-    "connect-src ws://{host}; base-uri 'none'; form-action 'none'"
+    "connect-src 'self' ws://{host}; base-uri 'none'; form-action 'none'"
 )
+_SETTABLE = ("value", "active", "start", "end", "inner_width", "inner_height")  # the properties that a page may set
 _LARGEST_MESSAGE = 2**20  # bytes, from the browser
 
 
@@ -87,9 +88,37 @@ class _Socket(WSHandler):
         self.application.sockets.add(self)
         super().open()
 
+    async def _handle(self, message: Any) -> Any:
+        """Pass on only what the page's controls send.
+
+        Bokeh would let a page make any model and set any property, and some properties read the file that they name.
+        """
+        if message.msgtype == "PATCH-DOC":
+            message.content = {"events": list(filter(_is_from_a_control, message.content["events"]))}
+        elif message.msgtype not in ("PULL-DOC-REQ", "SERVER-INFO-REQ"):
+            return None
+        return await super()._handle(message)
+
+    async def send_message(self, message: Any) -> None:
+        if self.ws_connection and not self.ws_connection.is_closing():  # Bokeh would warn whenever a tab is closed
+            await super().send_message(message)
+
     def on_close(self) -> None:
         self.application.sockets.discard(self)
         super().on_close()
+
+
+def _is_from_a_control(event: dict[str, Any]) -> bool:
+    """Say whether a change to the document is a control's plain value, or a gesture such as a click."""
+    if event["kind"] == "ModelChanged":
+        return event["attr"] in _SETTABLE and isinstance(event["new"], str | int | float)
+    return event["kind"] == "MessageSent" and not _makes_a_model(event)
+
+
+def _makes_a_model(data: object) -> bool:
+    if isinstance(data, dict):
+        return data.get("type") == "object" or any(map(_makes_a_model, data.values()))
+    return isinstance(data, list) and any(map(_makes_a_model, data))
 
 
 class _Application(BokehTornado):
@@ -200,7 +229,7 @@ async def _serve(subject: Subject, token: str, listener: socket.socket, started:
     for tab in application.tabs:
         tab.close()
     for connection in list(application.sockets):
-        if protocol := connection.ws_connection:
+        if (protocol := connection.ws_connection) and protocol.stream:
             connection.close()
             protocol.stream.close()  # without waiting for the browser's answer
     await http.close_all_connections()

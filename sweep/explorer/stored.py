@@ -17,7 +17,7 @@ from sweep.explorer.quantities import Swept
 from sweep.explorer.requests import Request
 from sweep.explorer.scene import Scene, Span
 from sweep.figures.records import sampled
-from sweep.figures.view import MOST_SAMPLES, evenly_spaced, stratified
+from sweep.figures.view import MOST_SAMPLES, NOTE, evenly_spaced, stratified
 from sweep.storage.folder import locate
 from sweep.storage.reading import PointCounts, completion, open_and_count
 
@@ -83,7 +83,7 @@ def _load(array: xr.DataArray) -> xr.DataArray:
 
 def grid_dims(ds: xr.Dataset) -> list[str]:
     """Return the dimensions of the grid, including one that only the bifurcations lie along."""
-    axes = [str(dim) for dim in ds.dims if "role" in ds[dim].attrs and dim != "sample"]
+    axes = [str(dim) for dim in ds.dims if dim != "sample" and "role" in ds[dim].attrs]
     order = json.loads(ds.attrs["study"]).get("dimensions", [])
     return sorted(axes, key=lambda dim: order.index(dim) if dim in order else len(order))
 
@@ -106,7 +106,8 @@ def plane_in(ds: xr.Dataset, scene: Scene, own: Mapping[str, float]) -> xr.Datas
     is_scatter = all(axis in sampled(ds) for axis in axes)
     if not (is_scatter or all(axis in dims and ds.sizes[axis] > 1 for axis in axes)):
         return None
-    if any(coordinate_of(ds, name) not in dims for name in scene.fixed):
+    varied = [*dims, *sampled(ds)] if is_scatter else dims
+    if any(coordinate_of(ds, name) not in varied for name in scene.fixed):
         return None
     place = {} if is_scatter or "sample" not in ds.dims else {"sample": 0}  # whose values are the subject's own
     for dim in (dim for dim in dims if dim not in axes):
@@ -115,7 +116,8 @@ def plane_in(ds: xr.Dataset, scene: Scene, own: Mapping[str, float]) -> xr.Datas
         if not len(matches):
             return None
         place[dim] = int(matches[0])
-    return ds.isel(place)
+    plane = ds.isel(place)
+    return plane.assign_coords(sample=0) if "sample" in place and "sample" not in plane.coords else plane
 
 
 def window(plane: xr.Dataset, scene: Scene) -> dict[str, np.ndarray]:
@@ -149,6 +151,11 @@ def read_samples(plane: xr.Dataset, scene: Scene, request: Request, first: int |
     most = max(1, min(MOST_SAMPLES, _MOST_BYTES // plane.isel(sample=0).nbytes))
     chosen = np.arange(min(first, most, total)) if first else stratified(total, -(-total // most))
     data = _read(plane, {"sample": chosen}, request)
+    data = data if "sample" in data.coords else data.assign_coords(sample=chosen)  # so that they keep their numbers
+    if len(chosen) < total:
+        data.attrs = data.attrs | {
+            NOTE: f"Showing {'the first' if first else 'a random'} {len(chosen):,} of the {total:,} samples."
+        }
     columns = [(data[coordinate_of(data, span.name)].values, span) for span in scene.spans]
     return data.isel(sample=np.all([(x >= span.low) & (x <= span.high) for x, span in columns], axis=0))
 

@@ -155,6 +155,6 @@ def _noticing() -> Iterator[list[str]]:
     notices: list[str] = []
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         yield notices
-    notices += dict.fromkeys(str(warning.message) for warning in caught)
+    notices += dict.fromkeys(str(warning.message) for warning in caught if issubclass(warning.category, UserWarning))
     for notice in notices:
         warnings.warn(notice, stacklevel=5)

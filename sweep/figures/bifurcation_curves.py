@@ -36,7 +36,7 @@ def curves(ds: xr.Dataset, along: str) -> Picture:
         base = Picture("Bifurcations", view, lambda ax, data: _paint_frame(ax, ds, data, plane))
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
-        return [*base.paint(ax, data), *_paint_curves(ax, data, Axis.of(ds, along), across, plane[0] == along)]
+        return [*base.paint(ax, data), *paint_curves(ax, data, Axis.of(ds, along), across, plane[0] == along)]
 
     return replace(base, paint=paint)
 
@@ -55,7 +55,7 @@ def _paint_frame(ax: Axes, ds: xr.Dataset, data: xr.Dataset, plane: tuple[str, .
     return []
 
 
-def _paint_curves(ax: Axes, data: xr.Dataset, along: Axis, dim: str, along_is_x: bool) -> list[Artist]:
+def paint_curves(ax: Axes, data: xr.Dataset, along: Axis, dim: str, along_is_x: bool) -> list[Artist]:
     """Draw the bifurcations as curves, or as markers for samples, and return the legend's entries."""
     across, order = _across(data, dim), slice(None, None, 1 if along_is_x else -1)
     types, at = events.types_of(data, dim, "event"), values_of(data["bifurcation_at"], dim, "event")

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from bokeh.models import Checkbox, Column, Select, Spacer
+from bokeh.models import Button, Checkbox, Column, Select, Spacer
 
 from sweep.explorer.frames import Frame
 from sweep.explorer.page import markup
@@ -51,6 +51,7 @@ class Controls:
             *(self._heading("Map"), self._variable_menu(), self._pick_column, self._points, self._curves_box()),
             *(self._heading("Axes"), *(axis.layout for axis in self._axes)),
             *(self._heading("Values"), self._value_column, self._more_menu(titles[_FIRST_SLIDERS:])),
+            self._reset_button(),
             name="controls",
             sizing_mode="stretch_width",
         )
@@ -104,6 +105,16 @@ class Controls:
         options = [("", f"Add a slider ({len(titles):,} more)"), *titles]
         menu = self._menu(add, name="more", options=options, value="", visible=bool(titles), margin=(10, 0))
         return menu
+
+    def _reset_button(self) -> Button:
+        def reset() -> None:
+            for fields in self._values.values():
+                fields.reset()
+            self._update(values={})
+
+        button = self._form.make(Button, name="reset", label="Reset the values", margin=(10, 0, 0, 0))
+        button.on_click(reset)
+        return button
 
     def _add_value(self, name: str) -> None:
         self._values[name] = ValueFields(self._form, self._subject.quantities[name], partial(self._set_value, name))

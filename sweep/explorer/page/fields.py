@@ -126,6 +126,11 @@ class ValueFields:
         form.listen(self._text, "value", self._typed)
         form.listen(self._slider, "value", self._slid)
 
+    def reset(self) -> None:
+        """Show the quantity's own value again. `changed` is not called."""
+        self._span, self._value = self._quantity.span, self._quantity.value
+        self._show(moves_slider=True)
+
     def _typed(self, text: str) -> None:
         try:
             value = read_number(text, self._quantity.title, self._span.is_whole)

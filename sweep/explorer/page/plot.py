@@ -54,7 +54,8 @@ SHAPES = {  # by Matplotlib's symbol
     "v": Shape("inverted_triangle", "M0 5L5-4H-5z"),
     "*": Shape("star", "M0-6L1.5-2H6L2.4 .8L3.7 5L0 2.4L-3.7 5L-2.4 .8L-6-2H-1.5z"),
     "P": Shape("plus", "M-1.5-5h3v3.5H5v3H1.5V5h-3V1.5H-5v-3h3.5z"),
-    "h": Shape("hex", "M-5 0L-2.5-4.3h5L5 0L2.5 4.3h-5z"),
+    "X": Shape("x", "M-4-4L4 4M-4 4L4-4"),
+    "p": Shape("hex", "M-5 0L-2.5-4.3h5L5 0L2.5 4.3h-5z"),
 }
 
 
@@ -81,7 +82,10 @@ class MapPlot:
             self._axes = axes
             self._build(spans, titles)
         for span, shown in zip(spans, (self._plot.x_range, self._plot.y_range), strict=False):
-            shown.update(**_limits(span))
+            limits = _limits(span)
+            # To echo a zoom, rounded, would pull the map back while the wheel is still turning.
+            if not np.allclose(span.share([shown.start, shown.end]), span.share([*limits.values()]), 0, 1.5e-3):
+                shown.update(**limits)
 
     def _build(self, spans: Sequence[Span], titles: Sequence[str]) -> None:
         is_strip = len(spans) == 1

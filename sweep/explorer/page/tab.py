@@ -41,9 +41,6 @@ class Tab:
 
     def __init__(self, subject: Subject, document: Document) -> None:
         self._subject, self._document, self._mapper = subject, document, Mapper(subject)
-        self._maps, self._points, self._files = (
-            Channel(partial(self._deliver, show)) for show in (self._show_map, self._show_point, self._show_file)
-        )
         self._frame: Frame | None = None
         self._curves: Curves | None = None
         self._doubts: Sequence[str] = ()
@@ -61,6 +58,9 @@ class Tab:
         self._plot = MapPlot(Gestures(self._zoomed, self._controls.reset_ranges, self._clicked, self._controls.resize))
         self._panel = PointPanel(form, self._inspect)
         self._text = {name: markup.text_block(sheet, name) for name in ("heading", "problems", "legend", "notes")}
+        self._maps = Channel(partial(self._deliver, self._show_map))
+        self._points = Channel(partial(self._deliver, self._panel.show))
+        self._files = Channel(partial(self._deliver, self._show_file))
         self._show_axes()
         self._settle()
         document.title = f"{subject.name} – sweep"
@@ -96,7 +96,9 @@ class Tab:
         self._asked, self._is_overdue, self._is_busy = scene, False, True
         self._maps.submit(partial(self._mapper.draw, scene))
         self._awaited = awaited = object()
-        self._document.add_timeout_callback(lambda: self._awaited is awaited and self._stop_waiting(), _PATIENCE)
+        self._document.add_timeout_callback(
+            lambda: self._stop_waiting() if self._awaited is awaited else None, _PATIENCE
+        )
         self._doubts, self._file_notes = (), ()
         if scene.spans != before.spans:
             self._show_axes()
@@ -226,9 +228,6 @@ class Tab:
 
         self._panel.expect({self._subject.quantities[name].title: x for name, x in values.items()}, sample)
         self._points.submit(work)
-
-    def _show_point(self, result: object) -> None:
-        self._panel.show(result)
 
     # Saving
 
