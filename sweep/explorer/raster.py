@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -83,7 +84,7 @@ def of_samples(picture: Picture, name: str, shading: Shading, dims: Sequence[str
     """Make the image of a scatter plot, with a dot for each sample: the more samples, the smaller."""
     data: xr.Dataset = picture.view.data
     raster, count = _coloured(picture, name, shading, ["sample"]), data.sizes["sample"]
-    radius = int(np.clip(110 / np.sqrt(count), 0, 5))
+    radius = int(np.clip(150 / np.sqrt(count), 1, 5))
     side = _SCATTER_PIXELS + 2 * radius
     places = [
         (span.share(data[dim].values) * (_SCATTER_PIXELS - 1)).round() for dim, span in zip(dims, spans, strict=True)
@@ -126,7 +127,11 @@ def _colour_bar(scale: Scale) -> ColourBar:
         ticks = list(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(scale.low, scale.high))
     else:  # the ends are moved inwards, so that rounding leaves them on the bar
         even = np.asarray(norm.inverse(np.array([0.04, 0.25, 0.5, 0.75, 0.96])))
-        ticks = [0 if abs(x) < 1e-9 * abs(even[1]) and not scale.is_log else float(f"{x:.2g}") for x in even]
+        is_wide = scale.linear_within or (scale.is_log and scale.high > 1e4 * scale.low)
+        ticks = [
+            math.copysign(10.0 ** round(math.log10(abs(x))), x) if x and is_wide else float(f"{x:.2g}") for x in even
+        ]
+        ticks[2] = ticks[2] if scale.is_log else 0  # a diverging scale has zero in the middle
     shares = {tick: float(norm(tick)) for tick in ticks}
     labelled = [(share, f"{tick + 0:.8g}".replace("-", "−")) for tick, share in shares.items() if 0 <= share <= 1]
     return ColourBar([to_hex(colour) for colour in scale.colour_map()(np.linspace(0, 1, 17))], labelled)

@@ -13,6 +13,7 @@ from bokeh.models import (
     Column,
     ColumnDataSource,
     CustomJSHover,
+    CustomJSTicker,
     CustomJSTickFormatter,
     HoverTool,
     PanTool,
@@ -28,7 +29,7 @@ from sweep.explorer.frames import Frame
 from sweep.explorer.page import markup
 from sweep.explorer.scene import Span
 
-_FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif'
+_FONT = '-apple-system, BlinkMacSystemFont, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif'
 _TICK = "const x = Number(tick.toPrecision(13)), size = Math.abs(x)\n"
 _TICK += 'return (size && (size < 1e-4 || size >= 1e6) ? x.toExponential() : String(x)).replace(/-/g, "−")'
 # Behind the image, so that it shows wherever nothing is computed, as in a figure.
@@ -108,7 +109,7 @@ class MapPlot:
             min_border_top=6,
             outline_line_color=None,
             background_fill_color=None,
-            styles={"background": _HATCH},
+            styles={"background": _HATCH, "--outline-color": "transparent"},
         )
         plot = self._plot
         plot.toolbar.logo, plot.grid.visible = None, False
@@ -117,7 +118,9 @@ class MapPlot:
             axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="14px")
             axis.update(axis_label_text_font=_FONT, major_label_text_font=_FONT, major_label_text_font_size="12px")
         for axis, span in zip(plot.axis, spans, strict=True):
-            if span.is_whole and not span.is_log:
+            if span.is_log:
+                axis.ticker = CustomJSTicker(major_code=markup.text_of("log_ticks.js"), minor_code="return []")
+            elif span.is_whole:
                 axis.ticker.update(min_interval=1, num_minor_ticks=0)
         self._add_layers(titles)
         self._listen()
