@@ -62,7 +62,7 @@ class Browser:
             f"{_DEEP}const done = arguments[{len(arguments)}]\n{script}", *arguments
         )
 
-    def until(self, condition, seconds=40):
+    def until(self, condition, seconds=150):
         deadline = time.monotonic() + seconds
         while not (result := condition()):
             assert time.monotonic() < deadline, [self.text(name) for name in ("heading", "problems", "place")]

@@ -94,7 +94,8 @@ class _Socket(WSHandler):
         Bokeh would let a page make any model and set any property, and some properties read the file that they name.
         """
         if message.msgtype == "PATCH-DOC":
-            message.content = {"events": list(filter(_is_from_a_control, message.content["events"]))}
+            document = self.connection.session.document
+            message.content = {"events": [x for x in message.content["events"] if _is_from_a_control(x, document)]}
         elif message.msgtype not in ("PULL-DOC-REQ", "SERVER-INFO-REQ"):
             return None
         return await super()._handle(message)
@@ -108,17 +109,22 @@ class _Socket(WSHandler):
         super().on_close()
 
 
-def _is_from_a_control(event: dict[str, Any]) -> bool:
+def _is_from_a_control(event: dict[str, Any], document: Document) -> bool:
     """Say whether a change to the document is a control's plain value, or a gesture such as a click."""
     if event["kind"] == "ModelChanged":
-        return event["attr"] in _SETTABLE and isinstance(event["new"], str | int | float)
-    return event["kind"] == "MessageSent" and not _makes_a_model(event)
+        is_plain = event["attr"] in _SETTABLE and isinstance(event["new"], str | int | float)
+    else:
+        is_plain = event["kind"] == "MessageSent"
+    return is_plain and _has_only_known_models(event, document)
 
 
-def _makes_a_model(data: object) -> bool:
+def _has_only_known_models(data: object, document: Document) -> bool:
+    """Say whether some JSON neither makes a model, nor refers to one that is gone, as a replaced plot is."""
     if isinstance(data, dict):
-        return data.get("type") == "object" or any(map(_makes_a_model, data.values()))
-    return isinstance(data, list) and any(map(_makes_a_model, data))
+        if data.get("type") == "object" or ("id" in data and document.get_model_by_id(data["id"]) is None):
+            return False
+        data = list(data.values())
+    return not isinstance(data, list) or all(_has_only_known_models(item, document) for item in data)
 
 
 class _Application(BokehTornado):

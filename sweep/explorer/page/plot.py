@@ -109,7 +109,8 @@ class MapPlot:
             min_border_top=6,
             outline_line_color=None,
             background_fill_color=None,
-            styles={"background": _HATCH, "--outline-color": "transparent"},
+            styles={"background": _HATCH},
+            stylesheets=[".bk-Canvas { outline: none !important; }"],
         )
         plot = self._plot
         plot.toolbar.logo, plot.grid.visible = None, False

@@ -66,8 +66,7 @@ class Tab:
         document.title = f"{subject.name} – sweep"
         document.template_variables["subject"] = subject.name
         document.js_on_event("connection_lost", _script("document.getElementById('lost').hidden = false"))
-        if hasattr(document, "config"):  # from Bokeh 3.8, which would tell of the loss itself, and reconnect in vain
-            document.config.update(reconnect_session=False, notify_connection_status=False)
+        document.config.update(reconnect_session=False, notify_connection_status=False)  # the page tells of a loss
         for root in (self._save_buttons(form), self._controls.layout, self._plot.layout, self._panel.layout):
             document.add_root(root)
         for block in self._text.values():
