@@ -17,10 +17,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 
+from sweep import schema
 from sweep.analyses.continuation.settings import Bifurcations
 from sweep.analyses.settings import Analysis
-from sweep.explorer import drawing
-from sweep.explorer.computing import compute
+from sweep.explorer import computing, drawing
+from sweep.explorer.computing import TooLarge, compute
 from sweep.explorer.frames import Frame
 from sweep.explorer.requests import Request
 from sweep.explorer.stored import coordinate_of
@@ -33,6 +34,7 @@ from sweep.study.axes import Axis
 
 _FIRST_LINES = 32  # on which bifurcations are sought for the first, coarse curves
 _OF_A_PLANE = ("across", "curves")  # the settings that have no meaning along a single axis
+_TOO_LARGE = "The curves are incomplete, since the search would not fit in memory. Choose fewer points."
 _DASHES = {"--": (3.7, 1.6), "-.": (6.4, 1.6, 1, 1.6), ":": (1, 1.65)}  # Matplotlib's, in line widths
 _HEIGHT = "height of the strip"  # a dimension that no name in a model can clash with
 
@@ -83,32 +85,42 @@ def settings_for(subject: Subject, frame: Frame) -> Bifurcations | None:
     return settings_along(subject, along, next((name for name in fit if name != along), None))
 
 
-def study_analyses(subject: Subject, frame: Frame, search: Bifurcations | None) -> list[Analysis]:
-    """List the analyses of the study that gives a frame and its curves."""
-    own = subject.variables[frame.scene.variable].analysis
-    analyses = [subject.stability if search and own.section != "stability" else None, own, search]
-    return [analysis for analysis in analyses if analysis]
+def study_analyses(subject: Subject, variable: str, search: Bifurcations | None) -> list[Analysis]:
+    """List the analyses of the study that gives the map of a variable, and the curves of a search."""
+    analyses: list[Analysis | None] = [subject.stability, _seeding(subject, search), search] if search else []
+    by_section = {x.section: x for x in [*analyses, subject.variables[variable].analysis] if x}
+    return [by_section[section] for section in schema.ANALYSES if section in by_section]
+
+
+def _seeding(subject: Subject, search: Bifurcations) -> Analysis | None:
+    """Return the study's integration if the search follows cycles, since some are found only by integrating."""
+    return subject.variables["status"].analysis if subject.integration and search.describe().get("cycles") else None
 
 
 def computed(subject: Subject, frame: Frame, request: Request, is_rough: bool = False) -> Iterator[Curves]:
-    """Yield a frame's curves: first from a few lines and without cycles, and then, unless `is_rough`, from all."""
+    """Yield a frame's curves: those of equilibria on a few lines, then all kinds on those, and then on every line.
+
+    With `is_rough`, only the first are computed.
+    """
     if not (search := settings_for(subject, frame)):
         yield Curves(notes=["Bifurcation curves need a grid with a continuous parameter on one of its axes."])
         return
     model, axes = subject.model_at(frame.scene.fixed), frame.axes
-
-    def run(settings: Bifurcations, values: dict[str, np.ndarray], is_final: bool) -> Curves:
-        grid = {name: Axis(x, "linear").describe() for name, x in values.items()}
-        analyses = study_analyses(subject, frame, settings)
-        ds = compute(model, grid, analyses, request, without=("stability", "integration")).ds
-        return traced(records_in(ds), frame)._replace(is_final=is_final)
-
     plain = Bifurcations(search.along, events=search.events)
     few = {name: x if name == search.along else x[evenly_spaced(len(x), _FIRST_LINES)] for name, x in axes.items()}
-    if is_rough or plain != search or any(len(few[name]) < len(axes[name]) for name in axes):
-        yield run(plain, few, is_final=False)
-    if not is_rough:
-        yield run(search, axes, is_final=True)
+    steps = [(plain, few)]
+    steps += [(search, few)] * (search != plain)
+    steps += [(search, axes)] * any(len(few[name]) < len(axes[name]) for name in axes)
+    latest = Curves()
+    for number, (settings, values) in enumerate(steps[:1] if is_rough else steps, 1):
+        grid = {name: Axis(x, "linear").describe() for name, x in values.items()}
+        analyses = study_analyses(subject, frame.scene.variable, settings)
+        try:
+            ds = compute(model, grid, analyses, request, ("stability", "integration"), computing.MOST_BYTES).ds
+        except TooLarge:
+            yield latest._replace(notes=[*latest.notes, _TOO_LARGE], is_final=True)
+            return
+        yield (latest := traced(records_in(ds), frame)._replace(is_final=number == len(steps)))
 
 
 def records_in(ds: xr.Dataset) -> xr.Dataset:

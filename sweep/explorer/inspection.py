@@ -199,7 +199,8 @@ def _along(subject: Subject, model: Model, span: Span, variable: str, request: R
         return compute(model, grid, [subject.variables[variable].analysis], request).ds
     stability = dataclasses.replace(subject.stability, record=["position", "kind"], outputs=None)
     try:
-        return compute(model, grid, [stability, curves.settings_along(subject, span.name)], request).ds
+        _, *others = curves.study_analyses(subject, "position", curves.settings_along(subject, span.name))
+        return compute(model, grid, [stability, *others], request, without=["integration"]).ds
     except InputError as error:
         if error.key[:1] != ("bifurcations",):
             raise

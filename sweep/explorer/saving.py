@@ -63,7 +63,10 @@ def study_file(subject: Subject, frame: Frame) -> Download:
         conversion.section("parameters", fixed[0], {}),
         conversion.section("initial", fixed[1], {}),
         points,
-        *(conversion.section(x.section, x.describe(), {}) for x in curves.study_analyses(subject, frame, search)),
+        *(
+            conversion.section(x.section, x.describe(), {})
+            for x in curves.study_analyses(subject, frame.scene.variable, search)
+        ),
     ]
     return Download(f"{stem}.toml", "\n".join(filter(None, sections)).encode(), _if_unfinished(frame))
 

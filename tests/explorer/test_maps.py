@@ -87,6 +87,12 @@ def test_a_curve_lies_where_the_omnivore_invades_whichever_way_the_axes_lie(web,
     np.testing.assert_allclose(0.1 * (1 - y) + a32 * y, 1, rtol=1e-8)
 
 
+def test_curves_that_would_not_fit_in_memory_stay_coarse_and_say_so(web, monkeypatch):
+    monkeypatch.setattr(computing, "MOST_BYTES", 25_000)  # a line takes 589 bytes
+    coarse, last = results(web, Curves, has_curves=True, points=(50, 4))
+    assert last.strokes is coarse.strokes and last.is_final and "memory" in last.notes[0]
+
+
 def test_curves_need_a_parameter_and_the_map_does_not(web):
     spans = tuple(web.quantities[name].span for name in "yz")
     frame, curves = results(web, Frame | Curves, spans=spans, has_curves=True)
