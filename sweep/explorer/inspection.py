@@ -32,7 +32,7 @@ from sweep.model import Model
 _MOST_EQUILIBRIA = 40
 _TIMES, _MOST_NUMBERS = 10_001, 400_000  # of a time series: its times, and its values in all
 _LINE_POINTS = 200
-_PERIODS, _RELAXATIONS = 25, 10  # that a run lasts, if the study does not say
+_PERIODS, _RELAXATIONS = 12, 10  # that a run lasts, if the study does not say
 
 
 class Equilibrium(NamedTuple):
@@ -98,7 +98,7 @@ def _findings(report: Mapping[str, Any], ds: xr.Dataset, doubts: list[str]) -> F
         Equilibrium(
             str(entry["equilibrium"]),
             kinds.get(entry["kind"], Swatch(entry["kind"], colours.GREY)),
-            point.equilibrium_rows(entry) | {"position": _named(report["states"], entry["position"])},
+            _rows(entry, report["states"]),
         )
         for entry in listed[:_MOST_EQUILIBRIA]
     ]
@@ -117,6 +117,12 @@ def _findings(report: Mapping[str, Any], ds: xr.Dataset, doubts: list[str]) -> F
 def _interest(equilibrium: Mapping[str, Any]) -> tuple[bool, int]:
     """Rank an equilibrium: the stable ones matter most, and then those at which more states are present."""
     return equilibrium["kind"].startswith("stable"), int(np.count_nonzero(equilibrium["position"]))
+
+
+def _rows(equilibrium: Mapping[str, Any], states: Sequence[str]) -> dict[str, str]:
+    """Return the rows of `sweep point` for an equilibrium, fit for a narrow column."""
+    rows = point.equilibrium_rows(equilibrium) | {"position": _named(states, equilibrium["position"])}
+    return {heading: text.replace(" = ", "\N{NBSP}=\N{NBSP}") for heading, text in rows.items()}
 
 
 def _values(ds: xr.Dataset, name: str) -> str:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from matplotlib.colors import Normalize, to_hex, to_rgba_array
+from matplotlib.colors import TwoSlopeNorm, to_hex, to_rgba_array
 from matplotlib.ticker import MaxNLocator
 
 from sweep.explorer.scene import Span
@@ -123,15 +124,21 @@ def _coloured(picture: Picture, name: str, shading: Shading, dims: Sequence[str]
 def _colour_bar(scale: Scale) -> ColourBar:
     """Describe a scale's colour bar, with a few ticks at round numbers."""
     norm = scale.norm()
-    if type(norm) is Normalize:
-        ticks = list(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(scale.low, scale.high))
-    else:  # the ends are moved inwards, so that rounding leaves them on the bar
-        even = np.asarray(norm.inverse(np.array([0.04, 0.25, 0.5, 0.75, 0.96])))
-        is_wide = scale.linear_within or (scale.is_log and scale.high > 1e4 * scale.low)
+    if scale.is_log or scale.linear_within:  # the ends are moved inwards, so that rounding leaves them on the bar
+        even = np.asarray(norm.inverse(np.array([0.04, 0.25, 0.5, 0.75, 0.96]))).tolist()
+        is_wide = scale.linear_within or scale.high > 1e4 * scale.low
+        ticks = [_nearest_decade(x) if is_wide else float(f"{x:.2g}") for x in even]
+        ticks[2] = ticks[2] if scale.is_log else 0
+    else:
+        ends: list[Any] = [norm.vmin, 0, norm.vmax] if isinstance(norm, TwoSlopeNorm) else [norm.vmin, norm.vmax]
+        locator = MaxNLocator(6 // (len(ends) - 1), steps=[1, 2, 5, 10])
         ticks = [
-            math.copysign(10.0 ** round(math.log10(abs(x))), x) if x and is_wide else float(f"{x:.2g}") for x in even
+            x for low, high in itertools.pairwise(ends) for x in locator.tick_values(low, high) if low <= x <= high
         ]
-        ticks[2] = ticks[2] if scale.is_log else 0  # a diverging scale has zero in the middle
     shares = {tick: float(norm(tick)) for tick in ticks}
     labelled = [(share, f"{tick + 0:.8g}".replace("-", "−")) for tick, share in shares.items() if 0 <= share <= 1]
     return ColourBar([to_hex(colour) for colour in scale.colour_map()(np.linspace(0, 1, 17))], labelled)
+
+
+def _nearest_decade(value: float) -> float:
+    return math.copysign(10.0 ** round(math.log10(abs(value))), value) if value else 0

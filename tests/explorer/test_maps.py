@@ -16,7 +16,7 @@ from explorer.studies import GRID, VALUES, WEB, last_frame, results, words
 from sweep.analyses.stability.part import StabilityPart
 from sweep.errors import InputError
 from sweep.execution import execute
-from sweep.explorer import computing, inspection, saving
+from sweep.explorer import computing, inspection, raster, saving
 from sweep.explorer.curves import Curves
 from sweep.explorer.frames import Frame
 from sweep.explorer.mapping import Mapper
@@ -24,6 +24,7 @@ from sweep.explorer.requests import Cancelled, Channel, Failure, Request
 from sweep.explorer.scene import Span, read_number
 from sweep.explorer.subject import Subject
 from sweep.figures import colours
+from sweep.figures.scales import Scale
 from sweep.study.loading import Study
 
 
@@ -60,6 +61,14 @@ def test_every_variable_of_the_stability_analysis_is_drawn_over_two_axes_and_ove
     for name in names:
         assert last_frame(web, variable=name, points=(5, 4)).raster.rgba.shape == (4, 5)
         assert last_frame(web, variable=name, points=(5, 4), spans=web.start.spans[:1]).raster.rgba.shape == (1, 5)
+
+
+@pytest.mark.parametrize("values", [(2, 7), (-0.12, 0.35), (1e-9, 1e-8, 1e-7, 0.1), (-1, -1e-4, 1e-4, 1e-3, 5)])
+def test_the_colour_bar_has_each_ticks_colour_at_that_tick(values):
+    scale = Scale.of(np.array(values, float), "resilience")
+    ticks = raster._colour_bar(scale).ticks
+    assert len(ticks) >= 3
+    assert [share for share, _ in ticks] == pytest.approx([scale.norm()(float(x.replace("−", "-"))) for _, x in ticks])
 
 
 def test_a_coarse_frame_comes_first(web):

@@ -110,7 +110,7 @@ class MapPlot:
             outline_line_color=None,
             background_fill_color=None,
             styles={"background": _HATCH},
-            stylesheets=[".bk-Canvas { outline: none !important; }"],
+            stylesheets=[".bk-Canvas { --outline-width: 0; }"],  # no frame around the map after a click
         )
         plot = self._plot
         plot.toolbar.logo, plot.grid.visible = None, False
