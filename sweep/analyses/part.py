@@ -61,15 +61,16 @@ class AnalysisPart(ABC):
         labels: Mapping[str, Any],
         attrs: Mapping[str, Mapping[str, Any]] | None = None,
         regimes: Sequence[str] = (),
-        without: str | None = None,
+        without: str | tuple[str, ...] = (),
     ) -> None:
         """Lay out the variables and the coordinates of these `records`.
 
         `labels` are those of the trailing dimensions, `attrs` what some records carry besides the schema's attributes,
-        and `regimes` the names of the regimes. `without` is a swept dimension that the results do not have.
+        and `regimes` the names of the regimes. `without` names the swept dimensions that the results lack.
         """
         self.space = space
-        self.dims: Mapping[str, int] = {dim: length for dim, length in space.dims.items() if dim != without}
+        lacking = (without,) if isinstance(without, str) else without
+        self.dims: Mapping[str, int] = {dim: length for dim, length in space.dims.items() if dim not in lacking}
         self.uneven: tuple[str, ...] = space.size_dims
         labels = {"state": space.states, **({"output": self.outputs.labels} if self.outputs else {}), **labels}
         lengths = {dim: len(values) for dim, values in labels.items()}
@@ -144,6 +145,14 @@ class AnalysisPart(ABC):
                         rows = np.arange(piece.start, piece.stop) if isinstance(positions, slice) else positions[piece]
                         self._fill_apart(batch.take(piece), out, rows, stop)
 
+    def own_arrays(self, batch: Batch) -> dict[str, np.ndarray]:
+        """Allocate what `fill` writes for a batch, apart from the study's results."""
+        lengths = {dim: len(places) for dim, places in self.places(batch.shape).items()}
+        return {
+            x.name: np.zeros([batch.count, *(lengths.get(dim, n) for dim, n in x.trailing.items())], x.dtype)
+            for x in self.variables
+        }
+
     def _fill_apart(self, batch: Batch, out: Arrays, rows: np.ndarray, stop: np.ndarray) -> None:
         """Compute a batch into arrays of its own, and copy those to its `rows` of `out`.
 
@@ -155,8 +164,7 @@ class AnalysisPart(ABC):
             variable.name: [rows, *(places.get(dim, np.arange(length)) for dim, length in variable.trailing.items())]
             for variable in self.variables
         }
-        own = {name: np.empty([len(axis) for axis in target], out[name].dtype) for name, target in targets.items()}
-        self.fill(batch, own, stop)
+        self.fill(batch, own := self.own_arrays(batch), stop)
         for name, target in targets.items():
             out[name][rows] = schema.RECORDS[name].absent
             out[name][np.ix_(*target)] = own[name]

@@ -31,7 +31,7 @@ class Stability(Analysis):
         Maps a state's name to ``[low, high]``, the range in which equilibria count. Without bounds, a quantity is
         searched from 0 upwards, and any other state over all real numbers.
     record : list of str, optional
-        The variables to store, from those in docs/results.md. By default they are position, kind, routh_hurwitz,
+        The variables to store, from the manual's Results. By default they are position, kind, routh_hurwitz,
         resilience, stable_count and regime. The variable search is always stored.
     max_degree : int, default 101
         With more states than this, routh_hurwitz is ``undecided``, since its cost grows as the fourth power.
@@ -81,7 +81,7 @@ class Stability(Analysis):
         self.read("max_degree", checks.whole, least=0, most=10**6)
         self.read("slots", checks.whole, least=1, most=10_000, optional=True)
         self.read("starts", checks.whole, least=2, most=100_000, optional=True)
-        self.read("proof", _read_switch, optional=True)
+        self.read("proof", checks.switch, optional=True)
         self.put("record", read_records(self.record, schema.STABILITY.records, always=("search",)))
         self.read("outputs", read_outputs, optional=True)
         self.recorded()
@@ -104,12 +104,6 @@ class Stability(Analysis):
 
     def part(self, space: Space, others: Sequence[Analysis]) -> StabilityPart:
         return StabilityPart(self, space, others)
-
-
-def _read_switch(value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"expected true or false, not {checks.shown(value)}.")
-    return bool(value)
 
 
 def _read_bounds(table: Any) -> dict[str, list[float]]:
