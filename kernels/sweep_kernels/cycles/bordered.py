@@ -71,8 +71,8 @@ def factorise(orbit: Orbit, work: Work, slope: float, is_fixed: bool, amplitude:
     The border holds the parameter if it `is_fixed`, and otherwise keeps the correction orthogonal to the orbit's
     tangent, of which `slope` is the parameter's part. The new tangent is as long as the old one along the border.
 
-    The columns are the current mesh point, the next, the first, the parameter, the sum of the bordering equation's terms
-    in all later points, and the right-hand sides of the correction and the tangent.
+    The columns are the current mesh point, the next, the first, the parameter, the sum of the bordering equation's
+    terms in all later points, and the right-hand sides of the correction and the tangent.
     """
     d, rows, border = orbit.free + orbit.flow, work.rows, work.changes[BORDER]
     # Next to a Hopf point, the error that sliding brings would outweigh the orbit's own small effect on the parameter.

@@ -11,8 +11,8 @@ from typing import Any
 
 from sweep_kernels.cycles.bordered import Work
 from sweep_kernels.cycles.dense import triangularise
-from sweep_kernels.cycles.radau import STAGES
 from sweep_kernels.cycles.orbit import Orbit
+from sweep_kernels.cycles.radau import STAGES
 from sweep_kernels.native.compiler import compiled
 
 _LEAST, _MOST = -700.0, 300.0  # the logarithm of a multiplier is kept between these

@@ -86,7 +86,7 @@ class _Interval:
                 self.velocities[k, i] = sum(terms, lanes(0.0))
         width = PLAIN.call("exp", self.row[LOG_WIDTH])
         roughness = [Cell(0.0) for _ in range(3)]
-        for k in span(0 if self.program.is_forced else 1, index(NODES)):
+        for k in map(index, span(0 if self.program.is_forced else 1, index(NODES))):
             self._evaluate(k, width)
             if self.program.is_forced:
                 self._add_to_roughness(k, *roughness)
@@ -205,7 +205,7 @@ def build(program: Program, has_totals: bool) -> Callable[..., None]:
             _gather(group, mesh, rows, 2 * width, own.row, width)
             _gather(group, constants, owners, own.constant_count, own.constants, own.constant_count)
             own.linearise()
-            group.write_table(out, own.out, own.length)
+            group.write_table(out, own.out, index(own.length))
 
     def intervals(
         count: int,

@@ -74,6 +74,7 @@ class Integrator:
     def _run(self, problem: CycleProblem, runs: Runs) -> tuple[Cycles, Runs]:
         """Make some runs. Return the cycles that they end on, and the runs to be tried next."""
         count, size, value = len(runs.line), problem.size, problem.stations[runs.station]
+        out: dict[str, np.ndarray]
         out = {name: np.full((count, size), np.nan) for name in ("final", "minimum", "maximum", "survivors")}
         out |= {name: np.zeros(count) for name in ("attractor", "period", "status")}
         for length in np.unique(runs.length):

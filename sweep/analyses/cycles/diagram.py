@@ -54,8 +54,8 @@ def _explore(findings: Findings, branches: Branches | None, doublings: int, star
         marked, on_faces = follow(findings, branches)
         born = []
         if len(marked.depth):
-            (orbits, kind, depth), *at_tips = locate(findings, marked)
-            born.append(switching.beyond_ends(findings, *at_tips))
+            (orbits, kind, depth), at_tips, tip_depth = locate(findings, marked)
+            born.append(switching.beyond_ends(findings, at_tips, tip_depth))
             is_doubling = kind == Event.PERIOD_DOUBLING
             findings.add_ends(take(orbits, is_doubling & (depth >= doublings)), BranchEnd.DOUBLING_LIMIT)
             if (chosen := is_doubling & (depth < doublings)).any():

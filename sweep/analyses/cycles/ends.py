@@ -40,7 +40,7 @@ class History(NamedTuple):
 
 
 def is_neutral(problem: CycleProblem, solutions: Solutions) -> np.ndarray:
-    """Say whether each orbit seems to lie in a continuum: its tangent is vertical, and it has a further multiplier 1."""
+    """Say whether each orbit seems to lie in a continuum: its tangent is vertical, and a multiplier is 1."""
     return is_vertical(problem, solutions) & (multipliers.distance_from(solutions, 1) <= multipliers.margins(solutions))
 
 

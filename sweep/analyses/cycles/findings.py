@@ -37,8 +37,8 @@ class Findings:
 
     def __init__(self, problem: CycleProblem) -> None:
         self.problem, self.catalogue = problem, Catalogue(problem)
-        whole, numbers, states = np.zeros(0, int), np.zeros(0), np.zeros((0, problem.size))
-        self.events = CycleEvents(whole, whole, numbers, Outlines(numbers, states, states, numbers, states))
+        whole, numbers = np.zeros(0, int), np.zeros(0)
+        self.events = CycleEvents(whole, whole, numbers, Outlines.none(problem.size))
         self.ends = Ends(whole, whole, numbers, numbers)
         self.has_lost_events = np.zeros(problem.lines.batch.count, bool)
 

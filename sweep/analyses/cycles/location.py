@@ -104,11 +104,13 @@ def _list_orbits_around_turns(
 ) -> None:
     """List the orbits at the stations on steps that turn back, at a `share` of their length and at this `value`."""
     first, first_slope, last, last_slope = steps.parameter[chosen].T
-    zero, one = np.zeros(len(chosen)), np.ones(len(chosen))
-    before = [zero, share], [first, first_slope * share, value, zero], [zero > 0, one > 0]
-    after = [share, one], [value, zero, last, last_slope * (1 - share)], [one > 0, zero > 0]
-    pieces = join(*(Pieces(chosen, *map(np.column_stack, side)) for side in (before, after)))
-    step, station, entries = orbits_at_stations(findings.problem, steps, pieces)
+    zero, is_turn, side_by_side = np.zeros(len(chosen)), np.tile([False, True], (len(chosen), 1)), np.column_stack
+    before = Pieces(
+        chosen, side_by_side([zero, share]), side_by_side([first, first_slope * share, value, zero]), is_turn
+    )
+    parameter = side_by_side([value, zero, last, last_slope * (1 - share)])
+    after = Pieces(chosen, side_by_side([share, zero + 1]), parameter, ~is_turn)
+    step, station, entries = orbits_at_stations(findings.problem, steps, join(before, after))
     findings.catalogue.add(steps.start.line[step], station, entries)
 
 

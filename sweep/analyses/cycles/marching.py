@@ -19,7 +19,7 @@ _FIRST, _LONGEST = 1e-7, 1 / 6  # of the period
 def march(
     problem: CycleProblem, line: np.ndarray, value: np.ndarray, time: np.ndarray, runs: Outlines
 ) -> tuple[Orbits, np.ndarray]:
-    """Integrate from each run's position at this `time`, for its period. Return the guesses, and which runs gave one."""
+    """Integrate from each run's position at this `time`, for a period. Return the guesses, and which gave one."""
     batch, size, count = problem.lines.at(line, value), problem.size, len(line)
     coordinates = problem.choose_coordinates(batch, runs.minimum, runs.maximum)
     low, high = (in_coordinates(coordinates, x) for x in (runs.minimum, runs.maximum))

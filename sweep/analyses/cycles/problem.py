@@ -35,6 +35,12 @@ class Outlines(NamedTuple):
     area: np.ndarray  # a sum of signed areas within the orbit's projections, which tells a wave from its mirror image
     position: np.ndarray  # (orbits, states): one point of the orbit
 
+    @classmethod
+    def none(cls, size: int) -> Outlines:
+        """Return a table without rows, for a model of `size` states."""
+        numbers, states = np.zeros(0), np.zeros((0, size))
+        return cls(numbers, states, states, numbers, states)
+
 
 def stations_for(values: np.ndarray) -> np.ndarray:
     """Choose the values of the parameter at which orbits are listed: the axis's own, and more where those are few."""
@@ -150,7 +156,7 @@ class CycleProblem:
         """Measure some orbits. An angle that goes round has the extremes -pi and pi."""
         meshes, angles = orbits.meshes, self.lines.angles
         if not len(orbits.line):
-            return Outlines(orbits.value, *np.empty((2, 0, self.size)), orbits.value, np.empty((0, self.size)))
+            return Outlines.none(self.size)
         nodes, x = meshes.nodes(), self.states(orbits, meshes.nodes())
         if self.lines.totals:
             nodes = np.where(meshes.spread(orbits.coordinates == Coordinate.DEPENDENT)[:, None], x, nodes)

@@ -23,7 +23,7 @@ _SHORT = 1e-3  # a step this short may pass a kink, or a jump of the multipliers
 _SHORT_AT_A_TIP = 0.1  # a step this short may turn back although no multiplier passes 1, as at a pitchfork
 # The limits of a step: in the parameter's unit, in the logarithm of any width, and in the loss of amplitude.
 _LONGEST, _MOST_STRETCH, _MOST_SHRINKAGE = 1 / 12, 0.8, 0.75
-VERTICAL = 1e-8  # of the parameter's unit, for a step of length 1: a smaller slope may be the error of the orbit
+_VERTICAL = 1e-8  # of the parameter's unit, for a step of length 1: a smaller slope may be the error of the orbit
 
 
 class Trial(NamedTuple):
@@ -39,7 +39,8 @@ class Trial(NamedTuple):
 
 def is_vertical(problem: CycleProblem, solutions: Solutions) -> np.ndarray:
     """Say whether each tangent leaves the parameter unchanged, to within its error."""
-    return abs(solutions.orbits.slope) <= VERTICAL * problem.unit(solutions.orbits.value) * solutions.report.length
+    orbits, report = solutions.orbits, solutions.report
+    return abs(orbits.slope) <= (_VERTICAL + 0.1 * report.error) * problem.unit(orbits.value) * report.length
 
 
 def limited(problem: CycleProblem, solutions: Solutions, factor: np.ndarray) -> np.ndarray:
@@ -80,9 +81,10 @@ def try_step(problem: CycleProblem, heads: Solutions, is_start: np.ndarray, is_r
 
     is_sloped = ~is_vertical(problem, end) & (abs(heads.orbits.slope) > abs(end.orbits.slope) * 1e-6)
     turns = (start.slope * end.orbits.slope < 0) & is_sloped & ~is_vertical(problem, heads) & ~is_start
-    before, after = (multipliers.test_values(x)[:, multipliers.PLUS_ONE] for x in (heads, end))
-    is_smooth &= ~turns | (before * after < 0) | (report.old_length < _SHORT_AT_A_TIP)
     signs = multipliers.test_signs(heads), multipliers.test_signs(end)
+    before, after = (own[:, multipliers.PLUS_ONE] for own in signs)
+    turns &= (before != 0) | (after != 0)
+    is_smooth &= ~turns | (before * after < 0) | (report.old_length < _SHORT_AT_A_TIP)
     is_accepted = end.is_converged & (is_smooth | (is_short & (deviation < 1)))
     is_accepted &= is_retry | lands | ~((signs[0] != 0) & (signs[1] == 0)).any(axis=1)
     factor = np.where(is_accepted, np.clip(1 / excess, 0.5, 3), 0.4 * share)

@@ -83,7 +83,7 @@ def from_period_doublings(problem: CycleProblem, orbits: Orbits, depth: np.ndarr
 
 
 def from_branch_points(findings: Findings, orbits: Orbits, depth: np.ndarray) -> Branches:
-    """Start both halves of the other branch at each of at least one branch point, or the positive half at an invasion."""
+    """Start the other branch at each of at least one branch point: both halves, or at an invasion the positive."""
     problem, meshes, is_absent = findings.problem, orbits.meshes, orbits.coordinates == Coordinate.ABSENT
     opened = np.where(is_absent, Coordinate.PLAIN, orbits.coordinates).astype(np.int8)
     direction = null_functions(problem, orbits._replace(coordinates=opened))
@@ -157,13 +157,17 @@ def beyond_ends(findings: Findings, orbits: Orbits, depth: np.ndarray) -> Branch
     is_known = (events.line == orbits.line[:, None]) & (abs(events.value - orbits.value[:, None]) < aside[:, None])
     turns = np.select([events.kind == Event.CYCLE_BRANCH, events.kind == Event.PERIOD_DOUBLING], [1, 2])
     is_known &= abs(turns * np.nan_to_num(events.outlines.period) / period[:, None] - 1) < 0.02
-    value = np.clip(orbits.value + np.clip(0.3 * orbits.slope, -aside, aside), problem.lines.low, problem.lines.high)
-    is_new = ~is_known.any(axis=1)
-    orbits, depth = take(orbits._replace(value=value), is_new), depth[is_new]
-    if not len(orbits.line):
+    if not (is_new := ~is_known.any(axis=1)).any():
         return None
+    orbits, depth, shift = take(orbits, is_new), depth[is_new], np.clip(0.3 * orbits.slope, -aside, aside)[is_new]
     closing, halves = _first_halves(problem, orbits, 0.05)
-    depth[closing] = np.maximum(depth[closing] - 1, 0)
-    found = with_least_period(problem, replaced(orbits, closing, halves))
-    findings.has_lost_events[orbits.line[~found.is_converged]] = True
-    return both_ways(problem, take(found, found.is_converged), depth[found.is_converged])
+    orbits, depth[closing] = replaced(orbits, closing, halves), np.maximum(depth[closing] - 1, 0)
+    branches, waiting = [], np.arange(len(depth))
+    for sign in (1, -1):  # the other branch may itself turn back right there
+        value = np.clip(orbits.value + sign * shift, problem.lines.low, problem.lines.high)
+        found = with_least_period(problem, take(orbits._replace(value=value), waiting))
+        branches.append(both_ways(problem, take(found, found.is_converged), depth[waiting[found.is_converged]]))
+        if not len(waiting := waiting[~found.is_converged]):
+            break
+    findings.has_lost_events[orbits.line[waiting]] = True
+    return join(*branches)
