@@ -96,7 +96,7 @@ def _iterate(problem: CycleProblem, orbits: Orbits, is_fixed: np.ndarray, effort
     count, meshes, state = len(orbits.line), orbits.meshes, _iterates(problem, orbits, is_fixed)
     orbits = orbits._replace(value=state.parameters[:, 0], slope=state.parameters[:, 1])
     is_converged, distance, last = np.zeros(count, bool), np.zeros(count), np.full(count, effort.longest)
-    active, bounds, equations = np.arange(count), np.zeros(len(meshes.rows)), problem.equations(orbits)
+    active, bounds, equations = np.arange(count), np.zeros(len(meshes.rows)), problem.equations(*orbits.setting)
     for turn in range(effort.iterations):
         tolerance = min(effort.tolerance * 10.0 ** max(0, turn - 2), effort.loosest)
         rows = meshes.intervals_of(active)
@@ -113,7 +113,7 @@ def _iterate(problem: CycleProblem, orbits: Orbits, is_fixed: np.ndarray, effort
         last[active], active = np.maximum(length, effort.longest * (effort.longest > 1)), active[goes_on]
         if problem.stop[0] or not len(active):
             break
-        equations = equations if is_fixed[active].all() else problem.equations(orbits)
+        equations = equations if is_fixed[active].all() else problem.equations(*orbits.setting)
     report, multipliers = Report(*state.reports.T), _eigenvalues(state.monodromies)
     is_converged &= np.isfinite(multipliers).all(axis=1) & np.isfinite(report.length + report.need + report.error)
     if adapts:
@@ -205,7 +205,9 @@ def null_functions(problem: CycleProblem, orbits: Orbits) -> np.ndarray:
     meshes, count, size = orbits.meshes, len(orbits.line), problem.size
     state = _iterates(problem, orbits._replace(meshes=meshes.copy()), np.ones(count, np.int8))
     every = np.arange(count)
-    linear = cycles.linearise(problem.equations(orbits), meshes.rows, np.arange(len(meshes.rows)), meshes.spread(every))
+    linear = cycles.linearise(
+        problem.equations(*orbits.setting), meshes.rows, np.arange(len(meshes.rows)), meshes.spread(every)
+    )
     cycles.newton_step(
         state._replace(mesh=meshes.rows.copy()), every, linear, problem.state_facts, problem.is_forced, 0
     )

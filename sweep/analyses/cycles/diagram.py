@@ -90,9 +90,7 @@ def _from_integration(findings: Findings, cycles: Cycles) -> Branches | None:
     reason = np.where(cycles.is_sure, BranchEnd.NO_CONVERGENCE, BranchEnd.ABSENT)
     branches, done = None, np.flatnonzero(is_done)
     if len(done):
-        rough = correct(
-            problem, guesses.scaled(np.ones(len(done)))._replace(slope=problem.unit(guesses.value)), True, AS_IT_IS
-        )
+        rough = correct(problem, guesses._replace(meshes=guesses.meshes.copy()), True, AS_IT_IS)
         found = switching.with_least_period(problem, guesses)
         is_neutral = np.where(
             found.is_converged,

@@ -19,19 +19,37 @@ _FIRST, _LONGEST = 1e-7, 1 / 6  # of the period
 def march(
     problem: CycleProblem, line: np.ndarray, value: np.ndarray, time: np.ndarray, runs: Outlines
 ) -> tuple[Orbits, np.ndarray]:
-    """Integrate from each run's position at this `time`, for a period. Return the guesses, and which gave one."""
-    batch, size, count = problem.lines.at(line, value), problem.size, len(line)
+    """Integrate from each run's position at this `time`, for a period. Return the guesses, and which runs gave one.
+
+    In a forced model the guesses begin at the next whole period of the forcing.
+    """
+    batch, count = problem.lines.at(line, value), len(line)
     coordinates = problem.choose_coordinates(batch, runs.minimum, runs.maximum)
-    low, high = (in_coordinates(coordinates, x) for x in (runs.minimum, runs.maximum))
+    low, high, start = (in_coordinates(coordinates, x) for x in (runs.minimum, runs.maximum, runs.position))
     floor = 1e-2 * np.maximum(np.maximum(high, -low), 1e-4 * problem.scales)
     unit = np.where(coordinates == Coordinate.LOGARITHM, np.clip(high - low, 1e-2, 2), high - low + floor)
-    left, time = runs.period / problem.time_unit(batch), time / problem.time_unit(batch) % 1
-    left = left.round() if problem.is_forced else left
-    longest, width = _LONGEST * (np.ones(count) if problem.is_forced else left), _FIRST * left
+    equations, length = problem.equations(line, value, coordinates), runs.period / problem.time_unit(batch)
+    if problem.is_forced:
+        phase, length = time / problem.time_unit(batch) % 1, length.round()
+        lead, is_done = _integrate(problem, equations, start, unit, phase, 1 - phase)
+        start[is_done] = lead.nodes()[lead.starts[1:] - 1, -1]
+    meshes, is_done = _integrate(problem, equations, start, unit, np.zeros(count), length)
+    return Orbits(line[is_done], value[is_done], problem.unit(value[is_done]), coordinates[is_done], meshes), is_done
 
+
+def _integrate(
+    problem: CycleProblem,
+    equations: cycles.Equations,
+    start: np.ndarray,
+    unit: np.ndarray,
+    time: np.ndarray,
+    length: np.ndarray,
+) -> tuple[Meshes, np.ndarray]:
+    """Take adaptive steps from each start, for its `length` of time. Return the meshes of those that got there."""
+    count, size = start.shape
+    start, time, left, width = start.copy(), time.copy(), length.copy(), _FIRST * length
+    longest, velocity = _LONGEST * (np.ones(count) if problem.is_forced else length), np.full((count, size), np.nan)
     current = Meshes(np.zeros((count, 2, HEADER + NODES * size)), np.ones(count, int))
-    equations = problem.equations(Orbits(line, value, 0 * value, coordinates, current))
-    start, velocity = in_coordinates(coordinates, runs.position), np.full((count, size), np.nan)
     active, rows, owners = np.arange(count), [], []
     for _ in range(2 * MOST_INTERVALS):
         h = np.where(left <= 1.01 * width, left, np.minimum(width, left / 2))[active]
@@ -52,8 +70,7 @@ def march(
             break
     is_done, owner = left <= 0, np.concatenate(owners)
     order = np.flatnonzero(is_done[owner])[owner[is_done[owner]].argsort(kind="stable")]
-    meshes = Meshes(np.concatenate(rows)[order], np.bincount(owner, minlength=count)[is_done])
-    return Orbits(line[is_done], value[is_done], 0 * value[is_done], coordinates[is_done], meshes), is_done
+    return Meshes(np.concatenate(rows)[order], np.bincount(owner, minlength=count)[is_done]), is_done
 
 
 def _solve_intervals(equations: cycles.Equations, current: Meshes, chosen: np.ndarray, unit: np.ndarray) -> np.ndarray:

@@ -101,6 +101,11 @@ class Orbits(NamedTuple):
     coordinates: np.ndarray  # (orbits, states): a `Coordinate` for each
     meshes: Meshes
 
+    @property
+    def setting(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What each orbit's equations depend on: its line, its value and its coordinates."""
+        return self.line, self.value, self.coordinates
+
     def scaled(self, factor: np.ndarray) -> Orbits:
         """Return the same orbits, with each tangent multiplied by a factor."""
         meshes = self.meshes.copy()

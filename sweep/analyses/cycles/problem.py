@@ -96,18 +96,18 @@ class CycleProblem:
         """Return the unit of the intervals' widths at some points: the period of the forcing, or else 1."""
         return np.ones(batch.count) if self.multiple is None else self.multiple * forcing.term_periods(batch)[0]
 
-    def equations(self, orbits: Orbits) -> cycles.Equations:
+    def equations(self, line: np.ndarray, value: np.ndarray, coordinates: np.ndarray) -> cycles.Equations:
         """Bind the model at the parameters of some orbits, for the kernel that linearises their intervals."""
-        value, count = orbits.value, len(orbits.line)
+        count = len(line)
         step = _DIFFERENCE * np.maximum(abs(value), 1e-2 * self.unit(value))
         beside = value + np.where(2 * value < self.lines.low + self.lines.high, step, -step)
-        batch = self.lines.at(np.concatenate([orbits.line, orbits.line]), np.concatenate([value, beside]))
+        batch = self.lines.at(np.concatenate([line, line]), np.concatenate([value, beside]))
         field = bind(batch)
         blocks = [field.constants.dense(), self.time_unit(batch)[:, None]]
         if self.lines.totals:
-            blocks.append(self._charts(batch, np.tile(orbits.coordinates, (2, 1))).reshape(2 * count, -1))
+            blocks.append(self._charts(batch, np.tile(coordinates, (2, 1))).reshape(2 * count, -1))
         both = np.concatenate(blocks, axis=1)
-        constants = np.concatenate([both[:count], both[count:], 1 / (beside - value)[:, None], orbits.coordinates], 1)
+        constants = np.concatenate([both[:count], both[count:], 1 / (beside - value)[:, None], coordinates], 1)
         return cycles.Equations(field.program, field.layout, constants, bool(self.lines.totals))
 
     def totals(self, batch: Batch) -> np.ndarray:
