@@ -25,6 +25,7 @@ from sweep_kernels.lanes.values import (
     current,
     index,
     lanes,
+    splat,
     vector,
 )
 
@@ -67,7 +68,7 @@ def copysign(size: Number, sign: Lanes) -> Lanes:
 
 
 def _integers(value: int) -> ir.Constant:
-    return vector(INT64)([value] * current.width)
+    return splat(int(value), INT64)
 
 
 def rough_inverse_root(x: Lanes, degree: int) -> Lanes:

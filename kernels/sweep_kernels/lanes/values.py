@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -36,7 +37,22 @@ def emitting(builder: ir.IRBuilder | None = None, width: int | None = None) -> I
 
 def vector(element: ir.Type = DOUBLE) -> ir.VectorType:
     """Return the LLVM type that has one `element` for each lane."""
-    return ir.VectorType(element, current.width)
+    return _vector_type(element, current.width)
+
+
+_vector_type = cache(ir.VectorType)
+
+
+def splat(value: float, element: ir.Type = DOUBLE) -> ir.Constant:
+    """Return the constant that has one number in every lane."""
+    return _splat(repr(value), element, current.width)  # as text, which tells -0.0 from 0.0, and lets NaN equal itself
+
+
+@lru_cache(maxsize=4096)
+def _splat(number: str, element: ir.Type, width: int) -> ir.Constant:
+    """Build a constant once for all its uses, since spelling out its lanes takes a large part of compiling."""
+    lane = element(float(number) if element == DOUBLE else int(number))
+    return _vector_type(element, width)([lane] * width)
 
 
 def call(name: str, result: ir.Type, *arguments: ir.Value) -> ir.Value:
@@ -91,7 +107,7 @@ class Mask(Value):
         return Mask(current.builder.xor(self.ir, other.ir))
 
     def __invert__(self) -> Mask:
-        return Mask(current.builder.xor(self.ir, vector(BIT)([1] * current.width)))
+        return Mask(current.builder.xor(self.ir, splat(1, BIT)))
 
 
 class Index(Value):
@@ -246,4 +262,4 @@ def lanes(value: Number) -> Lanes:
         return value
     if isinstance(value, Index):
         return Lanes(broadcast(current.builder.sitofp(value.ir, DOUBLE)))
-    return Lanes(vector()([float(value)] * current.width))
+    return Lanes(splat(float(value)))

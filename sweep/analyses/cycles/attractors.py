@@ -145,7 +145,7 @@ def _displaced(problem: CycleProblem, batch: Batch, x: np.ndarray, change: np.nd
     """Move states by about `change`, but keep their conserved totals, and keep them within their faces and bounds."""
     change = np.where(problem.is_positive & (x == 0), 0, change)
     if problem.lines.totals:
-        weights = problem.totals(batch)[..., :-1]
+        weights = np.nan_to_num(problem.totals(batch)[..., :-1])
         freedom = weights * abs(change[:, None])
         shares = np.linalg.pinv(np.einsum("pas,pbs->pab", freedom, weights))
         change = change - np.einsum("pas,pab,pbt,pt->ps", freedom, shares, weights, change)

@@ -19,7 +19,7 @@ from sweep.analyses.cycles.problem import CycleProblem
 from sweep_kernels.codes import BranchEnd, Event
 
 MOST_BRANCHES = 200  # on one line
-_TRIED_AT_ONCE = (1, 1, 2, 4, 8, 16, 32)  # integrated cycles on each line, in successive rounds
+_TRIED_AT_ONCE = (1, 1, 2, 4, 16, 10**6)  # integrated cycles on each line, in successive rounds
 _NEARLY_NEUTRAL = 1e-3
 _SAME_CYCLE = 0.03  # of each state's range: a run that ends this near to a known orbit has found nothing new
 
@@ -78,6 +78,7 @@ def _spread_over_each_line(cycles: Cycles, count: int) -> np.ndarray:
     eligible = np.flatnonzero(cycles.is_sure | ~has_sure)
     order = eligible[np.lexsort([cycles.station[eligible], cycles.line[eligible]])]
     lines = Meshes(order, np.unique(cycles.line[order], return_counts=True)[1])
+    count = min(count, lines.counts.max())
     places = lines.starts[:-1, None] + ((np.arange(count) + 0.5) / count * lines.counts[:, None]).astype(int)
     return np.isin(np.arange(len(cycles.line)), order[places])
 

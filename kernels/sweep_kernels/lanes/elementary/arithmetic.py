@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from sweep_kernels.lanes.values import INT64, Lanes, Mask, Number, Value, current, lanes, vector
+from sweep_kernels.lanes.values import INT64, Lanes, Mask, Number, Value, current, lanes, splat, vector
 
 FRACTION_BITS, EXPONENT_BIAS, SIGN_POSITION = 52, 1023, 63
 SMALLEST_NORMAL = 2.0**-1022
@@ -31,7 +31,7 @@ class Bits(Value):
 
     def _apply(self, instruction: str, other: Bits | int) -> Bits:
         """Emit an integer instruction, with a Python int standing for the same value in every lane."""
-        operand = other.ir if isinstance(other, Bits) else vector(INT64)([other] * current.width)
+        operand = other.ir if isinstance(other, Bits) else splat(int(other), INT64)
         return Bits(getattr(current.builder, instruction)(self.ir, operand))
 
     def __add__(self, other: Bits | int) -> Bits:
