@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks import cores
 from benchmarks.options import PEERS, Options
 
-SECTIONS = ("peers", "events", "kinetics", "kernels", "stability", "avx2", "scale", "waiting", "importing")
+SECTIONS = ("peers", "events", "kinetics", "kernels", "stability", "cycles", "avx2", "scale", "waiting", "importing")
 
 
 def _arguments() -> argparse.Namespace:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-PEERS = ("heyoka", "diffrax", "numbalsoda", "numba", "scipy", "libroadrunner")
+PEERS = ("heyoka", "diffrax", "numbalsoda", "numba", "scipy", "libroadrunner", "auto")
 
 
 @dataclass(frozen=True)
