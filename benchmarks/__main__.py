@@ -12,6 +12,7 @@ from benchmarks import cores
 from benchmarks.options import PEERS, Options
 
 SECTIONS = ("peers", "events", "kinetics", "kernels", "stability", "cycles", "avx2", "scale", "waiting", "importing")
+SECTIONS += ("explorer",)
 
 
 def _arguments() -> argparse.Namespace:
