@@ -11,18 +11,19 @@ import resource
 import subprocess
 import sys
 
-from benchmarks.cycle_problems import ACCURACY, CHECKED, CYCLE_PROBLEMS, TIMED, Answer, CycleProblem, Settings
+from benchmarks.cycle_problems import ACCURACY, CHECKED, CYCLE_PROBLEMS, Answer, CycleProblem, Settings
 from benchmarks.peers.cycles_with_auto import Auto, compiled
 
 _RUNGS = {
-    "ntst": (4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 70),
+    "ntst": (5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 70),
     "ncol": (4, 5, 6, 7),
     "ds": (0.01, 0.1, 0.3, 1),
     "dsmax": (0.5, 1, 2, 4, 8, 16),
     "epsl": (1e-3, 1e-4, 1e-5, 1e-6, 1e-7),
     "epss": (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8),
-    "longest_period": (5.5, 6, 6.5, 7),
+    "longest_period": (5.5, 6, 6.5, 7, 8),
 }
+_PATIENCE = 1  # second for a branch. On too coarse a mesh, AUTO goes on for minutes with NaN.
 
 
 def _spent() -> float:
@@ -54,8 +55,8 @@ class _Search:
         started = _spent()
         for count, (line, reference) in enumerate(self._references.items(), 1):
             try:
-                answer = self._auto.solve(line, settings)
-            except subprocess.CalledProcessError:
+                answer = self._auto.solve(line, settings, _PATIENCE)
+            except subprocess.SubprocessError:
                 return False
             if not _is_accurate(answer, reference):
                 return False
@@ -73,12 +74,12 @@ def cheapest(problem: CycleProblem, auto: Auto) -> tuple[Settings, float]:
     """The settings, and their seconds for a line.
 
     Each degree and largest step gets its coarsest accurate mesh. Then one constant at a time is varied, until none
-    gains. The winner must also find every orbit on the other lines that are timed, as small steps do.
+    gains.
     """
     search = _Search(auto)
-    careful = problem.reference._replace(ntst=30, ncol=5, dsmax=0.5, epsl=1e-6, epss=1e-7)
-    for ncol, dsmax in itertools.product(_RUNGS["ncol"][::-1], _RUNGS["dsmax"][1:5]):
-        any(search.offer(careful._replace(ntst=ntst, ncol=ncol, dsmax=dsmax, ds=0.1)) for ntst in _RUNGS["ntst"])
+    careful = problem.reference._replace(ds=0.1, epsl=1e-6, epss=1e-7)
+    for ncol, dsmax in itertools.product(_RUNGS["ncol"][::-1], _RUNGS["dsmax"][:4]):
+        any(search.offer(careful._replace(ntst=ntst, ncol=ncol, dsmax=dsmax)) for ntst in _RUNGS["ntst"])
     varied = [name for name in _RUNGS if math.isfinite(getattr(careful, name))]
     before = None
     while before != search.best:
@@ -86,9 +87,6 @@ def cheapest(problem: CycleProblem, auto: Auto) -> tuple[Settings, float]:
         for name in varied:
             for rung in _RUNGS[name]:
                 search.offer(search.best._replace(**{name: rung}))
-    counts = {line: auto.solve(line, careful).counts for line in TIMED}
-    while any(auto.solve(line, search.best).counts != right for line, right in counts.items()):
-        del search.accurate[search.best]
     return search.best, search.accurate[search.best]
 
 

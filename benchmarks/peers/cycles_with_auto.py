@@ -72,18 +72,18 @@ class Auto:
         """Folders with no constants, in which the program starts and ends at once."""
         return [self._new_folder({}) for _ in range(count)]
 
-    def run(self, folders: Sequence[Path]) -> None:
+    def run(self, folders: Sequence[Path], timeout: float | None = None) -> None:
         for folder in folders:
-            subprocess.run([self._program], cwd=folder, env=self._environment, check=True, **_SILENT)
+            subprocess.run([self._program], cwd=folder, env=self._environment, timeout=timeout, check=True, **_SILENT)
 
-    def answer(self, folders: Sequence[Path], settings: Settings) -> Answer:
-        """Read what the runs of one line have written."""
+    def answer(self, folders: Sequence[Path], settings: Settings, slack: float = 1e-4) -> Answer:
+        """Read what the runs of one line have written. An orbit counts if it is within `slack` of a grid value."""
         values = self._problem.values
         answer = Answer([[] for _ in values], [])
         for rows in map(_rows, folders):
             for row in rows:
                 nearest = np.abs(values - row.parameter).argmin()
-                if row.kind in _USER_POINTS and math.isclose(row.parameter, values[nearest], rel_tol=1e-4):
+                if row.kind in _USER_POINTS and math.isclose(row.parameter, values[nearest], rel_tol=slack):
                     answer.periods[nearest].append(row.period)
                 elif row.kind in _KINDS:
                     answer.bifurcations.append((_KINDS[row.kind], row.parameter))
@@ -91,17 +91,24 @@ class Auto:
                 answer.bifurcations.append(("homoclinic", rows[-1].parameter))
         return answer
 
-    def solve(self, line: int, settings: Settings) -> Answer:
+    def solve(self, line: int, settings: Settings, timeout: float | None = None) -> Answer:
         """Prepare, run and read one line, and remove its files."""
-        self.run(folders := self.prepare(line, settings))
+        self.run(folders := self.prepare(line, settings), timeout)
         answer = self.answer(folders, settings)
         for folder in folders:
             shutil.rmtree(folder)
         return answer
 
     def reference(self, line: int) -> Answer:
-        periods, bifurcations = self.solve(line, self._problem.reference)
-        return Answer(periods, [(kind, at) for kind, at in bifurcations if kind not in self._problem.unjudged])
+        """The answer on a fine mesh. AUTO now and then labels a UZR point short of its value; other steps mend that."""
+        for shrinking in (1, 0.9, 0.8, 0.7):
+            settings = self._problem.reference._replace(dsmax=shrinking * self._problem.reference.dsmax)
+            self.run(folders := self.prepare(line, settings))
+            answer = self.answer(folders, settings, slack=1e-8)
+            if answer.counts == self.answer(folders, settings).counts:
+                judged = [(kind, at) for kind, at in answer.bifurcations if kind not in self._problem.unjudged]
+                return Answer(answer.periods, judged)
+        raise RuntimeError(f"AUTO-07p gave no reference for line {line} of {self._problem.name}")
 
     def _find_hopf_points(self, line: int) -> list[tuple[int, str]]:
         """Follow each equilibrium down the axis. A Hopf point is a label, and the solutions among which it is."""

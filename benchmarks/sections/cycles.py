@@ -27,12 +27,12 @@ if TYPE_CHECKING:
 class _Measured(NamedTuple):
     seconds: list[float]  # for a line: sweep, AUTO, AUTO without UZR points, and AUTO's start alone
     errors: list[float]  # of the periods and of the bifurcations, for sweep and then for AUTO
-    unequal: int  # lines on which the two list different numbers of orbits
+    fewer: list[int]  # lines on which sweep lists fewer orbits than AUTO at some value, and the reverse
     flagged: int  # lines whose `bifurcation_search` reports trouble
 
     @property
     def remark(self) -> str:
-        return "" if all(error <= ACCURACY for error in self.errors) and not self.unequal else DIFFERENT
+        return "" if all(error <= ACCURACY for error in self.errors) and not self.fewer[0] else DIFFERENT
 
 
 def run(options: Options) -> list[Table]:
@@ -70,7 +70,10 @@ def _measure(problem: CycleProblem, auto: Auto, options: Options) -> _Measured:
     return _Measured(
         [seconds / len(lines), *(other.seconds / len(timed) for other in others)],
         errors,
-        unequal=sum(ours[line].counts != theirs[line].counts for line in timed),
+        fewer=[
+            sum(np.less(one[line].counts, other[line].counts).any() for line in timed)
+            for one, other in ((ours, theirs), (theirs, ours))
+        ],
         flagged=int(sweep.labels(dataset.bifurcation_search).isin(["degenerate", "overflow", "failed"]).sum()),
     )
 
@@ -104,10 +107,11 @@ def _times(measured: dict[str, _Measured]) -> Table:
 
 def _errors(measured: dict[str, _Measured]) -> Table:
     columns = [f"{program}, {what}" for program in ("sweep", "AUTO") for what in ("periods", "bifurcations")]
-    table = Table("The largest relative errors, and counts of lines:", ("", *columns, "unequal", "flagged"))
+    header = ("", *columns, "sweep has fewer", "AUTO has fewer", "flagged")
+    table = Table("The largest relative errors, and counts of lines:", header)
     for name, each in measured.items():
         errors = [f"{error:.0e}" if error else "none" for error in each.errors]
-        table.rows.append((name, *errors, str(each.unequal), str(each.flagged)))
+        table.rows.append((name, *errors, *map(str, each.fewer), str(each.flagged)))
     return table
 
 
