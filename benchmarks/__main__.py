@@ -11,7 +11,8 @@ from pathlib import Path
 from benchmarks import cores
 from benchmarks.options import PEERS, Options
 
-SECTIONS = ("peers", "events", "kinetics", "kernels", "stability", "avx2", "scale", "waiting", "importing", "explorer")
+SECTIONS = ("peers", "events", "kinetics", "kernels", "stability", "cycles", "avx2", "scale", "waiting", "importing")
+SECTIONS += ("explorer",)
 
 
 def _arguments() -> argparse.Namespace:
