@@ -7,12 +7,12 @@ from typing import Any
 
 from sweep_kernels.cycles.orbit import LOGARITHM, Orbit, velocity
 from sweep_kernels.cycles.radau import HEADER, LOG_WIDTH, NEED, STAGES
-from sweep_kernels.cycles.report import ERROR, GROWTH, MOST_NEED, PERIOD, PERIOD_GROWTH, STRETCH, TRIVIAL
+from sweep_kernels.cycles.report import CORRECTION, ERROR, GROWTH, MOST_NEED, PERIOD, PERIOD_GROWTH, STRETCH, TRIVIAL
 from sweep_kernels.native.compiler import compiled
 
-_DEFECT = 2e-5  # that an interval may have at its start. The error within it is about a fiftieth of that.
+_DEFECT = 1e-4  # that an interval may have at its start. The error within it is about a fiftieth of that.
 _ROUGHNESS = 1e-4  # that the Jacobian of a forced model may have in an interval
-_LEAK = 1e-6  # the error that an interval may make in the direction of the flow
+_LEAK = 3e-6  # the error that an interval may make in the direction of the flow
 _LOOSEST_LOGARITHM = 2.0  # the largest unit in which the error of a logarithm is measured
 _ROUNDING = 2e-11  # a generous bound on the rounding error of a derivative at a node, as a share of the values
 
@@ -97,7 +97,8 @@ def assess_mesh(orbit: Orbit, mirrors: Any, report: Any) -> None:
             for a in range(1, free):
                 leak = max(leak, abs(gain * orbit.maps[j, a, 0]))
             leaks += leak
-            excess = max(excess, leak / (_LEAK + rounding / min(abs(mirrors[j, free]), abs(mirrors[before, free]))))
+            blur = (rounding + 10 * report[CORRECTION]) / min(abs(mirrors[j, free]), abs(mirrors[before, free]))
+            excess = max(excess, leak / (_LEAK + blur))  # a finer mesh would not lessen the blur
         orbit.mesh[j, 0, NEED] = math.sqrt(math.sqrt(math.sqrt(excess)))  # errors fall as the eighth power of the width
         neediest = max(neediest, orbit.mesh[j, 0, NEED])
     report[TRIVIAL], report[ERROR], report[MOST_NEED] = trivial, leaks + abs(trivial - 1), neediest

@@ -13,9 +13,11 @@ import numpy as np
 
 from sweep.analyses.continuation.starting_points import ParameterScan
 from sweep.analyses.continuation.tables import join, take
+from sweep.analyses.cycles.catalogue import Catalogue
 from sweep.analyses.cycles.problem import CycleProblem, Outlines
 from sweep.analyses.integration.part import IntegrationPart
 from sweep.analyses.integration.settings import Integration
+from sweep.analyses.part import Arrays
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.binding import bind
 from sweep.study.space import Space
@@ -24,6 +26,8 @@ from sweep_kernels.codes import Attractor, Status
 _FEW_STATIONS, _MANY_STATIONS = 13, 2048
 _TIME_SCALES, _FORCING_PERIODS = 160, 48  # the least length of a run
 _MOST_STEPS = 40_000
+_PREVIEWS = (1 / 16, 1 / 4)  # the shares of a run that are tried first
+_AT_REST, _SAME_EXTREMES = 1e-3, 3e-3  # of a state's size, and of its range
 _RETRY = 16  # a run that has not settled goes on for so many times as long, and one with too many steps is so shortened
 _MOST_TURNS = 32  # periods of the forcing, in an orbit that is followed
 
@@ -53,56 +57,75 @@ class Integrator:
 
     def __init__(self, space: Space, own: Integration | None) -> None:
         records = ["final", "minimum", "maximum", "attractor", "period", "survivors"]
-        self.part = IntegrationPart(Integration(1, record=records), space, with_events=False, has_initial=False)
+        self.quick, self.thorough = (
+            IntegrationPart(settings, space, with_events=False, has_initial=False)
+            for settings in (Integration(1, rtol=1e-4), Integration(1, record=records))
+        )
         self.own = own
 
-    def _integrate(self, batch: Batch, length: float, stop: np.ndarray) -> dict[str, np.ndarray]:
-        """Return the records of runs of this length from the initial states of a batch."""
-        part, count, size = copy.copy(self.part), batch.count, batch.shape.count
-        steps = self.own.max_steps or part.settings.max_steps if self.own and length == self.own.t_end else _MOST_STEPS
-        part.settings = part.settings._replace(t_end=length, transient=length / 2, max_steps=steps)
-        out = {x.name: np.empty((count, *[size] * len(x.trailing)), x.dtype) for x in part.variables}
-        part.fill(batch, out, stop)
-        return out
+    def cycles(self, catalogue: Catalogue, scan: ParameterScan | None) -> Cycles:
+        """Make all runs for a batch of lines, and return the cycles that they end on, unless those are listed.
 
-    def cycles(self, problem: CycleProblem, scan: ParameterScan | None) -> Cycles:
-        """Make all runs for a batch of lines, and return the cycles that they end on."""
+        Most runs soon come to rest or reach a known cycle, which a short run without the variational equation shows.
+        """
+        problem = catalogue.problem
         runs = _runs(problem, scan, self.own.t_end if self.own else None)
-        found, unsettled = self._run(problem, runs)
-        return join(found, self._run(problem, unsettled)[0])
+        for share in _PREVIEWS:
+            runs = take(runs, ~_is_explained(catalogue, runs, self._integrate(self.quick, problem, runs, share)))
+        found, unsettled = self._run(catalogue, runs)
+        return join(found, self._run(catalogue, unsettled)[0])
 
-    def _run(self, problem: CycleProblem, runs: Runs) -> tuple[Cycles, Runs]:
-        """Make some runs. Return the cycles that they end on, and the runs to be tried next."""
-        count, size, value = len(runs.line), problem.size, problem.stations[runs.station]
-        out: dict[str, np.ndarray]
-        out = {name: np.full((count, size), np.nan) for name in ("final", "minimum", "maximum", "survivors")}
-        out |= {name: np.zeros(count) for name in ("attractor", "period", "status")}
+    def _integrate(self, part: IntegrationPart, problem: CycleProblem, runs: Runs, share: float = 1.0) -> Arrays:
+        """Return the records of a `share` of each run, with the states that have died out set to zero."""
+        part, most_steps, count = copy.copy(part), part.settings.max_steps, len(runs.line)
+        out = {x.name: np.zeros((count, *[problem.size] * len(x.trailing)), x.dtype) for x in part.variables}
         for length in np.unique(runs.length):
             own = np.flatnonzero(runs.length == length)
-            batch = problem.lines.at(runs.line[own], value[own])
+            batch = problem.lines.at(runs.line[own], problem.stations[runs.station[own]])
             for key, x in zip(batch.shape.keys, runs.start[own].T, strict=True):
                 batch = batch.with_value(key, np.ascontiguousarray(x))
-            for name, values in self._integrate(batch, length, problem.stop).items():
-                if name in out:
-                    out[name][own] = values
-        is_gone = (out["survivors"] == 0) & problem.is_positive & (out["final"] < 1e-3 * problem.scales)
-        low, high, final = (np.where(is_gone, 0, out[name]) for name in ("minimum", "maximum", "final"))
-        is_sure, period = out["attractor"] == Attractor.CYCLE, out["period"]
-        is_kept = is_sure
-        if problem.is_forced and count:
-            forcing = problem.time_unit(problem.lines.at(runs.line, value))
+            steps = (self.own.max_steps or most_steps) if self.own and length == self.own.t_end else _MOST_STEPS
+            t_end, results = share * length, {name: array[own] for name, array in out.items()}
+            part.settings = part.settings._replace(t_end=t_end, transient=t_end / 2, max_steps=int(share * steps) + 1)
+            part.fill(batch, results, problem.stop)
+            for name, values in results.items():
+                out[name][own] = values
+        if "survivors" in out:
+            is_gone = (out["survivors"] == 0) & problem.is_positive & (out["final"] < 1e-3 * problem.scales)
+            out |= {name: np.where(is_gone, 0, out[name]) for name in ("minimum", "maximum", "final")}
+        return out
+
+    def _run(self, catalogue: Catalogue, runs: Runs) -> tuple[Cycles, Runs]:
+        """Make some runs. Return the cycles that they end on, and the runs to be tried next."""
+        problem = catalogue.problem
+        out = self._integrate(self.thorough, problem, runs)
+        is_kept = is_sure = out["attractor"] == Attractor.CYCLE
+        period = out["period"]
+        if problem.is_forced and len(period):
+            forcing = problem.time_unit(problem.lines.at(runs.line, problem.stations[runs.station]))
             turns = np.where(is_sure, np.maximum((period / forcing).round(), 1), 1)
             is_sure = (is_sure & (abs(period / forcing - turns) < 0.01)) | (out["attractor"] == Attractor.EQUILIBRIUM)
             is_kept = (is_sure | runs.is_persistent) & (out["status"] == Status.OK) & (turns <= _MOST_TURNS)
             period = turns * forcing
-        low = np.where(problem.is_positive & (high > 0), np.maximum(low, 1e-300), low)
-        outlines = Outlines(period, low, high, np.full(count, np.nan), final)
+        low = np.where(problem.is_positive & (out["maximum"] > 0), np.maximum(out["minimum"], 1e-300), out["minimum"])
+        outlines = Outlines(period, low, out["maximum"], np.full(len(period), np.nan), out["final"])
         found = Cycles(runs.line, runs.station, runs.length, outlines, is_sure)
 
         is_slow, is_costly = out["attractor"] == Attractor.TRANSIENT, out["status"] == Status.STEP_LIMIT
         start = np.where(is_slow[:, None] & (not problem.is_forced), out["final"], runs.start)
         again = runs._replace(start=start, length=runs.length * np.where(is_slow, _RETRY, 1 / _RETRY))
-        return take(found, is_kept), take(again, runs.is_persistent & (is_slow | is_costly))
+        is_retried = runs.is_persistent & (is_slow | is_costly) & ~_is_explained(catalogue, runs, out)
+        return take(found, is_kept), take(again, is_retried)
+
+
+def _is_explained(catalogue: Catalogue, runs: Runs, out: Arrays) -> np.ndarray:
+    """Say which runs have come to rest, or have the extremes of a stable orbit that is listed."""
+    problem, low, high = catalogue.problem, out["minimum"], out["maximum"]
+    # A state has settled if it hardly moves, or falls to zero. A rare population that grows has not.
+    is_falling = (out["final"] <= low) & (low >= 0) & (high < _AT_REST * problem.scales)
+    size = np.maximum(abs(high), np.where(problem.is_positive, 0, abs(runs.start - out["final"])))
+    is_at_rest = ((high - low <= _AT_REST * size) | is_falling).all(axis=1) & (not problem.is_forced)
+    return is_at_rest | catalogue.has_stable_orbit(runs.line, runs.station, low, high, _SAME_EXTREMES)
 
 
 def _spread(problem: CycleProblem, most: int) -> np.ndarray:
@@ -119,9 +142,9 @@ def _runs(problem: CycleProblem, scan: ParameterScan | None, own_length: float |
         point, start = _scattered(problem, batch)
         lengths = _FORCING_PERIODS * problem.time_unit(batch)
     else:
-        point, start, times = _around_equilibria(
-            problem, batch, scan.equilibria(line, problem.stations[station])[0].position
-        )
+        node = abs(scan.nodes - problem.stations[few, None]).argmin(axis=1)
+        position = scan.found.position[line * len(scan.nodes) + np.tile(node, lines)]
+        point, start, times = _around_equilibria(problem, batch, position)
         lengths = _TIME_SCALES * _smoothed(times.reshape(lines, len(few))).reshape(-1)
     lengths = 2 ** np.ceil(np.log2(lengths))  # runs of one length share a call of the kernel
     runs = [Runs(line[point], station[point], start, lengths[point], np.ones(len(point), bool))]

@@ -170,6 +170,17 @@ class Catalogue:
             is_known[own] |= self.problem.are_alike(listed, take(outlines, own), tolerance)
         return is_known
 
+    def has_stable_orbit(
+        self, line: np.ndarray, station: np.ndarray, minimum: np.ndarray, maximum: np.ndarray, tolerance: float
+    ) -> np.ndarray:
+        """Say whether a stable orbit is listed that has these extremes, whatever its period."""
+        place = line * len(self.problem.stations) + station
+        listed = take(self.slots.outlines, place)
+        is_alike = self.problem.are_alike(
+            listed, listed._replace(minimum=minimum[:, None], maximum=maximum[:, None]), tolerance
+        )
+        return (is_alike & (self.slots.stability[place] == CycleStability.STABLE)).any(axis=1)
+
     def add(self, line: np.ndarray, station: np.ndarray, entries: Entries) -> np.ndarray:
         """List those orbits that are new and within the bounds, and say which were listed before this call."""
         is_found = entries.stability != CycleStability.NOT_COMPUTED

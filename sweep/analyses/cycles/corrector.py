@@ -32,8 +32,9 @@ class Effort(NamedTuple):
     longest: float  # a longer correction, or one that grows beyond this, ends the attempt
 
 
-FOR_A_STEP = Effort(6, 1e-6, 1e-5, 0.5)
-FOR_A_RESULT = Effort(6, 3e-8, 1e-6, 0.5)
+FOR_A_STEP = Effort(6, 1e-5, 1e-5, 0.5)
+FOR_A_SIGN = Effort(4, 1e-9, 1e-8, 0.5)
+FOR_A_RESULT = Effort(6, 1e-7, 1e-6, 0.5)
 NEAR_A_SINGULARITY = Effort(9, 1e-8, 1e-4, 0.5)
 AS_IT_IS = Effort(1, np.inf, np.inf, np.inf)  # only assesses the guess
 FROM_AFAR = Effort(16, 1e-7, 1e-5, np.inf)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sweep.analyses.continuation.events import Events
@@ -9,7 +11,7 @@ from sweep.analyses.continuation.tables import join, take
 from sweep.analyses.cycles import multipliers, switching
 from sweep.analyses.cycles.attractors import Cycles
 from sweep.analyses.cycles.branches import Branches, follow
-from sweep.analyses.cycles.catalogue import entries_of
+from sweep.analyses.cycles.catalogue import Catalogue, entries_of
 from sweep.analyses.cycles.corrector import AS_IT_IS, correct
 from sweep.analyses.cycles.findings import Ends, Findings
 from sweep.analyses.cycles.location import locate
@@ -24,14 +26,18 @@ _NEARLY_NEUTRAL = 1e-3
 _SAME_CYCLE = 0.03  # of each state's range: a run that ends this near to a known orbit has found nothing new
 
 
-def find_cycles(problem: CycleProblem, hopf_points: Events | None, integrated: Cycles, doublings: int) -> Findings:
+def find_cycles(
+    problem: CycleProblem, hopf_points: Events | None, integrate: Callable[[Catalogue], Cycles], doublings: int
+) -> Findings:
     """Follow the branches from the Hopf points, and then those through the integrated cycles that are still unknown.
 
-    `doublings` is the number of period doublings in a row from which a branch is followed.
+    `integrate` looks for cycles that are not in a catalogue. `doublings` is the number of period doublings in a row from
+    which a branch is followed.
     """
     findings, started = Findings(problem), np.zeros(problem.lines.batch.count, int)
     if hopf_points and len(hopf_points.line):
         _explore(findings, switching.from_hopf_points(problem, hopf_points), doublings, started)
+    integrated = integrate(findings.catalogue)
     for count in _TRIED_AT_ONCE:
         integrated = _unknown(findings, integrated)
         if problem.stop[0] or not len(integrated.line):

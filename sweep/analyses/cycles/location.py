@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analyses.continuation.tables import join, take
+from sweep.analyses.continuation.tables import join, replaced, take
 from sweep.analyses.cycles import multipliers
 from sweep.analyses.cycles.branches import MarkedSteps, holds_a_tip
 from sweep.analyses.cycles.catalogue import AT_A_STATION, Pieces, labelled, orbits_at_stations
@@ -16,8 +16,9 @@ from sweep.analyses.cycles.multipliers import MINUS_ONE, MODULI, PLUS_ONE
 from sweep.analyses.cycles.orbits import Orbits
 from sweep.analyses.cycles.steps import Brackets, Steps, cubic, find_zeros
 from sweep_kernels.codes import Event
+from sweep_kernels.cycles.radau import Coordinate
 
-_ZERO = 1e-9  # of a test function's change over its step
+_ZERO, _LARGEST_CHANGE = 3e-8, 100  # a test function is zero below this share of its change over a step, up to this
 _NEARLY_ZERO = 1e-5  # the same, for an event that still counts as located
 _REAL = 1e-3  # a multiplier on the unit circle that is this near to 1 or -1 counts as that
 
@@ -36,17 +37,20 @@ def locate(findings: Findings, marked: MarkedSteps) -> tuple[Located, Orbits, np
     Also returns the orbits at the tips that branches have ended on, and their depths.
     """
     problem = findings.problem
-    steps = Steps(marked.steps.start.bisected(), marked.steps.end.bisected())
+    # The mesh suits the orbit, which says little of how a forced constant or an absent state is disturbed.
+    is_coarse = problem.is_forced | (marked.steps.start.coordinates == Coordinate.ABSENT).any(axis=1)
+    finer = Steps(*(orbits.bisected() for orbits in take(marked.steps, is_coarse)))
+    steps = replaced(marked.steps, np.flatnonzero(is_coarse), finer)
     step, column = np.nonzero(_columns_to_solve(marked))
     values = marked.values[step, :, column]
-    scale = np.minimum(abs(values).max(axis=1, initial=0), 1)
+    scale = np.minimum(abs(values).max(axis=1, initial=0), _LARGEST_CHANGE)
     brackets = Brackets(step, np.tile([0.0, 1.0], (len(step), 1)), values, _ZERO * scale)
 
     def function(own: Solutions, k: np.ndarray) -> np.ndarray:
         return multipliers.test_values(own)[np.arange(len(k)), column[k]]
 
     zeros = find_zeros(problem, steps, brackets, function)
-    is_narrow = (zeros.width < 1e-6) & (abs(zeros.share - 0.5) < 0.5 - 1e-5)  # the ends are those of the coarser mesh
+    is_narrow = (zeros.width < 1e-6) & (abs(zeros.share - 0.5) < 0.5 - 1e-5)  # a bisected mesh may lack the zero
     is_found = np.isfinite(zeros.value) & ((zeros.value <= _NEARLY_ZERO * scale) | is_narrow)
     findings.has_lost_events[steps.start.line[step[~is_found]]] = True
     zeros, step, column = take(zeros, is_found), step[is_found], column[is_found]

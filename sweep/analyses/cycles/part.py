@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -130,10 +131,7 @@ class CyclePart(AnalysisPart):
             events, out["bifurcation_search"][:] = find_bifurcations(problem.lines, scan, stop)
             hopf_points = take(events, events.kind == Event.HOPF)
             listed = event_records(problem.lines, events)
-        integrated = self.integrator.cycles(problem, scan)
-        if stop[0]:
-            return
-        findings = find_cycles(problem, hopf_points, integrated, self.doublings)
+        findings = find_cycles(problem, hopf_points, partial(self.integrator.cycles, scan=scan), self.doublings)
         if not stop[0]:
             write_events(records.merged_events(findings, listed, out), out)
             records.write_orbits(findings, self.values, out)

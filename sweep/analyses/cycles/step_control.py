@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sweep.analyses.continuation.tables import replaced, take
 from sweep.analyses.cycles import multipliers
-from sweep.analyses.cycles.corrector import FOR_A_STEP, Solutions, correct
+from sweep.analyses.cycles.corrector import FOR_A_SIGN, FOR_A_STEP, Solutions, correct
 from sweep.analyses.cycles.orbits import ORBIT, TANGENT
 from sweep.analyses.cycles.problem import CycleProblem
 from sweep.analyses.cycles.steps import Steps
@@ -63,6 +64,7 @@ def try_step(problem: CycleProblem, heads: Solutions, is_start: np.ndarray, is_r
     start = start.scaled(share) if lands.any() else start
     guesses = start.predicted()
     end = correct(problem, guesses._replace(value=np.where(lands, goal, guesses.value)), lands, FOR_A_STEP, adapts=True)
+    end = _sharpened(problem, end, lands)
     report, steps = end.report, Steps(start, end.orbits)
 
     def bent(solutions: Solutions) -> np.ndarray:
@@ -89,6 +91,19 @@ def try_step(problem: CycleProblem, heads: Solutions, is_start: np.ndarray, is_r
     is_accepted &= is_retry | lands | ~((signs[0] != 0) & (signs[1] == 0)).any(axis=1)
     factor = np.where(is_accepted, np.clip(1 / excess, 0.5, 3), 0.4 * share)
     return Trial(_with_true_first_tangents(steps, is_start), end, is_accepted, turns, signs, factor)
+
+
+def _sharpened(problem: CycleProblem, found: Solutions, is_fixed: np.ndarray) -> Solutions:
+    """Iterate further on the orbits whose last correction is what leaves a test function without a sign."""
+    is_blurred = found.is_converged & (found.report.correction > FOR_A_SIGN.tolerance)
+    chosen = np.flatnonzero(is_blurred & (multipliers.test_signs(found) == 0).any(axis=1))
+    if not len(chosen):
+        return found
+    old = take(found, chosen)
+    new = correct(problem, old.orbits, is_fixed[chosen], FOR_A_SIGN, adapts=True)
+    report = new.report._replace(old_length=old.report.old_length, cosine=old.report.cosine)
+    new = new._replace(distance=old.distance, report=report)
+    return replaced(found, chosen[new.is_converged], take(new, new.is_converged))
 
 
 def _with_true_first_tangents(steps: Steps, is_start: np.ndarray) -> Steps:

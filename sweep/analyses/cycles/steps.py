@@ -9,7 +9,7 @@ import numpy as np
 
 from sweep.analyses.continuation.tables import replaced, take
 from sweep.analyses.cycles.corrector import NEAR_A_SINGULARITY, Solutions, correct
-from sweep.analyses.cycles.orbits import Meshes, Orbits
+from sweep.analyses.cycles.orbits import ORBIT, Meshes, Orbits
 from sweep.analyses.cycles.problem import CycleProblem
 
 _MOST_ITERATIONS, _MOST_FAILURES = 40, 4
@@ -76,6 +76,15 @@ class Zeros(NamedTuple):
     width: np.ndarray  # of what was left of the bracket
 
 
+def _guesses(steps: Steps, step: np.ndarray, share: np.ndarray, known: Orbits, known_share: np.ndarray) -> Orbits:
+    """Interpolate orbits along some steps, and take off the error that this makes at a known orbit, if that is near."""
+    guesses, there = steps.at(step, share), steps.at(step, known_share)
+    is_near = abs(share - known_share) < 0.5 * np.minimum(known_share, 1 - known_share)
+    misses = known.meshes.rows[:, ORBIT] - there.meshes.rows[:, ORBIT]
+    guesses.meshes.rows[:, ORBIT] += known.meshes.spread(is_near)[:, None] * misses
+    return guesses._replace(value=guesses.value + is_near * (known.value - there.value))
+
+
 def find_zeros(
     problem: CycleProblem, steps: Steps, brackets: Brackets, function: Callable[[Solutions, np.ndarray], np.ndarray]
 ) -> Zeros:
@@ -87,7 +96,7 @@ def find_zeros(
     count = len(brackets.step)
     (a, b), (fa, fb) = brackets.shares.T.copy(), brackets.values.T.copy()
     best = Solutions.unknown(problem, take(steps.start, brackets.step))
-    share, least, failures, active = b.copy(), np.full(count, np.inf), np.zeros(count, int), np.arange(count)
+    share, least, failures, active = np.zeros(count), np.full(count, np.inf), np.zeros(count, int), np.arange(count)
     for turn in range(_MOST_ITERATIONS):
         if problem.stop[0] or not len(active):
             break
@@ -95,7 +104,12 @@ def find_zeros(
         nearer = np.where(weight < 0.5, 0, 1)
         weight += (nearer - weight) * np.where(failures[active], 10.0 ** (failures[active] - _MOST_FAILURES), 0)
         c = b[active] + weight * (a[active] - b[active])
-        found = correct(problem, steps.at(brackets.step[active], c), False, NEAR_A_SINGULARITY)
+        found = correct(
+            problem,
+            _guesses(steps, brackets.step[active], c, take(best.orbits, active), share[active]),
+            False,
+            NEAR_A_SINGULARITY,
+        )
         fc = np.where(found.is_converged, function(found, active), np.nan)
         is_better = abs(fc) < least[active]
         best = replaced(best, active[is_better], take(found, is_better))

@@ -134,7 +134,7 @@ def test_a_branch_says_that_it_left_the_bounds_or_grew_without_any():
 
 
 def test_lorenz_homoclinic_orbit():
-    ds = cycles(LORENZ, {"rho": np.linspace(10, 30, 21), "sigma": [8, 10]})
+    ds = cycles(LORENZ, {"rho": np.linspace(10, 30, 21), "sigma": [8, 8.1, 8.9, 10]})
     assert (sweep.labels(ds.bifurcation_search) == "heuristic").all()
     assert (ds.cycle_period.count("cycle").sel(rho=slice(15, 24)) == 2).all()
     ds = ds.sel(sigma=10)
