@@ -14,28 +14,38 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
-from sweep.figures import colours, continued_curves, events, linking, variables
+from sweep.figures import colours, continued_curves, cycle_maps, events, linking, variables
 from sweep.figures.axis import Axis
 from sweep.figures.layout import Picture
 from sweep.figures.records import sampled, values_of
 from sweep.figures.shading import has
 from sweep.figures.view import load, plane_of
 
+_OF_THE_ORBIT = ("bifurcation_period", "bifurcation_minimum", "bifurcation_maximum")
+_OCTAVE = 0.3  # the share of the axis as which a doubling of the period counts, so that a cascade's curves stay apart
+
 
 def curves(ds: xr.Dataset, along: str) -> Picture:
-    """Make the picture of the bifurcation curves, over a map of the regime, stable count or attractor if recorded."""
+    """Make the picture of the bifurcation curves, over a map of what is stable, or of the attractor, if recorded."""
     spanned = ds["bifurcation_at"].expand_dims({along: ds.sizes[along]})
-    background = next((name for name in ("regime", "stable_count", "attractor") if name in ds), None)
+    has_cycles = "cycle_stability" in ds and "cycle" in ds.dims
+    backgrounds = ("regime", "stable_count", *["cycle_stability"] * has_cycles, "attractor")
+    background = next((name for name in backgrounds if name in ds), None)
     second = continued_curves.across_dim(ds)
     names = (*events.VARIABLES, *(continued_curves.VARIABLES if second else ()))
     plane = plane_of(ds[background] if background else spanned, including=[along, second or along])
     across = next(dim for dim in plane if dim != along)
-    if background and across != "sample":
-        base = variables.categories(ds, background, plane, along_with=names)
-    else:
+    if not background or across == "sample":
         view = load(ds, names, [across])
         base = Picture("Bifurcations", view, lambda ax, data: _paint_frame(ax, ds, data, plane))
+    elif background == "cycle_stability":
+        base = cycle_maps.counts(ds, plane, names)
+    elif has_cycles:
+        base = cycle_maps.over_equilibria(ds, background, plane, names)
+    else:
+        base = variables.categories(ds, background, plane, along_with=names)
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
         return [*base.paint(ax, data), *_paint_curves(ax, data, Axis.of(ds, along), across, plane[0] == along)]
@@ -74,19 +84,18 @@ def _paint_curves(ax: Axes, data: xr.Dataset, along: Axis, dim: str, along_is_x:
         continued = continued_curves.pieces(data) if "curve_kind" in data else []
         types = np.where(continued_curves.are_shown(continued, along, across, types, at), -1, types)
         for event_type, others, values in [*continued, *_pieces(data, dim, along, types, at)]:
-            words, _, _, linestyle, linewidth = events.TYPES[event_type]
-            style: dict[str, Any] = {"color": colours.BLACK, "linestyle": linestyle, "linewidth": linewidth}
-            # A white edge keeps the line legible on dark regions.
-            ax.plot(*(values, others)[order], color="white", linewidth=linewidth + 0.8, zorder=2, **fixed)
-            ax.plot(
-                *(values, others)[order],
-                label=words,
-                marker="." if len(values) == 1 else "",
-                zorder=3,
-                **style,
-                **fixed,
-            )
-            entries[event_type] = Line2D([], [], label=words, **style)
+            words, _, fill, linestyle, linewidth, _ = events.TYPES[event_type]
+            # An edge keeps the line legible on any region.
+            is_of_cycles, marker = event_type >= events.CYCLE_FOLD, "." if len(values) == 1 else ""
+            colour, edge, rim = (fill, colours.BLACK, 1.2) if is_of_cycles else (colours.BLACK, "white", 0.8)
+            style: dict[str, Any] = {"color": colour, "linestyle": linestyle, "linewidth": linewidth}
+            under: dict[str, Any] = {"color": edge, "linewidth": linewidth + rim, "marker": marker, "markersize": 8}
+            ax.plot(*(values, others)[order], zorder=2, **under, **fixed)
+            ax.plot(*(values, others)[order], label=words, marker=marker, zorder=3, **style, **fixed)
+            edging = [
+                withStroke(linewidth=linewidth + rim, foreground=edge, dashes={"dash_offset": 0, "dash_list": None})
+            ]
+            entries[event_type] = Line2D([], [], label=words, path_effects=edging * int(is_of_cycles), **style)
     return [
         *(entries[event_type] for event_type in sorted(entries)),
         *(continued_curves.paint_points(ax, data, along, across, along_is_x) if "curve_kind" in data else ()),
@@ -104,12 +113,18 @@ def _pieces(
     across = Axis.of(data, dim)
     # Offset, since a coordinate of exactly zero would count as a face of the state space.
     points = 1 + along.fraction(np.where(types >= 0, at, along.values[0]))[..., None]
-    if "bifurcation_position" in data:
+    if all(name in data for name in _OF_THE_ORBIT):  # the position on a cycle has an arbitrary phase
+        period, low, high = (values_of(data[name], dim, "event", "state") for name in _OF_THE_ORBIT)
+        is_timed = (types >= events.CYCLE_FOLD)[..., None] & np.isfinite(period)
+        octaves = 100 + np.log2(np.where(is_timed, period, 1))
+        extremes = linking.normalised(np.concatenate([low, high], axis=-1))
+        points = np.concatenate([points, extremes / np.sqrt(2), _OCTAVE * octaves], axis=-1)
+    elif "bifurcation_position" in data:
         position = linking.normalised(values_of(data["bifurcation_position"], dim, "event", "state"))
         points = np.concatenate([points, position], axis=-1)
     pieces = []
     # A Hopf curve is one curve, though its criticality may change.
-    for indices, slots in linking.link(across.fraction(across.values), points, np.minimum(types, events.HOPF)):
+    for indices, slots in linking.link(across.fraction(across.values), points, events.family(types)):
         pieces += linking.split_by_style(across.values[indices], at[indices, slots], types[indices, slots])
     return pieces
 

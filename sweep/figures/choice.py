@@ -15,11 +15,26 @@ import xarray as xr
 
 from sweep import schema
 from sweep.errors import InputError, suggest
-from sweep.figures import basins, bifurcation_curves, coexistence, diagram, events, lines, orbits, phase, variables
+from sweep.figures import (
+    basins,
+    bifurcation_curves,
+    coexistence,
+    cycle_branches,
+    cycle_lines,
+    cycle_maps,
+    diagram,
+    events,
+    lines,
+    maps,
+    orbits,
+    phase,
+    variables,
+)
 from sweep.figures.continued_curves import across_dim
 from sweep.figures.layout import Picture
 from sweep.figures.records import labels_of, role, searched_interior_only, swept_dims
 from sweep.figures.scales import MOST_DECADES
+from sweep.figures.shading import has
 from sweep.figures.view import load, plane_of
 
 _FEW_RUNS = 6  # the most runs whose time series get a panel each
@@ -50,6 +65,22 @@ def continued_curves(ds: xr.Dataset, name: str) -> Picture:
     if not (events.searched_dim(ds) and across_dim(ds)):
         raise InputError(f"'{name}' is drawn in the plane of two axes, so keep both, and the records of bifurcations.")
     return bifurcations(ds)
+
+
+def cycles(ds: xr.Dataset, name: str) -> Picture | None:
+    """Draw a record of the periodic orbits: by branch along one axis, and for the stable orbit on a map."""
+    if not cycle_branches.are_recorded(ds):
+        return None
+    dims, is_of_a_point = swept_dims(ds), "cycle" in ds[name].dims
+    if maps.fills_panel(plane := plane_of(ds)):
+        if name == "cycle_stability":
+            return cycle_maps.counts(ds, plane)
+        return cycle_maps.of_stable_cycle(ds, name, plane) if is_of_a_point else None
+    if not dims or name == "cycle_stability" or not (is_of_a_point or events.searched_dim(ds)):
+        return None
+    if name.startswith("floquet"):
+        return cycle_lines.multipliers(ds, name, dims[0])
+    return diagram.diagram(ds, dims[0]) if name.endswith(("minimum", "maximum")) else cycle_lines.periods(ds, dims[0])
 
 
 def trajectories(ds: xr.Dataset, name: str) -> Picture | None:
@@ -103,7 +134,7 @@ def stability_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
 
     A single point gets its equilibria and eigenvalues, and a sweep over a model's size gets its resilience. Otherwise
     one axis gets a bifurcation diagram, and more get maps of the regime and of coexistence, as far as the records
-    allow.
+    allow. The period of any cycles comes second.
     """
     sizes = [dim for dim in dims if role(ds, dim) == "size" and dim != "sample"]
     if not dims:
@@ -126,6 +157,8 @@ def stability_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
         yield bifurcations(ds)
     elif is_line and "position" in ds:
         yield named(ds, "position")
+    if cycle_branches.are_recorded(ds) and _has_cycles_to_show(ds, is_line):
+        yield named(ds, "cycle_period")
     if is_line and "position" in ds and "status" in ds:  # the integration has more to add than a strip of regimes
         return
     if "regime" in ds and (is_line or not along) and not (searched_interior_only(ds) and "kind" in ds):
@@ -137,6 +170,12 @@ def stability_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:
         yield interior
     else:
         yield from [named(ds, name) for name in ("stable_count", "resilience", "kind") if name in ds][:1]
+
+
+def _has_cycles_to_show(ds: xr.Dataset, is_line: bool) -> bool:
+    """Say whether a picture of the periods would show anything. A map has only those of the stable cycles."""
+    found = has(ds["cycle_stability"], "stable", *["unstable", "undecided"] * is_line).any()
+    return bool(found.compute(scheduler="synchronous"))
 
 
 def integration_overview(ds: xr.Dataset, dims: list[str]) -> Iterator[Picture]:

@@ -82,6 +82,7 @@ CATEGORIES = {
         "transient": Swatch("transient (run too short)", GREY),
         "undecided": Swatch("undecided", CHARCOAL),
     },
+    "cycle_stability": {"stable": Swatch("stable", GREEN), "unstable": Swatch("unstable", VIOLET)},
     "search": _SEARCH,
     "bifurcation_search": _SEARCH,
     "curve_search": _SEARCH,

@@ -92,13 +92,9 @@ def pieces(data: xr.Dataset) -> list[Piece]:
 
 def are_shown(curves: list[Piece], along: Axis, across: Axis, types: np.ndarray, at: np.ndarray) -> np.ndarray:
     """Say which bifurcations of the lines lie on one of the `curves`. `types` and `at` have the shape (line, event)."""
-
-    def family(event_type: Any) -> Any:
-        return np.where(np.isin(event_type, [events.SUPERCRITICAL, events.SUBCRITICAL]), events.HOPF, event_type)
-
     shown = np.zeros(types.shape, bool)
     for piece in curves:
-        line, slot = np.nonzero((family(types) == family(piece.event_type)) & ~shown)
+        line, slot = np.nonzero((events.family(types) == events.family(piece.event_type)) & ~shown)
         points = along.fraction(at[line, slot]) + 1j * across.fraction(across.values[line])
         vertices = along.fraction(piece.along) + 1j * across.fraction(piece.across)
         chords, offsets = np.append(np.diff(vertices), 0), points[:, None] - vertices

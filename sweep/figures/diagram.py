@@ -1,4 +1,4 @@
-"""The one-parameter bifurcation diagram: branches of equilibria, their bifurcations, and the range of oscillations."""
+"""The one-parameter bifurcation diagram: branches of equilibria and cycles, their bifurcations, and the runs."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from sweep.figures import colours, events, linking, refinement
+from sweep.figures import colours, cycle_branches, cycle_lines, events, linking, refinement
 from sweep.figures.axis import Axis
 from sweep.figures.layout import Picture
 from sweep.figures.lines import paint_gaps
@@ -41,13 +41,15 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
     names = ["position", "kind", "routh_hurwitz", "resilience", "minimum", "maximum", "attractor"]
     if not any(along in variable.dims for variable in ds.data_vars.values()):  # as with bifurcations alone
         ds, names = ds.assign({f"{along} axis": ds[along].variable.to_base_variable()}), [f"{along} axis"]
-    view = load(ds, names + list(events.VARIABLES) * has_events, [along], ["state"], side=_MOST_POINTS)
+    of_cycles = cycle_lines.variables(ds, along)
+    view = load(ds, names + list(events.VARIABLES) * has_events + of_cycles, [along], ["state"], side=_MOST_POINTS)
     everything = view.data  # branches are told apart by all the states, not only by those shown
-    view = view.with_notes(*search_notes(everything), *_incomplete_search_notes(everything))
+    view = view.with_notes(*search_notes(everything), *events.incomplete_search_notes(everything))
     view = view.trimmed(xr.DataArray(True), _MOST_STATES)
     sliced = [dim for dim in view.split if dim != "state"]
 
     fine: dict[tuple, xr.Dataset] = {}  # the branches of each slice, which its states' panels share
+    cycles: dict[tuple, list[cycle_branches.Branch]] = {}
     turns, scales = by_state(ds, "turns"), by_state(ds, "scales")
 
     def paint(ax: Axes, data: xr.Dataset) -> list[Artist]:
@@ -61,20 +63,28 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
         types, at, where = _events(whole, x)
         if (key := tuple(data[dim].item() for dim in sliced)) not in fine:
             fine[key] = refinement.with_fine_branches(ds, whole, along, at) if has_events else whole
-        entries = (
-            _paint_branches(ax, fine[key], along, j, at, where, "maximum" in data) if "position" in fine[key] else []
-        )
+            cycles[key] = cycle_branches.branches(ds, whole, along) if of_cycles else []
+        is_angle = turns is not None and bool(turns[j])
+        entries = _paint_branches(ax, fine[key], along, j, at, where) if "position" in fine[key] else []
+        if "position" in fine[key] and "maximum" not in data:
+            extremes = [branch.orbits.extremes[..., j].ravel() for branch in cycles[key]]
+            _limit_height(ax, fine[key], along, j, np.concatenate([where[:, j], *extremes]))
+        entries += cycle_lines.paint_envelopes(ax, cycles[key], j, is_angle)
         if "minimum" in data and "maximum" in data:
-            entries += _paint_ranges(ax, whole, along, j, turns is not None and bool(turns[j]), scales)
+            entries += _paint_ranges(ax, whole, along, j, is_angle, scales)
         for event_type in np.unique(types):
             entries += ax.plot(
                 at[types == event_type], where[types == event_type, j], clip_on=False, **events.marker_style(event_type)
             )
+        if of_cycles:
+            entries += cycle_lines.paint_bifurcations(ax, whole, along, j)
         if "position" in data:
             drawn = data if fine[key][along].size == len(x.values) else fine[key].isel(state=[j])
             entries += paint_gaps(ax, drawn, "position", along, drawn["position"].isnull())
+            for entry in (entry for entry in entries if of_cycles and entry.get_label() == colours.ABSENT.words):
+                entry.set_label("no equilibrium")
         elif not entries:
-            ax.text(0.5, 0.5, "no bifurcations", transform=ax.transAxes, ha="center")
+            ax.text(0.5, 0.5, "no cycle found" if of_cycles else "no bifurcations", transform=ax.transAxes, ha="center")
         ax.set_xlim(x.values[0], x.values[-1])
         if _hides_an_event(ax, where[:, j]):
             ax.set_yscale("log")
@@ -87,7 +97,9 @@ def diagram(ds: xr.Dataset, along: str) -> Picture:
             ax.set_ylim(flat)
         return entries
 
-    return Picture("Bifurcation diagram" if has_events else "Equilibria", view, paint)
+    return Picture(
+        "Bifurcation diagram" if has_events else "Equilibria and cycles" if of_cycles else "Equilibria", view, paint
+    )
 
 
 def _hides_an_event(ax: Axes, heights: np.ndarray) -> bool:
@@ -99,20 +111,12 @@ def _hides_an_event(ax: Axes, heights: np.ndarray) -> bool:
     return bool(lowest > 0 and (heights < _FLATTENED * highest).any())
 
 
-def _incomplete_search_notes(data: xr.Dataset) -> list[str]:
-    """Return a note for each reason why bifurcations may have been missed."""
-    if "bifurcation_search" not in data:
-        return []
-    cases = [words for case, words in events.INCOMPLETE_SEARCHES.items() if has(data["bifurcation_search"], case).any()]
-    return [f"Bifurcations may be missing (search {words})." for words in cases]
-
-
 def _events(data: xr.Dataset, x: Axis) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the types, parameter values and positions of the bifurcations within the range of the axis."""
+    """Return the types, parameter values and positions of the bifurcations of equilibria on the axis."""
     if "bifurcation_at" not in data or "bifurcation_position" not in data:
         return np.empty(0, int), np.empty(0), np.empty((0, len(labels_of(data, "state"))))
     types, at = events.types_of(data, "event"), values_of(data["bifurcation_at"], "event")
-    shown = (types >= 0) & (at >= x.values[0]) & (at <= x.values[-1])
+    shown = (types >= 0) & (types < events.CYCLE_FOLD) & (at >= x.values[0]) & (at <= x.values[-1])
     return types[shown], at[shown], values_of(data["bifurcation_position"], "event", "state")[shown]
 
 
@@ -138,9 +142,7 @@ def _stability(data: xr.Dataset, along: str) -> np.ndarray:
     return np.select([stable, unstable, is_("kind", "center")], [_STABLE, _UNSTABLE, _CENTER], _NEITHER)
 
 
-def _paint_branches(
-    ax: Axes, data: xr.Dataset, along: str, j: int, at: np.ndarray, where: np.ndarray, has_ranges: bool
-) -> list[Artist]:
+def _paint_branches(ax: Axes, data: xr.Dataset, along: str, j: int, at: np.ndarray, where: np.ndarray) -> list[Artist]:
     """Draw state `j` of each branch of equilibria, styled by stability, and return the legend's entries.
 
     The bifurcations have the parameter values `at` and the positions `where`, of shape (event, state). Each is inserted
@@ -167,8 +169,6 @@ def _paint_branches(
                 (line,) = ax.plot(run_x, run_y, marker="." if len(run_x) == 1 else "", **_STYLES[style])
                 if style not in entries or len(run_x) > 1:
                     entries[style] = line
-    if not has_ranges:
-        _limit_height(ax, position[..., j], np.r_[where[:, j], position[..., j][styles == _STABLE]])
     return [entries[style] for style in sorted(entries)]
 
 
@@ -195,15 +195,18 @@ def _events_on(
     return met
 
 
-def _limit_height(ax: Axes, values: np.ndarray, essential: np.ndarray) -> None:
+def _limit_height(ax: Axes, data: xr.Dataset, along: str, j: int, essential: np.ndarray) -> None:
     """Limit the vertical range, so that an unstable branch that runs off to infinity does not flatten the rest.
 
-    The `essential` values always stay in view.
+    The stable equilibria, and the `essential` values of state `j`, always stay in view.
     """
+    values = values_of(data["position"], along, "equilibrium", "state")[..., j]
+    essential = np.r_[essential, values[_stability(data, along) == _STABLE]]
     finite, essential = values[np.isfinite(values)], essential[np.isfinite(essential)]
     if not finite.size:
         return
     usual = np.r_[np.quantile(finite, [0.05, 0.95]), essential]
+    finite = np.r_[finite, essential]
     if (height := np.ptp(usual)) > 0 and np.ptp(finite) > 5 * height:
         low, high = max(finite.min(), usual.min() - height), min(finite.max(), usual.max() + height)
         ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))

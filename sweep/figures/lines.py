@@ -27,10 +27,10 @@ def curves(
 ) -> Picture:
     """Make a picture of the variable `name` against `along`, with a line for each value of `series`.
 
-    Events, peaks and numbered equilibria get unjoined dots instead, because one slot need not follow one branch.
+    Events, peaks, cycles and numbered equilibria get unjoined dots instead, since a slot need not follow one branch.
     """
     view = view.trimmed(view.data[name].notnull())
-    is_slots = series in ("event", "peak") or (series == "equilibrium" and is_numbered(view.data))
+    is_slots = series in ("event", "peak", "cycle", "cycle_end") or (series == "equilibrium" and is_numbered(view.data))
     prefer_log = log or (name == "resilience" and role(view.data, along) == "size")
     apart = [dim for dim in view.split if dim in (*named_dims(view.data), "power")]
 

@@ -15,7 +15,10 @@ import xarray as xr
 
 from sweep import schema
 
-INNER_DIMS = ("equilibrium", "event", "time", "peak", "eigenvalue", "exponent", "power", "trigger", "output", "state")
+INNER_DIMS = (
+    *("equilibrium", "event", "cycle", "cycle_end", "time", "peak", "eigenvalue", "multiplier", "exponent", "power"),
+    *("trigger", "output", "state"),
+)
 
 
 class Record(NamedTuple):

@@ -63,7 +63,7 @@ class Scale:
             return cls(*flat, growth_sign=sign)
         # A quantile, since anything that crosses zero has a few tiny values. An exponent near zero is only noise.
         is_wide = name not in _EXPONENTS and largest > 100 * np.quantile(sizes, 0.25 if sign else 0.5)
-        is_wide |= name == "period" and high > 10 * low  # periods double
+        is_wide |= name in ("period", "cycle_period") and high > 10 * low  # periods double
         if low > 0 and (prefer_log or (is_wide and (sign or high < low * 10**MOST_DECADES))):
             return cls(low, high, is_log=True, growth_sign=sign)
         if sign and is_wide:

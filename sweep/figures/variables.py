@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -56,7 +56,7 @@ def _may_join(ds: xr.Dataset, name: str) -> bool:
     slots = record(name).inner[:1]
     if slots == ("equilibrium",) and is_numbered(ds):
         return False
-    return name != "period" and slots != ("event",)
+    return name != "period" and slots not in (("event",), ("cycle",), ("cycle_end",))
 
 
 def _load(ds: xr.Dataset, name: str, plane: tuple[str, ...], split: list[str], along_with: Sequence[str] = ()) -> View:
@@ -69,14 +69,20 @@ def _load(ds: xr.Dataset, name: str, plane: tuple[str, ...], split: list[str], a
     return view
 
 
-def categories(ds: xr.Dataset, name: str, plane: tuple[str, ...], along_with: Sequence[str] = ()) -> Picture:
+def categories(
+    ds: xr.Dataset,
+    name: str,
+    plane: tuple[str, ...],
+    along_with: Sequence[str] = (),
+    overlay: Callable[[Shading, xr.Dataset], Shading] = lambda shading, data: shading,
+) -> Picture:
     """Make the map or strip of a variable that holds categories or counts.
 
-    The variables `along_with` are loaded too, for something to be drawn on top.
+    The variables `along_with` are loaded too, for something to be drawn on top, or for `overlay` to recolour points.
     """
     inner = inner_dims(ds[name])
     view = _load(ds, name, plane, inner if maps.fills_panel(plane) else inner[1:], along_with)
-    shading = shade(view.data, name)
+    shading = overlay(shade(view.data, name), view.data)
     if name in ("regime", "stable_count") and searched_interior_only(ds):
         view = view.with_notes("Only interior equilibria were sought.")
         none = colours.CATEGORIES["regime"]["none"]

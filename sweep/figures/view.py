@@ -50,7 +50,7 @@ class View:
         Only inner dimensions are cut to fit `most_panels`, since `load` has already limited the swept ones.
         """
         data, notes, room = self.data, list(self.notes), most_panels
-        for dim in ("equilibrium", "event", "state"):
+        for dim in ("equilibrium", "event", "cycle", "cycle_end", "state"):
             if dim in occupied.dims:
                 used = np.flatnonzero(occupied.any([other for other in occupied.dims if other != dim]).values)
                 data = data.isel({dim: used if len(used) else [-1]})
@@ -86,7 +86,7 @@ def describe(ds: xr.Dataset, name: str, index: int = 0) -> str:
     if name in ds.dims and (names := _sample_names(ds, name, index)):
         return ", ".join([f"sample {label}" if name == "sample" else f"{display_name(ds, name)} = {label}", *names])
     if (schema.is_trailing(ds, name) and name != "time") or name == "sample":
-        return f"{name} {label}"
+        return f"{name.replace('_', ' ')} {label}"
     return f"{display_name(ds, name)} = {label}"
 
 

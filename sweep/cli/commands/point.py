@@ -18,7 +18,7 @@ from sweep.analyses.settings import Analysis
 from sweep.analyses.stability import exact, linearisation
 from sweep.analyses.stability.settings import Stability
 from sweep.categories import labels
-from sweep.cli.commands import summary
+from sweep.cli.commands import point_cycles, summary
 from sweep.model import Model
 from sweep.model.language import names
 from sweep.running import result_names, run
@@ -41,10 +41,17 @@ def main(study: str, changes: Sequence[str], as_json: bool) -> None:
         model = _one_point(loaded)
         analyses: list[Analysis] = [x for x in loaded.analyses if isinstance(x, Integration)]
         stability = next((x for x in loaded.analyses if isinstance(x, Stability)), None)
-        if stability or not analyses or (model.is_autonomous and len(model.states) <= 12 and not model._system.events):
+        cycles = point_cycles.search(loaded, model)
+        has_nothing_else = not analyses and (cycles is None or model.is_autonomous)
+        if (
+            stability
+            or has_nothing_else
+            or (model.is_autonomous and len(model.states) <= 12 and not model._system.events)
+        ):
             record = [name for name in schema.STABILITY.records if name != "output_equilibrium"]
             stability = dataclasses.replace(stability or Stability(), record=record)
-        ds = run(model, analyses=[*analyses, *filter(None, [stability])], progress=False)
+        wanted = [*analyses, *filter(None, [stability])]
+        ds = run(model, analyses=wanted, progress=False) if wanted or cycles is None else cycles
     report: dict[str, Any] = {"parameters": model.parameters, "states": model.states}
     report |= {f"{dim}s": _plain(ds[dim]) for dim in ("output", "trigger") if dim in ds.dims}
     report["geometry"], report["window"] = summary.geometry(ds), next(summary.window(ds), None)
@@ -58,6 +65,7 @@ def main(study: str, changes: Sequence[str], as_json: bool) -> None:
         report["integration"] = {"initial": computed if model._system.initial else model.initial} | {
             name: _plain(ds[name]) for name in shown
         }
+    report |= {} if cycles is None else point_cycles.report(cycles)
     click.echo(json.dumps(_null_if_not_finite(report), indent=2) if as_json else "\n".join(_table(report)))
 
 
@@ -149,6 +157,7 @@ def _table(report: dict[str, Any]) -> Iterator[str]:
         yield from (f"  {name:14} {text}" for name, text in rows.items())
     if report.get("equilibria"):
         yield "\nAn equilibrium is stable if all its Hurwitz determinants D are positive."
+    yield from point_cycles.table(report, _numbers)
     if "integration" in report:
         yield f"\nintegration from {_named(report['integration']['initial'])}"
         yield from (f"  {name:14} {_numbers(x)}" for name, x in report["integration"].items() if name != "initial")

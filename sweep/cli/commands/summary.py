@@ -13,7 +13,7 @@ import xarray as xr
 
 from sweep import schema
 from sweep.categories import labels, meanings
-from sweep_kernels.codes import Event, Kind
+from sweep_kernels.codes import CycleStability, Event, Kind
 
 _MOST_WORDS, _MOST_EVENTS = 10, 20
 _STABLE = ("stable_node", "stable_focus")
@@ -31,6 +31,19 @@ _ADVICE = {
     "One point of it is listed. Where a run ends on it depends on the run's course, which an integration shows.",
     "transient": "Where the attractor is transient, the state had not settled. A longer integration.t_end may tell,\n"
     "though some orbits, such as heteroclinic cycles, never settle.",
+}
+# The ends of a branch of periodic orbits that are no bifurcations, and what to do about each.
+_END_ADVICE = {
+    "unbounded": "",
+    "bounds": "",
+    "doubling_limit": "The orbit that is born there was not followed. Raise bifurcations.doublings to follow it.",
+    "continuum": "The orbits form a continuous family, as around a center, and are not listed.",
+    "branch_limit": "The line has too many branches. Narrow the axis, or lower bifurcations.doublings.",
+    "step_limit": "The search failed, since a branch took too many steps. Narrow the axis.",
+    "mesh_limit": "The search failed, since an orbit needs too fine a mesh. Keep the axis short of that value,\n"
+    "or bring the model's time scales closer together.",
+    "no_convergence": "The search failed, since Newton's method found no orbit. Look for a jump or a pole in the\n"
+    "equations there, and use an [integration] to see what the model does beyond it.",
 }
 
 
@@ -71,6 +84,8 @@ def outcomes(ds: xr.Dataset) -> Iterator[str]:
             yield from _kinds(ds)
     if "bifurcation_kind" in ds:
         yield from _events(ds)
+    if "cycle_stability" in ds:
+        yield from _cycles(ds)
     if "curve_kind" in ds:
         yield from _curves(ds)
     yield from window(ds)
@@ -143,9 +158,44 @@ def _events(ds: xr.Dataset) -> Iterator[str]:
     yield f"bifurcations along {along}: {', '.join(f'{word} {n:,}' for word, n in found.items()) or 'none'}"
     if ds.bifurcation_kind.ndim == 1:
         columns = (ds[name].values for name in ("bifurcation_kind", "bifurcation_at", "first_lyapunov"))
-        for kind, at, coefficient in list(zip(*columns, strict=True))[: min(sum(found.values()), _MOST_EVENTS)]:
+        periods = ds.get("bifurcation_period", np.nan * ds.bifurcation_at).values
+        total = sum(found.values())
+        for kind, at, coefficient, period in list(zip(*columns, periods, strict=True))[: min(total, _MOST_EVENTS)]:
             sort = " (supercritical)" if coefficient < 0 else " (subcritical)" if coefficient > 0 else ""
-            yield f"  {Event(kind).name.lower()} at {along} = {at:.10g}{sort}"
+            yield f"  {Event(kind).name.lower()} at {along} = {at:.10g}{sort}{_period(period)}"
+        yield from [f"  and {total - _MOST_EVENTS:,} more"] * (total > _MOST_EVENTS)
+
+
+def _period(period: float) -> str:
+    return "" if np.isnan(period) else ", infinite period" if np.isinf(period) else f", period {period:.6g}"
+
+
+def _cycles(ds: xr.Dataset) -> Iterator[str]:
+    """Yield lines that count the periodic orbits, and say where their branches end without a bifurcation."""
+    found = {word: n for word, n in count(ds.cycle_stability).items() if word not in ("absent", "not_computed")}
+    yield f"periodic orbits, over all points: {_shares(found) or 'none found'}"
+    if "stable" in found:
+        has_one = (ds.cycle_stability == CycleStability.STABLE).any("cycle")
+        masks = {"a cycle is stable": has_one}
+        if "stable_count" in ds:
+            masks["a stable cycle and a stable equilibrium coexist"] = has_one & (ds.stable_count > 0)
+        for words, mask in masks.items():
+            n = int(mask.sum().compute(scheduler="sync"))
+            yield from [f"  {words} at {n:,} of {mask.size:,} points ({_percent(n, mask.size)})"] * bool(n)
+    ends = {word: n for word, n in count(ds.cycle_end_kind).items() if word in _END_ADVICE}
+    if ends:
+        yield f"branches of orbits that were followed no further: {', '.join(f'{w} {n:,}' for w, n in ends.items())}"
+    if ds.cycle_end_kind.ndim == 1:
+        along = ds.bifurcation_at.attrs["along"]
+        rows = zip(labels(ds.cycle_end_kind).values, ds.cycle_end_at.values, ds.cycle_end_period.values, strict=True)
+        listed = [f"  {word} at {along} = {at:.10g}{_period(period)}" for word, at, period in rows if word in ends]
+        yield from listed[:_MOST_EVENTS]
+    yield from (f"{word}: {text}" for word, text in _END_ADVICE.items() if word in ends and text)
+    searches = count(ds.bifurcation_search)
+    if "failed" in searches:
+        yield "Where bifurcation_search is failed, what is listed passed its checks, but other orbits may be missing."
+    if "overflow" in searches:
+        yield "Where bifurcation_search is overflow, a point may have more orbits than fit: raise bifurcations.orbits."
 
 
 def _curves(ds: xr.Dataset) -> Iterator[str]:
