@@ -85,13 +85,20 @@ def _paint_curves(ax: Axes, data: xr.Dataset, along: Axis, dim: str, along_is_x:
         types = np.where(continued_curves.are_shown(continued, along, across, types, at), -1, types)
         for event_type, others, values in [*continued, *_pieces(data, dim, along, types, at)]:
             words, _, fill, linestyle, linewidth, _ = events.TYPES[event_type]
-            # An edge keeps the line legible on any region.
+            # An edge keeps the line legible on any region. A fold is drawn over a homoclinic curve that lies on it.
             is_of_cycles, marker = event_type >= events.CYCLE_FOLD, "." if len(values) == 1 else ""
             colour, edge, rim = (fill, colours.BLACK, 1.2) if is_of_cycles else (colours.BLACK, "white", 0.8)
             style: dict[str, Any] = {"color": colour, "linestyle": linestyle, "linewidth": linewidth}
             under: dict[str, Any] = {"color": edge, "linewidth": linewidth + rim, "marker": marker, "markersize": 8}
-            ax.plot(*(values, others)[order], zorder=2, **under, **fixed)
-            ax.plot(*(values, others)[order], label=words, marker=marker, zorder=3, **style, **fixed)
+            ax.plot(*(values, others)[order], zorder=2 + 0.1 * is_of_cycles, **under, **fixed)
+            ax.plot(
+                *(values, others)[order],
+                label=words,
+                marker=marker,
+                zorder=2.5 if is_of_cycles else 3,
+                **style,
+                **fixed,
+            )
             edging = [
                 withStroke(linewidth=linewidth + rim, foreground=edge, dashes={"dash_offset": 0, "dash_list": None})
             ]
