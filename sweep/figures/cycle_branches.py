@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 
 from sweep.figures import events, linking
 from sweep.figures.axis import Axis
@@ -32,7 +32,6 @@ _LOOSE, _LOOSE_IN_DOUBT = 20.0, 0.03
 # The period tells a doubled orbit from its parent, but it counts for little, since it soars near a homoclinic orbit.
 _PERIOD_WEIGHT = 0.05
 _MOST_STRETCH = 1.4  # the greatest ratio of periods along a link, where a branch may stop
-_NEAREST = 4  # how many orbits at the next value of the axis are candidates for a link
 _CROSSINGS = (events.CYCLE_FOLD, events.PERIOD_DOUBLING, events.TORUS)  # two branches meet, and differ in stability
 
 
@@ -103,7 +102,7 @@ def branches(ds: xr.Dataset, line: xr.Dataset, along: str) -> list[Branch]:
     is_autonomous = (events.family(orbits.event_type) == events.HOPF).any()  # a forced model has no Hopf point
     _infer_stability(found, chains, is_planar=ds.sizes.get("multiplier") == 2 and bool(is_autonomous))
     linked = {end.orbit for chain in chains for end in chain}
-    alone = [k for k in np.flatnonzero(orbits.event_type == NONE) if k not in linked]
+    alone = [k for k in np.flatnonzero(orbits.event_type == NONE).tolist() if k not in linked]
     return found + [Branch(orbits.take([k]), (False, False)) for k in alone]
 
 
@@ -195,8 +194,7 @@ def _candidates(
         is_mirror = (types[left, None] == types[right]) & (types[right] != NONE) & (gap <= _ON_THE_GRID)
         is_changed = signs[left, None] * signs[right] < 0
         costs = np.where((gap < -_ON_THE_GRID) | is_mirror | is_changed, np.inf, _costs(shape, period, left, right))
-        is_near = (costs.argsort(axis=1).argsort(axis=1) < _NEAREST) | (types[left] != NONE).any()
-        i, j = np.nonzero(np.isfinite(costs) & (is_near | (types[right] != NONE).any()))
+        i, j = np.nonzero(np.isfinite(costs))
         found.append((left[i], right[j], np.full(len(i), cell - 1), costs[i, j]))
     first, second, cell_of_link, cost = map(np.concatenate, zip(*found, strict=True))
     return first, second, cell_of_link, cost
@@ -218,16 +216,41 @@ def _match(
     periods = orbits.period[owner] * loops
     shorter, longer = np.sort([periods[first], periods[second]], axis=0)
     kept = (cost < 0) & ~(is_doubtful[cell] & np.isfinite(longer) & (longer > _MOST_STRETCH * shorter))
-    first, second, cost = first[kept], second[kept], cost[kept]
+    is_located = (orbits.event_type[owner[first]] != NONE) | (orbits.event_type[owner[second]] != NONE)
+    is_plain = ~np.isin(cell, cell[kept & is_located])
+    plain, others = np.flatnonzero(kept & is_plain), np.flatnonzero(kept & ~is_plain)
+    by_cell = np.split(plain, 1 + np.flatnonzero(np.diff(cell[plain])))
+    links = [link for own in by_cell for link in _assign(first[own], second[own], cost[own])]
+    return links + _pack(orbits, ends, rivals, first[others], second[others], cost[others])
+
+
+def _assign(first: np.ndarray, second: np.ndarray, cost: np.ndarray) -> list[tuple[int, int]]:
+    """Choose among the links of a cell without bifurcations, which is a linear assignment problem. Costs are < 0."""
+    (left, row), (right, column) = (np.unique(x, return_inverse=True) for x in (first, second))
+    table = np.zeros((len(left), len(right)))
+    table[row, column] = cost
+    return [(left[i], right[j]) for i, j in zip(*linear_sum_assignment(table), strict=True) if table[i, j] < 0]
+
+
+def _pack(
+    orbits: Orbits,
+    ends: list[_End],
+    rivals: list[tuple[int, int]],
+    first: np.ndarray,
+    second: np.ndarray,
+    cost: np.ndarray,
+) -> list[tuple[int, int]]:
+    """Choose among the links of the cells that have bifurcations, whose further rules need an integer program."""
     if not len(cost):
         return []
+    owner, _, _, loops = np.array(ends).T
     end, other, link = np.r_[first, second], np.r_[second, first], np.tile(np.arange(len(cost)), 2)
     uses = sparse.csr_array((np.ones(len(end)), (end, link)), (len(ends), len(cost)))
     pairs = np.array(rivals, int).reshape(-1, 2)
     # Where a multiplier crosses the unit circle, the branch is stable on one side at most.
     is_counted = np.isin(orbits.event_type[owner[end]], _CROSSINGS) & (loops[end] == 1)
     is_counted &= orbits.stability[owner[other]] == STABLE
-    stable = sparse.csr_array((is_counted.astype(float), (owner[end], link)), (len(places), len(cost)))
+    stable = sparse.csr_array((is_counted.astype(float), (owner[end], link)), (len(orbits.value), len(cost)))
     limits = LinearConstraint(
         sparse.csr_matrix(sparse.vstack([uses, uses[pairs[:, 0]] + uses[pairs[:, 1]], stable])), ub=1
     )

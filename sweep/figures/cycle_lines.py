@@ -53,7 +53,7 @@ def variables(ds: xr.Dataset, along: str) -> list[str]:
 
 def paint_envelopes(ax: Axes, found: list[Branch], j: int, is_angle: bool) -> list[Artist]:
     """Draw the minimum and maximum of state `j` on each branch, and return the legend's entries."""
-    curves = []
+    curves: list[Curve] = []
     for orbits, is_vertical in found:
         wraps = 1 + np.flatnonzero(is_angle & (abs(np.diff(orbits.extremes[..., j].mean(axis=1))) > np.pi))
         for heights in orbits.extremes[..., j].T:

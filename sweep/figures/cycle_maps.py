@@ -29,6 +29,7 @@ _COUNTS = (
     Swatch("4 or more stable cycles", colours.INDIGO),
 )
 _CYCLE_ALONE = Swatch("stable cycle, and no stable equilibrium", colours.ORANGE)
+_TRIVIAL = 1e-3  # a multiplier that is everywhere this near 1 is the trivial one
 _STRIPES: dict[str, Any] = {"hatch": "\\" * 6, "edgecolor": colours.ORANGE, "linewidth": 0}
 
 
@@ -77,6 +78,10 @@ def of_stable_cycle(ds: xr.Dataset, name: str, plane: tuple[str, ...]) -> Pictur
     view = load(ds, [name, "cycle_stability"], plane, [dim for dim in inner_dims(ds[name]) if dim != "cycle"], reduce)
     if view.data["has several"].any():
         view = view.with_notes("Where several cycles are stable, the map shows the one with the longest period.")
+    has_multipliers = name == "floquet_real" and view.data.sizes.get("multiplier", 0) > 1
+    if has_multipliers and not (abs(view.data[name].isel(multiplier=0) - 1) > _TRIVIAL).any():
+        view = replace(view, data=view.data.isel(multiplier=slice(1, None)))  # its map would show only its error
+        view = view.with_notes("The trivial multiplier, which is 1, is left out.")
     return maps.value_map(f"{record(name).title}, where stable", view, name)
 
 
