@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from sweep import point, summary
+from sweep.cli.commands import point_cycles
 from sweep.model import Model
 from sweep.model.language import names
 from sweep.point import numbers
@@ -26,9 +27,13 @@ def main(study: str, changes: Sequence[str], as_json: bool) -> None:
     with stage("Computing the point", None), loaded.file.locating():
         model = _one_point(loaded)
         analyses = point.analyses_for(model, loaded.analyses)
-        ds = run(model, analyses=analyses, progress=False)
+        cycles = point_cycles.search(loaded, model)
+        if cycles is not None and not model.is_autonomous:  # such a model has no equilibria to fall back on
+            analyses = [analysis for analysis in analyses if analysis in loaded.analyses]
+        ds = run(model, analyses=analyses, progress=False) if analyses or cycles is None else cycles
     with stage("Computing the Hurwitz determinants", None):
         report = point.report(model, analyses, ds)
+    report |= {} if cycles is None else point_cycles.report(cycles)
     click.echo(json.dumps(_null_if_not_finite(report), indent=2) if as_json else "\n".join(_table(report)))
 
 
@@ -71,6 +76,7 @@ def _table(report: dict[str, Any]) -> Iterator[str]:
         yield from (f"  {name:14} {text}" for name, text in point.equilibrium_rows(entry).items())
     if report.get("equilibria"):
         yield "\nAn equilibrium is stable if all its Hurwitz determinants D are positive."
+    yield from point_cycles.table(report, numbers)
     if "integration" in report:
         yield f"\nintegration from {_named(report['integration']['initial'])}"
         yield from (f"  {name:14} {numbers(x)}" for name, x in report["integration"].items() if name != "initial")
