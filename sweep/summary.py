@@ -44,6 +44,7 @@ _END_ADVICE = {
     "or bring the model's time scales closer together.",
     "no_convergence": "The search failed, since Newton's method found no orbit. Look for a jump or a pole in the\n"
     "equations there, and use an [integration] to see what the model does beyond it.",
+    "unresolved": "A bifurcation or an orbit near this value could not be computed. Try a narrower axis around it.",
 }
 
 

@@ -129,3 +129,4 @@ class BranchEnd(IntEnum):
     STEP_LIMIT = 9
     MESH_LIMIT = 10
     NO_CONVERGENCE = 11
+    UNRESOLVED = 12  # no end: the branch went on, past a bifurcation or an orbit that could not be computed

@@ -94,6 +94,7 @@ CATEGORIES = {
         "step_limit": Swatch("failed: too many steps", VERMILION),
         "mesh_limit": Swatch("failed: too fine a mesh", WINE),
         "no_convergence": Swatch("failed: no convergence", FOREST),
+        "unresolved": Swatch("failed: not resolved", BLACK),
     },
     "search": _SEARCH,
     "bifurcation_search": _SEARCH,

@@ -34,7 +34,7 @@ _STOPS = {
     ("doubling_limit",): ("doubled cycle not followed", "|", colours.CHARCOAL),
     ("continuum",): ("continuum of cycles, not drawn", "d", colours.GREY),
     ("branch_limit",): ("too many branches of cycles", "X", colours.ORANGE),
-    ("step_limit", "mesh_limit", "no_convergence"): ("branch of cycles lost: search failed", "X", colours.BLACK),
+    ("step_limit", "mesh_limit", "no_convergence", "unresolved"): ("search for cycles failed", "X", colours.BLACK),
 }
 _SHARES = np.linspace(0, 1, 17)  # of a link that is drawn as a curve
 _MOST_POINTS = 2000

@@ -137,7 +137,7 @@ def test_a_lost_branch_is_marked_and_not_joined_to_another(later):
     ds = by_hand(range(4), lambda m: [(1, "stable", 0, 1) if m < 2 else later], ends=ends, search="failed")
     assert sorted(x.value.tolist() for x in joined(ds)) == [[0, 1], [2, 3]]
     ax = draw(ds, "bifurcations")
-    assert drawn(ax, "branch of cycles lost: search failed")[0][0, 0] == 1.5
+    assert drawn(ax, "search for cycles failed")[0][0, 0] == 1.5
     assert "may be missing (search failed)" in " ".join(ax.texts[-1].get_text().split())
 
 
@@ -225,7 +225,7 @@ def test_a_store_is_summarised_and_exported(lorenz, tmp_path):
 
 
 def test_the_summary_says_where_a_branch_was_lost():
-    from sweep.cli.commands.summary import outcomes
+    from sweep.summary import outcomes
 
     ds = bautin([-0.5, -0.1, 0.5]).merge(
         by_hand([], lambda m: [], ends=[("mesh_limit", 0.4, 7)], search="failed").drop_dims(["m", "event"]),

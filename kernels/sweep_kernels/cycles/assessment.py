@@ -10,9 +10,9 @@ from sweep_kernels.cycles.radau import HEADER, LOG_WIDTH, NEED, STAGES
 from sweep_kernels.cycles.report import CORRECTION, ERROR, GROWTH, MOST_NEED, PERIOD, PERIOD_GROWTH, STRETCH, TRIVIAL
 from sweep_kernels.native.compiler import compiled
 
-_DEFECT = 1e-4  # that an interval may have at its start. The error within it is about a fiftieth of that.
+_DEFECT = 4e-5  # that an interval may have at its start. The error within it is about a fiftieth of that.
 _ROUGHNESS = 1e-4  # that the Jacobian of a forced model may have in an interval
-_LEAK = 3e-6  # the error that an interval may make in the direction of the flow
+_LEAK = 1e-6  # the error that an interval may make in the direction of the flow
 _LOOSEST_LOGARITHM = 2.0  # the largest unit in which the error of a logarithm is measured
 _ROUNDING = 2e-11  # a generous bound on the rounding error of a derivative at a node, as a share of the values
 

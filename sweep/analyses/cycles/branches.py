@@ -31,6 +31,7 @@ class Branches(NamedTuple):
     depth: np.ndarray  # the number of period doublings that led to it
     rejections: np.ndarray  # since the last step that was accepted
     last_signs: np.ndarray  # of each test function, when it last had one
+    trend: np.ndarray  # of the last step that was accepted: see `Trial`
     history: ends.History
 
     @classmethod
@@ -49,7 +50,7 @@ class Branches(NamedTuple):
     def _at(cls, problem: CycleProblem, heads: Solutions, depth: np.ndarray, is_start: bool) -> Branches:
         count = len(depth)
         history, signs = ends.History.empty(count, problem.size), multipliers.test_signs(heads)
-        return cls(heads, np.full(count, is_start), depth, np.zeros(count, int), signs, history)
+        return cls(heads, np.full(count, is_start), depth, np.zeros(count, int), signs, np.zeros(count), history)
 
 
 class MarkedSteps(NamedTuple):
@@ -87,21 +88,22 @@ def follow(findings: Findings, branches: Branches) -> tuple[MarkedSteps, Orbits]
     """
     problem, marked, faces = findings.problem, [], []
     for _ in range(_MOST_STEPS):
-        trial = try_step(problem, branches.heads, branches.is_start, branches.rejections > 0)
+        trial = try_step(problem, branches.heads, branches.is_start, branches.rejections > 0, branches.trend)
         signs = trial.signs
         changes = signs[0] * signs[1] < 0
         is_accepted, is_known = _list_orbits(findings, branches, trial)
         is_missed = (signs[0] == 0) & (signs[1] * branches.last_signs < 0)
-        findings.has_lost_events[branches.heads.orbits.line[is_accepted & is_missed[:, :2].any(axis=1)]] = True
+        findings.add_ends(take(trial.steps.start, is_accepted & is_missed[:, :2].any(axis=1)), BranchEnd.UNRESOLVED)
         marked.append(_marked(problem, branches, trial, changes, is_accepted & (trial.turns | changes.any(axis=1))))
 
         moved = np.flatnonzero(is_accepted)
         end, depth = take(trial.end, moved), branches.depth[moved]
         is_over, history, on_faces = ends.examine(findings, end, take(branches.history, moved))
         faces.append(on_faces)
-        is_over |= (is_known | holds_a_tip(trial.turns, changes))[moved] | ~_is_inside(problem, end.orbits)
+        is_over |= (is_known | holds_a_tip(trial.turns, changes))[moved] | ~is_inside(problem, end.orbits)
         last_signs = np.where(signs[1] == 0, branches.last_signs, signs[1])[moved]
-        ahead = Branches(end, np.zeros(len(moved), bool), depth, np.zeros(len(moved), int), last_signs, history)
+        none = np.zeros(len(moved), int)
+        ahead = Branches(end, none > 0, depth, none, last_signs, trial.trend[moved], history)
         branches = join(
             _advanced(findings, take(ahead, ~is_over), trial.factor[moved[~is_over]]),
             _retried(findings, take(branches, ~is_accepted), np.minimum(trial.factor[~is_accepted], 0.4)),
@@ -112,7 +114,7 @@ def follow(findings: Findings, branches: Branches) -> tuple[MarkedSteps, Orbits]
     return join(*marked), join(*faces)
 
 
-def _is_inside(problem: CycleProblem, orbits: Orbits, margin: float = 0.0) -> np.ndarray:
+def is_inside(problem: CycleProblem, orbits: Orbits, margin: float = 0.0) -> np.ndarray:
     """Say whether each branch has room to go on, in the direction of its tangent, by a `margin` of the unit."""
     room = np.where(orbits.slope > 0, problem.lines.high - orbits.value, orbits.value - problem.lines.low)
     is_on_the_axis = (orbits.value >= problem.lines.low) & (orbits.value <= problem.lines.high)
@@ -133,7 +135,7 @@ def _list_orbits(findings: Findings, branches: Branches, trial: Trial) -> tuple[
     is_accepted[step[is_hidden & (branches.rejections[step] < _MOST_REJECTIONS // 2)]] = False
     kept = np.flatnonzero(is_accepted[step])
     line = trial.steps.start.line[step[kept]]
-    is_known[step[kept][findings.catalogue.add(line, station[kept], take(entries, kept))]] = True
+    is_known[step[kept][findings.add_orbits(line, station[kept], take(entries, kept))]] = True
     return is_accepted, is_known
 
 
@@ -169,6 +171,6 @@ def _without(findings: Findings, branches: Branches, is_lost: np.ndarray, reason
     if not is_lost.any():
         return branches
     orbits, reasons = branches.heads.orbits, np.where(branches.history.neutral, BranchEnd.CONTINUUM, reason)
-    matters = is_lost & _is_inside(findings.problem, orbits, _NEAR_AN_END)
+    matters = is_lost & is_inside(findings.problem, orbits, _NEAR_AN_END)
     findings.add_ends(take(orbits, matters), reasons[matters])
     return take(branches, ~is_lost)

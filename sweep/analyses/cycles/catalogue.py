@@ -26,7 +26,7 @@ from sweep_kernels.cycles.radau import Coordinate
 AT_A_STATION = 1e-9  # of the parameter's fine unit: a bifurcation this close to a station lies on it
 _SAME = 1e-4  # of each state's range
 _MOST_BISECTIONS = 3
-_MOST_NEED = 1.7  # of an interpolated mesh. It is exceeded where a kink has moved into a long interval.
+_MOST_NEED = 1.2  # of an interpolated mesh, beyond which a station gets its own
 _MOST_NUMBERS = 2**20  # in the meshes of the orbits that are computed together
 
 
@@ -110,9 +110,8 @@ def _solve(problem: CycleProblem, steps: Steps, pieces: Pieces, value: np.ndarra
     is_lost = ~found.is_converged | (found.distance > 0.3 * room * found.report.old_length + 1e-6)
     if len(lost := np.flatnonzero(is_lost)):
         tolerance = 1e-13 * (abs(value) + problem.unit(value))[lost]
-        brackets = Brackets(
-            pieces.step[lost], pieces.shares[lost], (pieces.parameter[:, ::2].T - value).T[lost], tolerance
-        )
+        misses = pieces.parameter[lost, ::2] - value[lost, None]
+        brackets = Brackets(pieces.step[lost], pieces.shares[lost], misses, tolerance, np.zeros(len(lost)))
         zeros = find_zeros(problem, steps, brackets, lambda own, k: own.orbits.value - value[lost[k]])
         solutions = zeros.solutions._replace(is_converged=zeros.value <= 1e4 * tolerance)
         found = replaced(found, lost, solutions)
@@ -152,7 +151,6 @@ class Catalogue:
         self.problem = problem
         self.counts = np.zeros(problem.lines.batch.count * len(problem.stations), int)
         self.slots = self._empty(1)  # a table whose rows are (line and station, slot)
-        self.is_incomplete = np.zeros(problem.lines.batch.count, bool)  # whether an orbit of a line was not found
 
     def _empty(self, slots: int) -> Entries:
         shape, size, order = (len(self.counts), slots), self.problem.size, self.problem.multipliers
@@ -184,7 +182,6 @@ class Catalogue:
     def add(self, line: np.ndarray, station: np.ndarray, entries: Entries) -> np.ndarray:
         """List those orbits that are new and within the bounds, and say which were listed before this call."""
         is_found = entries.stability != CycleStability.NOT_COMPUTED
-        self.is_incomplete[line[~is_found]] = True
         was_known = self.knows(line, station, entries.outlines) & is_found
         place = line * len(self.problem.stations) + station
         waiting = np.flatnonzero(is_found & ~was_known & self.problem.in_box(entries.outlines))

@@ -31,8 +31,8 @@ def find_cycles(
 ) -> Findings:
     """Follow the branches from the Hopf points, and then those through the integrated cycles that are still unknown.
 
-    `integrate` looks for cycles that are not in a catalogue. `doublings` is the number of period doublings in a row from
-    which a branch is followed.
+    `integrate` looks for cycles that are not in a catalogue. `doublings` is the number of period doublings in a row
+    from which a branch is followed.
     """
     findings, started = Findings(problem), np.zeros(problem.lines.batch.count, int)
     if hopf_points and len(hopf_points.line):
@@ -108,9 +108,7 @@ def _from_integration(findings: Findings, cycles: Cycles) -> Branches | None:
         reason[done[is_neutral & cycles.is_sure[done]]] = BranchEnd.CONTINUUM
         own, found = done[found.is_converged & ~is_neutral], take(found, found.is_converged & ~is_neutral)
         entries = entries_of(problem, found)
-        is_new = ~findings.catalogue.add(cycles.line[own], cycles.station[own], entries) & problem.in_box(
-            entries.outlines
-        )
+        is_new = ~findings.add_orbits(cycles.line[own], cycles.station[own], entries) & problem.in_box(entries.outlines)
         branches = switching.both_ways(problem, take(found, is_new), np.zeros(is_new.sum(), int))
     ends = Ends(cycles.line, reason, value, cycles.outlines.period)
     findings.ends = join(findings.ends, take(ends, reason != BranchEnd.ABSENT))

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analyses.continuation.tables import take
+from sweep.analyses.continuation.tables import put, take
 from sweep.analyses.cycles import multipliers
 from sweep.analyses.cycles.corrector import Solutions
 from sweep.analyses.cycles.findings import CycleEvents, Findings
 from sweep.analyses.cycles.orbits import ORBIT, TANGENT, Orbits
-from sweep.analyses.cycles.problem import CycleProblem
+from sweep.analyses.cycles.problem import CycleProblem, Outlines
 from sweep.analyses.cycles.step_control import is_vertical
 from sweep_kernels.codes import BranchEnd, Event
 from sweep_kernels.cycles.radau import Coordinate
@@ -20,10 +20,23 @@ _CONVERGED = 2e-7  # of the parameter's fine unit: its change while the period g
 _SLOW = 0.02  # of the mean speed: a passage this slow is close to an equilibrium
 _SLOWER, _AT_REST = 0.05, 1e-9  # the least speed must fall by this factor once the parameter has converged, or to this
 _NEUTRAL_RATE = 5.0  # times the reciprocal of the period: an eigenvalue below this may be that of a saddle-node
-_SAME_RANGE = 0.01
+_SAME_RANGE, _LONGER = 0.01, 5.0  # meanwhile the ranges must stay the same, and next to a face the period grow so much
 _APART = 0.1  # of a state's range: slow passages this far apart are at different equilibria
 _SHRUNK, _ESCAPED = 3e-4, 1e8  # times the greatest amplitude on the branch, and times a state's scale
 _VERTICAL_STEPS = 6  # in a row with a multiplier of 1, which make a continuum
+
+
+class Passages(NamedTuple):
+    """The shape of some orbits, and how slowly they pass their slowest points."""
+
+    extent: np.ndarray  # (orbits, states): the range of each state
+    depth: np.ndarray  # (orbits, states): that of its logarithm, or 0 if it is not held as one
+    period: np.ndarray
+    speeds: np.ndarray  # (orbits, 2): the least speed, and the least away from that place, as shares of the mean
+
+    @classmethod
+    def unknown(cls, count: int, size: int) -> Passages:
+        return cls(*(np.full(shape, np.nan) for shape in ((count, size), (count, size), count, (count, 2))))
 
 
 class History(NamedTuple):
@@ -31,12 +44,11 @@ class History(NamedTuple):
 
     span: np.ndarray  # (branches, states): the largest unit that each coordinate has had
     neutral: np.ndarray  # how many orbits in a row have been so
-    # The range of each state, and then the least speed, on the first orbit since which only the period has grown.
-    lingering: np.ndarray
+    passages: Passages  # of the first orbit since which only the period has grown, or NaN
 
     @classmethod
     def empty(cls, count: int, size: int) -> History:
-        return cls(np.zeros((count, size)), np.zeros(count, int), np.full((count, size + 1), np.nan))
+        return cls(np.zeros((count, size)), np.zeros(count, int), Passages.unknown(count, size))
 
 
 def is_neutral(problem: CycleProblem, solutions: Solutions) -> np.ndarray:
@@ -66,14 +78,13 @@ def examine(findings: Findings, end: Solutions, history: History) -> tuple[np.nd
     findings.add_ends(take(orbits, is_ended := (reason > 0) & ~is_over), reason[is_ended])
     is_over |= is_ended
 
-    lingering = np.full_like(history.lingering, np.nan)
+    passages = Passages.unknown(*span.shape)
     is_slowing = abs(orbits.slope) < _CONVERGED * problem.fine_unit(orbits.value) * end.report.period_growth
     if len(chosen := np.flatnonzero(is_slowing & ~is_over)):
-        is_over[chosen], lingering[chosen] = _note_connections(
-            findings, take(orbits, chosen), history.lingering[chosen]
-        )
+        is_over[chosen], own = _note_connections(findings, take(orbits, chosen), take(history.passages, chosen))
+        put(passages, chosen, own)
     is_extinct = is_dying.any(axis=1)
-    return is_over, History(span, neutral, lingering), _without(take(orbits, is_extinct), is_dying[is_extinct])
+    return is_over, History(span, neutral, passages), _without(take(orbits, is_extinct), is_dying[is_extinct])
 
 
 def _is_dying(problem: CycleProblem, end: Solutions, highest: np.ndarray) -> np.ndarray:
@@ -105,32 +116,46 @@ def _without(orbits: Orbits, is_dying: np.ndarray) -> Orbits:
     return orbits._replace(coordinates=coordinates, slope=np.copysign(np.inf, orbits.slope))
 
 
-def _note_connections(findings: Findings, orbits: Orbits, earlier: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Note as events the orbits that come to a halt at a saddle, or at several. Say which do.
-
-    A period also grows at a constant parameter in a canard explosion, but the orbit then changes its shape, and its
-    least speed does not keep falling. `earlier` is `History.lingering`, of which the new rows are returned too.
-    """
-    problem, meshes = findings.problem, orbits.meshes
-    outlines, x = problem.outlines(orbits), problem.states(orbits, meshes.nodes())
-    extent = meshes.spread(outlines.maximum - outlines.minimum + 1e-6 * (abs(outlines.maximum) + problem.scales))
-    speed = (np.ptp(x, axis=1) / extent).max(axis=1) * meshes.spread(outlines.period) / meshes.widths
+def _passages(problem: CycleProblem, orbits: Orbits, outlines: Outlines) -> tuple[Passages, np.ndarray]:
+    """Measure how some orbits slow down, and return that with the slowest point of each."""
+    meshes, x = orbits.meshes, problem.states(orbits, orbits.meshes.nodes())
+    extent = outlines.maximum - outlines.minimum + 1e-6 * (abs(outlines.maximum) + problem.scales)
+    speed = (np.ptp(x, axis=1) / meshes.spread(extent)).max(axis=1) * meshes.spread(outlines.period) / meshes.widths
     slowest = np.lexsort([speed, meshes.spread(np.arange(len(orbits.line)))])[meshes.starts[:-1]]
-    rest, least = x[slowest, x.shape[1] // 2], speed[slowest]
-    own = np.column_stack([extent[slowest], least])
-    has_shape = (abs(own[:, :-1] / earlier[:, :-1] - 1) < _SAME_RANGE).all(axis=1)
-    halts = has_shape & (least < np.clip(earlier[:, -1] * _SLOWER, _AT_REST, _SLOW))
-    halts &= _is_saddle(problem, orbits, rest, outlines.period)
-
+    rest = x[slowest, x.shape[1] // 2]
     away = x[:, 0] - meshes.spread(rest)
     away = np.where(problem.lines.angles, np.angle(np.exp(1j * away)), away)
-    has_several = meshes.reduce(np.logical_or, (speed < _SLOW) & (abs(away) > _APART * extent).any(axis=1))
+    elsewhere = meshes.reduce(
+        np.minimum, np.where((abs(away) > _APART * meshes.spread(extent)).any(axis=1), speed, np.inf)
+    )
+    depth = meshes.reduce(np.maximum, meshes.nodes()[:, 0]) - meshes.reduce(np.minimum, meshes.nodes()[:, 0])
+    depth *= orbits.coordinates == Coordinate.LOGARITHM
+    return Passages(extent, depth, outlines.period, np.column_stack([speed[slowest], elsewhere])), rest
+
+
+def _note_connections(findings: Findings, orbits: Orbits, earlier: Passages) -> tuple[np.ndarray, Passages]:
+    """Note as events the orbits that come to a halt at a saddle, or at several. Say which do, and renew the history.
+
+    A period also grows at a constant parameter in a canard explosion, but the orbit then changes its shape, or its
+    least speed does not keep falling. An orbit that nears an invariant face cannot be homoclinic, since it would have
+    to enter that face away from any equilibrium. It is followed for longer, to tell a heteroclinic loop from a canard.
+    """
+    problem, outlines = findings.problem, findings.problem.outlines(orbits)
+    own, rest = _passages(problem, orbits, outlines)
+    has_shape = (abs(own.extent / earlier.extent - 1) < _SAME_RANGE).all(axis=1)
+    halts, halts_twice = (own.speeds < np.clip(earlier.speeds * _SLOWER, _AT_REST, _SLOW)).T
+    nears_a_face = (own.depth > earlier.depth + 1).any(axis=1)
+    halts &= has_shape & _is_saddle(problem, orbits, rest, own.period)
+    halts &= ~nears_a_face | (halts_twice & (own.period > _LONGER * earlier.period))
+    halts &= halts_twice | (own.speeds[:, 1] > np.minimum(0.7 * earlier.speeds[:, 1], _SLOW))
+
     outlines = outlines._replace(period=np.full(len(halts), np.inf), position=rest)
-    kind = np.where(has_several, Event.HETEROCLINIC, Event.HOMOCLINIC)
+    kind = np.where(halts_twice, Event.HETEROCLINIC, Event.HOMOCLINIC)
     is_new = findings.add_events(take(CycleEvents(orbits.line, kind, orbits.value, outlines), halts))
     chosen = np.flatnonzero(halts)[is_new]
-    findings.add_ends(take(orbits, chosen), np.where(has_several, BranchEnd.HETEROCLINIC, BranchEnd.HOMOCLINIC)[chosen])
-    return halts, np.where(has_shape[:, None], earlier, own)
+    findings.add_ends(take(orbits, chosen), np.where(halts_twice, BranchEnd.HETEROCLINIC, BranchEnd.HOMOCLINIC)[chosen])
+    put(own, has_shape, take(earlier, has_shape))
+    return halts, own
 
 
 def _is_saddle(problem: CycleProblem, orbits: Orbits, x: np.ndarray, period: np.ndarray) -> np.ndarray:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.analyses.continuation.tables import join, take
-from sweep.analyses.cycles.catalogue import Catalogue
+from sweep.analyses.cycles.catalogue import Catalogue, Entries
 from sweep.analyses.cycles.orbits import Orbits
 from sweep.analyses.cycles.problem import CycleProblem, Outlines
+from sweep_kernels.codes import BranchEnd, CycleStability
 
 _SAME_VALUE, _SAME_ORBIT = 2e-6, 1e-2  # of the parameter's fine unit, and of each state's range
 
@@ -40,7 +41,6 @@ class Findings:
         whole, numbers = np.zeros(0, int), np.zeros(0)
         self.events = CycleEvents(whole, whole, numbers, Outlines.none(problem.size))
         self.ends = Ends(whole, whole, numbers, numbers)
-        self.has_lost_events = np.zeros(problem.lines.batch.count, bool)
 
     def add_events(self, events: CycleEvents) -> np.ndarray:
         """Keep the events that lie on the axis, within the bounds, and are not known yet. Say which those are."""
@@ -61,6 +61,15 @@ class Findings:
             is_kept[np.maximum(a, b)[is_same]] = False
         self.events = take(every, is_kept)
         return is_kept[known:]
+
+    def add_orbits(self, line: np.ndarray, station: np.ndarray, entries: Entries) -> np.ndarray:
+        """Add orbits to the catalogue, and note those that could not be computed. Say which were listed already."""
+        reason, value = np.full(len(line), BranchEnd.UNRESOLVED), self.problem.stations[station]
+        missing = take(
+            Ends(line, reason, value, entries.outlines.period), entries.stability == CycleStability.NOT_COMPUTED
+        )
+        self.ends = join(self.ends, missing)
+        return self.catalogue.add(line, station, entries)
 
     def add_ends(self, orbits: Orbits, reason: np.ndarray | int) -> None:
         """Note that branches end at these orbits."""

@@ -15,7 +15,7 @@ from sweep.analyses.cycles.findings import CycleEvents, Findings
 from sweep.analyses.cycles.multipliers import MINUS_ONE, MODULI, PLUS_ONE
 from sweep.analyses.cycles.orbits import Orbits
 from sweep.analyses.cycles.steps import Brackets, Steps, cubic, find_zeros
-from sweep_kernels.codes import Event
+from sweep_kernels.codes import BranchEnd, Event
 from sweep_kernels.cycles.radau import Coordinate
 
 _ZERO, _LARGEST_CHANGE = 3e-8, 100  # a test function is zero below this share of its change over a step, up to this
@@ -44,7 +44,7 @@ def locate(findings: Findings, marked: MarkedSteps) -> tuple[Located, Orbits, np
     step, column = np.nonzero(_columns_to_solve(marked))
     values = marked.values[step, :, column]
     scale = np.minimum(abs(values).max(axis=1, initial=0), _LARGEST_CHANGE)
-    brackets = Brackets(step, np.tile([0.0, 1.0], (len(step), 1)), values, _ZERO * scale)
+    brackets = Brackets(step, np.tile([0.0, 1.0], (len(step), 1)), values, _ZERO * scale, 0.1 * scale)
 
     def function(own: Solutions, k: np.ndarray) -> np.ndarray:
         return multipliers.test_values(own)[np.arange(len(k)), column[k]]
@@ -52,7 +52,7 @@ def locate(findings: Findings, marked: MarkedSteps) -> tuple[Located, Orbits, np
     zeros = find_zeros(problem, steps, brackets, function)
     is_narrow = (zeros.width < 1e-6) & (abs(zeros.share - 0.5) < 0.5 - 1e-5)  # a bisected mesh may lack the zero
     is_found = np.isfinite(zeros.value) & ((zeros.value <= _NEARLY_ZERO * scale) | is_narrow)
-    findings.has_lost_events[steps.start.line[step[~is_found]]] = True
+    findings.add_ends(take(steps.start, step[~is_found]), BranchEnd.UNRESOLVED)
     zeros, step, column = take(zeros, is_found), step[is_found], column[is_found]
     kind, orbits = _kinds(marked, step, column, zeros.solutions, zeros.share), zeros.solutions.orbits
     is_new = findings.add_events(CycleEvents(orbits.line, kind, orbits.value, problem.outlines(orbits)))
@@ -115,7 +115,7 @@ def _list_orbits_around_turns(
     parameter = side_by_side([value, zero, last, last_slope * (1 - share)])
     after = Pieces(chosen, side_by_side([share, zero + 1]), parameter, ~is_turn)
     step, station, entries = orbits_at_stations(findings.problem, steps, join(before, after))
-    findings.catalogue.add(steps.start.line[step], station, entries)
+    findings.add_orbits(steps.start.line[step], station, entries)
 
 
 def _list_folds_on_stations(findings: Findings, folds: Solutions) -> None:
@@ -126,4 +126,4 @@ def _list_folds_on_stations(findings: Findings, folds: Solutions) -> None:
     chosen = np.flatnonzero(abs(problem.stations[station] - value) <= gap)
     folds = take(folds._replace(report=folds.report._replace(error=folds.report.error + _NEARLY_ZERO)), chosen)
     entries = labelled(problem, folds)
-    findings.catalogue.add(folds.orbits.line, station[chosen], entries)
+    findings.add_orbits(folds.orbits.line, station[chosen], entries)

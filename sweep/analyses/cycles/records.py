@@ -14,7 +14,7 @@ from sweep_kernels.codes import BranchEnd, CycleStability, Event, Search
 _OUTCOMES = {
     BranchEnd.CONTINUUM: Search.DEGENERATE,
     BranchEnd.BRANCH_LIMIT: Search.OVERFLOW,
-    **dict.fromkeys([BranchEnd.STEP_LIMIT, BranchEnd.MESH_LIMIT, BranchEnd.NO_CONVERGENCE], Search.FAILED),
+    **{end: Search.FAILED for end in BranchEnd if end >= BranchEnd.STEP_LIMIT},
 }
 
 
@@ -79,7 +79,6 @@ def write_orbits(findings: Findings, values: np.ndarray, out: Arrays) -> None:
         out[name][:] = schema.RECORDS[name].absent
         out[name][tuple(map(slice, result.shape))] = result
     search[:] = np.maximum(search, Search.OVERFLOW * (catalogue.counts[place] > room).any(axis=(1, 2)))
-    search[catalogue.is_incomplete | findings.has_lost_events] = Search.FAILED
 
 
 def _tied(key: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from sweep.analyses.cycles.steps import Steps
 # What a step aims at. It is rejected at `_TOO_MUCH` times as much.
 _DISTANCE = 0.08  # of the corrected orbit from the predicted one
 _DEVIATION = 0.16  # the same, as a share of the step's length
-_MULTIPLIERS = 0.7  # the change of a multiplier's modulus, on a scale that widens away from the unit circle
+_MULTIPLIERS = 0.7  # the change of any of the `_bent_moduli`
 _TOO_MUCH = 2.5
 _LEAST_COSINE = 0.8  # of the angle between the tangents at the two ends
 _MOST_NEED = 1.6  # of the mesh, at the end
@@ -35,6 +35,7 @@ class Trial(NamedTuple):
     is_accepted: np.ndarray
     turns: np.ndarray  # whether the parameter clearly turns back
     signs: tuple[np.ndarray, np.ndarray]  # of the test functions, at the two ends
+    trend: np.ndarray  # the slope by the parameter of the test function for a multiplier of 1, if one is near. Else 0.
     factor: np.ndarray  # by which the tangent should be multiplied for the next attempt
 
 
@@ -51,11 +52,14 @@ def limited(problem: CycleProblem, solutions: Solutions, factor: np.ndarray) -> 
     return 1 / np.fmax.reduce([1 / factor, *shares, -report.growth / _MOST_SHRINKAGE])
 
 
-def try_step(problem: CycleProblem, heads: Solutions, is_start: np.ndarray, is_retry: np.ndarray) -> Trial:
+def try_step(
+    problem: CycleProblem, heads: Solutions, is_start: np.ndarray, is_retry: np.ndarray, trend: np.ndarray
+) -> Trial:
     """Step to the tip of each tangent, or to the end of the axis if that is nearer, and judge the result.
 
     A branch that `is_start` begins at a bifurcation, with a tangent that only leads away from the other branch. A step
     that ends on a bifurcation is rejected, unless it `is_retry`, since that would leave no change of sign to be found.
+    `trend` is that of the step before.
     """
     start = heads.orbits
     goal = np.clip(start.value + start.slope, problem.lines.low, problem.lines.high)
@@ -65,32 +69,37 @@ def try_step(problem: CycleProblem, heads: Solutions, is_start: np.ndarray, is_r
     guesses = start.predicted()
     end = correct(problem, guesses._replace(value=np.where(lands, goal, guesses.value)), lands, FOR_A_STEP, adapts=True)
     end = _sharpened(problem, end, lands)
-    report, steps = end.report, Steps(start, end.orbits)
+    report, rise = end.report, end.orbits.value - start.value
 
-    def bent(solutions: Solutions) -> np.ndarray:
-        return np.arcsinh(2 * np.clip(multipliers.exponents(solutions), -10, 10))
-
-    is_short = report.old_length < _SHORT
-    change = np.nan_to_num(abs(bent(end) - bent(heads))).max(axis=1, initial=0)
     deviation = np.where(is_start, 0.1, 1) * end.distance / report.old_length
+    change = np.nan_to_num(abs(_bent_moduli(end) - _bent_moduli(heads))).max(axis=1, initial=0)
     excess = np.max([np.sqrt(end.distance / _DISTANCE), deviation / _DEVIATION, change / _MULTIPLIERS], axis=0)
-    is_smooth = (excess < _TOO_MUCH) & (end.distance < 3 * _DISTANCE) & ((report.cosine > _LEAST_COSINE) | is_start)
+    is_aligned = np.where(lands, abs(np.log2(report.length / report.old_length)) < 1, report.cosine > _LEAST_COSINE)
+    is_smooth = (excess < _TOO_MUCH) & (end.distance < 3 * _DISTANCE) & (is_aligned | is_start)
     is_smooth &= (report.need < _MOST_NEED) | is_start | (report.old_length < 30 * _SHORT)
-    is_smooth &= abs(end.orbits.value - start.value) < np.where(is_start, 0.02, 2) * _LONGEST * problem.unit(
-        start.value
-    )
-    is_smooth &= ~lands | ((report.length < 2 * report.old_length) & (2 * report.length > report.old_length))
+    is_smooth &= abs(rise) < np.where(is_start, 0.02, 2) * _LONGEST * problem.unit(start.value)
 
-    is_sloped = ~is_vertical(problem, end) & (abs(heads.orbits.slope) > abs(end.orbits.slope) * 1e-6)
-    turns = (start.slope * end.orbits.slope < 0) & is_sloped & ~is_vertical(problem, heads) & ~is_start
     signs = multipliers.test_signs(heads), multipliers.test_signs(end)
     before, after = (own[:, multipliers.PLUS_ONE] for own in signs)
-    turns &= (before != 0) | (after != 0)
+    turns = (start.slope * end.orbits.slope < 0) & ~is_vertical(problem, end) & ~is_vertical(problem, heads)
+    turns &= ~is_start & ((before != 0) | (after != 0))
     is_smooth &= ~turns | (before * after < 0) | (report.old_length < _SHORT_AT_A_TIP)
-    is_accepted = end.is_converged & (is_smooth | (is_short & (deviation < 1)))
+    # If a multiplier was heading through 1 but has turned away, the step may have jumped to the branch that crosses.
+    first, last = (multipliers.test_values(own)[:, multipliers.PLUS_ONE] for own in (heads, end))
+    expected = first + trend * rise
+    is_smooth &= turns | ~((before * after > 0) & (expected * first < 0) & (abs(last) > 0.2 * abs(expected)))
+
+    is_accepted = end.is_converged & (is_smooth | ((report.old_length < _SHORT) & (deviation < 1)))
     is_accepted &= is_retry | lands | ~((signs[0] != 0) & (signs[1] == 0)).any(axis=1)
     factor = np.where(is_accepted, np.clip(1 / excess, 0.5, 3), 0.4 * share)
-    return Trial(_with_true_first_tangents(steps, is_start), end, is_accepted, turns, signs, factor)
+    steps, trend = _with_true_first_tangents(Steps(start, end.orbits), is_start), (last - first) / rise
+    is_near_one = ~turns & ~is_vertical(problem, end) & (multipliers.distance_from(end, 1) < 0.5)
+    return Trial(steps, end, is_accepted, turns, signs, np.where(is_near_one, trend, 0), factor)
+
+
+def _bent_moduli(solutions: Solutions) -> np.ndarray:
+    """Return the moduli of the multipliers, on a scale that widens away from the unit circle."""
+    return np.arcsinh(2 * np.clip(multipliers.exponents(solutions), -10, 10))
 
 
 def _sharpened(problem: CycleProblem, found: Solutions, is_fixed: np.ndarray) -> Solutions:

@@ -12,7 +12,7 @@ from sweep.analyses.cycles.corrector import NEAR_A_SINGULARITY, Solutions, corre
 from sweep.analyses.cycles.orbits import ORBIT, Meshes, Orbits
 from sweep.analyses.cycles.problem import CycleProblem
 
-_MOST_ITERATIONS, _MOST_FAILURES = 40, 4
+_MOST_ITERATIONS, _MOST_FAILURES = 40, 5
 
 
 def _hermite(share: np.ndarray) -> np.ndarray:
@@ -65,14 +65,23 @@ class Brackets(NamedTuple):
     shares: np.ndarray  # (brackets, 2): of the step, at the two ends
     values: np.ndarray  # (brackets, 2): of the function there
     tolerance: np.ndarray  # the absolute value at which it counts as zero
+    linear: np.ndarray  # the change over which it is roughly linear, or 0 if no orbit may be interpolated
 
 
-class Zeros(NamedTuple):
-    """The orbit at which each bracket's function came nearest to zero."""
+class Samples(NamedTuple):
+    """An orbit in each bracket, and the function's value there, which is infinite if there is none yet."""
 
     solutions: Solutions
     share: np.ndarray
-    value: np.ndarray  # infinite if no orbit was found
+    value: np.ndarray
+
+
+class Zeros(NamedTuple):
+    """The orbit at which each bracket's function is nearest to zero."""
+
+    solutions: Solutions
+    share: np.ndarray
+    value: np.ndarray  # an estimate of its absolute value there, which is infinite if no orbit was found
     width: np.ndarray  # of what was left of the bracket
 
 
@@ -85,41 +94,58 @@ def _guesses(steps: Steps, step: np.ndarray, share: np.ndarray, known: Orbits, k
     return guesses._replace(value=guesses.value + is_near * (known.value - there.value))
 
 
+def _secant_error(brackets: Brackets, best: Samples, second: Samples) -> np.ndarray:
+    """Estimate the function's absolute value where the line through two samples has its zero."""
+    is_apart = abs(second.value - best.value) > 0.3 * abs(best.value)
+    return np.where(is_apart & (brackets.linear > 0), abs(best.value * second.value) / brackets.linear, np.inf)
+
+
+def _at_secant(brackets: Brackets, best: Samples, second: Samples, width: np.ndarray) -> Zeros:
+    """Move each best orbit to the zero of the line through two samples, where that is the more accurate."""
+    error, orbits, others = _secant_error(brackets, best, second), best.solutions.orbits, second.solutions.orbits
+    weight = np.where(error < abs(best.value), best.value / (best.value - second.value), 0)
+    meshes = orbits.meshes.copy()
+    meshes.rows += meshes.spread(weight)[:, None, None] * (others.meshes.rows - meshes.rows)
+    orbits = orbits._replace(value=orbits.value + weight * (others.value - orbits.value), meshes=meshes)
+    share = best.share + weight * (second.share - best.share)
+    return Zeros(best.solutions._replace(orbits=orbits), share, np.fmin(error, abs(best.value)), width)
+
+
 def find_zeros(
     problem: CycleProblem, steps: Steps, brackets: Brackets, function: Callable[[Solutions, np.ndarray], np.ndarray]
 ) -> Zeros:
     """Solve for the zero in each bracket, by the regula falsi of Anderson and Björck.
 
     `function` takes orbits and the numbers of their brackets. Newton's method fails close to a branch point, so after a
-    failure the next trial lies a little towards the nearer end.
+    failure the next trial lies a little towards the nearer end, and the last orbit is interpolated.
     """
     count = len(brackets.step)
     (a, b), (fa, fb) = brackets.shares.T.copy(), brackets.values.T.copy()
-    best = Solutions.unknown(problem, take(steps.start, brackets.step))
-    share, least, failures, active = np.zeros(count), np.full(count, np.inf), np.zeros(count, int), np.arange(count)
+    nothing = Solutions.unknown(problem, take(steps.start, brackets.step))
+    best = second = Samples(nothing, np.zeros(count), np.full(count, np.inf))
+    failures, active = np.zeros(count, int), np.arange(count)
     for turn in range(_MOST_ITERATIONS):
         if problem.stop[0] or not len(active):
             break
         weight = fb[active] / (fb[active] - fa[active]) if turn < 8 or turn % 3 else np.full(len(active), 0.5)
-        nearer = np.where(weight < 0.5, 0, 1)
-        weight += (nearer - weight) * np.where(failures[active], 10.0 ** (failures[active] - _MOST_FAILURES), 0)
-        c = b[active] + weight * (a[active] - b[active])
-        found = correct(
-            problem,
-            _guesses(steps, brackets.step[active], c, take(best.orbits, active), share[active]),
-            False,
-            NEAR_A_SINGULARITY,
-        )
+        weight += (weight.round() - weight) * np.where(failures[active], 3.0 ** (failures[active] - _MOST_FAILURES), 0)
+        c, old = b[active] + weight * (a[active] - b[active]), take(best, active)
+        guesses = _guesses(steps, brackets.step[active], c, old.solutions.orbits, old.share)
+        found = correct(problem, guesses, False, NEAR_A_SINGULARITY)
         fc = np.where(found.is_converged, function(found, active), np.nan)
-        is_better = abs(fc) < least[active]
-        best = replaced(best, active[is_better], take(found, is_better))
-        share[active[is_better]], least[active[is_better]] = c[is_better], abs(fc[is_better])
+        new, is_best = Samples(found, c, fc), abs(fc) < abs(old.value)
+        is_second = ~is_best & (abs(fc) < abs(second.value[active]))
+        second = replaced(
+            replaced(second, active[is_best], take(old, is_best)), active[is_second], take(new, is_second)
+        )
+        best = replaced(best, active[is_best], take(new, is_best))
+
         failures[active] += np.isnan(fc)
         own, c, fc = (x[~np.isnan(fc)] for x in (active, c, fc))
         is_crossed, shrink = fc * fb[own] < 0, 1 - fc / fb[own]
         a[own] = np.where(is_crossed, b[own], a[own])
         fa[own] = np.where(is_crossed, fb[own], fa[own] * np.where(shrink > 0, shrink, 0.5))
         b[own], fb[own] = c, fc
-        goes_on = (least > brackets.tolerance) & (abs(b - a) > 1e-11) & (failures < _MOST_FAILURES)
-        active = active[goes_on[active]]
-    return Zeros(best, share, least, abs(b - a))
+        is_open = np.fmin(abs(best.value), _secant_error(brackets, best, second)) > brackets.tolerance
+        active = active[(is_open & (abs(b - a) > 1e-11) & (failures < _MOST_FAILURES))[active]]
+    return _at_secant(brackets, best, second, abs(b - a))

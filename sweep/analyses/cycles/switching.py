@@ -6,7 +6,7 @@ import numpy as np
 
 from sweep.analyses.continuation.events import Events
 from sweep.analyses.continuation.tables import join, replaced, take
-from sweep.analyses.cycles.branches import Branches
+from sweep.analyses.cycles.branches import Branches, is_inside
 from sweep.analyses.cycles.corrector import (
     MOST_INTERVALS,
     RESOLVED,
@@ -142,7 +142,8 @@ def with_least_period(problem: CycleProblem, guesses: Orbits) -> Solutions:
 
 def both_ways(problem: CycleProblem, solutions: Solutions, depth: np.ndarray) -> Branches:
     """Start the two halves of the branch through each orbit."""
-    return join(*(Branches.at_orbits(problem, solutions, depth, sign) for sign in (1, -1)))
+    halves = join(*(Branches.at_orbits(problem, solutions, depth, sign) for sign in (1, -1)))
+    return take(halves, is_inside(problem, halves.heads.orbits))
 
 
 def beyond_ends(findings: Findings, orbits: Orbits, depth: np.ndarray) -> Branches | None:
@@ -169,5 +170,5 @@ def beyond_ends(findings: Findings, orbits: Orbits, depth: np.ndarray) -> Branch
         branches.append(both_ways(problem, take(found, found.is_converged), depth[waiting[found.is_converged]]))
         if not len(waiting := waiting[~found.is_converged]):
             break
-    findings.has_lost_events[orbits.line[waiting]] = True
+    findings.add_ends(take(orbits, waiting), BranchEnd.UNRESOLVED)
     return join(*branches)
