@@ -7,7 +7,7 @@ equilibrium, and far from each stable one.
 from __future__ import annotations
 
 import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sweep.analyses.continuation.starting_points import ParameterScan
 from sweep.analyses.continuation.tables import join, take
 from sweep.analyses.cycles.catalogue import Catalogue
 from sweep.analyses.cycles.problem import CycleProblem, Outlines
+from sweep.analyses.integration.attractors import Evidence
 from sweep.analyses.integration.part import IntegrationPart
 from sweep.analyses.integration.settings import Integration
 from sweep.analyses.part import Arrays
@@ -23,8 +24,8 @@ from sweep.model.numeric.binding import bind
 from sweep.study.space import Space
 from sweep_kernels.codes import Attractor, Status
 
-_FEW_STATIONS, _MANY_STATIONS = 13, 2048
-_TIME_SCALES, _FORCING_PERIODS = 160, 48  # the least length of a run
+_FEW_STATIONS, _RETRIED_STATIONS, _MANY_STATIONS = 13, 64, 2048
+_TIME_SCALES, _FORCING_PERIODS = 160, 128  # the least length of a run
 _MOST_STEPS = 40_000
 _PREVIEWS = (1 / 16, 1 / 4)  # the shares of a run that are tried first
 _AT_REST, _SAME_EXTREMES = 1e-3, 3e-3  # of a state's size, and of its range
@@ -43,7 +44,7 @@ class Runs(NamedTuple):
 
 
 class Cycles(NamedTuple):
-    """The cycles on which runs have ended, or in a forced model, guesses at them."""
+    """The cycles on which runs have ended, or guesses at them."""
 
     line: np.ndarray
     station: np.ndarray
@@ -52,13 +53,23 @@ class Cycles(NamedTuple):
     is_sure: np.ndarray  # whether the run was seen to repeat
 
 
+class _WithReturns(IntegrationPart):
+    """An integration whose `period`, for a run that has not settled, is the time between its last two close returns."""
+
+    def _classify(self, *arguments: Any) -> tuple[dict[str, np.ndarray], Evidence]:  # type: ignore[override]
+        results, e = super()._classify(*arguments)
+        is_returning = (results["attractor"] == Attractor.TRANSIENT) & (e.time[-1] - e.return_time <= 2 * e.period)
+        results["period"] = np.where(is_returning & (e.returns >= 2), e.period, results["period"])
+        return results, e
+
+
 class Integrator:
     """The integration of one study, from any states and for any time. `own` is the study's, if it has one."""
 
     def __init__(self, space: Space, own: Integration | None) -> None:
         records = ["final", "minimum", "maximum", "attractor", "period", "survivors"]
         self.quick, self.thorough = (
-            IntegrationPart(settings, space, with_events=False, has_initial=False)
+            _WithReturns(settings, space, with_events=False, has_initial=False)
             for settings in (Integration(1, rtol=1e-4), Integration(1, record=records))
         )
         self.own = own
@@ -99,19 +110,20 @@ class Integrator:
         """Make some runs. Return the cycles that they end on, and the runs to be tried next."""
         problem = catalogue.problem
         out = self._integrate(self.thorough, problem, runs)
-        is_kept = is_sure = out["attractor"] == Attractor.CYCLE
-        period = out["period"]
+        period, is_sure = out["period"], out["attractor"] == Attractor.CYCLE
+        is_kept = period > 0
         if problem.is_forced and len(period):
             forcing = problem.time_unit(problem.lines.at(runs.line, problem.stations[runs.station]))
-            turns = np.where(is_sure, np.maximum((period / forcing).round(), 1), 1)
+            turns = np.where(is_kept, np.maximum((period / forcing).round(), 1), 1)
             is_sure = (is_sure & (abs(period / forcing - turns) < 0.01)) | (out["attractor"] == Attractor.EQUILIBRIUM)
-            is_kept = (is_sure | runs.is_persistent) & (out["status"] == Status.OK) & (turns <= _MOST_TURNS)
+            is_kept = (is_sure | is_kept | runs.is_persistent) & (out["status"] == Status.OK) & (turns <= _MOST_TURNS)
             period = turns * forcing
         low = np.where(problem.is_positive & (out["maximum"] > 0), np.maximum(out["minimum"], 1e-300), out["minimum"])
         outlines = Outlines(period, low, out["maximum"], np.full(len(period), np.nan), out["final"])
         found = Cycles(runs.line, runs.station, runs.length, outlines, is_sure)
 
         is_slow, is_costly = out["attractor"] == Attractor.TRANSIENT, out["status"] == Status.STEP_LIMIT
+        is_slow |= problem.is_forced & (out["attractor"] == Attractor.CHAOS)  # which is often transient there
         start = np.where(is_slow[:, None] & (not problem.is_forced), out["final"], runs.start)
         again = runs._replace(start=start, length=runs.length * np.where(is_slow, _RETRY, 1 / _RETRY))
         is_retried = runs.is_persistent & (is_slow | is_costly) & ~_is_explained(catalogue, runs, out)
@@ -152,7 +164,15 @@ def _runs(problem: CycleProblem, scan: ParameterScan | None, own_length: float |
     line, station = np.repeat(np.arange(lines), len(many)), np.tile(many, lines)
     initial = problem.lines.at(line, problem.stations[station]).initial_state().T
     nearest = np.searchsorted((few[1:] + few[:-1]) / 2, station)
-    runs.append(Runs(line, station, initial, lengths[line * len(few) + nearest], np.isin(station, few)))
+    runs.append(
+        Runs(
+            line,
+            station,
+            initial,
+            lengths[line * len(few) + nearest],
+            np.isin(station, _spread(problem, _RETRIED_STATIONS)),
+        )
+    )
     if own_length:
         runs.append(Runs(line, station, initial, np.full(len(line), own_length), np.zeros(len(line), bool)))
     every = join(*runs)

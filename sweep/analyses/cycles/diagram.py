@@ -21,7 +21,7 @@ from sweep.analyses.cycles.problem import CycleProblem
 from sweep_kernels.codes import BranchEnd, Event
 
 MOST_BRANCHES = 200  # on one line
-_TRIED_AT_ONCE = (1, 1, 2, 4, 16, 10**6)  # integrated cycles on each line, in successive rounds
+_TRIED_AT_ONCE = (1, 1, 2, 4, 16, 10**6, 64)  # integrated cycles on each line, in successive rounds
 _NEARLY_NEUTRAL = 1e-3
 _SAME_CYCLE = 0.03  # of each state's range: a run that ends this near to a known orbit has found nothing new
 
@@ -38,13 +38,16 @@ def find_cycles(
     if hopf_points and len(hopf_points.line):
         _explore(findings, switching.from_hopf_points(problem, hopf_points), doublings, started)
     integrated = integrate(findings.catalogue)
+    lost = take(integrated, slice(0))
     for count in _TRIED_AT_ONCE:
         integrated = _unknown(findings, integrated)
         if problem.stop[0] or not len(integrated.line):
-            return findings
+            break
         is_chosen = _spread_over_each_line(integrated, count)
-        _explore(findings, _from_integration(findings, take(integrated, is_chosen)), doublings, started)
-        integrated = take(integrated, ~is_chosen)
+        branches, failures = _from_integration(findings, take(integrated, is_chosen))
+        _explore(findings, branches, doublings, started)
+        integrated, lost = take(integrated, ~is_chosen), join(lost, failures)
+    _note(findings, _unknown(findings, lost, 5 * _SAME_CYCLE), BranchEnd.NO_CONVERGENCE)
     return findings
 
 
@@ -72,14 +75,14 @@ def _explore(findings: Findings, branches: Branches | None, doublings: int, star
         branches = join(*filter(None, born)) if any(born) else None
 
 
-def _unknown(findings: Findings, cycles: Cycles) -> Cycles:
+def _unknown(findings: Findings, cycles: Cycles, tolerance: float = _SAME_CYCLE) -> Cycles:
     """Keep the integrated cycles that are within the bounds, and like no orbit that is listed at their station."""
-    is_known = findings.catalogue.knows(cycles.line, cycles.station, cycles.outlines, _SAME_CYCLE)
+    is_known = findings.catalogue.knows(cycles.line, cycles.station, cycles.outlines, tolerance)
     return take(cycles, ~is_known & findings.problem.in_box(cycles.outlines))
 
 
 def _spread_over_each_line(cycles: Cycles, count: int) -> np.ndarray:
-    """Choose so many of the cycles of each line, evenly along it. Guesses count only where no sure cycle is left."""
+    """Choose so many of the cycles of each line, evenly along it. Guesses wait until no sure cycle is left."""
     has_sure = np.isin(cycles.line, cycles.line[cycles.is_sure])
     eligible = np.flatnonzero(cycles.is_sure | ~has_sure)
     order = eligible[np.lexsort([cycles.station[eligible], cycles.line[eligible]])]
@@ -89,27 +92,33 @@ def _spread_over_each_line(cycles: Cycles, count: int) -> np.ndarray:
     return np.isin(np.arange(len(cycles.line)), order[places])
 
 
-def _from_integration(findings: Findings, cycles: Cycles) -> Branches | None:
-    """List the orbit of each integrated cycle, and start the branch through each that is new."""
+def _note(findings: Findings, cycles: Cycles, reason: BranchEnd) -> None:
+    """Note that no branch could be started from some integrated cycles."""
+    value, reasons = findings.problem.stations[cycles.station], np.full(len(cycles.line), reason)
+    findings.ends = join(findings.ends, Ends(cycles.line, reasons, value, cycles.outlines.period))
+
+
+def _from_integration(findings: Findings, cycles: Cycles) -> tuple[Branches | None, Cycles]:
+    """List the orbit of each integrated cycle, and start the branch through each that is new.
+
+    Also returns the sure cycles near which no orbit was found.
+    """
     problem = findings.problem
-    value = problem.stations[cycles.station]
-    guesses, is_done = march(problem, cycles.line, value, cycles.time, cycles.outlines)
-    reason = np.where(cycles.is_sure, BranchEnd.NO_CONVERGENCE, BranchEnd.ABSENT)
-    branches, done = None, np.flatnonzero(is_done)
-    if len(done):
-        rough = correct(problem, guesses._replace(meshes=guesses.meshes.copy()), True, AS_IT_IS)
-        found = switching.with_least_period(problem, guesses)
-        is_neutral = np.where(
-            found.is_converged,
-            multipliers.distance_from(found, 1) <= multipliers.margins(found),
-            multipliers.distance_from(rough, 1) < _NEARLY_NEUTRAL,  # Newton's method has no one orbit to converge to
-        )
-        reason[done[found.is_converged]] = BranchEnd.ABSENT
-        reason[done[is_neutral & cycles.is_sure[done]]] = BranchEnd.CONTINUUM
-        own, found = done[found.is_converged & ~is_neutral], take(found, found.is_converged & ~is_neutral)
-        entries = entries_of(problem, found)
-        is_new = ~findings.add_orbits(cycles.line[own], cycles.station[own], entries) & problem.in_box(entries.outlines)
-        branches = switching.both_ways(problem, take(found, is_new), np.zeros(is_new.sum(), int))
-    ends = Ends(cycles.line, reason, value, cycles.outlines.period)
-    findings.ends = join(findings.ends, take(ends, reason != BranchEnd.ABSENT))
-    return branches
+    guesses, is_done = march(problem, cycles.line, problem.stations[cycles.station], cycles.time, cycles.outlines)
+    lost, cycles = take(cycles, ~is_done & cycles.is_sure), take(cycles, is_done)
+    if not is_done.any():
+        return None, lost
+    rough = correct(problem, guesses._replace(meshes=guesses.meshes.copy()), True, AS_IT_IS)
+    found = switching.with_least_period(problem, guesses)
+    is_neutral = np.where(
+        found.is_converged,
+        multipliers.distance_from(found, 1) <= multipliers.margins(found),
+        multipliers.distance_from(rough, 1) < _NEARLY_NEUTRAL,  # Newton's method has no one orbit to converge to
+    )
+    _note(findings, take(cycles, is_neutral & cycles.is_sure), BranchEnd.CONTINUUM)
+    lost = join(lost, take(cycles, ~found.is_converged & ~is_neutral & cycles.is_sure))
+    is_isolated = found.is_converged & ~is_neutral
+    cycles, found = take(cycles, is_isolated), take(found, is_isolated)
+    entries = entries_of(problem, found)
+    is_new = ~findings.add_orbits(cycles.line, cycles.station, entries) & problem.in_box(entries.outlines)
+    return switching.both_ways(problem, take(found, is_new), np.zeros(is_new.sum(), int)), lost

@@ -24,6 +24,7 @@ _SAME_RANGE, _LONGER = 0.01, 5.0  # meanwhile the ranges must stay the same, and
 _APART = 0.1  # of a state's range: slow passages this far apart are at different equilibria
 _SHRUNK, _ESCAPED = 3e-4, 1e8  # times the greatest amplitude on the branch, and times a state's scale
 _VERTICAL_STEPS = 6  # in a row with a multiplier of 1, which make a continuum
+_SHARP = 1e-3  # the margin within which a multiplier must be known to be 1, for that
 
 
 class Passages(NamedTuple):
@@ -53,7 +54,8 @@ class History(NamedTuple):
 
 def is_neutral(problem: CycleProblem, solutions: Solutions) -> np.ndarray:
     """Say whether each orbit seems to lie in a continuum: its tangent is vertical, and a multiplier is 1."""
-    return is_vertical(problem, solutions) & (multipliers.distance_from(solutions, 1) <= multipliers.margins(solutions))
+    margins = multipliers.margins(solutions)
+    return is_vertical(problem, solutions) & (multipliers.distance_from(solutions, 1) <= margins) & (margins < _SHARP)
 
 
 def examine(findings: Findings, end: Solutions, history: History) -> tuple[np.ndarray, History, Orbits]:

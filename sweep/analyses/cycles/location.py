@@ -52,10 +52,12 @@ def locate(findings: Findings, marked: MarkedSteps) -> tuple[Located, Orbits, np
     zeros = find_zeros(problem, steps, brackets, function)
     is_narrow = (zeros.width < 1e-6) & (abs(zeros.share - 0.5) < 0.5 - 1e-5)  # a bisected mesh may lack the zero
     is_found = np.isfinite(zeros.value) & ((zeros.value <= _NEARLY_ZERO * scale) | is_narrow)
-    findings.add_ends(take(steps.start, step[~is_found]), BranchEnd.UNRESOLVED)
+    lost, is_alone = step[~is_found], np.bincount(step, minlength=len(marked.turns)) == 1
     zeros, step, column = take(zeros, is_found), step[is_found], column[is_found]
     kind, orbits = _kinds(marked, step, column, zeros.solutions, zeros.share), zeros.solutions.orbits
     is_new = findings.add_events(CycleEvents(orbits.line, kind, orbits.value, problem.outlines(orbits)))
+    lost = lost[~(is_alone[lost] & _holds_a_known_event(findings, take(steps, lost)))]
+    findings.add_ends(take(steps.start, lost), BranchEnd.UNRESOLVED)
     tangents = steps.at(step, zeros.share)  # those of Newton's method are lost at a branch point
     orbits.meshes.rows[:, 1] = tangents.meshes.rows[:, 1]
     located = Located(orbits._replace(slope=tangents.slope), kind, marked.depth[step])
@@ -70,6 +72,14 @@ def locate(findings: Findings, marked: MarkedSteps) -> tuple[Located, Orbits, np
     tips = np.flatnonzero(holds_a_tip(marked.turns, marked.changes))
     beyond = marked.steps.at(tips, share[tips])._replace(slope=marked.steps.start.slope[tips])
     return take(located, is_new), beyond, marked.depth[tips]
+
+
+def _holds_a_known_event(findings: Findings, steps: Steps) -> np.ndarray:
+    """Say whether each step spans the value and the period of an event, as when another branch has covered it too."""
+    events, (first, last) = findings.events, (findings.problem.outlines(orbits).period[:, None] for orbits in steps)
+    is_spanned = (events.value - steps.start.value[:, None]) * (events.value - steps.end.value[:, None]) <= 0
+    has_period = abs(events.outlines.period - (first + last) / 2) <= abs(last - first) + 1e-6 * first
+    return ((events.line == steps.start.line[:, None]) & is_spanned & has_period).any(axis=1)
 
 
 def _columns_to_solve(marked: MarkedSteps) -> np.ndarray:

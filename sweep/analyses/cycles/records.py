@@ -89,7 +89,13 @@ def _tied(key: np.ndarray) -> np.ndarray:
 
 def write_ends(findings: Findings, out: Arrays) -> None:
     """Write where and why branches end, by rising parameter. If not all fit, the failures are kept."""
-    ends, room = findings.ends, out["cycle_end_kind"].shape[1]
+    ends, events, room = findings.ends, findings.events, out["cycle_end_kind"].shape[1]
+    # What is unresolved at the very value of a listed event, as within a canard explosion, adds no place to the list.
+    is_kept = ends.reason != BranchEnd.UNRESOLVED
+    for k in np.flatnonzero(~is_kept):
+        apart = abs(events.value[events.line == ends.line[k]] - ends.value[k])
+        is_kept[k] = not (apart < 1e-6 * findings.problem.fine_unit(ends.value[k])).any()
+    ends = take(ends, is_kept)
     for reason, outcome in _OUTCOMES.items():
         np.maximum.at(out["bifurcation_search"], ends.line[ends.reason == reason], outcome)
     ends = take(ends, np.lexsort([ends.value, -ends.reason, ends.line]))
