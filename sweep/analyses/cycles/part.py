@@ -101,9 +101,8 @@ class CyclePart(AnalysisPart):
         return Demand(_KEY, work, remedy, cost, cost, memory, is_lower_bound=True)
 
     def working_numbers(self, shape: Shape) -> int:
-        return len(self.stations) * 16 * (shape.count + 1) + (
-            self.equilibria.working_numbers(shape) if self.equilibria else 0
-        )
+        scan = self.equilibria.working_numbers(shape) if self.equilibria else 0
+        return scan + len(self.stations) * 16 * (shape.count + 1)
 
     def _problem(self, batch: Batch, stop: np.ndarray) -> CycleProblem:
         """Set up the problem of a batch of lines."""
@@ -111,10 +110,8 @@ class CyclePart(AnalysisPart):
         if self.equilibria:
             lines, scales = self.equilibria.problem(batch), self.equilibria.finder.scales(shape)
         else:
-            box, angles = (
-                faces.box(shape, {}, geometry.mask(shape, geometry.quantities)),
-                geometry.mask(shape, geometry.angles),
-            )
+            box = faces.box(shape, {}, geometry.mask(shape, geometry.quantities))
+            angles = geometry.mask(shape, geometry.angles)
             (low, high), scales = space.extent(self.along), geometry.scales(shape)
             lines = ContinuationProblem(batch, space.keys[self.along], low, high, box, geometry.totals(shape), angles)
         in_siphons = geometry.mask(shape, frozenset().union(*geometry.siphons))

@@ -18,6 +18,7 @@ _DISTANCE = 0.08  # of the corrected orbit from the predicted one
 _DEVIATION = 0.16  # the same, as a share of the step's length
 _MULTIPLIERS = 0.7  # the change of any of the `_bent_moduli`
 _TOO_MUCH = 2.5
+_DEVIATION_AT_A_CROSSING = 0.1  # the most, where the step seems to pass another branch that it might have jumped to
 _LEAST_COSINE = 0.8  # of the angle between the tangents at the two ends
 _MOST_NEED = 1.6  # of the mesh, at the end
 _SHORT = 1e-3  # a step this short may pass a kink, or a jump of the multipliers
@@ -87,6 +88,7 @@ def try_step(
     # If a multiplier was heading through 1 but has turned away, the step may have jumped to the branch that crosses.
     first, last = (multipliers.test_values(own)[:, multipliers.PLUS_ONE] for own in (heads, end))
     expected = first + trend * rise
+    is_smooth &= turns | (before * after >= 0) | (deviation < _DEVIATION_AT_A_CROSSING)
     is_smooth &= turns | ~((before * after > 0) & (expected * first < 0) & (abs(last) > 0.2 * abs(expected)))
 
     is_accepted = end.is_converged & (is_smooth | ((report.old_length < _SHORT) & (deviation < 1)))

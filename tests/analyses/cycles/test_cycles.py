@@ -166,6 +166,22 @@ def test_lorenz_period_doublings_from_an_integrated_cycle():
         assert_allclose(sorted(values[abs(values) > 0.5].real), critical, atol=2e-6)
 
 
+@pytest.mark.parametrize("axis", [(217.508, 331.9588, 30), (217.2691, 393.9739, 12)])
+def test_no_step_jumps_from_the_tip_of_a_pitchfork_to_the_other_branch(axis):
+    ds = cycles(LORENZ, {"rho": np.linspace(*axis)}, doublings=0)
+    assert sweep.labels(ds.bifurcation_search) == "heuristic"
+    assert_allclose(events(ds, "cycle_branch"), [312.9735], atol=2e-4)
+
+
+def test_a_canard_along_an_invariant_axis_is_no_homoclinic_orbit():
+    """The saddle at x = 100 is reached only along y = 0, which no orbit can enter."""
+    model = sweep.Model("x' = x - x*y/(1 + alpha*x) - 0.01*x^2\ny' = -y + x*y/(1 + alpha*x) - delta*y^2")
+    ds = cycles(model.with_values({"delta": 3e-4}), {"alpha": np.linspace(0.9, 1, 5)})
+    assert "hopf" in kinds(ds.bifurcation_kind)
+    assert {"homoclinic", "heteroclinic"}.isdisjoint(kinds(ds.bifurcation_kind))
+    assert kinds(ds.cycle_stability[0]) == ["stable"]
+
+
 def test_a_line_that_overflows_keeps_the_stable_orbits_and_the_shortest_events():
     ds = cycles(LORENZ, {"rho": np.linspace(220, 320, 11)}, orbits=2, events=1, doublings=1)
     assert sweep.labels(ds.bifurcation_search) == "overflow"
