@@ -13,6 +13,6 @@ Read the modules in this order:
 5. `step_control`, `ends` and `branches`: whether a step is accepted, where a branch ends, and the loop that steps.
 6. `catalogue`: the orbits at the grid's values, which also tell when a branch has been followed before.
 7. `location`: the bifurcations.
-8. `switching`, and `attractors` with `marching`: branches that start at bifurcations, and at integrated cycles.
-9. `diagram`: the outer loop. `records` writes its results.
+8. `switching`, then `runs`, `attractors` and `marching`: branches that start at bifurcations, and at integrated cycles.
+9. `diagram`: the outer loop, which gathers its `findings`. `records` writes them, for the `part`.
 """

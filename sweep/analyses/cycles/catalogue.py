@@ -17,7 +17,7 @@ from sweep.analyses.cycles.corrector import (
     adapt,
     correct,
 )
-from sweep.analyses.cycles.orbits import Meshes
+from sweep.analyses.cycles.orbits import places_within
 from sweep.analyses.cycles.problem import CycleProblem, Outlines
 from sweep.analyses.cycles.steps import Brackets, Steps, find_zeros
 from sweep_kernels.codes import CycleStability
@@ -89,7 +89,7 @@ def orbits_at_stations(problem: CycleProblem, steps: Steps, pieces: Pieces) -> t
     places = np.where(is_rising, *(np.searchsorted(problem.stations, ends, side) for side in ("right", "left")))
     counts = np.maximum(np.where(is_rising, 1, -1) * (places[1] - places[0]), 0)
     piece = np.repeat(np.arange(len(counts)), counts)
-    station = places.min(axis=0)[piece] + Meshes(piece, counts).places
+    station = places.min(axis=0)[piece] + places_within(counts)
     sizes = steps.start.meshes.counts[pieces.step[piece]] * steps.start.meshes.rows[0].size if len(piece) else piece
     blocks = np.split(np.arange(len(piece)), np.flatnonzero(np.diff(sizes.cumsum() // _MOST_NUMBERS)) + 1)
     found = [_solve(problem, steps, take(pieces, piece[own]), problem.stations[station[own]]) for own in blocks]

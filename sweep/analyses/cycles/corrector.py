@@ -34,7 +34,7 @@ class Effort(NamedTuple):
 
 FOR_A_STEP = Effort(6, 1e-5, 1e-5, 0.5)
 FOR_A_SIGN = Effort(4, 1e-9, 1e-8, 0.5)
-FOR_A_RESULT = Effort(6, 1e-7, 1e-6, 0.5)
+FOR_A_RESULT = Effort(6, 3e-8, 1e-6, 0.5)
 NEAR_A_SINGULARITY = Effort(9, 1e-8, 1e-4, 0.5)
 AS_IT_IS = Effort(1, np.inf, np.inf, np.inf)  # only assesses the guess
 FROM_AFAR = Effort(16, 1e-7, 1e-5, np.inf)
@@ -102,9 +102,7 @@ def _iterate(problem: CycleProblem, orbits: Orbits, is_fixed: np.ndarray, effort
         tolerance = min(effort.tolerance * 10.0 ** max(0, turn - 2), effort.loosest)
         rows = meshes.intervals_of(active)
         linear = cycles.linearise(equations, meshes.rows, rows, np.repeat(active, meshes.counts[active]))
-        bounds[rows] = own = cycles.newton_step(
-            state, active, linear, problem.state_facts, problem.is_forced, tolerance
-        )
+        bounds[rows] = own = problem.newton_step(state, active, linear, tolerance)
         if adapts and (is_fast := own > 0.5 * RESOLVED).any():
             _need_for_rates(problem, orbits, rows[is_fast], linear[is_fast])
         length = state.reports[active, 0]
@@ -118,14 +116,11 @@ def _iterate(problem: CycleProblem, orbits: Orbits, is_fixed: np.ndarray, effort
     report, multipliers = Report(*state.reports.T), _eigenvalues(state.monodromies)
     is_converged &= np.isfinite(multipliers).all(axis=1) & np.isfinite(report.length + report.need + report.error)
     if adapts:
-        shares = meshes.widths * (
-            _FEWEST_IF_FORCED if problem.is_forced else meshes.spread(_FEWEST_INTERVALS / report.period)
-        )
-        meshes.rows[:, ORBIT, NEED] = need = np.fmax(meshes.rows[:, ORBIT, NEED], _AIM * shares)
+        density = _FEWEST_IF_FORCED if problem.is_forced else meshes.spread(_FEWEST_INTERVALS / report.period)
+        meshes.rows[:, ORBIT, NEED] = need = np.fmax(meshes.rows[:, ORBIT, NEED], _AIM * density * meshes.widths)
         report = report._replace(need=meshes.reduce(np.maximum, need))
-    return Solutions(
-        orbits, is_converged, distance, state.units, multipliers, meshes.reduce(np.maximum, bounds), report
-    )
+    stiffness = meshes.reduce(np.maximum, bounds)
+    return Solutions(orbits, is_converged, distance, state.units, multipliers, stiffness, report)
 
 
 def _eigenvalues(matrices: np.ndarray) -> np.ndarray:
@@ -205,15 +200,11 @@ def null_functions(problem: CycleProblem, orbits: Orbits) -> np.ndarray:
     """
     meshes, count, size = orbits.meshes, len(orbits.line), problem.size
     state = _iterates(problem, orbits._replace(meshes=meshes.copy()), np.ones(count, np.int8))
-    every = np.arange(count)
-    linear = cycles.linearise(
-        problem.equations(*orbits.setting), meshes.rows, np.arange(len(meshes.rows)), meshes.spread(every)
-    )
-    cycles.newton_step(
-        state._replace(mesh=meshes.rows.copy()), every, linear, problem.state_facts, problem.is_forced, 0
-    )
+    every, equations = np.arange(count), problem.equations(*orbits.setting)
+    linear = cycles.linearise(equations, meshes.rows, np.arange(len(meshes.rows)), meshes.spread(every))
+    problem.newton_step(state._replace(mesh=meshes.rows.copy()), every, linear, 0)  # for the units
     units = meshes.spread(state.units * (orbits.coordinates <= Coordinate.LOGARITHM))
     end = radau.linearisation_offsets(size)[0]
     linear[:, end - size : end] += 1e-3 * units * np.sin(1 + np.outer(1 + meshes.places**2, 1.7 + np.arange(size)))
-    cycles.newton_step(state, every, linear, problem.state_facts, problem.is_forced, 0)
+    problem.newton_step(state, every, linear, 0)
     return state.mesh[:, ORBIT] - meshes.rows[:, ORBIT]

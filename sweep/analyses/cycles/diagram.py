@@ -16,7 +16,6 @@ from sweep.analyses.cycles.corrector import AS_IT_IS, correct
 from sweep.analyses.cycles.findings import Ends, Findings
 from sweep.analyses.cycles.location import locate
 from sweep.analyses.cycles.marching import march
-from sweep.analyses.cycles.orbits import Meshes
 from sweep.analyses.cycles.problem import CycleProblem
 from sweep_kernels.codes import BranchEnd, Event
 
@@ -86,9 +85,9 @@ def _spread_over_each_line(cycles: Cycles, count: int) -> np.ndarray:
     has_sure = np.isin(cycles.line, cycles.line[cycles.is_sure])
     eligible = np.flatnonzero(cycles.is_sure | ~has_sure)
     order = eligible[np.lexsort([cycles.station[eligible], cycles.line[eligible]])]
-    lines = Meshes(order, np.unique(cycles.line[order], return_counts=True)[1])
-    count = min(count, lines.counts.max())
-    places = lines.starts[:-1, None] + ((np.arange(count) + 0.5) / count * lines.counts[:, None]).astype(int)
+    _, starts, counts = np.unique(cycles.line[order], return_index=True, return_counts=True)
+    count = min(count, counts.max())
+    places = starts[:, None] + ((np.arange(count) + 0.5) / count * counts[:, None]).astype(int)
     return np.isin(np.arange(len(cycles.line)), order[places])
 
 

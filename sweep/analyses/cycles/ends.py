@@ -73,10 +73,12 @@ def examine(findings: Findings, end: Solutions, history: History) -> tuple[np.nd
     is_over = has_shrunk | is_dying.any(axis=1)
 
     is_far = (abs(extremes) > _ESCAPED * problem.scales).any(axis=(0, 2))
-    reasons = [is_far & (abs(orbits.slope) < 1e-3 * problem.unit(orbits.value)), neutral >= _VERTICAL_STEPS]
-    reason = np.select(
-        [*reasons, _has_left(problem, orbits, extremes)], [BranchEnd.UNBOUNDED, BranchEnd.CONTINUUM, BranchEnd.BOUNDS]
-    )
+    reasons = {
+        BranchEnd.UNBOUNDED: is_far & (abs(orbits.slope) < 1e-3 * problem.unit(orbits.value)),
+        BranchEnd.CONTINUUM: neutral >= _VERTICAL_STEPS,
+        BranchEnd.BOUNDS: _has_left(problem, orbits, extremes),
+    }
+    reason = np.select(list(reasons.values()), list(reasons))
     findings.add_ends(take(orbits, is_ended := (reason > 0) & ~is_over), reason[is_ended])
     is_over |= is_ended
 
@@ -92,9 +94,7 @@ def examine(findings: Findings, end: Solutions, history: History) -> tuple[np.nd
 def _is_dying(problem: CycleProblem, end: Solutions, highest: np.ndarray) -> np.ndarray:
     """Say which states of each orbit are about to vanish, at a branch point with the orbit that lacks them."""
     orbits, meshes = end.orbits, end.orbits.meshes
-    fall = np.where(
-        orbits.coordinates == Coordinate.LOGARITHM, -meshes.reduce(np.maximum, meshes.nodes(TANGENT)[:, 0]), 0
-    )
+    fall = -meshes.reduce(np.maximum, meshes.nodes(TANGENT)[:, 0]) * (orbits.coordinates == Coordinate.LOGARITHM)
     fastest = fall.max(axis=1)
     is_near = abs(orbits.slope) < _CONVERGED * problem.fine_unit(orbits.value) * fastest
     is_near &= multipliers.distance_from(end, 1) < 1e-3
@@ -125,11 +125,8 @@ def _passages(problem: CycleProblem, orbits: Orbits, outlines: Outlines) -> tupl
     speed = (np.ptp(x, axis=1) / meshes.spread(extent)).max(axis=1) * meshes.spread(outlines.period) / meshes.widths
     slowest = np.lexsort([speed, meshes.spread(np.arange(len(orbits.line)))])[meshes.starts[:-1]]
     rest = x[slowest, x.shape[1] // 2]
-    away = x[:, 0] - meshes.spread(rest)
-    away = np.where(problem.lines.angles, np.angle(np.exp(1j * away)), away)
-    elsewhere = meshes.reduce(
-        np.minimum, np.where((abs(away) > _APART * meshes.spread(extent)).any(axis=1), speed, np.inf)
-    )
+    is_away = (abs(problem.wrapped(x[:, 0] - meshes.spread(rest))) > _APART * meshes.spread(extent)).any(axis=1)
+    elsewhere = meshes.reduce(np.minimum, np.where(is_away, speed, np.inf))
     depth = meshes.reduce(np.maximum, meshes.nodes()[:, 0]) - meshes.reduce(np.minimum, meshes.nodes()[:, 0])
     depth *= orbits.coordinates == Coordinate.LOGARITHM
     return Passages(extent, depth, outlines.period, np.column_stack([speed[slowest], elsewhere])), rest
@@ -162,8 +159,7 @@ def _note_connections(findings: Findings, orbits: Orbits, earlier: Passages) -> 
 
 def _is_saddle(problem: CycleProblem, orbits: Orbits, x: np.ndarray, period: np.ndarray) -> np.ndarray:
     """Say whether the Jacobian at a point of each orbit lets it both arrive and leave. A saddle-node's does."""
-    rates = (
-        np.linalg.eigvals(np.nan_to_num(problem.lines.field(orbits.line, orbits.value).jacobian(x))) * period[:, None]
-    )
+    jacobian = problem.lines.field(orbits.line, orbits.value).jacobian(x)
+    rates = np.linalg.eigvals(np.nan_to_num(jacobian)) * period[:, None]
     is_neutral = (abs(rates) < _NEUTRAL_RATE).sum(axis=1) > len(problem.lines.totals)
     return is_neutral | ((rates.real > 1).any(axis=1) & (rates.real < -1).any(axis=1))

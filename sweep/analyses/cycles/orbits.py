@@ -16,6 +16,11 @@ ORBIT, TANGENT = range(2)
 _HALVES = np.vander(np.append(radau.POINTS, 1 + radau.POINTS) / 2 - 0.5, NODES) @ radau.POWERS
 
 
+def places_within(counts: np.ndarray) -> np.ndarray:
+    """Return the place, from 0, of each member of consecutive groups of these sizes."""
+    return np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+
+
 class Meshes:
     """The meshes of some orbits, which differ in length. They are indexed and joined by orbit, as an array would be.
 
@@ -64,7 +69,7 @@ class Meshes:
     @property
     def places(self) -> np.ndarray:
         """The number of each interval within its orbit."""
-        return np.arange(len(self.rows)) - self.spread(self.starts[:-1])
+        return places_within(self.counts)
 
     def copy(self) -> Meshes:
         return Meshes(self.rows.copy(), self.counts)

@@ -75,7 +75,7 @@ class CycleProblem:
         return self.size - len(self.lines.totals) - (not self.is_forced)
 
     @cached_property
-    def state_facts(self) -> np.ndarray:
+    def _state_facts(self) -> np.ndarray:
         """What the kernel of Newton's method needs to know of each state."""
         return np.stack([self.scales, 2 * np.pi * self.lines.angles, self.lines.populations])
 
@@ -109,6 +109,16 @@ class CycleProblem:
         both = np.concatenate(blocks, axis=1)
         constants = np.concatenate([both[:count], both[count:], 1 / (beside - value)[:, None], coordinates], 1)
         return cycles.Equations(field.program, field.layout, constants, bool(self.lines.totals))
+
+    def newton_step(
+        self, state: cycles.Iterates, chosen: np.ndarray, linear: np.ndarray, tolerance: float
+    ) -> np.ndarray:
+        """Call `sweep_kernels.cycles.newton_step` for this model."""
+        return cycles.newton_step(state, chosen, linear, self._state_facts, self.is_forced, tolerance)
+
+    def wrapped(self, x: np.ndarray) -> np.ndarray:
+        """Bring the angles among some states, or among their differences, to between -pi and pi."""
+        return np.where(self.lines.angles, np.angle(np.exp(1j * x)), x)
 
     def totals(self, batch: Batch) -> np.ndarray:
         """Return the weights and then the level of each conserved total, as (points, totals, states + 1)."""
@@ -167,7 +177,7 @@ class CycleProblem:
             is_round = angles & (abs(meshes.reduce(np.add, x[:, -1] - x[:, 0])) > np.pi)
             ends -= 2 * np.pi * angles * np.round(ends.mean(axis=0) / (2 * np.pi) - 1e-3)
             ends[0, is_round], ends[1, is_round] = -np.pi, np.pi
-            position, x = np.where(angles, np.angle(np.exp(1j * position)), position), np.where(angles, np.sin(x), x)
+            position, x = self.wrapped(position), np.where(angles, np.sin(x), x)
         if self.size > 2:
             extent = ends[1] - ends[0] + 1e-6 * (abs(ends[1]) + self.scales)
             swept = np.einsum("iks,iks->is", (x[:, 1:] + x[:, :-1])[..., :-1], np.diff(x[..., 1:], axis=1))

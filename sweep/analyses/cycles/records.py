@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from sweep import schema
+from sweep.analyses.continuation.part import write_events
 from sweep.analyses.continuation.tables import take
 from sweep.analyses.cycles.findings import Findings
+from sweep.analyses.cycles.orbits import places_within
 from sweep.analyses.part import Arrays
 from sweep_kernels.codes import BranchEnd, CycleStability, Event, Search
 
@@ -45,7 +47,7 @@ def merged_events(findings: Findings, equilibria: Arrays | None, out: Arrays) ->
     )
     order = np.lexsort([own["bifurcation_at"], period, own["line"]])
     line = own["line"][order]
-    fits = np.arange(len(line)) - np.searchsorted(line, line) < out["bifurcation_kind"].shape[1]
+    fits = places_within(np.bincount(line)) < out["bifurcation_kind"].shape[1]
     np.maximum.at(out["bifurcation_search"], line[~fits], Search.OVERFLOW)
     order = order[fits][np.lexsort([own["bifurcation_at"][order[fits]], line[fits]])]
     return {name: values[order] for name, values in own.items()}
@@ -100,16 +102,8 @@ def write_ends(findings: Findings, out: Arrays) -> None:
         np.maximum.at(out["bifurcation_search"], ends.line[ends.reason == reason], outcome)
     ends = take(ends, np.lexsort([ends.value, -ends.reason, ends.line]))
     is_same = abs(np.diff(ends.value)) <= 1e-6 * findings.problem.fine_unit(ends.value[1:])
-    ends = take(
-        ends, np.append(True, ~is_same | (np.diff(ends.line) != 0) | (np.diff(ends.reason) != 0))[: len(ends.line)]
-    )
-    ends = take(ends, np.arange(len(ends.line)) - np.searchsorted(ends.line, ends.line) < room)
-    ends = take(ends, np.lexsort([ends.value, ends.line]))
-    place = np.arange(len(ends.line)) - np.searchsorted(ends.line, ends.line)
-    for name, values in {
-        "cycle_end_kind": ends.reason,
-        "cycle_end_at": ends.value,
-        "cycle_end_period": ends.period,
-    }.items():
-        out[name][:] = schema.RECORDS[name].absent
-        out[name][ends.line, place] = values
+    is_same &= (np.diff(ends.line) == 0) & (np.diff(ends.reason) == 0)
+    ends = take(ends, np.delete(np.arange(len(ends.line)), np.flatnonzero(is_same)))
+    ends = take(ends, places_within(np.bincount(ends.line)) < room)
+    line, kind, value, period = take(ends, np.lexsort([ends.value, ends.line]))
+    write_events({"line": line, "cycle_end_kind": kind, "cycle_end_at": value, "cycle_end_period": period}, out)

@@ -119,8 +119,7 @@ def _first_halves(problem: CycleProblem, orbits: Orbits, tolerance: float) -> tu
     meshes.rows[:, ORBIT, NEED] = 1
     halves = meshes.adapted(0.5)
     gap = halves.nodes()[halves.starts[1:] - 1, -1] - halves.nodes()[halves.starts[:-1], 0]
-    gap = np.where(problem.lines.angles, np.angle(np.exp(1j * gap)), gap)
-    closes = (abs(gap) <= tolerance * _units(problem, orbits)).all(axis=1) & (halves.counts >= 4)
+    closes = (abs(problem.wrapped(gap)) <= tolerance * _units(problem, orbits)).all(axis=1) & (halves.counts >= 4)
     if problem.is_forced:
         closes &= meshes.reduce(np.add, meshes.widths).round() % 2 == 0
     return np.flatnonzero(closes), take(orbits._replace(meshes=halves), closes)

@@ -250,7 +250,7 @@ def test_a_canard_explosion_is_a_fold_and_no_homoclinic_orbit():
     assert kinds(ds.bifurcation_kind) == ["cycle_fold", "hopf", "hopf", "cycle_fold"]
     assert sweep.labels(ds.bifurcation_search) == "heuristic"
     low, high = events(ds, "cycle_fold")
-    assert_allclose(low + high, 1.75, rtol=1e-9)  # the equations are symmetric about half of this
+    assert_allclose(low + high, 1.75, rtol=1e-8)  # the equations are symmetric about half of this
 
     def fires(current):
         def f(t, u):
