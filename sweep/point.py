@@ -43,16 +43,22 @@ def report(model: Model, analyses: Sequence[Analysis], ds: xr.Dataset) -> dict[s
     facts: dict[str, Any] = {"parameters": model.parameters, "states": model.states}
     facts |= {f"{dim}s": _plain(ds[dim]) for dim in ("output", "trigger") if dim in ds.dims}
     facts["geometry"], facts["window"] = summary.geometry(ds), next(summary.window(ds), None)
+    if "conserved" in facts["geometry"]:  # these choose the level of each total, and so the equilibria
+        facts["initial"] = _initial(model)
     if stability := next((x for x in analyses if isinstance(x, Stability)), None):
         facts |= {name: _plain(ds[name]) for name in ("regime", "stable_count", "search")}
         facts["equilibria"] = list(_equilibria(model, ds, stability.max_degree))
     if any(isinstance(x, Integration) for x in analyses):
         shown = [name for name in schema.INTEGRATION.records if name in ds.data_vars and ds[name].ndim < 2]
-        computed = dict(zip(model.states, model._batch(1).initial_state()[:, 0].tolist(), strict=True))
-        facts["integration"] = {"initial": computed if model._system.initial else model.initial} | {
-            name: _plain(ds[name]) for name in shown
-        }
+        facts["integration"] = {"initial": _initial(model)} | {name: _plain(ds[name]) for name in shown}
     return facts
+
+
+def _initial(model: Model) -> dict[str, Any]:
+    """Return the model's initial values, with any that its equations compute."""
+    if not model._system.initial:
+        return dict(model.initial)
+    return dict(zip(model.states, model._batch(1).initial_state()[:, 0].tolist(), strict=True))
 
 
 def _plain(array: xr.DataArray) -> Any:
@@ -91,8 +97,13 @@ def numbers(values: Any, style: str = "{:.6g}") -> str:
     return ", ".join(shown) + (f", ... ({len(values)} in all)" if len(values) > _MOST_SHOWN else "")
 
 
-def equilibrium_rows(entry: Mapping[str, Any]) -> dict[str, str]:
-    """Put one of a report's equilibria into words, as a text for each heading."""
+def named(names: Sequence[str], values: Sequence[float]) -> str:
+    """Format numbers with their names, as in "S = 10, I = 1"."""
+    return numbers([f"{name} = {value:.6g}" for name, value in zip(names, values, strict=True)])
+
+
+def equilibrium_rows(entry: Mapping[str, Any], outputs: Sequence[str]) -> dict[str, str]:
+    """Put one of a report's equilibria into words, as a text for each heading. `outputs` names its outputs."""
     pairs = zip(entry["eigenvalue_real"], entry["eigenvalue_imag"], strict=True)
     rows = {
         "position": numbers(entry["position"]),
@@ -101,9 +112,9 @@ def equilibrium_rows(entry: Mapping[str, Any]) -> dict[str, str]:
         "Routh-Hurwitz": entry["routh_hurwitz"],
         "polynomial": numbers([x for x in entry["characteristic"] if not math.isnan(x)] or [math.nan]),
     }
-    if "output_equilibrium" in entry:
-        rows["outputs"] = numbers(entry["output_equilibrium"])
     if "hurwitz_determinants" in entry:
         rows["conditions"] = numbers([f"D{k} = {d:.6g}" for k, d in enumerate(entry["hurwitz_determinants"], 1)])
         rows["conditions"] += "   (a tiny D is rounding error)" * (entry["routh_hurwitz"] == "marginal")
+    if "output_equilibrium" in entry:
+        rows["outputs"] = named(outputs, entry["output_equilibrium"])
     return rows

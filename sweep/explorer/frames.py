@@ -13,7 +13,7 @@ from sweep.explorer import raster
 from sweep.explorer.raster import Raster
 from sweep.explorer.scene import Scene
 from sweep.explorer.stored import coordinate_of
-from sweep.explorer.variables import Variable, picked
+from sweep.explorer.variables import Variable, picked, titled
 from sweep.figures import cells, colours
 from sweep.figures.colours import Swatch
 from sweep.figures.layout import Picture
@@ -45,7 +45,7 @@ class Frame:
         scene: Scene,
         variable: Variable,
         data: xr.Dataset,
-        choices: Mapping[str, list[str]],
+        choices: Mapping[str, tuple[str, list[str]]],
         is_stored: bool,
         is_final: bool,
     ) -> Frame:
@@ -59,9 +59,18 @@ class Frame:
             picture, variable.name, shading, dims, scene.spans
         )
         counts = _counts(shading)
-        shown = {dim: (choices[dim][k], choices[dim]) for dim, k in picked(choices, scene.picks).items()}
         warnings = list(_warnings(data, counts, shading.codes.size))
-        return cls(scene, data, picture, image, cells.in_legend_order(counts), shown, warnings, is_stored, is_final)
+        return cls(scene, data, picture, image, cells.in_legend_order(counts), choices, warnings, is_stored, is_final)
+
+    @property
+    def picks(self) -> dict[str, str]:
+        """The label that is shown of "state" and the like."""
+        return {dim: label for dim, (label, _) in self.choices.items()}
+
+    @property
+    def title(self) -> str:
+        """What the colours show, with its state or equilibrium."""
+        return titled(self.picture.title, self.picks)
 
     @property
     def is_scatter(self) -> bool:
@@ -120,11 +129,14 @@ class Frame:
         return values, describe(self.data, "sample", index)
 
 
-def selected(ds: xr.Dataset, variable: Variable, scene: Scene) -> tuple[xr.Dataset, dict[str, list[str]]]:
-    """Take from a result, without reading it, what the map of a variable needs. Also return the variable's choices."""
+def selected(
+    ds: xr.Dataset, variable: Variable, picks: Mapping[str, str]
+) -> tuple[xr.Dataset, dict[str, tuple[str, list[str]]]]:
+    """Take from a result, without reading it, what the map of a variable needs. Also return a frame's `choices`."""
     choices = variable.choices(ds)
     data = ds[[name for name in variable.records if name in ds.data_vars]]
-    return (data.isel(picked(choices, scene.picks)) if choices else data), choices
+    indices = picked(choices, picks)
+    return data.isel(indices), {dim: (choices[dim][k], choices[dim]) for dim, k in indices.items()}
 
 
 def _with_axes_only(data: xr.Dataset, dims: list[str]) -> xr.Dataset:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -24,7 +25,7 @@ from sweep.explorer.subject import Subject
 from sweep.figures import choice, colours
 from sweep.figures.colours import Swatch
 from sweep.figures.layout import Picture
-from sweep.figures.records import record
+from sweep.figures.records import labels_of, record
 from sweep.figures.selection import select
 from sweep.figures.shading import shade
 from sweep.model import Model
@@ -98,15 +99,20 @@ def _findings(report: Mapping[str, Any], ds: xr.Dataset, doubts: list[str]) -> F
         Equilibrium(
             str(entry["equilibrium"]),
             kinds.get(entry["kind"], Swatch(entry["kind"], colours.GREY)),
-            _rows(entry, report["states"]),
+            _rows(entry, report),
         )
         for entry in listed[:_MOST_EQUILIBRIA]
     ]
     seen = [report.get("search"), *map(report.get("integration", {}).get, ("status", "attractor"))]
     notes = [
+        *_window(report, ds),
         *doubts,
         *(" ".join(text.split()) for text in summary.advice(list(filter(None, seen)), report["geometry"])),
     ]
+    if report.get("search") == "degenerate":  # the advice has said that the equilibria form a continuum
+        notes.append(
+            "The point shown is an arbitrary member of the continuum, so its numbers may differ from the map's."
+        )
     if len(listed) > len(equilibria):
         notes.append(f"Showing {len(equilibria)} of the {len(listed)} equilibria, the stable ones first.")
     elif "equilibria" in report and not listed:
@@ -114,14 +120,25 @@ def _findings(report: Mapping[str, Any], ds: xr.Dataset, doubts: list[str]) -> F
     return Findings(outcomes, equilibria, notes)
 
 
+def _window(report: Mapping[str, Any], ds: xr.Dataset) -> list[str]:
+    """Return a sentence on the times that records such as the minimum cover, if the report has any."""
+    if report["window"]:
+        return [report["window"][0].upper() + report["window"][1:]]
+    if not (covered := [name for name in schema.WINDOWED if name in report.get("integration", {})]):
+        return []
+    t_end = json.loads(ds.attrs["study"])["integration"]["t_end"]
+    return [f"{', '.join(covered).capitalize()}: over the whole run, t = 0 to {t_end:g}."]
+
+
 def _interest(equilibrium: Mapping[str, Any]) -> tuple[bool, int]:
     """Rank an equilibrium: the stable ones matter most, and then those at which more states are present."""
     return equilibrium["kind"].startswith("stable"), int(np.count_nonzero(equilibrium["position"]))
 
 
-def _rows(equilibrium: Mapping[str, Any], states: Sequence[str]) -> dict[str, str]:
+def _rows(equilibrium: Mapping[str, Any], report: Mapping[str, Any]) -> dict[str, str]:
     """Return the rows of `sweep point` for an equilibrium, fit for a narrow column."""
-    rows = point.equilibrium_rows(equilibrium) | {"position": _named(states, equilibrium["position"])}
+    rows = point.equilibrium_rows(equilibrium, report.get("outputs", ()))
+    rows["position"] = point.named(report["states"], equilibrium["position"])
     return {heading: text.replace(" = ", "\N{NBSP}=\N{NBSP}") for heading, text in rows.items()}
 
 
@@ -136,7 +153,7 @@ def _values(ds: xr.Dataset, name: str) -> str:
 
 
 def _named(labels: Sequence[str], values: Sequence[float]) -> str:
-    return point.numbers([f"{label}\N{NBSP}=\N{NBSP}{x:.6g}" for label, x in zip(labels, values, strict=True)])
+    return point.named(labels, values).replace(" = ", "\N{NBSP}=\N{NBSP}")
 
 
 def _run(
@@ -185,8 +202,9 @@ def _duration(ds: xr.Dataset) -> float:
 def _line(
     subject: Subject, model: Model, scene: Scene, place: Mapping[str, float], request: Request
 ) -> Iterator[Illustration]:
-    """Yield the diagram along the map's horizontal axis, or along the vertical one if only that is a parameter."""
-    span = min(scene.spans, key=lambda span: span.is_whole or subject.quantities[span.name].is_initial)
+    """Yield the diagram along one of the map's axes: the study's `along`, or else the first that is a parameter."""
+    along = subject.bifurcations.along if subject.bifurcations else None
+    span = min(scene.spans, key=lambda x: (x.name != along, x.is_whole or subject.quantities[x.name].is_initial))
     value = place[span.name]
     span = dataclasses.replace(span, low=min(span.low, value), high=max(span.high, value))
 
@@ -194,8 +212,18 @@ def _line(
         return [ax.axvline(value, color=colours.CHARCOAL, linewidth=0.8, linestyle=":", label="this point")]
 
     ds = select(_along(subject, model, span, scene.variable, request), None)
-    picture = choice.bifurcations(ds) if "position" in ds else next(choice.overview(ds))
+    picture = choice.bifurcations(ds) if "position" in ds else _of_runs(ds, scene)
     yield _illustration(picture, f"Along {subject.quantities[span.name].title}, through this point.", mark)
+
+
+def _of_runs(ds: xr.Dataset, scene: Scene) -> Picture:
+    """Draw the map's variable along a line of runs. A map of labels, such as attractors, gets the states' values."""
+    if scene.variable not in ds.data_vars or "flag_meanings" in ds[scene.variable].attrs:
+        return next(choice.overview(ds.drop_vars(["fired_count", "fired_first"], errors="ignore")))
+    picks = {dim: x for dim, x in scene.picks.items() if dim in ds[scene.variable].dims and x in labels_of(ds, dim)}
+    picture = choice.named(ds.isel({dim: labels_of(ds, dim).index(x) for dim, x in picks.items()}), scene.variable)
+    notes = [f"It shows {dim} {label}." for dim, label in picks.items()]
+    return dataclasses.replace(picture, view=picture.view.with_notes(*notes))
 
 
 def _along(subject: Subject, model: Model, span: Span, variable: str, request: Request) -> xr.Dataset:

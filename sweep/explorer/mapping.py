@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from sweep.explorer.frames import Frame
 from sweep.explorer.requests import Request
 from sweep.explorer.scene import Scene
 from sweep.explorer.subject import Subject
+from sweep.explorer.variables import varying_picks
 from sweep.figures import events
 from sweep.figures.view import MOST_SAMPLES
 
@@ -47,6 +48,7 @@ class Mapper:
         self._subject = subject
         self._seconds: dict[str, float] = {}  # for a point, by what was computed or read
         self._last: tuple[Any, Result] | None = None
+        self._first_picks: dict[str, dict[str, str]] = {}  # by variable. They are kept, so that no slider changes them.
 
     def draw(self, scene: Scene, request: Request) -> Iterator[Frame | Curves | Doubts | Finished]:
         """Yield all that the page shows for a scene, as it becomes known.
@@ -59,6 +61,13 @@ class Mapper:
         if shown is None or self._is_too_coarse(shown):
             yield from self._from_kernels(scene, request, least=math.prod(shown.shape) if shown else 0)
         yield Finished()
+
+    def _picks(self, scene: Scene, ds: xr.Dataset, read: Callable[[xr.Dataset], xr.Dataset]) -> dict[str, str]:
+        """Complete the user's picks with a state or equilibrium that varies over the points that `read` takes."""
+        name = scene.variable
+        if not self._first_picks.get(name) and (choices := self._subject.variables[name].choices(ds)):
+            self._first_picks[name] = varying_picks(read(ds[[name]])[name], choices, scene.picks)
+        return {**self._first_picks.get(name, {}), **scene.picks}
 
     def _shapes(self, task: str, finest: tuple[int, ...]) -> list[tuple[int, ...]]:
         """List the shapes of the frames, from one that will come at once up to the finest."""
@@ -85,7 +94,8 @@ class Mapper:
                 self._seconds[task] = (time.perf_counter() - started) / math.prod(result.space.dims.values())
             is_final = following is None or is_limited
             self._last = (key, result) if is_final else None
-            frame = Frame.of(scene, variable, *frames.selected(result.ds, variable, scene), False, is_final)
+            picks = self._picks(scene, result.ds, lambda ds: ds)
+            frame = Frame.of(scene, variable, *frames.selected(result.ds, variable, picks), False, is_final)
             yield frame
             if following is None or is_final:
                 request.check(_REST)
@@ -151,7 +161,8 @@ class Mapper:
     def _stored_frames(self, plane: xr.Dataset, scene: Scene, request: Request, is_first: bool) -> Iterator[Frame]:
         """Read the finest frame of a stored plane, and before that coarser ones if nothing is shown yet."""
         variable = self._subject.variables[scene.variable]
-        data, choices = frames.selected(plane, variable, scene)
+        picks = self._picks(scene, plane, lambda ds: _few_points(ds, scene, request))
+        data, choices = frames.selected(plane, variable, picks)
         if "sample" in data.dims:
             for first in [_FIRST_SAMPLES] * (is_first and data.sizes["sample"] > MOST_SAMPLES) + [None]:
                 if (samples := stored.read_samples(data, scene, request, first)).sizes["sample"]:
@@ -178,3 +189,13 @@ class Mapper:
             yield curves.traced(data, frame)
         else:
             yield from self._curves(frame, request, is_rough=not is_complete)
+
+
+def _few_points(plane: xr.Dataset, scene: Scene, request: Request) -> xr.Dataset:
+    """Read just enough of a stored plane to see what varies over it."""
+    if "sample" in plane.dims:
+        return stored.read_samples(plane, scene, request, _COARSEST**2)
+    indices = stored.window(plane, scene)
+    if min(map(len, indices.values())) < 2:
+        return plane.isel(dict.fromkeys(indices, slice(0)))
+    return stored.read_grid(plane, indices, (3,) * len(indices), request)

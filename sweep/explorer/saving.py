@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+import shlex
 import tempfile
 import warnings
 from dataclasses import replace
@@ -22,11 +23,11 @@ from sweep.explorer.scene import write_number
 from sweep.explorer.subject import Subject
 from sweep.explorer.variables import COEXISTENCE
 from sweep.figures import FigureFile, layout
-from sweep.model.importers.imported import comment
 from sweep.study import conversion
 from sweep.study.axes import Axis
 
 FIGURE_FORMATS = ("pdf", "svg", "png")
+_ESCAPE = re.compile(r"\\\\|(?:\\u[0-9a-f]{4})+")
 
 
 class Download(NamedTuple):
@@ -54,11 +55,8 @@ def study_file(subject: Subject, frame: Frame) -> Download:
     else:
         points = conversion.section("grid", {name: Axis(x, "linear").describe() for name, x in frame.axes.items()}, {})
     search = curves.settings_for(subject, frame) if frame.scene.has_curves else None
-    variable = "" if frame.scene.variable == COEXISTENCE else f" {frame.scene.variable}"
-    picks = ", ".join(f"{dim} {label}" for dim, (label, _) in frame.choices.items())
     sections = [
-        comment(f"{frame.picture.title}{f' ({picks})' * bool(picks)}, saved from the explorer.").strip()
-        + f"\n# To draw it: sweep run {stem}.toml; sweep plot {stem}.zarr{variable} -o {stem}.pdf\n",
+        _header(frame, stem, search is not None),
         conversion.model_section(model.equations),
         conversion.section("parameters", fixed[0], {}),
         conversion.section("initial", fixed[1], {}),
@@ -68,7 +66,29 @@ def study_file(subject: Subject, frame: Frame) -> Download:
             for x in curves.study_analyses(subject, frame.scene.variable, search)
         ),
     ]
-    return Download(f"{stem}.toml", "\n".join(filter(None, sections)).encode(), _if_unfinished(frame))
+    return Download(f"{stem}.toml", _with_letters("\n".join(filter(None, sections))).encode(), _if_unfinished(frame))
+
+
+def _header(frame: Frame, stem: str, has_curves: bool) -> str:
+    """Write the comments that say what a saved study shows, and which commands draw that."""
+    variable = "" if frame.scene.variable == COEXISTENCE else f" {frame.scene.variable}"
+    picks = "".join(f" --at {shlex.quote(f'{dim}={label}')}" for dim, label in frame.picks.items())
+    lines = [
+        f"{frame.title}, saved from the explorer.",
+        f"To draw it: sweep run {stem}.toml; sweep plot {stem}.zarr{variable}{picks} -o {stem}.pdf",
+        *[f"To draw its bifurcations: sweep plot {stem}.zarr bifurcation_at -o {stem}_bifurcations.pdf"] * has_curves,
+    ]
+    return "".join(f"# {' '.join(''.join(x if x.isprintable() else ' ' for x in line).split())}\n" for line in lines)
+
+
+def _with_letters(text: str) -> str:
+    """Write out the letters, such as Greek ones, for which a TOML text has escapes."""
+
+    def written(found: re.Match[str]) -> str:
+        letters: str = json.loads(f'"{found[0]}"')
+        return letters if f"_{letters}".isidentifier() else found[0]
+
+    return _ESCAPE.sub(written, text)
 
 
 def _samples_section(data: xr.Dataset) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from sweep import schema
@@ -73,6 +74,30 @@ def picked(choices: Mapping[str, Sequence[str]], picks: Mapping[str, str]) -> di
     }
 
 
+def varying_picks(
+    array: xr.DataArray, choices: Mapping[str, Sequence[str]], picks: Mapping[str, str]
+) -> dict[str, str]:
+    """Return a label for each dimension, such that the map is not all of one colour. It is empty if there are none.
+
+    The user's `picks` are kept, and so is as much as possible of what `picked` would show.
+    """
+    values = array.transpose(*choices, ...).values.reshape(*map(len, choices.values()), -1)
+    if not values.size:
+        return {}
+    slots = np.argwhere(np.fmax.reduce(values, axis=-1) > np.fmin.reduce(values, axis=-1))
+    differs = slots != list(picked(choices, picks).values())
+    is_allowed = ~differs[:, [picks.get(dim) in labels for dim, labels in choices.items()]].any(axis=1)
+    if not is_allowed.any():
+        return {}
+    best = slots[is_allowed][differs[is_allowed].sum(axis=1).argmin()]
+    return {dim: labels[k] for (dim, labels), k in zip(choices.items(), best, strict=True)}
+
+
+def titled(title: str, picks: Mapping[str, str]) -> str:
+    """Add to a title the state, equilibrium and so on that are shown, as in "Maximum (state C)"."""
+    return f"{title} ({', '.join(f'{dim} {label}' for dim, label in picks.items())})" if picks else title
+
+
 def of_stability(stability: Stability, has_populations: bool) -> list[Variable]:
     """List the variables of a stability analysis. All are offered, whichever the study records."""
 
@@ -110,14 +135,17 @@ def _title(name: str) -> str:
 
 
 def first_choice(recorded: Collection[str], is_over_starts: bool, is_over_sizes: bool, is_interior: bool) -> str:
-    """Choose the variable to start with from those that the study records, in the order of a run's overview."""
+    """Choose the variable to start with from those that the study records.
+
+    A maximum comes before a mean, which hides an oscillation. A count of events often just repeats their schedule.
+    """
     if is_over_starts and not set(_OF_BASINS[:4]).isdisjoint(recorded):
         return BASINS
     preferred = [
         *["resilience"] * is_over_sizes,
         *["kind"] * is_interior,
         *("regime", "stable_count", "resilience", "kind", "routh_hurwitz", "position"),
-        *("output_mean", "output_final", "output_minimum", "output_maximum", "fired_count"),
-        *("attractor", "lyapunov", "mean", "final", "maximum", "minimum", "period", "status", "search"),
+        *("attractor", "output_maximum", "output_minimum", "output_mean", "output_final"),
+        *("lyapunov", "maximum", "minimum", "mean", "final", "period", "fired_count", "status", "search"),
     ]
     return next((name for name in preferred if name in recorded), "regime")

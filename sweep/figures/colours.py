@@ -60,7 +60,7 @@ CATEGORIES = {
     "regime": {
         "none": Swatch("no asymptotically stable equilibrium", VERMILION),
         "several": Swatch("several stable equilibria", WINE),
-        "origin": Swatch("none (origin)", CREAM),
+        "origin": Swatch("all zero (origin)", CREAM),
         "boundary": Swatch("some, not all (boundary)", SAND),
         "interior": Swatch("all (interior)", BLUE),
     },

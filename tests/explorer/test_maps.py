@@ -2,6 +2,7 @@
 
 import dataclasses
 import queue
+import shlex
 import threading
 import tomllib
 from dataclasses import replace
@@ -9,14 +10,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
+from click.testing import CliRunner
 from matplotlib.colors import to_rgba
 
 import sweep
 from explorer.studies import GRID, VALUES, WEB, last_frame, results, words
 from sweep.analyses.stability.part import StabilityPart
+from sweep.cli import main
 from sweep.errors import InputError
 from sweep.execution import execute
-from sweep.explorer import computing, inspection, raster, saving
+from sweep.explorer import computing, inspection, raster, saving, variables
 from sweep.explorer.curves import Curves
 from sweep.explorer.frames import Frame
 from sweep.explorer.mapping import Mapper
@@ -127,7 +130,7 @@ def test_a_model_file_gets_axes_around_its_values(tmp_path):
     (tmp_path / "m.ode").write_text("par v=1, k=0.3, g=-2\ninit x=1\nx'=v-k*x+g\n@ total=5\ndone\n")
     subject = Subject.open(str(tmp_path / "m.ode"))
     assert subject.start.spans == (Span("k", 0.03, 3, True), Span("g", -4, 0))
-    assert subject.start.variable == "mean" and "regime" in subject.variables
+    assert subject.start.variable == "maximum" and "regime" in subject.variables
     assert "trajectory" not in subject.variables["mean"].analysis.record
 
 
@@ -188,6 +191,59 @@ def test_a_point_without_initial_values_gets_its_equilibria_a_run_and_a_diagram(
     assert first.rows["eigenvalues"] == "-0.25, -0.9, -1"  # a21 - d1, a31 - d2 and -1
     assert [x.title for x in pictures] == ["Time series", "Phase portrait, projected", "Bifurcation diagram"]
     assert all(x.png.startswith(b"\x89PNG") for x in pictures) and "gives no start" in pictures[0].caption
+
+
+def test_the_diagram_runs_along_the_studys_own_axis():
+    subject = Subject.of(WEB, GRID, [sweep.Bifurcations("a32")])
+    *_, diagram = inspection.inspect(subject, subject.start, {"a21": 2, "a32": 1}, None, Request())
+    assert diagram.caption.startswith("Along a32,")
+
+
+@pytest.mark.parametrize(("transient", "times"), [(None, "t = 10 to 20 only"), (0, "whole run, t = 0 to 20")])
+def test_a_point_says_which_times_its_minimum_covers(transient, times):
+    subject = Subject.of(WEB, GRID, sweep.Integration(20, transient=transient, record=["minimum"]))
+    findings = next(inspection.inspect(subject, subject.start, {"a21": 2, "a32": 1}, None, Request()))
+    assert findings.notes[0].startswith("Minimum") and times in findings.notes[0]
+
+
+def test_a_map_starts_with_a_slot_that_varies_and_keeps_the_users_pick():
+    values = xr.DataArray([[[0, 0], [0, 0]], [[1, 1], [2, 3]]], dims=("equilibrium", "state", "K"))
+    choices = {"equilibrium": ["0", "1"], "state": ["u", "v"]}
+    assert variables.varying_picks(values, choices, {}) == {"equilibrium": "1", "state": "v"}
+    assert variables.varying_picks(values, choices, {"state": "u"}) == {}
+
+
+@pytest.mark.parametrize("axes", [1, 2])
+def test_the_saved_commands_draw_the_picked_state_and_equilibrium(web, axes, tmp_path, monkeypatch):
+    picks, spans = {"equilibrium": "x+y", "state": "y"}, web.start.spans[:axes]
+    frame = last_frame(web, variable="position", picks=picks, spans=spans, points=(5, 4))
+    assert frame.title == "Position (equilibrium x+y, state y)"
+    download = saving.study_file(web, frame)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / download.name).write_bytes(download.content)
+    run, plot = download.content.decode().splitlines()[1].removeprefix("# To draw it: ").split("; ")
+    assert "--at equilibrium=x+y --at state=y" in plot
+    for command in (f"{run} --no-plot", plot):
+        result = CliRunner().invoke(main, shlex.split(command)[1:])
+        assert result.exit_code == 0, result.output
+
+
+def test_a_point_names_its_outputs_and_the_initial_values_that_fix_a_total(tmp_path):
+    equations = "S' = -beta*S*I\\nI' = beta*S*I - gamma*I\\nR' = gamma*I\\nratio = beta/gamma"
+    (study := tmp_path / "sir.toml").write_text(
+        f'[model]\nequations = "{equations}"\n[parameters]\nbeta = 1\ngamma = 4\n[initial]\nI = 1\nR = 0\n'
+        '[grid]\nS = [10, 20]\n[stability]\noutputs = ["ratio"]'
+    )
+    lines = CliRunner().invoke(main, ["point", str(study)]).stdout.splitlines()
+    assert "S = 10" in lines[0] and "  outputs        ratio = 0.25" in lines
+    subject = Subject.open(str(study))
+    findings = next(inspection.inspect(subject, subject.start, {"S": 10}, None, Request()))
+    assert "arbitrary member" in findings.notes[-1]
+
+
+def test_greek_letters_are_saved_as_they_are():
+    text = r'"\u03b5" = "\\u03b5\u0007"'
+    assert saving._with_letters(text) == r'"ε" = "\\u03b5\u0007"'
 
 
 @pytest.mark.parametrize("text", ["", "1,5", "nan", "1e999", "2*3", "__import__('os')"])

@@ -65,7 +65,8 @@ def _named(values: dict[str, Any]) -> str:
 
 def _table(report: dict[str, Any]) -> Iterator[str]:
     """Yield the report as lines of text."""
-    yield f"parameters: {_named(report['parameters']) or 'none'}"
+    initial = f"   initial: {_named(report['initial'])}" if report.get("initial") else ""
+    yield f"parameters: {_named(report['parameters']) or 'none'}{initial}"
     yield f"states: {numbers(report['states'])}"
     yield from (f"  {heading}: {words}" for heading, words in report["geometry"].items())
     yield from (f"{name}: {numbers(report[name])}" for name in ("outputs", "triggers") if name in report)
@@ -73,13 +74,17 @@ def _table(report: dict[str, Any]) -> Iterator[str]:
         yield f"regime: {report['regime']}   search: {report['search']}"
     for entry in report.get("equilibria", ()):
         yield f"\nequilibrium {entry['equilibrium']}: {entry['kind']}"
-        yield from (f"  {name:14} {text}" for name, text in point.equilibrium_rows(entry).items())
+        rows = point.equilibrium_rows(entry, report.get("outputs", ()))
+        yield from (f"  {name:14} {text}" for name, text in rows.items())
     if report.get("equilibria"):
         yield "\nAn equilibrium is stable if all its Hurwitz determinants D are positive."
     yield from point_cycles.table(report, numbers)
     if "integration" in report:
         yield f"\nintegration from {_named(report['integration']['initial'])}"
-        yield from (f"  {name:14} {numbers(x)}" for name, x in report["integration"].items() if name != "initial")
+        for name, values in report["integration"].items():
+            if name != "initial":
+                text = point.named(report["outputs"], values) if name.startswith("output_") else numbers(values)
+                yield f"  {name:14} {text}"
     yield from filter(None, [report["window"]])
     seen = [report.get("search"), *map(report.get("integration", {}).get, ("status", "attractor"))]
     yield from summary.advice([word for word in seen if word], report["geometry"])

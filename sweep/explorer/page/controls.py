@@ -43,7 +43,7 @@ class Controls:
         self._axes = [
             AxisFields(form, key, title, options, partial(self._choose_axis, k), partial(self._set_span, k))
             for k, (key, title, options) in enumerate(
-                [("x", "Across", titles), ("y", "Up", [*titles, ("", "nothing")])]
+                [("x", "Horizontal", titles), ("y", "Vertical", [*titles, ("", "nothing")])]
             )
         ]
         self._points = self._points_menu()

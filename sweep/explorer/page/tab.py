@@ -105,11 +105,7 @@ class Tab:
             self._clear_map()
         if scene.names != before.names:
             self._choose(None)
-        elif self._place and (scene.fixed, scene.spans, scene.variable) != (
-            before.fixed,
-            before.spans,
-            before.variable,
-        ):
+        elif self._place and _bearing_on_point(scene) != _bearing_on_point(before):
             self._choose(self._place, _POINT_REST)
         self._settle_soon()
 
@@ -178,7 +174,7 @@ class Tab:
 
     def _settle(self) -> None:
         frame, self._is_settling = self._frame, False
-        title = frame.picture.title if frame else self._subject.variables[self._asked.variable].title
+        title = frame.title if frame else self._subject.variables[self._asked.variable].title
         self._text["heading"].text = markup.render("heading", title, self._status(), self._is_busy)
         warnings = [*self._file_notes, *(frame.warnings if frame else ()), *self._doubts]
         warnings += [*(self._curves.notes if self._curves else ()), *self._subject.notices]
@@ -261,6 +257,11 @@ class Tab:
 def _kind_of_map(scene: Scene) -> object:
     """Return what two scenes must share for the map of one to stay on the screen until the other's comes."""
     return scene.variable, [(span.name, span.is_log) for span in scene.spans]
+
+
+def _bearing_on_point(scene: Scene) -> object:
+    """Return the parts of a scene on which the chosen point's findings and pictures depend."""
+    return scene.fixed, scene.spans, scene.variable, scene.picks
 
 
 def _script(code: str) -> CustomJS:
