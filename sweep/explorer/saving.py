@@ -27,7 +27,6 @@ from sweep.study import conversion
 from sweep.study.axes import Axis
 
 FIGURE_FORMATS = ("pdf", "svg", "png")
-_ESCAPE = re.compile(r"\\\\|(?:\\u[0-9a-f]{4})+")
 
 
 class Download(NamedTuple):
@@ -66,7 +65,7 @@ def study_file(subject: Subject, frame: Frame) -> Download:
             for x in curves.study_analyses(subject, frame.scene.variable, search)
         ),
     ]
-    return Download(f"{stem}.toml", _with_letters("\n".join(filter(None, sections))).encode(), _if_unfinished(frame))
+    return Download(f"{stem}.toml", "\n".join(filter(None, sections)).encode(), _if_unfinished(frame))
 
 
 def _header(frame: Frame, stem: str, has_curves: bool) -> str:
@@ -79,16 +78,6 @@ def _header(frame: Frame, stem: str, has_curves: bool) -> str:
         *[f"To draw its bifurcations: sweep plot {stem}.zarr bifurcation_at -o {stem}_bifurcations.pdf"] * has_curves,
     ]
     return "".join(f"# {' '.join(''.join(x if x.isprintable() else ' ' for x in line).split())}\n" for line in lines)
-
-
-def _with_letters(text: str) -> str:
-    """Write out the letters, such as Greek ones, for which a TOML text has escapes."""
-
-    def written(found: re.Match[str]) -> str:
-        letters: str = json.loads(f'"{found[0]}"')
-        return letters if f"_{letters}".isidentifier() else found[0]
-
-    return _ESCAPE.sub(written, text)
 
 
 def _samples_section(data: xr.Dataset) -> str:

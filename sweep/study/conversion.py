@@ -46,8 +46,13 @@ def section(title: str, values: Mapping[str, Any], notes: Mapping[str, str]) -> 
     return f"[{title}]\n{''.join(lines)}" if lines else ""
 
 
+def _quoted(value: Any) -> str:
+    """Write text, a whole number or a truth value. Text that is printable, as Greek is, keeps its letters."""
+    return json.dumps(value, ensure_ascii=not str(value).isprintable())
+
+
 def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_]+", name) else json.dumps(name)
+    return name if re.fullmatch(r"[A-Za-z0-9_]+", name) else _quoted(name)
 
 
 def _value(value: Any) -> str:
@@ -58,7 +63,7 @@ def _value(value: Any) -> str:
         items = [_value(x) for x in value]
         is_short = sum(len(item) + 2 for item in items) < _WIDTH
         return f"[{', '.join(items)}]" if is_short else "[\n" + "".join(f"    {item},\n" for item in items) + "]"
-    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else json.dumps(value)
+    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else _quoted(value)
 
 
 def _example_axis(model: ImportedModel) -> str:

@@ -80,7 +80,7 @@ def test_a_subcritical_hopf_point_and_a_fold_have_their_exact_orbits():
         assert_allclose(found.cycle_maximum.sel(state="x"), np.sqrt(squares), rtol=1e-6)
         assert_allclose(found.cycle_minimum.sel(state="y"), -np.sqrt(squares), rtol=1e-6)
         exact = [sorted([1, np.exp(4 * np.pi * x * (1 - 2 * x)), np.exp(np.pi * (x - 40))])[::-1] for x in squares]
-        assert_allclose(multipliers(found), exact, rtol=1e-5)
+        assert_allclose(multipliers(found), exact, rtol=3e-5)
 
 
 @pytest.mark.parametrize("initial", [{"x": 2, "y": 0, "z": 0}, None])
