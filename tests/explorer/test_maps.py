@@ -243,7 +243,7 @@ def test_a_point_names_its_outputs_and_the_initial_values_that_fix_a_total(tmp_p
 
 
 def test_greek_letters_are_saved_as_they_are():
-    assert r'"ε" = "\u03b5\u0007"' in conversion.section("parameters", {"ε": "ε\a"})
+    assert r'"ε" = "\u03b5\u0007"' in conversion.section("parameters", {"ε": "ε\a"}, {})
 
 
 @pytest.mark.parametrize("text", ["", "1,5", "nan", "1e999", "2*3", "__import__('os')"])
