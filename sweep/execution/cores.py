@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 
 
-def in_background(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+def in_background(function: Callable[..., Any], *arguments: Any, noted: list[Future[Any]] | None = None) -> Future[Any]:
     """Call `function` in a new daemon thread, and return a future for its result.
 
-    It is a daemon because a thread that is compiling cannot be stopped, and must not delay the exit.
+    It is a daemon because a thread that is compiling cannot be stopped, and must not delay the exit. The future
+    joins the list `noted` before the thread starts, so that Ctrl-C cannot come between the two.
     """
     future: Future[Any] = Future()
+    if noted is not None:
+        noted.append(future)
 
     def call() -> None:
         try:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future, wait
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,10 +40,7 @@ def run_on_threads(
             if not stop[0]:
                 receive(chunk, arrays)
 
-    def submit(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        started.append(in_background(function, *arguments))
-        return started[-1]
-
+    submit = partial(in_background, noted=started)
     count = 1 if len(chunks) <= 1 else min(len(chunks), pool.size)
     try:
         if count == 1:

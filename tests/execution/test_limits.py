@@ -222,7 +222,7 @@ def test_only_as_many_threads_start_as_fit_in_memory(monkeypatch):
     job, threads = plan(Space(ring(2000), {"mu": span(100)}), Stability()), []
     monkeypatch.setattr("dask.system.cpu_count", lambda: 64)
     monkeypatch.setattr(capacity, "available_memory", lambda: int(3.5 * job.demands[0].memory))
-    monkeypatch.setattr(run, "run_on_threads", lambda task, chunks, receive, workers: threads.append(workers))
+    monkeypatch.setattr(run, "run_on_threads", lambda task, chunks, receive, workers, stop: threads.append(workers))
     run.execute(job)
     run.execute(job, workers=8)
     assert threads == [3, 8]

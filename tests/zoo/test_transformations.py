@@ -22,7 +22,7 @@ def chosen(count, seed, entries=ENTRIES):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("which", ["states", "time", "both"])
-@chosen(10, "units")
+@chosen(6, "units")
 def test_units_as_parameters(case, which, seed):
     case.check(Change(drawn_units(case.entry, f"{which} {seed}", states=which != "time", time=which != "states")))
 

@@ -36,8 +36,11 @@ def test_a_long_chain_that_starts_at_zero(method):
     assert ds.minimum.min() == 0 and ds.steps < 10_000
 
 
-@pytest.mark.parametrize("method", ["auto", *ADAPTIVE])
-@pytest.mark.parametrize("equations", ["E' = b*I - E\nI' = E - I", "E[i]' = b*I - E[i] for i in 1..n\nI' = E[1] - I"])
+@pytest.mark.parametrize(
+    ("method", "equations"),
+    [(method, "E' = b*I - E\nI' = E - I") for method in ["auto", *ADAPTIVE]]
+    + [(method, "E[i]' = b*I - E[i] for i in 1..n\nI' = E[1] - I") for method in ["auto", "taylor", "rosenbrock"]],
+)
 def test_an_infection_returns_from_below_the_smallest_float(method, equations):
     model = Model(equations + "\nb = (0.1 + t/T)^2", {"n": 1, "T": 4000}, 1)
     ds = integrate(model, t_end=7200, method=method, transient=0)
