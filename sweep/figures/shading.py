@@ -27,11 +27,13 @@ class Shading(NamedTuple):
     def overlaid(self, where: xr.DataArray, swatch: Swatch) -> Shading:
         """Return a copy with `swatch` painted over the points `where`."""
         swatches = self.swatches if swatch in self.swatches else [*self.swatches, swatch]
+        if where.sizes == self.codes.sizes and not where.values.any():
+            return Shading(self.codes, swatches)
         return Shading(self.codes.where(~where, swatches.index(swatch)), swatches)
 
     def showing(self, *swatches: Swatch) -> xr.DataArray:
         """Return a mask of the points that have one of these swatches."""
-        return self.codes.isin([code for code, swatch in enumerate(self.swatches) if swatch in swatches])
+        return _is_among(self.codes, [code for code, swatch in enumerate(self.swatches) if swatch in swatches])
 
     def occurring(self) -> list[Swatch]:
         """Return the swatches that at least one point has."""
@@ -45,7 +47,17 @@ def blank(like: xr.DataArray) -> Shading:
 
 def has(array: xr.DataArray, *words: str) -> xr.DataArray:
     """Return a mask of where an array of category codes means one of `words`."""
-    return array.isin([code for code, meaning in enumerate(meanings(array)) if meaning in words])
+    return _is_among(array, [code for code, meaning in enumerate(meanings(array)) if meaning in words])
+
+
+def _is_among(array: xr.DataArray, codes: Sequence[int]) -> xr.DataArray:
+    """Do as `array.isin`, which for a few codes in memory takes several times as long."""
+    if array.chunks:
+        return array.isin(codes)
+    values, mask = array.values, np.zeros(array.shape, bool)
+    for code in codes:
+        mask |= values == code
+    return array.copy(deep=False, data=mask).drop_attrs(deep=False)
 
 
 def is_category(array: xr.DataArray) -> bool:
@@ -87,6 +99,8 @@ def with_failures(
     for outcome in (data[w] for w in record(name).outcomes if w in data and set(data[w].dims) <= set(missing.dims)):
         if outcome.name == "search" and "equilibrium" in record(name).inner:
             shading = shading.overlaid(missing & has(outcome, "degenerate"), colours.CONTINUUM)
+        if has(outcome, *_SUCCESSFUL).values.all():
+            continue
         pending = has(outcome, "not_computed")
         failed = outcome.notnull() & ~pending & ~has(outcome, *_SUCCESSFUL)
         failure = colours.FAILED

@@ -229,6 +229,8 @@ def _read_in_blocks(data: xr.Dataset, plane: Sequence[str], point_bytes: int, re
     lead = next(dim for dim in (*swept_dims(data), *plane) if dim in plane)  # chunks are cut along the first dimensions
     rows = max(1, _BLOCK_BYTES // (point_bytes * math.prod(data.sizes[dim] for dim in plane if dim != lead)))
     blocks = [reduce(_read(data.isel({lead: slice(i, i + rows)}))) for i in range(0, data.sizes[lead], rows)]
+    if len(blocks) == 1:
+        return blocks[0]
     return xr.concat(blocks, lead, data_vars="minimal", coords="minimal", compat="override", join="override")
 
 

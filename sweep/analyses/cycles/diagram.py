@@ -22,6 +22,7 @@ from sweep_kernels.codes import BranchEnd, Event
 MOST_BRANCHES = 200  # on one line
 _TRIED_AT_ONCE = (1, 1, 2, 4, 16, 10**6, 64)  # integrated cycles on each line, in successive rounds
 _NEARLY_NEUTRAL = 1e-3
+_NEUTRAL_STATIONS = 3  # that show a continuum. At one or two, a run may be a slow spiral next to a Hopf point.
 _SAME_CYCLE = 0.03  # of each state's range: a run that ends this near to a known orbit has found nothing new
 
 
@@ -37,16 +38,18 @@ def find_cycles(
     if hopf_points and len(hopf_points.line):
         _explore(findings, switching.from_hopf_points(problem, hopf_points), doublings, started)
     integrated = integrate(findings.catalogue)
-    lost = take(integrated, slice(0))
+    lost = neutral = take(integrated, slice(0))
     for count in _TRIED_AT_ONCE:
         integrated = _unknown(findings, integrated)
         if problem.stop[0] or not len(integrated.line):
             break
         is_chosen = _spread_over_each_line(integrated, count)
-        branches, failures = _from_integration(findings, take(integrated, is_chosen))
+        branches, failures, doubted = _from_integration(findings, take(integrated, is_chosen))
         _explore(findings, branches, doublings, started)
-        integrated, lost = take(integrated, ~is_chosen), join(lost, failures)
+        integrated, lost, neutral = take(integrated, ~is_chosen), join(lost, failures), join(neutral, doubted)
     _note(findings, _unknown(findings, lost, 5 * _SAME_CYCLE), BranchEnd.NO_CONVERGENCE)
+    stations = np.bincount(np.unique([neutral.line, neutral.station], axis=1)[0])
+    _note(findings, take(neutral, stations[neutral.line] >= _NEUTRAL_STATIONS), BranchEnd.CONTINUUM)
     return findings
 
 
@@ -97,16 +100,16 @@ def _note(findings: Findings, cycles: Cycles, reason: BranchEnd) -> None:
     findings.ends = join(findings.ends, Ends(cycles.line, reasons, value, cycles.outlines.period))
 
 
-def _from_integration(findings: Findings, cycles: Cycles) -> tuple[Branches | None, Cycles]:
+def _from_integration(findings: Findings, cycles: Cycles) -> tuple[Branches | None, Cycles, Cycles]:
     """List the orbit of each integrated cycle, and start the branch through each that is new.
 
-    Also returns the sure cycles near which no orbit was found.
+    Also returns the sure cycles near which no orbit was found, and those with a further multiplier of 1.
     """
     problem = findings.problem
     guesses, is_done = march(problem, cycles.line, problem.stations[cycles.station], cycles.time, cycles.outlines)
     lost, cycles = take(cycles, ~is_done & cycles.is_sure), take(cycles, is_done)
     if not is_done.any():
-        return None, lost
+        return None, lost, cycles
     rough = correct(problem, guesses._replace(meshes=guesses.meshes.copy()), True, AS_IT_IS)
     found = switching.with_least_period(problem, guesses)
     is_neutral = np.where(
@@ -114,10 +117,10 @@ def _from_integration(findings: Findings, cycles: Cycles) -> tuple[Branches | No
         multipliers.distance_from(found, 1) <= multipliers.margins(found),
         multipliers.distance_from(rough, 1) < _NEARLY_NEUTRAL,  # Newton's method has no one orbit to converge to
     )
-    _note(findings, take(cycles, is_neutral & cycles.is_sure), BranchEnd.CONTINUUM)
+    neutral = take(cycles, is_neutral & cycles.is_sure)
     lost = join(lost, take(cycles, ~found.is_converged & ~is_neutral & cycles.is_sure))
     is_isolated = found.is_converged & ~is_neutral
     cycles, found = take(cycles, is_isolated), take(found, is_isolated)
     entries = entries_of(problem, found)
     is_new = ~findings.add_orbits(cycles.line, cycles.station, entries) & problem.in_box(entries.outlines)
-    return switching.both_ways(problem, take(found, is_new), np.zeros(is_new.sum(), int)), lost
+    return switching.both_ways(problem, take(found, is_new), np.zeros(is_new.sum(), int)), lost, neutral

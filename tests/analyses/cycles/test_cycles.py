@@ -147,6 +147,11 @@ def test_lorenz_homoclinic_orbit():
     assert_allclose(multipliers(found).prod(axis=-1), np.exp(-41 / 3 * found.cycle_period), rtol=1e-3)  # Liouville
 
 
+def test_a_slow_spiral_next_to_a_hopf_point_is_no_continuum():
+    ds = cycles(LORENZ.with_values({"sigma": 11.256281407035175}), {"rho": np.linspace(10, 30, 50)})
+    assert kinds(ds.cycle_end_kind) == ["homoclinic"]
+
+
 def test_lorenz_period_doublings_from_an_integrated_cycle():
     ds = cycles(LORENZ, {"rho": np.linspace(215, 330, 24)})
     assert_allclose(events(ds, "period_doubling"), np.repeat([215.966, 218.210, 229.407], 2), atol=5e-4)
