@@ -43,8 +43,8 @@ _FIXED_STEPS = (
 )
 _REASONS = {
     Doubt.REPELS: "the run settled on an equilibrium or a cycle that seems to repel, but did not start in a set that "
-    "leads there. Its attractor is `undecided`. The run may be passing by slowly, which a longer t_end shows, or the "
-    "solver may have lost a small disturbance, which a smaller rtol or atol shows.",
+    "leads there. Its attractor is `undecided`. The run may be passing by slowly, as weak chaos does, which a longer "
+    "t_end shows. Or the solver may have lost a small disturbance, which a smaller rtol or atol shows.",
     Doubt.STOPPED: "an event stopped the run before its long-run behaviour showed. Its attractor is `undecided`.",
     Doubt.CORNER: "the run meets two switches at one instant, which a disturbed run would meet one after the other. "
     "The flow has no derivative there, so its attractor is `undecided`. Exactly equal initial values can cause this.",

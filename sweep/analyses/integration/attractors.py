@@ -38,7 +38,6 @@ from sweep_kernels.integration.configuration import (
 RECORDS = ("attractor", "period", "lyapunov", "survivors", "lyapunov_spectrum")
 
 _NOISE = 10.0  # in tolerances: motion below this may be the solver's error
-REPELLING = 8.0  # e-folds of a disturbance along a cycle, beyond what its changing length can account for
 _SETTLED = 1e-3  # the share of its size or range by which a state may yet move
 _NEGLIGIBLE = 1e-4  # of its greatest value, for a population to count as gone
 _CHAOTIC_STRETCHING, _NEUTRAL_STRETCHING = 8.0, 1e-3  # Lyapunov exponent times the window's length
@@ -207,7 +206,6 @@ def _is_cycle(e: Evidence, dying: np.ndarray) -> np.ndarray:
     still_to_go = e.last_move * ratio / (1 - ratio)
     # A slow approach from alternate sides must not pass for a doubled period.
     closing = (e.last_move <= 0.5 * e.first_move) & (still_to_go <= np.minimum(_SETTLED, 0.05 * e.separation))
-    closing &= ~(e.return_stretching - e.first_return_stretching > REPELLING)  # chaos passes close to unstable cycles
     levels_repeat = (~e.is_alive | dying | (abs(e.drift) <= 10 * _SETTLED)).all(axis=0)
     repeats &= e.alternations < 3  # the true period may be twice as long, with loops too close to tell from noise
     return repeats & to_the_end & ((e.last_move == 0) | closing) & levels_repeat & _moves(e, dying)

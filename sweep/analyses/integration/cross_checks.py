@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.analyses.integration.attractors import REPELLING, Doubt, Evidence, withdraw
+from sweep.analyses.integration.attractors import Doubt, Evidence, withdraw
 from sweep.model.geometry import Geometry
 from sweep.model.numeric.batch import Batch
 from sweep.model.numeric.binding import bind, populations
@@ -18,6 +18,7 @@ from sweep.model.numeric.hybrid_lowering import lower_for_integration
 from sweep.model.numeric.shape import Shape
 from sweep_kernels.codes import Attractor
 
+_REPELLING = 8.0  # e-folds of a disturbance along a cycle, beyond what its changing length can account for
 _NEUTRAL = 1e-7  # a real part this far below the terms that make it up has no sign
 _WITHIN = 1e-9  # the share of a start's displacement that may lie along a repelling direction by rounding
 _NOISY_STEPS, _MOST_NOISE = 1000, 1e-11  # over how many steps rounding errors add up, and to what share of a scale
@@ -105,7 +106,7 @@ def reconcile(
     # Between two returns of a cycle, the stretching is that of its largest Floquet multiplier.
     is_cycle, stretching = attractor == Attractor.CYCLE, evidence.return_stretching - evidence.first_return_stretching
     rate = stretching / (evidence.return_time - evidence.first_return_time)
-    doubted |= is_cycle & (stretching > REPELLING)
+    doubted |= is_cycle & (stretching > _REPELLING)
     if is_autonomous:  # the multiplier along the cycle is 1, so its Lyapunov exponent is 0
         lyapunov[is_cycle & ~doubted] = 0
         # By the theorem of Poincaré and Bendixson, chaos in a flow needs three dimensions.
@@ -114,7 +115,7 @@ def reconcile(
     else:
         last_quarter = np.diff(evidence.stretching[3:], axis=0)[0] / np.diff(evidence.time[3:], axis=0)[0]
         late = np.where(is_cycle, rate, last_quarter)
-        is_outdated = (attractor <= Attractor.CYCLE) & ((lyapunov - late) * evidence.window > REPELLING)
+        is_outdated = (attractor <= Attractor.CYCLE) & ((lyapunov - late) * evidence.window > _REPELLING)
         lyapunov[is_outdated] = late[is_outdated]
     withdraw(results, doubted, Doubt.REPELS)
 
