@@ -11,7 +11,7 @@ from sweep.analyses.continuation import hopf
 from sweep.analyses.continuation.diagram import find_bifurcations
 from sweep.analyses.continuation.events import Events
 from sweep.analyses.continuation.problem import ContinuationProblem
-from sweep.analyses.continuation.starting_points import ParameterScan, scan_nodes
+from sweep.analyses.continuation.starting_points import ParameterScan, scan_nodes, scan_numbers
 from sweep.analyses.continuation.tables import take
 from sweep.analyses.part import AnalysisPart, Arrays, states_in_words
 from sweep.analyses.stability.part import search_demand
@@ -27,12 +27,17 @@ if TYPE_CHECKING:
     from sweep.analyses.continuation.settings import Bifurcations
 
 
+def continuable_axes(space: Space) -> tuple[list[str], list[str]]:
+    """List the axes along which branches can be continued: the parameters, and the initial values that set a total."""
+    roles = {dim: coordinate.attrs for dim, coordinate in space.coordinates().items() if dim in space.axes}
+    parameters = [dim for dim, attrs in roles.items() if attrs["role"] == "parameter"]
+    return parameters, [dim for dim, attrs in roles.items() if "sets" in attrs]
+
+
 def choose_axis(space: Space, along: str | None, setting: str = "along") -> str:
     """Return the dimension of a continuation parameter, or raise InputError if `along` names none that can serve."""
-    roles = {dim: coordinate.attrs for dim, coordinate in space.coordinates().items() if dim in space.axes}
-    fit = [dim for dim, attrs in roles.items() if attrs["role"] == "parameter"]
-    levels = [dim for dim, attrs in roles.items() if "sets" in attrs]
-    dim = next((dim for dim, attrs in roles.items() if along in (dim, attrs["long_name"])), None)
+    (fit, levels), coordinates = continuable_axes(space), space.coordinates()
+    dim = next((dim for dim in space.axes if along in (dim, coordinates[dim].attrs["long_name"])), None)
     dim = (fit or levels)[0] if along is None and len(fit or levels) == 1 else dim
     fit += levels
     if dim is None:
@@ -79,7 +84,7 @@ class BifurcationPart(AnalysisPart):
         return Demand((self.name,), work, remedy, scan + branch, scan + branch, memory, is_lower_bound=True)
 
     def working_numbers(self, shape: Shape) -> int:
-        return len(self.finder.slots) * (3 * len(self.nodes) * shape.count + 100 * shape.count**2)
+        return scan_numbers(self.finder, len(self.nodes), shape.count)
 
     def problem(self, batch: Batch) -> ContinuationProblem:
         """Set up the equations of the equilibria of a batch of lines."""

@@ -58,6 +58,11 @@ def scan_nodes(values: np.ndarray) -> np.ndarray:
     return np.unique([edges[0] - shifts[0], *(edges[:-1] + shifts), edges[-1] - shifts[-1], edges[-1] + shifts[-1]])
 
 
+def scan_numbers(finder: Finder, nodes: int, size: int) -> int:
+    """Estimate how many float64 the search of one line needs, with so many nodes, for a model of `size` states."""
+    return len(finder.slots) * (3 * nodes * size + 100 * size**2)
+
+
 class ParameterScan:
     """The equilibria of every line at every node, from which starting points are drawn.
 

@@ -10,7 +10,7 @@ from sweep.analyses.continuation.tables import join, take
 from sweep.analyses.curves.declaration import Codim2, CurveEnd
 from sweep.analyses.curves.plane import KAPPA, PARAMETERS, Planes
 from sweep.analyses.curves.points import Curve, CurvePoints, System, project
-from sweep.analyses.curves.seeds import Survey, search_lines
+from sweep.analyses.curves.seeds import SeedLines, search_lines
 from sweep.analyses.curves.special_points import SpecialPoints, examine
 from sweep.analyses.curves.tracing import trace
 from sweep_kernels.codes import Search
@@ -34,16 +34,16 @@ class Atlas:
     lines: set[tuple[int, float]] = field(default_factory=set)  # those near special points that have been searched
 
 
-def find_curves(planes: Planes, survey: Survey, most: int, stop: np.ndarray) -> list[Atlas]:
+def find_curves(planes: Planes, seed_lines: SeedLines, most: int, stop: np.ndarray) -> list[Atlas]:
     """Return the atlas of each plane. One that has more than `most` curves is given up, and marked `OVERFLOW`.
 
     Raises InterruptedError once `stop[0]` is set.
     """
-    atlases = _surveyed(planes, survey, stop)
+    atlases = _seeded(planes, seed_lines, stop)
     for switches_left in reversed(range(_MOST_SWITCHES + 1)):
         _trace_pending(planes, atlases, most, stop)
         _examine_new(planes, atlases, stop)
-        if not switches_left or not _switch_curves(planes, survey, atlases, most, stop):
+        if not switches_left or not _switch_curves(planes, seed_lines, atlases, most, stop):
             break
     for atlas in atlases:
         if any(CurveEnd.LOST in curve.ends for curve in atlas.curves):
@@ -51,16 +51,16 @@ def find_curves(planes: Planes, survey: Survey, most: int, stop: np.ndarray) -> 
     return atlases
 
 
-def _surveyed(planes: Planes, survey: Survey, stop: np.ndarray) -> list[Atlas]:
+def _seeded(planes: Planes, seed_lines: SeedLines, stop: np.ndarray) -> list[Atlas]:
     """Begin each plane's atlas with the seeds on its regular lines.
 
     A line whose search was incomplete does not count against the plane if both its neighbours make up for it.
     """
     count = planes.problems[0].batch.count
     seeds, worst = [], np.full(count, Search.HEURISTIC)
-    for axis, values in enumerate(survey.lines[::-1]):
+    for axis, values in enumerate(seed_lines.lines[::-1]):
         found = search_lines(
-            planes, survey, axis, np.repeat(np.arange(count), len(values)), np.tile(values, count), stop
+            planes, seed_lines, axis, np.repeat(np.arange(count), len(values)), np.tile(values, count), stop
         )
         search = found.search.reshape(count, -1)
         worst = np.maximum(worst, np.minimum(search[:, 1:], search[:, :-1]).max(axis=1))
@@ -134,7 +134,7 @@ def _examine_new(planes: Planes, atlases: list[Atlas], stop: np.ndarray) -> None
             atlas.special.append(own._replace(curve=np.full_like(own.curve, k)))
 
 
-def _switch_curves(planes: Planes, survey: Survey, atlases: list[Atlas], most: int, stop: np.ndarray) -> bool:
+def _switch_curves(planes: Planes, seed_lines: SeedLines, atlases: list[Atlas], most: int, stop: np.ndarray) -> bool:
     """Search the four lines that box in each point at which further curves may begin, and say if any seed is new.
 
     Every curve that leaves the point crosses one of these lines, whatever its kind and however singular the point.
@@ -144,7 +144,7 @@ def _switch_curves(planes: Planes, survey: Survey, atlases: list[Atlas], most: i
     for axis in (0, 1):
         if own := [(k, value) for k, direction, value in wanted if direction == axis]:
             plane, other = map(np.array, zip(*own, strict=True))
-            found.append(search_lines(planes, survey, axis, plane, other, stop).seeds)
+            found.append(search_lines(planes, seed_lines, axis, plane, other, stop).seeds)
     for k, atlas in enumerate(atlases) if found else ():
         seeds = join(*(take(own, (own.plane == k) & np.isfinite(own.tangent[:, 0])) for own in found))
         is_new = ~np.any([np.zeros(len(seeds.z), bool), *(lies_on(planes, seeds, x) for x in atlas.curves)], axis=0)

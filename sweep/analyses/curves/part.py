@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sweep import schema
-from sweep.analyses.continuation.part import BifurcationPart, choose_axis
-from sweep.analyses.continuation.problem import ContinuationProblem
+from sweep.analyses.continuation.part import BifurcationPart, choose_axis, continuable_axes
 from sweep.analyses.curves.atlas import Atlas, find_curves
 from sweep.analyses.curves.plane import Planes
 from sweep.analyses.curves.polylines import MOST_VERTICES, named_points, polylines
-from sweep.analyses.curves.seeds import Survey
+from sweep.analyses.curves.seeds import SeedLines
 from sweep.analyses.part import AnalysisPart, Arrays, states_in_words
 from sweep.errors import InputError
 from sweep.job import Demand
@@ -30,10 +30,8 @@ _COPIES = 8  # so many times as many curves are traced as can be stored, since m
 
 def other_axis(space: Space, across: str) -> str | None:
     """Choose `along` for a study that leaves it out: the grid's only parameter besides `across`, or else None."""
-    second, roles = choose_axis(space, across, "across"), {dim: x.attrs for dim, x in space.coordinates().items()}
-    others = [
-        dim for dim in space.axes if dim != second and (roles[dim]["role"] == "parameter" or "sets" in roles[dim])
-    ]
+    second, (parameters, levels) = choose_axis(space, across, "across"), continuable_axes(space)
+    others = [dim for dim in (*parameters, *levels) if dim != second]
     return others[0] if len(others) == 1 else None
 
 
@@ -49,7 +47,7 @@ class CurvePart(AnalysisPart):
         if self.axes[0] == self.axes[1]:
             cause = f"'{options.across}' is the axis `along`. Name a second axis, to span a plane with it."
             raise InputError(cause, key=("bifurcations", "across"))
-        self.survey = Survey.of(lines.finder, *(space.axes[dim].values for dim in self.axes))
+        self.seed_lines = SeedLines.of(lines.finder, *(space.axes[dim].values for dim in self.axes))
         labels = {dim: np.arange(1, self.slots + 1) for dim in ("curve", "codim2")}
         labels["vertex"] = np.arange(1, MOST_VERTICES + 1)
         attrs = {
@@ -61,7 +59,7 @@ class CurvePart(AnalysisPart):
 
     @property
     def _line_count(self) -> int:
-        return sum(map(len, self.survey.lines))
+        return sum(map(len, self.seed_lines.lines))
 
     def lane_width(self, shape: Shape) -> int:
         return 8 if self.lines.lane_width(shape) > 1 else 1
@@ -80,17 +78,14 @@ class CurvePart(AnalysisPart):
         return 10 * MOST_VERTICES * 20 * (shape.count + 3) ** 2
 
     def fill(self, batch: Batch, out: Arrays, stop: np.ndarray) -> None:
-        space, shape, finder = self.space, batch.shape, self.survey.finder
-        box, totals, angles = finder.box(shape), space.geometry.totals(shape), finder.angles(shape)
-        along, across = (
-            ContinuationProblem(batch, space.keys[dim], *space.extent(dim), box, totals, angles) for dim in self.axes
-        )
+        space, along, (low, high) = self.space, self.lines.problem(batch), self.space.extent(self.axes[1])
+        across = replace(along, key=space.keys[self.axes[1]], low=low, high=high)
         is_log = [space.axes[dim].scale == "log" for dim in self.axes]
         planes = Planes((along, across), np.array(is_log))
         for name, array in out.items():
             array[:] = schema.RECORDS[name].absent
         with suppress(InterruptedError):
-            for k, atlas in enumerate(find_curves(planes, self.survey, _COPIES * self.slots, stop)):
+            for k, atlas in enumerate(find_curves(planes, self.seed_lines, _COPIES * self.slots, stop)):
                 out["curve_search"][k] = self._write(planes, atlas, {name: array[k] for name, array in out.items()})
 
     def _write(self, planes: Planes, atlas: Atlas, out: Arrays) -> Search:

@@ -14,7 +14,7 @@ from sweep.analyses.continuation import nonsmooth
 from sweep.analyses.continuation.diagram import find_bifurcations
 from sweep.analyses.continuation.events import Events
 from sweep.analyses.continuation.predictor_corrector import ScaledPoints
-from sweep.analyses.continuation.starting_points import ParameterScan, scan_nodes
+from sweep.analyses.continuation.starting_points import ParameterScan, scan_nodes, scan_numbers
 from sweep.analyses.continuation.tables import join, put, take
 from sweep.analyses.curves.corrector import correct, lost_rank
 from sweep.analyses.curves.plane import ALONG, KAPPA, PARAMETERS, STATES, Planes
@@ -28,7 +28,7 @@ _STAYS = 1e-5  # in units of the scale: a seed that the corrector moves further 
 _NUMBERS_AT_ONCE = 2**22  # of working memory, for the lines that are searched together
 
 
-class Survey(NamedTuple):
+class SeedLines(NamedTuple):
     """How planes are searched for seeds. The pairs have an entry for each axis."""
 
     finder: Finder
@@ -36,18 +36,14 @@ class Survey(NamedTuple):
     nodes: tuple[np.ndarray, ...]  # the values of that axis at which a line along it is scanned for equilibria
 
     @classmethod
-    def of(cls, finder: Finder, *axes: np.ndarray) -> Survey:
+    def of(cls, finder: Finder, *axes: np.ndarray) -> SeedLines:
         """Choose about as many lines as each axis has values, within limits, and let the outermost hug the border."""
         nodes = tuple(scan_nodes(_evenly(np.unique(values), _MOST_NODES)) for values in axes)
         counts = (int(np.clip(len(values), _FEWEST_LINES, _MOST_LINES)) for values in axes)
         return cls(finder, tuple(_evenly(x[1:-1], count) for x, count in zip(nodes, counts, strict=True)), nodes)
 
-    def line_numbers(self, size: int) -> int:
-        """Estimate how many float64 the search of one line needs, for a model of `size` states."""
-        return len(self.finder.slots) * (3 * max(map(len, self.nodes)) * size + 100 * size**2)
 
-
-class Findings(NamedTuple):
+class FoundSeeds(NamedTuple):
     """What a search of some lines yields."""
 
     seeds: CurvePoints  # each with its tangent, which is NaN if no curve through that bifurcation could be started
@@ -59,17 +55,18 @@ def _evenly(values: np.ndarray, most: int) -> np.ndarray:
 
 
 def search_lines(
-    planes: Planes, survey: Survey, axis: int, plane: np.ndarray, other: np.ndarray, stop: np.ndarray
-) -> Findings:
+    planes: Planes, seed_lines: SeedLines, axis: int, plane: np.ndarray, other: np.ndarray, stop: np.ndarray
+) -> FoundSeeds:
     """Search along one axis for seeds, on a line for each pair of a plane and a value of the `other` parameter.
 
     There must be at least one line. A fold at a kink gives no seed, since it solves no defining system.
     """
-    seeds, searches, length = [], [], max(1, _NUMBERS_AT_ONCE // survey.line_numbers(planes.size))
+    numbers = scan_numbers(seed_lines.finder, max(map(len, seed_lines.nodes)), planes.size)
+    seeds, searches, length = [], [], max(1, _NUMBERS_AT_ONCE // numbers)
     for start in range(0, len(plane), length):
         own = slice(start, start + length)
         problem = planes.lines(axis, plane[own], other[own])
-        scan = ParameterScan(survey.finder, problem, survey.nodes[axis], stop)
+        scan = ParameterScan(seed_lines.finder, problem, seed_lines.nodes[axis], stop)
         if stop[0]:
             raise InterruptedError
         events, search = find_bifurcations(problem, scan, stop)
@@ -78,7 +75,7 @@ def search_lines(
         is_stuck = np.isnan(seeds[-1].tangent[:, 0])
         seeds[-1] = take(seeds[-1], ~is_stuck | ~is_on_a_kink(planes, seeds[-1], is_stuck))
         searches.append(search)
-    return Findings(join(*seeds), np.concatenate(searches))
+    return FoundSeeds(join(*seeds), np.concatenate(searches))
 
 
 def is_on_a_kink(planes: Planes, points: CurvePoints, chosen: np.ndarray) -> np.ndarray:

@@ -13,15 +13,17 @@ from sweep.analyses.cycles.attractors import Cycles
 from sweep.analyses.cycles.branches import Branches, follow
 from sweep.analyses.cycles.catalogue import Catalogue, entries_of
 from sweep.analyses.cycles.corrector import AS_IT_IS, correct
-from sweep.analyses.cycles.findings import Ends, Findings
+from sweep.analyses.cycles.findings import Findings
 from sweep.analyses.cycles.location import locate
 from sweep.analyses.cycles.marching import march
 from sweep.analyses.cycles.problem import CycleProblem
 from sweep_kernels.codes import BranchEnd, Event
 
 MOST_BRANCHES = 200  # on one line
-_TRIED_AT_ONCE = (1, 1, 2, 4, 16, 10**6, 64)  # integrated cycles on each line, in successive rounds
-_NEARLY_NEUTRAL = 1e-3
+# Integrated cycles on each line, in successive rounds. The first few usually explain the rest. The last round but one
+# takes all sure cycles that are left, and the last the guesses.
+_TRIED_AT_ONCE = (1, 1, 2, 4, 16, 10**6, 64)
+_NEARLY_NEUTRAL = 1e-3  # how near to 1 a multiplier of a guess must be, to be why Newton's method failed on it
 _NEUTRAL_STATIONS = 3  # that show a continuum. At one or two, a run may be a slow spiral next to a Hopf point.
 _SAME_CYCLE = 0.03  # of each state's range: a run that ends this near to a known orbit has found nothing new
 
@@ -96,8 +98,7 @@ def _spread_over_each_line(cycles: Cycles, count: int) -> np.ndarray:
 
 def _note(findings: Findings, cycles: Cycles, reason: BranchEnd) -> None:
     """Note that no branch could be started from some integrated cycles."""
-    value, reasons = findings.problem.stations[cycles.station], np.full(len(cycles.line), reason)
-    findings.ends = join(findings.ends, Ends(cycles.line, reasons, value, cycles.outlines.period))
+    findings.add_ends_at_stations(cycles.line, cycles.station, cycles.outlines.period, reason)
 
 
 def _from_integration(findings: Findings, cycles: Cycles) -> tuple[Branches | None, Cycles, Cycles]:

@@ -64,12 +64,17 @@ class Findings:
 
     def add_orbits(self, line: np.ndarray, station: np.ndarray, entries: Entries) -> np.ndarray:
         """Add orbits to the catalogue, and note those that could not be computed. Say which were listed already."""
-        reason, value = np.full(len(line), BranchEnd.UNRESOLVED), self.problem.stations[station]
-        missing = take(
-            Ends(line, reason, value, entries.outlines.period), entries.stability == CycleStability.NOT_COMPUTED
+        missing = entries.stability == CycleStability.NOT_COMPUTED
+        self.add_ends_at_stations(
+            line[missing], station[missing], entries.outlines.period[missing], BranchEnd.UNRESOLVED
         )
-        self.ends = join(self.ends, missing)
         return self.catalogue.add(line, station, entries)
+
+    def add_ends_at_stations(
+        self, line: np.ndarray, station: np.ndarray, period: np.ndarray, reason: BranchEnd
+    ) -> None:
+        """Note that orbits of about these periods could not be listed at some stations."""
+        self.ends = join(self.ends, Ends(line, np.full(len(line), reason), self.problem.stations[station], period))
 
     def add_ends(self, orbits: Orbits, reason: np.ndarray | int) -> None:
         """Note that branches end at these orbits."""
